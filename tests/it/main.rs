@@ -1,0 +1,1 @@
+//! The integration tests, linked as one binary with a module for each topic.
