@@ -1,1 +1,182 @@
-//! Errors.
+//! The one error type.
+
+use std::fmt;
+
+/// The result of any call that can fail.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What went wrong, in a form that a program can match on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// SQL or JSON that does not parse.
+    Syntax,
+    /// Valid syntax for something that Rhizome does not do.
+    Unsupported,
+    /// An unknown table, column, function, resolver, file or row.
+    NotFound,
+    /// A name or a delta id that is already taken.
+    AlreadyExists,
+    /// A statement, argument, rule or delta that makes no sense.
+    Invalid,
+    /// A value that does not fit its column, or the Rust type that was asked for.
+    Type,
+    /// A write that would break NOT NULL, CHECK, UNIQUE, a key, a reference or a count limit.
+    Constraint,
+    /// A plugin or user function that failed, panicked or is not registered.
+    Plugin,
+    /// Input past a stated limit.
+    Limit,
+    /// A call that the state of the transaction does not allow.
+    Transaction,
+    /// A write to a read-only file, or under a perspective.
+    ReadOnly,
+    /// Another handle or process holds the file.
+    Locked,
+    /// The caller cancelled the work.
+    Interrupted,
+    /// The operating system refused a read or a write.
+    Io,
+    /// The file is damaged.
+    Corrupt,
+    /// The file is not a Rhizome database, or is of a newer format.
+    Format,
+    /// A peer could not be reached, or refused the request.
+    Network,
+}
+
+/// A place in SQL text or in a file. Lines and columns count from 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Position {
+    /// The line.
+    pub line: u64,
+    /// The character within the line.
+    pub column: u64,
+}
+
+/// An error: its kind, a message that names the cause, and the place where there is one.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error(transparent)]
+pub struct Error(Box<Details>);
+
+#[derive(Clone, Debug, thiserror::Error)]
+struct Details {
+    kind: ErrorKind,
+    message: String,
+    position: Option<Position>,
+}
+
+impl fmt::Display for Details {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)?;
+        match self.position {
+            Some(Position { line, column }) => write!(f, " (line {line}, column {column})"),
+            None => Ok(()),
+        }
+    }
+}
+
+impl Error {
+    /// Makes an error, as a plugin or a user function does to fail its query.
+    #[cold]
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self(Box::new(Details {
+            kind,
+            message: message.into(),
+            position: None,
+        }))
+    }
+
+    /// The kind of error.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// The message, without the position.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    /// Where in the input the error lies.
+    pub fn position(&self) -> Option<Position> {
+        self.0.position
+    }
+
+    /// Sets the position, unless a more exact one was set on the way up.
+    pub(crate) fn at(mut self, position: impl Into<Option<Position>>) -> Self {
+        self.0.position = self.0.position.or(position.into());
+        self
+    }
+
+    /// Puts what was being done before the message.
+    pub(crate) fn context(mut self, doing: impl fmt::Display) -> Self {
+        self.0.message = format!("{doing}: {}", self.0.message);
+        self
+    }
+}
+
+impl From<std::io::Error> for Error {
+    fn from(error: std::io::Error) -> Self {
+        match error.downcast::<Error>() {
+            Ok(ours) => ours,
+            Err(error) => Error::new(ErrorKind::Io, error.to_string()),
+        }
+    }
+}
+
+/// Makes an [`Error`] of the named kind: `err!(NotFound, "no table {name}")`.
+macro_rules! err {
+    ($kind:ident, $($message:tt)+) => {
+        $crate::error::Error::new($crate::error::ErrorKind::$kind, format!($($message)+))
+    };
+}
+
+/// Returns early with [`err!`].
+macro_rules! bail {
+    ($($error:tt)+) => {
+        return Err($crate::error::err!($($error)+))
+    };
+}
+
+pub(crate) use {bail, err};
+
+/// The candidate that `name` is most likely a misspelling of.
+pub(crate) fn nearest<'a>(
+    name: &str,
+    candidates: impl IntoIterator<Item = &'a str>,
+) -> Option<&'a str> {
+    let name = name.to_lowercase();
+    let allowed = (name.len() / 3).clamp(1, 3);
+    candidates
+        .into_iter()
+        .filter(|candidate| candidate.len().abs_diff(name.len()) <= allowed && name.len() < 256)
+        .map(|candidate| {
+            (
+                strsim::osa_distance(&name, &candidate.to_lowercase()),
+                candidate,
+            )
+        })
+        .filter(|(distance, _)| *distance <= allowed)
+        .min()
+        .map(|(_, candidate)| candidate)
+}
+
+/// The error for an unknown name, which suggests the nearest known one.
+pub(crate) fn unknown<'a>(
+    what: &str,
+    name: &str,
+    known: impl IntoIterator<Item = &'a str>,
+) -> Error {
+    match nearest(name, known) {
+        Some(near) => err!(NotFound, "no such {what}: {name}; did you mean {near}?"),
+        None => err!(NotFound, "no such {what}: {name}"),
+    }
+}
+
+/// The text that a caught panic carried.
+pub(crate) fn panic_message(panic: &(dyn std::any::Any + Send)) -> &str {
+    let owned = panic.downcast_ref::<String>().map(String::as_str);
+    owned
+        .or(panic.downcast_ref::<&str>().copied())
+        .unwrap_or("no message")
+}

@@ -1,0 +1,221 @@
+//! Values as compact bytes, for the file and for spills. `docs/format.md` gives the layout.
+
+use super::Value;
+use crate::error::{Error, Result, err};
+
+const NULL: u8 = 0;
+const FALSE: u8 = 1;
+const TRUE: u8 = 2;
+const INTEGER: u8 = 3;
+const REAL: u8 = 4;
+const CENTS: u8 = 5;
+const TEXT: u8 = 6;
+const BLOB: u8 = 7;
+const JSON: u8 = 8;
+const ARRAY: u8 = 9;
+/// Tags from here stand for the integers from 0 to 111.
+const SMALL_INTEGER: u8 = 16;
+/// Tags from here stand for text of 0 to 127 bytes.
+const SHORT_TEXT: u8 = 128;
+
+#[inline]
+pub fn put_varint(out: &mut Vec<u8>, mut number: u64) {
+    while number >= 0x80 {
+        out.push(number as u8 | 0x80);
+        number >>= 7;
+    }
+    out.push(number as u8);
+}
+
+#[inline]
+pub fn put_signed(out: &mut Vec<u8>, number: i64) {
+    put_varint(out, ((number << 1) ^ (number >> 63)) as u64);
+}
+
+#[inline]
+pub fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
+    put_varint(out, bytes.len() as u64);
+    out.extend_from_slice(bytes);
+}
+
+/// `real` in hundredths, if [`from_cents`] gives it back exactly. Most stored floats are prices.
+#[inline]
+pub fn to_cents(real: f64) -> Option<i64> {
+    let cents = (real * 100.0 + 0.5f64.copysign(real)) as i64;
+    (cents.unsigned_abs() < 1 << 48 && from_cents(cents).to_bits() == real.to_bits())
+        .then_some(cents)
+}
+
+#[inline]
+pub fn from_cents(cents: i64) -> f64 {
+    cents as f64 / 100.0
+}
+
+#[inline]
+pub fn put_value(out: &mut Vec<u8>, value: &Value) {
+    let mut tagged = |tag, bytes: &[u8]| {
+        out.push(tag);
+        put_bytes(out, bytes);
+    };
+    match value {
+        Value::Null => out.push(NULL),
+        Value::Boolean(boolean) => out.push(if *boolean { TRUE } else { FALSE }),
+        Value::Integer(small @ 0..112) => out.push(SMALL_INTEGER + *small as u8),
+        Value::Integer(integer) => {
+            out.push(INTEGER);
+            put_signed(out, *integer);
+        }
+        Value::Real(real) => match to_cents(*real) {
+            Some(cents) => {
+                out.push(CENTS);
+                put_signed(out, cents);
+            }
+            None => {
+                out.push(REAL);
+                out.extend_from_slice(&real.to_le_bytes());
+            }
+        },
+        Value::Text(text) if text.len() < 128 => {
+            out.push(SHORT_TEXT + text.len() as u8);
+            out.extend_from_slice(text.as_bytes());
+        }
+        Value::Text(text) => tagged(TEXT, text.as_bytes()),
+        Value::Blob(bytes) => tagged(BLOB, bytes),
+        Value::Json(text) => tagged(JSON, text.as_bytes()),
+        Value::Array(items) => {
+            out.push(ARRAY);
+            put_values(out, items);
+        }
+    }
+}
+
+/// Writes a count, then each value.
+pub fn put_values(out: &mut Vec<u8>, values: &[Value]) {
+    put_varint(out, values.len() as u64);
+    for value in values {
+        put_value(out, value);
+    }
+}
+
+/// The error for bytes that no writer of ours made.
+#[cold]
+pub fn malformed() -> Error {
+    err!(
+        Corrupt,
+        "the database is damaged: a stored value is malformed"
+    )
+}
+
+/// Reads what the `put_` functions wrote. Any other bytes give an error, never a panic.
+#[derive(Clone, Copy)]
+pub struct Decoder<'a>(&'a [u8]);
+
+impl<'a> Decoder<'a> {
+    pub fn new(bytes: &'a [u8]) -> Self {
+        Self(bytes)
+    }
+
+    /// The bytes not yet read.
+    pub fn rest(&self) -> &'a [u8] {
+        self.0
+    }
+
+    #[inline]
+    pub fn take(&mut self, count: usize) -> Result<&'a [u8]> {
+        self.0.split_off(..count).ok_or_else(malformed)
+    }
+
+    #[inline]
+    pub fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
+        self.take(N)?.try_into().map_err(|_| malformed())
+    }
+
+    #[inline]
+    pub fn byte(&mut self) -> Result<u8> {
+        self.0.split_off_first().copied().ok_or_else(malformed)
+    }
+
+    #[inline]
+    pub fn varint(&mut self) -> Result<u64> {
+        let (mut number, mut shift) = (0, 0);
+        while shift < 64 {
+            let byte = self.byte()?;
+            number |= u64::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                return Ok(number);
+            }
+            shift += 7;
+        }
+        Err(malformed())
+    }
+
+    #[inline]
+    pub fn signed(&mut self) -> Result<i64> {
+        let zigzag = self.varint()?;
+        Ok((zigzag >> 1) as i64 ^ -((zigzag & 1) as i64))
+    }
+
+    /// A count of things still to be read, which cannot exceed the bytes left.
+    #[inline]
+    pub fn count(&mut self) -> Result<usize> {
+        let count = usize::try_from(self.varint()?).ok();
+        count
+            .filter(|count| *count <= self.0.len())
+            .ok_or_else(malformed)
+    }
+
+    #[inline]
+    pub fn bytes(&mut self) -> Result<&'a [u8]> {
+        let length = self.count()?;
+        self.take(length)
+    }
+
+    #[inline]
+    pub fn str(&mut self) -> Result<&'a str> {
+        utf8(self.bytes()?)
+    }
+
+    #[inline]
+    pub fn value(&mut self) -> Result<Value> {
+        self.value_within(0)
+    }
+
+    pub fn values(&mut self) -> Result<Vec<Value>> {
+        self.values_within(0)
+    }
+
+    fn values_within(&mut self, depth: usize) -> Result<Vec<Value>> {
+        let count = self.count()?;
+        let mut values = Vec::with_capacity(count);
+        for _ in 0..count {
+            values.push(self.value_within(depth)?);
+        }
+        Ok(values)
+    }
+
+    #[inline]
+    fn value_within(&mut self, depth: usize) -> Result<Value> {
+        Ok(match self.byte()? {
+            NULL => Value::Null,
+            FALSE => Value::Boolean(false),
+            TRUE => Value::Boolean(true),
+            INTEGER => Value::Integer(self.signed()?),
+            REAL => f64::from_le_bytes(self.array()?).into(),
+            CENTS => Value::Real(from_cents(self.signed()?)),
+            TEXT => self.str()?.into(),
+            BLOB => self.bytes()?.into(),
+            JSON => Value::Json(self.str()?.into()),
+            ARRAY if depth <= crate::limits::JSON_DEPTH => {
+                Value::Array(self.values_within(depth + 1)?.into())
+            }
+            tag @ SMALL_INTEGER..SHORT_TEXT => Value::Integer((tag - SMALL_INTEGER).into()),
+            tag @ SHORT_TEXT.. => utf8(self.take((tag - SHORT_TEXT).into())?)?.into(),
+            _ => return Err(malformed()),
+        })
+    }
+}
+
+#[inline]
+pub fn utf8(bytes: &[u8]) -> Result<&str> {
+    std::str::from_utf8(bytes).map_err(|_| malformed())
+}
