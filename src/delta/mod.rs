@@ -1,1 +1,350 @@
-//! delta
+//! Deltas: immutable statements of who claimed what, where and when.
+//!
+//! A delta is an envelope and a list of pointers. Most are written by SQL and claim some values of
+//! one row; those are held in a compact form, from which the pointers come back exactly.
+
+mod digest;
+mod general;
+mod id;
+pub mod names;
+mod pointer;
+mod row;
+
+use std::borrow::Cow;
+use std::cmp::Ordering;
+use std::sync::Arc;
+
+use smallvec::{SmallVec, smallvec};
+
+pub use id::{DeltaId, Id, TransactionId, Uuid};
+pub use names::{RELATIONS, RowHash, RowName};
+pub use pointer::{Pointer, to_target};
+pub use row::{RowWrite, Shape};
+
+use crate::error::{Result, bail};
+use crate::limits;
+use crate::value::{Text, Timestamp, Value};
+use general::General;
+
+/// Who wrote a delta, and where.
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub struct Origin {
+    pub creator: Text,
+    pub host: Text,
+    /// A hash of the two above.
+    pub digest: u64,
+}
+
+impl Origin {
+    pub fn new(creator: impl Into<Text>, host: impl Into<Text>) -> Result<Arc<Self>> {
+        let (creator, host) = (creator.into(), host.into());
+        if creator.is_empty() || host.is_empty() {
+            bail!(
+                Invalid,
+                "{} is empty",
+                if creator.is_empty() {
+                    "creator"
+                } else {
+                    "host"
+                }
+            );
+        }
+        let digest = digest::of_names([&creator, &host].into_iter());
+        Ok(Arc::new(Self {
+            creator,
+            host,
+            digest,
+        }))
+    }
+}
+
+/// An immutable write: who claimed what, where and when.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Delta {
+    pub(crate) id: DeltaId,
+    pub(crate) time: Timestamp,
+    pub(crate) origin: Arc<Origin>,
+    pub(crate) body: Body,
+}
+
+/// A delta's pointers. Those that can take the compact form always do.
+#[derive(Clone, Debug)]
+pub enum Body {
+    Row(RowWrite),
+    General(Arc<General>),
+}
+
+impl Body {
+    /// Checks `pointers` and finds their form.
+    pub fn new(mut pointers: Vec<Pointer>) -> Result<Self> {
+        if pointers.is_empty() {
+            bail!(Invalid, "a delta needs at least one pointer");
+        }
+        check_size(pointers.len(), pointers.iter().map(Pointer::size).sum())?;
+        for (at, pointer) in pointers.iter_mut().enumerate() {
+            pointer
+                .normalize()
+                .map_err(|error| error.context(format_args!("pointer {}", at + 1)))?;
+        }
+        Ok(match RowWrite::recognize(&pointers) {
+            Some(row) => Body::Row(row),
+            None => Body::General(Arc::new(General::new(pointers)?)),
+        })
+    }
+}
+
+/// Refuses a delta of so many pointers, or bytes, if that is past a limit.
+pub fn check_size(pointers: usize, bytes: usize) -> Result<()> {
+    if pointers > limits::DELTA_POINTERS {
+        bail!(
+            Limit,
+            "a delta has more than the limit of {} pointers",
+            limits::DELTA_POINTERS
+        );
+    }
+    if bytes > limits::DELTA_BYTES {
+        bail!(
+            Limit,
+            "a delta is over the limit of {} bytes",
+            limits::DELTA_BYTES
+        );
+    }
+    Ok(())
+}
+
+impl PartialEq for Body {
+    fn eq(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Body::Row(a), Body::Row(b)) => a == b,
+            (Body::General(a), Body::General(b)) => a.pointers == b.pointers,
+            _ => false,
+        }
+    }
+}
+
+impl Eq for Delta {}
+
+/// What one anchor of a delta claims.
+#[derive(Clone, Debug)]
+pub struct Claim<'a> {
+    /// See [`names::home_of`].
+    pub home: &'a str,
+    pub entity: Cow<'a, str>,
+    pub property: &'a str,
+    /// Empty for a claim without a value.
+    pub values: SmallVec<[&'a Value; 1]>,
+}
+
+impl<'a> Claim<'a> {
+    /// The anchor's label.
+    pub fn collection(&self) -> Cow<'a, str> {
+        names::label_in(self.home, self.property)
+    }
+}
+
+impl Delta {
+    /// Checks the parts and makes a delta of them.
+    pub(crate) fn new(
+        id: DeltaId,
+        time: Timestamp,
+        origin: Arc<Origin>,
+        pointers: Vec<Pointer>,
+    ) -> Result<Self> {
+        if matches!(&id.0, Id::Text(text) if text.is_empty()) {
+            bail!(Invalid, "id is empty");
+        }
+        if time.as_micros() <= 0 {
+            bail!(
+                Invalid,
+                "timeCreated must be above 0, not {}",
+                time.as_micros()
+            );
+        }
+        Ok(Self {
+            id,
+            time,
+            origin,
+            body: Body::new(pointers)?,
+        })
+    }
+
+    /// The id, which no other delta has.
+    pub fn id(&self) -> &DeltaId {
+        &self.id
+    }
+
+    /// When it was written, by its writer's clock.
+    pub fn time(&self) -> Timestamp {
+        self.time
+    }
+
+    /// Who wrote it. This is a label, not a proof.
+    pub fn creator(&self) -> &str {
+        &self.origin.creator
+    }
+
+    /// Where it was written.
+    pub fn host(&self) -> &str {
+        &self.origin.host
+    }
+
+    /// The pointers, in order.
+    pub fn pointers(&self) -> Cow<'_, [Pointer]> {
+        match &self.body {
+            Body::Row(row) => row.pointers().into(),
+            Body::General(general) => general.pointers.as_slice().into(),
+        }
+    }
+
+    /// The transaction that this is a member of, or else declares.
+    pub fn transaction(&self) -> Option<TransactionId> {
+        let declared = || self.declarations().into_iter().next().map(|(id, _)| id);
+        self.memberships().first().cloned().or_else(declared)
+    }
+
+    /// Compares in the canonical order: by time, then by id.
+    #[inline]
+    pub fn canonical_cmp(&self, other: &Delta) -> Ordering {
+        (self.time, &self.id).cmp(&(other.time, &other.id))
+    }
+
+    /// Every transaction that this is a member of; seldom more than one.
+    #[inline]
+    pub(crate) fn memberships(&self) -> &[TransactionId] {
+        match &self.body {
+            Body::Row(row) => row.transaction.as_slice(),
+            Body::General(general) => &general.transactions,
+        }
+    }
+
+    /// Each transaction that this declares, with the count of members that it names.
+    pub(crate) fn declarations(&self) -> Vec<(TransactionId, u64)> {
+        self.general().map_or_else(Vec::new, General::declarations)
+    }
+
+    /// The deltas that the writer had seen.
+    #[inline]
+    pub(crate) fn after(&self) -> &[DeltaId] {
+        match &self.body {
+            Body::Row(row) => &row.after,
+            Body::General(general) => &general.after,
+        }
+    }
+
+    /// The deltas that this negates.
+    pub(crate) fn negates(&self) -> impl Iterator<Item = DeltaId> {
+        self.general_pointers()
+            .iter()
+            .filter_map(Pointer::negates)
+            .map(DeltaId::from)
+    }
+
+    /// The rows that this erases, if it is an erasure marker.
+    pub(crate) fn erases(&self) -> impl Iterator<Item = RowHash> {
+        let markers = self
+            .general_pointers()
+            .iter()
+            .filter(|pointer| pointer.label == names::ERASES);
+        markers
+            .filter_map(|pointer| pointer.target.as_str())
+            .map(|hash| RowHash(hash.into()))
+    }
+
+    /// Whether this is what an erasure left of a delta.
+    pub(crate) fn is_stub(&self) -> bool {
+        self.general().is_some_and(|general| general.is_stub)
+    }
+
+    /// What an erasure leaves of this delta: all that transactions, descent and erasure rest on.
+    pub(crate) fn to_stub(&self) -> Result<Delta> {
+        let declares = !self.declarations().is_empty();
+        let stays = |pointer: &Pointer| match pointer.label.as_str() {
+            names::TRANSACTION => true,
+            names::AFTER | names::ERASES => pointer.context.is_none(),
+            names::SIZE => declares && pointer.target.as_i64().is_some(),
+            _ => false,
+        };
+        let mut pointers: Vec<_> = self
+            .pointers()
+            .iter()
+            .filter(|p| stays(p))
+            .cloned()
+            .collect();
+        pointers.push(Pointer::value(names::ERASED, true));
+        Delta::new(self.id.clone(), self.time, self.origin.clone(), pointers)
+    }
+
+    /// Every claim, in pointer order.
+    pub(crate) fn claims(&self) -> Vec<Claim<'_>> {
+        match &self.body {
+            Body::General(general) => general.claims(),
+            Body::Row(row) => {
+                let (home, entity) = (row.shape.home.as_str(), row.name.entity(&row.shape.home));
+                let cells = row.shape.properties.iter().zip(&row.values);
+                cells
+                    .map(|(property, value)| Claim {
+                        home,
+                        entity: entity.clone(),
+                        property,
+                        values: smallvec![value],
+                    })
+                    .collect()
+            }
+        }
+    }
+
+    /// The claims on one entity: in `home`, or else in any, where a value anchored twice counts once.
+    pub(crate) fn claims_on(&self, home: Option<&str>, entity: &str) -> Vec<Claim<'_>> {
+        match &self.body {
+            Body::General(general) => general.claims_on(home, entity),
+            Body::Row(row) => {
+                let own = row.shape.home.as_str();
+                let matches =
+                    home.is_none_or(|home| home == own) && row.name == RowName::of(own, entity);
+                if matches { self.claims() } else { Vec::new() }
+            }
+        }
+    }
+
+    /// The distinct rows that this makes claims on, each as its home and name.
+    pub(crate) fn rows(&self) -> SmallVec<[(&str, RowName); 1]> {
+        if let Body::Row(row) = &self.body {
+            return smallvec![(row.shape.home.as_str(), row.name.clone())];
+        }
+        let row = |claim: &Claim<'_>| RowName::of(claim.home, &claim.entity);
+        let mut rows: SmallVec<_> = self
+            .claims()
+            .iter()
+            .map(|claim| (claim.home, row(claim)))
+            .collect();
+        rows.sort();
+        rows.dedup();
+        rows
+    }
+
+    /// About how many bytes of data the delta holds.
+    pub(crate) fn size(&self) -> usize {
+        match &self.body {
+            Body::Row(row) => {
+                row.values
+                    .iter()
+                    .map(|value| 1 + value.payload_size())
+                    .sum::<usize>()
+                    + 8
+                    + 16 * row.after.len()
+            }
+            Body::General(general) => general.pointers.iter().map(Pointer::size).sum(),
+        }
+    }
+
+    fn general(&self) -> Option<&General> {
+        match &self.body {
+            Body::General(general) => Some(general),
+            Body::Row(_) => None,
+        }
+    }
+
+    fn general_pointers(&self) -> &[Pointer] {
+        self.general().map_or(&[], |general| &general.pointers)
+    }
+}

@@ -1,0 +1,102 @@
+//! The labels and contexts that the model gives a meaning, and the names of rows.
+
+use std::borrow::Cow;
+
+use crate::value::{Key, Text};
+
+/// The property that is true in an insert and false in a delete.
+pub const EXISTS: &str = "_exists";
+/// The label of a pointer to a delta that the writer had seen.
+pub const AFTER: &str = "_after";
+/// The label of a pointer to a transaction.
+pub const TRANSACTION: &str = "_transaction";
+/// The context in which a member points to its transaction.
+pub const MEMBER: &str = "deltas";
+/// The context in which a declaration points to its transaction, and the label of its count.
+pub const SIZE: &str = "size";
+/// The label of a pointer to a negated delta.
+pub const NEGATES: &str = "_negates";
+/// Another label that is read as [`NEGATES`].
+pub const NEGATES_PLAIN: &str = "negates";
+/// The context in which a negation points to its target.
+pub const NEGATED_BY: &str = "negated_by";
+/// The label that marks a stub.
+pub const ERASED: &str = "_erased";
+/// The label under which an erasure marker holds the hash of a row's name.
+pub const ERASES: &str = "_erases";
+/// The collection of the deltas that define the schema.
+pub const SCHEMA: &str = "_schema";
+/// The home of every relation. Each of its properties is anchored under this plus the property.
+pub const RELATIONS: &str = "_rel_";
+
+/// The home of a claim: its collection, except that the labels of relations count as one.
+pub fn home_of<'a>(label: &'a str, property: &str) -> &'a str {
+    if label.strip_prefix(RELATIONS) == Some(property) {
+        RELATIONS
+    } else {
+        label
+    }
+}
+
+/// The label under which `property` is anchored in `home`.
+pub fn label_in<'a>(home: &'a str, property: &str) -> Cow<'a, str> {
+    if home == RELATIONS {
+        format!("{RELATIONS}{property}").into()
+    } else {
+        home.into()
+    }
+}
+
+/// An entity id within a home, in a form that is short and sorts as integer keys do.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum RowName {
+    /// The entity `home/n`.
+    Integer(i64),
+    /// Any other entity id, in full.
+    Text(Text),
+}
+
+impl RowName {
+    pub fn of(home: &str, entity: &str) -> Self {
+        let digits = entity
+            .strip_prefix(home)
+            .and_then(|rest| rest.strip_prefix('/'));
+        let integer = digits.and_then(|digits| {
+            digits
+                .parse()
+                .ok()
+                .filter(|n: &i64| n.to_string() == digits)
+        });
+        integer.map_or_else(|| Self::Text(entity.into()), Self::Integer)
+    }
+
+    /// The entity id.
+    pub fn entity(&self, home: &str) -> Cow<'_, str> {
+        match self {
+            Self::Integer(integer) => format!("{home}/{integer}").into(),
+            Self::Text(text) => text.as_str().into(),
+        }
+    }
+
+    pub fn push_onto(&self, key: &mut Key) {
+        match self {
+            Self::Integer(integer) => key.push_integer(*integer),
+            Self::Text(text) => key.push_text(text),
+        }
+    }
+}
+
+/// What an erasure marker holds in place of a row's name.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct RowHash(pub Text);
+
+impl RowHash {
+    pub fn of(home: &str, name: &RowName) -> Self {
+        let mut hasher = blake3::Hasher::new();
+        hasher.update(&(home.len() as u64).to_le_bytes());
+        hasher
+            .update(home.as_bytes())
+            .update(name.entity(home).as_bytes());
+        Self(hasher.finalize().to_hex().as_str().into())
+    }
+}
