@@ -14,3 +14,6 @@ pub const JSON_DEPTH: usize = 100;
 
 /// Columns in a table or a result.
 pub const COLUMNS: usize = 2_000;
+
+/// Arguments and options given to one resolver.
+pub const RESOLVER_ARGUMENTS: usize = 1_000;
