@@ -17,3 +17,39 @@ pub const COLUMNS: usize = 2_000;
 
 /// Arguments and options given to one resolver.
 pub const RESOLVER_ARGUMENTS: usize = 1_000;
+
+/// Bytes in one SQL statement: room for the largest blob, written in hexadecimal.
+pub const SQL_BYTES: usize = 1 << 30;
+
+/// Words, literals and symbols in one SQL statement.
+pub const SQL_TOKENS: usize = 10_000_000;
+
+/// Levels of parentheses and CASE in one SQL statement.
+pub const SQL_NESTING: usize = 200;
+
+/// Operators in one expression, counted along its deepest path. A list starts the count again.
+pub const OPERATOR_CHAIN: usize = 5_000;
+
+/// Levels in an expression's tree. A run of ANDs, or of ORs, is one level.
+pub const EXPRESSION_DEPTH: usize = 1_000;
+
+/// SELECTs joined by UNION, INTERSECT or EXCEPT.
+pub const COMPOUND_TERMS: usize = 500;
+
+/// Parameters of one statement.
+pub const PARAMETERS: usize = 250_000;
+
+/// Tables in one FROM clause.
+pub const JOINED_TABLES: usize = 64;
+
+/// Views that are defined one upon another.
+pub const VIEW_NESTING: usize = 64;
+
+/// SELECTs and references to tables in one statement, with its views expanded.
+pub const QUERY_PARTS: usize = 20_000;
+
+/// Steps from the top of a plan to its furthest table.
+pub const PLAN_DEPTH: usize = 2_000;
+
+/// Expression nodes that aliases, row values and NATURAL joins may repeat in one statement.
+pub const REPEATED_NODES: usize = 1_000_000;

@@ -1,1 +1,3 @@
-//! sql
+//! SQL.
+
+pub mod parse;
