@@ -53,3 +53,9 @@ pub const PLAN_DEPTH: usize = 2_000;
 
 /// Expression nodes that aliases, row values and NATURAL joins may repeat in one statement.
 pub const REPEATED_NODES: usize = 1_000_000;
+
+/// Tables that one table inherits from, directly or not.
+pub const ANCESTORS: usize = 64;
+
+/// Bytes that one compiled regular expression may take.
+pub const REGEX_BYTES: usize = 10 << 20;

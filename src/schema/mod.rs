@@ -1,1 +1,56 @@
-//! schema
+//! Schemas: tables, column types and constraints, and their form as deltas.
+//!
+//! The [`Catalog`] is a pure function of the live deltas in the collection `_schema`:
+//!
+//! 1. `record` folds those deltas into the [`definition`]s in force, under stable names.
+//! 2. `compile` turns each table's definitions into a [`Table`] that is ready to use.
+//! 3. `catalog` settles the names that users see, and links tables to one another.
+//!
+//! None of this fails. What a peer sent that cannot be used is left out and listed among the
+//! table's problems. A local [`Change`] is tried on the catalog first, and refused if it would add
+//! a problem, so each rule is written once and serves both.
+
+mod catalog;
+mod change;
+mod column;
+mod compile;
+mod definition;
+mod describe;
+mod index;
+mod link;
+mod naming;
+mod record;
+mod table;
+mod types;
+
+pub use catalog::Catalog;
+pub use change::Change;
+pub use column::{Column, Source};
+pub use compile::{ExprCompiler, Expression};
+pub use definition::{
+    ColumnOptions, ColumnSchema, Constraint, DeletePolicy, IndexPartSchema, IndexSchema,
+    OnConflict, Options, Reference, ReferenceAction, RelationSchema, TableOptions, TableSchema,
+    Validation, View,
+};
+pub use index::{Index, IndexEntry, IndexOrigin, IndexPart, Lookup};
+pub use link::{End, ForeignKey, Link, Parent, Relation};
+pub use naming::KeyValues;
+pub use table::{Check, Evaluation, Membership, Problem, Table};
+pub use types::{ColumnType, EnumOption, FileRef, Misfit};
+
+/// The name of the hidden key of a table that declares none.
+pub const HIDDEN_KEY: &str = "_id";
+/// The property that says which relation an entity belongs to.
+pub const RELATION_TYPE: &str = "type";
+/// The name of the built-in table over every relation.
+pub const ALL_RELATIONS: &str = "_relations";
+
+/// The form in which names are compared.
+fn fold(name: &str) -> String {
+    name.to_ascii_lowercase()
+}
+
+/// Whether users may give `name` to a column. Names that start with `_` are ours.
+fn is_user_name(name: &str) -> bool {
+    !name.is_empty() && !name.starts_with('_')
+}

@@ -1,0 +1,338 @@
+//! The schema in force.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::compile::{self, Blueprint};
+use super::record::{Life, Records, TableRecord, living, settle_names};
+use super::{ExprCompiler, Index, Link, Table, TableSchema, View, fold};
+use crate::delta::Delta;
+use crate::error::{Result, err, unknown};
+use crate::value::{Text, Timestamp};
+
+/// Every table and view. It never changes: a change of schema makes a new one.
+#[derive(Clone, Debug)]
+pub struct Catalog {
+    pub(super) records: Records,
+    /// Oldest first.
+    tables: Vec<Entry>,
+    /// Oldest first, each with its stable name.
+    views: Vec<(Text, Arc<View>)>,
+    all_relations: Arc<Table>,
+    by_name: HashMap<String, Named>,
+    by_stable: HashMap<String, usize>,
+}
+
+#[derive(Clone, Debug)]
+struct Entry {
+    table: Arc<Table>,
+    blueprint: Blueprint,
+    links_from: Vec<Link>,
+    links_to: Vec<Link>,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Named {
+    Table(usize),
+    View(usize),
+}
+
+/// The catalog of an empty database.
+impl Default for Catalog {
+    fn default() -> Self {
+        Self::empty(Records::default(), Arc::new(compile::all_relations()))
+    }
+}
+
+impl Catalog {
+    /// The schema that the live deltas of `_schema` give, taken in canonical order.
+    pub fn from_deltas<'a>(
+        deltas: impl IntoIterator<Item = &'a Delta>,
+        compiler: &dyn ExprCompiler,
+    ) -> Self {
+        Self::default().extended(deltas, compiler)
+    }
+
+    /// What [`Self::from_deltas`] would give with more deltas, at the cost of the tables that they touch.
+    ///
+    /// They must follow every delta about those tables, as a [`Change`](super::Change)'s do.
+    /// A table that did not change is the same `Arc` as before.
+    pub fn extended<'a>(
+        &self,
+        deltas: impl IntoIterator<Item = &'a Delta>,
+        compiler: &dyn ExprCompiler,
+    ) -> Self {
+        let mut records = self.records.clone();
+        deltas.into_iter().for_each(|delta| records.absorb(delta));
+        self.with_records(records, compiler)
+    }
+
+    fn empty(records: Records, all_relations: Arc<Table>) -> Self {
+        Self {
+            records,
+            tables: Vec::new(),
+            views: Vec::new(),
+            all_relations,
+            by_name: HashMap::default(),
+            by_stable: HashMap::default(),
+        }
+    }
+
+    pub(super) fn with_records(&self, records: Records, compiler: &dyn ExprCompiler) -> Self {
+        let (blueprints, views) = settle(&records);
+        let mut next = Self::empty(records, self.all_relations.clone());
+        for (at, (stable, view)) in views.into_iter().enumerate() {
+            next.by_name.insert(fold(&view.name), Named::View(at));
+            next.views.push((stable, Arc::new(view)));
+        }
+        for (at, blueprint) in blueprints.into_iter().enumerate() {
+            let before = self
+                .entry(&blueprint.stable)
+                .filter(|entry| entry.blueprint.is_same(&blueprint));
+            let table = before.map_or_else(
+                || Arc::new(compile::table(&blueprint, None, compiler)),
+                |entry| entry.table.clone(),
+            );
+            next.by_name.insert(fold(&table.name), Named::Table(at));
+            next.by_stable.insert(fold(&table.stable), at);
+            next.tables.push(Entry {
+                table,
+                blueprint,
+                links_from: Vec::new(),
+                links_to: Vec::new(),
+            });
+        }
+        next.complete_relations(compiler);
+        next.link();
+        next
+    }
+
+    /// A relation's columns depend on the tables that it links, which are only now known.
+    fn complete_relations(&mut self, compiler: &dyn ExprCompiler) {
+        for at in 0..self.tables.len() {
+            if self.tables[at].table.relation.is_some() {
+                self.tables[at].table = Arc::new(compile::table(
+                    &self.tables[at].blueprint,
+                    Some(self),
+                    compiler,
+                ));
+            }
+        }
+    }
+
+    fn link(&mut self) {
+        for at in 0..self.tables.len() {
+            let child = self.tables[at].table.clone();
+            for key in &child.foreign_keys {
+                let link = Link::new(self, &child, key);
+                if let Ok(parent) = &link.parent {
+                    self.tables[self.by_stable[&fold(&parent.table.stable)]]
+                        .links_to
+                        .push(link.clone());
+                }
+                self.tables[at].links_from.push(link);
+            }
+        }
+    }
+
+    fn entry(&self, stable: &str) -> Option<&Entry> {
+        self.by_stable
+            .get(&fold(stable))
+            .map(|&at| &self.tables[at])
+    }
+
+    /// The users' tables and relations, oldest first.
+    pub fn tables(&self) -> impl Iterator<Item = &Arc<Table>> {
+        self.tables.iter().map(|entry| &entry.table)
+    }
+
+    /// Every table whose rows are kept: the users' and [`Self::all_relations`].
+    pub fn kept_tables(&self) -> impl Iterator<Item = &Arc<Table>> {
+        self.tables().chain([&self.all_relations])
+    }
+
+    /// The built-in table over every relation, declared or not, with the columns `id`, `type`,
+    /// `source`, `target`, `source_table`, `target_table` and `_updated`. Its two indexes are on
+    /// `(source, type)` and `(target, type)`.
+    pub fn all_relations(&self) -> &Arc<Table> {
+        &self.all_relations
+    }
+
+    /// The table or relation that users call `name`, in any case.
+    pub fn table(&self, name: &str) -> Option<&Arc<Table>> {
+        match self.by_name.get(&fold(name))? {
+            Named::Table(at) => Some(&self.tables[*at].table),
+            Named::View(_) => None,
+        }
+    }
+
+    /// Like [`Self::table`], with an error that suggests a near name.
+    pub fn require_table(&self, name: &str) -> Result<&Arc<Table>> {
+        self.table(name).ok_or_else(|| match self.view(name) {
+            Some(view) => err!(Invalid, "{} is a view, not a table", view.name),
+            None => unknown("table", name, self.names()),
+        })
+    }
+
+    /// The table with this stable name, in any case; also the built-in one.
+    pub fn table_by_stable(&self, stable: &str) -> Option<&Arc<Table>> {
+        let built_in = Some(&self.all_relations).filter(|table| table.stable == stable);
+        self.entry(stable).map(|entry| &entry.table).or(built_in)
+    }
+
+    /// The table called `name`, or else one that was before a rename. It serves what a peer
+    /// wrote without knowing of the rename: a view's text, or a relation's `_table` column.
+    pub fn table_once_named(&self, name: &str) -> Option<&Arc<Table>> {
+        let bore_it = |table: &&Arc<Table>| {
+            self.former_names(table)
+                .any(|former| former.eq_ignore_ascii_case(name))
+        };
+        self.table(name).or_else(|| self.tables().find(bore_it))
+    }
+
+    pub(super) fn former_names(&self, table: &Table) -> impl Iterator<Item = &str> {
+        let life = self
+            .records
+            .table(&table.stable)
+            .and_then(|record| record.head.life.as_ref());
+        life.into_iter()
+            .flat_map(|life| life.renames.iter().chain([&life.definition.name]))
+            .map(String::as_str)
+    }
+
+    /// The table that a reference to this stable name reaches: its holder, or once that is
+    /// dropped, the table that took its name.
+    pub fn referenced(&self, stable: &str) -> Option<&Arc<Table>> {
+        self.entry(stable)
+            .map(|entry| &entry.table)
+            .or_else(|| self.table(self.name_of(stable)))
+    }
+
+    /// What users call the table with this stable name, or last did.
+    pub fn name_of<'a>(&'a self, stable: &'a str) -> &'a str {
+        let last = || {
+            Some(
+                self.records
+                    .table_or_remains(stable)?
+                    .head
+                    .life
+                    .as_ref()?
+                    .name(),
+            )
+        };
+        self.entry(stable)
+            .map(|entry| entry.table.name.as_str())
+            .or_else(last)
+            .unwrap_or(stable)
+    }
+
+    /// The time of the last drop of a table with this stable name, even if none has it now.
+    pub fn floor(&self, stable: &str) -> Option<Timestamp> {
+        self.records.table(stable)?.head.floor
+    }
+
+    /// The views, oldest first.
+    pub fn views(&self) -> impl Iterator<Item = &Arc<View>> {
+        self.views.iter().map(|(_, view)| view)
+    }
+
+    /// The view that users call `name`, in any case.
+    pub fn view(&self, name: &str) -> Option<&Arc<View>> {
+        self.stable_view(name).map(|(_, view)| view)
+    }
+
+    pub(super) fn stable_view(&self, name: &str) -> Option<&(Text, Arc<View>)> {
+        match self.by_name.get(&fold(name))? {
+            Named::View(at) => Some(&self.views[*at]),
+            Named::Table(_) => None,
+        }
+    }
+
+    /// The names of all tables and views.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        let tables = self.tables().map(|table| table.name.as_str());
+        tables.chain(self.views().map(|view| view.name.as_str()))
+    }
+
+    /// The index that users call `name`, in any case, and its table.
+    pub fn index(&self, name: &str) -> Option<(&Arc<Table>, &Index)> {
+        let mut all = self
+            .tables()
+            .flat_map(|table| table.indexes.iter().map(move |index| (table, index)));
+        all.find(|(_, index)| index.name.eq_ignore_ascii_case(name))
+    }
+
+    /// The foreign keys of `table`, in the order of [`Table::foreign_keys`].
+    pub fn links_from(&self, table: &Table) -> &[Link] {
+        self.entry(&table.stable)
+            .map_or(&[], |entry| &entry.links_from)
+    }
+
+    /// The foreign keys that refer to `table`. Each has its parent.
+    pub fn links_to(&self, table: &Table) -> &[Link] {
+        self.entry(&table.stable)
+            .map_or(&[], |entry| &entry.links_to)
+    }
+
+    /// The tables that inherit from `table`, directly or not.
+    pub fn heirs<'a>(&'a self, table: &'a Table) -> impl Iterator<Item = &'a Arc<Table>> {
+        self.tables()
+            .filter(|heir| heir.ancestors.contains(&table.stable))
+    }
+}
+
+/// Settles the names of tables, views and indexes, and finds what each table inherits from.
+fn settle(records: &Records) -> (Vec<Blueprint>, Vec<(Text, View)>) {
+    let mut tables: Vec<(&Arc<TableRecord>, &Life<TableSchema>)> = records
+        .tables
+        .values()
+        .filter_map(|record: &Arc<TableRecord>| Some((record, record.head.life.as_ref()?)))
+        .collect();
+    tables.sort_by_key(|(_, life)| &life.born);
+    let mut views: Vec<_> = records
+        .views
+        .values()
+        .filter_map(|slot| slot.life.as_ref())
+        .collect();
+    views.sort_by_key(|life| &life.born);
+
+    let table_wishes = tables.iter().map(|(_, life)| (life.name(), &life.named));
+    let wishes: Vec<_> = table_wishes
+        .chain(views.iter().map(|life| (life.name(), &life.named)))
+        .collect();
+    let mut names = settle_names(&wishes).into_iter();
+    let indexes: Vec<_> = tables
+        .iter()
+        .map(|(record, _)| living(&record.indexes))
+        .collect();
+    let wishes: Vec<_> = indexes
+        .iter()
+        .flatten()
+        .map(|life| (life.name(), &life.named))
+        .collect();
+    let mut index_names = settle_names(&wishes).into_iter();
+
+    let blueprints =
+        tables
+            .iter()
+            .zip(&indexes)
+            .zip(names.by_ref())
+            .map(|(((record, life), indexes), name)| Blueprint {
+                name,
+                stable: life.stable().clone(),
+                lineage: compile::lineage(records, record),
+                index_names: index_names.by_ref().take(indexes.len()).collect(),
+            });
+    let blueprints = blueprints.collect();
+    let named = |(life, name): (&&Life<View>, Text)| {
+        (
+            life.stable().clone(),
+            View {
+                name: name.into(),
+                ..life.definition.clone()
+            },
+        )
+    };
+    (blueprints, views.iter().zip(names).map(named).collect())
+}

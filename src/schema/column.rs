@@ -1,0 +1,274 @@
+//! A compiled column.
+
+use foldhash::HashSet;
+
+use super::types::Domain;
+use super::{ColumnSchema, ColumnType, Expression, Misfit, OnConflict};
+use crate::error::{Error, Result, err};
+use crate::resolve::{self, Resolver, ResolverSpec};
+use crate::value::{Affinity, Collation, Text, Timestamp, Value};
+
+/// One column of a [`Table`](super::Table).
+#[derive(Clone, Debug)]
+pub struct Column {
+    /// What users call it today.
+    pub name: Text,
+    /// The property that writes claim, which no rename changes.
+    pub stable: Text,
+    /// Every spelling by case of `stable` that a definition gave, `stable` first. All are read.
+    pub spellings: Vec<Text>,
+    /// The time of its last drop. Claims at or before it do not count.
+    pub floor: Option<Timestamp>,
+    /// Its type; for an array, the type of each element.
+    pub kind: ColumnType,
+    pub array: bool,
+    /// Also true of every key column.
+    pub not_null: bool,
+    /// The column's own `NOT NULL ON CONFLICT ...`.
+    pub on_null: Option<OnConflict>,
+    /// What an insert that omits the column claims. See [`Self::default_value`].
+    pub default: Option<Expression>,
+    /// What is read where no claim is usable: the constant default, else NULL, an empty array
+    /// or the 0 of `count`.
+    pub fallback: Value,
+    pub collation: Collation,
+    /// Left out of `*` and of an INSERT that names no columns.
+    pub hidden: bool,
+    pub source: Source,
+    /// False for a plugin's column and for what is generated from one: those are computed when read.
+    pub kept: bool,
+    /// The stable name of the ancestor that defines it, if the table itself does not.
+    pub inherited_from: Option<Text>,
+    /// Its definition, with the columns of its own table under today's names.
+    pub definition: ColumnSchema,
+    /// The table's name, for messages.
+    pub(super) table: Text,
+    pub(super) domain: Domain,
+}
+
+/// Where a column's value comes from.
+#[derive(Clone, Debug)]
+pub enum Source {
+    /// The row's entity id. It is never claimed.
+    Key,
+    /// Claims, under a built-in resolver. An array's is [`Resolver::array`].
+    Claims {
+        spec: ResolverSpec,
+        resolver: Resolver,
+    },
+    /// Claims and other columns, under a plugin. See [`Table::evaluation`](super::Table::evaluation).
+    Plugin(ResolverSpec),
+    /// Other columns. See [`Column::generate`].
+    Generated(Expression),
+    /// The time of the row's first start.
+    Created,
+    /// The time of the row's last delta.
+    Updated,
+    /// The creator of the row's first start.
+    CreatedBy,
+}
+
+impl Column {
+    /// `value` as the column holds it, or an error that names table, column, value and reason.
+    ///
+    /// NULL passes: NOT NULL is the caller's to check. It becomes the empty array in an array
+    /// column that allows it.
+    #[inline]
+    pub fn coerce(&self, value: Value) -> Result<Value> {
+        if self.holds(&value) {
+            return Ok(value);
+        }
+        self.fit(&value)
+            .map_err(|misfit| self.refusal(&value, &misfit))
+    }
+
+    /// Whether `value` is known to fit as it is. False only means that it has to be coerced.
+    #[inline]
+    pub fn holds(&self, value: &Value) -> bool {
+        !self.array && self.domain.holds(value) && !self.is_boolean_in_untyped_key(value)
+    }
+
+    /// One claimed value as the resolver is to see it: an element of an array, a difference under
+    /// `sum`, and otherwise a whole value. A misfit is a violation of kind `type`.
+    #[inline]
+    pub fn coerce_claim(&self, value: &Value) -> Result<Value, Misfit> {
+        match self.resolver() {
+            _ if self.domain.holds(value) => Ok(value.clone()),
+            Some(resolver) if resolver.claims_difference() => self.kind.coerce(value),
+            _ => self.domain.coerce(value),
+        }
+    }
+
+    /// Like [`Self::coerce`], with the bare reason.
+    pub fn fit(&self, value: &Value) -> Result<Value, Misfit> {
+        match value {
+            Value::Null if self.array && !self.not_null => Ok(Value::Array([].into())),
+            Value::Null => Ok(Value::Null),
+            _ if self.array => self.fit_array(value),
+            _ if self.is_boolean_in_untyped_key(value) => Ok(value.to_number()),
+            _ => self.domain.coerce(value),
+        }
+    }
+
+    /// Every reason for which `value` does not fit.
+    pub fn misfits(&self, value: &Value) -> Vec<Misfit> {
+        if !self.array {
+            return self.domain.misfits(value);
+        }
+        let elements = self.elements(value).unwrap_or_default();
+        let of_element = |(at, element)| {
+            self.domain
+                .misfits(element)
+                .into_iter()
+                .map(move |misfit| in_element(at, misfit))
+        };
+        let misfits: Vec<_> = elements.iter().enumerate().flat_map(of_element).collect();
+        if misfits.is_empty() {
+            self.fit(value).err().into_iter().collect()
+        } else {
+            misfits
+        }
+    }
+
+    /// `true` and 1 are one key, so they must be one entity.
+    #[inline]
+    fn is_boolean_in_untyped_key(&self, value: &Value) -> bool {
+        matches!(
+            (value, &self.kind, &self.source),
+            (Value::Boolean(_), ColumnType::Any, Source::Key)
+        )
+    }
+
+    fn fit_array(&self, value: &Value) -> Result<Value, Misfit> {
+        let (mut seen, mut distinct) = (HashSet::default(), Vec::new());
+        for (at, element) in self.elements(value)?.iter().enumerate() {
+            if element.is_null() {
+                return Err(in_element(at, "an element cannot be NULL".into()));
+            }
+            let element = self
+                .domain
+                .coerce(element)
+                .map_err(|misfit| in_element(at, misfit))?;
+            if seen.insert(resolve::Distinct::new(&element)) {
+                distinct.push(element);
+            }
+        }
+        match self.definition.options.max_items {
+            Some(most) if distinct.len() as u64 > most => {
+                Err(format!("it has more than the max_items of {most}").into())
+            }
+            _ => Ok(Value::Array(distinct.into())),
+        }
+    }
+
+    /// The elements of an array, or of JSON text that holds one, not yet coerced.
+    pub fn elements(&self, value: &Value) -> Result<Vec<Value>, Misfit> {
+        if let Value::Array(elements) = value {
+            return Ok(elements.to_vec());
+        }
+        let text = value.as_str().unwrap_or_default();
+        let elements = match self.kind {
+            ColumnType::Json => serde_json::from_str::<Vec<&serde_json::value::RawValue>>(text)
+                .map(|documents| {
+                    documents
+                        .iter()
+                        .map(|document| document.get().into())
+                        .collect()
+                }),
+            _ => serde_json::from_str(text),
+        };
+        Ok(elements.map_err(|_| "it is not an array; write array(...) or a JSON array")?)
+    }
+
+    /// The error for a value that does not fit.
+    #[cold]
+    pub fn refusal(&self, value: &Value, misfit: &Misfit) -> Error {
+        let (table, name, kind) = (&self.table, &self.name, self.type_name());
+        err!(
+            Type,
+            "{table}.{name} ({kind}) cannot hold {}: {misfit}",
+            value.brief()
+        )
+    }
+
+    /// What an insert at time `now` gives the column when it is omitted, coerced.
+    pub fn default_value(&self, now: Timestamp) -> Result<Value> {
+        match &self.default {
+            Some(default) => self.coerce(default.expr.eval(&[], &now)?),
+            None if self.array => Ok(self.fallback.clone()),
+            None => Ok(Value::Null),
+        }
+    }
+
+    /// The value of a generated column, coerced, from a row that has its inputs.
+    ///
+    /// A local write is refused on an error; a row that came from elsewhere shows NULL.
+    pub fn generate(&self, row: &[Value]) -> Result<Value> {
+        match &self.source {
+            Source::Generated(formula) => self.coerce(formula.eval(row)?),
+            _ => Ok(Value::Null),
+        }
+    }
+
+    /// The resolver, if the column is claimed and it is built in.
+    #[inline]
+    pub fn resolver(&self) -> Option<&Resolver> {
+        match &self.source {
+            Source::Claims { resolver, .. } => Some(resolver),
+            _ => None,
+        }
+    }
+
+    pub fn is_key(&self) -> bool {
+        matches!(self.source, Source::Key)
+    }
+
+    /// Whether its value comes from claims on its property.
+    pub fn is_claimed(&self) -> bool {
+        matches!(self.source, Source::Claims { .. } | Source::Plugin(_))
+    }
+
+    /// Whether a write may give it a value.
+    pub fn is_writable(&self) -> bool {
+        self.is_key() || self.is_claimed()
+    }
+
+    /// How SQLite would convert what is compared with the column.
+    pub fn affinity(&self) -> Affinity {
+        if self.array {
+            Affinity::Text
+        } else {
+            self.kind.affinity()
+        }
+    }
+
+    /// What its resolver is to be compiled for.
+    pub fn resolver_domain(&self) -> resolve::Domain {
+        match self.kind {
+            ColumnType::Any => resolve::Domain::Untyped,
+            _ => resolve::Domain::Typed(self.collation),
+        }
+    }
+
+    /// The type as it was declared, less an ENUM's options. Empty for a column with no type.
+    pub fn declared_type(&self) -> String {
+        match (&self.definition.declared_as, &self.kind) {
+            (None, ColumnType::Any) if !self.array => String::new(),
+            _ => self.type_name(),
+        }
+    }
+
+    fn type_name(&self) -> String {
+        let name = self
+            .definition
+            .declared_as
+            .as_deref()
+            .unwrap_or(self.kind.name());
+        format!("{name}{}", if self.array { " ARRAY" } else { "" })
+    }
+}
+
+fn in_element(at: usize, mut misfit: Misfit) -> Misfit {
+    misfit.path = format!("[{at}]{}", misfit.path);
+    misfit
+}

@@ -1,0 +1,389 @@
+//! Compiling a table's columns and its key.
+
+use foldhash::HashMap;
+
+use super::{Blueprint, Draft, Expression};
+use crate::error::{Result, bail, err};
+use crate::expr::NoContext;
+use crate::limits;
+use crate::resolve::{Reads, Registry, Resolver, ResolverSpec};
+use crate::schema::record::{Life, living, settle_names};
+use crate::schema::table::{formula_inputs, graph};
+use crate::schema::types::Domain;
+use crate::schema::{
+    Column, ColumnSchema, ColumnType, HIDDEN_KEY, Membership, RELATION_TYPE, Source, fold,
+};
+use crate::value::{Collation, Text, Value};
+
+pub(super) fn collation(name: &str) -> Result<Collation> {
+    Collation::named(name).ok_or_else(|| {
+        err!(
+            NotFound,
+            "no such collation: {name}; there are BINARY, NOCASE and RTRIM"
+        )
+    })
+}
+
+/// A column with what its definition says outright, where the last write wins.
+pub(super) fn plain_column(table: &Text, definition: ColumnSchema) -> Column {
+    let name = Text::from(definition.name.as_str());
+    Column {
+        stable: name.clone(),
+        spellings: vec![name.clone()],
+        hidden: name.starts_with('_'),
+        name,
+        floor: None,
+        kind: definition.kind.clone(),
+        array: definition.array,
+        not_null: definition.not_null,
+        on_null: definition.on_null,
+        default: None,
+        fallback: Value::Null,
+        collation: Collation::Binary,
+        source: Source::Claims {
+            spec: ResolverSpec::default(),
+            resolver: Resolver::default(),
+        },
+        kept: true,
+        inherited_from: None,
+        table: table.clone(),
+        domain: Domain::of(definition.kind.clone()),
+        definition,
+    }
+}
+
+impl Draft<'_> {
+    pub(super) fn push_column(&mut self, column: Column) -> usize {
+        self.table
+            .positions
+            .insert(fold(&column.name), self.table.columns.len());
+        self.table.columns.push(column);
+        self.table.columns.len() - 1
+    }
+
+    /// Adds the ancestors' columns and then the table's own. One that an heir defines again keeps its place.
+    pub(super) fn add_columns(&mut self, blueprint: &Blueprint) {
+        let mut places: HashMap<String, usize> = HashMap::default();
+        let mut lives: Vec<(&Life<ColumnSchema>, &Text)> = Vec::new();
+        for (record, owner) in blueprint.generations() {
+            for life in living(&record.columns) {
+                let place = *places.entry(fold(life.stable())).or_insert(lives.len());
+                lives.splice(place..lives.len().min(place + 1), [(life, owner.stable())]);
+            }
+        }
+        lives.retain(|(life, _)| {
+            self.attempt(life.stable(), None, |draft| draft.require_unreserved(life))
+                .is_some()
+        });
+        if lives.len() + self.table.columns.len() > limits::COLUMNS {
+            self.report(
+                "width",
+                None,
+                &err!(
+                    Limit,
+                    "it has more than the limit of {} columns",
+                    limits::COLUMNS
+                ),
+            );
+            lives.truncate(limits::COLUMNS - self.table.columns.len());
+        }
+
+        let wishes: Vec<_> = lives
+            .iter()
+            .map(|(life, _)| (life.name(), &life.named))
+            .collect();
+        for ((life, owner), name) in lives.iter().zip(settle_names(&wishes)) {
+            let floors = blueprint
+                .lineage
+                .iter()
+                .filter_map(|record| record.columns.get(&fold(life.stable()))?.floor);
+            let definition = ColumnSchema {
+                name: name.into(),
+                ..life.definition.clone()
+            };
+            let at = self.push_column(Column {
+                stable: life.stable().clone(),
+                spellings: life.spellings.clone(),
+                floor: floors.max(),
+                inherited_from: (**owner != blueprint.stable).then(|| (*owner).clone()),
+                ..plain_column(&self.table.name, definition)
+            });
+            self.attempt("options", Some(at), |draft| draft.apply_options(at));
+        }
+    }
+
+    fn require_unreserved(&self, life: &Life<ColumnSchema>) -> Result<()> {
+        let is_reserved = |name: &str| {
+            self.table.column(name).is_some() || name.eq_ignore_ascii_case(RELATION_TYPE)
+        };
+        if self.table.membership == Membership::Relation
+            && (is_reserved(life.name()) || is_reserved(life.stable()))
+        {
+            bail!(
+                AlreadyExists,
+                "every relation has its own {}, so no column can take that name",
+                life.name()
+            );
+        }
+        Ok(())
+    }
+
+    fn apply_options(&mut self, at: usize) -> Result<()> {
+        let column = &mut self.table.columns[at];
+        let definition = &column.definition;
+        column.collation = definition
+            .collate
+            .as_deref()
+            .map(collation)
+            .transpose()?
+            .unwrap_or_default();
+        column.domain = Domain::new(&definition.kind, &definition.options)?;
+        if definition.options.max_items.is_some() && !definition.array {
+            bail!(Invalid, "option max_items applies only to an array");
+        }
+        if let ColumnType::Enum(options) = &definition.kind {
+            let mut ids = foldhash::HashSet::default();
+            if let Some(twin) = options.iter().find(|option| !ids.insert(&option.id)) {
+                bail!(Invalid, "the ENUM has the option '{}' twice", twin.id);
+            }
+            if options.is_empty() {
+                bail!(Invalid, "an ENUM needs at least one option");
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes the key of the nearest generation that declares one, or else adds a hidden one.
+    pub(super) fn settle_key(&mut self, blueprint: &Blueprint) {
+        let mut heads = blueprint
+            .generations()
+            .rev()
+            .map(|(_, life)| &life.definition);
+        if let Some(head) = heads.find(|head| !head.primary_key.is_empty())
+            && let Some(key) =
+                self.attempt("key", None, |draft| draft.declared_key(&head.primary_key))
+        {
+            (self.table.key, self.table.on_duplicate_key) = (key, head.on_duplicate_key);
+        }
+        if self.table.key.is_empty() {
+            // Entities under other labels have ids of any text.
+            let is_open = self.table.membership == Membership::AnyCollection;
+            let kind = if is_open {
+                ColumnType::Text
+            } else {
+                ColumnType::Integer
+            };
+            let mut key = plain_column(&self.table.name, ColumnSchema::new(HIDDEN_KEY, kind));
+            key.hidden = !self.table.columns.is_empty();
+            self.table.key = vec![self.push_column(key)];
+        }
+        for &at in &self.table.key {
+            let column = &mut self.table.columns[at];
+            (column.source, column.not_null, column.array) = (Source::Key, true, false);
+        }
+    }
+
+    fn declared_key(&self, names: &[String]) -> Result<Vec<usize>> {
+        if self.table.membership == Membership::Relation {
+            bail!(
+                Invalid,
+                "the key of a relation is its id, so it cannot have another"
+            );
+        }
+        self.positions_of(names)
+            .map_err(|error| error.context("PRIMARY KEY"))
+    }
+
+    /// The positions of distinct columns, given their stable names.
+    pub(super) fn positions_of(&self, names: &[String]) -> Result<Vec<usize>> {
+        let mut positions = Vec::new();
+        for name in names {
+            let at = self
+                .table
+                .column_of_property(name)
+                .ok_or_else(|| err!(NotFound, "no such column: {name}"))?;
+            if positions.contains(&at) {
+                bail!(Invalid, "{name} is listed twice");
+            }
+            positions.push(at);
+        }
+        if positions.is_empty() {
+            bail!(Invalid, "no column is listed");
+        }
+        Ok(positions)
+    }
+
+    /// Settles where each column's value comes from, and in what order.
+    pub(super) fn settle_sources(&mut self) {
+        for at in 0..self.table.columns.len() {
+            self.attempt("kind", Some(at), |draft| {
+                require_coherent(&draft.table.columns[at])
+            });
+            let column = &self.table.columns[at];
+            match self.source(column) {
+                Ok(source) => self.table.columns[at].source = source,
+                Err(error) if column.definition.generated.is_some() => self.blank(at, &error),
+                Err(error) => self.report("source", Some(at), &error),
+            }
+            self.attempt("default", Some(at), |draft| draft.apply_default(at));
+        }
+        self.order_generated();
+    }
+
+    fn source(&self, column: &Column) -> Result<Source> {
+        Ok(match (&column.kind, &column.definition.generated) {
+            _ if column.is_key() => Source::Key,
+            (_, Some(formula)) => Source::Generated(self.formula(formula)?),
+            (ColumnType::Created, _) => Source::Created,
+            (ColumnType::Updated, _) => Source::Updated,
+            (ColumnType::CreatedBy, _) => Source::CreatedBy,
+            _ if column.array => Source::Claims {
+                spec: ResolverSpec::named("array"),
+                resolver: Resolver::array(),
+            },
+            _ => resolved_source(column)?,
+        })
+    }
+
+    /// Makes a generated column that cannot be computed read as NULL, so that its table stays readable.
+    fn blank(&mut self, at: usize, reason: &crate::error::Error) {
+        self.report("source", Some(at), reason);
+        let column = &mut self.table.columns[at];
+        (column.source, column.not_null) =
+            (Source::Generated(Expression::of_value(Value::Null)), false);
+    }
+
+    fn apply_default(&mut self, at: usize) -> Result<()> {
+        let column = &mut self.table.columns[at];
+        column.fallback = match &column.source {
+            Source::Claims { resolver, .. } => resolver.resolve([], &[])?.unwrap_or_default(),
+            _ => Value::Null,
+        };
+        if column.array {
+            column.fallback = Value::Array([].into());
+        }
+        let Some(sql) = column
+            .definition
+            .default
+            .clone()
+            .filter(|_| column.is_writable())
+        else {
+            return Ok(());
+        };
+        let expr = self
+            .compiler
+            .compile(&sql, &[])
+            .map_err(|error| error.context("DEFAULT"))?;
+        if expr.impure_function().is_some() {
+            column.default = Some(Expression {
+                stored: sql.clone(),
+                sql,
+                expr,
+            });
+            return Ok(());
+        }
+        let value = expr.eval(&[], &NoContext)?;
+        let value = column
+            .fit(&value)
+            .map_err(|misfit| err!(Type, "its DEFAULT {} does not fit: {misfit}", value.brief()))?;
+        // An array's default is only ever claimed. Were it also read, the array could not be emptied.
+        if !column.array && !value.is_null() {
+            column.fallback = value.clone();
+        }
+        column.default = Some(Expression {
+            sql,
+            ..Expression::of_value(value)
+        });
+        Ok(())
+    }
+
+    fn order_generated(&mut self) {
+        let columns = &self.table.columns;
+        let inputs: Vec<_> = columns
+            .iter()
+            .map(|column| formula_inputs(column, columns))
+            .collect();
+        let graph = graph(columns, &inputs);
+        for at in 0..inputs.len() {
+            if let Some(fault) = graph.fault(at) {
+                self.blank(at, fault);
+                self.table.generated.push(at);
+            }
+        }
+        for &at in graph.order() {
+            let inputs_are_kept = graph
+                .inputs(at)
+                .iter()
+                .flatten()
+                .all(|&input| self.table.columns[input].kept);
+            let column = &mut self.table.columns[at];
+            column.kept = inputs_are_kept && !matches!(column.source, Source::Plugin(_));
+            if column.kept && matches!(column.source, Source::Generated(_)) {
+                self.table.generated.push(at);
+            }
+            if column.not_null && !column.kept {
+                column.not_null = false;
+                self.attempt("NOT NULL", Some(at), |draft| draft.require_kept(&[at]));
+            }
+        }
+        for at in 0..inputs.len() {
+            let formula = self.table.columns[at]
+                .definition
+                .generated
+                .as_deref()
+                .map(|stored| self.as_named_today(stored));
+            self.table.columns[at].definition.generated = formula;
+        }
+    }
+}
+
+/// Refuses clauses that cannot stand together.
+fn require_coherent(column: &Column) -> Result<()> {
+    let definition = &column.definition;
+    let natures = [
+        (column.is_key(), "a key"),
+        (definition.generated.is_some(), "generated"),
+        (definition.kind.is_derived(), definition.kind.name()),
+        (definition.resolve.is_some(), "given a resolver"),
+    ];
+    let mut natures = natures
+        .iter()
+        .filter(|nature| nature.0)
+        .map(|nature| nature.1);
+    let Some(first) = natures.next() else {
+        return Ok(());
+    };
+    let is_computed = definition.generated.is_some() || definition.kind.is_derived();
+    let array = (definition.array && definition.generated.is_none()).then_some("an array");
+    let default = (definition.default.is_some() && is_computed).then_some("given a DEFAULT");
+    match natures.next().or(array).or(default) {
+        Some(second) => bail!(Invalid, "a column cannot be both {first} and {second}"),
+        None => Ok(()),
+    }
+}
+
+fn resolved_source(column: &Column) -> Result<Source> {
+    let Some(text) = &column.definition.resolve else {
+        return Ok(column.source.clone());
+    };
+    let (spec, built_in): (ResolverSpec, _) = (text.parse()?, Registry::default());
+    if !built_in.names().any(|name| name == spec.name()) {
+        return Ok(Source::Plugin(spec));
+    }
+    let resolver = built_in.compile(&spec, column.resolver_domain())?;
+    let wanted = match resolver.reads() {
+        _ if column.kind == ColumnType::Any => None,
+        Reads::Numbers if !column.kind.is_number() => Some("numbers"),
+        Reads::Texts if column.kind != ColumnType::Text => Some("TEXT"),
+        _ => None,
+    };
+    match wanted {
+        Some(wanted) => bail!(
+            Invalid,
+            "resolver {} works on {wanted}, not on {}",
+            spec.name(),
+            column.kind.name()
+        ),
+        None => Ok(Source::Claims { spec, resolver }),
+    }
+}

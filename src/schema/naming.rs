@@ -1,0 +1,163 @@
+//! From a row's key to its entity id, and back.
+//!
+//! A single TEXT key is the entity id. Any other key `k` of table `t` is `t/k`, where `k` is JSON:
+//! an array for a composite key, and a text without its quotes where that is not ambiguous.
+//! Each key has one id, and no other spelling of it is a row.
+
+use serde_json::Value as Json;
+use smallvec::{SmallVec, smallvec};
+
+use super::{Column, ColumnType, Table};
+use crate::delta::RowName;
+use crate::error::{Result, bail};
+use crate::value::{Affinity, Value};
+
+/// The values of a table's key columns, in key order.
+pub type KeyValues = SmallVec<[Value; 1]>;
+
+impl Table {
+    /// The key of `row`.
+    #[inline]
+    pub fn key_of_row(&self, row: &[Value]) -> KeyValues {
+        self.key.iter().map(|&column| row[column].clone()).collect()
+    }
+
+    /// The name, in [`Self::home`], of the row with this key, whose values are coerced.
+    #[inline]
+    pub fn row_name(&self, key: &[Value]) -> Result<RowName> {
+        self.row_name_in(self.home(), key)
+    }
+
+    /// Like [`Self::row_name`], in another spelling of the collection.
+    #[inline]
+    pub fn row_name_in(&self, home: &str, key: &[Value]) -> Result<RowName> {
+        Ok(match key {
+            [Value::Integer(integer)] => RowName::Integer(*integer),
+            [Value::Text(id)] if self.key_is_entity() => {
+                if id.is_empty() {
+                    let column = &self.columns[self.key[0]].name;
+                    bail!(
+                        Constraint,
+                        "{}.{column} is the key, so it cannot be empty",
+                        self.name
+                    );
+                }
+                RowName::of(home, id)
+            }
+            _ => RowName::of(home, &format!("{home}/{}", self.key_text(key))),
+        })
+    }
+
+    /// The entity id of the row with this key, whose values are coerced.
+    pub fn entity(&self, key: &[Value]) -> Result<String> {
+        Ok(self.row_name(key)?.entity(self.home()).into_owned())
+    }
+
+    /// The key of the entity that `name` stands for in `home`, if it can be a row of this table.
+    #[inline]
+    pub fn key_of_name(&self, home: &str, name: &RowName) -> Option<KeyValues> {
+        match (name, self.rowid()) {
+            (RowName::Integer(integer), Some(column)) if home == self.stable.as_str() => {
+                let key = Value::Integer(*integer);
+                self.columns[column].holds(&key).then(|| smallvec![key])
+            }
+            _ => self.key_of_entity(&name.entity(home)),
+        }
+    }
+
+    /// The key of the row that has this entity id, if it can be a row of this table.
+    pub fn key_of_entity(&self, entity: &str) -> Option<KeyValues> {
+        if self.key_is_entity() {
+            return self.coerce_key([Value::from(entity)].iter());
+        }
+        let text = self
+            .collections
+            .iter()
+            .find_map(|home| entity.strip_prefix(home.as_str())?.strip_prefix('/'))?;
+        let key = match self.only_key() {
+            Some(column) if column.affinity() == Affinity::Text => {
+                self.coerce_key([text.into()].iter())
+            }
+            Some(_) => {
+                self.coerce_key([serde_json::from_str(text).unwrap_or_else(|_| text.into())].iter())
+            }
+            None => self.parse_key(&text.into()),
+        };
+        key.filter(|key| self.key_text(key) == text)
+    }
+
+    /// A key as one value, as `history` shows it and a relation holds it: JSON where it is composite.
+    pub fn key_value(&self, key: &[Value]) -> Value {
+        match key {
+            [only] => only.clone(),
+            _ => Value::Json(self.key_text(key).into()),
+        }
+    }
+
+    /// The coerced key that one value stands for: the reverse of [`Self::key_value`].
+    pub fn parse_key(&self, value: &Value) -> Option<KeyValues> {
+        match value {
+            _ if self.key.len() == 1 => self.coerce_key([value].into_iter()),
+            Value::Array(parts) => self.coerce_key(parts.iter()),
+            _ => self.coerce_key(
+                serde_json::from_str::<Vec<Value>>(value.as_str()?)
+                    .ok()?
+                    .iter(),
+            ),
+        }
+    }
+
+    /// Whether the key is one TEXT, which is the entity id itself.
+    #[inline]
+    pub fn key_is_entity(&self) -> bool {
+        self.only_key()
+            .is_some_and(|column| column.kind == ColumnType::Text)
+    }
+
+    #[inline]
+    fn only_key(&self) -> Option<&Column> {
+        match self.key[..] {
+            [only] => Some(&self.columns[only]),
+            _ => None,
+        }
+    }
+
+    fn coerce_key<'a>(
+        &self,
+        values: impl ExactSizeIterator<Item = &'a Value>,
+    ) -> Option<KeyValues> {
+        if values.len() != self.key.len() {
+            return None;
+        }
+        let fit = |(&column, value): (&usize, &Value)| {
+            self.columns[column]
+                .fit(value)
+                .ok()
+                .filter(|value| !value.is_null())
+        };
+        self.key.iter().zip(values).map(fit).collect()
+    }
+
+    fn key_text(&self, key: &[Value]) -> String {
+        let is_typed = self
+            .only_key()
+            .is_some_and(|column| column.kind != ColumnType::Any);
+        match key {
+            [only] => match only.as_str() {
+                Some(text) if is_typed || serde_json::from_str::<Json>(text).is_err() => {
+                    text.to_owned()
+                }
+                _ => part_as_json(only).to_string(),
+            },
+            _ => key.iter().map(part_as_json).collect::<Json>().to_string(),
+        }
+    }
+}
+
+fn part_as_json(value: &Value) -> Json {
+    match (value.as_i64(), value.as_str()) {
+        (Some(whole), _) => whole.into(),
+        (_, Some(text)) => text.into(),
+        _ => value.to_json(),
+    }
+}

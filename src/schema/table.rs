@@ -1,0 +1,242 @@
+//! A compiled table.
+
+use foldhash::HashMap;
+
+use super::{
+    Column, ColumnType, Constraint, DeletePolicy, Expression, ForeignKey, Index, OnConflict,
+    Relation, Source, TableSchema, Validation, fold,
+};
+use crate::delta::RELATIONS;
+use crate::error::{Error, Result, unknown};
+use crate::resolve::{Dependency, DependencyGraph, Registry, Resolver};
+use crate::value::{Text, Timestamp, Value};
+
+/// A table or a relation, ready to use. A row of it is a `Vec<Value>` as wide as `columns`.
+#[derive(Clone, Debug)]
+pub struct Table {
+    /// What users call it today.
+    pub name: Text,
+    /// The name that no rename changes: its collection, or a relation's `type`.
+    pub stable: Text,
+    /// Every spelling by case of `stable` that a definition gave, `stable` first. All are read.
+    pub collections: Vec<Text>,
+    pub membership: Membership,
+    /// The time of its last drop. Claims at or before it do not count.
+    pub floor: Option<Timestamp>,
+    /// A hidden `_id`, where there is one, comes last.
+    pub columns: Vec<Column>,
+    /// The columns that name a row; never empty. Rows are ordered by them, texts by bytes.
+    pub key: Vec<usize>,
+    /// The table's own `PRIMARY KEY ON CONFLICT ...`.
+    pub on_duplicate_key: Option<OnConflict>,
+    pub delete_policy: DeletePolicy,
+    pub validation: Validation,
+    /// The generated columns that are kept, each after those that it reads.
+    pub generated: Vec<usize>,
+    pub checks: Vec<Check>,
+    pub indexes: Vec<Index>,
+    /// See [`Catalog::links_from`](super::Catalog::links_from) for what they refer to.
+    pub foreign_keys: Vec<ForeignKey>,
+    pub relation: Option<Relation>,
+    /// The stable names of the tables that it inherits from, directly or not.
+    pub ancestors: Vec<Text>,
+    /// What was defined and cannot be used. Only a merge or an undo brings these about.
+    pub problems: Vec<Problem>,
+    /// The table's own definition, less its columns and constraints, under stable names.
+    pub(super) head: TableSchema,
+    /// Its table constraints with columns under today's names, each with whether it is inherited.
+    pub(super) constraints: Vec<(Constraint, bool)>,
+    pub(super) positions: HashMap<String, usize>,
+    pub(super) fingerprint: String,
+}
+
+/// Which entities are a table's rows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+pub enum Membership {
+    /// Those claimed under one of its `collections`.
+    Collection,
+    /// Those, under any label, that have all its NOT NULL columns.
+    AnyCollection,
+    /// Those in the relations' home whose `type` is one of its `collections`.
+    /// `type` is not a column: an insert claims it as `stable`.
+    Relation,
+    /// All in the relations' home. Here `type` is a column like any other.
+    AllRelations,
+}
+
+/// A condition that no row may make false.
+#[derive(Clone, Debug)]
+pub struct Check {
+    pub name: Option<String>,
+    /// The column that it was declared on, or else the only one that it reads.
+    pub column: Option<usize>,
+    pub condition: Expression,
+}
+
+impl Check {
+    /// Whether `row` passes. As in SQL, NULL does.
+    pub fn passes(&self, row: &[Value]) -> Result<bool> {
+        Ok(self.condition.eval(row)?.truth() != Some(false))
+    }
+
+    /// Its name, or else its text.
+    pub fn label(&self) -> &str {
+        self.name.as_deref().unwrap_or(&self.condition.sql)
+    }
+}
+
+/// A part of a table's definition that is not in force, and why.
+#[derive(Clone, Debug)]
+pub struct Problem {
+    /// Names the part, in a way that no rename changes.
+    pub subject: String,
+    /// The column that it is about, if any.
+    pub column: Option<usize>,
+    pub error: Error,
+}
+
+/// How a table's columns depend on one another, given the plugins that are registered.
+#[derive(Clone, Debug)]
+pub struct Evaluation {
+    /// For each column, its plugin. One that is not registered fails when it is run.
+    pub plugins: Vec<Option<Resolver>>,
+    /// Its nodes are the columns. A plugin's inputs are in the order of its dependencies.
+    pub graph: DependencyGraph,
+}
+
+impl Table {
+    /// The position of the column that users call `name`, in any case.
+    pub fn column(&self, name: &str) -> Option<usize> {
+        self.positions.get(&fold(name)).copied()
+    }
+
+    /// Like [`Self::column`], with an error that suggests a near name.
+    pub fn require_column(&self, name: &str) -> Result<usize> {
+        self.column(name).ok_or_else(|| {
+            let known = self.columns.iter().map(|column| column.name.as_str());
+            unknown("column", name, known).context(format_args!("table {}", self.name))
+        })
+    }
+
+    /// The position of the column whose stable name is `property`, in any case.
+    pub fn column_of_property(&self, property: &str) -> Option<usize> {
+        self.columns
+            .iter()
+            .position(|column| column.stable.eq_ignore_ascii_case(property))
+    }
+
+    /// The columns that `*` stands for, with their positions.
+    pub fn visible_columns(&self) -> impl Iterator<Item = (usize, &Column)> {
+        self.columns
+            .iter()
+            .enumerate()
+            .filter(|(_, column)| !column.hidden)
+    }
+
+    /// The column that `rowid` stands for: the key, where that is one INTEGER.
+    pub fn rowid(&self) -> Option<usize> {
+        match self.key[..] {
+            [only] if self.columns[only].kind == ColumnType::Integer => Some(only),
+            _ => None,
+        }
+    }
+
+    /// The home that writes are anchored in.
+    pub fn home(&self) -> &str {
+        match self.membership {
+            Membership::Collection | Membership::AnyCollection => &self.stable,
+            Membership::Relation | Membership::AllRelations => RELATIONS,
+        }
+    }
+
+    /// Whether claims in `home` can be about its rows.
+    pub fn reads(&self, home: &str) -> bool {
+        match self.membership {
+            Membership::Collection => self.collections.iter().any(|own| *own == home),
+            Membership::AnyCollection => !home.starts_with('_') || home == RELATIONS,
+            Membership::Relation | Membership::AllRelations => home == RELATIONS,
+        }
+    }
+
+    /// The position of the column that reads claims on exactly this property.
+    pub fn column_claimed_as(&self, property: &str) -> Option<usize> {
+        let reads = |column: &Column| {
+            column.is_claimed() && column.spellings.iter().any(|own| *own == property)
+        };
+        self.columns.iter().position(reads)
+    }
+
+    /// Computes the kept generated columns of `row`. One that fails is NULL, the rest are still
+    /// computed, and the first error is returned: a local write is refused on it, a merge is not.
+    #[inline]
+    pub fn generate(&self, row: &mut [Value]) -> Result<()> {
+        let mut outcome = Ok(());
+        for &at in &self.generated {
+            row[at] = self.columns[at].generate(row).unwrap_or_else(|error| {
+                outcome = outcome.clone().and(Err(error));
+                Value::Null
+            });
+        }
+        outcome
+    }
+
+    /// Whether some column has to be computed when it is read.
+    pub fn has_plugins(&self) -> bool {
+        self.columns.iter().any(|column| !column.kept)
+    }
+
+    /// Text that changes exactly when the kept rows have to be derived again.
+    pub fn row_fingerprint(&self) -> &str {
+        &self.fingerprint
+    }
+
+    /// Compiles the table's plugins, and sorts them with its generated columns.
+    pub fn evaluation(&self, registry: &Registry) -> Evaluation {
+        let plugin = |column: &Column| match &column.source {
+            Source::Plugin(spec) => Some(registry.load(spec, column.resolver_domain())),
+            _ => None,
+        };
+        let plugins: Vec<_> = self.columns.iter().map(plugin).collect();
+        let inputs = |(column, plugin): (&Column, &Option<Resolver>)| match plugin {
+            Some(plugin) => plugin
+                .dependencies()
+                .iter()
+                .map(|wanted| self.as_named_today(wanted))
+                .collect(),
+            None => formula_inputs(column, &self.columns),
+        };
+        let inputs: Vec<_> = self.columns.iter().zip(&plugins).map(inputs).collect();
+        Evaluation {
+            graph: graph(&self.columns, &inputs),
+            plugins,
+        }
+    }
+
+    /// A plugin goes on finding a column under the name that it had before a rename.
+    fn as_named_today(&self, dependency: &Dependency) -> Dependency {
+        let property = dependency.property();
+        let found = self
+            .column(property)
+            .or_else(|| self.column_of_property(property));
+        found.map_or_else(
+            || dependency.clone(),
+            |at| Dependency::required(self.columns[at].name.as_str()),
+        )
+    }
+}
+
+/// The columns that a generated column reads; none for any other.
+pub(super) fn formula_inputs(column: &Column, columns: &[Column]) -> Vec<Dependency> {
+    let Source::Generated(formula) = &column.source else {
+        return Vec::new();
+    };
+    let inputs = formula.columns().into_iter();
+    inputs
+        .map(|at| Dependency::required(columns[at].name.as_str()))
+        .collect()
+}
+
+pub(super) fn graph(columns: &[Column], inputs: &[Vec<Dependency>]) -> DependencyGraph {
+    let names = columns.iter().map(|column| column.name.as_str());
+    DependencyGraph::new(names.zip(inputs.iter().map(Vec::as_slice)))
+}
