@@ -115,8 +115,8 @@ impl Writer {
     pub fn delete(&mut self, table: &Arc<Table>, key: &[Value]) -> Result<bool> { todo!() }
     /// Writes one plain delta (and one for each array element); NULLs are skipped.
     pub fn claim(&mut self, table: &Arc<Table>, key: &[Value], values: &[(usize, Value)], stamp: &Stamp) -> Result<()> { todo!() }
-    /// False if the row has no deltas.
-    pub fn erase(&mut self, table: &Arc<Table>, key: &[Value]) -> Result<bool> { todo!() }
+    /// Erases rows, many at once being far cheaper. Gives how many had deltas.
+    pub fn erase(&mut self, table: &Arc<Table>, keys: &[Vec<Value>]) -> Result<u64> { todo!() }
     /// Erases an entity of a collection that has no table.
     pub fn erase_entity(&mut self, home: &str, entity: &str) -> Result<bool> { todo!() }
 
