@@ -6,6 +6,9 @@ pub const VALUE_BYTES: usize = 256 << 20;
 /// Bytes in one delta: its labels, targets and contexts together.
 pub const DELTA_BYTES: usize = 512 << 20;
 
+/// Bytes in the JSON form of one delta.
+pub const DELTA_JSON_BYTES: usize = 1 << 30;
+
 /// Pointers in one delta.
 pub const DELTA_POINTERS: usize = 1_000_000;
 

@@ -3,11 +3,15 @@
 //! A delta is an envelope and a list of pointers. Most are written by SQL and claim some values of
 //! one row; those are held in a compact form, from which the pointers come back exactly.
 
+mod builder;
 mod digest;
 mod general;
 mod id;
+mod json;
 pub mod names;
+mod pattern;
 mod pointer;
+mod reader;
 mod row;
 
 use std::borrow::Cow;
@@ -16,9 +20,12 @@ use std::sync::Arc;
 
 use smallvec::{SmallVec, smallvec};
 
+pub use builder::{DeltaBuilder, Draft};
 pub use id::{DeltaId, Id, TransactionId, Uuid};
 pub use names::{RELATIONS, RowHash, RowName};
+pub use pattern::{NearMiss, Pattern, PatternMatch, Role, ValueKind};
 pub use pointer::{Pointer, to_target};
+pub use reader::DeltaReader;
 pub use row::{RowWrite, Shape};
 
 use crate::error::{Result, bail};
