@@ -15,6 +15,8 @@ pub enum ErrorKind {
     Unsupported,
     /// An unknown table, column, function, resolver, file or row.
     NotFound,
+    /// A query that had to give a row gave none.
+    NoRows,
     /// A name or a delta id that is already taken.
     AlreadyExists,
     /// A statement, argument, rule or delta that makes no sense.
@@ -97,6 +99,23 @@ impl Error {
         &self.0.message
     }
 
+    /// Places the error of a statement in its script, where it starts at byte `offset`.
+    pub(crate) fn within(mut self, script: &str, offset: usize) -> Self {
+        let start = Position::after(&script[..offset]);
+        self.0.position = Some(match self.0.position {
+            None => start,
+            Some(Position { line: 1, column }) => Position {
+                column: start.column + column - 1,
+                ..start
+            },
+            Some(Position { line, column }) => Position {
+                line: start.line + line - 1,
+                column,
+            },
+        });
+        self
+    }
+
     /// Where in the input the error lies.
     pub fn position(&self) -> Option<Position> {
         self.0.position
@@ -112,6 +131,16 @@ impl Error {
     pub(crate) fn context(mut self, doing: impl fmt::Display) -> Self {
         self.0.message = format!("{doing}: {}", self.0.message);
         self
+    }
+}
+
+impl Position {
+    /// The place that follows `text`.
+    pub(crate) fn after(text: &str) -> Self {
+        Self {
+            line: text.bytes().filter(|byte| *byte == b'\n').count() as u64 + 1,
+            column: text.chars().rev().take_while(|c| *c != '\n').count() as u64 + 1,
+        }
     }
 }
 

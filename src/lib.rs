@@ -15,3 +15,18 @@ mod transfer;
 mod value;
 mod view;
 mod write;
+
+pub use db::{
+    ColumnIndex, Database, Deltas, InterruptHandle, MergeReport, NamedParams, OpenOptions, Params,
+    Progress, Row, Rows, Snapshot, Statement, SyncReport, Task, Transaction,
+};
+
+pub use delta::{Delta, DeltaBuilder, DeltaId, DeltaReader, Draft, Pointer, TransactionId};
+
+pub use error::{Error, ErrorKind, Position, Result};
+
+pub use value::{Text, Timestamp, Value};
+
+pub use view::{DeltaQuery, DeltaState, Perspective};
+
+pub use write::{Salvage, Stats};

@@ -1,1 +1,39 @@
-//! db
+//! The public handles.
+//!
+//! A [`Database`] is one connection to a file. A [`Transaction`] and a [`Snapshot`] dereference to
+//! a `Database` that is pinned to their state, so every call is written once and works on all three.
+//!
+//! A call reaches the file through one of two doors in `access`: `read` lends a reader of the state
+//! and perspective in force, and `write` lends the writer and undoes the call if it fails.
+
+mod access;
+mod connection;
+mod database;
+mod decode;
+mod deltas;
+mod maintenance;
+mod merge;
+mod options;
+mod params;
+mod plans;
+mod pragma;
+mod progress;
+mod row;
+mod rows;
+mod run;
+mod session;
+mod snapshot;
+mod statement;
+mod transaction;
+
+pub use database::Database;
+pub use deltas::Deltas;
+pub use merge::{MergeReport, SyncReport};
+pub use options::OpenOptions;
+pub use params::{NamedParams, Params};
+pub use progress::{InterruptHandle, Progress, Task};
+pub use row::{ColumnIndex, Row};
+pub use rows::Rows;
+pub use snapshot::Snapshot;
+pub use statement::Statement;
+pub use transaction::Transaction;

@@ -1,0 +1,197 @@
+//! The two doors from a handle to the file: one to read, and one to write.
+
+use std::sync::Arc;
+
+use super::Database;
+use super::connection::Settings;
+use super::database::Scope;
+use super::session::{Session, Stage, ended};
+use crate::error::{Result, bail};
+use crate::schema::Catalog;
+use crate::view::{Lens, Reader};
+use crate::write::constraints::Deferred;
+use crate::write::{Engine, Snapshot, Writer};
+
+/// The state and perspective that one read sees, held for as long as the read lasts.
+#[derive(Clone)]
+pub struct Vantage {
+    source: Source,
+    lens: Option<Arc<Lens>>,
+}
+
+#[derive(Clone)]
+enum Source {
+    Committed(Arc<Snapshot>),
+    /// A transaction with its own writes, and its catalog when the read began.
+    Open(Arc<Session>, Arc<Catalog>),
+}
+
+impl Vantage {
+    #[inline]
+    pub fn catalog(&self) -> &Arc<Catalog> {
+        match &self.source {
+            Source::Committed(snapshot) => snapshot.reader().catalog(),
+            Source::Open(_, catalog) => catalog,
+        }
+    }
+
+    #[inline]
+    pub fn read<T>(&self, work: impl FnOnce(&Reader) -> Result<T>) -> Result<T> {
+        let through = |reader: Reader| match &self.lens {
+            Some(lens) => work(&reader.through(lens)),
+            None => work(&reader),
+        };
+        let (session, planned) = match &self.source {
+            Source::Committed(snapshot) => return through(snapshot.reader()),
+            Source::Open(session, catalog) => (session, catalog),
+        };
+        session.inspect(|state| {
+            let (reader, catalog) = match &state.stage {
+                Stage::Writing(writer) => (writer.reader(), writer.catalog()),
+                Stage::Committed(snapshot, catalog) => (snapshot.reader(), catalog),
+                _ => bail!(
+                    Transaction,
+                    "the transaction in which this query began was rolled back"
+                ),
+            };
+            if !Arc::ptr_eq(catalog, planned) {
+                bail!(
+                    Transaction,
+                    "the schema changed while this query was being read"
+                );
+            }
+            through(reader)
+        })
+    }
+}
+
+impl Database {
+    pub(crate) fn engine(&self) -> &Arc<Engine> {
+        &self.connection.engine
+    }
+
+    /// Lends `work` a reader of what this handle sees now.
+    pub(crate) fn read<T>(&self, work: impl FnOnce(&Reader) -> Result<T>) -> Result<T> {
+        self.vantage()?.read(work)
+    }
+
+    /// What this handle sees now, for a read that outlasts the call.
+    pub(crate) fn vantage(&self) -> Result<Vantage> {
+        self.vantage_under(&self.connection.settings())
+    }
+
+    #[inline]
+    pub(super) fn vantage_under(&self, settings: &Settings) -> Result<Vantage> {
+        let source = self.source()?;
+        let lens = match (&settings.perspective, &source) {
+            (None, _) => None,
+            (Some(viewpoint), Source::Committed(snapshot)) => Some(viewpoint.lens(snapshot)?),
+            (Some(viewpoint), Source::Open(..)) => {
+                let plain = Vantage {
+                    source: source.clone(),
+                    lens: None,
+                };
+                Some(Arc::new(
+                    plain.read(|reader| reader.lens(&viewpoint.perspective))?,
+                ))
+            }
+        };
+        Ok(Vantage { source, lens })
+    }
+
+    /// The schema in force. Asking is not a read, so it does not fix the state that `BEGIN` sees.
+    pub(crate) fn catalog(&self) -> Result<Arc<Catalog>> {
+        let of = |snapshot: &Snapshot| snapshot.reader().catalog().clone();
+        match (&self.scope, self.session()) {
+            (Scope::Snapshot(snapshot), _) => Ok(of(snapshot)),
+            (_, None) => Ok(of(&*self.engine().snapshot()?)),
+            (_, Some(session)) => session.inspect(|state| match &state.stage {
+                Stage::Begun => Ok(of(&*self.engine().snapshot()?)),
+                Stage::Reading(snapshot) => Ok(of(snapshot)),
+                Stage::Writing(writer) => Ok(writer.catalog().clone()),
+                Stage::Committed(..) | Stage::Ended => Err(ended()),
+            }),
+        }
+    }
+
+    /// The committed state that this handle sees. A transaction's own writes are not in it.
+    pub(crate) fn committed(&self) -> Result<Arc<Snapshot>> {
+        match self.source()? {
+            Source::Committed(snapshot) => Ok(snapshot),
+            Source::Open(session, _) => session.inspect(|state| match &state.stage {
+                Stage::Writing(writer) => Ok(writer.base().clone()),
+                _ => Err(ended()),
+            }),
+        }
+    }
+
+    #[inline]
+    fn source(&self) -> Result<Source> {
+        if let Scope::Snapshot(snapshot) = &self.scope {
+            return Ok(Source::Committed(snapshot.clone()));
+        }
+        let Some(session) = self.session() else {
+            return self.engine().snapshot().map(Source::Committed);
+        };
+        let begun = session.inspect(|state| match &state.stage {
+            Stage::Begun => Ok(None),
+            Stage::Reading(snapshot) => Ok(Some(Source::Committed(snapshot.clone()))),
+            Stage::Writing(writer) => Ok(Some(Source::Open(
+                session.clone(),
+                writer.catalog().clone(),
+            ))),
+            Stage::Committed(..) | Stage::Ended => Err(ended()),
+        })?;
+        begun.map(Ok).unwrap_or_else(|| {
+            let snapshot = self.engine().snapshot()?;
+            session.change(|state| {
+                state.stage = Stage::Reading(snapshot.clone());
+                Ok(Source::Committed(snapshot))
+            })
+        })
+    }
+
+    /// Lends `work` the writer: that of the open transaction, or else one that commits at the end.
+    /// If `work` fails, nothing of it stays.
+    pub(crate) fn write<T>(&self, work: impl FnOnce(&mut Writer) -> Result<T>) -> Result<T> {
+        self.write_under(&self.connection.settings(), |writer, _| work(writer))
+    }
+
+    #[inline]
+    pub(super) fn write_under<T>(
+        &self,
+        settings: &Settings,
+        work: impl FnOnce(&mut Writer, &mut Deferred) -> Result<T>,
+    ) -> Result<T> {
+        self.check_writable(settings)?;
+        let (engine, origin) = (self.engine(), &settings.origin);
+        let within = |session: &Session, work| {
+            session.change(|state| state.atomically(engine, origin, work))
+        };
+        if let Scope::Transaction(session) = &self.scope {
+            return within(session, work);
+        }
+        if let Some(session) = self.session() {
+            return within(&session, work);
+        }
+        let (mut writer, mut deferred) = (engine.begin(origin.clone())?, Deferred::default());
+        let value = work(&mut writer, &mut deferred)?;
+        deferred.verify(&writer.reader())?;
+        writer.commit()?;
+        Ok(value)
+    }
+
+    #[inline]
+    pub(super) fn check_writable(&self, settings: &Settings) -> Result<()> {
+        if matches!(self.scope, Scope::Snapshot(_)) {
+            bail!(ReadOnly, "a snapshot cannot be written to");
+        }
+        if settings.perspective.is_some() {
+            bail!(
+                ReadOnly,
+                "writes are refused under a perspective; RESET PERSPECTIVE first"
+            );
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,157 @@
+//! What a connection remembers between calls, and what all connections to a file share.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, AtomicU64, Ordering};
+
+use parking_lot::{Mutex, RwLock};
+
+use super::plans::Plans;
+use super::progress::{InterruptHandle, ProgressHandler};
+use super::run::Counters;
+use crate::delta::Origin;
+use crate::error::Result;
+use crate::view::{Lens, Perspective};
+use crate::write::{self, Engine};
+
+/// Past this many, warnings that nobody takes are dropped.
+const KEPT_WARNINGS: usize = 100;
+
+/// The choices that a statement runs under.
+#[derive(Clone)]
+pub struct Settings {
+    pub origin: Arc<Origin>,
+    pub perspective: Option<Arc<Viewpoint>>,
+    pub foreign_keys: bool,
+    pub query_memory: usize,
+}
+
+impl Settings {
+    pub fn new(origin: Arc<Origin>, query_memory: usize) -> Self {
+        Self {
+            origin,
+            perspective: None,
+            foreign_keys: true,
+            query_memory,
+        }
+    }
+}
+
+/// A perspective, and its lens for the state on which it was last used.
+pub struct Viewpoint {
+    pub perspective: Perspective,
+    /// Weak, so that an idle connection does not keep an old state's pages from being reused.
+    last: Mutex<Option<(std::sync::Weak<write::Snapshot>, Arc<Lens>)>>,
+}
+
+impl Viewpoint {
+    /// `None` for the default perspective, which needs no lens.
+    pub fn of(perspective: Perspective) -> Option<Arc<Self>> {
+        (!perspective.is_default()).then(|| {
+            Arc::new(Self {
+                perspective,
+                last: Mutex::default(),
+            })
+        })
+    }
+
+    pub fn lens(&self, snapshot: &Arc<write::Snapshot>) -> Result<Arc<Lens>> {
+        if let Some((state, lens)) = &*self.last.lock()
+            && state.as_ptr() == Arc::as_ptr(snapshot)
+        {
+            return Ok(lens.clone());
+        }
+        let lens = Arc::new(snapshot.reader().lens(&self.perspective)?);
+        *self.last.lock() = Some((Arc::downgrade(snapshot), lens.clone()));
+        Ok(lens)
+    }
+}
+
+/// One connection. Its transactions share it.
+pub struct Connection {
+    pub engine: Arc<Engine>,
+    pub plans: Arc<Plans>,
+    pub interrupts: InterruptHandle,
+    pub progress: Mutex<Option<ProgressHandler>>,
+    settings: RwLock<Arc<Settings>>,
+    /// Counts changes of `settings`, so that a prepared statement can keep its copy without a lock.
+    version: AtomicU64,
+    changes: AtomicI64,
+    total_changes: AtomicI64,
+    last_insert_rowid: AtomicI64,
+    warnings: Mutex<Vec<String>>,
+}
+
+impl Connection {
+    pub fn first(engine: Arc<Engine>, settings: Settings) -> Self {
+        Self::new(engine, Arc::default(), settings)
+    }
+
+    /// Another connection to the same file.
+    pub fn sibling(&self, settings: Settings) -> Self {
+        Self::new(self.engine.clone(), self.plans.clone(), settings)
+    }
+
+    fn new(engine: Arc<Engine>, plans: Arc<Plans>, settings: Settings) -> Self {
+        Self {
+            engine,
+            plans,
+            interrupts: InterruptHandle::new(),
+            progress: Mutex::default(),
+            settings: RwLock::new(Arc::new(settings)),
+            version: AtomicU64::default(),
+            changes: AtomicI64::default(),
+            total_changes: AtomicI64::default(),
+            last_insert_rowid: AtomicI64::default(),
+            warnings: Mutex::default(),
+        }
+    }
+
+    pub fn settings(&self) -> Arc<Settings> {
+        self.settings.read().clone()
+    }
+
+    #[inline]
+    pub fn version(&self) -> u64 {
+        self.version.load(Ordering::Acquire)
+    }
+
+    pub fn change_settings(&self, change: impl FnOnce(&mut Settings)) {
+        change(Arc::make_mut(&mut self.settings.write()));
+        self.version.fetch_add(1, Ordering::Release);
+    }
+
+    #[inline]
+    pub fn counters(&self) -> Counters {
+        Counters {
+            changes: self.changes.load(Ordering::Relaxed),
+            total_changes: self.total_changes.load(Ordering::Relaxed),
+            last_insert_rowid: self.last_insert_rowid.load(Ordering::Relaxed),
+        }
+    }
+
+    /// Records a write. The caller holds the one writer, so plain loads and stores do not race.
+    #[inline]
+    pub fn count(&self, changes: u64, last_insert_rowid: Option<i64>) {
+        let changes = i64::try_from(changes).unwrap_or(i64::MAX);
+        let total = self
+            .total_changes
+            .load(Ordering::Relaxed)
+            .saturating_add(changes);
+        self.changes.store(changes, Ordering::Relaxed);
+        self.total_changes.store(total, Ordering::Relaxed);
+        if let Some(key) = last_insert_rowid {
+            self.last_insert_rowid.store(key, Ordering::Relaxed);
+        }
+    }
+
+    pub fn warn(&self, warning: String) {
+        let mut warnings = self.warnings.lock();
+        if warnings.len() < KEPT_WARNINGS {
+            warnings.push(warning);
+        }
+    }
+
+    pub fn take_warnings(&self) -> Vec<String> {
+        std::mem::take(&mut self.warnings.lock())
+    }
+}

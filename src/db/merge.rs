@@ -1,0 +1,212 @@
+//! Taking in the deltas of other copies.
+
+use std::fmt;
+use std::fs::File;
+use std::io::{BufRead, BufReader};
+use std::ops::AddAssign;
+use std::path::Path;
+
+use super::{Database, Task};
+use crate::delta::{Delta, DeltaReader};
+use crate::error::{Error, ErrorKind, Result, err};
+use crate::write::{self, Intake, Writer, constraints};
+
+/// Deltas read from a file between two reports of progress.
+const PROGRESS_STEP: u64 = 1024;
+
+/// What a merge did. It prints as one line, without the warnings.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct MergeReport {
+    /// Deltas that were new to this copy.
+    pub received: u64,
+    /// Deltas that it already held.
+    pub known: u64,
+    /// Rows that now read differently.
+    pub rows_changed: u64,
+    /// Cells that are now in conflict, and were not. `conflicts('t')` lists them.
+    pub new_conflicts: u64,
+    /// Breaches of the schema that were not there before. `violations('t')` lists them.
+    pub new_violations: u64,
+    /// What deserves a look, such as a host whose clock is ahead.
+    pub warnings: Vec<String>,
+}
+
+impl AddAssign for MergeReport {
+    fn add_assign(&mut self, other: Self) {
+        self.received += other.received;
+        self.known += other.known;
+        self.rows_changed += other.rows_changed;
+        self.new_conflicts += other.new_conflicts;
+        self.new_violations += other.new_violations;
+        for warning in other.warnings {
+            if !self.warnings.contains(&warning) {
+                self.warnings.push(warning);
+            }
+        }
+    }
+}
+
+impl fmt::Display for MergeReport {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let counted =
+            |count: u64, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
+        write!(
+            f,
+            "{} received, {} already known; {} changed, {}, {}",
+            counted(self.received, "delta"),
+            self.known,
+            counted(self.rows_changed, "row"),
+            counted(self.new_conflicts, "new conflict"),
+            counted(self.new_violations, "new violation"),
+        )
+    }
+}
+
+/// What a sync did to each side.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SyncReport {
+    /// What this copy took in.
+    pub here: MergeReport,
+    /// What the other copy took in.
+    pub there: MergeReport,
+}
+
+impl Database {
+    /// Takes in every committed delta of `source` that this copy lacks, all or nothing.
+    ///
+    /// ```
+    /// use rhizome::Database;
+    ///
+    /// let (shed, house) = (Database::open_in_memory()?, Database::open_in_memory()?);
+    /// for (copy, tool) in [(&shed, "spade"), (&house, "shears")] {
+    ///     copy.execute("CREATE TABLE tool (name TEXT PRIMARY KEY)", ())?;
+    ///     copy.execute("INSERT INTO tool VALUES (?)", [tool])?;
+    /// }
+    /// house.merge(&shed)?;
+    /// assert_eq!(house.query_as::<String>("SELECT name FROM tool", ())?, ["shears", "spade"]);
+    /// # Ok::<(), rhizome::Error>(())
+    /// ```
+    pub fn merge(&self, source: &Database) -> Result<MergeReport> {
+        self.merge_state(&*source.committed()?)
+    }
+
+    /// Takes in a database file, or a file of deltas as [`DeltaReader`] reads them, all or nothing.
+    /// The file is left as it is.
+    pub fn merge_file(&self, path: impl AsRef<Path>) -> Result<MergeReport> {
+        let path = path.as_ref();
+        if self.is_own_file(path) {
+            return self.merge(self);
+        }
+        let unreadable = |error: std::io::Error| match error.kind() {
+            std::io::ErrorKind::NotFound => err!(NotFound, "no such file: {}", path.display()),
+            _ => Error::from(error).context(format_args!("cannot read {}", path.display())),
+        };
+        let mut input = BufReader::new(File::open(path).map_err(unreadable)?);
+        if !is_json(input.fill_buf().map_err(unreadable)?) {
+            drop(input);
+            return self.merge_state(&*self.engine().open_source(path)?.snapshot()?);
+        }
+        let located = |error: Error| error.context(path.display());
+        self.merge_deltas(DeltaReader::new(input).map(|delta| delta.map_err(located)))
+    }
+
+    /// Takes in finished deltas, in bounded memory. If any item is an error, none is taken.
+    pub fn merge_deltas(
+        &self,
+        deltas: impl IntoIterator<Item = Result<Delta>>,
+    ) -> Result<MergeReport> {
+        self.take_in(|writer, progress| {
+            writer.append(deltas.into_iter().zip(1..).map(|(delta, count)| {
+                if count % PROGRESS_STEP == 0 {
+                    progress(count, 0)?;
+                }
+                delta
+            }))
+        })
+    }
+
+    /// Merges in both directions, so that both copies hold the same deltas.
+    ///
+    /// Each direction is all or nothing. If the second fails, running it again finishes the work.
+    pub fn sync(&self, other: &Database) -> Result<SyncReport> {
+        for copy in [self, other] {
+            copy.check_writable(&copy.connection.settings())?;
+            copy.check_no_transaction("a sync cannot run")?;
+        }
+        let ours = self.committed()?;
+        let here = self.merge(other)?;
+        let there = self.with_progress(Task::Merge, |progress| {
+            other.write(|writer| report(writer.merge(&ours, progress)?, writer))
+        })?;
+        Ok(SyncReport { here, there })
+    }
+
+    /// As [`sync`](Self::sync), with the database file at `path`, which is created if it is missing.
+    pub fn sync_file(&self, path: impl AsRef<Path>) -> Result<SyncReport> {
+        let path = path.as_ref();
+        if self.is_own_file(path) {
+            return self.sync(self);
+        }
+        self.check_writable(&self.connection.settings())?;
+        self.check_no_transaction("a sync cannot run")?;
+        let wait = self.engine().options().lock_wait;
+        self.sync(
+            &Database::options()
+                .shared(true)
+                .lock_wait(wait)
+                .open(path)?,
+        )
+    }
+
+    fn merge_state(&self, source: &write::Snapshot) -> Result<MergeReport> {
+        self.take_in(|writer, progress| writer.merge(source, progress))
+    }
+
+    fn take_in(
+        &self,
+        work: impl FnOnce(&mut Writer, write::Progress) -> Result<Intake>,
+    ) -> Result<MergeReport> {
+        self.with_progress(Task::Merge, |progress| {
+            self.write(|writer| report(work(writer, progress)?, writer))
+        })
+    }
+
+    fn is_own_file(&self, path: &Path) -> bool {
+        self.path()
+            .is_some_and(|own| same_file::is_same_file(own, path).unwrap_or(false))
+    }
+}
+
+/// Whether a file that starts so is for [`DeltaReader`]. An empty file holds no deltas.
+fn is_json(start: &[u8]) -> bool {
+    let text = start.strip_prefix("\u{feff}".as_bytes()).unwrap_or(start);
+    matches!(text.trim_ascii_start().first(), None | Some(b'[' | b'{'))
+}
+
+fn report(intake: Intake, writer: &Writer) -> Result<MergeReport> {
+    let mut warnings: Vec<_> = intake
+        .fast_hosts
+        .iter()
+        .map(|(host, time)| {
+            format!("the clock of host {host} is ahead: it wrote a delta timed {time}")
+        })
+        .collect();
+    let across_rows = match constraints::count_new(writer) {
+        // A file without its plugin still merges.
+        Err(error) if error.kind() == ErrorKind::Plugin => {
+            warnings.push(format!("not all new violations were counted: {error}"));
+            0
+        }
+        counted => counted?,
+    };
+    Ok(MergeReport {
+        received: intake.received,
+        known: intake.known,
+        rows_changed: intake.rows_changed,
+        new_conflicts: intake.new_conflicts,
+        new_violations: intake.new_faults + across_rows,
+        warnings,
+    })
+}

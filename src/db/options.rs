@@ -1,0 +1,107 @@
+//! How to open a database.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::Database;
+use super::connection::{Connection, Settings};
+use super::run::compiler;
+use crate::delta::Origin;
+use crate::error::Result;
+use crate::write::{Engine, FileOptions, Location};
+
+const DEFAULT_QUERY_MEMORY: usize = 256 << 20;
+
+/// How to open a database. [`Database::options`] gives the defaults.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct OpenOptions {
+    creator: String,
+    host: String,
+    file: FileOptions,
+    query_memory: usize,
+}
+
+impl OpenOptions {
+    pub(super) fn new() -> Self {
+        Self {
+            creator: "anonymous".to_owned(),
+            host: "localhost".to_owned(),
+            file: FileOptions::default(),
+            query_memory: DEFAULT_QUERY_MEMORY,
+        }
+    }
+
+    /// Who writes through this connection. Every delta records it. The default is `anonymous`.
+    pub fn creator(mut self, creator: impl Into<String>) -> Self {
+        self.creator = creator.into();
+        self
+    }
+
+    /// The device that writes. Every delta records it. The default is `localhost`.
+    pub fn host(mut self, host: impl Into<String>) -> Self {
+        self.host = host.into();
+        self
+    }
+
+    /// Whether to create the file when it is missing, which is the default.
+    pub fn create(mut self, create: bool) -> Self {
+        self.file.create = create;
+        self
+    }
+
+    /// Whether to refuse every write, and leave the file as it is.
+    pub fn read_only(mut self, read_only: bool) -> Self {
+        self.file.read_only = read_only;
+        self
+    }
+
+    /// Whether other processes may have the file open too. All of them must say so.
+    ///
+    /// The default is to hold the file alone, which is faster.
+    pub fn shared(mut self, shared: bool) -> Self {
+        self.file.shared = shared;
+        self
+    }
+
+    /// How long to wait for another writer before [`Locked`](crate::ErrorKind::Locked).
+    pub fn lock_wait(mut self, wait: Duration) -> Self {
+        self.file.lock_wait = wait;
+        self
+    }
+
+    /// About how many bytes of the file to keep in memory.
+    pub fn cache_size(mut self, bytes: usize) -> Self {
+        self.file.cache_bytes = bytes;
+        self
+    }
+
+    /// About how many bytes a statement may hold before it turns to temporary files.
+    pub fn query_memory(mut self, bytes: usize) -> Self {
+        self.query_memory = bytes;
+        self
+    }
+
+    /// Opens the file at `path`. As in SQLite, `:memory:` names a new database in memory.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
+        match path.as_ref() {
+            path if path == Path::new(":memory:") => self.open_in_memory(),
+            path => self.open_at(Location::File(path.to_owned())),
+        }
+    }
+
+    /// Opens a new, empty database that lasts until its last handle is dropped.
+    pub fn open_in_memory(&self) -> Result<Database> {
+        self.open_at(Location::Memory)
+    }
+
+    fn open_at(&self, location: Location) -> Result<Database> {
+        let origin = Origin::new(self.creator.as_str(), self.host.as_str())?;
+        let engine = Engine::open(location, self.file.clone(), compiler(), Arc::default())?;
+        Ok(Database::over(Connection::first(
+            engine,
+            Settings::new(origin, self.query_memory),
+        )))
+    }
+}

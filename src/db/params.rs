@@ -1,0 +1,163 @@
+//! The values of a statement's parameters.
+
+use crate::error::{Result, bail, unknown};
+use crate::value::Value;
+
+/// Values for the parameters of a statement.
+///
+/// | Write | For |
+/// |---|---|
+/// | `()` | none |
+/// | `(1, "kale")`, `(1,)` | `?`, `?1` or `$1`, by position |
+/// | `[1, 2]`, a slice or a `Vec` | the same, where all are of one type |
+/// | [`named_params!`](crate::named_params) | `:name`, by name |
+///
+/// A value is anything that converts into a [`Value`].
+pub trait Params {
+    #[doc(hidden)]
+    fn bind(self, slots: Slots<'_>) -> Result<()>;
+}
+
+/// The parameters of one statement. No other crate can name this, so none can implement [`Params`].
+pub struct Slots<'a> {
+    /// As written, by position. A bare `?` has no name.
+    pub(super) names: &'a [Option<String>],
+    pub(super) values: &'a mut Vec<Value>,
+}
+
+impl Slots<'_> {
+    #[inline]
+    fn fill(self, values: impl IntoIterator<Item = Value>) -> Result<()> {
+        self.values.clear();
+        self.values.extend(values);
+        let (wanted, given) = (self.names.len(), self.values.len());
+        if wanted != given {
+            bail!(
+                Invalid,
+                "wrong number of parameters: the statement has {wanted}, and was given {given}"
+            );
+        }
+        Ok(())
+    }
+}
+
+impl Params for () {
+    #[inline]
+    fn bind(self, slots: Slots<'_>) -> Result<()> {
+        slots.fill([])
+    }
+}
+
+impl<T: Into<Value>> Params for Vec<T> {
+    fn bind(self, slots: Slots<'_>) -> Result<()> {
+        slots.fill(self.into_iter().map(Into::into))
+    }
+}
+
+impl<T: Into<Value> + Clone> Params for &[T] {
+    fn bind(self, slots: Slots<'_>) -> Result<()> {
+        slots.fill(self.iter().cloned().map(Into::into))
+    }
+}
+
+impl<T: Into<Value> + Clone> Params for &Vec<T> {
+    fn bind(self, slots: Slots<'_>) -> Result<()> {
+        self.as_slice().bind(slots)
+    }
+}
+
+/// The only empty array, so that a bare `[]` needs no type.
+impl Params for [Value; 0] {
+    fn bind(self, slots: Slots<'_>) -> Result<()> {
+        slots.fill(self)
+    }
+}
+
+macro_rules! sequences {
+    () => {};
+    ($length:literal $first:ident $($lengths:literal $rest:ident)*) => {
+        impl<T: Into<Value>> Params for [T; $length] {
+            #[inline]
+            fn bind(self, slots: Slots<'_>) -> Result<()> {
+                slots.fill(self.map(Into::into))
+            }
+        }
+
+        sequences!(@tuple $length $first $($rest)*);
+        sequences!($($lengths $rest)*);
+    };
+    (@tuple $length:literal $($name:ident)+) => {
+        #[expect(non_snake_case, reason = "each type's name also names its value")]
+        impl<$($name: Into<Value>),+> Params for ($($name,)+) {
+            #[inline]
+            fn bind(self, slots: Slots<'_>) -> Result<()> {
+                let ($($name,)+) = self;
+                slots.fill([$($name.into()),+])
+            }
+        }
+    };
+}
+
+sequences!(16 A 15 B 14 C 13 D 12 E 11 F 10 G 9 H 8 I 7 J 6 K 5 L 4 M 3 N 2 O 1 P);
+
+/// Values for parameters by name. Collect it from pairs, or write [`named_params!`](crate::named_params).
+///
+/// A name may be given with or without its `:`, `@` or `$`. Every parameter needs a value.
+#[derive(Clone, Debug, Default)]
+pub struct NamedParams(Vec<(String, Value)>);
+
+impl<N: Into<String>, V: Into<Value>> FromIterator<(N, V)> for NamedParams {
+    fn from_iter<I: IntoIterator<Item = (N, V)>>(pairs: I) -> Self {
+        Self(
+            pairs
+                .into_iter()
+                .map(|(name, value)| (name.into(), value.into()))
+                .collect(),
+        )
+    }
+}
+
+impl Params for NamedParams {
+    fn bind(self, slots: Slots<'_>) -> Result<()> {
+        let written = || slots.names.iter().flatten().map(String::as_str);
+        let mut given = foldhash::HashMap::default();
+        for (name, value) in &self.0 {
+            if given.insert(name.as_str(), value).is_some() {
+                bail!(Invalid, "parameter {name} is given twice");
+            }
+        }
+        let known: foldhash::HashSet<_> = written().flat_map(|name| [name, &name[1..]]).collect();
+        if let Some((stray, _)) = self
+            .0
+            .iter()
+            .find(|(name, _)| !known.contains(name.as_str()))
+        {
+            return Err(unknown("parameter", stray, written()));
+        }
+        slots.values.clear();
+        for (at, name) in slots.names.iter().enumerate() {
+            let Some(name) = name else {
+                bail!(
+                    Invalid,
+                    "parameter {} has no name, so the values must be given by position",
+                    at + 1
+                );
+            };
+            match given.get(name.as_str()).or_else(|| given.get(&name[1..])) {
+                Some(value) => slots.values.push(Value::clone(value)),
+                None => bail!(Invalid, "parameter {name} has no value"),
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Values for parameters by name: `named_params! { ":name": "kale", ":packets": 3 }`.
+#[macro_export]
+macro_rules! named_params {
+    ($($name:literal : $value:expr),* $(,)?) => {
+        <$crate::NamedParams as ::core::iter::FromIterator<(&str, $crate::Value)>>::from_iter([
+            $(($name, ::core::convert::Into::into($value))),*
+        ])
+    };
+}

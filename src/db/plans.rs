@@ -1,0 +1,3 @@
+//! The plan cache.
+#[derive(Default)]
+pub struct Plans;

@@ -1,0 +1,60 @@
+//! Reading one state, under one perspective.
+
+use std::ops::Deref;
+use std::sync::Arc;
+
+use super::Database;
+use super::connection::{Settings, Viewpoint};
+use super::database::Scope;
+use crate::error::Result;
+use crate::view::Perspective;
+
+/// One committed state of a database, under a [`Perspective`]. It dereferences to a [`Database`]
+/// that refuses writes and does not see later ones.
+///
+/// The file cannot reuse the space of that state until the snapshot is dropped.
+#[derive(Debug)]
+pub struct Snapshot(Database);
+
+impl Deref for Snapshot {
+    type Target = Database;
+
+    fn deref(&self) -> &Database {
+        &self.0
+    }
+}
+
+impl Database {
+    /// The committed state that this handle sees now, under `perspective` in place of its own.
+    ///
+    /// ```
+    /// use rhizome::{Database, Perspective};
+    ///
+    /// let db = Database::options().creator("importer").open_in_memory()?;
+    /// db.execute_batch("CREATE TABLE bird (name TEXT); INSERT INTO bird VALUES ('dodo')")?;
+    ///
+    /// let wary = db.snapshot(Perspective::default().without_creator("importer"))?;
+    /// assert_eq!(wary.query_one::<i64>("SELECT count(*) FROM bird", ())?, 0);
+    /// # Ok::<(), rhizome::Error>(())
+    /// ```
+    pub fn snapshot(&self, perspective: Perspective) -> Result<Snapshot> {
+        let settings = Settings {
+            perspective: Viewpoint::of(perspective),
+            ..Settings::clone(&self.connection.settings())
+        };
+        let mut connection = self.connection.sibling(settings);
+        connection.interrupts = self.interrupt_handle();
+        Ok(Snapshot(Database {
+            connection: Arc::new(connection),
+            scope: Scope::Snapshot(self.committed()?),
+        }))
+    }
+
+    /// The perspective that this handle reads under.
+    pub(crate) fn perspective(&self) -> Perspective {
+        let viewpoint = self.connection.settings().perspective.clone();
+        viewpoint
+            .map(|viewpoint| viewpoint.perspective.clone())
+            .unwrap_or_default()
+    }
+}
