@@ -23,6 +23,18 @@ pub use db::{
 
 pub use delta::{Delta, DeltaBuilder, DeltaId, DeltaReader, Draft, Pointer, TransactionId};
 
+pub use db::GraphNode;
+pub use resolve::{Dependencies, Dependency, Plugin, ResolverOptions, ResolverSpec, TieBreak};
+
+pub use view::history::{Conflict, DiffEntry, DiffKind, HistoryEntry, RivalClaim};
+
+pub use view::{
+    Claim, Composed, Entities, EntityView, Filtered, Mapped, Properties, ResolverMap, View,
+};
+
+pub use delta::{NearMiss, Pattern, PatternMatch, ValueKind};
+pub use view::links::{Hop, LinkChange, LinkEvent};
+
 pub use error::{Error, ErrorKind, Position, Result};
 
 pub use value::{Text, Timestamp, Value};

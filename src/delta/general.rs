@@ -8,7 +8,7 @@ use super::names::{self, AFTER, ERASED, MEMBER, SIZE};
 use super::{Claim, DeltaId, Pointer, TransactionId};
 use crate::error::{Result, bail};
 use crate::limits;
-use crate::value::Value;
+use crate::value::{Text, Value};
 
 #[derive(Debug)]
 pub struct General {
@@ -75,17 +75,26 @@ impl General {
 
     /// The claims on one entity: in `home`, or else in any, where a value anchored twice counts once.
     pub(super) fn claims_on<'a>(&'a self, home: Option<&str>, entity: &str) -> Vec<Claim<'a>> {
+        self.anchors_on(entity)
+            .filter(|anchor| home.is_some() || !anchor.echoes)
+            .filter_map(|anchor| self.claim(anchor))
+            .filter(|claim| home.is_none_or(|home| home == claim.home))
+            .collect()
+    }
+
+    pub(super) fn labels_of(&self, entity: &str) -> impl Iterator<Item = &Text> {
+        self.anchors_on(entity)
+            .map(|anchor| &self.pointers[anchor.pointer].label)
+    }
+
+    fn anchors_on(&self, entity: &str) -> impl Iterator<Item = &Anchor> {
         let entity_of = |anchor: &Anchor| self.pointers[anchor.pointer].target.as_str();
         let first = self
             .anchors
             .partition_point(|anchor| entity_of(anchor) < Some(entity));
         self.anchors[first..]
             .iter()
-            .take_while(|anchor| entity_of(anchor) == Some(entity))
-            .filter(|anchor| home.is_some() || !anchor.echoes)
-            .filter_map(|anchor| self.claim(anchor))
-            .filter(|claim| home.is_none_or(|home| home == claim.home))
-            .collect()
+            .take_while(move |anchor| entity_of(anchor) == Some(entity))
     }
 
     fn claim(&self, anchor: &Anchor) -> Option<Claim<'_>> {

@@ -12,20 +12,23 @@ use crate::value::{Text, Timestamp};
 pub struct Uuid([u64; 2]);
 
 impl Uuid {
-    /// A version 7 UUID with 73 random bits, and room to count up from it.
+    /// A version 7 UUID with the microsecond, 63 random bits, and room to count up from it.
     pub fn fresh(now: Timestamp) -> Result<Self> {
         let mut random = [0; 16];
         getrandom::fill(&mut random)
             .map_err(|error| err!(Io, "no randomness for an id: {error}"))?;
         let random = u128::from_le_bytes(random);
-        let high = ((now.as_micros() / 1000) as u64) << 16 | 0x7000 | (random >> 64) as u64 & 0xfff;
+        let micros = now.as_micros() as u64;
+        let clock = (micros / 1000) << 16 | 0x7000 | (micros % 1000) << 2;
+        let high = clock | (random >> 64) as u64 & 0b11;
         Ok(Self([high, 1 << 63 | random as u64 >> 3]))
     }
 
-    /// The clock's reading that a version 7 UUID holds, to the millisecond.
+    /// The clock's reading that a version 7 UUID holds: exact in one of ours.
     pub fn clock(self) -> Option<Timestamp> {
         let [high, _] = self.0;
-        (high & 0xf000 == 0x7000).then(|| Timestamp::from_micros((high >> 16) as i64 * 1000))
+        let micros = (high >> 16) * 1000 + ((high & 0xfff) >> 2);
+        (high & 0xf000 == 0x7000).then(|| Timestamp::from_micros(micros as i64))
     }
 
     #[inline]

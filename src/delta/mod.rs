@@ -313,6 +313,18 @@ impl Delta {
         }
     }
 
+    /// The labels under which this anchors claims on one entity. They may repeat.
+    pub(crate) fn labels_of(&self, entity: &str) -> Vec<Text> {
+        match &self.body {
+            Body::General(general) => general.labels_of(entity).cloned().collect(),
+            Body::Row(_) => self
+                .claims_on(None, entity)
+                .iter()
+                .map(|claim| claim.collection().into())
+                .collect(),
+        }
+    }
+
     /// The distinct rows that this makes claims on, each as its home and name.
     pub(crate) fn rows(&self) -> SmallVec<[(&str, RowName); 1]> {
         if let Body::Row(row) = &self.body {

@@ -20,6 +20,12 @@ pub const NEGATES: &str = "_negates";
 pub const NEGATES_PLAIN: &str = "negates";
 /// The context in which a negation points to its target.
 pub const NEGATED_BY: &str = "negated_by";
+/// The label that marks the negations that an `UNDO` wrote.
+pub const UNDO: &str = "_undo";
+/// The label that marks the negations that an `UNDO WHERE` wrote.
+pub const UNDO_WHERE: &str = "_undo_where";
+/// The label that marks the negations that a `REDO` wrote.
+pub const REDO: &str = "_redo";
 /// The label that marks a stub.
 pub const ERASED: &str = "_erased";
 /// The label under which an erasure marker holds the hash of a row's name.

@@ -249,7 +249,7 @@ fn scale(options: &ResolverOptions) -> Result<Scale> {
 
 #[test]
 fn a_plugin_sees_its_dependencies_and_fails_alone() {
-    let mut registry = Registry::default();
+    let registry = Registry::default();
     registry.register("Scale", scale).unwrap();
     let resolver = registry.load(&"scale(of => 'net')".parse().unwrap(), Domain::Untyped);
     assert_eq!(resolver.dependencies(), [Dependency::required("net")]);
@@ -274,7 +274,7 @@ fn a_plugin_sees_its_dependencies_and_fails_alone() {
 
 #[test]
 fn a_missing_plugin_fails_when_used_and_a_built_in_stays() {
-    let mut registry = Registry::default();
+    let registry = Registry::default();
     let missing = registry.load(&ResolverSpec::named("scale"), Domain::Untyped);
     let error = missing.resolve([], &[]).unwrap_err();
     assert_eq!(error.message(), "the plugin scale is not registered");

@@ -2,6 +2,7 @@
 #![allow(unused_variables)]
 
 pub mod constraints;
+pub mod undo;
 
 use std::path::Path;
 use std::sync::Arc;

@@ -367,7 +367,7 @@ fn resolved_source(column: &Column) -> Result<Source> {
         return Ok(column.source.clone());
     };
     let (spec, built_in): (ResolverSpec, _) = (text.parse()?, Registry::default());
-    if !built_in.names().any(|name| name == spec.name()) {
+    if !built_in.names().iter().any(|name| name == spec.name()) {
         return Ok(Source::Plugin(spec));
     }
     let resolver = built_in.compile(&spec, column.resolver_domain())?;

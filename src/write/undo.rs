@@ -1,0 +1,245 @@
+//! `UNDO`, `REDO` and `UNDO WHERE`.
+//!
+//! Each writes negations, which spread by merge like any delta. There is no undo stack in the
+//! file: a label beside the negations says which statement wrote them, and the stack is read back
+//! from the creator's deltas. So it survives a reopening, and is the same on every copy.
+
+use std::collections::BTreeMap;
+
+use foldhash::HashSet;
+
+use super::Writer;
+use crate::delta::names::{REDO, UNDO, UNDO_WHERE};
+use crate::delta::{Delta, DeltaId, Pointer, TransactionId};
+use crate::error::{Result, bail};
+use crate::value::{Timestamp, Value};
+use crate::view::{DeltaCursor, DeltaQuery, DeltaState, Logged, Reader, Seq};
+
+/// Many negations share a delta, but not so many that reading one of them is slow.
+const NEGATIONS_PER_DELTA: usize = 256;
+
+/// Negates the last transaction of the writer's creator that still stands, and gives the count of
+/// its deltas.
+pub fn undo(writer: &mut Writer) -> Result<u64> {
+    let mut steps = Steps::new(writer)?;
+    while let Some(step) = steps.next(&writer.reader())? {
+        match step.verb {
+            Verb::Erase => bail!(
+                Invalid,
+                "the last transaction erased rows, and that cannot be undone; \
+                 UNDO WHERE can reach what came before it"
+            ),
+            Verb::Write | Verb::UndoWhere if step.stands => return step.take_back(writer, UNDO),
+            _ => {}
+        }
+    }
+    bail!(
+        NotFound,
+        "nothing to undo for the creator {}",
+        writer.origin().creator
+    )
+}
+
+/// Negates the creator's last `UNDO` that still stands, unless they have written since, and gives
+/// the count of its deltas.
+///
+/// An `UNDO WHERE` is a write like any other, but one that was the very last step is also taken back.
+pub fn redo(writer: &mut Writer) -> Result<u64> {
+    let (mut steps, mut is_last) = (Steps::new(writer)?, true);
+    while let Some(step) = steps.next(&writer.reader())? {
+        match step.verb {
+            Verb::Undo if step.stands => return step.take_back(writer, REDO),
+            Verb::UndoWhere if step.stands && is_last => return step.take_back(writer, REDO),
+            Verb::Undo | Verb::Redo => is_last = false,
+            Verb::Write | Verb::UndoWhere | Verb::Erase => break,
+        }
+    }
+    bail!(
+        NotFound,
+        "nothing to redo for the creator {}",
+        writer.origin().creator
+    )
+}
+
+/// Negates these deltas, as `UNDO WHERE` does, and gives how many were not negated already.
+///
+/// Those that are negated already are negated again, or else undoing a writer's own `UNDO` would
+/// bring back what it had taken away. What has to do with erasure is left alone.
+pub fn undo_deltas(writer: &mut Writer, ids: &[DeltaId]) -> Result<u64> {
+    let (mut targets, mut standing) = (Vec::new(), 0);
+    for id in ids {
+        if let Some(logged) = writer.reader().delta(id)?.filter(can_be_negated) {
+            standing += u64::from(logged.state != DeltaState::Negated);
+            targets.push(id.clone());
+        }
+    }
+    if standing > 0 {
+        negate(writer, &targets, UNDO_WHERE)?;
+    }
+    Ok(standing)
+}
+
+fn can_be_negated(logged: &Logged) -> bool {
+    logged.state != DeltaState::Erased && logged.delta.erases().next().is_none()
+}
+
+/// The label's value tells apart the statements of one transaction: it is the first of `targets`.
+fn negate(writer: &mut Writer, targets: &[DeltaId], label: &str) -> Result<()> {
+    let pointers = |chunk: &[DeltaId]| {
+        let mark = Pointer::value(label, targets[0].to_text());
+        chunk.iter().map(Pointer::negation).chain([mark]).collect()
+    };
+    writer
+        .write(targets.chunks(NEGATIONS_PER_DELTA).map(pointers))
+        .map(drop)
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Verb {
+    Write,
+    Undo,
+    UndoWhere,
+    Redo,
+    Erase,
+}
+
+/// What one `UNDO` or `REDO` acts on: a transaction, or one such statement within it.
+struct Step {
+    verb: Verb,
+    deltas: Vec<DeltaId>,
+    /// Whether any of its deltas is live.
+    stands: bool,
+    is_committed: bool,
+}
+
+impl Step {
+    fn take_back(self, writer: &mut Writer, label: &str) -> Result<u64> {
+        if self.verb == Verb::Write && !self.is_committed {
+            bail!(
+                Transaction,
+                "UNDO cannot follow a write in the same transaction; use ROLLBACK, or a SAVEPOINT"
+            );
+        }
+        negate(writer, &self.deltas, label)?;
+        Ok(self.deltas.len() as u64)
+    }
+}
+
+/// The statement that wrote `delta`, and the value of its label.
+fn verb_of(delta: &Delta) -> (Verb, Value) {
+    if delta.erases().next().is_some() {
+        return (Verb::Erase, Value::Null);
+    }
+    let marked = |pointer: &Pointer| match pointer.label.as_str() {
+        UNDO => Some((Verb::Undo, pointer.target.clone())),
+        UNDO_WHERE => Some((Verb::UndoWhere, pointer.target.clone())),
+        REDO => Some((Verb::Redo, pointer.target.clone())),
+        _ => None,
+    };
+    let mark = delta
+        .negates()
+        .next()
+        .and_then(|_| delta.pointers().iter().rev().find_map(marked));
+    mark.unwrap_or((Verb::Write, Value::Null))
+}
+
+/// When `delta` was really written. Its time may be later, if it follows a peer whose clock is fast.
+fn written_at(delta: &Delta) -> Timestamp {
+    let clock = delta.id().uuid().and_then(|uuid| uuid.clock());
+    clock.map_or(delta.time(), |clock| clock.min(delta.time()))
+}
+
+/// One creator's steps, from the last backwards.
+struct Steps {
+    /// By time, so a delta that it has yet to give was written at or before `reached`.
+    cursor: DeltaCursor,
+    reached: Timestamp,
+    /// One delta for each transaction that has been met and not yet opened.
+    waiting: BTreeMap<(Timestamp, DeltaId), Logged>,
+    met: HashSet<TransactionId>,
+    /// The steps of the transaction in hand, the last at the end.
+    ready: Vec<Step>,
+    committed_end: Seq,
+}
+
+impl Steps {
+    fn new(writer: &Writer) -> Result<Self> {
+        let own = DeltaQuery::new().creator(writer.origin().creator.clone());
+        Ok(Self {
+            cursor: writer.reader().latest_deltas(&own)?,
+            reached: Timestamp::MAX,
+            waiting: BTreeMap::new(),
+            met: HashSet::default(),
+            ready: Vec::new(),
+            committed_end: writer.base().end(),
+        })
+    }
+
+    fn next(&mut self, reader: &Reader) -> Result<Option<Step>> {
+        while self.ready.is_empty() {
+            let Some(logged) = self.next_transaction(reader)? else {
+                return Ok(None);
+            };
+            self.ready = self.steps_of(logged, reader)?;
+        }
+        Ok(self.ready.pop())
+    }
+
+    /// A delta of the transaction that was written last of those that remain.
+    fn next_transaction(&mut self, reader: &Reader) -> Result<Option<Logged>> {
+        while self
+            .waiting
+            .last_key_value()
+            .is_none_or(|((written, _), _)| *written < self.reached)
+        {
+            let Some(logged) = self.cursor.next(reader)? else {
+                break;
+            };
+            self.reached = logged.delta.time();
+            if logged
+                .delta
+                .transaction()
+                .is_none_or(|id| self.met.insert(id))
+            {
+                self.waiting.insert(
+                    (written_at(&logged.delta), logged.delta.id().clone()),
+                    logged,
+                );
+            }
+        }
+        Ok(self.waiting.pop_last().map(|(_, logged)| logged))
+    }
+
+    fn steps_of(&self, first: Logged, reader: &Reader) -> Result<Vec<Step>> {
+        let mut steps = BTreeMap::<(Verb, Value), Step>::new();
+        let mut add = |logged: Logged| {
+            let (verb, mark) = verb_of(&logged.delta);
+            let step = steps.entry((verb, mark)).or_insert_with(|| Step {
+                verb,
+                deltas: Vec::new(),
+                stands: false,
+                is_committed: logged.seq < self.committed_end,
+            });
+            step.stands |= logged.state == DeltaState::Live;
+            if logged.state != DeltaState::Erased {
+                step.deltas.push(logged.delta.id().clone());
+            }
+        };
+        match first.delta.transaction() {
+            None => add(first),
+            Some(id) => {
+                let mut members = reader.deltas(&DeltaQuery::new().transaction(id.clone()))?;
+                while let Some(logged) = members.next(reader)? {
+                    if logged.delta.memberships().contains(&id) {
+                        add(logged);
+                    }
+                }
+            }
+        }
+        let mut steps: Vec<Step> = steps.into_values().collect();
+        steps.iter_mut().for_each(|step| step.deltas.sort());
+        // Ids ascend within a transaction. An erasure bars the way to all the rest of it.
+        steps.sort_by_cached_key(|step| (step.verb == Verb::Erase, step.deltas.last().cloned()));
+        Ok(steps)
+    }
+}
