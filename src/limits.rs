@@ -62,3 +62,13 @@ pub const ANCESTORS: usize = 64;
 
 /// Bytes that one compiled regular expression may take.
 pub const REGEX_BYTES: usize = 10 << 20;
+
+/// Bytes that a query may hold of what cannot go to a temporary file, or twice its memory budget
+/// if that is more.
+pub const QUERY_MEMORY_BYTES: usize = 512 << 20;
+
+/// Bytes in one temporary file of a query.
+pub const SPILL_BYTES: u64 = 64 << 30;
+
+/// Rows that one recursive query may give.
+pub const RECURSIVE_ROWS: u64 = 100_000_000;

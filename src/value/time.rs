@@ -34,6 +34,14 @@ impl Timestamp {
         self.0
     }
 
+    /// The time that a SQL argument names.
+    pub(crate) fn from_value(value: &super::Value) -> Result<Self> {
+        let hint = "write it as '2026-03-01 12:00:00'";
+        let text = value.as_str();
+        text.ok_or_else(|| err!(Type, "{} is not a time; {hint}", value.brief()))?
+            .parse()
+    }
+
     /// One microsecond later.
     pub(crate) fn next(self) -> Self {
         Self(self.0.saturating_add(1))

@@ -1,0 +1,164 @@
+//! The executor's entry: a query in the course of being run.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::operator::Input;
+use super::run::{Run, State};
+use super::shortcut::{self, FewRows};
+use crate::error::{Result, bail};
+use crate::expr::{self, Expr};
+use crate::sql::plan::Query;
+use crate::value::{Batch, Value};
+use crate::view::Reader;
+
+/// What a query needs from outside. Every call on one cursor must get the same parameters.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub reader: Reader<'a>,
+    pub parameters: &'a [Value],
+    /// Set from any thread to stop the query.
+    pub cancel: &'a AtomicBool,
+    /// About how many bytes the query may hold before it turns to temporary files.
+    pub memory_budget: usize,
+    pub counters: Counters,
+}
+
+/// What a connection has written, for the functions of these names.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Counters {
+    pub changes: i64,
+    pub total_changes: i64,
+    pub last_insert_rowid: i64,
+}
+
+impl Context<'_> {
+    #[inline]
+    pub fn check_cancelled(&self) -> Result<()> {
+        if self.cancel.load(Ordering::Relaxed) {
+            bail!(Interrupted, "the query was interrupted");
+        }
+        Ok(())
+    }
+}
+
+/// One run of a query. Making one costs nothing until it is read. After an error it gives no rows.
+pub struct Cursor {
+    state: State,
+    stage: Stage,
+}
+
+enum Stage {
+    Unopened,
+    /// The rest of the answer, last row first.
+    Few(FewRows),
+    Running(Box<Running>),
+    Finished,
+}
+
+struct Running {
+    root: Input,
+    /// The batch that [`Cursor::next_row`] is taking apart, and how much of it is given.
+    batch: Batch,
+    given: usize,
+}
+
+impl Cursor {
+    /// Prepares to run a query, whether or not it was [optimized](crate::sql::plan::optimize).
+    #[inline]
+    pub fn new(query: Arc<Query>) -> Self {
+        Self {
+            state: State::new(query),
+            stage: Stage::Unopened,
+        }
+    }
+
+    /// The next rows, never none of them, or `None` at the end.
+    pub fn next(&mut self, context: &Context) -> Result<Option<Batch>> {
+        self.open(context)?;
+        match std::mem::replace(&mut self.stage, Stage::Finished) {
+            Stage::Few(rows) if !rows.is_empty() => {
+                let width = rows[0].len();
+                Ok(Some(Batch::from_rows(
+                    width,
+                    rows.into_iter().rev().collect(),
+                )))
+            }
+            Stage::Running(mut running) => {
+                let batch = match std::mem::take(&mut running.batch) {
+                    rest if running.given < rest.len => {
+                        let rows = running.given..rest.len;
+                        Some(super::batches::slice(rest, rows))
+                    }
+                    _ => running.root.next(Run::new(context, &self.state))?,
+                };
+                if batch.is_some() {
+                    self.stage = Stage::Running(running);
+                }
+                Ok(batch)
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// Puts the next row in `row`, and says whether there was one.
+    #[inline]
+    pub fn next_row(&mut self, context: &Context, row: &mut Vec<Value>) -> Result<bool> {
+        self.open(context)?;
+        loop {
+            match &mut self.stage {
+                Stage::Few(rows) => return Ok(rows.pop().map(|next| *row = next).is_some()),
+                Stage::Running(running) if running.given < running.batch.len => {
+                    row.clear();
+                    let columns = running.batch.columns.iter();
+                    row.extend(columns.map(|column| column.get(running.given)));
+                    running.given += 1;
+                    return Ok(true);
+                }
+                Stage::Running(_) => {
+                    if let (Some(batch), Stage::Running(running)) =
+                        (self.next(context)?, &mut self.stage)
+                    {
+                        (running.batch, running.given) = (batch, 0);
+                    }
+                }
+                Stage::Unopened | Stage::Finished => return Ok(false),
+            }
+        }
+    }
+
+    /// Evaluates an expression of the statement that stands outside its plan, as in `RETURNING`.
+    pub fn eval(&self, expr: &Expr, row: &[Value], context: &Context) -> Result<Value> {
+        expr.eval(row, &self.scope(context))
+    }
+
+    /// What such expressions are evaluated in: the statement's parameters, time and subqueries.
+    ///
+    /// An uncorrelated subquery is run once for the cursor, and a correlated one sees every write
+    /// made before this call.
+    pub fn scope<'a>(&'a self, context: &'a Context<'a>) -> impl expr::Context + 'a {
+        self.state.forget_correlated();
+        Run::new(context, &self.state)
+    }
+
+    #[inline]
+    fn open(&mut self, context: &Context) -> Result<()> {
+        if !matches!(self.stage, Stage::Unopened) {
+            return Ok(());
+        }
+        self.stage = Stage::Finished;
+        let (run, root) = (Run::new(context, &self.state), &self.state.query.root);
+        self.stage = match shortcut::few_rows(root, run)? {
+            Some(mut rows) => {
+                rows.reverse();
+                Stage::Few(rows)
+            }
+            None => Stage::Running(Box::new(Running {
+                root: Input::open(root, run)?,
+                batch: Batch::default(),
+                given: 0,
+            })),
+        };
+        Ok(())
+    }
+}

@@ -1,0 +1,38 @@
+//! Running plans.
+//!
+//! A [`Cursor`] opens a plan as a tree of operators, and pulls batches of typed columns through it.
+//! Operators borrow nothing: each call hands them a [`Context`], so a cursor can be kept beside the
+//! snapshot that it reads, and a write can run between two batches. A plan that reads a few rows by
+//! key makes no operators at all (`shortcut`).
+//!
+//! Sorts, joins, groupings and `DISTINCT` share one memory budget (`memory`). Past it they turn to
+//! temporary files, through the two primitives in `spool` and `sorter`.
+
+mod aggregate;
+mod batches;
+mod cte;
+mod cursor;
+mod database;
+mod distinct;
+mod explain;
+mod frame;
+mod hash_join;
+mod join_table;
+mod key_table;
+mod lateral;
+mod memory;
+mod operator;
+mod ordering;
+mod pairing;
+mod run;
+mod scan;
+mod shortcut;
+mod sorter;
+mod spool;
+mod stream;
+mod subquery;
+mod window;
+
+pub use cursor::{Context, Counters, Cursor};
+pub use explain::{explain, explain_analyze};
+pub use spool::{Spool, SpoolPosition, SpoolReader};

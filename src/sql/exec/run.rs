@@ -1,0 +1,179 @@
+//! What the operators of one running query share.
+
+use std::cell::{OnceCell, RefCell};
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::Context;
+use super::cte::CteRows;
+use super::explain::Profile;
+use super::join_table::JoinTable;
+use super::memory::{Pool, Reservation};
+use super::subquery::Answers;
+use crate::error::{Result, err};
+use crate::expr::{self, DatabaseFunction, Expr, SubqueryId, SubqueryKind};
+use crate::sql::plan::{CteId, NodeId, Query};
+use crate::value::{Batch, Timestamp, Value};
+use crate::view::Lens;
+
+/// How many past times a query keeps worked out. A correlated `AS OF` may ask for any number.
+const LENSES_KEPT: usize = 16;
+
+/// All that lasts for one run of a query.
+pub(super) struct State {
+    pub query: Arc<Query>,
+    now: OnceCell<Timestamp>,
+    /// Made on first use, so that a read by key allocates none of it.
+    shared: OnceCell<Box<Shared>>,
+}
+
+#[derive(Default)]
+pub(super) struct Shared {
+    pool: Pool,
+    lenses: RefCell<Vec<(Timestamp, Arc<Lens>)>>,
+    pub ctes: RefCell<HashMap<CteId, CteRows>>,
+    pub answers: RefCell<HashMap<SubqueryId, Answers>>,
+    /// The hash tables of joins that run many times over one right side.
+    pub tables: RefCell<HashMap<NodeId, Arc<JoinTable>>>,
+    /// Set under `EXPLAIN ANALYZE`.
+    pub profile: OnceCell<RefCell<Profile>>,
+}
+
+impl State {
+    #[inline]
+    pub fn new(query: Arc<Query>) -> Self {
+        Self {
+            query,
+            now: OnceCell::new(),
+            shared: OnceCell::new(),
+        }
+    }
+
+    pub fn shared(&self) -> &Shared {
+        self.shared.get_or_init(Box::default)
+    }
+
+    pub fn profile(&self) -> Option<&RefCell<Profile>> {
+        self.shared.get()?.profile.get()
+    }
+
+    /// Drops what was kept to speed up correlated subqueries, which a write may have made stale.
+    pub fn forget_correlated(&self) {
+        if let Some(shared) = self.shared.get() {
+            shared
+                .answers
+                .borrow_mut()
+                .values_mut()
+                .for_each(Answers::forget_correlated);
+            shared.tables.borrow_mut().clear();
+        }
+    }
+}
+
+/// An operator's surroundings during one call, and the context of its expressions.
+#[derive(Clone, Copy)]
+pub(super) struct Run<'a> {
+    pub context: &'a Context<'a>,
+    pub state: &'a State,
+    /// The arguments of the subquery that is being run.
+    pub outer: &'a [Value],
+}
+
+impl<'a> Run<'a> {
+    #[inline]
+    pub fn new(context: &'a Context<'a>, state: &'a State) -> Self {
+        Self {
+            context,
+            state,
+            outer: &[],
+        }
+    }
+
+    pub fn shared(&self) -> &'a Shared {
+        self.state.shared()
+    }
+
+    pub fn reserve(&self) -> Reservation {
+        self.shared().pool.reserve(self.context.memory_budget)
+    }
+
+    /// A column for each of `exprs`.
+    pub fn columns<'e>(
+        &self,
+        exprs: impl IntoIterator<Item = &'e Expr>,
+        batch: &Batch,
+    ) -> Result<Batch> {
+        let columns = exprs.into_iter().map(|expr| expr.eval_batch(batch, self));
+        Ok(Batch {
+            columns: columns.collect::<Result<_>>()?,
+            len: batch.len,
+        })
+    }
+
+    /// A value for each of `exprs`.
+    #[inline]
+    pub fn values(&self, exprs: &[Expr], row: &[Value]) -> Result<Vec<Value>> {
+        let mut values = Vec::with_capacity(exprs.len());
+        for expr in exprs {
+            values.push(expr.eval(row, self)?);
+        }
+        Ok(values)
+    }
+
+    /// The reader's perspective, narrowed to the time that `as_of` gives.
+    pub fn lens(&self, as_of: Option<&Expr>) -> Result<Option<Arc<Lens>>> {
+        let Some(as_of) = as_of else {
+            return Ok(None);
+        };
+        let time = Timestamp::from_value(&as_of.eval(&[], self)?)
+            .map_err(|error| error.context("FOR SYSTEM_TIME AS OF"))?;
+        let mut lenses = self.shared().lenses.borrow_mut();
+        if let Some((_, lens)) = lenses.iter().find(|(known, _)| *known == time) {
+            return Ok(Some(lens.clone()));
+        }
+        let lens = Arc::new(self.context.reader.lens_as_of(time)?);
+        lenses.truncate(LENSES_KEPT - 1);
+        lenses.insert(0, (time, lens.clone()));
+        Ok(Some(lens))
+    }
+}
+
+impl expr::Context for Run<'_> {
+    #[inline]
+    fn parameter(&self, index: usize) -> Result<&Value> {
+        let value = self.context.parameters.get(index);
+        value.ok_or_else(|| err!(Invalid, "parameter {} has no value", index + 1))
+    }
+
+    fn outer(&self, index: usize) -> Result<&Value> {
+        let value = self.outer.get(index);
+        value.ok_or_else(|| err!(Invalid, "an outer query cannot be read here"))
+    }
+
+    fn now(&self) -> Result<Timestamp> {
+        Ok(*self.state.now.get_or_init(Timestamp::now))
+    }
+
+    fn subquery(
+        &self,
+        id: SubqueryId,
+        kind: &SubqueryKind,
+        operands: &[Value],
+        args: &[Value],
+    ) -> Result<Value> {
+        super::subquery::evaluate(
+            id,
+            kind,
+            operands,
+            Run {
+                outer: args,
+                ..*self
+            },
+        )
+    }
+
+    fn database_function(&self, function: DatabaseFunction, args: &[Value]) -> Result<Value> {
+        super::database::call(function, args, self.context)
+    }
+}

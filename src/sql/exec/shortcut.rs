@@ -1,0 +1,94 @@
+//! Answering the smallest queries a row at a time, with no operators and no batches.
+
+use super::run::Run;
+pub(super) use super::scan::FewRows;
+use super::scan::lookup;
+use super::stream::rows_within;
+use crate::error::Result;
+use crate::sql::plan::{Inner, JoinKind, Lateral, Plan};
+use crate::value::Value;
+
+/// Past these, batches repay their set-up.
+const MOST_ROWS: usize = 32;
+const MOST_STEPS: usize = 8;
+
+/// All the rows of `plan`, if it only looks up a few and passes them through simple steps.
+#[inline]
+pub(super) fn few_rows(plan: &Plan, run: Run) -> Result<Option<FewRows>> {
+    if run.state.profile().is_some() {
+        return Ok(None);
+    }
+    rows_of(plan, run, MOST_STEPS)
+}
+
+fn rows_of(plan: &Plan, run: Run, steps: usize) -> Result<Option<FewRows>> {
+    let input = match plan {
+        Plan::Scan(scan) => return lookup(scan, &[], run),
+        Plan::Values(node) if node.rows.len() <= MOST_ROWS => {
+            return node
+                .rows
+                .iter()
+                .map(|row| run.values(row, &[]).map(Some))
+                .collect();
+        }
+        _ if steps == 0 => return Ok(None),
+        Plan::Filter(node) => &node.input,
+        Plan::Project(node) => &node.input,
+        Plan::Limit(node) => &node.input,
+        Plan::Lateral(node) => &node.input,
+        _ => return Ok(None),
+    };
+    let Some(mut rows) = rows_of(input, run, steps - 1)? else {
+        return Ok(None);
+    };
+    match plan {
+        Plan::Filter(node) => {
+            for row in std::mem::take(&mut rows) {
+                if node.predicate.is_true(&row, &run)? {
+                    rows.push(row);
+                }
+            }
+        }
+        Plan::Project(node) => {
+            for row in &mut rows {
+                *row = run.values(&node.exprs, row)?;
+            }
+        }
+        Plan::Limit(node) => {
+            let wanted = rows_within(&node.span, run)?;
+            rows.truncate(wanted.end);
+            rows.drain(..wanted.start.min(rows.len()));
+        }
+        Plan::Lateral(node) => return joined(node, rows, run),
+        _ => return Ok(None),
+    }
+    Ok(Some(rows))
+}
+
+fn joined(node: &Lateral, left: FewRows, run: Run) -> Result<Option<FewRows>> {
+    let (Inner::Scan(scan), JoinKind::Inner | JoinKind::Left) = (&node.inner, node.kind) else {
+        return Ok(None);
+    };
+    let mut rows = FewRows::new();
+    for mut row in left {
+        let Some(matches) = lookup(scan, &row, run)?.filter(|_| rows.len() < MOST_ROWS) else {
+            return Ok(None);
+        };
+        let before = rows.len();
+        for right in matches {
+            let pair: Vec<_> = row.iter().cloned().chain(right).collect();
+            if node
+                .on
+                .as_ref()
+                .map_or(Ok(true), |on| on.is_true(&pair, &run))?
+            {
+                rows.push(pair);
+            }
+        }
+        if rows.len() == before && node.kind == JoinKind::Left {
+            row.resize(row.len() + scan.columns.len(), Value::Null);
+            rows.push(row);
+        }
+    }
+    Ok(Some(rows))
+}

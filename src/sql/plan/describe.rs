@@ -1,0 +1,471 @@
+//! Plans as `EXPLAIN` shows them: a line for each step, indented beneath the step that reads it.
+
+use foldhash::{HashMap, HashSet};
+
+use super::*;
+use crate::expr::{Expr, SubqueryId};
+use crate::sql::sources::Comparison;
+use crate::value::Collation;
+use crate::view::Path;
+
+/// A computed column is called by its expression, cut to this many characters.
+const LONGEST_NAME: usize = 60;
+
+/// The lines of a query's plan. `remark` may give text to end a node's line with.
+pub fn describe(query: &Query, remark: &dyn Fn(NodeId) -> Option<String>) -> Vec<String> {
+    let nodes = query
+        .subqueries
+        .iter()
+        .chain([&query.root])
+        .flat_map(Plan::nodes);
+    let reads_table = |node: &&Plan| {
+        matches!(
+            node,
+            Plan::Scan(_) | Plan::Source(_) | Plan::Lateral(_) | Plan::Cte(_)
+        )
+    };
+    let mut writer = Writer {
+        query,
+        remark,
+        qualifies: nodes.filter(reads_table).count() > 1,
+        lines: Vec::new(),
+        shown: HashSet::default(),
+        ctes: HashMap::default(),
+        outer: Vec::new(),
+    };
+    writer.node(&query.root, 0);
+    writer.lines
+}
+
+type Names = Vec<String>;
+
+struct Writer<'a> {
+    query: &'a Query,
+    remark: &'a dyn Fn(NodeId) -> Option<String>,
+    /// Whether a column's name needs its table's before it.
+    qualifies: bool,
+    lines: Vec<String>,
+    shown: HashSet<SubqueryId>,
+    ctes: HashMap<CteId, Names>,
+    /// The names of the arguments of the subquery that is being shown.
+    outer: Names,
+}
+
+impl Writer<'_> {
+    /// Writes a node and all beneath it, and gives the names of its columns.
+    fn node(&mut self, plan: &Plan, depth: usize) -> Names {
+        self.node_run_as(plan, plan.id(), depth)
+    }
+
+    fn node_run_as(&mut self, plan: &Plan, id: NodeId, depth: usize) -> Names {
+        // Choosing columns costs nothing, so it gets no line.
+        if let Some((input, columns)) = plan.as_choice() {
+            let names = with_stack(|| self.node_run_as(input, id, depth));
+            return columns.into_iter().map(|at| names[at].clone()).collect();
+        }
+        let line = self.lines.len();
+        self.lines.push(String::new());
+        let mut inputs: Vec<Names> = Vec::new();
+        for input in plan.inputs() {
+            inputs.push(with_stack(|| self.node(input, depth + 1)));
+            match plan {
+                Plan::With(node) => self.ctes.insert(node.id, inputs[0].clone()),
+                Plan::Recursive(node) => self.ctes.insert(node.id, inputs[0].clone()),
+                _ => None,
+            };
+        }
+        if let Plan::Lateral(node) = plan {
+            let (text, names) = self.step(&node.inner.clone().into(), &inputs);
+            self.lines.push(indented(depth + 1, &text));
+            inputs.push(names);
+        }
+        let (text, names) = self.step(plan, &inputs);
+        self.lines[line] = indented(depth, &text) + &(self.remark)(id).unwrap_or_default();
+        self.subqueries(plan, &inputs.concat(), depth + 1);
+        names
+    }
+
+    fn subqueries(&mut self, plan: &Plan, columns: &[String], depth: usize) {
+        for id in plan.subqueries() {
+            if !self.shown.insert(id) {
+                continue;
+            }
+            let args = plan
+                .exprs()
+                .into_iter()
+                .flat_map(Expr::nodes)
+                .find_map(|node| match node {
+                    Expr::Subquery { id: own, args, .. } if *own == id => Some(args),
+                    _ => None,
+                });
+            let args = args
+                .into_iter()
+                .flatten()
+                .map(|arg| self.name(arg, columns))
+                .collect();
+            let around = std::mem::replace(&mut self.outer, args);
+            self.lines
+                .push(indented(depth, &format!("Subquery #{}", id.0)));
+            with_stack(|| self.node(&self.query.subqueries[id.0], depth + 1));
+            self.outer = around;
+        }
+    }
+
+    /// A node's own line, and the names of its columns.
+    fn step(&self, plan: &Plan, inputs: &[Names]) -> (String, Names) {
+        let input = inputs.first().cloned().unwrap_or_default();
+        let text = match plan {
+            Plan::Values(node) => {
+                let names = (1..=node.width).map(|at| format!("column{at}"));
+                return (
+                    format!("Values: {}", counted(node.rows.len() as u64, "row")),
+                    names.collect(),
+                );
+            }
+            Plan::Scan(node) => return self.scan(node, &input),
+            Plan::Count(node) => {
+                return (
+                    format!("Count {}", self.table(node)),
+                    vec!["count(*)".into()],
+                );
+            }
+            Plan::Source(node) => return self.source(node, &input),
+            Plan::Filter(node) => format!("Filter {}", self.show(&node.predicate, &input)),
+            Plan::Project(node) => {
+                let names: Names = node
+                    .exprs
+                    .iter()
+                    .map(|expr| self.name(expr, &input))
+                    .collect();
+                return (format!("Compute {}", names.join(", ")), names);
+            }
+            Plan::Join(node) => {
+                let method = if node.keys.is_empty() { "Loop" } else { "Hash" };
+                let (mut text, names) =
+                    self.join(method, node.kind, &node.keys, node.on.as_ref(), inputs);
+                text += if node.keeps_table {
+                    " (built once)"
+                } else {
+                    ""
+                };
+                return (text, names);
+            }
+            Plan::Lateral(node) => {
+                let method = if matches!(node.inner, Inner::Scan(_)) {
+                    "Index"
+                } else {
+                    "Lateral"
+                };
+                return self.join(method, node.kind, &[], node.on.as_ref(), inputs);
+            }
+            Plan::Aggregate(node) => return self.aggregate(node, &input),
+            Plan::Window(node) => return self.window(node, input),
+            Plan::Sort(node) => {
+                let verb = if node.top.is_some() { "Top" } else { "Sort" };
+                format!("{verb} by {}", self.order(&node.keys, &input))
+            }
+            Plan::Limit(node) => {
+                let offset = node.span.offset.iter().map(|offset| self.show(offset, &[]));
+                format!(
+                    "Limit {}{}",
+                    self.show(&node.span.limit, &[]),
+                    clause(" offset ", offset)
+                )
+            }
+            Plan::Distinct(node) => {
+                format!("Distinct {}", input[..node.collations.len()].join(", "))
+            }
+            Plan::Concat(_) => "Union all".into(),
+            Plan::With(node) => return (format!("With {}", node.name), inputs[1].clone()),
+            Plan::Cte(node) => {
+                let name = |at: usize| {
+                    let known = self.ctes.get(&node.id).and_then(|names| names.get(at));
+                    let plain = known.and_then(|name| name.rsplit('.').next());
+                    match plain.filter(|name| {
+                        name.chars().all(|c| c == '_' || c.is_alphanumeric())
+                            && name.starts_with(char::is_alphabetic)
+                    }) {
+                        Some(name) => self.column(&node.name, name),
+                        None => self.column(&node.name, &format!("column{}", at + 1)),
+                    }
+                };
+                return (
+                    format!("Read {}", node.name),
+                    (0..node.width).map(name).collect(),
+                );
+            }
+            Plan::Recursive(node) => format!("Recurse {}", node.name),
+        };
+        (text, input)
+    }
+
+    fn show(&self, expr: &Expr, columns: &[String]) -> String {
+        let mut expr = expr.clone();
+        expr.replace(&mut |node| match node {
+            Expr::Outer(at) if *at < self.outer.len() => Some(Expr::Column(columns.len() + at)),
+            _ => None,
+        });
+        let names: Vec<_> = columns.iter().chain(&self.outer).collect();
+        expr.display(&names).to_string()
+    }
+
+    fn name(&self, expr: &Expr, columns: &[String]) -> String {
+        let mut name = self.show(expr, columns);
+        if let Some((end, _)) = name.char_indices().nth(LONGEST_NAME) {
+            name.replace_range(end.., "...");
+        }
+        name
+    }
+
+    fn list<'e>(&self, exprs: impl IntoIterator<Item = &'e Expr>, columns: &[String]) -> String {
+        clause("", exprs.into_iter().map(|expr| self.name(expr, columns)))
+    }
+
+    fn column(&self, table: &str, name: &str) -> String {
+        if self.qualifies {
+            format!("{table}.{name}")
+        } else {
+            name.to_owned()
+        }
+    }
+
+    fn table(&self, scan: &Scan) -> String {
+        let as_of = scan.as_of.iter().map(|time| self.show(time, &[]));
+        aliased(&scan.table.name, &scan.alias) + &clause(" as of ", as_of)
+    }
+
+    fn scan(&self, scan: &Scan, left: &[String]) -> (String, Names) {
+        let (table, access) = (&scan.table, &scan.access);
+        let name = |at: &usize| table.columns[*at].name.to_string();
+        let (path, parts): (_, Names) = match access.path {
+            Path::Key => ("key".to_owned(), table.key.iter().map(name).collect()),
+            Path::Index(at) => {
+                let index = &table.indexes[at];
+                (
+                    format!("index {}", index.name),
+                    index
+                        .parts
+                        .iter()
+                        .map(|part| part.value.sql.clone())
+                        .collect(),
+                )
+            }
+        };
+        let fixed = parts.iter().zip(&access.equal);
+        let mut bounds: Names = fixed
+            .map(|(part, probe)| self.probe(part, "=", probe, left))
+            .collect();
+        for (edge, symbol) in [(&access.lower, ">"), (&access.upper, "<")] {
+            bounds.extend(edge.as_ref().map(|Edge { term, inclusive }| {
+                let or_equal = if *inclusive { "=" } else { "" };
+                format!(
+                    "{} {symbol}{or_equal} {}",
+                    parts[access.equal.len()],
+                    self.name(&term.expr, left)
+                )
+            }));
+        }
+        let mut text = match access.path {
+            _ if !bounds.is_empty() => format!(
+                "Search {} by {path} ({})",
+                self.table(scan),
+                bounds.join(" AND ")
+            ),
+            Path::Key => format!("Scan {}", self.table(scan)),
+            Path::Index(_) => format!("Scan {} by {path}", self.table(scan)),
+        };
+        text += if access.reverse { " backwards" } else { "" };
+        text += &clause(": ", scan.columns.iter().map(name));
+        (
+            text,
+            scan.columns
+                .iter()
+                .map(|at| self.column(&scan.alias, &name(at)))
+                .collect(),
+        )
+    }
+
+    fn source(&self, node: &Source, left: &[String]) -> (String, Names) {
+        let name = |at: &usize| node.source.columns()[*at].name.to_string();
+        let mut text = node.source.name().to_owned();
+        if !node.arguments.is_empty() {
+            text += &format!("({})", self.list(&node.arguments, left));
+        }
+        if !node.alias.eq_ignore_ascii_case(node.source.name()) {
+            text += &format!(" as {}", node.alias);
+        }
+        let hints = node.hints.iter().map(|hint| {
+            let symbol = match hint.comparison {
+                Comparison::Equal => "=",
+                Comparison::Less => "<",
+                Comparison::LessOrEqual => "<=",
+                Comparison::Greater => ">",
+                Comparison::GreaterOrEqual => ">=",
+            };
+            self.probe(&name(&hint.column), symbol, &hint.values, left)
+        });
+        let text = match hints.collect::<Names>() {
+            hints if hints.is_empty() => format!("Scan {text}"),
+            hints => format!("Search {text} by index ({})", hints.join(" AND ")),
+        };
+        let names = node
+            .columns
+            .iter()
+            .map(|at| self.column(&node.alias, &name(at)));
+        (
+            text + &clause(": ", node.columns.iter().map(name)),
+            names.collect(),
+        )
+    }
+
+    fn probe(&self, part: &str, symbol: &str, probe: &Probe, left: &[String]) -> String {
+        match probe {
+            Probe::Equal(term) => format!("{part} {symbol} {}", self.name(&term.expr, left)),
+            Probe::Is(term) => format!("{part} IS {}", self.name(&term.expr, left)),
+            Probe::AnyOf(terms) => format!(
+                "{part} IN ({})",
+                self.list(terms.iter().map(|term| &term.expr), left)
+            ),
+            Probe::InSet(set) => {
+                let (operand, set) = (Box::new(Expr::Column(0)), set.clone());
+                Expr::InSet { operand, set }.display(&[part]).to_string()
+            }
+            Probe::InSubquery(id, _) => format!("{part} IN subquery#{}", id.0),
+        }
+    }
+
+    fn join(
+        &self,
+        method: &str,
+        kind: JoinKind,
+        keys: &[JoinKey],
+        on: Option<&Expr>,
+        sides: &[Names],
+    ) -> (String, Names) {
+        let both = sides.concat();
+        let keys = keys.iter().map(|key| {
+            let symbol = if key.nulls_match { "IS" } else { "=" };
+            let (left, right) = (
+                self.name(&key.left, &sides[0]),
+                self.name(&key.right, &sides[1]),
+            );
+            format!(
+                "{left} {symbol} {right}{}",
+                collated(key.comparer.collation)
+            )
+        });
+        let keys = keys.collect::<Names>().join(" AND ");
+        let kind_name = match kind {
+            JoinKind::Inner => String::new(),
+            other => format!("{other:?} ").to_lowercase(),
+        };
+        let keys = clause(" on ", Some(keys).filter(|keys| !keys.is_empty()));
+        let on = clause(" where ", on.map(|on| self.show(on, &both)));
+        let names = if kind.gives_right_columns() {
+            both
+        } else {
+            sides[0].clone()
+        };
+        (format!("{method} {kind_name}join{keys}{on}"), names)
+    }
+
+    fn aggregate(&self, node: &Aggregate, input: &[String]) -> (String, Names) {
+        let keys: Names = node
+            .group_by
+            .iter()
+            .map(|key| self.name(&key.expr, input))
+            .collect();
+        let calls = node.calls.iter().map(|call| {
+            let distinct = if call.distinct { "DISTINCT " } else { "" };
+            let arguments = if call.arguments.is_empty() {
+                "*".into()
+            } else {
+                self.list(&call.arguments, input)
+            };
+            let filter = clause(
+                " FILTER ",
+                call.filter
+                    .iter()
+                    .map(|filter| format!("({})", self.name(filter, input))),
+            );
+            format!("{}({distinct}{arguments}){filter}", call.function.name())
+        });
+        let calls: Names = calls.collect();
+        let text = format!(
+            "Aggregate{}{}",
+            clause(" ", calls.clone()),
+            clause(" by ", keys.clone())
+        );
+        let bare = node.bare.iter().map(|expr| self.name(expr, input));
+        (text, keys.into_iter().chain(calls).chain(bare).collect())
+    }
+
+    fn window(&self, node: &Window, mut names: Names) -> (String, Names) {
+        let call = |call: &WindowCall| {
+            format!(
+                "{}({})",
+                call.function.name(),
+                self.list(&call.arguments, &names)
+            )
+        };
+        let calls: Names = node.calls.iter().map(call).collect();
+        let partitions = node
+            .partition_by
+            .iter()
+            .map(|key| self.name(&key.expr, &names));
+        let text = format!(
+            "Window {}{}",
+            calls.join(", "),
+            clause(" for each ", partitions)
+        );
+        names.extend(calls);
+        (text, names)
+    }
+
+    fn order(&self, keys: &[SortKey], input: &[String]) -> String {
+        let key = |key: &SortKey| {
+            let direction = match (key.descending, key.nulls_first) {
+                (false, true) => "",
+                (false, false) => " NULLS LAST",
+                (true, false) => " DESC",
+                (true, true) => " DESC NULLS FIRST",
+            };
+            self.name(&key.expr, input) + &collated(key.collation) + direction
+        };
+        clause("", keys.iter().map(key))
+    }
+}
+
+/// `lead` and then the items between commas, or nothing if there are none.
+fn clause(lead: &str, items: impl IntoIterator<Item = String>) -> String {
+    let items: Names = items.into_iter().collect();
+    if items.is_empty() {
+        String::new()
+    } else {
+        lead.to_owned() + &items.join(", ")
+    }
+}
+
+fn aliased(name: &str, alias: &str) -> String {
+    if name.eq_ignore_ascii_case(alias) {
+        name.to_owned()
+    } else {
+        format!("{name} as {alias}")
+    }
+}
+
+fn collated(collation: Collation) -> String {
+    match collation {
+        Collation::Binary => String::new(),
+        other => format!(" COLLATE {}", other.name()),
+    }
+}
+
+fn indented(depth: usize, text: &str) -> String {
+    "  ".repeat(depth) + text
+}
+
+/// `1 row`, `2 rows`.
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
