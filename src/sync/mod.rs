@@ -1,0 +1,31 @@
+//! Exchanging deltas with copies on other machines.
+//!
+//! Over HTTP, two copies find what each lacks by comparing summaries of ever smaller `region`s of
+//! their sets. The client leads (`reconcile`), and the server only `answer`s, so it keeps no state
+//! for a client and any request may be the last. Deltas cross as a `batch` at a time, and each batch
+//! is committed by the write path that a merge takes.
+//!
+//! Over NATS there is no peer to ask, so `nats` keeps a bookmark in the file instead.
+
+#[cfg(feature = "server")]
+pub(crate) mod answer;
+mod batch;
+mod follow;
+mod holdings;
+mod http;
+mod link;
+pub(crate) mod message;
+#[cfg(feature = "nats")]
+mod nats;
+mod reconcile;
+mod region;
+mod remote;
+pub(crate) mod wire;
+
+pub use follow::{FollowEvent, Follower};
+pub use remote::{Remote, RemoteReport, SyncDirection};
+#[cfg(feature = "server")]
+pub(crate) use {
+    follow::{Peer, holding},
+    http::is_loopback,
+};

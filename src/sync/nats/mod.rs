@@ -1,0 +1,265 @@
+//! Syncing through a NATS JetStream stream, which is a shared log of batches.
+//!
+//! A copy reads the stream from its `bookmark`, and then publishes the deltas that it has not seen
+//! there. Taking a delta twice changes nothing, so a redelivery, or two copies that publish the same,
+//! costs only space.
+
+mod bookmark;
+mod record;
+mod stream;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use roaring::RoaringTreemap;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::batch::{Batch, Packer};
+use super::link::{self, Backoff, Bell, Link};
+use super::wire::{self, LARGEST_MESSAGE, malformed};
+use super::{Remote, RemoteReport, SyncDirection};
+use crate::db::{Database, Task};
+use crate::error::Result;
+use crate::view::Seq;
+use crate::write::Progress;
+use bookmark::Bookmark;
+use record::Record;
+use stream::{Address, Message, Stream, StreamState};
+
+/// How long a sync keeps trying while a cluster that it had reached elects a new leader.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// Messages read at once, and committed together.
+const WINDOW: u64 = 16;
+
+pub struct NatsLink {
+    address: Arc<Address>,
+    direction: SyncDirection,
+    stream: Option<Stream>,
+    bell: Option<Bell>,
+}
+
+impl NatsLink {
+    pub fn new(remote: &Remote) -> Result<Self> {
+        Ok(Self {
+            address: Arc::new(Address::new(remote)?),
+            direction: remote.direction,
+            stream: None,
+            bell: None,
+        })
+    }
+}
+
+impl Link for NatsLink {
+    fn sync(&mut self, db: &Database, report: &mut RemoteReport) -> Result<()> {
+        let token = db.interrupt_handle().token();
+        let stream = match &mut self.stream {
+            Some(stream) => stream,
+            unopened => unopened.insert(Stream::connect(
+                self.address.clone(),
+                self.bell.clone(),
+                &token,
+            )?),
+        };
+        stream.obey(token.clone());
+        let (mut backoff, mut last_moved) = (Backoff::default(), Instant::now());
+        loop {
+            let before = (report.here.received, report.there.received);
+            let outcome = db.with_progress(Task::Sync, |progress| {
+                Round::begin(db, stream, report)?.run(self.direction, progress)
+            });
+            if before != (report.here.received, report.there.received) {
+                (backoff, last_moved) = (Backoff::default(), Instant::now());
+            }
+            match outcome {
+                // A follower tries again by itself, and tells its application why.
+                Err(error)
+                    if link::is_passing(&error)
+                        && self.bell.is_none()
+                        && last_moved.elapsed() < PATIENCE =>
+                {
+                    link::pause(backoff.next_pause().min(PATIENCE / 20), || token.is_spent());
+                }
+                outcome => return outcome,
+            }
+        }
+    }
+
+    fn watch(&mut self, bell: Bell) -> Result<()> {
+        self.bell = Some(bell);
+        Ok(())
+    }
+}
+
+/// One pass: read to the end of the stream, then publish.
+struct Round<'a> {
+    db: &'a Database,
+    stream: &'a Stream,
+    report: &'a mut RemoteReport,
+    state: StreamState,
+    bookmark: Bookmark,
+}
+
+impl<'a> Round<'a> {
+    fn begin(db: &'a Database, stream: &'a Stream, report: &'a mut RemoteReport) -> Result<Self> {
+        let state = stream.state()?;
+        let mut bookmark = Bookmark::load(db, &state)?;
+        // A server that lost its last writes gives their numbers to other messages.
+        if let Some((sequence, hash)) = bookmark.witness
+            && !stream.holds(sequence, hash)?
+        {
+            bookmark = Bookmark::blank(&state);
+        }
+        report.count_trip(0, 0);
+        Ok(Self {
+            db,
+            stream,
+            report,
+            state,
+            bookmark,
+        })
+    }
+
+    fn run(mut self, direction: SyncDirection, progress: Progress) -> Result<()> {
+        if direction.pulls() {
+            self.consume(progress)?;
+        }
+        if direction != SyncDirection::Pull {
+            self.publish(progress)?;
+        }
+        Ok(())
+    }
+
+    fn consume(&mut self, progress: Progress) -> Result<()> {
+        let (first, last) = (
+            self.state.first.max(self.bookmark.read + 1),
+            self.state.last,
+        );
+        for start in (first..=last).step_by(WINDOW as usize) {
+            progress(start - first, last - first + 1)?;
+            let end = last.min(start + WINDOW - 1);
+            let mut batches = Vec::new();
+            for message in self.read((start..=end).collect())? {
+                let place = format!("message {} of the stream", message.sequence);
+                batches.push((
+                    self.batch_in(&message)
+                        .map_err(|error| error.context(&place))?,
+                    place,
+                ));
+                self.bookmark
+                    .witness_to(message.sequence, xxh3_64(&message.payload));
+            }
+            self.bookmark.read = end;
+            self.take_in(&batches)?;
+        }
+        Ok(())
+    }
+
+    fn read(&mut self, sequences: Vec<u64>) -> Result<Vec<Message>> {
+        let messages = self.stream.read(sequences)?;
+        messages
+            .iter()
+            .for_each(|message| self.report.count_trip(0, message.payload.len()));
+        Ok(messages)
+    }
+
+    /// The deltas that a message delivers. A part delivers none until the record that gathers it.
+    fn batch_in(&mut self, message: &Message) -> Result<Batch> {
+        let sequences = match wire::open(&message.payload, LARGEST_MESSAGE)? {
+            Record::Deltas(batch) => return Ok(batch),
+            Record::Part(_) => return Ok(Batch::default()),
+            Record::Gather(sequences) => sequences,
+        };
+        let mut frame = Vec::new();
+        for window in sequences.chunks(WINDOW as usize) {
+            let parts = self.read(window.to_vec())?;
+            if parts.len() < window.len() {
+                // Some were purged, so the stream lacks this delta, and whoever holds it will publish it again.
+                return Ok(Batch::default());
+            }
+            for part in parts {
+                match wire::open(&part.payload, LARGEST_MESSAGE.saturating_sub(frame.len()))? {
+                    Record::Part(bytes) => frame.extend(bytes),
+                    _ => return Err(malformed()),
+                }
+            }
+        }
+        wire::open(&frame, LARGEST_MESSAGE)
+    }
+
+    /// Commits the batches together with the bookmark that says that they were read.
+    fn take_in(&mut self, batches: &[(Batch, String)]) -> Result<()> {
+        let tx = self.db.transaction()?;
+        let mut merged = crate::db::MergeReport::default();
+        for (batch, place) in batches {
+            merged += tx
+                .merge_quietly(batch.deltas())
+                .map_err(|error| error.context(place))?;
+            tx.read(|reader| {
+                batch.deltas().try_for_each(|delta| {
+                    self.bookmark
+                        .shared
+                        .extend(reader.delta(delta?.id())?.map(|logged| logged.seq.0));
+                    Ok(())
+                })
+            })?;
+        }
+        self.bookmark.save(&tx)?;
+        tx.commit()?;
+        self.report.here += merged;
+        Ok(())
+    }
+
+    fn publish(&mut self, progress: Progress) -> Result<()> {
+        let mut lacking = RoaringTreemap::new();
+        lacking.insert_range(0..self.db.committed()?.end().0);
+        lacking -= &self.bookmark.shared;
+        let (mut seqs, total, mut done) = (lacking.iter().peekable(), lacking.len(), 0);
+        while seqs.peek().is_some() {
+            progress(done, total)?;
+            let (state, mut packer) = (self.db.committed()?, Packer::new(self.state.room));
+            while let Some(&seq) = seqs.peek()
+                && packer.push(&state.reader().delta_at(Seq(seq))?)
+            {
+                self.bookmark.shared.insert(seq);
+                seqs.next();
+            }
+            let batch = packer.finish();
+            let count = batch.count();
+            self.send(batch)?;
+            self.bookmark.save(self.db)?;
+            self.report.there.received += count;
+            done += count;
+        }
+        if total > 0 {
+            self.stream.announce()
+        } else {
+            Ok(())
+        }
+    }
+
+    fn send(&mut self, batch: Batch) -> Result<()> {
+        if batch.bytes() <= self.state.room {
+            return self.append(&Record::Deltas(batch)).map(drop);
+        }
+        let (frame, room) = (wire::seal(&batch), self.state.room);
+        let parts = frame
+            .chunks(room)
+            .map(|part| self.append(&Record::Part(part.to_vec())));
+        let gather = Record::Gather(parts.collect::<Result<_>>()?);
+        self.append(&gather).map(drop)
+    }
+
+    fn append(&mut self, record: &Record) -> Result<u64> {
+        let payload = wire::seal(record);
+        let (length, hash) = (payload.len(), xxh3_64(&payload));
+        let sequence = self.stream.append(&self.state, payload)?;
+        self.report.count_trip(length, 0);
+        self.bookmark.witness_to(sequence, hash);
+        // Where no other message came between, there is no need to read our own back.
+        if sequence == self.state.first.max(self.bookmark.read + 1) {
+            self.bookmark.read = sequence;
+        }
+        Ok(sequence)
+    }
+}

@@ -1,0 +1,321 @@
+//! The client's side of a sync: find the regions that differ, then move their deltas.
+//!
+//! Nothing is remembered between syncs. What a broken one had committed no longer differs, so the
+//! next goes on from there.
+
+use std::collections::VecDeque;
+
+use super::batch::MOST_DELTAS;
+use super::holdings::{Holdings, Listings};
+use super::message::{
+    Answer, MOST_LISTED, MOST_PARTS, MOST_REGIONS, Page, Place, Question, Reply, Request, Selection,
+};
+use super::region::{Digest, Region};
+use super::wire::{ensure, malformed};
+use super::{RemoteReport, SyncDirection};
+use crate::db::{Database, Task};
+use crate::error::Result;
+use crate::view::Summary;
+use crate::write::Progress;
+
+/// Few regions are each cut finely, to save round trips, and many coarsely, to save bytes.
+const PARTS_PER_REQUEST: usize = 256;
+const LEAST_PARTS: usize = 8;
+
+/// Listing this many digests costs no more than cutting once again.
+const CHEAP_TO_LIST: u64 = 24;
+
+/// Once the plan names this many regions and digests it is carried out, which bounds its memory.
+const PLAN_ITEMS: usize = 1 << 20;
+
+/// Sends a request and gives its reply, and adds what that cost to the report.
+pub type Call<'a> = &'a mut dyn FnMut(&Request, &mut RemoteReport) -> Result<Reply>;
+
+/// Syncs `db` with the copy that `call` reaches. On an error, `report` has what was done before it.
+pub fn sync(
+    db: &Database,
+    direction: SyncDirection,
+    call: Call,
+    report: &mut RemoteReport,
+) -> Result<()> {
+    db.with_progress(Task::Sync, |progress| {
+        let plan = Plan::default();
+        Exchange {
+            db,
+            direction,
+            call,
+            report,
+            progress,
+            listings: &Listings::default(),
+            plan,
+        }
+        .run()
+    })
+}
+
+/// Deltas that are to move one way: each selection, with about how many it takes.
+#[derive(Default)]
+struct Cargo {
+    selections: VecDeque<(Selection, u64)>,
+    /// How far the first selection has been moved.
+    place: Option<Place>,
+}
+
+impl Cargo {
+    /// The next selections: about as many as fill a batch.
+    fn next(&self) -> Vec<Selection> {
+        let mut deltas = 0_u64;
+        let has_room = |(selection, count): &&(Selection, u64)| {
+            let before = deltas;
+            deltas = before
+                .saturating_add(*count)
+                .saturating_add(selection.listed.len() as u64 / 8);
+            before < MOST_DELTAS
+        };
+        self.selections
+            .iter()
+            .take(MOST_REGIONS)
+            .take_while(has_room)
+            .map(|(selection, _)| selection.clone())
+            .collect()
+    }
+
+    fn advance(&mut self, page: &Page) -> Result<()> {
+        let has_moved = page.finished > 0 || page.batch.count() > 0 && page.place != self.place;
+        ensure(has_moved && page.finished <= self.selections.len())?;
+        self.selections.drain(..page.finished);
+        self.place = page.place;
+        Ok(())
+    }
+
+    /// Oldest first, so that a table's definition arrives before its rows.
+    fn sort(&mut self) {
+        self.selections
+            .make_contiguous()
+            .sort_by_key(|(selection, _)| selection.region.ticks.first);
+    }
+}
+
+/// What the comparison has found so far.
+#[derive(Default)]
+struct Plan {
+    /// Regions that differ, each with whether to ask for its digests rather than its parts.
+    unsettled: Vec<(Region, bool)>,
+    inbound: Cargo,
+    outbound: Cargo,
+    /// The regions and digests in both cargoes.
+    items: usize,
+    /// For progress: the deltas that have moved, and all that are known to have to.
+    moved: u64,
+    expected: u64,
+}
+
+impl Plan {
+    fn add(&mut self, way: SyncDirection, selection: Selection, count: u64) {
+        self.items += 1 + selection.listed.len();
+        self.expected = self.expected.saturating_add(count);
+        let cargo = if way.pulls() {
+            &mut self.inbound
+        } else {
+            &mut self.outbound
+        };
+        cargo.selections.push_back((selection, count));
+    }
+
+    /// Takes the latest regions first, so that the unsettled ones stay few.
+    fn questions(&mut self) -> Vec<Question> {
+        let regions = self
+            .unsettled
+            .split_off(self.unsettled.len().saturating_sub(MOST_REGIONS));
+        let parts = (PARTS_PER_REQUEST / regions.len().max(1)).clamp(LEAST_PARTS, MOST_PARTS);
+        regions
+            .into_iter()
+            .map(|(region, list)| Question {
+                region,
+                parts: if list { 1 } else { parts },
+            })
+            .collect()
+    }
+}
+
+struct Exchange<'a, 'call, 'progress> {
+    db: &'a Database,
+    direction: SyncDirection,
+    call: Call<'call>,
+    report: &'a mut RemoteReport,
+    progress: Progress<'progress>,
+    listings: &'a Listings,
+    plan: Plan,
+}
+
+impl Exchange<'_, '_, '_> {
+    fn run(mut self) -> Result<()> {
+        let whole = self.read(|_, holdings| holdings.summary(Region::ALL))?;
+        if let Some(answer) = self.ask(&Request::Open(whole))?.pop() {
+            self.read(|this, holdings| this.study(holdings, Region::ALL, answer))?;
+        }
+        loop {
+            while !self.plan.unsettled.is_empty() && self.plan.items < PLAN_ITEMS {
+                self.compare()?;
+            }
+            // Pulling first brings any erasure here before what it erases could be sent.
+            self.pull()?;
+            self.push()?;
+            self.plan.items = 0;
+            if self.plan.unsettled.is_empty() {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Each step reads the latest state. Regions do not overlap, so one's transfer leaves the rest as they were.
+    fn read<T>(&mut self, work: impl FnOnce(&mut Self, Holdings) -> Result<T>) -> Result<T> {
+        let (state, listings) = (self.db.committed()?, self.listings);
+        work(
+            self,
+            Holdings {
+                reader: state.reader(),
+                listings,
+            },
+        )
+    }
+
+    fn send(&mut self, request: &Request) -> Result<Reply> {
+        (self.progress)(self.plan.moved, self.plan.expected.max(self.plan.moved))?;
+        (self.call)(request, self.report)
+    }
+
+    fn ask(&mut self, request: &Request) -> Result<Vec<Answer>> {
+        match self.send(request)? {
+            Reply::Answers(answers) => Ok(answers),
+            _ => Err(malformed()),
+        }
+    }
+
+    fn compare(&mut self) -> Result<()> {
+        let questions = self.plan.questions();
+        let answers = self.ask(&Request::Compare(questions.clone()))?;
+        ensure((1..=questions.len()).contains(&answers.len()))?;
+        let unanswered = questions[answers.len()..].iter();
+        self.plan
+            .unsettled
+            .extend(unanswered.map(|question| (question.region, question.parts == 1)));
+        self.read(|this, holdings| {
+            let mut answered = questions.iter().zip(answers);
+            answered
+                .try_for_each(|(question, answer)| this.study(holdings, question.region, answer))
+        })
+    }
+
+    fn study(&mut self, holdings: Holdings, region: Region, answer: Answer) -> Result<()> {
+        let (parts, summaries) = match answer {
+            Answer::Digests(theirs) => return self.settle(holdings, region, theirs),
+            Answer::ByDigest(summaries) => (region.cut_by_digest(summaries.len()), summaries),
+            Answer::ByTime(parts) => {
+                let (widths, summaries): (Vec<_>, _) = parts.into_iter().unzip();
+                (region.cut_by_time(&widths), summaries)
+            }
+        };
+        for (part, theirs) in parts.ok_or_else(malformed)?.into_iter().zip(summaries) {
+            self.weigh(part, holdings.summary(part)?, theirs);
+        }
+        Ok(())
+    }
+
+    fn weigh(&mut self, region: Region, ours: Summary, theirs: Summary) {
+        match (ours.count, theirs.count) {
+            _ if ours == theirs => {}
+            (0, count) => self.want(
+                SyncDirection::Pull,
+                Selection::all_but(region, Vec::new()),
+                count,
+            ),
+            (count, 0) => self.want(
+                SyncDirection::Push,
+                Selection::all_but(region, Vec::new()),
+                count,
+            ),
+            (ours, theirs) => {
+                let mostly_differs =
+                    theirs <= MOST_LISTED as u64 / 16 && ours.abs_diff(theirs) >= theirs / 4;
+                let is_scattered = region != Region::during(region.ticks);
+                let list = theirs <= CHEAP_TO_LIST
+                    || mostly_differs
+                    || is_scattered
+                        && theirs <= MOST_LISTED as u64
+                        && ours.abs_diff(theirs) >= theirs / 8;
+                self.plan.unsettled.push((region, list));
+            }
+        }
+    }
+
+    /// Works out both differences in a region for which the peer has listed its digests.
+    fn settle(&mut self, holdings: Holdings, region: Region, theirs: Vec<Digest>) -> Result<()> {
+        let (mut is_held, mut surplus) = (vec![false; theirs.len()], 0);
+        holdings.each_digest(region, |digest| match theirs.binary_search(&digest) {
+            Ok(at) => is_held[at] = true,
+            Err(_) => surplus += 1,
+        })?;
+        let listed: Vec<_> = theirs
+            .iter()
+            .zip(is_held)
+            .filter(|(_, is_held)| !is_held)
+            .map(|(digest, _)| *digest)
+            .collect();
+        let lacking = listed.len() as u64;
+        self.want(
+            SyncDirection::Pull,
+            Selection {
+                region,
+                listed,
+                takes_listed: true,
+            },
+            lacking,
+        );
+        self.want(
+            SyncDirection::Push,
+            Selection::all_but(region, theirs),
+            surplus,
+        );
+        Ok(())
+    }
+
+    fn want(&mut self, way: SyncDirection, selection: Selection, count: u64) {
+        if count > 0 && [way, SyncDirection::Both].contains(&self.direction) {
+            self.plan.add(way, selection, count);
+        }
+    }
+
+    fn pull(&mut self) -> Result<()> {
+        self.plan.inbound.sort();
+        while !self.plan.inbound.selections.is_empty() {
+            let request = Request::Fetch(self.plan.inbound.next(), self.plan.inbound.place);
+            let Reply::Page(page) = self.send(&request)? else {
+                return Err(malformed());
+            };
+            self.plan.inbound.advance(&page)?;
+            self.report.here += self.db.merge_quietly(page.batch.deltas())?;
+            self.plan.moved += page.batch.count();
+        }
+        Ok(())
+    }
+
+    fn push(&mut self) -> Result<()> {
+        self.plan.outbound.sort();
+        while !self.plan.outbound.selections.is_empty() {
+            let page = self.read(|this, holdings| {
+                holdings.page(&this.plan.outbound.next(), this.plan.outbound.place)
+            })?;
+            self.plan.outbound.advance(&page)?;
+            let count = page.batch.count();
+            if count > 0 {
+                let Reply::Merged(merged) = self.send(&Request::Push(page.batch))? else {
+                    return Err(malformed());
+                };
+                self.report.there += merged;
+                self.plan.moved += count;
+            }
+        }
+        Ok(())
+    }
+}
