@@ -127,6 +127,12 @@ impl Error {
         self
     }
 
+    /// Drops a position in a text that the user did not give, such as a view's.
+    pub(crate) fn unplaced(mut self) -> Self {
+        self.0.position = None;
+        self
+    }
+
     /// Puts what was being done before the message.
     pub(crate) fn context(mut self, doing: impl fmt::Display) -> Self {
         self.0.message = format!("{doing}: {}", self.0.message);

@@ -143,6 +143,13 @@ pub(super) fn is_name(word: &Word) -> bool {
     word.quote_style.is_some() || !is_reserved(&word.value)
 }
 
+/// Whether a word calls one of the functions that are written without parentheses.
+pub(super) fn is_clock(word: &str) -> bool {
+    ["CURRENT_DATE", "CURRENT_TIME", "CURRENT_TIMESTAMP"]
+        .iter()
+        .any(|clock| word.eq_ignore_ascii_case(clock))
+}
+
 pub(super) fn opens_query(token: &Token) -> bool {
     matches!(token, Token::Word(word) if matches!(word.keyword, Keyword::SELECT | Keyword::WITH | Keyword::VALUES))
 }
@@ -237,16 +244,12 @@ fn parenthesized(parser: &mut Parser) -> Parsed<Expr> {
     Ok(expr)
 }
 
-/// A column, a call, or one of the three functions that are written without parentheses.
+/// A column or a call.
 fn named(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
-    const CLOCKS: [&str; 3] = ["CURRENT_DATE", "CURRENT_TIME", "CURRENT_TIMESTAMP"];
     if parser.peek_token_ref().token == Token::LParen {
         return parser.parse_function(ObjectName::from(name));
     }
-    let is_clock = CLOCKS
-        .iter()
-        .any(|clock| name.value.eq_ignore_ascii_case(clock));
-    if is_clock && name.quote_style.is_none() {
+    if is_clock(&name.value) && name.quote_style.is_none() {
         return Ok(Expr::Function(Function {
             name: ObjectName::from(name),
             uses_odbc_syntax: false,

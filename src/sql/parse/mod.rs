@@ -21,8 +21,9 @@ mod write;
 pub use parser::Parser;
 pub use source::{Exclusion, Source};
 pub use split::{Splitter, is_blank, is_complete, statements};
+pub use tokens::parameter_index;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, err};
 use crate::limits::EXPRESSION_DEPTH;
 use ast::{Expr, Ident, Query, Span, Statement};
 
@@ -78,6 +79,15 @@ pub fn is_plain_name(name: &str) -> bool {
     let first = lex::Lexer::new(name, 0).next();
     first.is_some_and(|word| word.kind == lex::Kind::Word && word.text == name)
         && keywords::classify(name).1 == keywords::Standing::Anywhere
+        && !dialect::is_clock(name)
+}
+
+/// A name as SQL must spell it.
+pub fn quoted(name: &str) -> String {
+    match is_plain_name(name) {
+        true => name.to_owned(),
+        false => format!("\"{}\"", name.replace('"', "\"\"")),
+    }
 }
 
 /// Checks the `main` of `main.t`. A connection has no other database.
@@ -89,9 +99,11 @@ pub fn check_database(source: Source, name: &Ident) -> Result<()> {
     Err(source.error(name.span, ErrorKind::NotFound, message))
 }
 
-pub fn too_deep(source: Source, at: Span) -> Error {
-    let message = format!("the expression is deeper than the limit of {EXPRESSION_DEPTH} levels");
-    source.error(at, ErrorKind::Limit, message)
+pub fn too_deep() -> Error {
+    err!(
+        Limit,
+        "the expression is deeper than the limit of {EXPRESSION_DEPTH} levels"
+    )
 }
 
 fn syntax_error(source: Source, at: Span, problem: &str) -> Error {

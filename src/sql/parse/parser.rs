@@ -247,7 +247,7 @@ impl<'a> Parser<'a> {
 
     fn explain(&mut self, error: ParserError, start: Mark) -> Error {
         let (ParserError::ParserError(text) | ParserError::TokenizerError(text)) = error else {
-            return super::too_deep(self.source, self.span());
+            return self.source.locate(self.span(), super::too_deep());
         };
         let (message, at) = match text.rsplit_once(" at Line: 1, Column: ") {
             Some((message, column)) => (message, Location::new(1, column.parse().unwrap_or(0))),

@@ -64,10 +64,21 @@ impl<'a> Source<'a> {
             return error;
         }
         let before = offset(at.start).and_then(|offset| self.0.get(..offset));
-        error.at(before.map(|before| Position {
-            line: before.bytes().filter(|byte| *byte == b'\n').count() as u64 + 1,
-            column: before.chars().rev().take_while(|c| *c != '\n').count() as u64 + 1,
-        }))
+        error.at(before.map(Position::after))
+    }
+
+    /// This text with each of some stretches, which do not overlap, replaced.
+    pub fn with_replacements(self, mut replacements: Vec<(Span, String)>) -> String {
+        replacements.sort_by_key(|(span, _)| span.start);
+        replacements.dedup_by_key(|(span, _)| span.start);
+        let (mut text, mut copied) = (String::new(), 0);
+        for (span, replacement) in replacements {
+            if let Some((start, end)) = offset(span.start).zip(offset(span.end)) {
+                text.extend([&self.0[copied..start], &replacement]);
+                copied = end;
+            }
+        }
+        text + &self.0[copied..]
     }
 
     fn lexer_after(self, token: Span) -> Lexer<'a> {

@@ -159,6 +159,15 @@ impl<'a> Tokenizer<'a> {
     }
 }
 
+/// The index, from 0, of the parameter that a placeholder's token stands for.
+pub fn parameter_index(token: &str) -> Option<usize> {
+    token
+        .strip_prefix('?')?
+        .parse::<usize>()
+        .ok()?
+        .checked_sub(1)
+}
+
 fn opens_window(next: Lexeme) -> bool {
     match next.kind {
         Kind::Word => !is_reserved(next.text),

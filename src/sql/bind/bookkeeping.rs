@@ -1,0 +1,34 @@
+//! What a `sqlite3` dump says about SQLite's own tables, which have no counterpart here.
+
+use sqlparser::ast::Ident;
+
+use super::Binder;
+use crate::error::{Result, unknown};
+use crate::value::Collation;
+
+/// AUTOINCREMENT's counters and the planner's statistics, and the names of the schema table.
+const WRITTEN: [&str; 3] = ["sqlite_sequence", "sqlite_stat1", "sqlite_stat4"];
+const ANALYZED: [&str; 3] = ["main", "sqlite_schema", "sqlite_master"];
+
+fn is_among(names: &[&str], name: &Ident) -> bool {
+    names
+        .iter()
+        .any(|known| known.eq_ignore_ascii_case(&name.value))
+}
+
+impl Binder<'_> {
+    /// Whether a write to this table is one that a dump holds, and that has nothing to change.
+    pub fn is_sqlite_bookkeeping(&self, table: &Ident) -> bool {
+        is_among(&WRITTEN, table) && self.catalog.table(&table.value).is_none()
+    }
+
+    /// Checks the name after ANALYZE or REINDEX.
+    pub fn check_maintainable(&self, name: &Ident) -> Result<()> {
+        let (catalog, text) = (self.catalog, name.value.as_str());
+        let exists = catalog.table(text).is_some() || catalog.index(text).is_some();
+        if exists || is_among(&ANALYZED, name) || Collation::named(text).is_some() {
+            return Ok(());
+        }
+        Err(self.error(name.span, unknown("table or index", text, catalog.names())))
+    }
+}

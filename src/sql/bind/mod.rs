@@ -1,0 +1,275 @@
+//! Syntax trees to plans: names become positions, and each comparison gets its affinity and collation.
+//!
+//! A query is bound from the outside in (`cte`, `query`, `select`, `from`, `table`), and its
+//! expressions from there (`expr`, `compare`, `call`, `window`). `frame` finds what a name means.
+//! A subquery is a closure: what it reads of the queries around it becomes its arguments.
+//!
+//! Every part of sqlparser's tree is either bound or refused by name. Its structs are taken apart
+//! without `..`, so that a field added by a new version cannot be ignored unseen.
+
+mod bookkeeping;
+mod call;
+mod compare;
+mod compiler;
+mod cte;
+pub mod ddl;
+pub mod dml;
+mod expr;
+mod frame;
+mod from;
+mod order;
+mod perspective;
+mod place;
+mod query;
+mod scope;
+mod select;
+mod table;
+mod typed;
+mod window;
+
+pub use compiler::Compiler;
+pub use perspective::PerspectiveChoice;
+pub use scope::Scope;
+pub use typed::Traits;
+
+use std::ops::ControlFlow;
+
+use sqlparser::ast::{InTarget, visit_expressions};
+
+use super::parse::Source;
+use super::parse::ast::{self, NewRows, ResultColumn, Span};
+use super::plan::{Plan, Query};
+use crate::error::{Error, Result, err};
+use crate::expr::{Expr, Functions};
+use crate::limits::{COLUMNS, PLAN_DEPTH, QUERY_PARTS, REPEATED_NODES};
+use crate::schema::Catalog;
+use crate::value::Text;
+use cte::Ctes;
+use frame::{Clause, Closure, Frame};
+use table::AsOf;
+
+/// Binds the parts of one statement.
+pub struct Binder<'a> {
+    pub catalog: &'a Catalog,
+    functions: &'a Functions,
+    /// The text being bound: the statement's, or a view's.
+    source: Source<'a>,
+    /// The SELECT whose expressions are being bound.
+    frame: Frame,
+    /// The subqueries being bound, outermost first.
+    closures: Vec<Closure>,
+    subqueries: Vec<Plan>,
+    ctes: Ctes,
+    /// The views being expanded, outermost first.
+    views: Vec<&'a str>,
+    /// The time at which an enclosing view is read.
+    as_of: Option<AsOf>,
+    spent: Spent,
+}
+
+/// What the statement has used of the limits that its tokens cannot show.
+#[derive(Default)]
+struct Spent {
+    expression_depth: usize,
+    query_parts: usize,
+    repeated_nodes: usize,
+}
+
+/// A plan, and what is known of its columns.
+#[derive(Clone, Debug)]
+pub struct Relation {
+    pub plan: Plan,
+    pub columns: Vec<Output>,
+}
+
+/// A column of a [`Relation`].
+#[derive(Clone, Debug)]
+pub struct Output {
+    pub name: Text,
+    pub traits: Traits,
+}
+
+impl Output {
+    /// A column of VALUES, counted from 0.
+    fn numbered(position: usize, traits: Traits) -> Self {
+        let name = format!("column{}", position + 1).into();
+        Self { name, traits }
+    }
+}
+
+impl<'a> Binder<'a> {
+    /// `text` is what the trees to be bound were parsed from.
+    pub fn new(text: &'a str, catalog: &'a Catalog, functions: &'a Functions) -> Self {
+        Self {
+            catalog,
+            functions,
+            source: Source(text),
+            frame: Frame::default(),
+            closures: Vec::new(),
+            subqueries: Vec::new(),
+            ctes: Ctes::default(),
+            views: Vec::new(),
+            as_of: None,
+            spent: Spent::default(),
+        }
+    }
+
+    /// Binds an expression over rows of `scope`. It may hold subqueries, but no aggregate.
+    pub fn expr(&mut self, expr: &ast::Expr, scope: &Scope) -> Result<Expr> {
+        self.over_row(scope, |binder| Ok(binder.typed(expr)?.expr))
+    }
+
+    /// Binds the right side of an assignment to `width` columns.
+    pub fn row_value(
+        &mut self,
+        expr: &ast::Expr,
+        width: usize,
+        scope: &Scope,
+    ) -> Result<Vec<Expr>> {
+        let row = self.over_row(scope, |binder| binder.row(expr))?;
+        if row.len() != width {
+            let error = err!(Invalid, "{width} columns assigned {} values", row.len());
+            return Err(self.error(place::of(expr), error));
+        }
+        Ok(row.into_iter().map(|value| value.expr).collect())
+    }
+
+    /// Binds a RETURNING clause to its expressions and their names.
+    pub fn returning(
+        &mut self,
+        items: &[ResultColumn],
+        scope: &Scope,
+    ) -> Result<(Vec<Expr>, Vec<String>)> {
+        let mut results = Vec::new();
+        self.over_row(scope, |binder| {
+            let bind = |column: &ResultColumn| {
+                binder.result_item(&column.item, &column.text, &mut results)
+            };
+            items.iter().try_for_each(bind)
+        })?;
+        let parts = results
+            .into_iter()
+            .map(|result| (result.value.expr, result.name.to_string()));
+        Ok(parts.unzip())
+    }
+
+    /// Binds the rows of an INSERT or a CLAIM. `DEFAULT VALUES` is one row with no columns.
+    pub fn new_rows(&mut self, rows: &NewRows) -> Result<Relation> {
+        let rows: Vec<Vec<Expr>> = match rows {
+            NewRows::Query(query) => return self.query(query),
+            NewRows::Defaults => vec![Vec::new()],
+            NewRows::Literals(rows) => rows
+                .iter()
+                .map(|row| row.iter().map(Expr::literal).collect())
+                .collect(),
+        };
+        let width = rows.first().map_or(0, Vec::len);
+        Ok(Relation {
+            columns: (0..width)
+                .map(|at| Output::numbered(at, Traits::default()))
+                .collect(),
+            plan: Plan::values(width, rows),
+        })
+    }
+
+    /// The query that runs `root`, with every subquery bound so far.
+    pub fn finish(self, root: Plan) -> Result<Query> {
+        let subqueries = self.subqueries;
+        if subqueries
+            .iter()
+            .chain([&root])
+            .any(|plan| plan.depth() > PLAN_DEPTH)
+        {
+            return Err(err!(
+                Limit,
+                "the query's plan is deeper than the limit of {PLAN_DEPTH} steps"
+            ));
+        }
+        Ok(Query { root, subqueries })
+    }
+
+    /// Binds an expression that has to do without the database, as those of `what` must.
+    fn self_contained(&mut self, expr: &ast::Expr, scope: &Scope, what: &str) -> Result<Expr> {
+        let subquery = visit_expressions(expr, |node| match is_subquery(node) {
+            true => ControlFlow::Break(place::of(node)),
+            false => ControlFlow::Continue(()),
+        });
+        match subquery {
+            ControlFlow::Break(at) => {
+                Err(self.error(at, err!(Invalid, "{what} cannot hold a subquery")))
+            }
+            ControlFlow::Continue(()) => self.expr(expr, scope),
+        }
+    }
+
+    /// Points an error at a place in the statement, unless it has a place already.
+    pub fn error(&self, at: Span, error: Error) -> Error {
+        self.source.locate(at, error)
+    }
+
+    /// A write's expressions run apart from its plan, so they get their own copies of its CTEs.
+    fn over_row<T>(
+        &mut self,
+        scope: &Scope,
+        bind: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let frame = Frame::new(scope.clone(), Clause::Row);
+        self.apart_from_plan(|binder| binder.in_frame(frame, bind).map(|(bound, _)| bound))
+    }
+
+    fn unsupported(&self, at: Span, what: impl std::fmt::Display) -> Error {
+        self.error(at, err!(Unsupported, "{what} is not supported"))
+    }
+
+    /// Refuses the first of `clauses` that is present.
+    fn refuse(&self, at: Span, clauses: &[(bool, &str)]) -> Result<()> {
+        match clauses.iter().find(|(is_present, _)| *is_present) {
+            Some((_, name)) => Err(self.unsupported(at, name)),
+            None => Ok(()),
+        }
+    }
+
+    fn check_width(&self, at: Span, columns: usize) -> Result<()> {
+        if columns <= COLUMNS {
+            return Ok(());
+        }
+        Err(self.error(
+            at,
+            err!(
+                Limit,
+                "the list is longer than the limit of {COLUMNS} columns"
+            ),
+        ))
+    }
+
+    /// Counts a SELECT or a table. Views that each use the last twice would otherwise double for ever.
+    fn count_part(&mut self, at: Span) -> Result<()> {
+        self.spent.query_parts += 1;
+        if self.spent.query_parts <= QUERY_PARTS {
+            return Ok(());
+        }
+        let error = err!(
+            Limit,
+            "the statement has more than the limit of {QUERY_PARTS} SELECTs and tables"
+        );
+        Err(self.error(at, error))
+    }
+
+    /// A copy of `expr`, for a construct that uses it twice. Nested ones would otherwise double for ever.
+    fn repeat(&mut self, expr: &Expr) -> Result<Expr> {
+        self.spent.repeated_nodes += expr.nodes().count() - 1;
+        if self.spent.repeated_nodes > REPEATED_NODES {
+            let what = "aliases and row values repeat more than the limit";
+            return Err(err!(Limit, "{what} of {REPEATED_NODES} expression nodes"));
+        }
+        Ok(expr.clone())
+    }
+}
+
+fn is_subquery(expr: &ast::Expr) -> bool {
+    match expr {
+        ast::Expr::Subquery(_) | ast::Expr::Exists { .. } => true,
+        ast::Expr::In { target, .. } => !matches!(target, InTarget::List(_)),
+        _ => false,
+    }
+}

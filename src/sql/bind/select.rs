@@ -1,0 +1,482 @@
+//! One SELECT or VALUES: its clauses, and the order in which a plan carries them out.
+
+use sqlparser::ast::{
+    self, Distinct, GroupByExpr, Ident, OrderByExpr, Select, SelectFlavor, SelectItem,
+    SelectItemQualifiedWildcardKind, WildcardAdditionalOptions,
+};
+use sqlparser::tokenizer::Span;
+
+use super::frame::{Clause, Frame, position_or_push};
+use super::order::bare;
+use super::scope::Scope;
+use super::typed::{Traits, Typed};
+use super::window::{WindowUse, add_windows};
+use super::{Binder, Output, Relation, place};
+use crate::error::{Result, err, unknown};
+use crate::expr::Expr;
+use crate::sql::plan::{self, AggregateCall, Collated, Plan, SortKey};
+use crate::value::Text;
+
+/// A SELECT whose clauses are bound. All its expressions read the rows of `input`, and hold
+/// stand-ins for aggregates and window functions.
+pub(super) struct Core {
+    input: Plan,
+    pub frame: Frame,
+    pub results: Vec<ResultValue>,
+    grouping: Option<Grouping>,
+    distinct: bool,
+}
+
+struct Grouping {
+    keys: Vec<Collated>,
+    having: Option<Expr>,
+}
+
+/// A result column.
+pub(super) struct ResultValue {
+    pub name: Text,
+    pub value: Typed,
+    naming: Naming,
+}
+
+/// Where a result column's name came from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Naming {
+    Alias,
+    Star,
+    Expression,
+}
+
+impl ResultValue {
+    /// Whether ORDER BY finds it by name before it looks among the tables' columns.
+    pub fn is_named(&self) -> bool {
+        self.naming != Naming::Expression
+    }
+}
+
+impl Binder<'_> {
+    pub(super) fn select(&mut self, select: &Select) -> Result<Core> {
+        let group_by = self.check_select(select)?;
+        let from = self.from(&select.from)?;
+        let frame = Frame::new(from.scope, Clause::Result);
+        let ((results, filter, grouping), frame) = self.in_frame(frame, |binder| {
+            binder.name_windows(&select.named_window)?;
+            let results = binder.results(select)?;
+            let conditions = from.deferred.into_iter().chain(&select.selection);
+            let filter = binder.in_clause(Clause::Where, |binder| binder.all_typed(conditions))?;
+            let grouping = binder.grouping(group_by, select.having.as_ref(), &results)?;
+            Ok((results, filter, grouping))
+        })?;
+        let input = match filter.is_empty() {
+            true => from.plan,
+            false => from.plan.filter(Typed::combine(filter, Expr::and).expr),
+        };
+        let distinct = select.distinct == Some(Distinct::Distinct);
+        Ok(Core {
+            input,
+            frame,
+            results,
+            grouping,
+            distinct,
+        })
+    }
+
+    /// Refuses other dialects' clauses, and gives the terms of the GROUP BY.
+    fn check_select<'s>(&mut self, select: &'s Select) -> Result<&'s [ast::Expr]> {
+        let Select {
+            select_token,
+            optimizer_hints,
+            distinct,
+            select_modifiers,
+            top,
+            top_before_distinct: _,
+            projection: _,
+            exclude,
+            into,
+            from: _,
+            lateral_views,
+            prewhere,
+            selection: _,
+            connect_by,
+            group_by,
+            cluster_by,
+            distribute_by,
+            sort_by,
+            having: _,
+            named_window: _,
+            qualify,
+            window_before_qualify: _,
+            value_table_mode,
+            flavor,
+        } = select;
+        let at = select_token.0.span;
+        self.count_part(at)?;
+        self.refuse(
+            at,
+            &[
+                (matches!(distinct, Some(Distinct::On(_))), "DISTINCT ON"),
+                (
+                    !optimizer_hints.is_empty() || select_modifiers.is_some(),
+                    "an optimizer hint",
+                ),
+                (top.is_some(), "TOP"),
+                (exclude.is_some(), "EXCLUDE"),
+                (into.is_some(), "SELECT INTO"),
+                (!lateral_views.is_empty(), "LATERAL VIEW"),
+                (prewhere.is_some(), "PREWHERE"),
+                (!connect_by.is_empty(), "CONNECT BY"),
+                (!cluster_by.is_empty(), "CLUSTER BY"),
+                (!distribute_by.is_empty(), "DISTRIBUTE BY"),
+                (!sort_by.is_empty(), "SORT BY"),
+                (qualify.is_some(), "QUALIFY"),
+                (value_table_mode.is_some(), "SELECT AS"),
+                (*flavor != SelectFlavor::Standard, "FROM before SELECT"),
+            ],
+        )?;
+        match group_by {
+            GroupByExpr::Expressions(terms, modifiers) if modifiers.is_empty() => Ok(terms),
+            other => Err(self.unsupported(at, other)),
+        }
+    }
+
+    /// Binds the result columns, and makes their aliases known to the other clauses.
+    fn results(&mut self, select: &Select) -> Result<Vec<ResultValue>> {
+        let at = select.select_token.0.span;
+        let texts = self.source.result_texts(at);
+        let mut results = Vec::new();
+        for (number, item) in select.projection.iter().enumerate() {
+            self.result_item(item, texts.get(number).unwrap_or(&""), &mut results)?;
+            self.check_width(at, results.len())?;
+        }
+        let aliased = results
+            .iter()
+            .filter(|result| result.naming == Naming::Alias);
+        self.frame.aliases = aliased
+            .map(|result| (result.name.clone(), result.value.clone()))
+            .collect();
+        Ok(results)
+    }
+
+    /// Adds the columns of one item of a SELECT or a RETURNING, which is written as `text`.
+    pub(super) fn result_item(
+        &mut self,
+        item: &SelectItem,
+        text: &str,
+        results: &mut Vec<ResultValue>,
+    ) -> Result<()> {
+        let (value, name, naming) = match item {
+            SelectItem::ExprWithAlias { expr, alias } => (
+                self.typed(expr)?,
+                alias.value.as_str().into(),
+                Naming::Alias,
+            ),
+            SelectItem::UnnamedExpr(expr) => (
+                self.typed(expr)?,
+                self.column_name(expr).unwrap_or_else(|| text.into()),
+                Naming::Expression,
+            ),
+            SelectItem::Wildcard(options) => return self.star(None, options, results),
+            SelectItem::QualifiedWildcard(
+                SelectItemQualifiedWildcardKind::ObjectName(table),
+                options,
+            ) => {
+                return self.star(Some(self.table_name(table)?), options, results);
+            }
+            other => return Err(self.unsupported(Span::empty(), other)),
+        };
+        results.push(ResultValue {
+            name,
+            value,
+            naming,
+        });
+        Ok(())
+    }
+
+    /// The name of the column that `expr` is, if it is one.
+    fn column_name(&self, expr: &ast::Expr) -> Option<Text> {
+        let (table, name) = match bare(expr) {
+            ast::Expr::Identifier(name) => (None, name),
+            ast::Expr::CompoundIdentifier(names) => self
+                .qualified(names)
+                .map(|(table, name)| (Some(table), name))
+                .ok()?,
+            _ => return None,
+        };
+        Some(
+            self.declared_name(table, &name.value)
+                .unwrap_or_else(|| name.value.as_str().into()),
+        )
+    }
+
+    fn star(
+        &self,
+        table: Option<&Ident>,
+        options: &WildcardAdditionalOptions,
+        results: &mut Vec<ResultValue>,
+    ) -> Result<()> {
+        let WildcardAdditionalOptions {
+            wildcard_token,
+            opt_ilike,
+            opt_exclude,
+            opt_except,
+            opt_replace,
+            opt_rename,
+            opt_alias,
+        } = options;
+        let at = wildcard_token.0.span;
+        self.refuse(
+            at,
+            &[
+                (opt_ilike.is_some(), "* ILIKE"),
+                (
+                    opt_exclude.is_some() || opt_except.is_some(),
+                    "leaving columns out of *",
+                ),
+                (
+                    opt_replace.is_some() || opt_rename.is_some() || opt_alias.is_some(),
+                    "changing the columns of *",
+                ),
+            ],
+        )?;
+        let (scope, before) = (&self.frame.scope, results.len());
+        results.extend(
+            scope
+                .visible(table.map(|table| &*table.value))
+                .map(|entry| ResultValue {
+                    name: entry.name.clone(),
+                    value: entry.value.clone(),
+                    naming: Naming::Star,
+                }),
+        );
+        match table {
+            _ if results.len() > before => Ok(()),
+            Some(table) => Err(self.error(
+                table.span,
+                unknown("table", &table.value, scope.table_names()),
+            )),
+            None => Err(self.error(at, err!(Invalid, "* needs a table: the SELECT has no FROM"))),
+        }
+    }
+
+    fn grouping(
+        &mut self,
+        terms: &[ast::Expr],
+        having: Option<&ast::Expr>,
+        results: &[ResultValue],
+    ) -> Result<Option<Grouping>> {
+        let keys = self.in_clause(Clause::GroupBy, |binder| binder.group_by(terms, results))?;
+        let condition = self.in_clause(Clause::Having, |binder| {
+            having.map(|having| binder.typed(having))
+        });
+        let condition = condition.transpose()?.map(|condition| condition.expr);
+        if !keys.is_empty() || !self.frame.aggregates.is_empty() {
+            return Ok(Some(Grouping {
+                keys,
+                having: condition,
+            }));
+        }
+        match having {
+            Some(having) => Err(self.error(
+                place::of(having),
+                err!(Invalid, "HAVING needs a GROUP BY or an aggregate"),
+            )),
+            None => Ok(None),
+        }
+    }
+
+    pub(super) fn values(&mut self, values: &ast::Values) -> Result<Core> {
+        // The two flags tell how other dialects spell the same list.
+        let ast::Values {
+            explicit_row: _,
+            value_keyword: _,
+            rows,
+        } = values;
+        let width = rows.first().map_or(0, |row| row.content.len());
+        let mut traits: Option<Vec<Traits>> = None;
+        let mut bound = Vec::with_capacity(rows.len());
+        for row in rows {
+            let (at, given) = (row.opening_token.0.span, row.content.len());
+            self.check_width(at, given)?;
+            if given != width {
+                let error = err!(
+                    Invalid,
+                    "all VALUES must have the same number of terms: this row has {given}, and the first {width}"
+                );
+                return Err(self.error(at, error));
+            }
+            let row = self.without_row(|binder| binder.all_typed(&row.content))?;
+            traits.get_or_insert_with(|| row.iter().map(|value| value.traits).collect());
+            bound.push(row.into_iter().map(|value| value.expr).collect());
+        }
+        let columns = traits.into_iter().flatten().enumerate();
+        Ok(Core::over(Relation {
+            plan: Plan::values(width, bound),
+            columns: columns
+                .map(|(at, traits)| Output::numbered(at, traits))
+                .collect(),
+        }))
+    }
+
+    /// Binds the ORDER BY of a query that is this one SELECT.
+    pub(super) fn order_of(
+        &mut self,
+        core: &mut Core,
+        terms: &[OrderByExpr],
+    ) -> Result<Vec<SortKey>> {
+        let mut frame = std::mem::take(&mut core.frame);
+        frame.clause = if core.grouping.is_some() {
+            Clause::Result
+        } else {
+            Clause::RowOrder
+        };
+        let (keys, frame) = self.in_frame(frame, |binder| binder.order_by(terms, &core.results))?;
+        core.frame = frame;
+        Ok(keys)
+    }
+}
+
+impl Core {
+    /// `SELECT * FROM relation`.
+    pub fn over(Relation { plan, columns }: Relation) -> Self {
+        let frame = Frame::new(Scope::of_outputs(&columns, None), Clause::Result);
+        let result = |(at, column): (usize, Output)| ResultValue {
+            name: column.name,
+            value: Typed::column(at, column.traits),
+            naming: Naming::Star,
+        };
+        let results = columns.into_iter().enumerate().map(result).collect();
+        Self {
+            input: plan,
+            frame,
+            results,
+            grouping: None,
+            distinct: false,
+        }
+    }
+
+    pub fn columns(&self) -> Vec<Output> {
+        let output = |result: &ResultValue| Output {
+            name: result.name.clone(),
+            traits: result.value.traits,
+        };
+        self.results.iter().map(output).collect()
+    }
+
+    /// Whether a result row depends on more than one input row.
+    pub fn spans_rows(&self) -> bool {
+        self.grouping.is_some() || !self.frame.windows.is_empty()
+    }
+
+    /// Groups, computes the windows, and then projects, drops repeats, sorts and cuts.
+    pub fn into_plan(self, mut order: Vec<SortKey>, span: Option<plan::Span>) -> Plan {
+        let Self {
+            input: mut plan,
+            frame,
+            results,
+            grouping,
+            distinct,
+        } = self;
+        let collations = distinct.then(|| {
+            results
+                .iter()
+                .map(|result| result.value.traits.collation())
+                .collect()
+        });
+        let mut exprs: Vec<Expr> = results
+            .into_iter()
+            .map(|result| result.value.expr)
+            .collect();
+        let mut windows = frame.windows;
+        let mut readers: Vec<&mut Expr> = exprs
+            .iter_mut()
+            .chain(order.iter_mut().map(|key| &mut key.expr))
+            .collect();
+        if let Some(grouping) = grouping {
+            let readers = readers.iter_mut().map(|reader| &mut **reader);
+            plan = grouping.apply(
+                plan,
+                frame.aggregates,
+                readers.chain(windows.iter_mut().flat_map(WindowUse::inputs)),
+            );
+        }
+        if !windows.is_empty() {
+            let positions;
+            (plan, positions) = add_windows(plan, windows);
+            for reader in readers {
+                reader.replace(&mut |node| match node {
+                    Expr::Window(number) => Some(Expr::Column(positions[*number])),
+                    _ => None,
+                });
+            }
+        }
+        if collations.is_none() && order.iter().all(|key| key.expr.is_leaf()) {
+            return project(cut(plan.sort(order), span), exprs);
+        }
+        // A term that is also a result is computed once, so `ORDER BY` sees the `random()` that is shown.
+        let width = exprs.len();
+        for key in &mut order {
+            key.expr = Expr::Column(position_or_push(&mut exprs, std::mem::take(&mut key.expr)));
+        }
+        plan = project(plan, exprs);
+        if let Some(collations) = collations {
+            plan = plan.distinct(collations);
+        }
+        project(
+            cut(plan.sort(order), span),
+            (0..width).map(Expr::Column).collect(),
+        )
+    }
+}
+
+impl Grouping {
+    /// Groups the rows of `input`, and makes `readers` read the groups instead.
+    fn apply<'e>(
+        self,
+        input: Plan,
+        calls: Vec<AggregateCall>,
+        readers: impl Iterator<Item = &'e mut Expr>,
+    ) -> Plan {
+        let Self { keys, mut having } = self;
+        let mut bare = Vec::new();
+        let mut over_groups = |node: &Expr| {
+            let position = match (keys.iter().position(|key| key.expr == *node), node) {
+                (_, Expr::Literal(_)) => return None,
+                (Some(key), _) => key,
+                (None, Expr::Aggregate(call)) => keys.len() + call,
+                (None, Expr::Column(_)) => {
+                    keys.len() + calls.len() + position_or_push(&mut bare, node.clone())
+                }
+                (None, _) => return None,
+            };
+            Some(Expr::Column(position))
+        };
+        readers.for_each(|reader| reader.replace(&mut over_groups));
+        having
+            .iter_mut()
+            .for_each(|having| having.replace(&mut over_groups));
+        let groups = input.aggregate(keys, calls, bare);
+        match having {
+            Some(having) => groups.filter(having),
+            None => groups,
+        }
+    }
+}
+
+fn project(plan: Plan, exprs: Vec<Expr>) -> Plan {
+    let is_identity = exprs
+        .iter()
+        .map(Expr::as_column)
+        .eq((0..plan.width()).map(Some));
+    if is_identity {
+        plan
+    } else {
+        plan.project(exprs)
+    }
+}
+
+pub(super) fn cut(plan: Plan, span: Option<plan::Span>) -> Plan {
+    match span {
+        Some(plan::Span { limit, offset }) => plan.limit(limit, offset),
+        None => plan,
+    }
+}

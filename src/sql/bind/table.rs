@@ -1,0 +1,468 @@
+//! What a FROM clause can name: tables, views, CTEs, system tables, functions and subqueries.
+
+use std::mem;
+use std::sync::Arc;
+
+use sqlparser::ast::{
+    FunctionArg, Ident, ObjectName, ObjectNamePart, TableAlias, TableFactor, TableFunctionArgs,
+    TableIndexDirective, TableVersion,
+};
+
+use super::call::positional;
+use super::cte::rename;
+use super::frame::{Clause, Frame};
+use super::scope::{Scope, is_rowid};
+use super::typed::Traits;
+use super::{Binder, Output, Relation, place};
+use crate::error::{Error, Result, bail, err, unknown};
+use crate::expr::Expr;
+use crate::limits::VIEW_NESTING;
+use crate::schema::{ALL_RELATIONS, Column, Table, View};
+use crate::sql::parse::{self, Source};
+use crate::sql::plan::{self, Plan};
+use crate::sql::sources::{self, SOURCES, SourceColumn};
+
+/// One bound item of a FROM clause.
+pub(super) struct Input {
+    pub rows: Rows,
+    pub scope: Scope,
+}
+
+pub(super) enum Rows {
+    Plan(Plan),
+    /// A function whose arguments read the tables before it.
+    Lateral(plan::Source),
+}
+
+impl Rows {
+    pub fn into_plan(self) -> Plan {
+        match self {
+            Self::Plan(plan) => plan,
+            Self::Lateral(call) => call.into(),
+        }
+    }
+}
+
+/// The time of a `FOR SYSTEM_TIME AS OF`, and how many subqueries deep it was bound.
+#[derive(Clone)]
+pub(super) struct AsOf {
+    time: Expr,
+    level: usize,
+}
+
+/// A name in a FROM clause, and what is written around it.
+struct Reference<'t> {
+    name: &'t ObjectName,
+    alias: Option<&'t Ident>,
+    arguments: Option<&'t [FunctionArg]>,
+    as_of: Option<AsOf>,
+    index: Option<&'t Ident>,
+}
+
+impl<'a> Binder<'a> {
+    /// The table that a write names.
+    pub fn table(&self, name: &Ident) -> Result<Arc<Table>> {
+        let text = name.value.as_str();
+        let error = match self.catalog.table(text) {
+            Some(table) => return Ok(table.clone()),
+            None if self.catalog.view(text).is_some() => {
+                err!(Invalid, "cannot modify {text} because it is a view")
+            }
+            None if computed_names().any(|known| known.eq_ignore_ascii_case(text)) => {
+                err!(
+                    Invalid,
+                    "cannot modify {text}: it is computed, and can only be read"
+                )
+            }
+            None => unknown(
+                "table",
+                text,
+                self.catalog.tables().map(|table| &*table.name),
+            ),
+        };
+        Err(self.error(name.span, error))
+    }
+
+    /// The position of the column that a write names.
+    pub fn column_of(&self, table: &Table, name: &Ident) -> Result<usize> {
+        let named = table.column(&name.value);
+        named
+            .or_else(|| table.rowid().filter(|_| is_rowid(&name.value)))
+            .ok_or_else(|| {
+                let error = unknown(
+                    "column",
+                    &name.value,
+                    table.columns.iter().map(|column| &*column.name),
+                );
+                self.error(
+                    name.span,
+                    error.context(format_args!("table {}", table.name)),
+                )
+            })
+    }
+
+    /// Checks the index of an INDEXED BY. The planner still makes its own choice.
+    pub(super) fn check_index(&self, table: &Table, name: &Ident) -> Result<()> {
+        let mut names = table.indexes.iter().map(|index| &*index.name);
+        let known = names.clone();
+        if names.any(|index| index.eq_ignore_ascii_case(&name.value)) {
+            return Ok(());
+        }
+        Err(self.error(name.span, unknown("index", &name.value, known)))
+    }
+
+    /// The last part of `t` or `main.t`.
+    pub(super) fn table_name<'n>(&self, name: &'n ObjectName) -> Result<&'n Ident> {
+        match name.0.as_slice() {
+            [
+                ObjectNamePart::Identifier(database),
+                ObjectNamePart::Identifier(table),
+            ] => parse::check_database(self.source, database).map(|()| table),
+            _ => self.plain_name(name),
+        }
+    }
+
+    /// Binds one item of a FROM clause. `before` is what a function's arguments may read.
+    pub(super) fn factor(&mut self, factor: &TableFactor, before: &Scope) -> Result<Input> {
+        let at = place::of_factor(factor);
+        self.count_part(at)?;
+        let input = match factor {
+            TableFactor::Derived {
+                lateral: false,
+                subquery,
+                alias,
+                sample: None,
+            } => {
+                let mut relation = self.query(subquery)?;
+                if let Some(alias) = alias {
+                    relation.columns = self.renamed(relation.columns, alias)?;
+                }
+                Ok(Input::of(
+                    relation,
+                    alias.as_ref().map(|alias| &*alias.name.value),
+                ))
+            }
+            TableFactor::NestedJoin {
+                table_with_joins,
+                alias,
+            } => {
+                let (plan, scope) = self.closed_from(std::slice::from_ref(table_with_joins))?;
+                let scope = match self.plain_alias(alias)? {
+                    Some(alias) => scope.renamed(&alias.value),
+                    None => scope,
+                };
+                Ok(Input {
+                    rows: Rows::Plan(plan),
+                    scope,
+                })
+            }
+            _ => self
+                .reference(factor)
+                .and_then(|reference| self.named(reference, before)),
+        };
+        input.map_err(|error| self.error(at, error))
+    }
+
+    /// The rows of `name` in `x IN name`.
+    pub(super) fn whole_table(
+        &mut self,
+        name: &ObjectName,
+        arguments: Option<&[FunctionArg]>,
+    ) -> Result<Relation> {
+        let reference = Reference {
+            name,
+            alias: None,
+            arguments,
+            as_of: None,
+            index: None,
+        };
+        let input = self.named(reference, &Scope::default());
+        let Input { rows, scope } =
+            input.map_err(|error| self.error(place::of_name(name), error))?;
+        let parts = scope.visible(None).map(|entry| {
+            (
+                entry.value.expr.clone(),
+                Output {
+                    name: entry.name.clone(),
+                    traits: entry.value.traits,
+                },
+            )
+        });
+        let (exprs, columns) = parts.unzip();
+        Ok(Relation {
+            plan: rows.into_plan().project(exprs),
+            columns,
+        })
+    }
+
+    fn plain_alias<'t>(&self, alias: &'t Option<TableAlias>) -> Result<Option<&'t Ident>> {
+        let Some(TableAlias {
+            explicit: _,
+            name,
+            columns,
+            at,
+        }) = alias
+        else {
+            return Ok(None);
+        };
+        self.refuse(
+            name.span,
+            &[
+                (!columns.is_empty(), "renaming a table's columns in FROM"),
+                (at.is_some(), "AT after an alias"),
+            ],
+        )?;
+        Ok(Some(name))
+    }
+
+    fn reference<'t>(&mut self, factor: &'t TableFactor) -> Result<Reference<'t>> {
+        let TableFactor::Table {
+            name,
+            alias,
+            args,
+            with_hints,
+            version,
+            with_ordinality,
+            partitions,
+            json_path,
+            sample,
+            index_directives,
+            inheritance,
+        } = factor
+        else {
+            bail!(Unsupported, "{factor} is not supported in FROM");
+        };
+        self.refuse(
+            place::of_name(name),
+            &[
+                (!with_hints.is_empty(), "a table hint"),
+                (*with_ordinality, "WITH ORDINALITY"),
+                (!partitions.is_empty(), "PARTITION"),
+                (json_path.is_some(), "a path after a table"),
+                (sample.is_some(), "TABLESAMPLE"),
+                (inheritance.is_some(), "ONLY"),
+            ],
+        )?;
+        let arguments = match args {
+            None => None,
+            Some(TableFunctionArgs {
+                args,
+                settings: None,
+            }) => Some(&args[..]),
+            Some(_) => bail!(Unsupported, "SETTINGS is not supported"),
+        };
+        let as_of = match version {
+            None => None,
+            Some(TableVersion::ForSystemTimeAsOf(time)) => Some(AsOf {
+                time: self.constant(time)?,
+                level: self.closures.len(),
+            }),
+            Some(other) => bail!(Unsupported, "{other} is not supported"),
+        };
+        let index = match &index_directives[..] {
+            [] | [TableIndexDirective::NotIndexed] => None,
+            [TableIndexDirective::IndexedBy(index)] => Some(index),
+            _ => bail!(Unsupported, "an index hint is not supported"),
+        };
+        Ok(Reference {
+            name,
+            alias: self.plain_alias(alias)?,
+            arguments,
+            as_of,
+            index,
+        })
+    }
+
+    /// A CTE hides a table or a view of its name, and those hide a function.
+    fn named(&mut self, reference: Reference, before: &Scope) -> Result<Input> {
+        let name = self.table_name(reference.name)?;
+        let alias = &*reference.alias.unwrap_or(name).value;
+        if reference.arguments.is_some() {
+            return self.computed(name, alias, &reference, before);
+        }
+        if reference.name.0.len() == 1
+            && let Some(rows) = self.read_cte(name)?
+        {
+            self.refuse(
+                name.span,
+                &[
+                    (reference.as_of.is_some(), "AS OF on a CTE"),
+                    (reference.index.is_some(), "INDEXED BY on a CTE"),
+                ],
+            )?;
+            return Ok(Input::of(rows, Some(alias)));
+        }
+        if let Some(table) = self.readable_table(&name.value) {
+            reference
+                .index
+                .map_or(Ok(()), |index| self.check_index(table, index))?;
+            let as_of = reference
+                .as_of
+                .or_else(|| self.as_of.clone())
+                .map(|as_of| self.time_here(as_of));
+            let rows = Rows::Plan(Plan::scan(table.clone(), alias.into(), as_of));
+            return Ok(Input {
+                rows,
+                scope: Scope::of_table(table, alias),
+            });
+        }
+        if let Some(view) = self.catalog.view(&name.value) {
+            self.refuse(
+                name.span,
+                &[(reference.index.is_some(), "INDEXED BY on a view")],
+            )?;
+            return Ok(Input::of(self.view(view, reference.as_of)?, Some(alias)));
+        }
+        self.computed(name, alias, &reference, before)
+    }
+
+    /// A view may have been written on a copy that did not know of a table's new name.
+    fn readable_table(&self, name: &str) -> Option<&'a Arc<Table>> {
+        if name.eq_ignore_ascii_case(ALL_RELATIONS) {
+            Some(self.catalog.all_relations())
+        } else if self.views.is_empty() || self.catalog.view(name).is_some() {
+            self.catalog.table(name)
+        } else {
+            self.catalog.table_once_named(name)
+        }
+    }
+
+    /// A view's time, as an expression of the subquery now being bound.
+    fn time_here(&mut self, AsOf { time, level }: AsOf) -> Expr {
+        if time.as_literal().is_some() {
+            time
+        } else {
+            self.capture(level, time)
+        }
+    }
+
+    /// Binds a view's query, which sees nothing of the statement but the time at which to read.
+    fn view(&mut self, view: &'a View, as_of: Option<AsOf>) -> Result<Relation> {
+        if self.views.contains(&&*view.name) {
+            bail!(Invalid, "view {} is defined by itself", view.name);
+        }
+        if self.views.len() == VIEW_NESTING {
+            bail!(
+                Limit,
+                "views are nested deeper than the limit of {VIEW_NESTING}"
+            );
+        }
+        self.views.push(&view.name);
+        let source = mem::replace(&mut self.source, Source(&view.sql));
+        let as_of = as_of.or_else(|| self.as_of.clone());
+        let as_of = mem::replace(&mut self.as_of, as_of);
+        let bound = parse::query(&view.sql, |query, parameters| {
+            if !parameters.is_empty() {
+                bail!(Invalid, "a view cannot have parameters");
+            }
+            self.seeing_ctes(0, |binder| binder.veiled(0, |binder| binder.query(&query)))
+        });
+        (self.source, self.as_of) = (source, as_of);
+        self.views.pop();
+        // A place in the view's text means nothing in the statement's.
+        let Relation { plan, columns } = bound.map_err(|error| {
+            let error = error.unplaced();
+            if self.views.is_empty() {
+                error.context(format_args!("in view {}", view.name))
+            } else {
+                error
+            }
+        })?;
+        Ok(Relation {
+            plan,
+            columns: rename(columns, &view.name, &view.columns)?,
+        })
+    }
+
+    /// A system table, or a call of a table function.
+    fn computed(
+        &mut self,
+        name: &Ident,
+        alias: &str,
+        reference: &Reference,
+        before: &Scope,
+    ) -> Result<Input> {
+        let written = positional(reference.arguments.unwrap_or_default())?;
+        let frame = Frame::new(before.clone(), Clause::Row);
+        let (arguments, _) = self.in_frame(frame, |binder| binder.all_typed(written))?;
+        let arguments: Vec<Expr> = arguments
+            .into_iter()
+            .map(|argument| argument.expr)
+            .collect();
+        let Some(source) = sources::find(&name.value, &arguments, self.catalog)? else {
+            return Err(self.unknown_table(&name.value, reference.arguments.is_some()));
+        };
+        let is_in_past =
+            reference.as_of.is_some() || self.as_of.is_some() && source.reads_database();
+        self.refuse(
+            name.span,
+            &[
+                (is_in_past, &format!("AS OF on {}", name.value)),
+                (reference.index.is_some(), "INDEXED BY on a function"),
+            ],
+        )?;
+        let columns: Vec<Output> = source.columns().iter().map(Output::from).collect();
+        let is_lateral = arguments
+            .iter()
+            .any(|argument| argument.columns().next().is_some());
+        let call = plan::Source::new(source, alias.into(), arguments);
+        Ok(Input {
+            rows: if is_lateral {
+                Rows::Lateral(call)
+            } else {
+                Rows::Plan(call.into())
+            },
+            scope: Scope::of_outputs(&columns, Some(alias)),
+        })
+    }
+
+    fn unknown_table(&self, name: &str, is_call: bool) -> Error {
+        if is_call {
+            return unknown("table function", name, computed_names());
+        }
+        unknown(
+            "table",
+            name,
+            self.catalog
+                .names()
+                .chain(self.ctes.names())
+                .chain(computed_names()),
+        )
+    }
+}
+
+impl Input {
+    fn of(Relation { plan, columns }: Relation, alias: Option<&str>) -> Self {
+        Self {
+            rows: Rows::Plan(plan),
+            scope: Scope::of_outputs(&columns, alias),
+        }
+    }
+}
+
+impl From<&SourceColumn> for Output {
+    fn from(column: &SourceColumn) -> Self {
+        let traits = Traits {
+            affinity: column.affinity,
+            is_time: column.is_time,
+            ..Traits::default()
+        };
+        Self {
+            name: column.name.clone(),
+            traits,
+        }
+    }
+}
+
+pub(super) fn traits(column: &Column) -> Traits {
+    Traits {
+        affinity: Some(column.affinity()),
+        collation: Some(column.collation),
+        is_explicit: false,
+        is_time: false,
+    }
+}
+
+fn computed_names<'n>() -> impl Iterator<Item = &'n str> {
+    SOURCES.iter().map(|(name, _)| *name).chain([ALL_RELATIONS])
+}
