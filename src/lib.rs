@@ -18,7 +18,7 @@ mod write;
 
 pub use db::{
     ColumnIndex, Database, Deltas, InterruptHandle, MergeReport, NamedParams, OpenOptions, Params,
-    Progress, Row, Rows, Snapshot, Statement, SyncReport, Task, Transaction,
+    Progress, Row, Rows, Snapshot, Statement, SyncReport, Task, Transaction, ViolationReport,
 };
 
 pub use delta::{Delta, DeltaBuilder, DeltaId, DeltaReader, Draft, Pointer, TransactionId};
@@ -41,4 +41,5 @@ pub use value::{Text, Timestamp, Value};
 
 pub use view::{DeltaQuery, DeltaState, Perspective};
 
+pub use write::constraints::{Violation, ViolationKind};
 pub use write::{Salvage, Stats};

@@ -9,7 +9,7 @@ use super::session::{Session, Stage, ended};
 use crate::error::{Result, bail};
 use crate::schema::Catalog;
 use crate::view::{Lens, Reader};
-use crate::write::constraints::Deferred;
+use crate::write::constraints::Pending;
 use crate::write::{Engine, Snapshot, Writer};
 
 /// The state and perspective that one read sees, held for as long as the read lasts.
@@ -161,7 +161,7 @@ impl Database {
     pub(super) fn write_under<T>(
         &self,
         settings: &Settings,
-        work: impl FnOnce(&mut Writer, &mut Deferred) -> Result<T>,
+        work: impl FnOnce(&mut Writer, &mut Pending) -> Result<T>,
     ) -> Result<T> {
         self.check_writable(settings)?;
         let (engine, origin) = (self.engine(), &settings.origin);
@@ -174,9 +174,9 @@ impl Database {
         if let Some(session) = self.session() {
             return within(&session, work);
         }
-        let (mut writer, mut deferred) = (engine.begin(origin.clone())?, Deferred::default());
-        let value = work(&mut writer, &mut deferred)?;
-        deferred.verify(&writer.reader())?;
+        let (mut writer, mut pending) = (engine.begin(origin.clone())?, Pending::default());
+        let value = work(&mut writer, &mut pending)?;
+        pending.verify(&writer.reader())?;
         writer.commit()?;
         Ok(value)
     }

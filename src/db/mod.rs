@@ -28,6 +28,7 @@ mod snapshot;
 mod statement;
 mod transaction;
 mod views;
+mod violations;
 
 pub use database::Database;
 pub use deltas::Deltas;
@@ -41,3 +42,4 @@ pub use rows::Rows;
 pub use snapshot::Snapshot;
 pub use statement::Statement;
 pub use transaction::Transaction;
+pub use violations::ViolationReport;

@@ -8,7 +8,7 @@ use parking_lot::ReentrantMutex;
 use crate::delta::Origin;
 use crate::error::{Error, Result, bail, err};
 use crate::schema::Catalog;
-use crate::write::constraints::Deferred;
+use crate::write::constraints::Pending;
 use crate::write::{Engine, Mark, Snapshot, Writer};
 
 /// A transaction, shared by its handle and by the rows being read from it.
@@ -44,8 +44,7 @@ pub fn ended() -> Error {
 #[derive(Default)]
 pub struct State {
     pub stage: Stage,
-    /// The references that are checked at the commit.
-    deferred: Deferred,
+    pub pending: Pending,
     savepoints: Vec<Savepoint>,
     /// How many nested transactions there have been, to give each a name.
     nested: u64,
@@ -90,12 +89,12 @@ impl State {
         &mut self,
         engine: &Arc<Engine>,
         origin: &Arc<Origin>,
-    ) -> Result<(&mut Writer, &mut Deferred)> {
+    ) -> Result<(&mut Writer, &mut Pending)> {
         if matches!(self.stage, Stage::Begun | Stage::Reading(_)) {
             self.take_writer(engine, origin)?;
         }
         match &mut self.stage {
-            Stage::Writing(writer) => Ok((writer, &mut self.deferred)),
+            Stage::Writing(writer) => Ok((writer, &mut self.pending)),
             _ => Err(ended()),
         }
     }
@@ -119,7 +118,7 @@ impl State {
     /// Commits. If a deferred reference is still broken, the transaction stays open to be mended.
     pub fn commit(&mut self, engine: &Engine, has_readers: bool) -> Result<()> {
         match &self.stage {
-            Stage::Writing(writer) => self.deferred.verify(&writer.reader())?,
+            Stage::Writing(writer) => self.pending.verify(&writer.reader())?,
             Stage::Begun | Stage::Reading(_) => {}
             Stage::Committed(..) | Stage::Ended => return Err(ended()),
         }
@@ -153,7 +152,7 @@ impl State {
         self.savepoints.push(Savepoint {
             label,
             mark,
-            deferred: self.deferred.len(),
+            deferred: self.pending.mark(),
         });
     }
 
@@ -203,17 +202,17 @@ impl State {
         &mut self,
         engine: &Arc<Engine>,
         origin: &Arc<Origin>,
-        work: impl FnOnce(&mut Writer, &mut Deferred) -> Result<T>,
+        work: impl FnOnce(&mut Writer, &mut Pending) -> Result<T>,
     ) -> Result<T> {
-        let (writer, deferred) = self.writer(engine, origin)?;
-        let (mark, pending) = (writer.mark(), deferred.len());
+        let (writer, pending) = self.writer(engine, origin)?;
+        let (mark, deferred) = (writer.mark(), pending.mark());
         let outcome =
-            std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(writer, deferred)));
+            std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(writer, pending)));
         if let Ok(Ok(value)) = outcome {
             writer.release(mark);
             return Ok(value);
         }
-        let undone = self.undo(Some(mark), pending);
+        let undone = self.undo(Some(mark), deferred);
         if let Stage::Writing(writer) = &mut self.stage {
             writer.release(mark);
         }
@@ -223,7 +222,7 @@ impl State {
 
     /// Where a part cannot be undone the whole is, so that no half of it can be committed.
     fn undo(&mut self, mark: Option<Mark>, deferred: usize) -> Result<()> {
-        self.deferred.truncate(deferred);
+        self.pending.roll_back_to(deferred);
         let (Stage::Writing(writer), Some(mark)) = (&mut self.stage, mark) else {
             return Ok(());
         };

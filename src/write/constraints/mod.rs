@@ -1,19 +1,57 @@
 //! The rules that a local write must keep, and the listing of what merges have broken.
-use super::Writer;
-use crate::error::Result;
-use crate::view::Reader;
+//!
+//! A table's [`Rules`] are worked out once for a plan. Besides what one row shows on its own, they
+//! are of two sorts: a `cap` on the rows that may share some values, and a `tie` from one row to
+//! another. The [`Editor`] enforces them on local writes, [`Violations`] lists where they do not
+//! hold, and [`count_new`] tells what a merge added to that list.
+//!
+//! A rule is checked only where a write changes what the rule reads. So a breach that came by a
+//! merge does not block a write that leaves it no worse.
 
-#[derive(Default)]
-pub struct Deferred;
-impl Deferred {
-    pub fn len(&self) -> usize {
-        0
-    }
-    pub fn truncate(&mut self, _len: usize) {}
-    pub fn verify(&self, _reader: &Reader) -> Result<()> {
-        Ok(())
+mod cap;
+mod editor;
+mod keys;
+mod merged;
+mod pending;
+mod references;
+mod rules;
+mod tie;
+mod violations;
+
+pub use editor::{Editor, Unique};
+pub use merged::count_new;
+pub use pending::Pending;
+pub use rules::Rules;
+pub use violations::{Violation, ViolationKind, Violations};
+
+use crate::schema::Table;
+use crate::value::Value;
+
+/// Values as a message shows them: `'a'`, or `('a', 2)`.
+fn shown(values: &[Value]) -> String {
+    match values {
+        [only] => only.brief(),
+        _ => format!(
+            "({})",
+            values
+                .iter()
+                .map(Value::brief)
+                .collect::<Vec<_>>()
+                .join(", ")
+        ),
     }
 }
-pub fn count_new(_writer: &Writer) -> Result<u64> {
-    todo!()
+
+/// The names of some columns, as a list.
+fn names(table: &Table, columns: &[usize]) -> String {
+    let names = columns.iter().map(|&at| table.columns[at].name.as_str());
+    names.collect::<Vec<_>>().join(", ")
+}
+
+/// The names of some columns, each after its table's.
+fn qualified(table: &Table, columns: &[usize]) -> String {
+    let names = columns
+        .iter()
+        .map(|&at| format!("{}.{}", table.name, table.columns[at].name));
+    names.collect::<Vec<_>>().join(", ")
 }

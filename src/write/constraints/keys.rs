@@ -1,0 +1,128 @@
+//! Keys for rows that bring none.
+//!
+//! They ascend, so that a table scans in order of insertion, and start from the clock and from
+//! chance, so that copies which cannot talk do not hand out the same ones. Within a transaction
+//! integers count up by one, which keeps them small in the file.
+
+use std::sync::Arc;
+
+use crate::delta::Uuid;
+use crate::error::Result;
+use crate::schema::Table;
+use crate::value::{Text, Timestamp, Value};
+use crate::view::{Bounds, Path, Reader, Scan};
+
+/// The start of 2025, in Unix milliseconds. With 42 bits for the clock, keys last until 2164.
+const EPOCH: i64 = 1_735_689_600_000;
+/// The keys that each millisecond has room for.
+const MILLISECOND: i64 = 1 << 21;
+/// The most by which a run starts above a key of the last few milliseconds, which is surely ours.
+const NEAR_GAP: i64 = 1 << 12;
+/// The most by which a run starts above a key far ahead of the clock, which other copies hold too.
+const FAR_GAP: i64 = 1 << 30;
+/// Above this there is no room to go on ascending.
+const CEILING: i64 = i64::MAX - (1 << 40);
+
+/// The runs of keys that one transaction has begun.
+#[derive(Default)]
+pub struct Keys {
+    /// The next integer for each table, by its stable name.
+    integers: Vec<(Text, i64)>,
+    last_uuid: Option<Uuid>,
+}
+
+impl Keys {
+    #[inline]
+    pub fn integer(&mut self, reader: &Reader, table: &Arc<Table>) -> Result<i64> {
+        if let Some((_, next)) = self
+            .integers
+            .iter_mut()
+            .find(|(stable, _)| *stable == table.stable)
+        {
+            *next += 1;
+            return Ok(*next - 1);
+        }
+        let first = first_of_run(Timestamp::now(), greatest_key(reader, table)?, random()?);
+        self.integers.push((table.stable.clone(), first + 1));
+        Ok(first)
+    }
+
+    /// Takes note of a key that is being written, so that no run goes on beneath it.
+    #[inline]
+    pub fn observe(&mut self, table: &Table, key: &[Value]) {
+        if let ([Value::Integer(key)], false) = (key, self.integers.is_empty()) {
+            self.integers
+                .retain(|(stable, next)| key < next || *stable != table.stable);
+        }
+    }
+
+    pub fn uuid(&mut self) -> Result<Value> {
+        let next = match self.last_uuid {
+            Some(last) => last.offset(fastrand::i64(1..1 << 24)),
+            None => Uuid::fresh(Timestamp::now())?,
+        };
+        self.last_uuid = Some(next);
+        Ok(next.to_string().into())
+    }
+}
+
+/// From the system, since processes that start together may seed a generator alike.
+fn random() -> Result<i64> {
+    Ok(Uuid::fresh(Timestamp::default())?.bits() as i64 & i64::MAX)
+}
+
+fn greatest_key(reader: &Reader, table: &Arc<Table>) -> Result<Option<i64>> {
+    let bounds = Bounds {
+        upper: std::ops::Bound::Excluded(CEILING.into()),
+        ..Bounds::ALL
+    };
+    let mut scan = Scan::new(
+        table.clone(),
+        table.key.as_slice().into(),
+        Path::Key,
+        &bounds,
+        true,
+    );
+    Ok(scan
+        .next(reader)?
+        .and_then(|batch| batch.columns[0].get(0).as_i64()))
+}
+
+fn first_of_run(now: Timestamp, greatest: Option<i64>, random: i64) -> i64 {
+    let clock = (now.as_micros() / 1000 - EPOCH).clamp(1, CEILING / MILLISECOND - 64) * MILLISECOND;
+    match greatest {
+        Some(greatest) if greatest >= clock + 16 * MILLISECOND => greatest + 1 + random % FAR_GAP,
+        Some(greatest) if greatest >= clock => greatest + 1 + random % NEAR_GAP,
+        _ => clock + random % MILLISECOND,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_run_starts_above_every_key_whatever_the_clock_says() {
+        let now = Timestamp::from_micros((EPOCH + 5_000) * 1000);
+        for greatest in [
+            -4,
+            17,
+            5_000 * MILLISECOND,
+            5_001 * MILLISECOND,
+            CEILING - 1,
+        ] {
+            for clock in [now, Timestamp::from_micros(1), Timestamp::MAX] {
+                for random in [0, 12_345, i64::MAX] {
+                    assert!(first_of_run(clock, Some(greatest), random) > greatest);
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn copies_that_share_a_key_from_a_fast_clock_start_far_apart() {
+        let now = Timestamp::from_micros((EPOCH + 5_000) * 1000);
+        let start = |random| first_of_run(now, Some(90_000 * MILLISECOND), random);
+        assert_eq!(start(900_000_000) - start(0), 900_000_000);
+    }
+}

@@ -1,0 +1,130 @@
+//! All that a write to one table must heed.
+
+use std::sync::Arc;
+
+use super::cap::Cap;
+use super::tie::Tie;
+use crate::error::Result;
+use crate::schema::{Catalog, Column, Source, Table, Validation};
+use crate::value::Value;
+
+/// A table's constraints, worked out for one catalog.
+#[derive(Debug)]
+pub struct Rules {
+    pub table: Arc<Table>,
+    pub(super) is_strict: bool,
+    /// The columns in which a new row must have a value.
+    pub(super) required: Vec<usize>,
+    /// The indexes whose expressions may fail on a row.
+    pub(super) computed_indexes: Vec<usize>,
+    pub(super) caps: Vec<Cap>,
+    pub(super) outgoing: Vec<Arc<Tie>>,
+    pub(super) incoming: Vec<Arc<Tie>>,
+    /// For each column, whether a change to it calls for a look at the whole row.
+    watched: Vec<bool>,
+}
+
+impl Rules {
+    pub fn new(catalog: &Catalog, table: &Arc<Table>) -> Self {
+        let is_required = |column: &Column| match column.source {
+            // A count is 0 without a claim.
+            Source::Claims { .. } => {
+                column.not_null
+                    && (column.default.is_some() || column.fallback.is_null() || column.array)
+            }
+            Source::Generated(_) => column.not_null && column.kept,
+            _ => column.is_key(),
+        };
+        let is_computed = |at: &usize| {
+            table.indexes[*at].predicate.is_some() || table.indexes[*at].columns().is_none()
+        };
+        let mut rules = Self {
+            table: table.clone(),
+            is_strict: table.validation == Validation::Strict,
+            required: (0..table.columns.len())
+                .filter(|&at| is_required(&table.columns[at]))
+                .collect(),
+            computed_indexes: (0..table.indexes.len()).filter(is_computed).collect(),
+            caps: Cap::all_of(table),
+            outgoing: Tie::outgoing(catalog, table),
+            incoming: Tie::incoming(catalog, table),
+            watched: Vec::new(),
+        };
+        rules.watched = rules.find_watched();
+        rules
+    }
+
+    fn find_watched(&self) -> Vec<bool> {
+        let table = &self.table;
+        let mut read = table.key.clone();
+        for column in &table.columns {
+            match &column.source {
+                Source::Generated(formula) if column.kept => read.extend(formula.columns()),
+                _ => {}
+            }
+        }
+        for index in self.computed_indexes.iter().map(|&at| &table.indexes[at]) {
+            let expressions = index
+                .parts
+                .iter()
+                .map(|part| &part.value)
+                .chain(&index.predicate);
+            read.extend(expressions.flat_map(|expression| expression.columns()));
+        }
+        read.extend(
+            table
+                .checks
+                .iter()
+                .flat_map(|check| check.condition.columns()),
+        );
+        read.extend(self.caps.iter().flat_map(|cap| cap.columns(table)));
+        read.extend(self.outgoing.iter().flat_map(|tie| tie.columns()));
+        read.extend(
+            self.incoming
+                .iter()
+                .flat_map(|tie| tie.parent_columns(table)),
+        );
+        let mut watched = vec![false; table.columns.len()];
+        read.into_iter().for_each(|at| watched[at] = true);
+        // Every write moves such a column, so whatever reads it is always at stake.
+        let mut columns = table.columns.iter().zip(&watched);
+        if columns.any(|(column, watched)| *watched && matches!(column.source, Source::Updated)) {
+            watched.fill(true);
+        }
+        watched
+    }
+
+    /// Whether a rule other than its type and NOT NULL reads the column.
+    #[inline]
+    pub fn watches(&self, column: usize) -> bool {
+        self.watched[column]
+    }
+
+    /// Whether any rule looks beyond one row.
+    pub(super) fn spans_rows(&self) -> bool {
+        !(self.caps.is_empty() && self.outgoing.is_empty() && self.incoming.is_empty())
+    }
+
+    /// Makes `value` what column `at` holds. A lenient table takes a misfit as it is, but for a key.
+    #[inline]
+    pub(super) fn coerce(&self, at: usize, value: &mut Value) -> Result<()> {
+        let column = &self.table.columns[at];
+        if column.holds(value) {
+            return Ok(());
+        }
+        *value = match column.fit(value) {
+            Ok(fitted) => fitted,
+            Err(misfit) if self.is_strict || column.is_key() => {
+                return Err(column.refusal(value, &misfit));
+            }
+            Err(_) if column.array => Value::Array(
+                column
+                    .elements(value)
+                    .unwrap_or_else(|_| vec![value.clone()])
+                    .into(),
+            ),
+            Err(_) => return Ok(()),
+        };
+        Ok(())
+    }
+}
