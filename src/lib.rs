@@ -18,7 +18,8 @@ mod write;
 
 pub use db::{
     ColumnIndex, Database, Deltas, InterruptHandle, MergeReport, NamedParams, OpenOptions, Params,
-    Progress, Row, Rows, Snapshot, Statement, SyncReport, Task, Transaction, ViolationReport,
+    Progress, Row, Rows, Snapshot, Statement, StatementKind, SyncReport, Task, Transaction,
+    ViolationReport,
 };
 
 pub use delta::{Delta, DeltaBuilder, DeltaId, DeltaReader, Draft, Pointer, TransactionId};

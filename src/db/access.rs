@@ -99,17 +99,25 @@ impl Database {
         Ok(Vantage { source, lens })
     }
 
-    /// The schema in force. Asking is not a read, so it does not fix the state that `BEGIN` sees.
+    /// The schema in force.
     pub(crate) fn catalog(&self) -> Result<Arc<Catalog>> {
-        let of = |snapshot: &Snapshot| snapshot.reader().catalog().clone();
+        self.peek(|reader| Ok(reader.catalog().clone()))
+    }
+
+    /// Lends `work` a reader to plan with. That is not a read, so it does not fix the state that
+    /// `BEGIN` sees, and no perspective is worked out for it.
+    #[inline]
+    pub(super) fn peek<T>(&self, work: impl FnOnce(&Reader) -> Result<T>) -> Result<T> {
         match (&self.scope, self.session()) {
-            (Scope::Snapshot(snapshot), _) => Ok(of(snapshot)),
-            (_, None) => Ok(of(&*self.engine().snapshot()?)),
+            (Scope::Snapshot(snapshot), _) => work(&snapshot.reader()),
+            (_, None) => work(&self.engine().snapshot()?.reader()),
             (_, Some(session)) => session.inspect(|state| match &state.stage {
-                Stage::Begun => Ok(of(&*self.engine().snapshot()?)),
-                Stage::Reading(snapshot) => Ok(of(snapshot)),
-                Stage::Writing(writer) => Ok(writer.catalog().clone()),
-                Stage::Committed(..) | Stage::Ended => Err(ended()),
+                Stage::Reading(snapshot) => work(&snapshot.reader()),
+                Stage::Writing(writer) => work(&writer.reader()),
+                // ROLLBACK has to be planned even for a transaction that has failed.
+                Stage::Begun | Stage::Committed(..) | Stage::Ended => {
+                    work(&self.engine().snapshot()?.reader())
+                }
             }),
         }
     }

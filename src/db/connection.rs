@@ -7,9 +7,9 @@ use parking_lot::{Mutex, RwLock};
 
 use super::plans::Plans;
 use super::progress::{InterruptHandle, ProgressHandler};
-use super::run::Counters;
 use crate::delta::Origin;
 use crate::error::Result;
+use crate::sql::exec::Counters;
 use crate::view::{Lens, Perspective};
 use crate::write::{self, Engine};
 

@@ -3,9 +3,9 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::run::compiler;
 use super::{Database, Progress, Task};
 use crate::error::Result;
+use crate::sql::bind::Compiler;
 use crate::write::{Engine, Salvage, Stats};
 
 impl Database {
@@ -40,7 +40,7 @@ impl Database {
         Engine::salvage(
             from.as_ref(),
             to.as_ref(),
-            compiler(),
+            Arc::new(Compiler),
             &mut |done, total| {
                 on_progress(Progress {
                     task: Task::Salvage,

@@ -7,6 +7,7 @@
 //! and perspective in force, and `write` lends the writer and undoes the call if it fails.
 
 mod access;
+mod catalog_pragmas;
 mod connection;
 mod database;
 mod decode;
@@ -40,6 +41,6 @@ pub use progress::{InterruptHandle, Progress, Task};
 pub use row::{ColumnIndex, Row};
 pub use rows::Rows;
 pub use snapshot::Snapshot;
-pub use statement::Statement;
+pub use statement::{Statement, StatementKind};
 pub use transaction::Transaction;
 pub use violations::ViolationReport;

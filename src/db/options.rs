@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use super::Database;
 use super::connection::{Connection, Settings};
-use super::run::compiler;
 use crate::delta::Origin;
 use crate::error::Result;
+use crate::sql::bind::Compiler;
 use crate::write::{Engine, FileOptions, Location};
 
 const DEFAULT_QUERY_MEMORY: usize = 256 << 20;
@@ -98,7 +98,12 @@ impl OpenOptions {
 
     fn open_at(&self, location: Location) -> Result<Database> {
         let origin = Origin::new(self.creator.as_str(), self.host.as_str())?;
-        let engine = Engine::open(location, self.file.clone(), compiler(), Arc::default())?;
+        let engine = Engine::open(
+            location,
+            self.file.clone(),
+            Arc::new(Compiler),
+            Arc::default(),
+        )?;
         Ok(Database::over(Connection::first(
             engine,
             Settings::new(origin, self.query_memory),

@@ -15,6 +15,8 @@ use crate::write;
 pub enum Task {
     /// Taking in another copy's deltas.
     Merge,
+    /// Reading a file of rows into a table.
+    Import,
     /// [`Database::check`].
     Check,
     /// [`Database::rebuild`].

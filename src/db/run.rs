@@ -1,9 +1,208 @@
-//! Running commands.
-pub struct Counters {
-    pub changes: i64,
-    pub total_changes: i64,
-    pub last_insert_rowid: i64,
-}
-pub fn compiler() -> std::sync::Arc<dyn crate::schema::ExprCompiler> {
-    todo!()
+//! Running a statement of each kind.
+
+use std::sync::Arc;
+
+use super::connection::Viewpoint;
+use super::plans::Job;
+use super::{Rows, Statement, pragma};
+use crate::delta::DeltaId;
+use crate::error::{Result, bail, err};
+use crate::schema::OnConflict;
+use crate::sql::Command;
+use crate::sql::exec::{self, Cursor, Setting, Writing, Written};
+use crate::sql::plan::Query;
+use crate::value::Value;
+use crate::view::Reader;
+use crate::write::undo;
+
+impl Statement<'_> {
+    #[inline]
+    pub(super) fn setting(&self) -> Setting<'_> {
+        Setting {
+            parameters: &self.parameters,
+            cancel: self.token.flag(),
+            memory_budget: self.settings.query_memory,
+            counters: self.db.connection.counters(),
+            foreign_keys: self.settings.foreign_keys,
+        }
+    }
+
+    /// Plans the statement again if it has to be, for the very state that it is about to run on.
+    #[inline]
+    fn bring_up_to_date(&mut self, reader: &Reader) -> Result<()> {
+        let plans = &self.db.connection.plans;
+        if !plans.is_current(&self.planned, reader) {
+            self.planned = plans.get(&self.planned.sql, reader)?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn current_query(&mut self, reader: &Reader) -> Result<&Arc<Query>> {
+        self.bring_up_to_date(reader)?;
+        self.planned
+            .job
+            .query()
+            .ok_or_else(|| err!(Invalid, "the statement is no longer one that reads"))
+    }
+
+    #[inline]
+    pub(super) fn run_to_end(&mut self) -> Result<u64> {
+        match self.planned.job {
+            Job::Write(_) => Ok(self.write_rows()?.changes),
+            Job::Query(_) => self.each_row(&mut |_, _| Ok(true)).map(|()| 0),
+            _ => Ok(self.run()?.changes().unwrap_or(0)),
+        }
+    }
+
+    #[inline]
+    pub(super) fn run(&mut self) -> Result<Rows> {
+        match self.planned.job {
+            Job::Query(_) => {
+                let vantage = self.db.vantage_under(&self.settings)?;
+                let cursor =
+                    vantage.read(|reader| Ok(Cursor::new(self.current_query(reader)?.clone())))?;
+                Ok(Rows::streamed(
+                    self.planned.columns.clone(),
+                    vantage,
+                    cursor,
+                    &self.setting(),
+                    self.token.clone(),
+                ))
+            }
+            Job::Write(_) => {
+                let Written { changes, rows, .. } = self.write_rows()?;
+                Ok(Rows::written(
+                    self.planned.columns.clone(),
+                    rows.map(|rows| *rows),
+                    Some(changes),
+                ))
+            }
+            Job::Explain { .. } => self.explain(),
+            Job::UndoWhere(_) | Job::Other(Command::Schema(_) | Command::Undo | Command::Redo) => {
+                let changes = self.write(Self::write_other)?;
+                Ok(Rows::written(Arc::default(), None, changes))
+            }
+            Job::Other(_) => self.command(),
+        }
+    }
+
+    /// Lends `work` the writer, and the job as planned for it.
+    #[inline]
+    fn write<T>(&mut self, work: impl FnOnce(&Self, &mut Writing) -> Result<T>) -> Result<T> {
+        let (db, settings) = (self.db, self.settings.clone());
+        let (value, warnings) = db.write_under(&settings, |writer, pending| {
+            self.bring_up_to_date(&writer.reader())?;
+            let mut writing = Writing {
+                writer,
+                pending,
+                setting: self.setting(),
+                warnings: Vec::new(),
+            };
+            Ok((work(self, &mut writing)?, writing.warnings))
+        })?;
+        warnings
+            .into_iter()
+            .for_each(|warning| db.connection.warn(warning));
+        Ok(value)
+    }
+
+    #[inline]
+    fn write_rows(&mut self) -> Result<Written> {
+        let mut abandons = false;
+        let written = self.write(|statement, writing| {
+            let Job::Write(write) = &statement.planned.job else {
+                return Ok(Written::default());
+            };
+            let written = writing.run(write)?;
+            if let Some((OnConflict::Rollback, error)) = written.refusal {
+                abandons = true;
+                return Err(error);
+            }
+            statement
+                .db
+                .connection
+                .count(written.changes, written.last_insert_rowid);
+            Ok(written)
+        });
+        if abandons {
+            self.db.abandon()?;
+        }
+        let mut written = written?;
+        written
+            .refusal
+            .take()
+            .map_or(Ok(written), |(_, error)| Err(error))
+    }
+
+    fn write_other(&self, writing: &mut Writing) -> Result<Option<u64>> {
+        match &self.planned.job {
+            Job::Other(Command::Schema(ddl)) => exec::ddl::run(ddl, writing),
+            Job::Other(Command::Undo) => undo::undo(writing.writer).map(Some),
+            Job::Other(Command::Redo) => undo::redo(writing.writer).map(Some),
+            Job::UndoWhere(query) => {
+                let (mut cursor, mut ids) = (Cursor::new(query.clone()), Vec::new());
+                while let Some(batch) = cursor.next(&writing.context())? {
+                    ids.extend(
+                        batch.columns[0]
+                            .iter()
+                            .filter_map(|id| id.as_str().map(DeltaId::from)),
+                    );
+                }
+                undo::undo_deltas(writing.writer, &ids).map(Some)
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// Under ANALYZE a write's rows are chosen, and nothing is written.
+    fn explain(&mut self) -> Result<Rows> {
+        let lines = self.db.vantage_under(&self.settings)?.read(|reader| {
+            let query = self.current_query(reader)?.clone();
+            let Job::Explain { analyze, job } = &self.planned.job else {
+                bail!(Invalid, "the statement is no longer an EXPLAIN");
+            };
+            let lines = match analyze {
+                true => exec::explain_analyze(query, &self.setting().context(*reader))?,
+                false => exec::explain(&query),
+            };
+            Ok(match &**job {
+                Job::Write(write) => exec::explain_write(write, lines),
+                _ => lines,
+            })
+        })?;
+        Ok(Rows::listed(
+            self.planned.columns.clone(),
+            lines
+                .into_iter()
+                .map(|line| vec![Value::from(line)])
+                .collect(),
+        ))
+    }
+
+    /// Runs a statement that needs neither a plan nor the writer.
+    fn command(&mut self) -> Result<Rows> {
+        let db = self.db;
+        if matches!(self.planned.job, Job::Other(Command::Nothing)) {
+            db.peek(|reader| self.bring_up_to_date(reader))?;
+        }
+        let Job::Other(command) = &self.planned.job else {
+            return self.run();
+        };
+        match command {
+            Command::Pragma { name, value } => return pragma::run(db, name, value.as_ref()),
+            Command::Transaction(statement) => db.control(statement)?,
+            Command::SetPerspective(choice) => {
+                let perspective = Viewpoint::of(choice.perspective(&self.parameters)?);
+                db.connection
+                    .change_settings(|settings| settings.perspective = perspective);
+            }
+            Command::ResetPerspective => db
+                .connection
+                .change_settings(|settings| settings.perspective = None),
+            Command::Vacuum => db.vacuum()?,
+            _ => {}
+        }
+        Ok(Rows::none())
+    }
 }

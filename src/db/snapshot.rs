@@ -51,7 +51,7 @@ impl Database {
     }
 
     /// The perspective that this handle reads under.
-    pub(crate) fn perspective(&self) -> Perspective {
+    pub fn perspective(&self) -> Perspective {
         let viewpoint = self.connection.settings().perspective.clone();
         viewpoint
             .map(|viewpoint| viewpoint.perspective.clone())

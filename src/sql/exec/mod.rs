@@ -13,6 +13,7 @@ mod batches;
 mod cte;
 mod cursor;
 mod database;
+pub mod ddl;
 mod distinct;
 mod explain;
 mod frame;
@@ -32,7 +33,9 @@ mod spool;
 mod stream;
 mod subquery;
 mod window;
+mod write;
 
 pub use cursor::{Context, Counters, Cursor};
 pub use explain::{explain, explain_analyze};
 pub use spool::{Spool, SpoolPosition, SpoolReader};
+pub use write::{Setting, Writing, Written, explain_write};

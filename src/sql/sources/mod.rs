@@ -4,6 +4,8 @@
 
 mod json_each;
 mod series;
+mod table_call;
+mod violations;
 
 use std::fmt::Debug;
 use std::sync::Arc;
@@ -22,6 +24,7 @@ pub const SOURCES: &[(&str, Binder)] = &[
     ("generate_series", series::bind),
     ("json_each", json_each::bind_each),
     ("json_tree", json_each::bind_tree),
+    ("violations", violations::bind),
 ];
 
 /// The source called `name`, in any case, bound to its arguments.

@@ -93,7 +93,7 @@ impl Violations {
     }
 
     /// Only those that no row shows on its own.
-    pub(super) fn across_rows(catalog: &Catalog, table: &Arc<Table>) -> Self {
+    pub fn across_rows(catalog: &Catalog, table: &Arc<Table>) -> Self {
         let rules = Rules::new(catalog, table);
         let mut steps = VecDeque::new();
         if !(rules.caps.is_empty() && rules.outgoing.is_empty()) {

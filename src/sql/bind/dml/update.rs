@@ -1,0 +1,114 @@
+//! UPDATE, DELETE and ERASE: the statements that choose rows.
+
+use super::{Action, DirectUpdate, RowExprs, Subject, has_subquery};
+use crate::error::Result;
+use crate::expr::{CompareOp, Expr};
+use crate::schema::{ColumnType, Table};
+use crate::sql::bind::Binder;
+use crate::sql::parse::ast::{Assignment, RowChoice};
+use crate::sql::plan::Plan;
+use crate::value::Collation;
+
+impl Binder<'_> {
+    pub(super) fn update(
+        &mut self,
+        subject: &Subject,
+        assignments: &[Assignment],
+        rows: &RowChoice,
+    ) -> Result<(Action, Plan)> {
+        let table = &subject.table;
+        let (chosen, scope) = self.chosen_rows(table, subject.alias, rows)?;
+        let (columns, values): (Vec<_>, Vec<_>) = self
+            .assignments(table, assignments, &scope)?
+            .into_iter()
+            .unzip();
+        let key = named_key(table, &chosen).filter(|_| rows.from.is_empty());
+        let direct = key.map(|key| DirectUpdate {
+            key,
+            values: RowExprs::new(values.clone()),
+        });
+        let mut plan = chosen.project(key_columns(table).chain(values).collect());
+        // A row that the join matches twice is still updated once.
+        if !rows.from.is_empty() {
+            plan = plan.distinct(vec![Collation::Binary; table.key.len()]);
+        }
+        Ok((Action::Update { columns, direct }, plan))
+    }
+
+    pub(super) fn delete(&mut self, subject: &Subject, rows: &RowChoice) -> Result<(Action, Plan)> {
+        let (chosen, _) = self.chosen_rows(&subject.table, subject.alias, rows)?;
+        let key = named_key(&subject.table, &chosen);
+        Ok((
+            Action::Delete { key },
+            chosen.project(key_columns(&subject.table).collect()),
+        ))
+    }
+
+    pub(super) fn erase(&mut self, subject: &Subject, rows: &RowChoice) -> Result<(Action, Plan)> {
+        let table = &subject.table;
+        let (chosen, scope) = self.chosen_rows(table, subject.alias, rows)?;
+        let absent = match &rows.filter {
+            Some(filter) => on_key_alone(table, self.expr(filter, &scope)?),
+            None => Some(Expr::TRUE),
+        };
+        let key = named_key(table, &chosen);
+        Ok((
+            Action::Erase { key, absent },
+            chosen.project(key_columns(table).collect()),
+        ))
+    }
+}
+
+fn key_columns(table: &Table) -> impl Iterator<Item = Expr> {
+    table.key.iter().copied().map(Expr::Column)
+}
+
+/// What each key column must equal, if the filter of `chosen` says that and no more.
+///
+/// Each comparison is one under which a value that the column can hold equals only itself.
+fn named_key(table: &Table, chosen: &Plan) -> Option<Vec<Expr>> {
+    let Plan::Filter(filter) = chosen else {
+        return None;
+    };
+    let terms = filter.predicate.conjuncts();
+    let equated = |&at: &usize| {
+        let column = &table.columns[at];
+        terms.iter().find_map(|term| {
+            let Expr::Compare {
+                op: CompareOp::Eq,
+                comparer,
+                left,
+                right,
+            } = term
+            else {
+                return None;
+            };
+            let is_exact = comparer.collation == Collation::Binary
+                && column.kind != ColumnType::Any
+                && comparer.affinity.is_numeric() == column.affinity().is_numeric();
+            let (_, value) = [(left, right), (right, left)]
+                .into_iter()
+                .find(|(side, _)| side.as_column() == Some(at))?;
+            (is_exact && value.is_row_independent() && !has_subquery(value))
+                .then(|| Expr::clone(value))
+        })
+    };
+    (terms.len() == table.key.len()).then(|| table.key.iter().map(equated).collect())?
+}
+
+/// The part of a condition that the key alone can make true, if any. A deleted row has no more.
+fn on_key_alone(table: &Table, condition: Expr) -> Option<Expr> {
+    let part = |term| on_key_alone(table, term);
+    match condition {
+        _ if condition.columns().all(|at| table.key.contains(&at)) => Some(condition),
+        Expr::And(terms) => terms
+            .into_iter()
+            .map(part)
+            .collect::<Option<Vec<_>>>()
+            .map(Expr::and),
+        Expr::Or(terms) => Some(terms.into_iter().filter_map(part).collect::<Vec<_>>())
+            .filter(|terms| !terms.is_empty())
+            .map(Expr::or),
+        _ => None,
+    }
+}

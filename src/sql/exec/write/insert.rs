@@ -1,0 +1,195 @@
+//! INSERT and CLAIM.
+
+use smallvec::SmallVec;
+
+use super::Run;
+use crate::error::{Result, bail};
+use crate::expr::Context as _;
+use crate::schema::{KeyValues, OnConflict};
+use crate::sql::bind::dml::{Field, Insert, Upsert};
+use crate::value::{Timestamp, Value};
+use crate::write::Stamp;
+
+impl Run<'_> {
+    #[inline]
+    pub(super) fn insert(&mut self, insert: &Insert) -> Result<()> {
+        let width = self.write.rules.table.columns.len();
+        let Some(rows) = &insert.values else {
+            return self.each_row(|run, values| {
+                let mut row = blank(width);
+                insert
+                    .columns
+                    .iter()
+                    .zip(values.drain(..))
+                    .for_each(|(&at, value)| row[at] = value);
+                run.insert_row(insert, row)
+            });
+        };
+        for exprs in rows {
+            let mut row = blank(width);
+            {
+                let context = self.context();
+                context.check_cancelled()?;
+                let scope = self.cursor.scope(&context);
+                for (&at, expr) in insert.columns.iter().zip(exprs) {
+                    row[at] = expr.eval(&[], &scope)?;
+                }
+            }
+            self.insert_row(insert, row)?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn insert_row(&mut self, insert: &Insert, mut row: Vec<Value>) -> Result<()> {
+        let (rules, table) = (&self.write.rules, &self.write.rules.table);
+        for &at in &insert.defaults {
+            row[at] = self.default_of(at)?;
+        }
+        if let Some(at) = insert.generated_key {
+            row[at] = self.editor.generate_key(table)?;
+        }
+        if !self.editor.admit(rules, &mut row)? {
+            return Ok(());
+        }
+        for upsert in &insert.upserts {
+            for &target in &upsert.targets {
+                if let Some(key) = self.editor.holder(table, target, &row)? {
+                    return self.upsert(upsert, &key, row);
+                }
+            }
+        }
+        let Some(key) = self.editor.insert(rules, row)? else {
+            return Ok(());
+        };
+        if let [Value::Integer(rowid)] = key[..] {
+            self.written.last_insert_rowid = Some(rowid);
+        }
+        self.count(&key)
+    }
+
+    fn default_of(&self, at: usize) -> Result<Value> {
+        let column = &self.write.rules.table.columns[at];
+        let is_literal = column
+            .default
+            .as_ref()
+            .is_none_or(|default| default.expr.as_literal().is_some());
+        column.default_value(if is_literal {
+            Timestamp::default()
+        } else {
+            self.cursor.scope(&self.context()).now()?
+        })
+    }
+
+    fn upsert(&mut self, upsert: &Upsert, key: &[Value], excluded: Vec<Value>) -> Result<()> {
+        let rules = &self.write.rules;
+        if upsert.assignments.is_empty() {
+            return Ok(());
+        }
+        let mut changes = SmallVec::<[(usize, Value); 4]>::new();
+        {
+            let (context, mut both) = (self.context(), blank(excluded.len()));
+            let existing = context
+                .reader
+                .row(&rules.table, key, &upsert.reads)?
+                .into_iter()
+                .flatten();
+            upsert
+                .reads
+                .iter()
+                .zip(existing)
+                .for_each(|(&at, value)| both[at] = value);
+            both.extend(excluded);
+            let scope = self.cursor.scope(&context);
+            if !upsert
+                .filter
+                .as_ref()
+                .map_or(Ok(true), |filter| filter.is_true(&both, &scope))?
+            {
+                return Ok(());
+            }
+            for (at, value) in &upsert.assignments {
+                changes.push((*at, value.eval(&both, &scope)?));
+            }
+        }
+        // As in SQLite, DO UPDATE is always OR ABORT.
+        let or = self.editor.set_or(Some(OnConflict::Abort));
+        let key = self.editor.update(rules, key, &mut changes)?;
+        self.editor.set_or(or);
+        key.map_or(Ok(()), |key| self.count(&key))
+    }
+
+    pub(super) fn claim(&mut self, fields: &[Field]) -> Result<()> {
+        let (rules, table) = (&self.write.rules, &self.write.rules.table);
+        let place = |&at: &usize| fields.iter().position(|field| *field == Field::Column(at));
+        let key_places: Vec<_> = table.key.iter().map(place).collect();
+        let can_be_unseen = table
+            .columns
+            .iter()
+            .any(|column| column.not_null && !column.is_key());
+        self.each_row(|run, given| {
+            let mut key = KeyValues::new();
+            for (place, &at) in key_places.iter().zip(&table.key) {
+                key.push(match place {
+                    Some(place) => std::mem::take(&mut given[*place]),
+                    None if table.columns[at].default.is_some() => run.default_of(at)?,
+                    None => run.editor.generate_key(table)?,
+                });
+            }
+            let (mut values, stamp) = claimed(fields, given.drain(..))?;
+            if values.is_empty() {
+                return Ok(());
+            }
+            run.editor.claim(rules, &mut key, &mut values, &stamp)?;
+            if can_be_unseen && !run.editor.reader().has_row(table, &key)? {
+                run.unseen_claims += 1;
+            }
+            run.count(&key)
+        })
+    }
+}
+
+#[inline]
+fn blank(width: usize) -> Vec<Value> {
+    std::iter::repeat_with(Value::default).take(width).collect()
+}
+
+/// Sorts the values of one CLAIM into its claims and its envelope. NULL says nothing.
+fn claimed(
+    fields: &[Field],
+    given: impl Iterator<Item = Value>,
+) -> Result<(Vec<(usize, Value)>, Stamp)> {
+    let (mut values, mut stamp) = (Vec::new(), Stamp::default());
+    for (field, value) in fields
+        .iter()
+        .zip(given)
+        .filter(|(_, value)| !value.is_null())
+    {
+        match (field, value) {
+            (Field::Column(at), value) => values.push((*at, value)),
+            (Field::Creator, Value::Text(creator)) if !creator.is_empty() => {
+                stamp.creator = Some(creator)
+            }
+            (Field::Creator, number @ Value::Integer(_)) => {
+                stamp.creator = Some(number.to_string().into())
+            }
+            (Field::Creator, other) => bail!(
+                Type,
+                "_creator must be a text that is not empty, not {}",
+                other.brief()
+            ),
+            (Field::Time, value) => {
+                let time = Timestamp::from_value(&value).map_err(|error| error.context("_time"))?;
+                if time.as_micros() <= 0 {
+                    bail!(
+                        Type,
+                        "_time must be after the start of 1970, and {} is not",
+                        value.brief()
+                    );
+                }
+                stamp.time = Some(time);
+            }
+        }
+    }
+    Ok((values, stamp))
+}

@@ -1,0 +1,265 @@
+//! Running the statements that change rows.
+//!
+//! The rows to write are read in full before the first is written, so that a statement never
+//! meets its own changes. Each then goes through the [`Editor`], which keeps the constraints.
+
+mod insert;
+mod update;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use super::{Context, Counters, Cursor, Spool};
+use crate::error::{Error, Result};
+use crate::expr::Expr;
+use crate::schema::{OnConflict, Table};
+use crate::sql::bind::dml::{Action, BoundWrite, Insert};
+use crate::sql::plan::{Plan, Query, optimize};
+use crate::value::Value;
+use crate::view::Reader;
+use crate::write::Writer;
+use crate::write::constraints::{Editor, Pending, Rules};
+
+/// What a statement runs under, besides the state of the file.
+#[derive(Clone, Copy)]
+pub struct Setting<'a> {
+    pub parameters: &'a [Value],
+    pub cancel: &'a AtomicBool,
+    pub memory_budget: usize,
+    pub counters: Counters,
+    pub foreign_keys: bool,
+}
+
+impl<'a> Setting<'a> {
+    #[inline]
+    pub fn context(&self, reader: Reader<'a>) -> Context<'a> {
+        let Self {
+            parameters,
+            cancel,
+            memory_budget,
+            counters,
+            ..
+        } = *self;
+        Context {
+            reader,
+            parameters,
+            cancel,
+            memory_budget,
+            counters,
+        }
+    }
+}
+
+/// What a statement wrote.
+#[derive(Default)]
+pub struct Written {
+    /// The rows that it changed itself, and not through an action or a REPLACE.
+    pub changes: u64,
+    pub last_insert_rowid: Option<i64>,
+    /// The rows of RETURNING.
+    pub rows: Option<Box<Spool>>,
+    /// The error of a constraint that asks for something other than undoing the statement.
+    pub refusal: Option<(OnConflict, Error)>,
+}
+
+/// A statement's hold on the open transaction. On an error, the caller undoes what was written.
+pub struct Writing<'a> {
+    pub writer: &'a mut Writer,
+    pub pending: &'a mut Pending,
+    pub setting: Setting<'a>,
+    pub warnings: Vec<String>,
+}
+
+impl Writing<'_> {
+    pub fn context(&self) -> Context<'_> {
+        self.setting.context(self.writer.reader())
+    }
+
+    #[inline]
+    pub fn run(&mut self, write: &BoundWrite) -> Result<Written> {
+        let mut run = Run {
+            write,
+            setting: &self.setting,
+            editor: Editor::new(
+                self.writer,
+                self.pending,
+                self.setting.foreign_keys,
+                write.or,
+            ),
+            cursor: Cursor::new(write.query.clone()),
+            written: Written::default(),
+            unseen_claims: 0,
+        };
+        let outcome = match &write.action {
+            Action::Insert(insert) => run.insert(insert),
+            Action::Claim(fields) => run.claim(fields),
+            Action::Update { columns, direct } => run.update(columns, direct.as_ref()),
+            Action::Delete { key } => run.delete(key.as_deref()),
+            Action::Erase { key, absent } => run.erase(key.as_deref(), absent.as_ref()),
+        };
+        match (outcome, run.editor.refused_under()) {
+            (Ok(()), _) => run.editor.finish()?,
+            (Err(error), OnConflict::Fail) => {
+                run.editor.finish().map_err(|_| error.clone())?;
+                run.written.refusal = Some((OnConflict::Fail, error));
+            }
+            (Err(error), OnConflict::Rollback) => {
+                run.written.refusal = Some((OnConflict::Rollback, error))
+            }
+            (Err(error), _) => return Err(error),
+        }
+        if run.unseen_claims > 0 {
+            let (count, table) = (run.unseen_claims, &write.rules.table.name);
+            self.warnings.push(format!("{count} of the claims are on rows that {table} does not show; see violations('{table}')"));
+        }
+        Ok(run.written)
+    }
+
+    /// Inserts the rows of a query into the visible columns of `table`, and gives their count.
+    pub fn insert_query(&mut self, table: &Arc<Table>, query: Arc<Query>) -> Result<u64> {
+        let columns = table.visible_columns().map(|(at, _)| at).collect();
+        self.run_whole(table, Action::Insert(Insert::new(table, columns)), query)
+    }
+
+    /// Deletes every row of `table`, with the actions of the foreign keys that refer to it.
+    pub fn delete_all(&mut self, table: &Arc<Table>) -> Result<u64> {
+        let keys = table.key.iter().copied().map(Expr::Column).collect();
+        let plan = Plan::scan(table.clone(), table.name.clone(), None).project(keys);
+        let query = optimize(
+            Query {
+                root: plan,
+                subqueries: Vec::new(),
+            },
+            &self.writer.reader(),
+        );
+        self.run_whole(table, Action::Delete { key: None }, Arc::new(query))
+    }
+
+    fn run_whole(&mut self, table: &Arc<Table>, action: Action, query: Arc<Query>) -> Result<u64> {
+        let rules = Rules::new(self.writer.catalog(), table);
+        let write = BoundWrite {
+            rules,
+            or: Some(OnConflict::Abort),
+            action,
+            query,
+            returning: None,
+        };
+        Ok(self.run(&write)?.changes)
+    }
+}
+
+/// The lines of a write's EXPLAIN, given those of its query.
+pub fn explain_write(write: &BoundWrite, query: Vec<String>) -> Vec<String> {
+    let table = &write.rules.table.name;
+    let (verb, shortcut) = match &write.action {
+        Action::Insert(insert) => (
+            "Insert into",
+            insert
+                .values
+                .as_ref()
+                .map(|rows| format!("Values: {}", rows.len())),
+        ),
+        Action::Claim(_) => ("Claim into", None),
+        Action::Update { .. } => ("Update", None),
+        Action::Delete { .. } => ("Delete from", None),
+        Action::Erase { .. } => ("Erase from", None),
+    };
+    let below = shortcut
+        .map_or(query, |line| vec![line])
+        .into_iter()
+        .map(|line| format!("  {line}"));
+    std::iter::once(format!("{verb} {table}"))
+        .chain(below)
+        .collect()
+}
+
+/// One run of a statement.
+struct Run<'a> {
+    write: &'a BoundWrite,
+    setting: &'a Setting<'a>,
+    editor: Editor<'a>,
+    cursor: Cursor,
+    written: Written,
+    /// How many claims were on rows that the table does not show even with them.
+    unseen_claims: u64,
+}
+
+impl Run<'_> {
+    #[inline]
+    fn context(&self) -> Context<'_> {
+        self.setting.context(self.editor.reader())
+    }
+
+    /// Reads all the rows of the statement's query, and then visits each.
+    fn each_row(
+        &mut self,
+        mut visit: impl FnMut(&mut Self, &mut Vec<Value>) -> Result<()>,
+    ) -> Result<()> {
+        let context = self.setting.context(self.editor.reader());
+        // Half is left for the query itself.
+        let mut rows = Spool::new(self.setting.memory_budget / 2);
+        while let Some(batch) = self.cursor.next(&context)? {
+            rows.push(batch)?;
+        }
+        let (mut rows, mut row) = (rows.into_reader(), Vec::new());
+        while let Some(batch) = rows.next()? {
+            for at in 0..batch.len {
+                self.context().check_cancelled()?;
+                row.clear();
+                row.extend(batch.columns.iter().map(|column| column.get(at)));
+                visit(self, &mut row)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Counts a changed row, and adds it to RETURNING as it is now.
+    #[inline]
+    fn count(&mut self, key: &[Value]) -> Result<()> {
+        self.written.changes += 1;
+        if self.write.returning.is_some() {
+            let row = self.returned(key)?;
+            self.give(row)?;
+        }
+        Ok(())
+    }
+
+    /// The values of RETURNING for a row, if there is such a clause. Of a row that is not shown, only the key is known.
+    fn returned(&self, key: &[Value]) -> Result<Option<Vec<Value>>> {
+        let Some(returning) = &self.write.returning else {
+            return Ok(None);
+        };
+        let (table, context, values) = (&self.write.rules.table, self.context(), &returning.values);
+        let row = context
+            .reader
+            .row(table, key, &values.reads)?
+            .unwrap_or_else(|| {
+                let of_key = |at: &usize| {
+                    table
+                        .key
+                        .iter()
+                        .position(|part| part == at)
+                        .map(|part| key[part].clone())
+                };
+                values
+                    .reads
+                    .iter()
+                    .map(|at| of_key(at).unwrap_or_default())
+                    .collect()
+            });
+        let scope = self.cursor.scope(&context);
+        values
+            .exprs
+            .iter()
+            .map(|expr| expr.eval(&row, &scope))
+            .collect::<Result<_>>()
+            .map(Some)
+    }
+
+    fn give(&mut self, row: Option<Vec<Value>>) -> Result<()> {
+        let spool = || Box::new(Spool::new(self.setting.memory_budget / 2));
+        row.map_or(Ok(()), |row| {
+            self.written.rows.get_or_insert_with(spool).push_row(row)
+        })
+    }
+}

@@ -1,0 +1,172 @@
+//! UPDATE, DELETE and ERASE.
+
+use smallvec::SmallVec;
+
+use super::Run;
+use crate::error::Result;
+use crate::expr::Expr;
+use crate::schema::KeyValues;
+use crate::sql::bind::dml::{DirectUpdate, RowExprs};
+use crate::value::Value;
+
+type Changes = SmallVec<[(usize, Value); 4]>;
+
+/// Rows erased at once. Each call leaves markers and rewrites blocks of the log.
+const ERASE_BATCH: usize = 100_000;
+
+impl Run<'_> {
+    #[inline]
+    pub(super) fn update(
+        &mut self,
+        columns: &[usize],
+        direct: Option<&DirectUpdate>,
+    ) -> Result<()> {
+        if let Some(direct) = direct
+            && let Some(key) = self.named_key(Some(&direct.key))?
+        {
+            return self.update_by_key(&key, columns, &direct.values);
+        }
+        let key_width = self.write.rules.table.key.len();
+        self.each_row(|run, row| {
+            let mut changes: Changes = columns
+                .iter()
+                .copied()
+                .zip(row.drain(key_width..))
+                .collect();
+            run.update_row(row, &mut changes)
+        })
+    }
+
+    #[inline]
+    fn update_by_key(&mut self, key: &[Value], columns: &[usize], values: &RowExprs) -> Result<()> {
+        let rules = &self.write.rules;
+        // With nothing to read the writer's own look is the only one, unless a value is refused.
+        if values.reads.is_empty()
+            && !columns.iter().any(|&at| rules.watches(at))
+            && self.write.returning.is_none()
+        {
+            return match self.update_from(key, columns, &values.exprs, &[]) {
+                Err(_) if !self.editor.reader().has_row(&rules.table, key)? => Ok(()),
+                outcome => outcome,
+            };
+        }
+        match self.editor.reader().row(&rules.table, key, &values.reads)? {
+            Some(row) => self.update_from(key, columns, &values.exprs, &row),
+            None => Ok(()),
+        }
+    }
+
+    #[inline]
+    fn update_from(
+        &mut self,
+        key: &[Value],
+        columns: &[usize],
+        exprs: &[Expr],
+        row: &[Value],
+    ) -> Result<()> {
+        let mut changes = Changes::new();
+        {
+            let context = self.context();
+            let scope = self.cursor.scope(&context);
+            for (&at, expr) in columns.iter().zip(exprs) {
+                changes.push((at, expr.eval(row, &scope)?));
+            }
+        }
+        self.update_row(key, &mut changes)
+    }
+
+    #[inline]
+    fn update_row(&mut self, key: &[Value], changes: &mut Changes) -> Result<()> {
+        let key = self.editor.update(&self.write.rules, key, changes)?;
+        key.map_or(Ok(()), |key| self.count(&key))
+    }
+
+    pub(super) fn delete(&mut self, key: Option<&[Expr]>) -> Result<()> {
+        match self.named_key(key)? {
+            Some(key) => self.delete_row(&key),
+            None => self.each_row(|run, key| run.delete_row(key)),
+        }
+    }
+
+    fn delete_row(&mut self, key: &[Value]) -> Result<()> {
+        let rules = &self.write.rules;
+        if self.write.returning.is_some() && !self.editor.reader().has_row(&rules.table, key)? {
+            return Ok(());
+        }
+        let returned = self.returned(key)?;
+        if self.editor.delete(rules, key)? {
+            self.written.changes += 1;
+            self.give(returned)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn erase(&mut self, key: Option<&[Expr]>, absent: Option<&Expr>) -> Result<()> {
+        if let Some(key) = self.named_key(key)? {
+            return self.erase_rows(&[key.into_vec()]);
+        }
+        let mut keys = absent.map_or(Ok(Vec::new()), |condition| self.absent_keys(condition))?;
+        self.each_row(|run, key| {
+            keys.push(std::mem::take(key));
+            match keys.len() < ERASE_BATCH {
+                true => Ok(()),
+                false => run.erase_rows(&std::mem::take(&mut keys)),
+            }
+        })?;
+        self.erase_rows(&keys)
+    }
+
+    /// The keys that meet `condition` among those of rows that have deltas and are not shown.
+    fn absent_keys(&self, condition: &Expr) -> Result<Vec<Vec<Value>>> {
+        let (table, context) = (&self.write.rules.table, self.context());
+        let (scope, mut row) = (
+            self.cursor.scope(&context),
+            vec![Value::Null; table.columns.len()],
+        );
+        let mut chosen = Vec::new();
+        for key in context.reader.absent_keys(table)? {
+            table
+                .key
+                .iter()
+                .zip(&key)
+                .for_each(|(&at, value)| row[at] = value.clone());
+            if condition.is_true(&row, &scope)? {
+                chosen.push(key);
+            }
+        }
+        Ok(chosen)
+    }
+
+    fn erase_rows(&mut self, keys: &[Vec<Value>]) -> Result<()> {
+        let rules = &self.write.rules;
+        for key in keys.iter().filter(|_| self.write.returning.is_some()) {
+            if self.editor.reader().has_row(&rules.table, key)? {
+                let returned = self.returned(key)?;
+                self.give(returned)?;
+            }
+        }
+        if !keys.is_empty() {
+            self.written.changes += self.editor.erase(rules, keys)?;
+        }
+        Ok(())
+    }
+
+    /// The key that a statement names, if its values are ones that the key can hold as they are.
+    /// For any others, the plan knows how they compare.
+    #[inline]
+    fn named_key(&self, exprs: Option<&[Expr]>) -> Result<Option<KeyValues>> {
+        let Some(exprs) = exprs else {
+            return Ok(None);
+        };
+        let (table, context) = (&self.write.rules.table, self.context());
+        let (scope, mut key) = (self.cursor.scope(&context), KeyValues::new());
+        for (expr, &at) in exprs.iter().zip(&table.key) {
+            let value = expr.eval(&[], &scope)?;
+            if value.is_null() || value.as_str() == Some("") || !table.columns[at].holds(&value) {
+                return Ok(None);
+            }
+            key.push(value);
+        }
+        Ok(Some(key))
+    }
+}
