@@ -72,3 +72,12 @@ pub const SPILL_BYTES: u64 = 64 << 30;
 
 /// Rows that one recursive query may give.
 pub const RECURSIVE_ROWS: u64 = 100_000_000;
+
+/// Bytes in the pattern of LIKE, GLOB or REGEXP.
+pub const PATTERN_BYTES: usize = 50_000;
+
+/// Arguments in one call of a function.
+pub const FUNCTION_ARGUMENTS: usize = 1_000;
+
+/// Bytes that a JSON Logic rule may read and build for one row or document. A step counts as 16.
+pub const RULE_WORK: usize = 256 << 20;

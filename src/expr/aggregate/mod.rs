@@ -1,10 +1,25 @@
 //! Aggregate functions: row by row, over a sliding window frame, and for many groups at once.
+//!
+//! Each function is a [`Fold`], written once. `fold` turns it into the three kinds of accumulator.
+
+mod collect;
+mod custom;
+mod extreme;
+mod fold;
+mod sum;
 
 use std::cmp::Ordering;
+use std::fmt;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
+use self::collect::{Concatenation, JsonArray, JsonObject, Percentile};
+use self::custom::Custom;
+use self::extreme::Extreme;
+use self::fold::{Factory, Fold};
+use self::sum::{Count, Sum};
 use crate::error::Result;
-use crate::value::{Collation, Value, Vector};
+use crate::value::{Collation, Nulls, Value, Vector};
 
 /// An aggregate function written in Rust. It also works as a window function.
 pub trait Aggregate: Send + Sync + 'static {
@@ -45,6 +60,58 @@ pub enum Groups<'a> {
     Each { ids: &'a [u32], count: usize },
 }
 
+impl Groups<'_> {
+    fn count(self) -> usize {
+        match self {
+            Self::Single(_) => 1,
+            Self::Each { count, .. } => count,
+        }
+    }
+
+    fn rows(self) -> usize {
+        match self {
+            Self::Single(rows) => rows,
+            Self::Each { ids, .. } => ids.len(),
+        }
+    }
+
+    fn of(self, row: usize) -> usize {
+        match self {
+            Self::Single(_) => 0,
+            Self::Each { ids, .. } => ids[row] as usize,
+        }
+    }
+
+    /// Calls `update` with each item that is not NULL, and the state of its row's group.
+    #[inline]
+    fn feed<S, T>(
+        self,
+        states: &mut [S],
+        items: impl Iterator<Item = T>,
+        nulls: &Nulls,
+        mut update: impl FnMut(&mut S, T),
+    ) {
+        match (self, nulls.flags()) {
+            (Self::Single(_), None) => {
+                let state = &mut states[0];
+                items.for_each(|item| update(state, item));
+            }
+            (Self::Each { ids, .. }, None) => {
+                items
+                    .zip(ids)
+                    .for_each(|(item, id)| update(&mut states[*id as usize], item));
+            }
+            (_, Some(flags)) => {
+                let present = items
+                    .enumerate()
+                    .zip(flags)
+                    .filter(|(_, is_null)| !**is_null);
+                present.for_each(|((row, item), _)| update(&mut states[self.of(row)], item));
+            }
+        }
+    }
+}
+
 /// The running states of an aggregate over many groups, fed by typed vectors.
 pub trait GroupedAccumulator: Send {
     fn add(&mut self, groups: Groups<'_>, args: &[Arc<Vector>]) -> Result<()>;
@@ -59,31 +126,82 @@ pub trait GroupedAccumulator: Send {
 /// A function from many rows to a value. Cloning is cheap.
 ///
 /// In each method, `collation` is that of the first argument.
-#[derive(Clone, Debug, PartialEq)]
-pub struct AggregateFunction {}
+#[derive(Clone)]
+pub struct AggregateFunction {
+    name: Arc<str>,
+    factory: Arc<dyn Factory>,
+}
 
 impl AggregateFunction {
+    fn new(name: &str, fold: impl Fold) -> Self {
+        Self {
+            name: name.into(),
+            factory: Arc::new(fold),
+        }
+    }
+
+    /// Every built-in, with the numbers of arguments that it takes.
+    pub(super) fn builtins() -> Vec<(RangeInclusive<usize>, Self)> {
+        vec![
+            (0..=1, Self::new("count", Count)),
+            (1..=1, Self::new("sum", Sum::Exact)),
+            (1..=1, Self::new("total", Sum::Total)),
+            (1..=1, Self::new("avg", Sum::Average)),
+            (1..=1, Self::new("min", Extreme::new(Ordering::Less))),
+            (1..=1, Self::new("max", Extreme::new(Ordering::Greater))),
+            (1..=2, Self::new("group_concat", Concatenation)),
+            (2..=2, Self::new("string_agg", Concatenation)),
+            (1..=1, Self::new("json_group_array", JsonArray)),
+            (2..=2, Self::new("json_group_object", JsonObject)),
+            (1..=1, Self::new("median", Percentile::Median)),
+            (2..=2, Self::new("percentile", Percentile::Percent)),
+            (2..=2, Self::new("percentile_cont", Percentile::Continuous)),
+            (2..=2, Self::new("percentile_disc", Percentile::Discrete)),
+        ]
+    }
+
+    pub(super) fn custom(name: &str, aggregate: impl Aggregate) -> Self {
+        Self::new(name, Custom::new(name, aggregate))
+    }
+
     pub fn name(&self) -> &str {
-        todo!()
+        &self.name
     }
 
     /// `Less` for `min` and `Greater` for `max`, whose row also supplies a query's bare columns.
     pub fn extremum(&self) -> Option<Ordering> {
-        todo!()
+        self.factory.extremum()
     }
 
-    /// State for one group. With `distinct`, a repeated first argument is skipped.
-    pub fn accumulator(&self, _collation: Collation, _distinct: bool) -> Box<dyn Accumulator> {
-        todo!()
+    /// Whether the result is a document, which a query shows as text.
+    pub fn builds_json(&self) -> bool {
+        self.factory.builds_json()
+    }
+
+    /// State for one group.
+    pub fn accumulator(&self, collation: Collation) -> Box<dyn Accumulator> {
+        self.factory.accumulator(collation)
     }
 
     /// State for a window frame, from which rows can also be removed.
-    pub fn sliding(&self, _collation: Collation) -> Box<dyn Accumulator> {
-        todo!()
+    pub fn sliding(&self, collation: Collation) -> Box<dyn Accumulator> {
+        self.factory.sliding(collation)
     }
 
-    /// State for many groups. With `distinct`, a first argument repeated within a group is skipped.
-    pub fn grouped(&self, _collation: Collation, _distinct: bool) -> Box<dyn GroupedAccumulator> {
-        todo!()
+    /// State for many groups.
+    pub fn grouped(&self, collation: Collation) -> Box<dyn GroupedAccumulator> {
+        self.factory.grouped(collation)
+    }
+}
+
+impl PartialEq for AggregateFunction {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.factory, &other.factory)
+    }
+}
+
+impl fmt::Debug for AggregateFunction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.name)
     }
 }

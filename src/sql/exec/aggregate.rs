@@ -274,7 +274,7 @@ impl<'a> CallState<'a> {
             firsts: distinct
                 .then(|| FirstOfEach::new(vec![Collation::Binary, call.collation], run)),
             sorter: (!call.order_by.is_empty()).then(|| Sorter::new(order(), run.reserve())),
-            accumulator: call.function.grouped(call.collation, false),
+            accumulator: call.function.grouped(call.collation),
         }
     }
 

@@ -218,7 +218,7 @@ impl<'a> Call<'a> {
                 at(before.chain(own).chain(after).nth(n - 1))
             }
             WindowFunction::Aggregate(function) => {
-                let mut accumulator = function.accumulator(self.call.collation, false);
+                let mut accumulator = function.accumulator(self.call.collation);
                 for stretch in frame()? {
                     self.feed(stretch, |arguments| accumulator.add(arguments))?;
                 }
@@ -251,7 +251,7 @@ impl<'a> Call<'a> {
     ) -> Result<()> {
         let mut accumulator = match self.framer.slides() {
             true => function.sliding(self.call.collation),
-            false => function.accumulator(self.call.collation, false),
+            false => function.accumulator(self.call.collation),
         };
         let mut held = partition.rows().start..partition.rows().start;
         let (mut value, mut memory) = (accumulator.value()?, self.run.reserve());
