@@ -36,6 +36,15 @@ pub use view::{
 pub use delta::{NearMiss, Pattern, PatternMatch, ValueKind};
 pub use view::links::{Hop, LinkChange, LinkEvent};
 
+pub use schema::{
+    ColumnOptions, ColumnSchema, ColumnType, Constraint, DeletePolicy, EnumOption, FileRef,
+    IndexPartSchema, IndexSchema, OnConflict, Reference, ReferenceAction, RelationSchema, Schema,
+    TableOptions, TableSchema, Validation, View as ViewSchema,
+};
+pub use view::expand::{ExpandedView, Expansion, Referent};
+pub use view::relations::{Relation, RelationCursor, RelationPage, RelationQuery};
+pub use write::constraints::Flaw;
+
 pub use error::{Error, ErrorKind, Position, Result};
 
 pub use value::{Text, Timestamp, Value};

@@ -60,6 +60,9 @@ pub const REPEATED_NODES: usize = 1_000_000;
 /// Tables that one table inherits from, directly or not.
 pub const ANCESTORS: usize = 64;
 
+/// Rows or entities in one expansion of references.
+pub const EXPANDED_ROWS: usize = 100_000;
+
 /// Bytes that one compiled regular expression may take.
 pub const REGEX_BYTES: usize = 10 << 20;
 

@@ -17,6 +17,8 @@ pub enum DatabaseFunction {
     Resolved,
     /// `expand(table, key [, depth])`
     Expand,
+    /// `file_bytes(file)`
+    FileBytes,
 }
 
 /// Everything outside the row. What an implementation does not supply is an error to ask for.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::compile::{self, Blueprint};
-use super::record::{Life, Records, TableRecord, living, settle_names};
+use super::record::{Life, Records, STABLE_SUFFIX, TableRecord, living, settle_names};
 use super::{ExprCompiler, Index, Link, Table, TableSchema, View, fold};
 use crate::delta::Delta;
 use crate::error::{Result, err, unknown};
@@ -154,7 +154,7 @@ impl Catalog {
 
     /// The built-in table over every relation, declared or not, with the columns `id`, `type`,
     /// `source`, `target`, `source_table`, `target_table` and `_updated`. Its two indexes are on
-    /// `(source, type)` and `(target, type)`.
+    /// `(source, type, id)` and `(target, type, id)`.
     pub fn all_relations(&self) -> &Arc<Table> {
         &self.all_relations
     }
@@ -224,7 +224,20 @@ impl Catalog {
         self.entry(stable)
             .map(|entry| entry.table.name.as_str())
             .or_else(last)
-            .unwrap_or(stable)
+            .unwrap_or_else(|| match stable.rsplit_once(STABLE_SUFFIX) {
+                Some((name, number)) if number.parse::<u32>().is_ok() => name,
+                _ => stable,
+            })
+    }
+
+    /// The time of the last drop of a relation with this stable name, even if none has it now.
+    pub fn relation_floor(&self, stable: &str) -> Option<Timestamp> {
+        let record = self.records.table(stable)?;
+        let dropped = record.remains.as_ref()?.head.life.as_ref()?;
+        record
+            .head
+            .floor
+            .filter(|_| dropped.definition.relation.is_some())
     }
 
     /// The time of the last drop of a table with this stable name, even if none has it now.
@@ -261,6 +274,25 @@ impl Catalog {
             .tables()
             .flat_map(|table| table.indexes.iter().map(move |index| (table, index)));
         all.find(|(_, index)| index.name.eq_ignore_ascii_case(name))
+    }
+
+    /// The table and the stable name of what `CREATE INDEX` called `name`, even if a merge has left
+    /// it without a column.
+    pub fn declared_index(&self, name: &str) -> Option<(&Arc<Table>, &Text)> {
+        self.tables.iter().find_map(
+            |Entry {
+                 table, blueprint, ..
+             }| {
+                let at = blueprint
+                    .index_names
+                    .iter()
+                    .position(|own| own.eq_ignore_ascii_case(name))?;
+                Some((
+                    table,
+                    living(&blueprint.lineage.last()?.indexes).get(at)?.stable(),
+                ))
+            },
+        )
     }
 
     /// The foreign keys of `table`, in the order of [`Table::foreign_keys`].

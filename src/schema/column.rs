@@ -1,6 +1,7 @@
 //! A compiled column.
 
 use foldhash::HashSet;
+use serde_json::Value as Json;
 
 use super::types::Domain;
 use super::{ColumnSchema, ColumnType, Expression, Misfit, OnConflict};
@@ -178,6 +179,26 @@ impl Column {
             _ => serde_json::from_str(text),
         };
         Ok(elements.map_err(|_| "it is not an array; write array(...) or a JSON array")?)
+    }
+
+    /// What a field of a struct or of a JSON object gives the column, not yet coerced.
+    pub fn value_of_json(&self, json: &Json) -> Value {
+        let bytes = |json: &Json| {
+            let byte = |item: &Json| u8::try_from(item.as_u64()?).ok();
+            json.as_array()?
+                .iter()
+                .map(byte)
+                .collect::<Option<Vec<u8>>>()
+        };
+        let one = |json: &Json| match self.kind {
+            ColumnType::Json if !json.is_null() => Value::Json(json.to_string().into()),
+            ColumnType::Blob if let Some(bytes) = bytes(json) => bytes.into(),
+            _ => Value::blob_from_json(json).unwrap_or_else(|| json.into()),
+        };
+        match json {
+            Json::Array(elements) if self.array => Value::Array(elements.iter().map(one).collect()),
+            _ => one(json),
+        }
     }
 
     /// The error for a value that does not fit.

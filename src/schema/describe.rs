@@ -96,6 +96,15 @@ impl TableSchema {
     }
 
     /// The tables that it inherits from or, as a relation, links.
+    pub(crate) fn linked_tables(&self) -> impl Iterator<Item = &String> {
+        let ends = self
+            .relation
+            .iter()
+            .flat_map(|relation| relation.from.iter().chain(&relation.to));
+        self.inherits.iter().chain(ends)
+    }
+
+    /// See [`Self::linked_tables`].
     pub(super) fn linked_tables_mut(&mut self) -> impl Iterator<Item = &mut String> {
         let ends = self
             .relation

@@ -16,6 +16,7 @@ mod column;
 mod compile;
 mod definition;
 mod describe;
+mod export;
 mod index;
 mod link;
 mod naming;
@@ -24,14 +25,15 @@ mod table;
 mod types;
 
 pub use catalog::Catalog;
-pub use change::Change;
+pub use change::{Alteration, Change, ColumnEdit, Edit, WrittenType};
 pub use column::{Column, Source};
-pub use compile::{ExprCompiler, Expression};
+pub use compile::{ExprCompiler, Expression, RELATION_COLUMNS};
 pub use definition::{
     ColumnOptions, ColumnSchema, Constraint, DeletePolicy, IndexPartSchema, IndexSchema,
     OnConflict, Options, Reference, ReferenceAction, RelationSchema, TableOptions, TableSchema,
     Validation, View,
 };
+pub use export::Schema;
 pub use index::{Index, IndexEntry, IndexOrigin, IndexPart, Lookup};
 pub use link::{End, ForeignKey, Link, Parent, Relation};
 pub use naming::KeyValues;

@@ -22,6 +22,9 @@ use crate::delta::names::SCHEMA;
 use crate::delta::{Delta, DeltaId, Pointer};
 use crate::value::{Text, Timestamp, Value};
 
+/// Comes before a number in a stable name that had to differ from the name: `price~2`.
+pub const STABLE_SUFFIX: char = '~';
+
 /// What a schema delta is about.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Subject {

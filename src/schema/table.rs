@@ -2,9 +2,10 @@
 
 use foldhash::HashMap;
 
+use super::compile::RELATION_COLUMNS;
 use super::{
-    Column, ColumnType, Constraint, DeletePolicy, Expression, ForeignKey, Index, OnConflict,
-    Relation, Source, TableSchema, Validation, fold,
+    Column, ColumnType, Constraint, DeletePolicy, Expression, ForeignKey, HIDDEN_KEY, Index,
+    OnConflict, Relation, Source, TableSchema, Validation, fold,
 };
 use crate::delta::RELATIONS;
 use crate::error::{Error, Result, unknown};
@@ -131,6 +132,23 @@ impl Table {
             .iter()
             .enumerate()
             .filter(|(_, column)| !column.hidden)
+    }
+
+    /// The columns that users defined: all but a hidden key and those that every relation has.
+    pub fn defined_columns(&self) -> impl Iterator<Item = &Column> {
+        let built_in = self.relation.as_ref().map_or(0, |_| RELATION_COLUMNS.len());
+        self.columns[built_in..]
+            .iter()
+            .filter(|column| column.name != HIDDEN_KEY)
+    }
+
+    /// `table` or `relation`.
+    pub fn noun(&self) -> &'static str {
+        if self.relation.is_some() {
+            "relation"
+        } else {
+            "table"
+        }
     }
 
     /// The column that `rowid` stands for: the key, where that is one INTEGER.

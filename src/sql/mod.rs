@@ -15,6 +15,7 @@ pub mod exec;
 pub mod parse;
 pub mod plan;
 pub mod sources;
+mod unparse;
 
 use crate::error::{Result, bail};
 use crate::expr::Functions;

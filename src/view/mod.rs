@@ -3,8 +3,11 @@
 
 mod compose;
 mod entity;
+pub mod expand;
+pub mod files;
 pub mod history;
 pub mod links;
+pub mod relations;
 mod resolver_map;
 
 pub use compose::{Composed, Filtered, Mapped, View, run};

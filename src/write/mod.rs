@@ -2,6 +2,7 @@
 #![allow(unused_variables)]
 
 pub mod constraints;
+pub mod files;
 pub mod undo;
 
 use std::path::Path;
@@ -229,7 +230,7 @@ impl Writer {
         todo!()
     }
     /// As `write`, for a change of schema: timed also after every delta of the tables in `after`, as a drop must be.
-    pub fn define(&mut self, deltas: Vec<Vec<Pointer>>, after: &[&Table]) -> Result<()> {
+    pub fn define(&mut self, change: &crate::schema::Change) -> Result<()> {
         todo!()
     }
     /// Takes in finished deltas as they are, in bounded memory. On an error, roll back to a mark.

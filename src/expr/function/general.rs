@@ -2,6 +2,8 @@
 
 use std::cmp::Ordering;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
+
 use super::Body::{Collating, Database, Lowered, Random, Total};
 use super::{Builtin, MANY};
 use crate::error::{Result, bail};
@@ -37,6 +39,8 @@ pub static FUNCTIONS: &[Builtin] = &[
         Random(|_| Ok(fastrand::i64(-i64::MAX..).into())),
     ),
     Builtin::new("randomblob", 1..=1, Random(randomblob)),
+    Builtin::new("file", 2..=3, Total(file)),
+    Builtin::new("file_bytes", 1..=1, Database(DatabaseFunction::FileBytes)),
     Builtin::new("changes", 0..=0, Database(DatabaseFunction::Changes)),
     Builtin::new(
         "total_changes",
@@ -125,6 +129,20 @@ fn zeroes(count: i64) -> Result<Vec<u8>> {
 }
 
 /// From the system's generator, since people make keys and tokens of it.
+/// `file(bytes, name [, mime_type])`: a FILE value that brings its bytes, for a write to store.
+fn file(args: &[Value]) -> Result<Value> {
+    let data = match &args[0] {
+        Value::Null => return Ok(Value::Null),
+        Value::Blob(bytes) => BASE64_STANDARD.encode(bytes),
+        other => BASE64_STANDARD.encode(other.to_text().as_bytes()),
+    };
+    let mime_type = args
+        .get(2)
+        .cloned()
+        .unwrap_or("application/octet-stream".into());
+    Ok(serde_json::json!({ "name": args[1], "mimeType": mime_type, "data": data }).into())
+}
+
 fn randomblob(args: &[Value]) -> Result<Value> {
     let mut bytes = zeroes(args[0].to_integer().max(1))?;
     if let Err(error) = getrandom::fill(&mut bytes) {

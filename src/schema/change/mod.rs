@@ -1,27 +1,231 @@
 //! Local changes of schema.
+//!
+//! An [`Edit`] says what a user asks for, under today's names. A [`Change`] turns it into steps
+//! under stable names, tries those on the catalog, and refuses them if they would add a problem.
+//! What depends on the rows, such as whether a new UNIQUE holds, is for the caller to check.
+
+mod alter;
+mod create;
+mod edit;
+mod stored;
+mod warn;
 
 use std::sync::Arc;
 
-use super::Table;
-use super::record::{Action, Subject};
-use crate::delta::Pointer;
+pub use edit::{Alteration, ColumnEdit, Edit, WrittenType};
+
+use super::record::{Action, Records, Subject};
+use super::{Catalog, Column, ExprCompiler, Link, Source, Table};
+use crate::delta::{DeltaId, Pointer};
+use crate::error::{Result, err};
+use crate::resolve::Registry;
 use crate::value::Timestamp;
 
 /// A change of schema that has been tried on a catalog, and only needs to be written.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Change {
     steps: Vec<(Subject, Action)>,
     /// Its deltas must be timed after this: the last schema delta about what it touches.
     pub after: Timestamp,
     /// The tables that it drops, or drops a column of. Its deltas must be timed after all of theirs.
     pub cuts: Vec<Arc<Table>>,
+    /// What is allowed, and probably not what was meant.
+    pub warnings: Vec<String>,
+    /// The definitions that it started from.
+    base: Records,
+    /// The catalog as it will be, but for the times of its deltas.
+    outcome: Catalog,
+    /// The time that the last step was tried at.
+    clock: Timestamp,
+}
+
+/// One edit while it is turned into steps.
+struct Planner<'a> {
+    catalog: &'a Catalog,
+    compiler: &'a dyn ExprCompiler,
+    steps: Vec<(Subject, Action)>,
+    cuts: Vec<Arc<Table>>,
 }
 
 impl Change {
+    /// The change that leaves `catalog` as it is.
+    pub fn none(catalog: &Catalog) -> Self {
+        Self {
+            steps: Vec::new(),
+            after: Timestamp::default(),
+            cuts: Vec::new(),
+            warnings: Vec::new(),
+            base: catalog.records.clone(),
+            outcome: catalog.clone(),
+            clock: Timestamp::now(),
+        }
+    }
+
+    /// This change, and then `edit`.
+    pub fn then(mut self, edit: &Edit, compiler: &dyn ExprCompiler) -> Result<Self> {
+        let mut planner = Planner {
+            catalog: &self.outcome,
+            compiler,
+            steps: Vec::new(),
+            cuts: Vec::new(),
+        };
+        planner.plan(edit)?;
+        let Planner { steps, cuts, .. } = planner;
+
+        let mut records = self.outcome.records.clone();
+        let last_change = |(subject, _): &(Subject, Action)| self.base.changed(subject);
+        self.after = steps
+            .iter()
+            .map(last_change)
+            .fold(self.after, Timestamp::max);
+        for (subject, action) in &steps {
+            self.clock = self.clock.max(self.after).next();
+            records.apply(subject, action, &(self.clock, DeltaId::from("trial")));
+        }
+        let next = self.outcome.with_records(records, compiler);
+        require_no_new_problem(&self.outcome, &next).map_err(|error| match edit.removal() {
+            Some(removed) => error.context(format_args!("cannot drop {removed}, which is needed")),
+            None => error,
+        })?;
+        self.warnings.extend(warn::about(&self.outcome, &next));
+        self.steps.extend(steps);
+        self.cuts.extend(cuts);
+        self.outcome = next;
+        Ok(self)
+    }
+
+    /// The catalog as it will be. Its tables are for checking names, not for reading rows.
+    pub fn outcome(&self) -> &Catalog {
+        &self.outcome
+    }
+
+    /// Whether there is nothing to write.
+    pub fn is_empty(&self) -> bool {
+        self.steps.is_empty()
+    }
+
     /// The pointers of each of its deltas. Their canonical order must be this order.
     pub fn deltas(&self) -> impl ExactSizeIterator<Item = Vec<Pointer>> {
         self.steps
             .iter()
             .map(|(subject, action)| action.pointers(subject))
+    }
+
+    /// Refuses a resolver that is not registered, and a new cycle or missing dependency.
+    pub fn check_plugins(&self, before: &Catalog, registry: &Registry) -> Result<()> {
+        for (old, table) in self
+            .outcome
+            .changed_since(before)
+            .filter(|(_, table)| table.has_plugins())
+        {
+            let old = old.map(|old| (old, old.evaluation(registry).graph));
+            let graph = table.evaluation(registry).graph;
+            for (at, column) in table.columns.iter().enumerate() {
+                let place = format_args!("{}.{}", table.name, column.name);
+                let was = old.as_ref().and_then(|(old, graph)| {
+                    let at = old.column_of_property(&column.stable)?;
+                    Some((&old.columns[at], graph.fault(at)))
+                });
+                if let Source::Plugin(spec) = &column.source
+                    && !was.is_some_and(|(was, _)| has_same_resolver(was, column))
+                {
+                    registry
+                        .compile(spec, column.resolver_domain())
+                        .map_err(|error| error.context(place))?;
+                }
+                if let (Some(fault), None) = (graph.fault(at), was.and_then(|(_, fault)| fault)) {
+                    return Err(fault.clone().context(place));
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn has_same_resolver(a: &Column, b: &Column) -> bool {
+    a.definition.resolve == b.definition.resolve
+}
+
+impl Planner<'_> {
+    fn plan(&mut self, edit: &Edit) -> Result<()> {
+        match edit {
+            Edit::CreateTable(schema) => self.create_table(schema),
+            Edit::AlterTable(name, alteration) => {
+                self.alter_table(self.catalog.require_table(name)?, alteration)
+            }
+            Edit::DropTable(name) => self.drop_table(self.catalog.require_table(name)?),
+            Edit::CreateIndex(index) => self.create_index(index),
+            Edit::DropIndex(name) => self.drop_index(name),
+            Edit::CreateView(view) => self.create_view(view),
+            Edit::ReplaceView(view) => self.replace_view(view),
+            Edit::DropView(name) => self.drop_view(name),
+        }
+    }
+
+    fn define(&mut self, subject: Subject, definition: &impl serde::Serialize) -> Result<()> {
+        self.steps
+            .push((subject, Action::Define(to_json(definition)?)));
+        Ok(())
+    }
+
+    fn revise(&mut self, subject: Subject, definition: &impl serde::Serialize) -> Result<()> {
+        self.steps
+            .push((subject, Action::Revise(to_json(definition)?)));
+        Ok(())
+    }
+}
+
+fn to_json(definition: &impl serde::Serialize) -> Result<String> {
+    serde_json::to_string(definition)
+        .map_err(|error| err!(Invalid, "the definition cannot be stored: {error}"))
+}
+
+/// A problem that a merge brought does not stand in the way of other changes.
+fn require_no_new_problem(before: &Catalog, after: &Catalog) -> Result<()> {
+    for (old, table) in after.changed_since(before) {
+        let known = old.map_or(&[][..], |old| &old.problems);
+        let mut problems = table.problems.iter();
+        if let Some(new) =
+            problems.find(|problem| known.iter().all(|known| known.subject != problem.subject))
+        {
+            return Err(new.error.clone());
+        }
+    }
+    // As in SQLite a table that is referred to can go, but not the columns or the index that are.
+    for link in after.tables().flat_map(|table| after.links_from(table)) {
+        if let Err(error) = &link.parent
+            && after.referenced(&link.key.reference.table).is_some()
+            && before
+                .earlier_link(link)
+                .is_some_and(|old| old.parent.is_ok())
+        {
+            return Err(error.clone());
+        }
+    }
+    Ok(())
+}
+
+impl Catalog {
+    /// The tables that may differ from those of `before`, each after what it was there.
+    pub fn changed_since<'a>(
+        &'a self,
+        before: &'a Catalog,
+    ) -> impl Iterator<Item = (Option<&'a Arc<Table>>, &'a Arc<Table>)> {
+        let pairs = self
+            .tables()
+            .map(|table| (before.table_by_stable(&table.stable), table));
+        pairs.filter(|(old, table)| !old.is_some_and(|old| Arc::ptr_eq(old, table)))
+    }
+
+    /// What a foreign key of a later catalog was in this one.
+    pub fn earlier_link(&self, link: &Link) -> Option<&Link> {
+        fn columns(link: &Link) -> impl Iterator<Item = &str> {
+            link.key
+                .columns
+                .iter()
+                .map(|&at| link.child.columns[at].stable.as_str())
+        }
+        let mut links = self.links_from(&link.child).iter();
+        links.find(|old| old.key.reference == link.key.reference && columns(old).eq(columns(link)))
     }
 }

@@ -242,6 +242,7 @@ impl Draft<'_> {
     ) -> Result<()> {
         let mut shown = IndexSchema {
             name: name.to_string(),
+            table: self.table.name.to_string(),
             ..definition.clone()
         };
         let mut parts = Vec::new();
@@ -253,7 +254,13 @@ impl Draft<'_> {
                 .map(|at| self.table.columns[at].collation);
             part.expression.clone_from(&value.sql);
             parts.push(IndexPart {
-                collation: part.collate.or(own).unwrap_or_default(),
+                collation: part
+                    .collate
+                    .as_deref()
+                    .map(collation)
+                    .transpose()?
+                    .or(own)
+                    .unwrap_or_default(),
                 value,
             });
         }

@@ -13,7 +13,8 @@ use std::sync::Arc;
 use serde_json::json;
 
 pub use expression::{ExprCompiler, Expression};
-pub(super) use relation::{RELATION_COLUMNS, all_relations};
+pub use relation::RELATION_COLUMNS;
+pub(super) use relation::all_relations;
 
 use super::record::{Life, Records, TableRecord};
 use super::{Catalog, Membership, Problem, Source, Table, TableSchema, fold};

@@ -181,7 +181,10 @@ pub fn all_relations() -> Table {
     draft.settle_sources();
     draft.table.fingerprint = row_fingerprint(&draft.table);
     for end in ends {
-        draft.add_implicit_index(IndexOrigin::Relation, draft.parts_of(&[end, kind]));
+        draft.add_implicit_index(
+            IndexOrigin::Relation,
+            draft.parts_of(&[end, kind, draft.table.key[0]]),
+        );
     }
     draft.table
 }

@@ -158,6 +158,30 @@ impl ColumnSchema {
         }
     }
 
+    /// The `n` of a type that was spelled like `VARCHAR(n)`.
+    pub(crate) fn declared_length(&self) -> Option<u64> {
+        let declared = self
+            .declared_as
+            .as_deref()
+            .filter(|_| self.kind == ColumnType::Text)?;
+        let (name, length) = declared.strip_suffix(')')?.split_once('(')?;
+        // The number after TIME counts the digits of a fraction.
+        length
+            .parse()
+            .ok()
+            .filter(|_| !name.to_ascii_uppercase().starts_with("TIME"))
+    }
+
+    /// Stops spelling the type as `VARCHAR(n)` once its length is another.
+    pub(crate) fn forget_stale_length(&mut self) {
+        if self
+            .declared_length()
+            .is_some_and(|length| Some(length) != self.options.max_length)
+        {
+            self.declared_as = None;
+        }
+    }
+
     /// `ARRAY`.
     #[must_use]
     pub fn array(mut self) -> Self {

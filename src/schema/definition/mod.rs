@@ -14,16 +14,25 @@ pub use constraint::{Constraint, OnConflict, Reference, ReferenceAction};
 pub use table::{DeletePolicy, RelationSchema, TableOptions, TableSchema, Validation};
 
 use crate::error::{Result, bail, err, unknown};
-use crate::value::{Collation, Value};
+use crate::value::Value;
 
-/// `CREATE INDEX`, less the table.
+/// The definition of an index: what `CREATE INDEX` says, as data.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct IndexSchema {
+    /// The index's name.
     pub name: String,
+    /// The table that it is on.
+    // A schema delta leaves it out, since its subject names the table.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub table: String,
+    /// What its entries are sorted by.
     pub parts: Vec<IndexPartSchema>,
+    /// Whether two rows may not share an entry.
     #[serde(default, skip_serializing_if = "is_default")]
     pub unique: bool,
+    /// The SQL condition that a row must meet to have an entry.
     #[serde(default, rename = "where", skip_serializing_if = "is_default")]
     pub predicate: Option<String>,
 }
@@ -31,20 +40,58 @@ pub struct IndexSchema {
 /// One term of an index.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct IndexPartSchema {
     /// SQL: a column's name, or any expression.
     pub expression: String,
+    /// A collation in place of the column's own.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub collate: Option<Collation>,
-    /// Only shown: every index is stored ascending and scanned either way.
+    pub collate: Option<String>,
+    /// Whether `DESC` was written. Any index is read in either direction.
     #[serde(default, skip_serializing_if = "is_default")]
     pub descending: bool,
 }
 
-/// A named query.
+impl IndexSchema {
+    /// An index on `table` over some SQL expressions, which may be no more than names of columns.
+    pub fn new(
+        name: impl Into<String>,
+        table: impl Into<String>,
+        parts: impl IntoIterator<Item = impl Into<String>>,
+    ) -> Self {
+        let part = |expression| IndexPartSchema {
+            expression,
+            collate: None,
+            descending: false,
+        };
+        Self {
+            name: name.into(),
+            table: table.into(),
+            parts: strings(parts).into_iter().map(part).collect(),
+            unique: false,
+            predicate: None,
+        }
+    }
+
+    /// `UNIQUE`.
+    #[must_use]
+    pub fn unique(mut self) -> Self {
+        self.unique = true;
+        self
+    }
+
+    column::setters! {
+        /// `WHERE predicate`.
+        predicate(String) => predicate;
+    }
+}
+
+/// The definition of a view: a named query.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct View {
+    /// The view's name.
     pub name: String,
     /// Names for the query's columns; empty when it keeps its own.
     #[serde(default, skip_serializing_if = "is_default")]

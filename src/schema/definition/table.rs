@@ -4,6 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::column::{counts, setters};
 use super::{ColumnSchema, Constraint, OnConflict, Options, ReferenceAction, is_default, strings};
+use crate::error::Result;
+use crate::value::Value;
 
 /// The definition of a table or a relation: what `CREATE TABLE` says, as data.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -251,6 +253,15 @@ impl TableSchema {
         namespace(String) => options.namespace;
         /// Sets [`TableOptions::description`].
         description(String) => options.description;
+    }
+
+    /// Sets one option of `WITH (...)`: a table's, or on a relation also a relation's.
+    pub(crate) fn set_option(&mut self, name: &str, value: &Value) -> Result<()> {
+        let is_it = |known: &&str| known.eq_ignore_ascii_case(name);
+        match &mut self.relation {
+            Some(relation) if !TableOptions::NAMES.iter().any(is_it) => relation.set(name, value),
+            _ => self.options.set(name, value),
+        }
     }
 
     /// The namespace and then the name, if the table has a namespace.

@@ -113,6 +113,30 @@ impl From<&str> for EnumOption {
 }
 
 impl ColumnType {
+    /// The names that a misspelt type is compared with.
+    pub(crate) const NAMES: [&'static str; 20] = [
+        "TEXT",
+        "INTEGER",
+        "REAL",
+        "NUMERIC",
+        "BOOLEAN",
+        "DATE",
+        "DATETIME",
+        "TIMESTAMP",
+        "DATERANGE",
+        "ENUM",
+        "EMAIL",
+        "URL",
+        "PHONE",
+        "PERSON",
+        "FILE",
+        "JSON",
+        "BLOB",
+        "CREATED",
+        "UPDATED",
+        "CREATED_BY",
+    ];
+
     /// `ENUM(options)`, given ids or [`EnumOption`]s.
     pub fn one_of(options: impl IntoIterator<Item = impl Into<EnumOption>>) -> Self {
         Self::Enum(options.into_iter().map(Into::into).collect())

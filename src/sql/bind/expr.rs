@@ -128,6 +128,7 @@ impl Binder<'_> {
 
     fn column(&mut self, table: Option<&str>, name: &Ident) -> Result<Typed> {
         if let Some(column) = self.find_column(table, &name.value)? {
+            self.note_mention(table, name);
             return Ok(column);
         }
         match literal::truth(&name.value) {

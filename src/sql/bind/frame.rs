@@ -183,7 +183,7 @@ impl Binder<'_> {
     }
 
     /// The frames whose names are in sight, innermost first, each with its level.
-    fn frames_in_sight(&self) -> impl Iterator<Item = (usize, &Frame)> {
+    pub(super) fn frames_in_sight(&self) -> impl Iterator<Item = (usize, &Frame)> {
         let outer = self
             .closures
             .iter()

@@ -21,6 +21,7 @@ mod order;
 mod perspective;
 mod place;
 mod query;
+mod rename;
 mod scope;
 mod select;
 mod table;
@@ -65,6 +66,8 @@ pub struct Binder<'a> {
     /// The time at which an enclosing view is read.
     as_of: Option<AsOf>,
     spent: Spent,
+    /// Set while a view is searched for a column that is being renamed.
+    sought: Option<rename::Sought>,
 }
 
 /// What the statement has used of the limits that its tokens cannot show.
@@ -111,6 +114,7 @@ impl<'a> Binder<'a> {
             views: Vec::new(),
             as_of: None,
             spent: Spent::default(),
+            sought: None,
         }
     }
 

@@ -40,6 +40,8 @@ pub(super) struct Entry {
     /// Whether it is reached only through its table's name, as the sides of a USING column are.
     needs_table: bool,
     is_rowid: bool,
+    /// Whether it is the column whose mentions a rename is looking for.
+    pub is_sought: bool,
 }
 
 impl Entry {
@@ -51,6 +53,7 @@ impl Entry {
             is_hidden: false,
             needs_table: false,
             is_rowid: false,
+            is_sought: false,
         }
     }
 
@@ -122,6 +125,14 @@ impl Scope {
             entries: Rc::new(entries),
             width,
         }
+    }
+
+    /// Marks one column of a table's row as [sought](Entry::is_sought).
+    pub(super) fn seeking(mut self, column: Option<usize>) -> Self {
+        if let Some(at) = column {
+            Rc::make_mut(&mut self.entries)[at].is_sought = true;
+        }
+        self
     }
 
     pub fn width(&self) -> usize {

@@ -17,7 +17,7 @@ use super::{Binder, Output, Relation, place};
 use crate::error::{Error, Result, bail, err, unknown};
 use crate::expr::Expr;
 use crate::limits::VIEW_NESTING;
-use crate::schema::{ALL_RELATIONS, Column, Table, View};
+use crate::schema::{Column, Table, View};
 use crate::sql::parse::{self, Source};
 use crate::sql::plan::{self, Plan};
 use crate::sql::sources::{self, SOURCES, SourceColumn};
@@ -303,7 +303,7 @@ impl<'a> Binder<'a> {
             let rows = Rows::Plan(Plan::scan(table.clone(), alias.into(), as_of));
             return Ok(Input {
                 rows,
-                scope: Scope::of_table(table, alias),
+                scope: Scope::of_table(table, alias).seeking(self.sought_column(table)),
             });
         }
         if let Some(view) = self.catalog.view(&name.value) {
@@ -318,9 +318,7 @@ impl<'a> Binder<'a> {
 
     /// A view may have been written on a copy that did not know of a table's new name.
     fn readable_table(&self, name: &str) -> Option<&'a Arc<Table>> {
-        if name.eq_ignore_ascii_case(ALL_RELATIONS) {
-            Some(self.catalog.all_relations())
-        } else if self.views.is_empty() || self.catalog.view(name).is_some() {
+        if self.views.is_empty() || self.catalog.view(name).is_some() {
             self.catalog.table(name)
         } else {
             self.catalog.table_once_named(name)
@@ -337,7 +335,7 @@ impl<'a> Binder<'a> {
     }
 
     /// Binds a view's query, which sees nothing of the statement but the time at which to read.
-    fn view(&mut self, view: &'a View, as_of: Option<AsOf>) -> Result<Relation> {
+    pub(super) fn view(&mut self, view: &'a View, as_of: Option<AsOf>) -> Result<Relation> {
         if self.views.contains(&&*view.name) {
             bail!(Invalid, "view {} is defined by itself", view.name);
         }
@@ -464,5 +462,5 @@ pub(super) fn traits(column: &Column) -> Traits {
 }
 
 fn computed_names<'n>() -> impl Iterator<Item = &'n str> {
-    SOURCES.iter().map(|(name, _)| *name).chain([ALL_RELATIONS])
+    SOURCES.iter().map(|(name, _)| *name)
 }

@@ -3,6 +3,8 @@
 //! Each is a [`TableSource`] in a file of its own, and has one line in [`SOURCES`].
 
 mod json_each;
+mod relations;
+mod schema;
 mod series;
 mod table_call;
 mod violations;
@@ -21,6 +23,12 @@ pub type Binder = fn(&Call) -> Result<Arc<dyn TableSource>>;
 
 /// Every source, by the name that a `FROM` clause gives it.
 pub const SOURCES: &[(&str, Binder)] = &[
+    ("_columns", schema::bind_columns),
+    ("_indexes", schema::bind_indexes),
+    ("_relations", relations::bind),
+    ("_tables", schema::bind_tables),
+    ("sqlite_master", schema::bind_sqlite_schema),
+    ("sqlite_schema", schema::bind_sqlite_schema),
     ("generate_series", series::bind),
     ("json_each", json_each::bind_each),
     ("json_tree", json_each::bind_tree),

@@ -11,6 +11,7 @@ use crate::error::{Error, Result, err};
 use crate::schema::{KeyValues, OnConflict, Source, Table};
 use crate::value::{Timestamp, Value};
 use crate::view::Reader;
+use crate::write::files::{self, Uploads};
 use crate::write::{Stamp, Writer};
 
 /// What two rows can clash on.
@@ -36,6 +37,7 @@ pub struct Editor<'a> {
     pub(super) departures: VecDeque<Departure>,
     /// The rules of the other tables that actions have reached.
     pub(super) reached: Vec<Arc<Rules>>,
+    uploads: Uploads,
 }
 
 impl<'a> Editor<'a> {
@@ -55,6 +57,7 @@ impl<'a> Editor<'a> {
             doubts: Vec::new(),
             departures: VecDeque::new(),
             reached: Vec::new(),
+            uploads: Uploads::default(),
         }
     }
 
@@ -94,6 +97,10 @@ impl<'a> Editor<'a> {
     #[inline]
     pub fn admit(&mut self, rules: &Rules, row: &mut [Value]) -> Result<bool> {
         let table = &rules.table;
+        self.uploads.clear();
+        for &at in &rules.files {
+            self.uploads.detach(&table.columns[at], &mut row[at])?;
+        }
         for (at, value) in row
             .iter_mut()
             .enumerate()
@@ -159,7 +166,7 @@ impl<'a> Editor<'a> {
             && self.choice(table.on_duplicate_key) != OnConflict::Replace
         {
             return match self.writer.insert(table, row)? {
-                true => Ok(Some(key)),
+                true => self.uploads.store(self.writer).map(|()| Some(key)),
                 false => self
                     .refuse(table.on_duplicate_key, || duplicate_key(table, &key))
                     .map(|_| None),
@@ -170,6 +177,7 @@ impl<'a> Editor<'a> {
         }
         self.note_references(rules, None, &row)?;
         self.writer.insert(table, row)?;
+        self.uploads.store(self.writer)?;
         Ok(Some(key))
     }
 
@@ -181,9 +189,26 @@ impl<'a> Editor<'a> {
         key: &[Value],
         changes: &mut [(usize, Value)],
     ) -> Result<Option<KeyValues>> {
+        self.detach_files(rules, changes)?;
         let key = self.change(rules, key, changes)?;
+        if key.is_some() {
+            self.uploads.store(self.writer)?;
+        }
         self.follow_departures()?;
         Ok(key)
+    }
+
+    /// The row of an upsert was admitted first, so its bytes may be waiting already.
+    #[inline]
+    fn detach_files(&mut self, rules: &Rules, changes: &mut [(usize, Value)]) -> Result<()> {
+        for (at, value) in changes
+            .iter_mut()
+            .filter(|(at, _)| rules.files.contains(at))
+        {
+            self.uploads.detach(&rules.table.columns[*at], value)?;
+        }
+        self.uploads.keep_for(changes);
+        Ok(())
     }
 
     /// Deletes a row, and says whether it was there.
@@ -199,7 +224,7 @@ impl<'a> Editor<'a> {
         for key in keys {
             self.note_removal(rules, key)?;
         }
-        let erased = self.writer.erase(&rules.table, keys)?;
+        let erased = files::erase_rows(self.writer, &rules.table, keys)?;
         self.follow_departures()?;
         Ok(erased)
     }
@@ -219,6 +244,8 @@ impl<'a> Editor<'a> {
                 return Err(null_in(table, at));
             }
         }
+        self.detach_files(rules, values)?;
+        self.uploads.store(self.writer)?;
         for (at, value) in values.iter_mut() {
             match table.columns[*at].coerce_claim(value) {
                 Ok(claimed) if !table.columns[*at].array => *value = claimed,

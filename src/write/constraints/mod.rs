@@ -10,6 +10,7 @@
 
 mod cap;
 mod editor;
+mod flaws;
 mod keys;
 mod merged;
 mod pending;
@@ -19,6 +20,7 @@ mod tie;
 mod violations;
 
 pub use editor::{Editor, Unique};
+pub use flaws::{Flaw, flaws};
 pub use merged::count_new;
 pub use pending::Pending;
 pub use rules::Rules;

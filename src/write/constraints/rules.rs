@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::cap::Cap;
 use super::tie::Tie;
 use crate::error::Result;
-use crate::schema::{Catalog, Column, Source, Table, Validation};
+use crate::schema::{Catalog, Column, ColumnType, Source, Table, Validation};
 use crate::value::Value;
 
 /// A table's constraints, worked out for one catalog.
@@ -17,6 +17,8 @@ pub struct Rules {
     pub(super) required: Vec<usize>,
     /// The indexes whose expressions may fail on a row.
     pub(super) computed_indexes: Vec<usize>,
+    /// The FILE columns, whose values may bring bytes to be stored.
+    pub(super) files: Vec<usize>,
     pub(super) caps: Vec<Cap>,
     pub(super) outgoing: Vec<Arc<Tie>>,
     pub(super) incoming: Vec<Arc<Tie>>,
@@ -45,6 +47,9 @@ impl Rules {
                 .filter(|&at| is_required(&table.columns[at]))
                 .collect(),
             computed_indexes: (0..table.indexes.len()).filter(is_computed).collect(),
+            files: (0..table.columns.len())
+                .filter(|&at| table.columns[at].kind == ColumnType::File)
+                .collect(),
             caps: Cap::all_of(table),
             outgoing: Tie::outgoing(catalog, table),
             incoming: Tie::incoming(catalog, table),

@@ -1,0 +1,127 @@
+//! `CREATE TABLE ... AS`.
+
+use std::sync::Arc;
+
+use super::Writing;
+use crate::error::Result;
+use crate::schema::{Change, ColumnSchema, ColumnType, Edit, TableSchema};
+use crate::sql::bind::Compiler;
+use crate::sql::exec::{Cursor, Spool, SpoolPosition};
+use crate::sql::plan::{self, Query};
+use crate::value::Value;
+use crate::write::constraints::{Editor, Rules};
+
+impl Writing<'_> {
+    pub(super) fn copy(&mut self, schema: &TableSchema, query: &Query) -> Result<u64> {
+        let mut cursor = Cursor::new(Arc::new(plan::optimize(
+            query.clone(),
+            &self.writer.reader(),
+        )));
+        let mut rows = Spool::new(self.setting.memory_budget);
+        let mut seen = vec![Seen::Nothing; schema.columns.len()];
+        while let Some(batch) = cursor.next(&self.context())? {
+            for (seen, values) in seen.iter_mut().zip(&batch.columns) {
+                *seen = values.iter().fold(*seen, |seen, value| seen.and(&value));
+            }
+            rows.push(batch)?;
+        }
+        let mut schema = schema.clone();
+        schema
+            .columns
+            .iter_mut()
+            .zip(seen)
+            .for_each(|(column, seen)| seen.refine(column));
+        let name = schema.name.clone();
+        let change = Change::none(self.writer.catalog())
+            .then(&Edit::CreateTable(Box::new(schema)), &Compiler)?;
+        self.writer.define(&change)?;
+
+        let catalog = self.writer.catalog().clone();
+        let (rules, setting) = (
+            Rules::new(&catalog, catalog.require_table(&name)?),
+            self.setting,
+        );
+        let mut editor = Editor::new(self.writer, self.pending, false, None);
+        let mut position = SpoolPosition::default();
+        while let Some(batch) = rows.read(&mut position)? {
+            setting.context(editor.reader()).check_cancelled()?;
+            for mut row in batch.rows() {
+                let key = editor.generate_key(&rules.table)?;
+                row.push(key);
+                editor.admit(&rules, &mut row)?;
+                editor.insert(&rules, row)?;
+            }
+        }
+        Ok(rows.len())
+    }
+}
+
+/// What a column of the query held, NULLs aside.
+#[derive(Clone, Copy, PartialEq)]
+enum Seen {
+    Nothing,
+    Booleans,
+    Integers,
+    Reals,
+    Numbers,
+    Texts,
+    Documents,
+    Arrays,
+    Anything,
+}
+
+impl Seen {
+    fn and(self, value: &Value) -> Self {
+        let own = match value {
+            Value::Null => return self,
+            Value::Boolean(_) => Self::Booleans,
+            Value::Integer(_) => Self::Integers,
+            Value::Real(_) => Self::Reals,
+            Value::Text(_) => Self::Texts,
+            Value::Json(_) => Self::Documents,
+            Value::Array(_) if is_set(value) => Self::Arrays,
+            Value::Array(_) | Value::Blob(_) => Self::Anything,
+        };
+        match self {
+            _ if self == Self::Nothing || self == own => own,
+            _ if self.is_numeric() && own.is_numeric() => Self::Numbers,
+            _ => Self::Anything,
+        }
+    }
+
+    fn is_numeric(self) -> bool {
+        matches!(
+            self,
+            Self::Booleans | Self::Integers | Self::Reals | Self::Numbers
+        )
+    }
+
+    /// An affinity says too little to keep a boolean, a document or 2.0 as it is, and unlike a type
+    /// it does not promise that every value fits.
+    fn refine(self, column: &mut ColumnSchema) {
+        use ColumnType::{Any, Boolean, Integer, Json, Numeric, Real, Text};
+        column.array = self == Self::Arrays;
+        column.kind = match (&column.kind, self) {
+            (kind, Self::Nothing) => kind.clone(),
+            (Numeric, Self::Booleans) => Boolean,
+            (Any | Real, Self::Reals) | (Real, Self::Integers | Self::Numbers) => Real,
+            (Any | Text, Self::Documents) => Json,
+            (Text, Self::Texts) => Text,
+            (Integer, Self::Integers) => Integer,
+            (Integer | Numeric, seen) if seen.is_numeric() => Numeric,
+            _ => Any,
+        };
+    }
+}
+
+/// Whether an array column would hold `array` as it is.
+fn is_set(array: &Value) -> bool {
+    let Value::Array(elements) = array else {
+        return false;
+    };
+    let mut distinct = foldhash::HashSet::default();
+    elements.iter().all(|element| {
+        !matches!(element, Value::Null | Value::Json(_) | Value::Array(_))
+            && distinct.insert(element)
+    })
+}

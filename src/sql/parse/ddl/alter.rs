@@ -1,0 +1,103 @@
+//! ALTER TABLE.
+
+use super::{Ddl, column, constraint, if_exists, if_not_exists, name, options};
+use crate::error::Result;
+use crate::schema::{Alteration, ColumnEdit, Edit, TableSchema};
+use crate::sql::parse::Parser;
+use crate::value::Value;
+
+/// What follows ALTER.
+pub(super) fn parse(parser: &mut Parser) -> Result<Ddl> {
+    if !parser.eat("RELATION") {
+        parser.expect("TABLE")?;
+    }
+    let table = parser.table_name()?;
+    let mut is_optional = false;
+    let alteration = if parser.eat_all(&["RENAME", "TO"]) {
+        Alteration::Rename(name(parser)?)
+    } else if parser.eat("RENAME") {
+        let from = column_name(parser)?;
+        parser.expect("TO")?;
+        Alteration::RenameColumn {
+            from,
+            to: name(parser)?,
+        }
+    } else if parser.eat("ADD") {
+        parser.eat("COLUMN");
+        is_optional = if_not_exists(parser);
+        addition(parser, &table.value)?
+    } else if parser.eat_all(&["DROP", "CONSTRAINT"]) {
+        Alteration::DropConstraint(name(parser)?)
+    } else if parser.eat("DROP") {
+        parser.eat("COLUMN");
+        is_optional = if_exists(parser);
+        Alteration::DropColumn(name(parser)?)
+    } else if parser.eat("ALTER") {
+        Alteration::AlterColumn(column_name(parser)?, column_edit(parser)?)
+    } else if parser.eat("SET") {
+        Alteration::SetOptions(option_list(parser)?)
+    } else {
+        return Err(parser.expected("ADD, ALTER, DROP, RENAME or SET"));
+    };
+    Ok(Ddl::new(
+        Edit::AlterTable(table.value, alteration),
+        is_optional,
+        table.span,
+    ))
+}
+
+fn column_name(parser: &mut Parser) -> Result<String> {
+    parser.eat("COLUMN");
+    name(parser)
+}
+
+/// A column or a constraint.
+fn addition(parser: &mut Parser, table: &str) -> Result<Alteration> {
+    let (at, mut added) = (parser.span(), TableSchema::new(table));
+    if constraint::comes_next(parser) {
+        constraint::of_table(parser, &mut added)?;
+    } else {
+        column::definition(parser, &mut added)?;
+    }
+    let alteration = match added.columns.pop() {
+        Some(column) => Some(Alteration::AddColumn(Box::new(column), added.constraints)),
+        None => added.constraints.pop().map(Alteration::AddConstraint),
+    };
+    let alteration = alteration.filter(|_| added.primary_key.is_empty());
+    alteration.ok_or_else(|| parser.unsupported(at, "adding a PRIMARY KEY to a table"))
+}
+
+fn column_edit(parser: &mut Parser) -> Result<ColumnEdit> {
+    Ok(if parser.eat_all(&["SET", "RESOLVE"]) {
+        ColumnEdit::Resolve(Some(column::resolver(parser)?))
+    } else if parser.eat_all(&["DROP", "RESOLVE"]) {
+        ColumnEdit::Resolve(None)
+    } else if parser.eat_all(&["SET", "DEFAULT"]) {
+        ColumnEdit::Default(Some(column::default(parser)?))
+    } else if parser.eat_all(&["DROP", "DEFAULT"]) {
+        ColumnEdit::Default(None)
+    } else if parser.eat_all(&["SET", "NOT", "NULL"]) {
+        ColumnEdit::NotNull(true)
+    } else if parser.eat_all(&["DROP", "NOT", "NULL"]) {
+        ColumnEdit::NotNull(false)
+    } else if parser.eat("TYPE") || parser.eat_all(&["SET", "DATA", "TYPE"]) {
+        if parser.at_end() {
+            return Err(parser.expected("a type"));
+        }
+        ColumnEdit::Type(column::written_type(parser)?)
+    } else if parser.peek_at(1, "(") && parser.eat("SET") {
+        ColumnEdit::Options(option_list(parser)?)
+    } else {
+        return Err(parser
+            .expected("TYPE, SET (options), or SET or DROP with RESOLVE, DEFAULT or NOT NULL"));
+    })
+}
+
+fn option_list(parser: &mut Parser) -> Result<Vec<(String, Value)>> {
+    let mut list = Vec::new();
+    options(parser, |name, value| {
+        list.push((name.to_owned(), value.clone()));
+        Ok(())
+    })?;
+    Ok(list)
+}

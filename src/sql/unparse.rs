@@ -1,0 +1,298 @@
+//! Definitions back to the statements that make them.
+
+use super::parse::{self, quoted};
+use crate::schema::{
+    ColumnSchema, ColumnType, Constraint, IndexSchema, OnConflict, Options, RELATION_COLUMNS,
+    Reference, ReferenceAction, Schema, TableSchema, View,
+};
+use crate::value::Value;
+
+impl Schema {
+    /// A script that makes the schema.
+    pub fn to_sql(&self) -> String {
+        let tables = self.tables.iter().map(TableSchema::to_sql);
+        let statements = tables
+            .chain(self.indexes.iter().map(IndexSchema::to_sql))
+            .chain(self.views.iter().map(View::to_sql));
+        statements
+            .map(|statement| statement + ";")
+            .collect::<Vec<_>>()
+            .join("\n")
+    }
+}
+
+impl TableSchema {
+    /// The `CREATE TABLE` or `CREATE RELATION` that makes it.
+    pub fn to_sql(&self) -> String {
+        let mut options = self.options.given();
+        let mut sql = match &self.relation {
+            None => format!("CREATE TABLE {}", name(&self.name)),
+            Some(relation) => {
+                options.splice(..0, relation.given());
+                let end = |tables: &[String]| {
+                    if tables.is_empty() {
+                        "ANY".to_owned()
+                    } else {
+                        names(tables)
+                    }
+                };
+                format!(
+                    "CREATE RELATION {} FROM {} TO {}",
+                    name(&self.name),
+                    end(&relation.from),
+                    end(&relation.to)
+                )
+            }
+        };
+        match &self.elements()[..] {
+            [] if self.relation.is_some() => {}
+            [] => sql += " ()",
+            elements => sql += &format!(" (\n  {}\n)", elements.join(",\n  ")),
+        }
+        if !self.inherits.is_empty() {
+            sql += &format!(" INHERITS ({})", names(&self.inherits));
+        }
+        sql + &with(options)
+    }
+
+    fn elements(&self) -> Vec<String> {
+        let is_built_in =
+            |column: &str| self.relation.is_some() && RELATION_COLUMNS.contains(&column);
+        let mut key =
+            Some(&self.primary_key[..]).filter(|key| !key.iter().all(|column| is_built_in(column)));
+        let on_duplicate = on_conflict(self.on_duplicate_key);
+        let mut elements = Vec::new();
+        for column in self
+            .columns
+            .iter()
+            .filter(|column| !is_built_in(&column.name))
+        {
+            let is_key = key.take_if(|key| **key == [column.name.as_str()]).is_some();
+            let key = if is_key {
+                format!(" PRIMARY KEY{on_duplicate}")
+            } else {
+                String::new()
+            };
+            let typed = format!("{} {}", name(&column.name), column.type_sql());
+            elements.push(format!("{}{key}{}", typed.trim_end(), clauses(column)));
+        }
+        elements.extend(key.map(|key| format!("PRIMARY KEY ({}){on_duplicate}", names(key))));
+        elements.extend(self.constraints.iter().map(constraint));
+        elements
+    }
+}
+
+impl ColumnSchema {
+    /// The type as it is written; empty for a column with none.
+    pub(crate) fn type_sql(&self) -> String {
+        let element = match (&self.kind, &self.declared_as) {
+            (ColumnType::Enum(options), _) => {
+                let options = options
+                    .iter()
+                    .map(|option| Value::from(&option.id).to_sql() + &with(option.given()));
+                format!("ENUM({})", options.collect::<Vec<_>>().join(", "))
+            }
+            (_, Some(declared)) if is_spelling_of(declared, &self.kind) => declared.clone(),
+            (ColumnType::Any, _) if !self.array => String::new(),
+            (kind, _) => kind.name().to_owned(),
+        };
+        element + if self.array { " ARRAY" } else { "" }
+    }
+}
+
+/// A definition may have come from a peer, so its text is written out only where it is what it
+/// claims to be. Anything else could carry a statement of its own into a dump.
+fn is_spelling_of(declared: &str, kind: &ColumnType) -> bool {
+    parse::ddl::type_of(declared)
+        .is_ok_and(|read| read.kind == *kind && read.declared_as.as_deref() == Some(declared))
+}
+
+/// `sql` up to its last token if it is one expression, and otherwise as a text.
+fn expression(sql: &str) -> String {
+    tokens_of(sql, |parser| parser.expr().map(drop)).unwrap_or_else(|| Value::from(sql).to_sql())
+}
+
+fn tokens_of(
+    sql: &str,
+    rule: impl FnOnce(&mut parse::Parser) -> crate::error::Result<()>,
+) -> Option<String> {
+    let text = |parser: &mut parse::Parser| {
+        let start = parser.mark();
+        rule(parser).map(|()| parser.text_since(start).to_owned())
+    };
+    parse::parse(sql, text, |text, _| Ok(text)).ok()
+}
+
+fn clauses(column: &ColumnSchema) -> String {
+    let mut clauses = Vec::new();
+    clauses.extend(
+        column
+            .not_null
+            .then(|| format!(" NOT NULL{}", on_conflict(column.on_null))),
+    );
+    clauses.extend(column.unique.then(|| " UNIQUE".to_owned()));
+    clauses.extend(column.collate.as_deref().map(collate));
+    clauses.extend(column.default.as_deref().map(|sql| {
+        match tokens_of(sql, |parser| parser.literal().map(drop)) {
+            Some(literal) if !literal.is_empty() => format!(" DEFAULT {literal}"),
+            _ => format!(" DEFAULT ({})", expression(sql)),
+        }
+    }));
+    clauses.extend(
+        column
+            .generated
+            .as_deref()
+            .map(|sql| format!(" GENERATED ALWAYS AS ({})", expression(sql))),
+    );
+    clauses.extend(column.resolve.as_deref().map(|text| {
+        let spec = text.parse::<crate::resolve::ResolverSpec>();
+        format!(
+            " RESOLVE {}",
+            spec.map_or_else(|_| quoted(text), |spec| spec.to_string())
+        )
+    }));
+    clauses.extend(
+        column
+            .checks
+            .iter()
+            .map(|sql| format!(" CHECK ({})", expression(sql))),
+    );
+    clauses.extend(column.references.as_ref().map(reference));
+    let mut options = column.options.clone();
+    options
+        .max_length
+        .take_if(|length| Some(*length) == column.declared_length());
+    clauses.concat() + &with(options.given())
+}
+
+fn constraint(constraint: &Constraint) -> String {
+    let label = constraint
+        .name()
+        .map(|label| format!("CONSTRAINT {} ", name(label)));
+    label.unwrap_or_default()
+        + &match constraint {
+            Constraint::Check { condition, .. } => format!("CHECK ({})", expression(condition)),
+            Constraint::Unique {
+                columns,
+                collate: collations,
+                on_conflict: choice,
+                ..
+            } => {
+                let collation = |at: usize| Some(collate(collations.get(at)?.as_deref()?));
+                let terms = columns
+                    .iter()
+                    .enumerate()
+                    .map(|(at, column)| name(column) + &collation(at).unwrap_or_default());
+                format!(
+                    "UNIQUE ({}){}",
+                    terms.collect::<Vec<_>>().join(", "),
+                    on_conflict(*choice)
+                )
+            }
+            Constraint::ForeignKey {
+                columns,
+                references,
+                ..
+            } => {
+                format!("FOREIGN KEY ({}){}", names(columns), reference(references))
+            }
+        }
+}
+
+fn reference(reference: &Reference) -> String {
+    let mut sql = format!(" REFERENCES {}", name(&reference.table));
+    if !reference.columns.is_empty() {
+        sql += &format!(" ({})", names(&reference.columns));
+    }
+    for (event, action) in [
+        ("DELETE", reference.on_delete),
+        ("UPDATE", reference.on_update),
+    ] {
+        if action != ReferenceAction::NoAction {
+            sql += &format!(" ON {event} {}", action.sql());
+        }
+    }
+    sql + if reference.deferred {
+        " DEFERRABLE INITIALLY DEFERRED"
+    } else {
+        ""
+    }
+}
+
+impl IndexSchema {
+    /// The `CREATE INDEX` that makes it.
+    pub fn to_sql(&self) -> String {
+        let parts = self.parts.iter().map(|part| {
+            let collation = part.collate.as_deref().map(collate).unwrap_or_default();
+            expression(&part.expression) + &collation + if part.descending { " DESC" } else { "" }
+        });
+        let unique = if self.unique { "UNIQUE " } else { "" };
+        let filter = self
+            .predicate
+            .as_deref()
+            .map(|sql| format!(" WHERE {}", expression(sql)));
+        let (parts, filter) = (
+            parts.collect::<Vec<_>>().join(", "),
+            filter.unwrap_or_default(),
+        );
+        format!(
+            "CREATE {unique}INDEX {} ON {} ({parts}){filter}",
+            name(&self.name),
+            name(&self.table)
+        )
+    }
+}
+
+impl View {
+    /// The `CREATE VIEW` that makes it.
+    pub fn to_sql(&self) -> String {
+        let columns = if self.columns.is_empty() {
+            String::new()
+        } else {
+            format!(" ({})", names(&self.columns))
+        };
+        let query = tokens_of(&self.sql, |parser| parser.query().map(drop));
+        let query = query.unwrap_or_else(|| format!("SELECT {}", Value::from(&self.sql).to_sql()));
+        format!("CREATE VIEW {}{columns} AS {query}", name(&self.name))
+    }
+}
+
+/// Also quotes the words that are names anywhere but in a definition.
+fn name(name: &str) -> String {
+    match ["ANY", "IF"]
+        .iter()
+        .any(|word| name.eq_ignore_ascii_case(word))
+    {
+        true => format!("\"{name}\""),
+        false => quoted(name),
+    }
+}
+
+fn names(list: &[String]) -> String {
+    list.iter()
+        .map(|item| name(item))
+        .collect::<Vec<_>>()
+        .join(", ")
+}
+
+fn collate(collation: &str) -> String {
+    format!(" COLLATE {}", name(collation))
+}
+
+fn on_conflict(choice: Option<OnConflict>) -> String {
+    choice
+        .map(|choice| format!(" ON CONFLICT {}", choice.sql()))
+        .unwrap_or_default()
+}
+
+fn with(options: Vec<(String, Value)>) -> String {
+    let options: Vec<_> = options
+        .iter()
+        .map(|(name, value)| format!("{name} = {}", value.to_sql()))
+        .collect();
+    if options.is_empty() {
+        String::new()
+    } else {
+        format!(" WITH ({})", options.join(", "))
+    }
+}
