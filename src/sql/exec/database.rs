@@ -1,9 +1,11 @@
 //! The scalar functions whose answer lies in the database or the connection.
 
 use super::Context;
-use crate::error::Result;
+use crate::error::{Result, bail};
 use crate::expr::DatabaseFunction;
+use crate::resolve::ResolverSpec;
 use crate::value::Value;
+use crate::view;
 use crate::view::expand::{self, Expansion};
 use crate::view::files;
 
@@ -12,7 +14,7 @@ pub(super) fn call(function: DatabaseFunction, args: &[Value], context: &Context
         DatabaseFunction::Changes => Ok(context.counters.changes.into()),
         DatabaseFunction::TotalChanges => Ok(context.counters.total_changes.into()),
         DatabaseFunction::LastInsertRowid => Ok(context.counters.last_insert_rowid.into()),
-        DatabaseFunction::Resolved => todo!("resolve fills this in"),
+        DatabaseFunction::Resolved => resolved(args, context),
         DatabaseFunction::Expand => expand(args, context),
         DatabaseFunction::FileBytes => files::bytes_of(&context.reader, &args[0]),
     }
@@ -25,4 +27,20 @@ fn expand(args: &[Value], context: &Context) -> Result<Value> {
         .map_or(Ok(Expansion::to_depth(1)), Expansion::from_value)?;
     let row = expand::row(&context.reader, &args[0].to_text(), &args[1], &expansion)?;
     Ok(row.map_or(Value::Null, Value::from))
+}
+
+/// `resolved(entity, property [, resolver])`, which is NULL if any argument is.
+fn resolved(args: &[Value], context: &Context) -> Result<Value> {
+    let (entity, property, spec) = match args {
+        _ if args.iter().any(Value::is_null) => return Ok(Value::Null),
+        [entity, property, resolver] => (entity, property, resolver.to_text().parse()?),
+        [entity, property] => (entity, property, ResolverSpec::default()),
+        _ => bail!(Invalid, "resolved() takes 2 or 3 arguments"),
+    };
+    view::resolved(
+        &context.reader,
+        &entity.to_text(),
+        &property.to_text(),
+        &spec,
+    )
 }

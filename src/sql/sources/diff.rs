@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::table_call::{KEY, cursor_by_steps, key_column, table_of, wanted_keys};
 use super::{Call, Comparison, Request, SourceColumn, SourceCursor, TableSource};
-use crate::error::{Result, bail};
+use crate::error::Result;
 use crate::sql::exec::Context;
-use crate::value::{Affinity, Timestamp, Value};
+use crate::value::{Affinity, Timestamp};
 use crate::view::history::Diff;
 
 const PROPERTY: usize = 2;
@@ -44,7 +44,7 @@ impl TableSource for DiffSource {
             request
                 .arguments
                 .get(at)
-                .map_or(Ok(Timestamp::MAX), as_time)
+                .map_or(Ok(Timestamp::MAX), Timestamp::from_value)
         };
         let keys = wanted_keys(request, &table);
         let mut diff = Diff::new(&context.reader, table, time(1)?, time(2)?)?;
@@ -69,16 +69,5 @@ impl TableSource for DiffSource {
             }));
             Ok(true)
         }))
-    }
-}
-
-fn as_time(value: &Value) -> Result<Timestamp> {
-    match value.as_str() {
-        Some(text) => text.parse(),
-        None => bail!(
-            Type,
-            "diff() takes times such as '2026-03-01 12:00:00', not {}",
-            value.brief()
-        ),
     }
 }

@@ -2,10 +2,16 @@
 //!
 //! Each is a [`TableSource`] in a file of its own, and has one line in [`SOURCES`].
 
+mod conflicts;
+mod diff;
+mod history;
 mod json_each;
+mod log;
+mod log_filter;
 mod relations;
 mod schema;
 mod series;
+mod table_call;
 mod table_call;
 mod violations;
 
@@ -29,6 +35,11 @@ pub const SOURCES: &[(&str, Binder)] = &[
     ("_tables", schema::bind_tables),
     ("sqlite_master", schema::bind_sqlite_schema),
     ("sqlite_schema", schema::bind_sqlite_schema),
+    ("_claims", log::bind_claims),
+    ("_deltas", log::bind_deltas),
+    ("conflicts", conflicts::bind),
+    ("diff", diff::bind),
+    ("history", history::bind),
     ("generate_series", series::bind),
     ("json_each", json_each::bind_each),
     ("json_tree", json_each::bind_tree),
