@@ -12,7 +12,6 @@ mod relations;
 mod schema;
 mod series;
 mod table_call;
-mod table_call;
 mod violations;
 
 use std::fmt::Debug;
