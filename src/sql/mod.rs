@@ -77,16 +77,11 @@ pub fn prepare(text: &str, catalog: &Catalog, functions: &Functions) -> Result<P
     })
 }
 
-fn command(mut binder: Binder, statement: Statement) -> Result<(Command, Vec<String>)> {
+fn command(binder: Binder, statement: Statement) -> Result<(Command, Vec<String>)> {
     let command = match statement {
         Statement::Query(query) => {
-            let relation = binder.query(&query)?;
-            let names = relation
-                .columns
-                .iter()
-                .map(|column| column.name.to_string())
-                .collect();
-            return Ok((Command::Query(binder.finish(relation.plan)?), names));
+            let (query, names) = binder.statement(&query)?;
+            return Ok((Command::Query(query), names));
         }
         Statement::Write(write) if binder.is_sqlite_bookkeeping(&write.table) => Command::Nothing,
         Statement::Write(write) => {

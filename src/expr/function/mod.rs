@@ -57,7 +57,7 @@ impl ScalarFunction {
     }
 
     /// A function whose body is a closure.
-    pub(super) fn custom(
+    pub fn custom(
         name: &str,
         determinism: Determinism,
         body: impl Fn(&[Value]) -> Result<Value> + Send + Sync + 'static,

@@ -9,7 +9,7 @@ use super::Binder;
 use super::frame::{Clause, position_or_push};
 use super::typed::{Traits, Typed};
 use crate::error::{Error, ErrorKind, Result, bail, err, unknown};
-use crate::expr::{AggregateFunction, Expr, Function};
+use crate::expr::{AggregateFunction, Expr, Function, ScalarFunction};
 use crate::sql::plan::{AggregateCall, WINDOW_FUNCTIONS};
 use crate::value::Collation;
 
@@ -55,11 +55,7 @@ impl Binder<'_> {
             Function::Aggregate(function) => self.aggregate_call(function, &call),
             Function::Scalar(function) => {
                 call.refuse_aggregate_clauses()?;
-                let arguments = self.all_typed(call.arguments)?;
-                let collation = collation_of(&arguments);
-                Ok(Typed::combine(arguments, |arguments| {
-                    Expr::call(function, arguments, collation)
-                }))
+                Ok(scalar_call(function, self.all_typed(call.arguments)?))
             }
         }
     }
@@ -100,11 +96,7 @@ impl Binder<'_> {
                 let filter = call.filter.map(|filter| binder.typed(filter)).transpose()?;
                 Ok::<_, Error>((arguments, filter, binder.sort_keys(call.order_by)?))
             })?;
-        let traits = Traits {
-            is_time: function.extremum().is_some()
-                && arguments.iter().all(|value| value.traits.is_time),
-            ..Traits::computed(arguments.iter().map(|argument| argument.traits))
-        };
+        let traits = aggregate_traits(&function, &arguments);
         let mut bound = AggregateCall {
             function,
             collation: collation_of(&arguments),
@@ -124,7 +116,9 @@ impl Binder<'_> {
         let name = format!("{}()", call.name.value);
         frame.clause.admit(&Expr::Aggregate(0), &name)?;
         inputs(&mut bound).try_for_each(|input| Clause::AggregateArgument.admit(input, &name))?;
-        let stand_in = Expr::Aggregate(position_or_push(&mut frame.aggregates, bound));
+        let number = position_or_push(&mut frame.aggregates, bound);
+        self.check_width(call.name.span, number + 1)?;
+        let stand_in = Expr::Aggregate(number);
         Ok(Typed {
             expr: self.capture(level, stand_in),
             traits,
@@ -209,6 +203,28 @@ impl<'t> Call<'t> {
             self.name.value
         )
     }
+}
+
+pub(super) fn scalar_call(function: ScalarFunction, arguments: Vec<Typed>) -> Typed {
+    let (builds_json, reads_database) = (
+        function.builds_json(),
+        function.database_function().is_some(),
+    );
+    let collation = collation_of(&arguments);
+    let mut call = Typed::combine(arguments, |arguments| {
+        Expr::call(function, arguments, collation)
+    });
+    call.traits.builds_json = builds_json || call.traits.builds_json && !reads_database;
+    call
+}
+
+pub(super) fn aggregate_traits(function: &AggregateFunction, arguments: &[Typed]) -> Traits {
+    let mut traits = Traits::computed(arguments.iter().map(|argument| argument.traits));
+    traits.spelling = function
+        .extremum()
+        .and_then(|_| arguments.first()?.traits.spelling);
+    traits.builds_json |= function.builds_json();
+    traits
 }
 
 /// The expressions of a list of arguments.

@@ -2,12 +2,13 @@
 
 use sqlparser::ast::{self, InTarget};
 
-use super::expr::{builtin, without_parentheses};
+use super::expr::without_parentheses;
 use super::frame::Subquery;
+use super::spelling::facing;
 use super::typed::{Traits, Typed};
 use super::{Binder, Output, Relation, place};
 use crate::error::{Result, bail, err};
-use crate::expr::{CompareOp, Comparer, Expr, NoContext, SubqueryKind};
+use crate::expr::{CompareOp, Comparer, Expr, SubqueryKind};
 use crate::sql::plan::Plan;
 
 impl Binder<'_> {
@@ -65,7 +66,7 @@ impl Binder<'_> {
     /// Binds a value that is to be compared with one of traits `other`.
     pub(super) fn comparand(&mut self, expr: &ast::Expr, other: Traits) -> Result<Typed> {
         let value = self.typed(expr)?;
-        facing(value, other).map_err(|error| self.error(place::of(expr), error))
+        facing(value, other, CompareOp::Eq).map_err(|error| self.error(place::of(expr), error))
     }
 
     pub(super) fn comparison(
@@ -136,7 +137,7 @@ impl Binder<'_> {
         if let ([operand], [low], [high]) = (&operand[..], &low[..], &high[..])
             && ![operand, low, high]
                 .iter()
-                .any(|value| value.traits.is_time)
+                .any(|value| value.traits.spelling.is_some())
         {
             let bound = |bound: &Typed| (operand.traits.comparer(bound.traits), bound.expr.clone());
             return Ok(Typed {
@@ -220,8 +221,8 @@ impl Binder<'_> {
         let traits = Traits::computed(operands.iter().map(|operand| operand.traits));
         let (mut lefts, mut rights, mut comparers) = (Vec::new(), Vec::new(), Vec::new());
         for (at, (left, column)) in operands.into_iter().zip(&relation.columns).enumerate() {
-            let right = facing(Typed::column(at, column.traits), left.traits)?;
-            let left = facing(left, column.traits)?;
+            let right = facing(Typed::column(at, column.traits), left.traits, CompareOp::Eq)?;
+            let left = facing(left, column.traits, CompareOp::Eq)?;
             comparers.push(left.traits.comparer(right.traits));
             lefts.push(left.expr);
             rights.push(right.expr);
@@ -245,8 +246,8 @@ impl Binder<'_> {
 }
 
 pub(super) fn compare(op: CompareOp, left: Typed, right: Typed) -> Result<Typed> {
-    let right = facing(right, left.traits)?;
-    let left = facing(left, right.traits)?;
+    let right = facing(right, left.traits, op)?;
+    let left = facing(left, right.traits, op)?;
     Ok(Typed {
         expr: Expr::compare(
             op,
@@ -256,21 +257,6 @@ pub(super) fn compare(op: CompareOp, left: Typed, right: Typed) -> Result<Typed>
         ),
         traits: Traits::computed([left.traits, right.traits]),
     })
-}
-
-/// Makes `value` fit to be compared with one of traits `other`: beside a time, a text is read as a
-/// time and spelled as times are, so that their order as text is their order in time.
-fn facing(value: Typed, other: Traits) -> Result<Typed> {
-    if !other.is_time || value.traits.is_time {
-        return Ok(value);
-    }
-    let is_literal = value.expr.as_literal().is_some();
-    let mut time = builtin("as_time", vec![value])?;
-    if is_literal {
-        time.expr = Expr::Literal(time.expr.eval(&[], &NoContext)?);
-    }
-    time.traits.is_time = true;
-    Ok(time)
 }
 
 fn check_same_width(left: usize, right: usize) -> Result<()> {

@@ -4,6 +4,7 @@ use sqlparser::ast::{
     self, BinaryOperator, CaseWhen, CastKind, DataType, Ident, ObjectName, UnaryOperator,
 };
 
+use super::call::scalar_call;
 use super::frame::Subquery;
 use super::typed::{Traits, Typed};
 use super::{Binder, place};
@@ -242,7 +243,7 @@ impl Binder<'_> {
             expr: expr.cast(affinity),
             traits: Traits {
                 affinity: Some(affinity),
-                is_time: false,
+                spelling: None,
                 ..traits
             },
         })
@@ -347,9 +348,7 @@ pub(super) fn without_parentheses(mut expr: &ast::Expr) -> &ast::Expr {
 /// A call of the built-in function that an operator stands for.
 pub(super) fn builtin(name: &str, arguments: Vec<Typed>) -> Result<Typed> {
     let function = ScalarFunction::builtin(name, arguments.len())?;
-    Ok(Typed::combine(arguments, |arguments| {
-        Expr::call(function, arguments, Collation::Binary)
-    }))
+    Ok(scalar_call(function, arguments))
 }
 
 /// The terms of a run of one operator, found without recursion.

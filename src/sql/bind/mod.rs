@@ -24,6 +24,7 @@ mod query;
 mod rename;
 mod scope;
 mod select;
+mod spelling;
 mod table;
 mod typed;
 mod window;
@@ -47,7 +48,9 @@ use crate::schema::Catalog;
 use crate::value::Text;
 use cte::Ctes;
 use frame::{Clause, Closure, Frame};
+use select::project;
 use table::AsOf;
+use typed::Typed;
 
 /// Binds the parts of one statement.
 pub struct Binder<'a> {
@@ -118,6 +121,23 @@ impl<'a> Binder<'a> {
         }
     }
 
+    /// Binds a statement that is a query, and gives the names of its columns too.
+    pub fn statement(mut self, query: &ast::Query) -> Result<(Query, Vec<String>)> {
+        let Relation { plan, columns } = self.query(query)?;
+        let shown = columns
+            .iter()
+            .enumerate()
+            .map(|(at, column)| Typed::column(at, column.traits).shown());
+        let query = self.finish(project(plan, shown.collect()))?;
+        Ok((
+            query,
+            columns
+                .iter()
+                .map(|column| column.name.to_string())
+                .collect(),
+        ))
+    }
+
     /// Binds an expression over rows of `scope`. It may hold subqueries, but no aggregate.
     pub fn expr(&mut self, expr: &ast::Expr, scope: &Scope) -> Result<Expr> {
         self.over_row(scope, |binder| Ok(binder.typed(expr)?.expr))
@@ -153,7 +173,7 @@ impl<'a> Binder<'a> {
         })?;
         let parts = results
             .into_iter()
-            .map(|result| (result.value.expr, result.name.to_string()));
+            .map(|result| (result.value.shown(), result.name.to_string()));
         Ok(parts.unzip())
     }
 

@@ -462,7 +462,7 @@ impl Grouping {
     }
 }
 
-fn project(plan: Plan, exprs: Vec<Expr>) -> Plan {
+pub(super) fn project(plan: Plan, exprs: Vec<Expr>) -> Plan {
     let is_identity = exprs
         .iter()
         .map(Expr::as_column)

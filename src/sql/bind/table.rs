@@ -12,6 +12,7 @@ use super::call::positional;
 use super::cte::rename;
 use super::frame::{Clause, Frame};
 use super::scope::{Scope, is_rowid};
+use super::spelling::Spelling;
 use super::typed::Traits;
 use super::{Binder, Output, Relation, place};
 use crate::error::{Error, Result, bail, err, unknown};
@@ -399,7 +400,11 @@ impl<'a> Binder<'a> {
                 (reference.index.is_some(), "INDEXED BY on a function"),
             ],
         )?;
-        let columns: Vec<Output> = source.columns().iter().map(Output::from).collect();
+        let mut columns: Vec<Output> = source.columns().iter().map(Output::from).collect();
+        for Output { traits, .. } in &mut columns {
+            // `json_each` gives parts of its argument, as a JSON function would.
+            traits.builds_json = !source.reads_database() && traits.affinity.is_none();
+        }
         let is_lateral = arguments
             .iter()
             .any(|argument| argument.columns().next().is_some());
@@ -442,7 +447,7 @@ impl From<&SourceColumn> for Output {
     fn from(column: &SourceColumn) -> Self {
         let traits = Traits {
             affinity: column.affinity,
-            is_time: column.is_time,
+            spelling: column.is_time.then_some(Spelling::Instant),
             ..Traits::default()
         };
         Self {
@@ -456,8 +461,8 @@ pub(super) fn traits(column: &Column) -> Traits {
     Traits {
         affinity: Some(column.affinity()),
         collation: Some(column.collation),
-        is_explicit: false,
-        is_time: false,
+        spelling: Spelling::of(column),
+        ..Traits::default()
     }
 }
 

@@ -1,5 +1,6 @@
 //! What SQLite's rules know of an expression besides its value.
 
+use super::spelling::Spelling;
 use crate::expr::{Comparer, Expr};
 use crate::sql::plan::Collated;
 use crate::value::{Affinity, Collation};
@@ -13,19 +14,22 @@ pub struct Traits {
     pub collation: Option<Collation>,
     /// Whether `collation` came from a COLLATE, which outranks a column's.
     pub is_explicit: bool,
-    /// Whether the value is a time as text, so that a text compared with it is read as a time.
-    pub is_time: bool,
+    pub spelling: Option<Spelling>,
+    /// Whether a JSON function may have built it. Another takes it as a document, and a result shows it as text.
+    pub builds_json: bool,
 }
 
 impl Traits {
-    /// The traits of an operator's or a function's result: only the leftmost COLLATE carries over.
+    /// The traits of an operator's or a function's result: the leftmost COLLATE carries over.
     pub(super) fn computed(operands: impl IntoIterator<Item = Traits>) -> Self {
-        let explicit = operands.into_iter().find(|operand| operand.is_explicit);
-        Self {
-            collation: explicit.and_then(|operand| operand.collation),
-            is_explicit: explicit.is_some(),
-            ..Self::default()
+        let mut result = Self::default();
+        for operand in operands {
+            if operand.is_explicit && !result.is_explicit {
+                (result.collation, result.is_explicit) = (operand.collation, true);
+            }
+            result.builds_json |= operand.builds_json;
         }
+        result
     }
 
     /// The traits of this value once another query reads it as a column.
@@ -50,7 +54,8 @@ impl Traits {
             affinity,
             collation: self.collation.or(right.collation),
             is_explicit: false,
-            is_time: self.is_time && right.is_time,
+            spelling: self.spelling.filter(|_| self.spelling == right.spelling),
+            builds_json: self.builds_json || right.builds_json,
         }
     }
 
@@ -94,6 +99,15 @@ impl Typed {
         Self {
             traits: Traits::computed(operands.iter().map(|operand| operand.traits)),
             expr: operator(operands.into_iter().map(|operand| operand.expr).collect()),
+        }
+    }
+
+    /// The value as a statement's result shows it.
+    pub fn shown(self) -> Expr {
+        if self.traits.builds_json {
+            self.expr.json_as_text()
+        } else {
+            self.expr
         }
     }
 

@@ -6,7 +6,7 @@ use sqlparser::ast::{
 };
 
 use super::Binder;
-use super::call::{Call, collation_of};
+use super::call::{Call, aggregate_traits, collation_of};
 use super::frame::{Clause, position_or_push};
 use super::typed::{Traits, Typed};
 use crate::error::{Result, bail, unknown};
@@ -122,7 +122,10 @@ impl Binder<'_> {
         let filter = self.in_clause(Clause::Window, |binder| {
             call.filter.map(|filter| binder.typed(filter))
         });
-        let traits = Traits::computed(arguments.iter().map(|argument| argument.traits));
+        let traits = match &function {
+            WindowFunction::Aggregate(function) => aggregate_traits(function, &arguments),
+            _ => Traits::computed(arguments.iter().map(|argument| argument.traits)),
+        };
         let bound = WindowCall {
             function,
             collation: collation_of(&arguments),
