@@ -5,6 +5,8 @@ mod delta;
 mod error;
 mod expr;
 mod limits;
+#[cfg(doctest)]
+mod manual;
 mod resolve;
 mod schema;
 #[cfg(feature = "shell")]

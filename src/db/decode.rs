@@ -7,7 +7,7 @@ use serde::de::{self, Deserialize, DeserializeSeed, Deserializer, IntoDeserializ
 use serde::forward_to_deserialize_any;
 
 use crate::error::{Error, Result, err};
-use crate::value::Value;
+use crate::value::{Value, codec};
 
 /// Reads one value of the column `name`.
 #[inline]
@@ -144,10 +144,15 @@ impl<'a> Deserializer<'a> for Cell<'a> {
 
     fn deserialize_newtype_struct<V: Visitor<'a>>(
         self,
-        _: &'static str,
+        name: &'static str,
         visitor: V,
     ) -> Decoded<V::Value> {
-        visitor.visit_newtype_struct(self)
+        if name != Value::SERDE_NAME {
+            return visitor.visit_newtype_struct(self);
+        }
+        let mut bytes = Vec::new();
+        codec::put_value(&mut bytes, self.0);
+        visitor.visit_bytes(&bytes)
     }
 
     fn deserialize_seq<V: Visitor<'a>>(self, visitor: V) -> Decoded<V::Value> {

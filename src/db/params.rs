@@ -1,6 +1,7 @@
 //! The values of a statement's parameters.
 
-use crate::error::{Result, bail, unknown};
+use crate::error::{Result, bail, err, unknown};
+use crate::limits::VALUE_BYTES;
 use crate::value::Value;
 
 /// Values for the parameters of a statement.
@@ -37,8 +38,39 @@ impl Slots<'_> {
                 "wrong number of parameters: the statement has {wanted}, and was given {given}"
             );
         }
+        for (at, value) in self.values.iter_mut().enumerate() {
+            match value {
+                Value::Null | Value::Boolean(_) | Value::Integer(_) => {}
+                Value::Real(real) if !real.is_nan() => {}
+                Value::Text(text) if text.len() <= VALUE_BYTES => {}
+                _ => vet(value)
+                    .map_err(|error| error.context(format_args!("parameter {}", at + 1)))?,
+            }
+        }
         Ok(())
     }
+}
+
+/// Holds a value that was made by hand to what its variant promises. As in SQLite, NaN is NULL.
+fn vet(value: &mut Value) -> Result<()> {
+    let is_scalar =
+        |item: &Value| !matches!(item, Value::Array(_)) && !item.as_f64().is_some_and(f64::is_nan);
+    match value {
+        Value::Real(real) => *value = (*real).into(),
+        Value::Array(items) if !items.iter().all(is_scalar) => {
+            bail!(Type, "an array cannot hold an array or NaN")
+        }
+        Value::Array(items) => items.iter().try_for_each(|item| vet(&mut item.clone()))?,
+        Value::Json(text) => {
+            serde_json::from_str::<serde_json::Value>(text)
+                .map_err(|error| err!(Type, "it is not valid JSON: {error}"))?;
+        }
+        _ => {}
+    }
+    if value.payload_size() > VALUE_BYTES {
+        bail!(Limit, "it is over the limit of {VALUE_BYTES} bytes");
+    }
+    Ok(())
 }
 
 impl Params for () {
@@ -120,21 +152,7 @@ impl<N: Into<String>, V: Into<Value>> FromIterator<(N, V)> for NamedParams {
 impl Params for NamedParams {
     fn bind(self, slots: Slots<'_>) -> Result<()> {
         let written = || slots.names.iter().flatten().map(String::as_str);
-        let mut given = foldhash::HashMap::default();
-        for (name, value) in &self.0 {
-            if given.insert(name.as_str(), value).is_some() {
-                bail!(Invalid, "parameter {name} is given twice");
-            }
-        }
-        let known: foldhash::HashSet<_> = written().flat_map(|name| [name, &name[1..]]).collect();
-        if let Some((stray, _)) = self
-            .0
-            .iter()
-            .find(|(name, _)| !known.contains(name.as_str()))
-        {
-            return Err(unknown("parameter", stray, written()));
-        }
-        slots.values.clear();
+        let mut places = foldhash::HashMap::default();
         for (at, name) in slots.names.iter().enumerate() {
             let Some(name) = name else {
                 bail!(
@@ -143,12 +161,22 @@ impl Params for NamedParams {
                     at + 1
                 );
             };
-            match given.get(name.as_str()).or_else(|| given.get(&name[1..])) {
-                Some(value) => slots.values.push(Value::clone(value)),
-                None => bail!(Invalid, "parameter {name} has no value"),
+            places.insert(name.as_str(), at);
+            places.entry(&name[1..]).or_insert(at);
+        }
+        let mut values = vec![None; slots.names.len()];
+        for (name, value) in self.0 {
+            let at = places
+                .get(name.as_str())
+                .ok_or_else(|| unknown("parameter", &name, written()))?;
+            if values[*at].replace(value).is_some() {
+                bail!(Invalid, "parameter {name} is given twice");
             }
         }
-        Ok(())
+        if let Some((name, _)) = written().zip(&values).find(|(_, value)| value.is_none()) {
+            bail!(Invalid, "parameter {name} has no value");
+        }
+        slots.fill(values.into_iter().flatten())
     }
 }
 

@@ -63,9 +63,36 @@ impl serde::Serialize for Value {
     }
 }
 
+impl Value {
+    /// The name under which a value asks to be deserialized. A row knows it, and answers with the
+    /// value's own bytes, since JSON would lose its type.
+    pub(crate) const SERDE_NAME: &str = "$rhizome::Value";
+}
+
 impl<'de> serde::Deserialize<'de> for Value {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let json = Json::deserialize(deserializer)?;
+        deserializer.deserialize_newtype_struct(Value::SERDE_NAME, ValueVisitor)
+    }
+}
+
+struct ValueVisitor;
+
+impl<'de> serde::de::Visitor<'de> for ValueVisitor {
+    type Value = Value;
+
+    fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("any value")
+    }
+
+    fn visit_newtype_struct<D: serde::Deserializer<'de>>(
+        self,
+        inner: D,
+    ) -> Result<Value, D::Error> {
+        let json: Json = serde::Deserialize::deserialize(inner)?;
         Ok(Value::blob_from_json(&json).unwrap_or_else(|| json.into()))
+    }
+
+    fn visit_bytes<E: serde::de::Error>(self, bytes: &[u8]) -> Result<Value, E> {
+        super::codec::Decoder::new(bytes).value().map_err(E::custom)
     }
 }

@@ -1,12 +1,16 @@
 //! The integration tests, linked as one binary with a module for each topic.
+mod api;
 mod arrival;
 mod convergence;
 mod history;
+mod manual;
+mod merge_reports;
 mod merging;
 mod model;
 mod oracle;
 mod patterns;
 mod plugins;
 mod script;
+mod sharing;
 mod simulation;
 mod views;

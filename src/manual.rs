@@ -1,0 +1,13 @@
+//! Makes doctests of the `rust` blocks in the README and in `docs/`.
+
+#[doc = include_str!("../docs/rust.md")]
+mod rust {}
+
+#[doc = include_str!("../docs/deltas.md")]
+mod deltas {}
+
+#[doc = include_str!("../docs/history.md")]
+mod history {}
+
+#[doc = include_str!("../docs/resolvers.md")]
+mod resolvers {}
