@@ -111,6 +111,10 @@ impl Plans {
     pub fn is_current(&self, planned: &Planned, reader: &Reader) -> bool {
         Arc::ptr_eq(&planned.catalog, reader.catalog())
             && planned.generation == self.generation.load(Ordering::Acquire)
+            && !planned
+                .job
+                .query()
+                .is_some_and(|query| query.is_outgrown(reader))
     }
 
     /// The plan for `sql`, from the cache if it is there.

@@ -22,6 +22,7 @@ pub use aggregate::{Accumulator, Aggregate, AggregateFunction, GroupedAccumulato
 pub use compare::{CompareOp, Comparer, ValueSet};
 pub use context::{Context, DatabaseFunction, NoContext};
 pub use function::{Arity, Determinism, Function, Functions, ScalarFunction};
+pub use json::{Node, Path as JsonPath};
 pub use logic::{Field, FieldKind, Rule};
 pub use node::{Case, Expr, SubqueryId, SubqueryKind};
 pub use operator::{BinaryOp, UnaryOp};

@@ -130,6 +130,7 @@ pub trait GroupedAccumulator: Send {
 pub struct AggregateFunction {
     name: Arc<str>,
     factory: Arc<dyn Factory>,
+    is_custom: bool,
 }
 
 impl AggregateFunction {
@@ -137,6 +138,7 @@ impl AggregateFunction {
         Self {
             name: name.into(),
             factory: Arc::new(fold),
+            is_custom: false,
         }
     }
 
@@ -161,11 +163,19 @@ impl AggregateFunction {
     }
 
     pub(super) fn custom(name: &str, aggregate: impl Aggregate) -> Self {
-        Self::new(name, Custom::new(name, aggregate))
+        Self {
+            is_custom: true,
+            ..Self::new(name, Custom::new(name, aggregate))
+        }
     }
 
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    /// Whether this is the built-in `count`.
+    pub fn is_count(&self) -> bool {
+        !self.is_custom && self.name() == "count"
     }
 
     /// `Less` for `min` and `Greater` for `max`, whose row also supplies a query's bare columns.

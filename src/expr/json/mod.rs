@@ -9,7 +9,8 @@ mod path;
 
 pub(super) use node::check_depth;
 pub use node::{Name, Node};
-use path::{Path, Step};
+pub use path::Path;
+use path::Step;
 
 use self::edit::Put;
 use super::function::Body::{Json, Strict, Total};

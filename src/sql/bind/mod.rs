@@ -209,7 +209,7 @@ impl<'a> Binder<'a> {
                 "the query's plan is deeper than the limit of {PLAN_DEPTH} steps"
             ));
         }
-        Ok(Query { root, subqueries })
+        Ok(Query::new(root, subqueries))
     }
 
     /// Binds an expression that has to do without the database, as those of `what` must.

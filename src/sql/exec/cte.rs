@@ -1,5 +1,6 @@
 //! Common table expressions: rows shared by several readers, and recursion.
 
+use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 use std::sync::Arc;
@@ -154,18 +155,14 @@ impl Recursion {
 
     /// Takes rows from the queue and expands each at once, for a step that reads nothing else.
     /// It runs no further ahead than it has come, so that a short query does little in vain.
-    fn run_ahead(&mut self, step: RowStep, run: Run) -> Result<Vec<Vec<Value>>> {
+    fn run_ahead(&mut self, step: &RowStep, run: Run) -> Result<Vec<Vec<Value>>> {
         let (mut rows, mut bytes) = (Vec::new(), 0);
         while rows.len() <= (self.given as usize).min(BATCH_ROWS)
             && bytes < 64 * BATCH_ROWS
             && let Some(row) = self.queue.pop()
         {
-            if step
-                .filter
-                .map_or(Ok(true), |filter| filter.predicate.is_true(&row, &run))?
-            {
-                self.queue
-                    .push(run.values(&step.project.exprs, &row)?, run)?;
+            if let Some(next) = step.after(&row, run)? {
+                self.queue.push(next, run)?;
             }
             bytes += row.iter().map(Value::payload_size).sum::<usize>();
             rows.push(row);
@@ -184,7 +181,7 @@ impl Operator for Recursion {
         }
         let node = self.node.clone();
         let step = RowStep::of(&node).filter(|_| run.state.profile().is_none());
-        let rows = match step {
+        let rows = match &step {
             Some(step) => self.run_ahead(step, run)?,
             None => std::iter::from_fn(|| self.queue.pop())
                 .take(self.stride)
@@ -208,23 +205,31 @@ impl Operator for Recursion {
     }
 }
 
-/// A step that computes at most one row from the current row alone, as a counter does.
-#[derive(Clone, Copy)]
-struct RowStep<'a> {
-    filter: Option<&'a plan::Filter>,
-    project: &'a plan::Project,
-}
+/// A step that computes at most one row from the current row alone, as a counter does: its filters
+/// and projections, in the order in which they run.
+struct RowStep<'a>(Vec<&'a Plan>);
 
 impl<'a> RowStep<'a> {
     fn of(node: &'a plan::Recursive) -> Option<Self> {
-        let Plan::Project(project) = &node.step else {
-            return None;
-        };
-        let (filter, leaf) = match &project.input {
-            Plan::Filter(filter) => (Some(&**filter), &filter.input),
-            leaf => (None, leaf),
-        };
-        matches!(leaf, Plan::Cte(cte) if cte.id == node.id).then_some(Self { filter, project })
+        let mut stages: Vec<_> = node.step.nodes().collect();
+        let reads_row = matches!(stages.pop()?, Plan::Cte(cte) if cte.id == node.id);
+        let is_simple = stages
+            .iter()
+            .all(|stage| matches!(stage, Plan::Filter(_) | Plan::Project(_)));
+        stages.reverse();
+        (reads_row && is_simple).then_some(Self(stages))
+    }
+
+    fn after(&self, row: &[Value], run: Run) -> Result<Option<Vec<Value>>> {
+        let mut row = Cow::Borrowed(row);
+        for stage in &self.0 {
+            match stage {
+                Plan::Filter(node) if !node.predicate.is_true(&row, &run)? => return Ok(None),
+                Plan::Project(node) => row = run.values(&node.exprs, &row)?.into(),
+                _ => {}
+            }
+        }
+        Ok(Some(row.into_owned()))
     }
 }
 

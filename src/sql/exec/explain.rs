@@ -36,6 +36,7 @@ struct Work {
     runs: u64,
     rows: u64,
     time: Duration,
+    spilled: bool,
 }
 
 impl Profile {
@@ -45,14 +46,21 @@ impl Profile {
         work.time += time;
     }
 
-    pub fn gave(&mut self, node: NodeId, rows: usize, time: Duration) {
+    pub fn gave(&mut self, node: NodeId, rows: usize, time: Duration, spilled: bool) {
         let work = self.0.entry(node).or_default();
+        work.spilled |= spilled;
         work.rows += rows as u64;
         work.time += time;
     }
 
     fn remark(&self, node: NodeId) -> String {
-        let Some(Work { runs, rows, time }) = self.0.get(&node) else {
+        let Some(Work {
+            runs,
+            rows,
+            time,
+            spilled,
+        }) = self.0.get(&node)
+        else {
             return "  [not run]".into();
         };
         let runs = if *runs > 1 {
@@ -60,8 +68,9 @@ impl Profile {
         } else {
             String::new()
         };
+        let spilled = if *spilled { ", spilled to disk" } else { "" };
         format!(
-            "  [{}{runs}, {:.3} ms]",
+            "  [{}{runs}, {:.3} ms{spilled}]",
             counted(*rows, "row"),
             time.as_secs_f64() * 1e3
         )

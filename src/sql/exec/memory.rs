@@ -2,16 +2,27 @@
 
 use std::fmt::Display;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use crate::error::{Result, bail};
 use crate::limits::QUERY_MEMORY_BYTES;
 
 /// The bytes held by all the operators of one query.
 #[derive(Clone, Default)]
-pub(super) struct Pool(Arc<AtomicUsize>);
+pub(super) struct Pool(Arc<Totals>);
+
+#[derive(Default)]
+struct Totals {
+    held: AtomicUsize,
+    has_spilled: AtomicBool,
+}
 
 impl Pool {
+    /// Sets whether some holder has been told to spill, and gives what that was before.
+    pub fn replace_spilled(&self, has_spilled: bool) -> bool {
+        self.0.has_spilled.swap(has_spilled, Relaxed)
+    }
+
     pub fn reserve(&self, budget: usize) -> Reservation {
         Reservation {
             pool: self.clone(),
@@ -34,12 +45,12 @@ impl Reservation {
     }
 
     pub fn grow(&mut self, bytes: usize) {
-        self.pool.0.fetch_add(bytes, Relaxed);
+        self.pool.0.held.fetch_add(bytes, Relaxed);
         self.held += bytes;
     }
 
     pub fn resize(&mut self, bytes: usize) {
-        self.pool.0.fetch_sub(self.held, Relaxed);
+        self.pool.0.held.fetch_sub(self.held, Relaxed);
         self.held = 0;
         self.grow(bytes);
     }
@@ -47,13 +58,17 @@ impl Reservation {
     /// Whether the holder should write to disk. One that holds little never need: it would free
     /// little, and would make a file for every batch while another operator holds the rest.
     pub fn should_spill(&self) -> bool {
-        self.held > self.budget / 8 && self.pool.0.load(Relaxed) > self.budget
+        let should = self.held > self.budget / 8 && self.pool.0.held.load(Relaxed) > self.budget;
+        if should {
+            self.pool.replace_spilled(true);
+        }
+        should
     }
 
     /// Refuses to go on when `what`, which cannot be written to disk, has grown past the limit.
     pub fn check(&self, what: &dyn Display) -> Result<()> {
         let limit = QUERY_MEMORY_BYTES.max(self.budget.saturating_mul(2));
-        if self.pool.0.load(Relaxed) > limit {
+        if self.pool.0.held.load(Relaxed) > limit {
             let megabytes = limit >> 20;
             bail!(
                 Limit,

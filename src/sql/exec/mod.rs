@@ -25,6 +25,7 @@ mod memory;
 mod operator;
 mod ordering;
 mod pairing;
+mod ranges;
 mod run;
 mod scan;
 mod shortcut;

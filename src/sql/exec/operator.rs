@@ -39,12 +39,14 @@ impl Input {
         let Some(profile) = run.state.profile() else {
             return self.pull(run);
         };
-        let started = Instant::now();
+        let pool = &run.shared().pool;
+        let (started, parent_spilled) = (Instant::now(), pool.replace_spilled(false));
         let batch = self.pull(run)?;
+        let spilled = pool.replace_spilled(parent_spilled);
         let rows = batch.as_ref().map_or(0, |batch| batch.len);
         profile
             .borrow_mut()
-            .gave(self.node, rows, started.elapsed());
+            .gave(self.node, rows, started.elapsed(), spilled);
         Ok(batch)
     }
 
@@ -61,6 +63,14 @@ impl Input {
     }
 }
 
+impl Drop for Input {
+    fn drop(&mut self) {
+        if let Some(operator) = self.operator.take() {
+            with_stack(|| drop(operator));
+        }
+    }
+}
+
 fn operator_for(plan: &Plan, run: Run) -> Result<Box<dyn Operator>> {
     fn boxed(operator: Result<impl Operator + 'static>) -> Result<Box<dyn Operator>> {
         Ok(Box::new(operator?))
@@ -70,7 +80,10 @@ fn operator_for(plan: &Plan, run: Run) -> Result<Box<dyn Operator>> {
         Plan::Scan(node) => boxed(scan::TableRows::open(node, &[], run)),
         Plan::Count(node) => boxed(scan::Count::open(node, run)),
         Plan::Source(node) => boxed(scan::SourceRows::open(node, &[], run)),
-        Plan::Filter(node) => boxed(stream::Filter::open(node, run)),
+        Plan::Filter(node) => boxed(stream::Filter::open(node, None, run)),
+        Plan::Project(_) if let Some((Plan::Filter(node), columns)) = plan.as_choice() => {
+            boxed(stream::Filter::open(node, Some(columns), run))
+        }
         Plan::Project(node) => boxed(stream::Project::open(node, run)),
         Plan::Join(node) => boxed(hash_join::HashJoin::open(node, plan.id(), run)),
         Plan::Lateral(node) => boxed(lateral::LateralJoin::open(node, run)),

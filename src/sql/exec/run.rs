@@ -30,7 +30,7 @@ pub(super) struct State {
 
 #[derive(Default)]
 pub(super) struct Shared {
-    pool: Pool,
+    pub pool: Pool,
     lenses: RefCell<Vec<(Timestamp, Arc<Lens>)>>,
     pub ctes: RefCell<HashMap<CteId, CteRows>>,
     pub answers: RefCell<HashMap<SubqueryId, Answers>>,

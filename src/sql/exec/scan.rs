@@ -1,21 +1,26 @@
 //! The operators at the leaves: reading tables and sources.
 
-use std::ops::Bound;
 use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::batches::pick;
+use super::Context;
+use super::batches::{pick, select};
 use super::operator::Operator;
+use super::ranges::{Ranges, choices, value_of};
 use super::run::Run;
 use crate::error::Result;
-use crate::sql::plan::{Access, Edge, Probe, Scan, Source, Term};
+use crate::expr::Expr;
+use crate::sql::plan::{Probe, Scan, Source};
 use crate::sql::sources::{Constraint, Request, SourceCursor};
 use crate::value::{BATCH_ROWS, Batch, Value, Vector};
 use crate::view::{self, Bounds, Lens, Path, Reader};
 
 /// A lookup in an index fetches up to this many rows directly. For more it is worth a cursor.
 const FEW_MATCHES: usize = 32;
+
+/// A scan reads about this many rows in the time that fetching one by its key takes.
+const SCANS_PER_FETCH: usize = 64;
 
 pub(super) type FewRows = SmallVec<[Vec<Value>; 1]>;
 
@@ -53,100 +58,9 @@ fn fetch(scan: &Scan, values: &[Value], reader: Reader) -> Result<Option<FewRows
 }
 
 #[inline]
-fn value_of(term: &Term, row: &[Value], run: Run) -> Result<Value> {
-    Ok(term
-        .comparer
-        .normalize(&*term.expr.eval_ref(row, &run)?)
-        .into_owned())
-}
-
-#[inline]
 fn reader_through<'a>(lens: Option<&'a Lens>, run: Run<'a>) -> Reader<'a> {
     let reader = run.context.reader;
     lens.map_or(reader, |lens| reader.through(lens))
-}
-
-fn sorted_distinct(mut values: Vec<Value>) -> Vec<Value> {
-    values.retain(|value| !value.is_null());
-    values.sort_unstable();
-    values.dedup();
-    values
-}
-
-/// The ranges of a path that a scan reads, in order: one for each choice of its fixed values.
-struct Ranges {
-    choices: Vec<Vec<Value>>,
-    lower: Bound<Value>,
-    upper: Bound<Value>,
-    /// The numbers of the choices still to read, counting with the last part fastest.
-    remaining: std::ops::Range<usize>,
-}
-
-impl Ranges {
-    fn of(access: &Access, row: &[Value], run: Run) -> Result<Self> {
-        let choices = access
-            .equal
-            .iter()
-            .map(|probe| Self::choices(probe, row, run));
-        let choices = choices.collect::<Result<Vec<_>>>()?;
-        let mut count = choices.iter().map(Vec::len).fold(1, usize::saturating_mul);
-        let mut bound = |edge: Option<&Edge>| -> Result<Bound<Value>> {
-            let Some(edge) = edge else {
-                return Ok(Bound::Unbounded);
-            };
-            let value = value_of(&edge.term, row, run)?;
-            if value.is_null() {
-                count = 0;
-            }
-            Ok(if edge.inclusive {
-                Bound::Included(value)
-            } else {
-                Bound::Excluded(value)
-            })
-        };
-        let (mut lower, upper) = (bound(access.lower.as_ref())?, bound(access.upper.as_ref())?);
-        if access.lower.is_none() && access.upper.is_some() {
-            lower = Bound::Excluded(Value::Null);
-        }
-        Ok(Self {
-            choices,
-            lower,
-            upper,
-            remaining: 0..count,
-        })
-    }
-
-    fn choices(probe: &Probe, row: &[Value], run: Run) -> Result<Vec<Value>> {
-        Ok(match probe {
-            Probe::Equal(term) => sorted_distinct(vec![value_of(term, row, run)?]),
-            Probe::Is(term) => vec![value_of(term, row, run)?],
-            Probe::AnyOf(terms) => {
-                let values = terms.iter().map(|term| value_of(term, row, run));
-                sorted_distinct(values.collect::<Result<_>>()?)
-            }
-            Probe::InSet(set) => set.sorted(),
-            Probe::InSubquery(id, comparer) => super::subquery::members(*id, *comparer, run)?,
-        })
-    }
-
-    fn next(&mut self, reverse: bool) -> Option<Bounds> {
-        let mut number = if reverse {
-            self.remaining.next_back()
-        } else {
-            self.remaining.next()
-        }?;
-        let mut equal = Vec::with_capacity(self.choices.len());
-        for choices in self.choices.iter().rev() {
-            equal.push(choices[number % choices.len()].clone());
-            number /= choices.len();
-        }
-        equal.reverse();
-        Some(Bounds {
-            equal,
-            lower: self.lower.clone(),
-            upper: self.upper.clone(),
-        })
-    }
 }
 
 /// The rows of a table that a scan's access path reaches.
@@ -155,34 +69,84 @@ pub(super) struct TableRows {
     lens: Option<Arc<Lens>>,
     ranges: Ranges,
     current: Option<view::Scan>,
+    /// Set where the whole table is read in place of the ranges: which of its rows lie within them.
+    within: Option<Expr>,
 }
 
 impl TableRows {
     /// The scan's expressions read `row`.
     pub fn open(node: &Arc<Scan>, row: &[Value], run: Run) -> Result<Self> {
-        Ok(Self {
+        let mut rows = Self {
             node: node.clone(),
             lens: run.lens(node.as_of.as_ref())?,
             ranges: Ranges::of(&node.access, row, run)?,
             current: None,
-        })
+            within: None,
+        };
+        if node.access.may_scan && rows.is_wide(run)? {
+            rows.scan_instead();
+        }
+        Ok(rows)
     }
-}
 
-impl Operator for TableRows {
-    fn next(&mut self, run: Run) -> Result<Option<Batch>> {
-        let reader = reader_through(self.lens.as_deref(), run);
-        if let Some(scan) = &mut self.current
-            && let Some(batch) = scan.next(&reader)?
+    /// Whether the index has so many entries in the ranges that fetching their rows one by one
+    /// would take longer than reading the table.
+    fn is_wide(&self, run: Run) -> Result<bool> {
+        let (reader, table) = (reader_through(self.lens.as_deref(), run), &self.node.table);
+        let (most, mut entries) = (reader.estimated_rows(table) as usize / SCANS_PER_FETCH, 0);
+        let mut ranges = self.ranges.clone();
+        while most >= FEW_MATCHES
+            && let Some(bounds) = ranges.next(false)
         {
-            return Ok(Some(batch));
+            let mut scan = view::Scan::new(
+                table.clone(),
+                Arc::default(),
+                self.node.access.path,
+                &bounds,
+                false,
+            );
+            entries += 1;
+            while entries <= most
+                && let Some(batch) = scan.next(&reader)?
+            {
+                entries += batch.len;
+            }
+            if entries > most {
+                return Ok(true);
+            }
         }
-        self.current = None;
-        if self.ranges.remaining.is_empty() {
-            return Ok(None);
-        }
+        Ok(false)
+    }
+
+    fn scan_instead(&mut self) {
+        let Path::Index(index) = self.node.access.path else {
+            return;
+        };
+        let (table, mut columns) = (&self.node.table, self.node.columns.clone());
+        let mut within = self.ranges.take_as_condition(&table.indexes[index].parts);
+        within.map_columns(|column| {
+            columns
+                .iter()
+                .position(|known| *known == column)
+                .unwrap_or_else(|| {
+                    columns.push(column);
+                    columns.len() - 1
+                })
+        });
+        self.current = Some(view::Scan::new(
+            table.clone(),
+            columns.into(),
+            Path::Key,
+            &Bounds::ALL,
+            false,
+        ));
+        self.within = Some(within);
+    }
+
+    /// Looks up the rows of the next ranges, as far as one that needs a cursor, which it opens.
+    fn start_ranges(&mut self, run: Run) -> Result<Batch> {
         let (node, access) = (&*self.node, &self.node.access);
-        let mut rows = Vec::new();
+        let (reader, mut rows) = (reader_through(self.lens.as_deref(), run), Vec::new());
         for bounds in std::iter::from_fn(|| self.ranges.next(access.reverse)).take(BATCH_ROWS) {
             let few = node.is_lookup().then(|| fetch(node, &bounds.equal, reader));
             let Some(few) = few.transpose()?.flatten() else {
@@ -201,7 +165,27 @@ impl Operator for TableRows {
                 break;
             }
         }
-        Ok(Some(Batch::from_rows(node.columns.len(), rows)))
+        Ok(Batch::from_rows(node.columns.len(), rows))
+    }
+}
+
+impl Operator for TableRows {
+    fn next(&mut self, run: Run) -> Result<Option<Batch>> {
+        let reader = reader_through(self.lens.as_deref(), run);
+        if let Some(scan) = &mut self.current
+            && let Some(mut batch) = scan.next(&reader)?
+        {
+            if let Some(within) = &self.within {
+                let passed = within.filter(&batch, &run)?;
+                batch.columns.truncate(self.node.columns.len());
+                batch = select(batch, &passed);
+            }
+            return Ok(Some(batch));
+        }
+        self.current = None;
+        (!self.ranges.is_empty())
+            .then(|| self.start_ranges(run))
+            .transpose()
     }
 }
 
@@ -228,6 +212,7 @@ impl Operator for Count {
 /// The rows of a system table or a table function.
 pub(super) struct SourceRows {
     node: Arc<Source>,
+    lens: Option<Arc<Lens>>,
     /// `None` where a constraint compares with NULL alone, which no row can pass.
     cursor: Option<Box<dyn SourceCursor>>,
 }
@@ -240,7 +225,7 @@ impl SourceRows {
             constraints.push(Constraint {
                 column: hint.column,
                 comparison: hint.comparison,
-                values: Ranges::choices(&hint.values, row, run)?,
+                values: choices(&hint.values, row, run)?,
             });
         }
         let request = Request {
@@ -248,21 +233,32 @@ impl SourceRows {
             constraints: &constraints,
             columns: &node.columns,
         };
+        let lens = run.lens(node.as_of.as_ref())?;
+        let context = Context {
+            reader: reader_through(lens.as_deref(), run),
+            ..*run.context
+        };
         let can_pass = constraints
             .iter()
             .all(|constraint| !constraint.values.is_empty());
+        let cursor = can_pass
+            .then(|| node.source.open(&request, &context))
+            .transpose()?;
         Ok(Self {
             node: node.clone(),
-            cursor: can_pass
-                .then(|| node.source.open(&request, run.context))
-                .transpose()?,
+            lens,
+            cursor,
         })
     }
 }
 
 impl Operator for SourceRows {
     fn next(&mut self, run: Run) -> Result<Option<Batch>> {
-        let batch = self.cursor.as_mut().map(|cursor| cursor.next(run.context));
+        let context = Context {
+            reader: reader_through(self.lens.as_deref(), run),
+            ..*run.context
+        };
+        let batch = self.cursor.as_mut().map(|cursor| cursor.next(&context));
         Ok(batch.transpose()?.flatten().map(|batch| match batch.len {
             0 => batch,
             _ => pick(&batch, &self.node.columns),

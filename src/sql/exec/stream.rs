@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::batches::{select, slice, split};
+use super::batches::{pick, select, slice, split};
 use super::operator::{Input, Operator};
 use super::ordering::SortColumn;
 use super::run::Run;
@@ -39,11 +39,14 @@ impl Operator for Values {
 pub(super) struct Filter {
     node: Arc<plan::Filter>,
     input: Input,
+    /// The columns to give, if not all. The others are then never copied.
+    columns: Option<Vec<usize>>,
 }
 
 impl Filter {
-    pub fn open(node: &Arc<plan::Filter>, run: Run) -> Result<Self> {
+    pub fn open(node: &Arc<plan::Filter>, columns: Option<Vec<usize>>, run: Run) -> Result<Self> {
         Ok(Self {
+            columns,
             node: node.clone(),
             input: Input::open(&node.input, run)?,
         })
@@ -56,7 +59,11 @@ impl Operator for Filter {
             return Ok(None);
         };
         let passed = self.node.predicate.filter(&batch, &run)?;
-        Ok(Some(select(batch, &passed)))
+        Ok(Some(match &self.columns {
+            _ if passed.is_empty() => Batch::default(),
+            Some(columns) => select(pick(&batch, columns), &passed),
+            None => select(batch, &passed),
+        }))
     }
 }
 

@@ -16,6 +16,10 @@ pub struct Access {
     pub lower: Option<Edge>,
     pub upper: Option<Edge>,
     pub reverse: bool,
+    /// Whether a step above counts on the rows coming in the path's order.
+    pub is_ordered: bool,
+    /// Whether the table may be scanned instead, if the index turns out to lead to much of it.
+    pub may_scan: bool,
 }
 
 impl Default for Access {
@@ -26,6 +30,8 @@ impl Default for Access {
             lower: None,
             upper: None,
             reverse: false,
+            is_ordered: false,
+            may_scan: false,
         }
     }
 }

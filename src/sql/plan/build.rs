@@ -25,6 +25,7 @@ impl Source {
             source,
             alias,
             arguments,
+            as_of: None,
             hints: Vec::new(),
         }
     }

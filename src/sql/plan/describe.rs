@@ -294,6 +294,10 @@ impl Writer<'_> {
         if !node.alias.eq_ignore_ascii_case(node.source.name()) {
             text += &format!(" as {}", node.alias);
         }
+        text += &clause(
+            " as of ",
+            node.as_of.iter().map(|time| self.show(time, &[])),
+        );
         let hints = node.hints.iter().map(|hint| {
             let symbol = match hint.comparison {
                 Comparison::Equal => "=",

@@ -13,6 +13,11 @@ mod passes;
 mod walk;
 mod window;
 
+use std::sync::Arc;
+
+use crate::schema::Table;
+use crate::view::Reader;
+
 pub use access::{Access, Edge, Probe, Term};
 pub use build::SetOperator;
 pub use dependence::Dependence;
@@ -27,4 +32,30 @@ pub use window::*;
 pub struct Query {
     pub root: Plan,
     pub subqueries: Vec<Plan>,
+    /// The sizes of the tables that the optimizer's choices rest on.
+    sizes: Vec<(Arc<Table>, u64)>,
+}
+
+/// A smaller table is planned as if it had this many rows, so that a plan made for an empty one
+/// serves for a while.
+const FEWEST_ROWS: u64 = 100;
+
+impl Query {
+    pub fn new(root: Plan, subqueries: Vec<Plan>) -> Self {
+        Self {
+            root,
+            subqueries,
+            sizes: Vec::new(),
+        }
+    }
+
+    /// Whether a table has so grown or shrunk since this was optimized that another plan may be
+    /// much better. This one still gives the right rows.
+    #[inline]
+    pub fn is_outgrown(&self, reader: &Reader) -> bool {
+        self.sizes.iter().any(|(table, then)| {
+            let now = reader.estimated_rows(table).max(FEWEST_ROWS);
+            now / then >= 4 || then / now >= 4
+        })
+    }
 }

@@ -61,6 +61,8 @@ pub struct Source {
     pub source: Arc<dyn TableSource>,
     pub alias: Text,
     pub arguments: Vec<Expr>,
+    /// The time of `FOR SYSTEM_TIME AS OF`.
+    pub as_of: Option<Expr>,
     /// The position in the source of each column given.
     pub columns: Vec<usize>,
     /// Conditions that the source may use to give fewer rows. A filter above still checks them.

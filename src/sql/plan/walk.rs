@@ -66,7 +66,7 @@ macro_rules! parts {
                 all.extend(edges.map(|edge| &$($mutable)? edge.term.expr));
             }
             fn of_source<'a>(source: &'a $($mutable)? super::Source, all: &mut List<'a>) {
-                all.extend(&$($mutable)? source.arguments);
+                all.extend(source.arguments.$iter().chain(&$($mutable)? source.as_of));
                 source.hints.$iter().for_each(|hint| of_probe(&$($mutable)? hint.values, all));
             }
             fn of_order<'a>(keys: &'a $($mutable)? [super::SortKey], all: &mut List<'a>) {

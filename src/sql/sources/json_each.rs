@@ -1,17 +1,13 @@
 //! `json_each(json [, path])` and `json_tree(json [, path])`: the parts of a document, or the
 //! elements of an array column.
 
-use std::fmt;
 use std::sync::Arc;
 
-use serde::de::{Deserializer, MapAccess, Visitor};
-use serde_json::value::RawValue;
-
-use super::{Call, Request, SourceColumn, SourceCursor, TableSource, cursor_over};
-use crate::error::{Result, bail, err};
-use crate::expr::{Expr, NoContext, ScalarFunction};
+use super::{Call, Request, SourceColumn, SourceCursor, TableSource};
+use crate::error::Result;
+use crate::expr::{JsonPath, Node};
 use crate::sql::exec::Context;
-use crate::value::{BATCH_ROWS, Batch, Collation, Value, parse_number};
+use crate::value::{BATCH_ROWS, Batch, Value};
 
 const COLUMNS: [&str; 8] = [
     "key", "value", "type", "atom", "id", "parent", "fullkey", "path",
@@ -28,16 +24,11 @@ pub(super) fn bind_tree(call: &Call) -> Result<Arc<dyn TableSource>> {
 
 fn bind(call: &Call, descends: bool) -> Result<Arc<dyn TableSource>> {
     call.expect_arguments(1, 2)?;
-    let arguments = vec![Expr::Column(0), Expr::Column(1)];
+    let columns = COLUMNS.map(|name| SourceColumn::new(name, None));
     Ok(Arc::new(JsonParts {
         name: call.name,
         descends,
-        columns: COLUMNS.map(|name| SourceColumn::new(name, None)),
-        extract: Expr::call(
-            ScalarFunction::builtin("->", 2)?,
-            arguments,
-            Collation::Binary,
-        ),
+        columns,
     }))
 }
 
@@ -47,8 +38,6 @@ struct JsonParts {
     /// Whether it gives the root and everything within, and not just the root's children.
     descends: bool,
     columns: [SourceColumn; 8],
-    /// `document -> path`, which checks both and gives plain JSON.
-    extract: Expr,
 }
 
 impl TableSource for JsonParts {
@@ -69,39 +58,28 @@ impl TableSource for JsonParts {
     }
 
     fn open(&self, request: &Request, _: &Context) -> Result<Box<dyn SourceCursor>> {
-        let document = &request.arguments[0];
-        let path = request.arguments.get(1).cloned().unwrap_or("$".into());
-        let value = match (document, path.as_str()) {
-            _ if document.is_null() || path.is_null() => Value::Null,
-            (Value::Array(_), Some("$")) => document.clone(),
-            (_, Some(text)) if text.starts_with('$') => self
-                .extract
-                .eval(&[document.clone(), path.clone()], &NoContext)?,
-            _ => bail!(Invalid, "bad JSON path: {}", path.brief()),
-        };
-        let value = match value {
-            Value::Null => return Ok(cursor_over(COLUMNS.len(), [])),
-            Value::Array(_) => value,
-            json => Value::Json(json.to_text().into()),
-        };
-        let root = Part {
-            key: Value::Null,
-            value,
-            parent: None,
-            path: path.to_text().into(),
-        };
-        let wants_paths = request.columns.iter().any(|column| *column >= FULL_KEY);
-        let mut walk = Walk {
-            pending: vec![root],
+        let mut walk = Box::new(Walk {
+            pending: Vec::new(),
             descends: self.descends,
-            wants_paths,
+            wants_paths: request.columns.iter().any(|column| *column >= FULL_KEY),
             given: 0,
-        };
-        if !self.descends && walk.pending[0].is_container() {
-            let root = walk.pending.remove(0);
-            walk.enter(&root, None)?;
+        });
+        let (document, path) = (&request.arguments[0], request.arguments.get(1));
+        let path: Arc<str> = path.map_or("$".into(), |path| path.to_text().into());
+        match document {
+            _ if request.arguments.iter().any(Value::is_null) => {}
+            Value::Array(elements) if !self.descends && &*path == "$" => {
+                walk.add_elements(elements, &path)?
+            }
+            _ => match Node::document(document)?.find(&JsonPath::parse(&path)?) {
+                None => {}
+                Some(root @ (Node::Array(_) | Node::Object(_))) if !self.descends => {
+                    walk.add_children(root, None, &path)?
+                }
+                Some(root) => walk.pending.push(Part::of(Value::Null, root, None, &path)?),
+            },
         }
-        Ok(Box::new(walk))
+        Ok(walk)
     }
 }
 
@@ -109,19 +87,22 @@ impl TableSource for JsonParts {
 struct Part {
     /// Its label or index; NULL for the root.
     key: Value,
-    /// JSON text, an array column or one of its elements.
     value: Value,
+    kind: &'static str,
     parent: Option<i64>,
     /// The path of what holds it.
     path: Arc<str>,
 }
 
 impl Part {
-    fn is_container(&self) -> bool {
-        match &self.value {
-            Value::Json(text) => text.starts_with(['[', '{']),
-            other => matches!(other, Value::Array(_)),
-        }
+    fn of(key: Value, node: &Node, parent: Option<i64>, path: &Arc<str>) -> Result<Self> {
+        Ok(Self {
+            key,
+            value: node.to_value()?,
+            kind: node.type_name(),
+            parent,
+            path: path.clone(),
+        })
     }
 
     fn full_key(&self) -> String {
@@ -136,77 +117,6 @@ impl Part {
             _ => self.path.to_string(),
         }
     }
-
-    /// Its JSON type, and its value in SQL.
-    fn typed(&self) -> Result<(&'static str, Value)> {
-        let value = match &self.value {
-            Value::Json(text) => match text.as_bytes().first() {
-                Some(b'{') => return Ok(("object", self.value.clone())),
-                Some(b't') => return Ok(("true", 1.into())),
-                Some(b'f') => return Ok(("false", 0.into())),
-                Some(b'[') => self.value.clone(),
-                Some(b'"') => serde_json::from_str::<String>(text)
-                    .map_err(malformed)?
-                    .into(),
-                _ => parse_number(text).into(),
-            },
-            other => other.clone(),
-        };
-        let kind = match value {
-            Value::Null => "null",
-            Value::Boolean(true) => "true",
-            Value::Boolean(false) => "false",
-            Value::Integer(_) => "integer",
-            Value::Real(_) => "real",
-            Value::Text(_) => "text",
-            Value::Blob(_) => "blob",
-            Value::Json(_) | Value::Array(_) => "array",
-        };
-        Ok((kind, value))
-    }
-
-    /// The key and the value of each of its children.
-    fn children(&self) -> Result<Vec<(Value, Value)>> {
-        let indexes = (0_i64..).map(Value::from);
-        Ok(match &self.value {
-            Value::Array(elements) => indexes.zip(elements.iter().cloned()).collect(),
-            Value::Json(text) if text.starts_with('[') => {
-                let elements: Vec<&RawValue> = serde_json::from_str(text).map_err(malformed)?;
-                indexes.zip(elements.into_iter().map(json)).collect()
-            }
-            Value::Json(text) if text.starts_with('{') => serde_json::Deserializer::from_str(text)
-                .deserialize_map(Members)
-                .map_err(malformed)?,
-            _ => Vec::new(),
-        })
-    }
-}
-
-fn json(raw: &RawValue) -> Value {
-    Value::Json(raw.get().into())
-}
-
-fn malformed(error: serde_json::Error) -> crate::Error {
-    err!(Invalid, "malformed JSON: {error}")
-}
-
-/// Reads an object's members as they are written, repeated labels too.
-struct Members;
-
-impl<'de> Visitor<'de> for Members {
-    type Value = Vec<(Value, Value)>;
-
-    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("an object")
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
-        let mut members = Vec::new();
-        while let Some((label, value)) = map.next_entry::<String, &RawValue>()? {
-            members.push((label.into(), json(value)));
-        }
-        Ok(members)
-    }
 }
 
 /// A walk over the parts in the order of the text.
@@ -219,40 +129,62 @@ struct Walk {
 }
 
 impl Walk {
-    fn enter(&mut self, part: &Part, parent: Option<i64>) -> Result<()> {
-        let path: Arc<str> = if self.wants_paths {
-            part.full_key().into()
-        } else {
-            part.path.clone()
+    fn add_children(&mut self, node: &Node, parent: Option<i64>, path: &Arc<str>) -> Result<()> {
+        let children: Vec<(Value, &Node)> = match node {
+            Node::Array(items) => (0_i64..).map(Value::from).zip(items).collect(),
+            Node::Object(members) => members
+                .iter()
+                .map(|(name, node)| ((*name.text()).into(), node))
+                .collect(),
+            Node::Scalar(_) => Vec::new(),
         };
-        let children = part.children()?.into_iter().rev();
-        self.pending.extend(children.map(|(key, value)| Part {
-            key,
-            value,
-            parent,
-            path: path.clone(),
-        }));
+        for (key, child) in children.into_iter().rev() {
+            self.pending.push(Part::of(key, child, parent, path)?);
+        }
+        Ok(())
+    }
+
+    /// An array column's elements keep their types, even those that JSON lacks.
+    fn add_elements(&mut self, elements: &[Value], path: &Arc<str>) -> Result<()> {
+        for (index, element) in elements.iter().enumerate().rev() {
+            let kind = match element {
+                Value::Blob(_) => "blob",
+                Value::Text(_) => "text",
+                other => Node::of(other)?.type_name(),
+            };
+            let (key, value) = (Value::Integer(index as i64), element.clone());
+            self.pending.push(Part {
+                key,
+                value,
+                kind,
+                parent: None,
+                path: path.clone(),
+            });
+        }
         Ok(())
     }
 
     fn row(&mut self, part: Part) -> Result<Vec<Value>> {
-        let id = self.given;
+        let (id, is_container) = (self.given, matches!(part.kind, "array" | "object"));
         self.given += 1;
-        if self.descends && part.is_container() {
-            self.enter(&part, Some(id))?;
+        let full_key = self.wants_paths.then(|| part.full_key());
+        if self.descends && is_container {
+            self.add_children(
+                &Node::document(&part.value)?,
+                Some(id),
+                &full_key.as_deref().unwrap_or_default().into(),
+            )?;
         }
-        let (kind, value) = part.typed()?;
-        let atom = (!part.is_container()).then_some(&value).into();
-        let full_key = self.wants_paths.then(|| part.full_key()).into();
+        let atom = (!is_container).then_some(&part.value).into();
         let path = self.wants_paths.then_some(&*part.path).into();
         Ok(vec![
             part.key,
-            value,
-            kind.into(),
+            part.value,
+            part.kind.into(),
             atom,
             id.into(),
             part.parent.into(),
-            full_key,
+            full_key.into(),
             path,
         ])
     }

@@ -125,13 +125,7 @@ impl Writing<'_> {
     pub fn delete_all(&mut self, table: &Arc<Table>) -> Result<u64> {
         let keys = table.key.iter().copied().map(Expr::Column).collect();
         let plan = Plan::scan(table.clone(), table.name.clone(), None).project(keys);
-        let query = optimize(
-            Query {
-                root: plan,
-                subqueries: Vec::new(),
-            },
-            &self.writer.reader(),
-        );
+        let query = optimize(Query::new(plan, Vec::new()), &self.writer.reader());
         self.run_whole(table, Action::Delete { key: None }, Arc::new(query))
     }
 
