@@ -47,6 +47,9 @@ pub use view::expand::{ExpandedView, Expansion, Referent};
 pub use view::relations::{Relation, RelationCursor, RelationPage, RelationQuery};
 pub use write::constraints::Flaw;
 
+pub use db::{Changes, Collection, Found, NewDeltas, Watch};
+pub use expr::{Aggregate, Arity, Determinism, Rule};
+
 pub use error::{Error, ErrorKind, Position, Result};
 
 pub use value::{Text, Timestamp, Value};

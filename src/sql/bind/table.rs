@@ -21,7 +21,7 @@ use crate::limits::VIEW_NESTING;
 use crate::schema::{Column, Table, View};
 use crate::sql::parse::{self, Source};
 use crate::sql::plan::{self, Plan};
-use crate::sql::sources::{self, SOURCES, SourceColumn};
+use crate::sql::sources::{self, SOURCES, SourceColumn, matching};
 
 /// One bound item of a FROM clause.
 pub(super) struct Input {
@@ -297,11 +297,7 @@ impl<'a> Binder<'a> {
             reference
                 .index
                 .map_or(Ok(()), |index| self.check_index(table, index))?;
-            let as_of = reference
-                .as_of
-                .or_else(|| self.as_of.clone())
-                .map(|as_of| self.time_here(as_of));
-            let rows = Rows::Plan(Plan::scan(table.clone(), alias.into(), as_of));
+            let rows = Rows::Plan(self.scan(table, alias, reference.as_of));
             return Ok(Input {
                 rows,
                 scope: Scope::of_table(table, alias).seeking(self.sought_column(table)),
@@ -315,6 +311,14 @@ impl<'a> Binder<'a> {
             return Ok(Input::of(self.view(view, reference.as_of)?, Some(alias)));
         }
         self.computed(name, alias, &reference, before)
+    }
+
+    /// Every row of `table`, at the time given or else at that of the enclosing view.
+    fn scan(&mut self, table: &Arc<Table>, alias: &str, as_of: Option<AsOf>) -> Plan {
+        let as_of = as_of
+            .or_else(|| self.as_of.clone())
+            .map(|as_of| self.time_here(as_of));
+        Plan::scan(table.clone(), alias.into(), as_of)
     }
 
     /// A view may have been written on a copy that did not know of a table's new name.
@@ -388,6 +392,16 @@ impl<'a> Binder<'a> {
             .into_iter()
             .map(|argument| argument.expr)
             .collect();
+        if reference.index.is_none()
+            && let Some((table, rule)) =
+                matching::written_out(&name.value, &arguments, self.catalog)?
+        {
+            let scan = self.scan(&table, alias, reference.as_of.clone());
+            return Ok(Input {
+                rows: Rows::Plan(matching::rows(scan, &table, &rule)?),
+                scope: Scope::of_table(&table, alias),
+            });
+        }
         let Some(source) = sources::find(&name.value, &arguments, self.catalog)? else {
             return Err(self.unknown_table(&name.value, reference.arguments.is_some()));
         };

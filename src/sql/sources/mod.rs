@@ -8,6 +8,7 @@ mod history;
 mod json_each;
 mod log;
 mod log_filter;
+pub mod matching;
 mod relations;
 mod schema;
 mod series;
@@ -42,6 +43,7 @@ pub const SOURCES: &[(&str, Binder)] = &[
     ("generate_series", series::bind),
     ("json_each", json_each::bind_each),
     ("json_tree", json_each::bind_tree),
+    (matching::NAME, matching::bind),
     ("violations", violations::bind),
 ];
 

@@ -35,7 +35,8 @@ pub fn table_of(request: &Request, reader: &Reader) -> Result<Arc<Table>> {
     )
 }
 
-fn named(name: &Value, catalog: &Catalog) -> Result<Arc<Table>> {
+/// The table that a value names.
+pub fn named(name: &Value, catalog: &Catalog) -> Result<Arc<Table>> {
     match name.as_str() {
         Some(name) => catalog.require_table(name).cloned(),
         None => bail!(

@@ -1,0 +1,272 @@
+//! Watching a query.
+
+use std::sync::Arc;
+
+use super::changes::{Changes, Shown};
+use super::one_table::{OneTable, Refreshed};
+use super::{Follower, Interest, Step, Watch};
+use crate::db::params::Slots;
+use crate::db::{Database, Params, Row};
+use crate::error::{Result, bail};
+use crate::expr::{Expr, Functions};
+use crate::schema::Catalog;
+use crate::sql::exec::{Context, Cursor};
+use crate::sql::parse::ParameterNames;
+use crate::sql::plan::{Inner, Plan, Query, optimize};
+use crate::sql::{self, Command};
+use crate::value::{Text, Value};
+
+pub(super) type Rows = Vec<Vec<Value>>;
+
+/// All the rows of a query.
+pub(super) fn run(query: Query, context: &Context) -> Result<Rows> {
+    let (mut cursor, mut rows) = (Cursor::new(Arc::new(query)), Vec::new());
+    while let Some(batch) = cursor.next(context)? {
+        rows.extend(batch.rows());
+    }
+    Ok(rows)
+}
+
+/// A query as it is bound to one schema.
+struct Bound {
+    query: Query,
+    columns: Arc<[String]>,
+    parameters: ParameterNames,
+    /// The stable names of the tables that it reads, unless it also reads the log or the schema.
+    tables: Option<Arc<[Text]>>,
+}
+
+impl Bound {
+    fn new(text: &str, basis: &Basis) -> Result<Self> {
+        let prepared = sql::prepare(text, &basis.catalog, &basis.functions)?;
+        let Command::Query(query) = prepared.command else {
+            bail!(Invalid, "only a query can be watched, such as a SELECT");
+        };
+        Ok(Self {
+            tables: tables_read(&query),
+            query,
+            columns: prepared.columns.into(),
+            parameters: prepared.parameters,
+        })
+    }
+
+    fn named(&self, rows: Rows) -> Vec<Row> {
+        rows.into_iter()
+            .map(|values| Row::new(self.columns.clone(), values))
+            .collect()
+    }
+}
+
+fn tables_read(query: &Query) -> Option<Arc<[Text]>> {
+    let reads_database = |expr: &Expr| matches!(expr, Expr::Call { function, .. } if function.database_function().is_some());
+    let mut tables = Vec::new();
+    for node in query
+        .subqueries
+        .iter()
+        .chain([&query.root])
+        .flat_map(Plan::nodes)
+    {
+        let leaf = match node {
+            _ if node.exprs().iter().any(|expr| expr.any(reads_database)) => return None,
+            Plan::Lateral(lateral) => lateral.inner.clone(),
+            Plan::Scan(scan) | Plan::Count(scan) => Inner::Scan(scan.clone()),
+            Plan::Source(source) => Inner::Source(source.clone()),
+            _ => continue,
+        };
+        match leaf {
+            Inner::Scan(scan) if scan.as_of.is_none() => tables.push(scan.table.stable.clone()),
+            Inner::Source(call) if !call.source.reads_database() => {}
+            _ => return None,
+        }
+    }
+    Some(tables.into())
+}
+
+/// What a query's meaning rests on, besides rows.
+struct Basis {
+    catalog: Arc<Catalog>,
+    functions: Arc<Functions>,
+}
+
+impl Basis {
+    fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.catalog, &other.catalog) && Arc::ptr_eq(&self.functions, &other.functions)
+    }
+}
+
+struct QueryFollower {
+    text: String,
+    parameters: Vec<Value>,
+    bound: Bound,
+    /// What the query was last bound to, or failed to be.
+    basis: Basis,
+    /// Where the query allows it, the rows of its one table that matter to it.
+    source: Option<OneTable>,
+    /// `None` until the first item.
+    shown: Option<Shown>,
+    /// Whether the last step failed, so that all of the above may be behind.
+    is_behind: bool,
+    has_perspective: bool,
+}
+
+impl Follower<Changes> for QueryFollower {
+    fn follow(&mut self, step: &Step) -> Result<Option<Changes>> {
+        let basis = Basis {
+            catalog: step.snapshot.reader().catalog().clone(),
+            functions: step.db.connection.plans.functions(),
+        };
+        let starts_again = step.is_fresh_start || !basis.is(&self.basis);
+        if !starts_again && step.arrived.is_empty() {
+            return Ok(None);
+        }
+        let is_first = self.shown.is_none();
+        self.basis = basis;
+        let changes = match std::mem::replace(&mut self.is_behind, true) || starts_again {
+            true => self.start_again(step)?,
+            false => self.catch_up(step)?,
+        };
+        self.is_behind = false;
+        Ok((is_first || !changes.is_empty()).then_some(changes))
+    }
+
+    /// A commit says which tables it touched only as the default perspective sees them.
+    fn interest(&self) -> Interest {
+        let tables = self
+            .bound
+            .tables
+            .clone()
+            .filter(|_| !self.has_perspective && !self.is_behind);
+        tables.map_or(Interest::Everything, Interest::Tables)
+    }
+
+    fn columns(&self) -> &[String] {
+        &self.bound.columns
+    }
+}
+
+impl Step<'_> {
+    /// Lends `work` what a query needs to run on the latest state.
+    fn execute<T>(
+        &self,
+        parameters: &[Value],
+        work: impl FnOnce(&Context) -> Result<T>,
+    ) -> Result<T> {
+        self.read(|reader| {
+            work(&Context {
+                reader: *reader,
+                parameters,
+                cancel: self.token.flag(),
+                memory_budget: self.db.connection.settings().query_memory,
+                counters: self.db.connection.counters(),
+            })
+        })
+    }
+}
+
+impl QueryFollower {
+    fn start_again(&mut self, step: &Step) -> Result<Changes> {
+        self.bound = Bound::new(&self.text, &self.basis)?;
+        self.source = OneTable::of(&self.bound.query);
+        self.read_all(step)
+    }
+
+    fn read_all(&mut self, step: &Step) -> Result<Changes> {
+        let rows = step.execute(&self.parameters, |context| {
+            if let Some(source) = &mut self.source
+                && source.load(context)?
+            {
+                return source.result(context);
+            }
+            self.source = None;
+            run(optimize(self.bound.query.clone(), &context.reader), context)
+        })?;
+        Ok(self
+            .shown
+            .get_or_insert_default()
+            .replace(self.bound.named(rows)))
+    }
+
+    fn catch_up(&mut self, step: &Step) -> Result<Changes> {
+        let Some(source) = &mut self.source else {
+            return if self.is_touched(step)? {
+                self.read_all(step)
+            } else {
+                Ok(Changes::default())
+            };
+        };
+        let Some(keys) = source.touched_keys(step)? else {
+            return self.read_all(step);
+        };
+        if keys.is_empty() {
+            return Ok(Changes::default());
+        }
+        match step.execute(&self.parameters, |context| source.refresh(keys, context))? {
+            Refreshed::Same => Ok(Changes::default()),
+            Refreshed::Whole(rows) => Ok(self
+                .shown
+                .get_or_insert_default()
+                .replace(self.bound.named(rows))),
+            Refreshed::TooMany => self.read_all(step),
+            Refreshed::Part { old, new } => Ok(self
+                .shown
+                .get_or_insert_default()
+                .swap(&self.bound.named(old), &self.bound.named(new))),
+        }
+    }
+
+    fn is_touched(&self, step: &Step) -> Result<bool> {
+        let Some(names) = &self.bound.tables else {
+            return Ok(true);
+        };
+        let tables: Vec<_> = names
+            .iter()
+            .filter_map(|name| self.basis.catalog.table_by_stable(name))
+            .collect();
+        step.touches(|delta| {
+            delta
+                .rows()
+                .iter()
+                .any(|(home, _)| tables.iter().any(|table| table.reads(home)))
+        })
+    }
+}
+
+impl Database {
+    /// Follows a query, under this handle's perspective. The first item adds its whole result, even
+    /// an empty one, and each later item is what commits, merges and undos have changed since.
+    ///
+    /// ```
+    /// let db = rhizome::Database::open_in_memory()?;
+    /// db.execute("CREATE TABLE bed (name TEXT PRIMARY KEY, moisture INTEGER)", ())?;
+    /// let mut dry = db.watch("SELECT name FROM bed WHERE moisture < ?", [20])?;
+    /// assert_eq!(dry.try_next()?.map(|all| all.added.len()), Some(0));
+    ///
+    /// db.execute("INSERT INTO bed VALUES ('north', 12), ('south', 45)", ())?;
+    /// let changes = dry.try_next()?.expect("one bed is dry");
+    /// assert_eq!(changes.added[0].get::<&str>("name")?, "north");
+    /// # Ok::<(), rhizome::Error>(())
+    /// ```
+    pub fn watch(&self, sql: &str, params: impl Params) -> Result<Watch<Changes>> {
+        let catalog = self.engine().snapshot()?.reader().catalog().clone();
+        let basis = Basis {
+            catalog,
+            functions: self.connection.plans.functions(),
+        };
+        let (bound, mut parameters) = (Bound::new(sql, &basis)?, Vec::new());
+        params.bind(Slots {
+            names: &bound.parameters,
+            values: &mut parameters,
+        })?;
+        let follower = QueryFollower {
+            text: sql.to_owned(),
+            parameters,
+            bound,
+            basis,
+            source: None,
+            shown: None,
+            is_behind: false,
+            has_perspective: self.connection.settings().perspective.is_some(),
+        };
+        Watch::new(self, follower)
+    }
+}
