@@ -60,6 +60,9 @@ pub const REPEATED_NODES: usize = 1_000_000;
 /// Tables that one table inherits from, directly or not.
 pub const ANCESTORS: usize = 64;
 
+/// Constraints in one definition of a table, with those on its columns.
+pub const CONSTRAINTS: usize = 10_000;
+
 /// Rows or entities in one expansion of references.
 pub const EXPANDED_ROWS: usize = 100_000;
 

@@ -11,3 +11,9 @@ mod history {}
 
 #[doc = include_str!("../docs/resolvers.md")]
 mod resolvers {}
+
+#[doc = include_str!("../docs/relations.md")]
+mod relations {}
+
+#[doc = include_str!("../docs/schemas.md")]
+mod schemas {}

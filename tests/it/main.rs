@@ -10,6 +10,8 @@ mod model;
 mod oracle;
 mod patterns;
 mod plugins;
+mod relations;
+mod schemas;
 mod script;
 mod sharing;
 mod simulation;

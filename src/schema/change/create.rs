@@ -23,6 +23,15 @@ impl Planner<'_> {
                 limits::COLUMNS
             );
         }
+        let checks = schema.columns.iter().map(|column| column.checks.len());
+        if checks.sum::<usize>() + schema.constraints.len() > limits::CONSTRAINTS {
+            bail!(
+                Limit,
+                "table {} has more than the limit of {} constraints",
+                schema.name,
+                limits::CONSTRAINTS
+            );
+        }
         if schema.columns.is_empty() && schema.inherits.is_empty() && schema.relation.is_none() {
             bail!(Invalid, "table {} needs at least one column", schema.name);
         }

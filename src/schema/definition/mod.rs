@@ -123,8 +123,8 @@ pub trait Options: Serialize + serde::de::DeserializeOwned {
             let what = format!("{} option", Self::OWNER);
             return Err(unknown(&what, &name, Self::NAMES.iter().copied()));
         }
-        if value.is_null() {
-            bail!(Invalid, "option {name} cannot be NULL");
+        if value.to_json().is_null() {
+            bail!(Invalid, "option {name} cannot be {}", value.brief());
         }
         let refusal = |error| {
             err!(

@@ -125,16 +125,13 @@ impl Binder<'_> {
         Ok(Work::Edit(edit, Box::new(change)))
     }
 
-    /// As in SQLite a view may come before the tables, views and functions that it uses, as it
-    /// may in a dump. Any other fault is refused now.
+    /// As in SQLite a view may name what is not there yet, as it may in a dump. Any other fault
+    /// is refused now.
     fn check_new_view(&self, view: &View, change: &mut Change) -> Result<()> {
-        let is_pending = |error: &Error| {
-            ["no such table: ", "no such function: "]
-                .iter()
-                .any(|cause| error.message().contains(cause))
-        };
         match self.try_view(change.outcome(), view) {
-            Err(error) if is_pending(&error) => change.warnings.push(error.to_string()),
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                change.warnings.push(error.to_string())
+            }
             outcome => outcome?,
         }
         Ok(())

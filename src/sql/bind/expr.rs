@@ -132,6 +132,9 @@ impl Binder<'_> {
             self.note_mention(table, name);
             return Ok(column);
         }
+        if let Some(column) = self.renamed_column(table, name)? {
+            return Ok(column);
+        }
         match literal::truth(&name.value) {
             Some(truth) if table.is_none() && name.quote_style.is_none() => {
                 Ok(Expr::literal(truth).into())

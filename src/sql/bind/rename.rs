@@ -1,4 +1,4 @@
-//! Rewriting the text of views when a table or a column is renamed.
+//! Keeping views whole when a table or a column is renamed.
 
 use std::convert::Infallible;
 use std::ops::ControlFlow;
@@ -10,6 +10,7 @@ use sqlparser::ast::{
 };
 
 use super::Binder;
+use super::typed::Typed;
 use crate::error::{Result, bail};
 use crate::schema::{Alteration, Table, View};
 use crate::sql::parse::ast::Span;
@@ -75,6 +76,21 @@ impl Binder<'_> {
         table
             .column(&sought.name)
             .filter(|_| sought.tables.contains(&table.stable))
+    }
+
+    /// A view may have been written on a copy that did not know of a column's new name.
+    pub(super) fn renamed_column(
+        &mut self,
+        table: Option<&str>,
+        name: &Ident,
+    ) -> Result<Option<Typed>> {
+        let mut frames = self.frames_in_sight().filter(|_| !self.views.is_empty());
+        let entry = frames.find_map(|(_, frame)| frame.scope.find_renamed(table, &name.value));
+        let today = entry.map(|entry| (entry.table.clone(), entry.name.clone()));
+        drop(frames);
+        today.map_or(Ok(None), |(table, name)| {
+            self.find_column(table.as_deref(), &name)
+        })
     }
 
     /// Notes the place of a name if it means the column that is sought.

@@ -42,6 +42,8 @@ pub(super) struct Entry {
     is_rowid: bool,
     /// Whether it is the column whose mentions a rename is looking for.
     pub is_sought: bool,
+    /// The name that a renamed column was defined with.
+    former: Option<Text>,
 }
 
 impl Entry {
@@ -54,6 +56,7 @@ impl Entry {
             needs_table: false,
             is_rowid: false,
             is_sought: false,
+            former: None,
         }
     }
 
@@ -79,6 +82,7 @@ impl Scope {
         let entries = table.columns.iter().enumerate().map(|(at, column)| Entry {
             is_hidden: column.hidden,
             is_rowid: rowid == Some(at),
+            former: (column.name != column.stable).then(|| column.stable.clone()),
             ..Entry::new(
                 Some(alias.clone()),
                 column.name.clone(),
@@ -179,6 +183,18 @@ impl Scope {
             return only(name, under().filter(|entry| entry.is_rowid));
         }
         Ok(named)
+    }
+
+    /// The column that was called `name` before a rename, if there is just one.
+    pub(super) fn find_renamed(&self, table: Option<&str>, name: &str) -> Option<&Entry> {
+        let was_it = |entry: &&Entry| {
+            entry.is_under(table)
+                && entry
+                    .former
+                    .as_ref()
+                    .is_some_and(|former| former.eq_ignore_ascii_case(name))
+        };
+        only(name, self.entries.iter().filter(was_it)).ok()?
     }
 
     /// The columns of `*` or of `table.*`.

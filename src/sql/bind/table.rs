@@ -405,12 +405,13 @@ impl<'a> Binder<'a> {
         let Some(source) = sources::find(&name.value, &arguments, self.catalog)? else {
             return Err(self.unknown_table(&name.value, reference.arguments.is_some()));
         };
-        let is_in_past =
-            reference.as_of.is_some() || self.as_of.is_some() && source.reads_database();
         self.refuse(
             name.span,
             &[
-                (is_in_past, &format!("AS OF on {}", name.value)),
+                (
+                    reference.as_of.is_some() && !source.reads_database(),
+                    &format!("AS OF on {}", name.value),
+                ),
                 (reference.index.is_some(), "INDEXED BY on a function"),
             ],
         )?;
@@ -422,7 +423,13 @@ impl<'a> Binder<'a> {
         let is_lateral = arguments
             .iter()
             .any(|argument| argument.columns().next().is_some());
-        let call = plan::Source::new(source, alias.into(), arguments);
+        let as_of = reference
+            .as_of
+            .clone()
+            .or_else(|| self.as_of.clone())
+            .filter(|_| source.reads_database());
+        let mut call = plan::Source::new(source, alias.into(), arguments);
+        call.as_of = as_of.map(|as_of| self.time_here(as_of));
         Ok(Input {
             rows: if is_lateral {
                 Rows::Lateral(call)
