@@ -195,10 +195,7 @@ impl OneTable {
 }
 
 fn plain(root: Plan) -> Query {
-    Query {
-        root,
-        subqueries: Vec::new(),
-    }
+    Query::new(root, Vec::new())
 }
 
 /// The columns of a scan that the `steps` from it upward read, or pass on to the result.

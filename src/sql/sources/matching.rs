@@ -30,10 +30,7 @@ pub fn rows(scan: Plan, table: &Table, rule: &Rule) -> Result<Plan> {
 
 /// The query that gives `exprs` of each matching row.
 pub fn query(table: &Arc<Table>, rule: &Rule, exprs: Vec<Expr>) -> Result<Query> {
-    Ok(Query {
-        root: all(table, rule)?.project(exprs),
-        subqueries: Vec::new(),
-    })
+    Ok(Query::new(all(table, rule)?.project(exprs), Vec::new()))
 }
 
 /// The query that gives `columns` of the matching rows in order of key, up to a limit.
@@ -60,10 +57,10 @@ pub fn first_by_key(
             offset: None,
         },
     });
-    Ok(Query {
-        root: first.project(columns.iter().copied().map(Expr::Column).collect()),
-        subqueries: Vec::new(),
-    })
+    Ok(Query::new(
+        first.project(columns.iter().copied().map(Expr::Column).collect()),
+        Vec::new(),
+    ))
 }
 
 fn all(table: &Arc<Table>, rule: &Rule) -> Result<Plan> {
