@@ -1,0 +1,74 @@
+//! Fitting columns into a terminal.
+
+use std::borrow::Cow;
+
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+
+/// A column is left out before it is made narrower than this.
+const NARROWEST: usize = 12;
+
+/// The frame and spaces that each column takes.
+const GUTTER: usize = 3;
+
+/// What a column of content would like to be.
+#[derive(Clone, Copy, Debug)]
+pub struct Demand {
+    pub width: usize,
+    /// The part of `width` that cannot be given up: a number that is cut is another number.
+    pub rigid: usize,
+}
+
+/// The width of as many of the first columns as fit in `room`. The widest give way first.
+///
+/// If some are left out, there is room for one more column, one character wide, that says so.
+pub fn fit(demands: &[Demand], room: usize) -> Vec<usize> {
+    let capped = |demand: &Demand, cap: usize| demand.width.min(cap.max(demand.rigid));
+    let total = |count: usize, cap: usize| {
+        let marker = if count < demands.len() { 1 + GUTTER } else { 0 };
+        1 + marker + demands[..count].iter().map(|demand| capped(demand, cap) + GUTTER).sum::<usize>()
+    };
+    let most = demands.len().min(room / GUTTER);
+    let count = (1..=most).rev().find(|&count| total(count, NARROWEST) <= room).unwrap_or(demands.len().min(1));
+    let cap = (1..=room).rev().find(|&cap| total(count, cap) <= room).unwrap_or(1);
+    demands[..count].iter().map(|demand| capped(demand, cap)).collect()
+}
+
+/// `text`, ending in `…` where it is wider than `width`.
+pub fn cut(text: &str, width: usize) -> Cow<'_, str> {
+    if text.width() <= width {
+        return text.into();
+    }
+    let mut used = 0;
+    let fits = |character: &char| {
+        used += character.width().unwrap_or(0);
+        used < width
+    };
+    let mut start: String = text.chars().take_while(fits).collect();
+    // Some sequences, such as an emoji with its selector, are wider than their characters.
+    while start.width() >= width && start.pop().is_some() {}
+    (start + "…").into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn texts(widths: &[usize]) -> Vec<Demand> {
+        widths.iter().map(|&width| Demand { width, rigid: 0 }).collect()
+    }
+
+    #[test]
+    fn the_widest_columns_give_way_and_then_the_last() {
+        assert_eq!(fit(&texts(&[2, 30, 8]), 80), [2, 30, 8]);
+        assert_eq!(fit(&texts(&[2, 300, 8]), 80), [2, 60, 8]);
+        assert_eq!(fit(&texts(&[50; 9]), 40), [14, 14]);
+        assert_eq!(fit(&[Demand { width: 19, rigid: 19 }, Demand { width: 40, rigid: 0 }], 40), [19, 14]);
+    }
+
+    #[test]
+    fn a_cut_text_is_never_too_wide() {
+        assert_eq!(cut("種まき日記", 6), "種ま…");
+        assert_eq!(cut("radish", 6), "radish");
+        assert!(cut("❤️❤️❤️❤️", 4).width() <= 4);
+    }
+}

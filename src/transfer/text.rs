@@ -1,0 +1,353 @@
+//! Bytes to text, in whichever encoding a file was saved.
+//!
+//! A byte-order mark settles it. Without one the text is UTF-8, unless its first byte beyond ASCII
+//! is not; then it is Windows-1252 for as long as it looks like a Western language. Anything else
+//! is refused, since a wrong guess would garble names and nobody would notice.
+
+use std::io::{self, BufRead, ErrorKind, Read};
+
+use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::error::{Error, Result, bail, err};
+
+const CHUNK_BYTES: usize = 64 << 10;
+
+/// Bytes needed to tell a mark or a signature.
+const SIGNATURE_BYTES: usize = 4;
+
+/// How files that are not text begin, and what to say of each.
+const SIGNATURES: [(&[u8], &str); 7] = [
+    (b"PK\x03\x04", "a workbook or a zip archive; save it as CSV, or unpack it"),
+    (b"\xd0\xcf\x11\xe0", "an Excel workbook; save it as CSV"),
+    (b"\x1f\x8b", "compressed with gzip; unpack it"),
+    (b"SQLite format 3\0", "a SQLite database; `sqlite3 FILE .dump` turns it into SQL"),
+    (b"redb\x1a", "a database, which .merge takes in"),
+    (b"\xff\xfe\0\0", "in UTF-32; save it as UTF-8"),
+    (b"\0\0\xfe\xff", "in UTF-32; save it as UTF-8"),
+];
+
+/// The encoding that a user calls `label`.
+pub fn encoding_named(label: &str) -> Result<&'static Encoding> {
+    let label = match label.to_ascii_lowercase().as_str() {
+        "cp932" => "shift_jis",
+        "cp936" => "gbk",
+        "cp949" => "euc-kr",
+        "cp950" => "big5",
+        "latin-1" => "latin1",
+        "utf16" => "utf-16",
+        _ => label,
+    };
+    Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| {
+        err!(NotFound, "no such encoding: {label}; some are utf-8, utf-16, windows-1252, windows-1251, shift_jis and gbk")
+    })
+}
+
+/// The encoding that the first bytes give away, and the length of its mark.
+pub fn marked_encoding(start: &[u8]) -> Option<(&'static Encoding, usize)> {
+    Encoding::for_bom(start).or(match start {
+        [1..=127, 0, 1..=127, 0, ..] => Some((UTF_16LE, 0)),
+        [0, 1..=127, 0, 1..=127, ..] => Some((UTF_16BE, 0)),
+        _ => None,
+    })
+}
+
+enum State {
+    /// Nothing is read yet. It holds the encoding that the user named.
+    Start(Option<&'static Encoding>),
+    /// All was ASCII so far.
+    Undecided,
+    Known(Box<Decoder>),
+    /// Windows-1252 by guess, with the last four bytes.
+    Guessed([u8; 4]),
+    Failed(Error),
+    Ended,
+}
+
+/// A window that slides over the decoded text of a stream.
+pub struct TextReader<R> {
+    input: R,
+    state: State,
+    encoding: &'static Encoding,
+    chunk: Vec<u8>,
+    text: String,
+    /// Where the window starts in `text`.
+    start: usize,
+    line_feeds: u64,
+    carriage_returns: u64,
+    bytes_read: u64,
+}
+
+impl<R: Read> TextReader<R> {
+    /// A byte-order mark overrules `encoding`.
+    pub fn new(input: R, encoding: Option<&'static Encoding>) -> Self {
+        Self {
+            input,
+            state: State::Start(encoding),
+            encoding: UTF_8,
+            chunk: vec![0; CHUNK_BYTES],
+            text: String::new(),
+            start: 0,
+            line_feeds: 0,
+            carriage_returns: 0,
+            bytes_read: 0,
+        }
+    }
+
+    /// The text that is decoded and not yet consumed.
+    #[inline]
+    pub fn window(&self) -> &str {
+        &self.text[self.start..]
+    }
+
+    /// Consumes the first `length` bytes of the window.
+    #[inline]
+    pub fn advance(&mut self, length: usize) {
+        self.start += length;
+    }
+
+    /// The encoding, as far as it has shown itself.
+    pub fn encoding(&self) -> &'static Encoding {
+        self.encoding
+    }
+
+    pub fn bytes_read(&self) -> u64 {
+        self.bytes_read
+    }
+
+    /// Makes the window longer, and waits for no more input than that takes. False at the end.
+    ///
+    /// The text before a fault is given first, so that an earlier error in it is met first.
+    pub fn extend(&mut self) -> Result<bool> {
+        self.text.drain(..std::mem::take(&mut self.start));
+        let known = self.text.len();
+        while self.text.len() == known {
+            match &self.state {
+                State::Failed(error) => return Err(error.clone()),
+                State::Ended => return Ok(false),
+                _ => self.read_chunk()?,
+            }
+        }
+        Ok(true)
+    }
+
+    /// Doubles the window, so that a parser that starts again at each step stays linear.
+    pub fn double(&mut self) -> Result<bool> {
+        let wanted = self.window().len() * 2;
+        let grew = self.extend()?;
+        while self.window().len() < wanted && !matches!(self.state, State::Failed(_)) && self.extend()? {}
+        Ok(grew)
+    }
+
+    fn read_chunk(&mut self) -> Result<()> {
+        let is_start = matches!(self.state, State::Start(_));
+        let mut filled = 0;
+        let is_last = loop {
+            match self.input.read(&mut self.chunk[filled..]) {
+                Err(error) if error.kind() == ErrorKind::Interrupted => continue,
+                Err(error) => return Err(error.into()),
+                Ok(0) => break true,
+                Ok(count) => filled += count,
+            }
+            // A character is never cut in two while it may be the one that settles the encoding.
+            let undecided = is_start || matches!(self.state, State::Undecided);
+            if filled == self.chunk.len() && undecided && !self.chunk[filled - 1].is_ascii() {
+                self.chunk.resize(filled + SIGNATURE_BYTES, 0);
+            }
+            let waits = (is_start && filled < SIGNATURE_BYTES) || (undecided && is_cut(&self.chunk[..filled]));
+            if !waits {
+                break false;
+            }
+        };
+        self.bytes_read += filled as u64;
+        let (chunk, known) = (std::mem::take(&mut self.chunk), self.text.len());
+        let outcome = self.decode(&chunk[..filled], is_last);
+        self.chunk = chunk;
+        let fresh = &self.text.as_bytes()[known..];
+        self.line_feeds += memchr::memchr_iter(b'\n', fresh).count() as u64;
+        self.carriage_returns += memchr::memchr_iter(b'\r', fresh).count() as u64;
+        match outcome {
+            Err(error) if self.text.is_empty() && error.kind() == crate::ErrorKind::Format => self.state = State::Failed(error),
+            Err(error) => {
+                let line = self.line_feeds.max(self.carriage_returns) + 1;
+                self.state = State::Failed(error.context(format_args!("line {line}")));
+            }
+            Ok(()) if is_last => self.state = State::Ended,
+            Ok(()) => {}
+        }
+        Ok(())
+    }
+
+    fn decode(&mut self, bytes: &[u8], is_last: bool) -> Result<()> {
+        match &mut self.state {
+            State::Start(named) => {
+                if let Some((_, what)) = SIGNATURES.iter().find(|(start, _)| bytes.starts_with(start)) {
+                    bail!(Format, "the file is {what}");
+                }
+                let (encoding, mark) = marked_encoding(bytes).map_or((*named, 0), |(found, mark)| (Some(found), mark));
+                self.state = State::Undecided;
+                if let Some(encoding) = encoding {
+                    self.settle(encoding);
+                }
+                self.decode(&bytes[mark..], is_last)
+            }
+            State::Undecided => {
+                let (ascii, rest) = bytes.split_at(Encoding::ascii_valid_up_to(bytes));
+                self.text.push_str(&UTF_8.decode_without_bom_handling(ascii).0);
+                match rest.utf8_chunks().next() {
+                    None => return Ok(()),
+                    Some(first) if first.valid().is_empty() => {
+                        (self.encoding, self.state) = (WINDOWS_1252, State::Guessed([0; 4]));
+                    }
+                    Some(_) => self.settle(UTF_8),
+                }
+                self.decode(rest, is_last)
+            }
+            State::Known(decoder) => {
+                let room = decoder.max_utf8_buffer_length_without_replacement(bytes.len());
+                self.text.reserve(room.unwrap_or(CHUNK_BYTES));
+                match decoder.decode_to_string_without_replacement(bytes, &mut self.text, is_last).0 {
+                    DecoderResult::InputEmpty => Ok(()),
+                    _ => bail!(
+                        Invalid,
+                        "the text stops being {} here; if the whole file has another encoding, name it with --encoding",
+                        self.encoding.name()
+                    ),
+                }
+            }
+            State::Guessed(recent) => {
+                let doubt = bytes.iter().position(|byte| {
+                    *recent = [recent[1], recent[2], recent[3], *byte];
+                    !is_western(*recent)
+                });
+                let sound = &bytes[..doubt.unwrap_or(bytes.len())];
+                self.text.push_str(&WINDOWS_1252.decode_without_bom_handling(sound).0);
+                if doubt.is_some() {
+                    bail!(
+                        Invalid,
+                        "the text is not UTF-8, and does not look like Windows-1252; name its encoding with --encoding, such as windows-1251, shift_jis or gbk"
+                    );
+                }
+                Ok(())
+            }
+            State::Failed(_) | State::Ended => Ok(()),
+        }
+    }
+
+    fn settle(&mut self, encoding: &'static Encoding) {
+        self.encoding = encoding;
+        self.state = State::Known(Box::new(encoding.new_decoder_without_bom_handling()));
+    }
+}
+
+/// Whether the first character beyond ASCII may be UTF-8 that goes on past the end of `bytes`.
+fn is_cut(bytes: &[u8]) -> bool {
+    let rest = &bytes[Encoding::ascii_valid_up_to(bytes)..];
+    std::str::from_utf8(rest).is_err_and(|error| error.valid_up_to() == 0 && error.error_len().is_none())
+}
+
+/// Whether these bytes are likely to stand together in Windows-1252.
+fn is_western(recent: [u8; 4]) -> bool {
+    match recent {
+        // It leaves these undefined.
+        [.., 0x81 | 0x8d | 0x8f | 0x90 | 0x9d] => false,
+        // Letters and punctuation in UTF-8, so the file mixes the two.
+        [.., 0xc2..=0xc5, 0x80..=0x8f | 0xa1..=0xba] | [.., 0xc3, 0x90..=0xbf] | [_, 0xe2, 0x80..=0x82, 0x80..=0xbf] => false,
+        // Whole words of such bytes are another alphabet. French does put `é »` together.
+        [0x80.., 0x80.., 0x80.., 0x80..] => recent.iter().any(|byte| matches!(byte, 0xa0 | 0x85)) || recent == [recent[0]; 4],
+        // Symbols within a word are letters of Central Europe, or halves of Japanese characters.
+        [_, before, 0xa3 | 0xa5 | 0xb3 | 0xb9 | 0xbf | 0x83 | 0x86..=0x89, after] => {
+            !(before.is_ascii_lowercase() && after.is_ascii_lowercase())
+        }
+        _ => true,
+    }
+}
+
+impl<R: Read> Read for TextReader<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.fill_buf()?.read(buffer)?;
+        self.consume(count);
+        Ok(count)
+    }
+}
+
+/// For a reader of bytes, which may stop within a character and so must not ask for the window.
+impl<R: Read> BufRead for TextReader<R> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        if self.start == self.text.len() {
+            self.extend().map_err(io::Error::other)?;
+        }
+        Ok(&self.text.as_bytes()[self.start..])
+    }
+
+    fn consume(&mut self, length: usize) {
+        self.advance(length);
+    }
+}
+
+#[cfg(test)]
+pub mod tests {
+    use super::*;
+
+    /// Gives one byte at each read, so that every boundary is met.
+    pub struct Trickle<'a>(pub &'a [u8]);
+
+    impl Read for Trickle<'_> {
+        fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+            self.0.read(&mut buffer[..1])
+        }
+    }
+
+    fn decode(bytes: &[u8], named: Option<&str>) -> Result<String> {
+        let named = named.map(encoding_named).transpose()?;
+        let (mut whole, mut trickled) = (String::new(), String::new());
+        let outcome = TextReader::new(bytes, named).read_to_string(&mut whole);
+        let other = TextReader::new(Trickle(bytes), named).read_to_string(&mut trickled);
+        assert_eq!(outcome.is_ok(), other.is_ok());
+        outcome?;
+        assert_eq!(whole, trickled);
+        Ok(whole)
+    }
+
+    #[test]
+    fn each_usual_encoding_gives_the_same_text() {
+        let text = "id,name\n1,«\u{a0}Chloé\u{a0}» – coração 5 €";
+        let wide = |order: fn(u16) -> [u8; 2], text: &str| text.encode_utf16().flat_map(order).collect::<Vec<_>>();
+        let marked = format!("\u{feff}{text}");
+        for bytes in [
+            text.into(),
+            marked.clone().into(),
+            wide(u16::to_le_bytes, &marked),
+            wide(u16::to_be_bytes, &marked),
+            wide(u16::to_le_bytes, text),
+            WINDOWS_1252.encode(text).0.into_owned(),
+        ] {
+            assert_eq!(decode(&bytes, None).unwrap(), text);
+        }
+    }
+
+    #[test]
+    fn a_character_across_two_chunks_is_still_utf8() {
+        for before in CHUNK_BYTES - 4..CHUNK_BYTES {
+            let text = "a".repeat(before) + "🌱é";
+            assert_eq!(decode(text.as_bytes(), None).unwrap(), text);
+        }
+    }
+
+    #[test]
+    fn another_code_page_is_refused_until_it_is_named() {
+        for (label, word) in [("windows-1251", "Москва"), ("cp932", "東京タワー"), ("windows-1250", "Wrocław")] {
+            let text = format!("city\n{word}\n");
+            let bytes = encoding_named(label).unwrap().encode(&text).0;
+            let error = decode(&bytes, None).unwrap_err().to_string();
+            assert!(error.contains("line 2") && error.contains("--encoding"), "{error}");
+            assert_eq!(decode(&bytes, Some(label)).unwrap(), text);
+        }
+    }
+
+    #[test]
+    fn a_file_that_mixes_encodings_is_refused() {
+        for bytes in [b"caf\xc3\xa9\ncaf\xe9\n", b"caf\xe9\ncaf\xc3\xa9\n"] {
+            assert!(decode(bytes, None).unwrap_err().message().starts_with("line 2"));
+        }
+    }
+}
