@@ -52,6 +52,11 @@ pub use expr::{Aggregate, Arity, Determinism, Rule};
 
 pub use error::{Error, ErrorKind, Position, Result};
 
+pub use transfer::{
+    DateOrder, DecimalMark, ExportOptions, FileFormat, ImportOptions, ImportReport, Script,
+    ScriptStep,
+};
+
 pub use value::{Text, Timestamp, Value};
 
 pub use view::{DeltaQuery, DeltaState, Perspective};

@@ -46,4 +46,10 @@ impl Database {
             .plans
             .change_functions(|functions| functions.add_aggregate(name, arity.into(), aggregate))
     }
+
+    /// The name of every function that SQL can call, built in or registered.
+    pub fn function_names(&self) -> Vec<String> {
+        let functions = self.connection.plans.functions();
+        functions.names().into_iter().map(str::to_owned).collect()
+    }
 }

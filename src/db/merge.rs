@@ -1,14 +1,12 @@
 //! Taking in the deltas of other copies.
 
 use std::fmt;
-use std::fs::File;
-use std::io::{BufRead, BufReader};
 use std::ops::AddAssign;
 use std::path::Path;
 
 use super::{Database, Task};
-use crate::delta::{Delta, DeltaReader};
-use crate::error::{Error, ErrorKind, Result, err};
+use crate::delta::Delta;
+use crate::error::{ErrorKind, Result};
 use crate::write::{self, Intake, Writer, constraints};
 
 /// Deltas read from a file between two reports of progress.
@@ -92,24 +90,8 @@ impl Database {
         self.merge_state(&*source.committed()?)
     }
 
-    /// Takes in a database file, or a file of deltas as [`DeltaReader`] reads them, all or nothing.
-    /// The file is left as it is.
-    pub fn merge_file(&self, path: impl AsRef<Path>) -> Result<MergeReport> {
-        let path = path.as_ref();
-        if self.is_own_file(path) {
-            return self.merge(self);
-        }
-        let unreadable = |error: std::io::Error| match error.kind() {
-            std::io::ErrorKind::NotFound => err!(NotFound, "no such file: {}", path.display()),
-            _ => Error::from(error).context(format_args!("cannot read {}", path.display())),
-        };
-        let mut input = BufReader::new(File::open(path).map_err(unreadable)?);
-        if !is_json(input.fill_buf().map_err(unreadable)?) {
-            drop(input);
-            return self.merge_state(&*self.engine().open_source(path)?.snapshot()?);
-        }
-        let located = |error: Error| error.context(path.display());
-        self.merge_deltas(DeltaReader::new(input).map(|delta| delta.map_err(located)))
+    pub(crate) fn merge_database_file(&self, path: &Path) -> Result<MergeReport> {
+        self.merge_state(&*self.engine().open_source(path)?.snapshot()?)
     }
 
     /// Takes in finished deltas, in bounded memory. If any item is an error, none is taken.
@@ -173,16 +155,10 @@ impl Database {
         })
     }
 
-    fn is_own_file(&self, path: &Path) -> bool {
+    pub(crate) fn is_own_file(&self, path: &Path) -> bool {
         self.path()
             .is_some_and(|own| same_file::is_same_file(own, path).unwrap_or(false))
     }
-}
-
-/// Whether a file that starts so is for [`DeltaReader`]. An empty file holds no deltas.
-fn is_json(start: &[u8]) -> bool {
-    let text = start.strip_prefix("\u{feff}".as_bytes()).unwrap_or(start);
-    matches!(text.trim_ascii_start().first(), None | Some(b'[' | b'{'))
 }
 
 fn report(intake: Intake, writer: &Writer) -> Result<MergeReport> {

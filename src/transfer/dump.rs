@@ -2,10 +2,10 @@
 
 use std::io::Write;
 
-use super::quoted;
 use crate::db::Database;
 use crate::error::Result;
 use crate::schema::{Column, Source, Table};
+use crate::sql::parse::quoted;
 use crate::value::Value;
 
 impl Database {
@@ -49,7 +49,7 @@ fn write_dump(db: &Database, out: &mut dyn Write, only: Option<&str>) -> Result<
 
 /// A hidden key is kept only where a relation may name it.
 fn write_rows(db: &Database, out: &mut dyn Write, table: &Table, keeps_hidden: bool, warnings: &mut Vec<String>) -> Result<()> {
-    let is_written = |column: &&Column| super::is_writable(column) && (keeps_hidden || !column.hidden);
+    let is_written = |column: &&Column| column.is_writable() && (keeps_hidden || !column.hidden);
     let columns: Vec<_> = table.columns.iter().filter(is_written).collect();
     let name = quoted(&table.name);
     let list = columns.iter().map(|column| quoted(&column.name)).collect::<Vec<_>>().join(", ");

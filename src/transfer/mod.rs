@@ -9,25 +9,11 @@ mod dump;
 mod export;
 mod file;
 mod format;
+mod import;
 mod script;
 mod text;
 
 pub use export::ExportOptions;
 pub use format::FileFormat;
+pub use import::{DateOrder, DecimalMark, ImportOptions, ImportReport};
 pub use script::{Script, ScriptStep};
-
-use crate::schema::{Column, Source};
-use crate::sql::parse;
-
-/// A name as SQL reads it back.
-fn quoted(name: &str) -> String {
-    if parse::is_plain_name(name) {
-        return name.to_owned();
-    }
-    format!("\"{}\"", name.replace('"', "\"\""))
-}
-
-/// Whether an INSERT may give the column a value.
-fn is_writable(column: &Column) -> bool {
-    matches!(column.source, Source::Key | Source::Claims { .. } | Source::Plugin(_))
-}

@@ -210,14 +210,9 @@ impl<R: Read> Script<R> {
 }
 
 /// The place that follows `text`, if it starts at `start`.
-pub(super) fn after(start: Position, text: &str) -> Position {
-    match text.rsplit_once('\n') {
-        Some((before, last)) => Position {
-            line: start.line + 1 + memchr::memchr_iter(b'\n', before.as_bytes()).count() as u64,
-            column: 1 + last.chars().count() as u64,
-        },
-        None => Position { column: start.column + text.chars().count() as u64, ..start },
-    }
+fn after(start: Position, text: &str) -> Position {
+    let Position { line, column } = Position::after(text);
+    Position { line: start.line + line - 1, column: if line == 1 { start.column + column - 1 } else { column } }
 }
 
 /// An error is the last item.

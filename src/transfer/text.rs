@@ -253,7 +253,7 @@ fn is_western(recent: [u8; 4]) -> bool {
         // Letters and punctuation in UTF-8, so the file mixes the two.
         [.., 0xc2..=0xc5, 0x80..=0x8f | 0xa1..=0xba] | [.., 0xc3, 0x90..=0xbf] | [_, 0xe2, 0x80..=0x82, 0x80..=0xbf] => false,
         // Whole words of such bytes are another alphabet. French does put `é »` together.
-        [0x80.., 0x80.., 0x80.., 0x80..] => recent.iter().any(|byte| matches!(byte, 0xa0 | 0x85)) || recent == [recent[0]; 4],
+        _ if recent.iter().all(|byte| !byte.is_ascii()) => recent.iter().any(|byte| matches!(byte, 0xa0 | 0x85)) || recent == [recent[0]; 4],
         // Symbols within a word are letters of Central Europe, or halves of Japanese characters.
         [_, before, 0xa3 | 0xa5 | 0xb3 | 0xb9 | 0xbf | 0x83 | 0x86..=0x89, after] => {
             !(before.is_ascii_lowercase() && after.is_ascii_lowercase())

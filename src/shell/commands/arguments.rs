@@ -103,20 +103,23 @@ impl Arguments {
         self.value(flag).is_some()
     }
 
-    /// Every value given for a flag.
-    pub fn values(&self, flag: &str) -> impl Iterator<Item = &str> {
-        self.flags.iter().filter(move |(name, _)| *name == flag).map(|(_, value)| value.as_str())
+    /// Each flag with its value, in the order given.
+    pub fn flags(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.flags.iter().map(|(name, value)| (*name, value.as_str()))
     }
 
     /// The last value given for a flag.
     pub fn value(&self, flag: &str) -> Option<&str> {
-        self.values(flag).last()
+        self.flags().filter(|(name, _)| *name == flag).last().map(|(_, value)| value)
     }
 
     pub fn parsed<T: FromStr<Err: Display>>(&self, flag: &str) -> Result<Option<T>> {
-        let parse = |value: &str| value.parse().map_err(|error| invalid(format!("{flag} {value}: {error}")));
-        self.value(flag).map(parse).transpose()
+        self.value(flag).map(|value| parse(flag, value)).transpose()
     }
+}
+
+pub fn parse<T: FromStr<Err: Display>>(flag: &str, value: &str) -> Result<T> {
+    value.parse().map_err(|error| invalid(format!("{flag} {value}: {error}")))
 }
 
 fn misuse(command: &Command, problem: impl Display) -> Error {

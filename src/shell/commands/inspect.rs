@@ -35,7 +35,7 @@ pub const SCHEMA: Command = Command {
     usage: "[TABLE]",
     summary: "Show the CREATE statements",
     example: ".schema seed",
-    flags: &[Flag::new("--format NAME", "sql, json, json-schema or typescript")],
+    flags: &[Flag::new("--as FORM", "sql, json, json-schema or typescript")],
     run: schema,
 };
 
@@ -77,12 +77,12 @@ fn schema(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
         Some(name) => vec![whole.only(name)?],
     };
     for part in parts {
-        let text = match arguments.value("--format").unwrap_or("sql") {
+        let text = match arguments.value("--as").unwrap_or("sql") {
             "sql" => part.to_sql(),
             "json" => part.to_json(),
             "json-schema" => part.to_json_schema(),
-            "typescript" => part.to_typescript(),
-            other => return Err(invalid(format!("no such format: {other}; they are sql, json, json-schema and typescript"))),
+            "typescript" | "ts" => part.to_typescript(),
+            other => return Err(invalid(format!("no such form: {other}; they are sql, json, json-schema and typescript"))),
         };
         if !text.trim().is_empty() {
             writeln!(shell.out.data(), "{}", text.trim_end())?;

@@ -25,7 +25,7 @@ pub const ALL: &[(&str, &[Command])] = &[
             merge::DELTAS,
         ],
     ),
-    ("Files", &[transfer::EXPORT, transfer::DUMP, session::READ]),
+    ("Files", &[transfer::IMPORT, transfer::EXPORT, transfer::DUMP, session::READ]),
     ("Upkeep", &[maintain::CHECK, maintain::REBUILD, maintain::BACKUP, maintain::SALVAGE]),
     (
         "The shell",

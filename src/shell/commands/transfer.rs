@@ -2,11 +2,47 @@
 
 use std::io::{self, Stdin};
 
+use super::arguments::parse;
+use super::session::ENCODING;
 use super::{Arguments, Command, Flag};
 use crate::shell::{Shell, counted, invalid};
-use crate::{ExportOptions, Result, Rows};
+use crate::{ExportOptions, FileFormat, ImportOptions, Result, Rows};
 
 const FORMAT: Flag = Flag::new("--format NAME", "csv, tsv, json or jsonl, whatever the file's ending");
+
+pub const IMPORT: Command = Command {
+    name: ".import",
+    usage: "FILE TABLE",
+    summary: "Read CSV, TSV, JSON or JSON Lines; - is standard input",
+    example: ".import seeds.csv seed --key name",
+    flags: &[
+        Flag::new("--key COLUMN", "The key of a new table; repeat it for several"),
+        Flag::new("--type COLUMN=TYPE", "Declare a column of a new table"),
+        Flag::new("--all-text", "Make the other columns of a new table TEXT"),
+        Flag::new("--claim", "Write claims, so that many rows may share a key"),
+        Flag::new("--creator-from COLUMN", "Write claims by the creator in this column"),
+        Flag::new("--time-from COLUMN", "Write claims of the time in this column"),
+        Flag::new("--ignore-extra", "Leave out columns that the table lacks"),
+        FORMAT,
+        Flag::new("--csv", "The same as --format csv"),
+        ENCODING,
+        Flag::new("--decimal MARK", "point or comma"),
+        Flag::new("--date-order ORDER", "dmy, mdy or ymd"),
+        Flag::new("--null TEXT", "A text that stands for NULL; may be repeated"),
+        Flag::new("--skip-last COUNT", "Leave out this many rows at the end"),
+        Flag::new("--delimiter CHARACTER", "CSV: what stands between cells, or tab"),
+        Flag::new("--header", "CSV: the first row names the columns"),
+        Flag::new("--no-header", "CSV: the first row is data"),
+        Flag::new("--skip COUNT", "CSV: pass over this many lines first"),
+        Flag::new("--pad-rows", "CSV: fill short rows with NULL"),
+        Flag::new("--keep-empty-rows", "CSV: read an empty row as NULLs"),
+        Flag::new("--keep-spaces", "CSV: keep the spaces around cells"),
+        Flag::new("--raw", "CSV: keep the apostrophe before a formula"),
+        Flag::new("--flatten", "JSON: name columns by path, as address.city"),
+        Flag::new("--rows-in MEMBER", "JSON: the member that holds the array of rows"),
+    ],
+    run: import,
+};
 
 pub const EXPORT: Command = Command {
     name: ".export",
@@ -43,6 +79,55 @@ impl Shell<'_> {
         }
         Ok(io::stdin())
     }
+}
+
+fn import(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
+    let (table, options) = (arguments.word(1), import_options(arguments)?.raw(shell.raw || arguments.has("--raw")));
+    let report = match arguments.word(0) {
+        "-" => shell.db.import(shell.data_input()?, table, &options)?,
+        _ => shell.db.import_file(arguments.path(0), table, &options)?,
+    };
+    report.created.iter().for_each(|sql| shell.note(format_args!("{sql};")));
+    report.notes.iter().for_each(|note| shell.note(format_args!("note: {note}")));
+    report.warnings.iter().for_each(|warning| shell.warn(warning));
+    shell.note(format_args!("imported {} into {table}", counted(report.rows, "row")));
+    Ok(())
+}
+
+fn import_options(arguments: &Arguments) -> Result<ImportOptions> {
+    let mut options = ImportOptions::new()
+        .all_text(arguments.has("--all-text"))
+        .claim(arguments.has("--claim"))
+        .ignore_extra(arguments.has("--ignore-extra"))
+        .pad_rows(arguments.has("--pad-rows"))
+        .keep_empty_rows(arguments.has("--keep-empty-rows"))
+        .keep_spaces(arguments.has("--keep-spaces"))
+        .flatten(arguments.has("--flatten"));
+    for (flag, value) in arguments.flags() {
+        options = match flag {
+            "--key" => value.split(',').map(str::trim).fold(options, ImportOptions::key),
+            "--type" => match value.split_once('=') {
+                Some((column, declaration)) => options.column_type(column, declaration),
+                None => return Err(invalid(format!("--type {value}: write it as COLUMN=TYPE"))),
+            },
+            "--creator-from" => options.creator_from(value),
+            "--time-from" => options.time_from(value),
+            "--format" => options.format(parse(flag, value)?),
+            "--csv" => options.format(FileFormat::Csv),
+            "--encoding" => options.encoding(value),
+            "--decimal" => options.decimal(parse(flag, value)?),
+            "--date-order" => options.date_order(parse(flag, value)?),
+            "--null" => options.null(value),
+            "--skip" => options.skip(parse(flag, value)?),
+            "--skip-last" => options.skip_last(parse(flag, value)?),
+            "--delimiter" if matches!(value, "tab" | "\\t") => options.delimiter('\t'),
+            "--delimiter" => options.delimiter(parse(flag, value)?),
+            "--header" | "--no-header" => options.header(flag == "--header"),
+            "--rows-in" => options.rows_in(value),
+            _ => options,
+        };
+    }
+    Ok(options)
 }
 
 fn export(shell: &mut Shell, arguments: &Arguments) -> Result<()> {

@@ -99,7 +99,7 @@ fn greet(shell: &mut Shell) {
 }
 
 fn prompt(db: &Database, is_continued: bool) -> String {
-    let states = [(db.in_transaction(), "transaction"), (!db.perspective().is_default(), "perspective")];
+    let states = [(db.in_transaction(), "transaction"), (db.has_perspective(), "perspective")];
     let states: Vec<_> = states.iter().filter(|(holds, _)| *holds).map(|(_, name)| *name).collect();
     let name = if states.is_empty() { "rhizome".to_owned() } else { format!("rhizome [{}]", states.join(", ")) };
     format!("{:>1$}> ", if is_continued { "..." } else { &name }, name.len())

@@ -1,0 +1,79 @@
+//! From a cell's text to the value for its column.
+//!
+//! This only undoes spelling. What it cannot read it passes on as text, for the column to refuse.
+
+use super::record::{Cell, Form};
+use super::shape::Words;
+use super::{DateOrder, DecimalMark, brief, date, json, number};
+use crate::error::{Result, bail};
+use crate::transfer::cell;
+use crate::value::{Value, parse_number};
+
+/// Fewer digits than these in a column of times are a spreadsheet's days or Unix seconds, which
+/// as milliseconds would fall in 1970.
+const MILLISECOND_DIGITS: usize = 12;
+
+/// How the cells of one column are read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reading {
+    Text,
+    /// Text of some form, such as an address or an array, which cannot be empty.
+    Formatted,
+    Number(DecimalMark),
+    Date(DateOrder),
+    Boolean,
+    Blob,
+    Json,
+    Untyped,
+}
+
+impl Reading {
+    /// With `raw`, what protects a cell from a spreadsheet stays in it.
+    #[inline]
+    pub fn value(self, cell: Cell, raw: bool) -> Result<Value> {
+        let Cell { form, text } = cell;
+        Ok(match (form, self) {
+            (Form::Missing | Form::Null, _) => Value::Null,
+            (Form::String, Self::Json) => Value::from(text).to_json().to_string().into(),
+            (Form::Nested, Self::Blob | Self::Untyped) => json::blob(text).unwrap_or_else(|| text.into()),
+            (Form::Nested, _) | (Form::String, Self::Text | Self::Untyped) | (Form::Number | Form::Boolean, Self::Text | Self::Json | Self::Formatted) => text.into(),
+            (Form::Boolean, _) => Value::Boolean(text == "true"),
+            (Form::Number, _) => json::number(text).unwrap_or_else(|| text.into()),
+            (Form::Bare, Self::Untyped) => cell::literal(text).unwrap_or_else(|| plain(text, raw).into()),
+            (_, Self::Text | Self::Untyped) => plain(text, raw).into(),
+            _ => match plain(text, raw || form == Form::String) {
+                text if text.trim_ascii().is_empty() => Value::Null,
+                text => self.typed(text.trim())?.unwrap_or_else(|| text.into()),
+            },
+        })
+    }
+
+    #[inline]
+    fn typed(self, text: &str) -> Result<Option<Value>> {
+        Ok(match self {
+            Self::Number(mark) => match number::plain_integer(text).map(Value::Integer).or_else(|| Some(number::read(text, mark)?.value)) {
+                None if mark == DecimalMark::Comma && parse_number(text).is_some() => bail!(Type, "{} has a decimal point among decimal commas", brief(text)),
+                value => value,
+            },
+            Self::Date(_) if matches!(text.as_bytes(), [_, _, _, _, b'-', _, _, b'-', _, _] | [_, _, _, _, b'-', _, _, b'-', _, _, b' ', _, _, b':', _, _, b':', _, _]) => None,
+            Self::Date(order) => match date::read(text).map(|written| written.in_utc(order)) {
+                Some(Some(moment)) => Some(moment.to_string().into()),
+                Some(None) => bail!(Type, "{} is not a date in the order {order}", brief(text)),
+                None => number::plain_integer(text).filter(|_| text.len() >= MILLISECOND_DIGITS && text.len() < 14).map(Value::Integer),
+            },
+            Self::Boolean => Words::of(text).map(|word| word.meaning().into()),
+            Self::Blob => cell::blob(text),
+            Self::Text | Self::Formatted | Self::Json | Self::Untyped => None,
+        })
+    }
+}
+
+/// `text` without the apostrophe that disarms a formula, or the `="007"` that keeps leading zeros.
+#[inline]
+fn plain(text: &str, raw: bool) -> &str {
+    match text.as_bytes() {
+        _ if raw => text,
+        [b'=', b'"', inner @ .., b'"'] if !inner.contains(&b'"') => &text[2..text.len() - 1],
+        _ => cell::unguarded(text),
+    }
+}

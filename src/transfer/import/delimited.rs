@@ -1,0 +1,188 @@
+//! The rows of a CSV or TSV file.
+
+use std::io::Read;
+
+use super::csv::Dialect;
+use super::record::{Form, Record};
+use super::{ImportOptions, ImportReport, brief, counted, layout, names};
+use crate::error::{Result, bail, err};
+use crate::transfer::text::TextReader;
+use crate::transfer::{FileFormat, cell};
+
+/// How much of the file its layout is told from.
+const SAMPLE_BYTES: usize = 256 << 10;
+
+pub struct Delimited<R> {
+    pub text: TextReader<R>,
+    pub dialect: Dialect,
+    /// The names as written; all are blank where there is no header.
+    pub header: Vec<String>,
+    pub has_header: bool,
+    /// The cells that a row needs: up to the last that has a name.
+    needed: usize,
+    /// Whether the file quotes every cell, so that a row of `""` is an empty row.
+    quotes_all: bool,
+    keeps_empty_rows: bool,
+    pads_rows: bool,
+    line: u64,
+    is_last: bool,
+    pub empty_rows: u64,
+}
+
+impl<R: Read> Delimited<R> {
+    /// Reads up to the first row of data. `known` names the columns of the table, if it exists.
+    pub fn open(text: TextReader<R>, format: FileFormat, options: &ImportOptions, known: &[&str], report: &mut ImportReport) -> Result<Self> {
+        let mut file = Self {
+            text,
+            dialect: Dialect { delimiter: None, trims: !options.keep_spaces },
+            header: Vec::new(),
+            has_header: true,
+            needed: 0,
+            quotes_all: false,
+            keeps_empty_rows: options.keep_empty_rows,
+            pads_rows: options.pad_rows,
+            line: 1,
+            is_last: false,
+            empty_rows: 0,
+        };
+        file.fill()?;
+        let hinted = file.delimiter_hint();
+        for _ in u64::from(hinted.is_some())..options.skip.unwrap_or(0) {
+            if !file.skip_line()? {
+                break;
+            }
+        }
+        file.fill()?;
+        file.dialect.delimiter = match options.delimiter {
+            Some(given) => Some(u8::try_from(given).ok().filter(is_delimiter).ok_or_else(|| err!(Invalid, "{given:?} cannot be a delimiter"))?),
+            None => hinted.or_else(|| layout::delimiter(file.text.window(), file.is_last, (format == FileFormat::Tsv).then_some(b'\t'))),
+        };
+        file.read_header(options, known, report)?;
+        Ok(file)
+    }
+
+    fn fill(&mut self) -> Result<()> {
+        while self.text.window().len() < SAMPLE_BYTES && !self.is_last {
+            self.is_last = !self.text.extend()?;
+        }
+        Ok(())
+    }
+
+    /// Takes the `sep=;` line by which Excel is told the delimiter.
+    fn delimiter_hint(&mut self) -> Option<u8> {
+        let window = self.text.window();
+        let line = window.split(['\n', '\r']).next()?;
+        let [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', delimiter, padding @ ..] = line.trim_matches('"').as_bytes() else {
+            return None;
+        };
+        let delimiter = Some(*delimiter).filter(|delimiter| is_delimiter(delimiter) && padding.iter().all(|byte| byte == delimiter || *byte == b' '))?;
+        self.skip_line().ok().map(|_| delimiter)
+    }
+
+    fn skip_line(&mut self) -> Result<bool> {
+        self.fill()?;
+        let window = self.text.window();
+        let end = window.find(['\n', '\r']).map_or(window.len(), |at| at + 1 + usize::from(window[at..].starts_with("\r\n")));
+        self.text.advance(end);
+        self.line += 1;
+        Ok(end > 0)
+    }
+
+    fn read_header(&mut self, options: &ImportOptions, known: &[&str], report: &mut ImportReport) -> Result<()> {
+        let rows = layout::sample(self.dialect, self.text.window(), self.is_last);
+        let named = layout::row_naming(&rows, known);
+        let start = match (options.skip, options.header) {
+            (Some(_), _) | (_, Some(false)) => 0,
+            _ => named.unwrap_or_else(|| layout::table_start(&rows)),
+        };
+        self.has_header = options.header.unwrap_or_else(|| named == Some(start) || !layout::starts_with_data(&rows[start..]));
+        if let Some(first) = rows.get(start).filter(|_| self.has_header || start > 0) {
+            self.text.advance(first.offset);
+            self.line += first.record.place.line;
+        }
+        if start > 0 {
+            let title = brief(&rows[0].record.filled().collect::<Vec<_>>().join(", "));
+            report.note(format!("the table starts on line {}, so {title} and all else above it is left out; --skip sets the start", self.line));
+        }
+        if !self.has_header {
+            if options.header.is_none() {
+                report.warn(format!("line {} looks like data, so it is not taken as a header; --header says that it is one", self.line));
+            }
+            let Some(first) = rows.get(start) else { bail!(Invalid, "the file has no rows") };
+            self.header = vec![String::new(); first.record.width()];
+            self.needed = self.header.len();
+            return Ok(());
+        }
+        let mut header = Record::default();
+        while header.filled().next().is_none() {
+            if !self.next_record(&mut header)? {
+                bail!(Invalid, "the file has no rows");
+            }
+        }
+        self.quotes_all = header.width() > 1 && header.cells().all(|cell| cell.form != Form::Bare);
+        self.header = header.cells().map(|name| if options.raw { name.text } else { cell::unguarded(name.text) }.to_owned()).collect();
+        self.needed = self.header.iter().rposition(|name| !name.trim().is_empty()).map_or(0, |last| last + 1);
+        Ok(())
+    }
+
+    /// Reads the next row of data. False at the end.
+    pub fn read(&mut self, record: &mut Record) -> Result<bool> {
+        while self.next_record(record)? {
+            let is_empty = record.size() == 0 && (self.quotes_all || record.cells().all(|cell| cell.form == Form::Null));
+            if !is_empty || self.keeps_empty_rows {
+                return Ok(true);
+            }
+            self.empty_rows += 1;
+        }
+        Ok(false)
+    }
+
+    #[inline]
+    fn next_record(&mut self, record: &mut Record) -> Result<bool> {
+        loop {
+            let (window, line) = (self.text.window(), self.line);
+            if window.is_empty() && self.is_last {
+                return Ok(false);
+            }
+            let parsed = self.dialect.parse(window, self.is_last, record);
+            if let Some(extent) = parsed.map_err(|error| error.context(format_args!("line {line}")))? {
+                self.text.advance(extent.bytes);
+                (record.place.line, self.line) = (line, line + extent.lines);
+                return Ok(true);
+            }
+            if window.len() > super::IMPORT_ROW_BYTES {
+                bail!(Limit, "line {line}: the row is over the limit of {} bytes; is a quote never closed?", super::IMPORT_ROW_BYTES);
+            }
+            self.is_last = !self.text.double()?;
+        }
+    }
+
+    #[inline]
+    pub fn check_width(&self, record: &Record) -> Result<()> {
+        if record.width() == self.header.len() || record.size() == 0 {
+            return Ok(());
+        }
+        self.check_odd_width(record)
+    }
+
+    fn check_odd_width(&self, record: &Record) -> Result<()> {
+        let (place, cells, wanted) = (record.place, counted(record.width() as u64, "cell"), self.header.len());
+        if let Some((at, extra)) = record.cells().enumerate().skip(wanted).find(|(_, cell)| !cell.text.is_empty()) {
+            let (column, extra) = (at + 1, brief(extra.text));
+            bail!(Invalid, "{place} has {cells} for {}: {extra} is in column {column}; a cell that holds the delimiter needs quotes", counted(wanted as u64, "column"));
+        }
+        if record.width() < self.needed && !self.pads_rows {
+            let (lacking, last) = (&names::distinct(&self.header)[record.width()], brief(record.cell(record.width() - 1).text));
+            bail!(
+                Invalid,
+                "{place} has {cells} for {} columns: it ends with {last} and has none for {lacking}; --pad-rows fills such rows with NULL, and --skip-last leaves out a footer",
+                self.needed
+            );
+        }
+        Ok(())
+    }
+}
+
+fn is_delimiter(byte: &u8) -> bool {
+    byte.is_ascii() && !byte.is_ascii_alphanumeric() && !matches!(byte, b'"' | b'\n' | b'\r')
+}

@@ -1,0 +1,129 @@
+//! The rows of a file, whatever its format.
+
+use std::collections::VecDeque;
+use std::fs::File;
+use std::io::Seek;
+
+use encoding_rs::UTF_8;
+
+use super::delimited::Delimited;
+use super::json::Objects;
+use super::record::Record;
+use super::{ImportOptions, ImportReport, counted};
+use crate::error::Result;
+use crate::transfer::FileFormat;
+use crate::transfer::text::{TextReader, encoding_named};
+
+/// One pass over a file.
+pub struct Source<'a> {
+    reader: Reader<'a>,
+    options: &'a ImportOptions,
+    /// The rows that are read ahead, since they may be among the last, which are left out.
+    ahead: VecDeque<Record>,
+}
+
+enum Reader<'a> {
+    Delimited(Delimited<&'a File>),
+    Json(Objects<&'a File>),
+}
+
+impl<'a> Source<'a> {
+    /// Starts from the top. `known` names the columns of the table, if it exists.
+    pub fn open(mut file: &'a File, options: &'a ImportOptions, known: &[&str], report: &mut ImportReport) -> Result<Self> {
+        file.rewind()?;
+        let mut text = TextReader::new(file, options.encoding.as_deref().map(encoding_named).transpose()?);
+        text.extend()?;
+        let reader = match options.format.unwrap_or_else(|| format_of(text.window())) {
+            FileFormat::Json | FileFormat::JsonLines => Reader::Json(Objects::open(text, options)?),
+            format => Reader::Delimited(Delimited::open(text, format, options, known, report)?),
+        };
+        Ok(Self { reader, options, ahead: VecDeque::new() })
+    }
+
+    /// Reads the next row. False at the end.
+    pub fn read(&mut self, record: &mut Record) -> Result<bool> {
+        loop {
+            let is_read = match &mut self.reader {
+                Reader::Delimited(rows) => rows.read(record)?,
+                Reader::Json(rows) => rows.read(record)?,
+            };
+            if !is_read {
+                return Ok(false);
+            }
+            if self.options.skip_last > 0 {
+                self.ahead.push_back(std::mem::take(record));
+                let is_due = self.ahead.len() > self.options.skip_last;
+                let Some(due) = is_due.then(|| self.ahead.pop_front()).flatten() else { continue };
+                *record = due;
+            }
+            if let Reader::Delimited(rows) = &self.reader {
+                rows.check_width(record)?;
+            }
+            if !self.options.nulls.is_empty() {
+                record.nullify(&self.options.nulls);
+            }
+            return Ok(true);
+        }
+    }
+
+    /// The names of the cells as written. For JSON, they are those of the rows read so far.
+    pub fn names(&self) -> &[String] {
+        match &self.reader {
+            Reader::Delimited(rows) => &rows.header,
+            Reader::Json(rows) => &rows.fields.names,
+        }
+    }
+
+    pub fn is_json(&self) -> bool {
+        matches!(self.reader, Reader::Json(_))
+    }
+
+    /// Whether the cells have no names, and go to the columns in order.
+    pub fn is_positional(&self) -> bool {
+        matches!(&self.reader, Reader::Delimited(rows) if !rows.has_header)
+    }
+
+    pub fn delimiter(&self) -> Option<u8> {
+        match &self.reader {
+            Reader::Delimited(rows) => rows.dialect.delimiter,
+            Reader::Json(_) => None,
+        }
+    }
+
+    fn text(&self) -> &TextReader<&'a File> {
+        match &self.reader {
+            Reader::Delimited(rows) => &rows.text,
+            Reader::Json(rows) => &rows.text,
+        }
+    }
+
+    pub fn bytes_read(&self) -> u64 {
+        self.text().bytes_read()
+    }
+
+    /// Says what was unusual about a file that is read to its end.
+    pub fn remark(&self, report: &mut ImportReport) {
+        let encoding = self.text().encoding();
+        if encoding != UTF_8 && self.options.encoding.is_none() {
+            report.note(format!("read as {}; --encoding names another", encoding.name()));
+        }
+        let Reader::Delimited(rows) = &self.reader else { return };
+        match rows.dialect.delimiter.filter(|_| self.options.delimiter.is_none()) {
+            None | Some(b',') => {}
+            Some(b'\t') => report.note("cells are between tabs".to_owned()),
+            Some(other) => report.note(format!("cells are between '{}'; --delimiter names another", char::from(other))),
+        }
+        if rows.empty_rows > 0 {
+            report.note(format!("left out {}; --keep-empty-rows keeps them", counted(rows.empty_rows, "empty row")));
+        }
+    }
+}
+
+/// The format of a file whose name does not say.
+fn format_of(text: &str) -> FileFormat {
+    let mut marks = text.bytes().filter(|byte| !byte.is_ascii_whitespace());
+    match (marks.next(), marks.next()) {
+        (Some(b'['), Some(b'{' | b']')) | (Some(b'{'), Some(b'"' | b'}')) => FileFormat::Json,
+        _ => FileFormat::Csv,
+    }
+}
