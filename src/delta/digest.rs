@@ -2,10 +2,9 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::id::Id;
-use super::{Body, Delta, RowName};
+use super::{Body, Delta};
 use crate::value::Text;
-use crate::value::codec::{put_bytes, put_signed, put_value, put_varint};
+use crate::value::codec::{put_bytes, put_value};
 
 pub(super) fn of_names<'a>(names: impl Iterator<Item = &'a Text>) -> u64 {
     let mut bytes = Vec::new();
@@ -33,46 +32,9 @@ impl Delta {
             }
             Body::General(general) => {
                 scratch.push(0);
-                for pointer in &general.pointers {
-                    put_bytes(scratch, pointer.label.as_bytes());
-                    put_value(scratch, &pointer.target);
-                    put_bytes(scratch, pointer.context.as_deref().unwrap_or("").as_bytes());
-                }
+                general.pointers.iter().for_each(|pointer| pointer.put(scratch));
             }
         }
         xxh3_64(scratch)
     }
-}
-
-impl Id {
-    /// Writes 0 and the bits, or the text's length plus 1 and the text.
-    #[inline]
-    pub fn put(&self, out: &mut Vec<u8>) {
-        match self {
-            Id::Uuid(uuid) => {
-                out.push(0);
-                out.extend_from_slice(&uuid.bits().to_be_bytes());
-            }
-            Id::Text(text) => put_text(out, text),
-        }
-    }
-}
-
-impl RowName {
-    /// Writes 0 and the integer, or the text's length plus 1 and the text.
-    #[inline]
-    pub fn put(&self, out: &mut Vec<u8>) {
-        match self {
-            RowName::Integer(integer) => {
-                out.push(0);
-                put_signed(out, *integer);
-            }
-            RowName::Text(text) => put_text(out, text),
-        }
-    }
-}
-
-fn put_text(out: &mut Vec<u8>, text: &str) {
-    put_varint(out, text.len() as u64 + 1);
-    out.extend_from_slice(text.as_bytes());
 }

@@ -23,7 +23,7 @@ pub struct General {
 }
 
 #[derive(Debug)]
-struct Anchor {
+pub(super) struct Anchor {
     pointer: usize,
     values: Range<usize>,
     /// An earlier anchor gives the same values to the same cell, under another label.
@@ -87,17 +87,13 @@ impl General {
             .map(|anchor| &self.pointers[anchor.pointer].label)
     }
 
-    fn anchors_on(&self, entity: &str) -> impl Iterator<Item = &Anchor> {
+    pub(super) fn anchors_on(&self, entity: &str) -> impl Iterator<Item = &Anchor> {
         let entity_of = |anchor: &Anchor| self.pointers[anchor.pointer].target.as_str();
-        let first = self
-            .anchors
-            .partition_point(|anchor| entity_of(anchor) < Some(entity));
-        self.anchors[first..]
-            .iter()
-            .take_while(move |anchor| entity_of(anchor) == Some(entity))
+        let first = self.anchors.partition_point(|anchor| entity_of(anchor) < Some(entity));
+        self.anchors[first..].iter().take_while(move |anchor| entity_of(anchor) == Some(entity))
     }
 
-    fn claim(&self, anchor: &Anchor) -> Option<Claim<'_>> {
+    pub(super) fn claim(&self, anchor: &Anchor) -> Option<Claim<'_>> {
         let pointer = &self.pointers[anchor.pointer];
         let (entity, property) = pointer.claims()?;
         Some(Claim {

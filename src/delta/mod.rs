@@ -4,6 +4,7 @@
 //! one row; those are held in a compact form, from which the pointers come back exactly.
 
 mod builder;
+mod bytes;
 mod digest;
 mod general;
 mod id;
@@ -16,6 +17,7 @@ mod row;
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use smallvec::{SmallVec, smallvec};
@@ -34,12 +36,18 @@ use crate::value::{Text, Timestamp, Value};
 use general::General;
 
 /// Who wrote a delta, and where.
-#[derive(Debug, PartialEq, Eq, Hash)]
+#[derive(Debug, PartialEq, Eq)]
 pub struct Origin {
     pub creator: Text,
     pub host: Text,
     /// A hash of the two above.
     pub digest: u64,
+}
+
+impl Hash for Origin {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(self.digest);
+    }
 }
 
 impl Origin {
@@ -82,6 +90,23 @@ pub enum Body {
 }
 
 impl Body {
+    pub fn negates(&self) -> impl Iterator<Item = DeltaId> {
+        let pointers = if let Body::General(general) = self { &general.pointers[..] } else { &[] };
+        pointers.iter().filter_map(Pointer::negates).map(DeltaId::from)
+    }
+
+    pub fn rows(&self) -> SmallVec<[(&str, RowName); 1]> {
+        match self {
+            Body::Row(row) => smallvec![(row.shape.home.as_str(), row.name.clone())],
+            Body::General(general) => {
+                let mut rows: SmallVec<_> = general.claims().iter().map(|claim| (claim.home, RowName::of(claim.home, &claim.entity))).collect();
+                rows.sort();
+                rows.dedup();
+                rows
+            }
+        }
+    }
+
     /// Checks `pointers` and finds their form.
     pub fn new(mut pointers: Vec<Pointer>) -> Result<Self> {
         if pointers.is_empty() {
@@ -224,6 +249,11 @@ impl Delta {
         }
     }
 
+    /// Whether this is a member or a declaration of a transaction.
+    pub(crate) fn is_part_of(&self, id: &TransactionId) -> bool {
+        self.memberships().contains(id) || self.declarations().iter().any(|(declared, _)| declared == id)
+    }
+
     /// Each transaction that this declares, with the count of members that it names.
     pub(crate) fn declarations(&self) -> Vec<(TransactionId, u64)> {
         self.general().map_or_else(Vec::new, General::declarations)
@@ -240,10 +270,7 @@ impl Delta {
 
     /// The deltas that this negates.
     pub(crate) fn negates(&self) -> impl Iterator<Item = DeltaId> {
-        self.general_pointers()
-            .iter()
-            .filter_map(Pointer::negates)
-            .map(DeltaId::from)
+        self.body.negates()
     }
 
     /// The rows that this erases, if it is an erasure marker.
@@ -325,20 +352,26 @@ impl Delta {
         }
     }
 
+    /// The claims on one entity, under each label that they are anchored with.
+    pub(crate) fn every_claim_on(&self, entity: &str) -> Vec<Claim<'_>> {
+        match &self.body {
+            Body::General(general) => general.anchors_on(entity).filter_map(|anchor| general.claim(anchor)).collect(),
+            Body::Row(_) => self.claims_on(None, entity),
+        }
+    }
+
+    /// Whether this makes a claim on a row.
+    #[inline]
+    pub(crate) fn is_on_row(&self, home: &str, name: &RowName) -> bool {
+        match &self.body {
+            Body::Row(row) => row.name == *name && row.shape.home == home,
+            Body::General(general) => !general.claims_on(Some(home), &name.entity(home)).is_empty(),
+        }
+    }
+
     /// The distinct rows that this makes claims on, each as its home and name.
     pub(crate) fn rows(&self) -> SmallVec<[(&str, RowName); 1]> {
-        if let Body::Row(row) = &self.body {
-            return smallvec![(row.shape.home.as_str(), row.name.clone())];
-        }
-        let row = |claim: &Claim<'_>| RowName::of(claim.home, &claim.entity);
-        let mut rows: SmallVec<_> = self
-            .claims()
-            .iter()
-            .map(|claim| (claim.home, row(claim)))
-            .collect();
-        rows.sort();
-        rows.dedup();
-        rows
+        self.body.rows()
     }
 
     /// About how many bytes of data the delta holds.

@@ -1,5 +1,6 @@
 //! The compact form of the deltas that SQL writes: some values for one row.
 
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use smallvec::SmallVec;
@@ -9,13 +10,19 @@ use super::{DeltaId, Pointer, TransactionId};
 use crate::value::{Text, Value};
 
 /// What many row-shaped deltas share: their home and the properties that they claim.
-#[derive(Debug, PartialEq, Eq, Hash)]
+#[derive(Debug, PartialEq, Eq)]
 pub struct Shape {
     pub home: Text,
     /// A property may repeat, to claim several values.
     pub properties: Vec<Text>,
     /// Stands for the two above in a delta's digest.
     pub(super) digest: u64,
+}
+
+impl Hash for Shape {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(self.digest);
+    }
 }
 
 impl Shape {

@@ -1,20 +1,77 @@
-//! The file.
+//! The file: a log of deltas, and sorted trees of whatever is derived from it.
+//!
+//! The log is the truth. New deltas gather in a tail, which is sealed into a compressed block and
+//! indexed when it is full. Trees keep their latest changes in memory in the same way. A commit
+//! writes the tail and those changes into the head, so a small one touches no block and no tree.
+//!
+//! A [`Store`] reads one state of the file, and an [`Edit`] makes the next. Neither knows what
+//! deltas mean. [`layout`] declares every tree, and `docs/format.md` gives the bytes.
+
+mod disk;
+mod edit;
+mod head;
+mod layout;
+mod ledger;
+mod log;
+mod page;
 mod query;
+mod recover;
+mod tree;
+mod undo;
+
+use std::sync::Arc;
+
+#[cfg(test)]
+pub use disk::flaky::{Crash, Flaky};
+pub use disk::{Disk, FileOptions, Location, damaged};
+pub use edit::Edit;
+pub use head::{SchemaStamp, State};
+pub use layout::{Seq, TreeId};
+pub use ledger::{Standing, Tally};
+pub use log::{Recent, SeqSet, Summary, Ticks};
 pub use query::DeltaQuery;
-/// A delta's place in this file's log. It means nothing to another copy.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Seq(pub u64);
-/// Where a database lives.
-#[derive(Clone, Debug)]
-pub enum Location { Memory, File(std::path::PathBuf) }
-#[derive(Clone, Debug)]
-pub struct FileOptions {
-    pub create: bool,
-    pub read_only: bool,
-    /// Whether other processes may have the file open too.
-    pub shared: bool,
-    /// How long to wait for another writer, or for another process to let go of the file.
-    pub lock_wait: std::time::Duration,
-    pub cache_bytes: usize,
+pub use recover::Remains;
+pub use tree::{Chunk, Direction, Entry, Span, Tree};
+pub use undo::Mark;
+
+use crate::error::Result;
+use disk::Pages;
+
+/// One state of a file: a commit, or the transaction in progress.
+pub struct Store {
+    pages: Pages,
+    state: State,
 }
-impl Default for FileOptions { fn default() -> Self { todo!() } }
+
+impl Store {
+    /// The last commit. `known` saves parsing its head, if it is still the last.
+    pub fn open(disk: &Arc<Disk>, known: Option<&State>) -> Result<Self> {
+        let pages = disk.read()?;
+        let state = State::load(&pages, known)?;
+        Ok(Self { pages, state })
+    }
+
+    /// The commit that gave `state`, which no other can have followed.
+    pub fn at(disk: &Arc<Disk>, state: State) -> Result<Self> {
+        Ok(Self { pages: disk.read()?, state })
+    }
+
+    pub fn state(&self) -> &State {
+        &self.state
+    }
+
+    #[inline]
+    pub fn tree(&self, id: TreeId) -> Tree<'_> {
+        Tree { pages: &self.pages, state: self.state.tree(id) }
+    }
+
+    /// The trees that are named for their content and hold something.
+    pub fn named_trees(&self) -> Vec<TreeId> {
+        self.state.trees.keys().copied().filter(|id| id.is_named()).collect()
+    }
+
+    /// About how many bytes the pages of all trees hold. It reads them all.
+    pub fn derived_bytes(&self) -> Result<u64> {
+        self.state.trees.keys().map(|id| self.tree(*id).stored_bytes()).sum()
+    }
+}

@@ -2,7 +2,7 @@
 
 use std::ops::{Bound, RangeBounds};
 
-use crate::delta::{DeltaId, TransactionId};
+use crate::delta::{Claim, Delta, DeltaId, TransactionId};
 use crate::value::{Text, Timestamp};
 
 /// Which deltas to read. Every condition given must hold, and each is answered by an index.
@@ -87,6 +87,25 @@ impl DeltaQuery {
             latest: self.latest.min(inclusive(range.end_bound(), -1, Timestamp::MAX)),
             ..self
         }
+    }
+
+    /// Whether a delta meets every condition.
+    pub(crate) fn matches(&self, delta: &Delta) -> bool {
+        let is = |wanted: &Option<Text>, found: &str| wanted.as_ref().is_none_or(|wanted| *wanted == found);
+        let is_wanted = |claim: &Claim| {
+            (is(&self.collection, claim.home) || is(&self.collection, &claim.collection())) && is(&self.property, claim.property)
+        };
+        let has_claim = || match &self.entity {
+            None if self.collection.is_none() && self.property.is_none() => true,
+            None => delta.claims().iter().any(is_wanted),
+            Some(entity) => delta.every_claim_on(entity).iter().any(is_wanted),
+        };
+        self.id.as_ref().is_none_or(|id| *id == delta.id)
+            && (self.earliest..=self.latest).contains(&delta.time)
+            && is(&self.creator, delta.creator())
+            && is(&self.host, delta.host())
+            && self.transaction.as_ref().is_none_or(|id| delta.is_part_of(id))
+            && has_claim()
     }
 
     /// Skips this many matches.

@@ -89,6 +89,11 @@ pub fn put_value(out: &mut Vec<u8>, value: &Value) {
     }
 }
 
+/// Whether `encoded` holds NULL, a boolean or a number.
+pub fn is_scalar(encoded: &[u8]) -> bool {
+    matches!(encoded.first(), Some(NULL..=CENTS | SMALL_INTEGER..SHORT_TEXT))
+}
+
 /// Writes a count, then each value.
 pub fn put_values(out: &mut Vec<u8>, values: &[Value]) {
     put_varint(out, values.len() as u64);

@@ -27,8 +27,8 @@ const MORE: u8 = 0xff;
 pub struct Key(SmallVec<[u8; 24]>);
 
 impl Key {
-    pub fn new() -> Self {
-        Self::default()
+    pub const fn new() -> Self {
+        Self(SmallVec::new_const())
     }
 
     pub fn of<'a>(values: impl IntoIterator<Item = &'a Value>) -> Self {
@@ -114,6 +114,13 @@ impl Key {
         bound
     }
 
+    /// The least key above this one.
+    pub fn successor(&self) -> Key {
+        let mut next = self.clone();
+        next.0.push(0);
+        next
+    }
+
     /// The values in `bytes`, each in its plainest kind.
     pub fn decode(bytes: &[u8]) -> Result<Vec<Value>> {
         let (mut input, mut values) = (Decoder::new(bytes), Vec::new());
@@ -123,7 +130,17 @@ impl Key {
         Ok(values)
     }
 
+    /// Reads the next value, which is an integer.
+    #[inline]
+    pub fn read_integer(input: &mut Decoder) -> Result<i64> {
+        match Self::read(input)? {
+            Value::Integer(integer) => Ok(integer),
+            _ => Err(malformed()),
+        }
+    }
+
     /// Reads the next value.
+    #[inline]
     pub fn read(input: &mut Decoder) -> Result<Value> {
         match input.byte()? {
             NULL => Ok(Value::Null),
@@ -186,10 +203,20 @@ impl Deref for Key {
     }
 }
 
+/// Compares keys. They mostly differ within a few bytes, where a call to `memcmp` costs more than it saves.
+#[inline]
+pub fn compare_bytes(a: &[u8], b: &[u8]) -> Ordering {
+    if let (Some(x), Some(y)) = (a.first_chunk(), b.first_chunk()) {
+        return u64::from_be_bytes(*x).cmp(&u64::from_be_bytes(*y)).then_with(|| a[8..].cmp(&b[8..]));
+    }
+    let difference = a.iter().zip(b).find(|(x, y)| x != y);
+    difference.map_or_else(|| a.len().cmp(&b.len()), |(x, y)| x.cmp(y))
+}
+
 impl Ord for Key {
     #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
-        self[..].cmp(&other[..])
+        compare_bytes(self, other)
     }
 }
 

@@ -13,7 +13,7 @@ use std::fmt;
 use std::sync::Arc;
 
 pub use cast::{Affinity, format_real, parse_number};
-pub use key::Key;
+pub use key::{Key, compare_bytes};
 pub use order::Collation;
 pub use text::Text;
 pub use time::Timestamp;

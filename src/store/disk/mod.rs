@@ -1,0 +1,172 @@
+//! redb as a transactional map from addresses to checksummed pages. Only this folder names it.
+//!
+//! redb verifies nothing on an ordinary read, and may panic on a damaged file. So every page is
+//! found by an address that another page holds, carries a checksum of its address and content, and
+//! is read under [`guard`]: damage can make a page missing or wrong, and both are errors.
+
+mod fault;
+#[cfg(test)]
+pub mod flaky;
+mod open;
+mod pages;
+mod shadow;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use parking_lot::RwLock;
+use redb::ReadableDatabase;
+
+use super::page::PageCache;
+use crate::error::{ErrorKind, Result, bail, err};
+use fault::{Guarded, guard};
+pub use fault::damaged;
+pub use pages::{Address, Pages, Shelf};
+
+/// Where a database lives.
+#[derive(Clone, Debug)]
+pub enum Location {
+    Memory,
+    File(PathBuf),
+    /// Storage that a test supplies, to inject faults.
+    #[cfg(test)]
+    Custom(flaky::Flaky),
+}
+
+/// How to open a file.
+#[derive(Clone, Debug)]
+pub struct FileOptions {
+    pub create: bool,
+    pub read_only: bool,
+    /// Whether other processes may have the file open too.
+    pub shared: bool,
+    /// How long to wait for another writer, or for another process to let go of the file.
+    pub lock_wait: Duration,
+    /// Memory for pages that were read. A write transaction may buffer as much again.
+    pub cache_bytes: usize,
+}
+
+impl Default for FileOptions {
+    fn default() -> Self {
+        Self { create: true, read_only: false, shared: false, lock_wait: Duration::from_secs(5), cache_bytes: 96 << 20 }
+    }
+}
+
+impl FileOptions {
+    /// The share of the cache that goes to redb, which needs it for its branches and its writes.
+    fn redb_cache_bytes(&self) -> usize {
+        self.cache_bytes / 12
+    }
+}
+
+enum Handle {
+    Writable(redb::Database),
+    ReadOnly(redb::ReadOnlyDatabase),
+}
+
+/// An open file, and the pages lately read from it.
+pub struct Disk {
+    handle: RwLock<Option<Guarded<Handle>>>,
+    /// After an I/O error redb refuses all work until the file is opened again.
+    failed: AtomicBool,
+    pub(super) cache: PageCache,
+    pub(super) options: FileOptions,
+}
+
+impl Disk {
+    pub fn open(location: &Location, options: &FileOptions) -> Result<Arc<Self>> {
+        Ok(match location {
+            Location::Memory => Self::new(open::backend(redb::backends::InMemoryBackend::new(), options)?, options),
+            Location::File(path) => {
+                let (handle, writable) = open::file(path, options)?;
+                Self::new(handle, &FileOptions { read_only: !writable, ..options.clone() })
+            }
+            #[cfg(test)]
+            Location::Custom(storage) => Self::new(open::backend(storage.clone(), options)?, options),
+        })
+    }
+
+    /// A file that no one else can see, and that is gone when it is dropped.
+    pub fn temporary(cache_bytes: usize) -> Result<Arc<Self>> {
+        let options = FileOptions { cache_bytes, ..FileOptions::default() };
+        let file = tempfile::tempfile().map_err(|error| err!(Io, "cannot make a temporary file: {error}"))?;
+        Ok(Self::new(open::backend(redb::backends::FileBackend::new(file), &options)?, &options))
+    }
+
+    fn new(handle: Handle, options: &FileOptions) -> Arc<Self> {
+        Arc::new(Self {
+            handle: RwLock::new(Some(Guarded::new(handle))),
+            failed: AtomicBool::new(false),
+            cache: PageCache::new(options.cache_bytes - options.redb_cache_bytes()),
+            options: options.clone(),
+        })
+    }
+
+    pub fn is_read_only(&self) -> bool {
+        self.options.read_only
+    }
+
+    /// Whether the file has to be opened again before it can be used.
+    pub fn has_failed(&self) -> bool {
+        self.failed.load(Ordering::Relaxed)
+    }
+
+    /// Lets go of the file now, though snapshots of it may remain. Their reads will fail.
+    pub fn close(&self) -> Result<()> {
+        self.failed.store(true, Ordering::Relaxed);
+        let handle = self.handle.write().take();
+        guard(|| match handle.and_then(Guarded::into_inner) {
+            Some(Handle::Writable(database)) => Ok(database.close()?),
+            Some(Handle::ReadOnly(database)) => Ok(database.close()?),
+            None => Ok(()),
+        })
+    }
+
+    /// The pages as of the last commit.
+    pub fn read(self: &Arc<Self>) -> Result<Pages> {
+        let handle = self.handle.read();
+        let transaction = self.attempt(|| match handle.as_deref() {
+            Some(Handle::Writable(database)) => Ok(database.begin_read()?),
+            Some(Handle::ReadOnly(database)) => Ok(database.begin_read()?),
+            None => Err(redb::Error::DatabaseClosed),
+        })?;
+        Pages::committed(self.clone(), &transaction)
+    }
+
+    /// Begins the one write transaction, waiting for another process to end its own.
+    pub fn write(self: &Arc<Self>) -> Result<Pages> {
+        let handle = self.handle.read();
+        let database = match handle.as_deref() {
+            Some(Handle::Writable(database)) if !self.options.read_only => database,
+            Some(_) => bail!(ReadOnly, "the database is open read-only"),
+            None => return Err(fault::closed()),
+        };
+        let transaction = while_locked(self.options.lock_wait, || self.attempt(|| Ok(database.try_begin_write()?)))?;
+        Ok(Pages::open(self.clone(), transaction))
+    }
+
+    fn attempt<T>(&self, work: impl FnOnce() -> Result<T, redb::Error>) -> Result<T> {
+        guard(work).inspect_err(|error| {
+            if error.kind() == ErrorKind::Io {
+                self.failed.store(true, Ordering::Relaxed);
+            }
+        })
+    }
+}
+
+/// Repeats `attempt` for as long as it finds the file locked, up to `wait`.
+fn while_locked<T>(wait: Duration, mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
+    let started = Instant::now();
+    loop {
+        match attempt() {
+            Err(error) if error.kind() == ErrorKind::Locked && started.elapsed() < wait => {
+                // Short and uneven, so as to catch the gap between a busy rival's commits.
+                std::thread::sleep(Duration::from_micros(fastrand::u64(100..1500)));
+            }
+            Err(error) if error.kind() == ErrorKind::Locked => return Err(err!(Locked, "{error} (waited {wait:?})")),
+            done => return done,
+        }
+    }
+}

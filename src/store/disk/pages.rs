@@ -1,0 +1,231 @@
+//! Reading and writing pages within one redb transaction.
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use redb::{ReadOnlyTable, ReadTransaction, ReadableTable, TableDefinition, TableError, TableHandle, WriteTransaction};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use super::Disk;
+use super::fault::{Guarded, damaged, guard};
+use crate::error::{Result, bail};
+
+type Definition = TableDefinition<'static, u128, &'static [u8]>;
+type Committed = Option<ReadOnlyTable<u128, &'static [u8]>>;
+
+/// The two redb tables of a file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shelf {
+    /// The log's blocks and the head: all that a file cannot do without.
+    Log,
+    /// The pages of the trees, which can be derived again from the log.
+    Derived,
+}
+
+impl Shelf {
+    fn definition(self) -> Definition {
+        match self {
+            Shelf::Log => TableDefinition::new("rhizome.log"),
+            Shelf::Derived => TableDefinition::new("rhizome.derived"),
+        }
+    }
+}
+
+/// Where a page is kept. The low byte of a redb key numbers the page's pieces.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Address {
+    pub shelf: Shelf,
+    /// Orders the pages of a shelf.
+    pub major: u64,
+    /// Below 2^56.
+    pub minor: u64,
+}
+
+impl Address {
+    fn key(self, piece: u8) -> u128 {
+        u128::from(self.major) << 64 | u128::from(self.minor << 8 | u64::from(piece))
+    }
+
+    fn checksum(self, content: &[u8]) -> [u8; 8] {
+        xxh3_64_with_seed(content, self.major.rotate_left(32) ^ self.minor).to_le_bytes()
+    }
+}
+
+/// redb's page size. It rounds a larger value up to a power of two, which could waste half.
+const UNIT: usize = 4096;
+/// What redb adds to a value that has a leaf to itself, generously.
+const OVERHEAD: usize = 32;
+/// Before the content: the count of pieces, then a checksum.
+const FRAME: usize = 9;
+
+/// Cuts `len` bytes into pieces that each nearly fill a power of two of redb's pages.
+fn piece_lengths(mut len: usize) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let units = (len + OVERHEAD).div_ceil(UNIT);
+        let piece = len.min((UNIT << units.ilog2()) - OVERHEAD);
+        len -= piece;
+        (piece > 0).then_some(piece)
+    })
+}
+
+enum Access {
+    Committed { log: Committed, derived: Committed },
+    Open(Mutex<WriteTransaction>),
+}
+
+/// The pages of one commit, or of the open write transaction.
+pub struct Pages {
+    access: Guarded<Access>,
+    pub disk: Arc<Disk>,
+}
+
+/// Refuses a redb file that holds tables and none of ours, or ours in a newer format.
+pub(super) fn check_owner(transaction: &ReadTransaction) -> Result<()> {
+    let names: Vec<String> = guard(|| Ok(transaction.list_tables()?.map(|table| table.name().to_owned()).collect()))?;
+    let multimaps = guard(|| Ok(transaction.list_multimap_tables()?.count()))?;
+    if names.len() + multimaps > 0 && !names.iter().any(|name| name.starts_with("rhizome.")) {
+        bail!(Format, "this is another program's redb file, not a Rhizome database");
+    }
+    let head = match guard(|| open_committed(transaction, Shelf::Log))? {
+        Some(log) => verify(Address::LOG_HEAD, guard(|| gather(&log, Address::LOG_HEAD))?)?,
+        None => return Ok(()),
+    };
+    crate::store::layout::check_log_version(&head).map(drop)
+}
+
+fn open_committed(transaction: &ReadTransaction, shelf: Shelf) -> Result<Committed, redb::Error> {
+    match transaction.open_table(shelf.definition()) {
+        Err(TableError::TableDoesNotExist(_)) => Ok(None),
+        opened => Ok(Some(opened?)),
+    }
+}
+
+/// The pieces at `address`, joined. The first byte says how many there are.
+fn gather(table: &impl ReadableTable<u128, &'static [u8]>, address: Address) -> Result<Vec<u8>, redb::Error> {
+    let mut bytes = table.get(address.key(0))?.map_or_else(Vec::new, |first| first.value().to_vec());
+    for piece in 1..bytes.first().copied().unwrap_or(0) {
+        bytes.extend_from_slice(table.get(address.key(piece))?.as_ref().map_or(&[], |piece| piece.value()));
+    }
+    Ok(bytes)
+}
+
+/// Writes `content` in pieces, and removes the pieces of a longer page that was there.
+fn scatter(table: &mut redb::Table<u128, &'static [u8]>, address: Address, content: &[u8]) -> Result<(), redb::Error> {
+    let pieces = piece_lengths(FRAME + content.len()).count() as u8;
+    let bytes = [&[pieces][..], &address.checksum(content), content].concat();
+    let (mut rest, mut old_pieces) = (&bytes[..], 0);
+    for (piece, len) in (0..).zip(piece_lengths(bytes.len())) {
+        let old = table.insert(address.key(piece), &rest[..len])?;
+        if let (0, Some(old)) = (piece, old) {
+            old_pieces = old.value().first().copied().unwrap_or(0);
+        }
+        rest = &rest[len..];
+    }
+    (pieces..old_pieces).try_for_each(|piece| Ok(table.remove(address.key(piece)).map(drop)?))
+}
+
+fn verify(address: Address, mut bytes: Vec<u8>) -> Result<Vec<u8>> {
+    let shelf = if address.shelf == Shelf::Log { "log" } else { "derived" };
+    match bytes.split_first_chunk::<FRAME>() {
+        None => Err(damaged(format_args!("{shelf} page {} is missing", address.minor))),
+        Some((frame, content)) if frame[1..] != address.checksum(content) => {
+            Err(damaged(format_args!("{shelf} page {} fails its checksum", address.minor)))
+        }
+        Some(_) => {
+            bytes.drain(..FRAME);
+            Ok(bytes)
+        }
+    }
+}
+
+impl Pages {
+    pub(super) fn committed(disk: Arc<Disk>, transaction: &ReadTransaction) -> Result<Self> {
+        let log = disk.attempt(|| open_committed(transaction, Shelf::Log))?;
+        // If this is damaged its pages read as missing, and the log can still be saved.
+        let derived = disk.attempt(|| open_committed(transaction, Shelf::Derived)).unwrap_or(None);
+        let any_table = || disk.attempt(|| Ok(transaction.list_tables()?.next().is_some()));
+        if log.is_none() && any_table()? {
+            return Err(damaged("its log is missing"));
+        }
+        Ok(Self { access: Guarded::new(Access::Committed { log, derived }), disk })
+    }
+
+    pub(super) fn open(disk: Arc<Disk>, transaction: WriteTransaction) -> Self {
+        Self { access: Guarded::new(Access::Open(Mutex::new(transaction))), disk }
+    }
+
+    /// Whether nothing was ever committed.
+    pub fn is_blank(&self) -> Result<bool> {
+        match &*self.access {
+            Access::Committed { log, .. } => Ok(log.is_none()),
+            Access::Open(transaction) => self.disk.attempt(|| Ok(transaction.lock().list_tables()?.next().is_none())),
+        }
+    }
+
+    /// The content of a page, verified.
+    pub fn read(&self, address: Address) -> Result<Vec<u8>> {
+        let bytes = self.disk.attempt(|| match (&*self.access, address.shelf) {
+            (Access::Committed { log: table, .. }, Shelf::Log) | (Access::Committed { derived: table, .. }, Shelf::Derived) => {
+                table.as_ref().map_or(Ok(Vec::new()), |table| gather(table, address))
+            }
+            (Access::Open(transaction), shelf) => gather(&transaction.lock().open_table(shelf.definition())?, address),
+        })?;
+        verify(address, bytes)
+    }
+
+    /// The first address on the log's shelf whose major part is at least `major`.
+    pub fn log_address_from(&self, major: u64) -> Result<Option<Address>> {
+        fn first(table: &impl ReadableTable<u128, &'static [u8]>, major: u64) -> Result<Option<u128>, redb::Error> {
+            Ok(table.range(u128::from(major) << 64..)?.next().transpose()?.map(|(key, _)| key.value()))
+        }
+        let key = self.disk.attempt(|| match &*self.access {
+            Access::Committed { log, .. } => log.as_ref().map_or(Ok(None), |log| first(log, major)),
+            Access::Open(transaction) => first(&transaction.lock().open_table(Shelf::Log.definition())?, major),
+        })?;
+        Ok(key.map(|key| Address { shelf: Shelf::Log, major: (key >> 64) as u64, minor: key as u64 >> 8 }))
+    }
+
+    /// Writes a page at an address that holds none.
+    pub fn write(&self, address: Address, content: &[u8]) -> Result<()> {
+        self.change(|transaction| scatter(&mut transaction.open_table(address.shelf.definition())?, address, content))
+    }
+
+    /// Writes pages of the log's shelf over whatever is at their addresses.
+    pub fn overwrite(&self, pages: impl IntoIterator<Item = (Address, Vec<u8>)>) -> Result<()> {
+        self.change(|transaction| {
+            let mut table = transaction.open_table(Shelf::Log.definition())?;
+            pages.into_iter().try_for_each(|(address, content)| scatter(&mut table, address, &content))
+        })
+    }
+
+    /// Removes a page, if there is one.
+    pub fn remove(&self, address: Address) -> Result<()> {
+        self.change(|transaction| {
+            let mut table = transaction.open_table(address.shelf.definition())?;
+            let pieces = table.remove(address.key(0))?.and_then(|first| first.value().first().copied());
+            for piece in 1..pieces.unwrap_or(0) {
+                table.remove(address.key(piece))?;
+            }
+            Ok(())
+        })
+    }
+
+    pub fn remove_all_derived(&self) -> Result<()> {
+        self.change(|transaction| Ok(transaction.delete_table(Shelf::Derived.definition()).map(drop)?))
+    }
+
+    /// Makes the changes durable.
+    pub fn commit(self) -> Result<()> {
+        match self.access.into_inner() {
+            Some(Access::Open(transaction)) => self.disk.attempt(|| Ok(transaction.into_inner().commit()?)),
+            _ => Ok(()),
+        }
+    }
+
+    fn change(&self, work: impl FnOnce(&WriteTransaction) -> Result<(), redb::Error>) -> Result<()> {
+        match &*self.access {
+            Access::Open(transaction) => self.disk.attempt(|| work(&transaction.lock())),
+            Access::Committed { .. } => bail!(ReadOnly, "a snapshot cannot be written"),
+        }
+    }
+}

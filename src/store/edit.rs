@@ -1,0 +1,176 @@
+//! The write transaction: changes gathered in memory, and moved to pages as they pile up.
+
+use std::sync::Arc;
+
+use super::disk::{Address, Disk};
+use super::head::{SchemaStamp, State};
+use super::layout::{PageId, TreeId};
+use super::tree::{Change, Packer, Space};
+use super::undo::{Step, UndoLog};
+use super::Store;
+use crate::error::{Result, bail};
+use crate::value::{Key, Value};
+
+/// Changes that came in key order touch few leaves, so they are applied while still in the CPU's cache.
+const ASCENDING_CHANGES: usize = 8192;
+/// The most that a commit leaves in the head: of deltas, by their size; of changes, by their memory.
+const CARRIED_TAIL: usize = 2 << 10;
+const CARRIED_CHANGES: usize = 16 << 10;
+
+/// The next state of a file, in the making. Dropping it leaves the file as it was.
+pub struct Edit {
+    /// First, so that it is dropped while the file is still locked.
+    pub(super) abort: Abort,
+    pub(super) store: Store,
+    pub(super) space: Space,
+    pub(super) undo: UndoLog,
+    /// The memory that the changes of all trees take.
+    pub(super) buffered: usize,
+    /// Set while pages and state disagree, so that it stays set if that work fails.
+    pub(super) is_torn: bool,
+}
+
+/// Takes an uncommitted transaction's pages out of the cache.
+pub(super) struct Abort(Option<(Arc<Disk>, PageId)>);
+
+impl Drop for Abort {
+    fn drop(&mut self) {
+        if let Some((disk, first)) = self.0.take() {
+            disk.cache.forget_from(first);
+        }
+    }
+}
+
+impl Edit {
+    /// Waits for the right to write. `known` saves parsing the head, if it is still the last.
+    pub fn begin(disk: &Arc<Disk>, known: Option<&State>) -> Result<Self> {
+        let pages = disk.write()?;
+        let state = match known {
+            Some(known) if !disk.options.shared => known.clone(),
+            _ => State::load(&pages, known)?,
+        };
+        Ok(Self::over(Store { pages, state }))
+    }
+
+    pub(super) fn over(store: Store) -> Self {
+        let mut edit = Self { abort: Abort(None), space: Space::from(store.state.next_page), undo: UndoLog::default(), buffered: 0, is_torn: false, store };
+        edit.recount();
+        edit
+    }
+
+    #[inline]
+    pub fn store(&self) -> &Store {
+        &self.store
+    }
+
+    /// The memory that the transaction may hold in changes.
+    pub fn budget(&self) -> usize {
+        self.store.pages.disk.options.cache_bytes
+    }
+
+    /// Changes an entry from `old`, which must be what the tree holds, to `new`.
+    #[inline]
+    pub fn replace(&mut self, id: TreeId, key: Key, old: Change, new: Change) -> Result<()> {
+        let (existed, exists) = (old.is_some(), new.is_some());
+        if self.undo.is_recording() {
+            self.undo.record(Step::Entry { tree: id, key: key.clone(), old, exists });
+        }
+        let tree = self.store.state.trees.entry(id).or_default();
+        self.buffered -= tree.changes.memory_size();
+        tree.set(key, existed, new);
+        self.buffered += tree.changes.memory_size();
+        if tree.changes.len() >= ASCENDING_CHANGES && tree.changes.is_ascending() {
+            self.flush(id)?;
+        }
+        self.save_if_cheaper();
+        if self.buffered > self.budget() { self.flush_down_to(self.budget() / 2) } else { Ok(()) }
+    }
+
+    /// Adds an entry whose key the tree does not hold.
+    #[inline]
+    pub fn insert(&mut self, id: TreeId, key: Key, row: Vec<Value>) -> Result<()> {
+        self.replace(id, key, None, Some(row))
+    }
+
+    /// Sets or removes an entry, whatever the tree holds, and gives what it held.
+    pub fn put(&mut self, id: TreeId, key: Key, new: Change) -> Result<Change> {
+        let old = self.store.tree(id).values(&key)?;
+        if old != new {
+            self.replace(id, key, old.clone(), new)?;
+        }
+        Ok(old)
+    }
+
+    pub fn set_note(&mut self, name: &str, note: &[u8]) {
+        self.save();
+        self.store.state.notes.insert(name.into(), note.to_vec());
+    }
+
+    pub fn drop_tree(&mut self, id: TreeId) {
+        if self.store.state.trees.contains_key(&id) {
+            self.save();
+            let root = self.store.state.trees.remove(&id).and_then(|tree| tree.root);
+            self.undo.dropped.extend(root.map(|root| root.page));
+            self.recount();
+        }
+    }
+
+    pub(super) fn recount(&mut self) {
+        self.buffered = self.store.state.trees.values().map(|tree| tree.changes.memory_size()).sum();
+    }
+
+    /// To be called before a page is written.
+    pub(super) fn arm(&mut self) {
+        self.abort.0.get_or_insert_with(|| (self.store.pages.disk.clone(), self.store.state.next_page));
+    }
+
+    fn flush(&mut self, id: TreeId) -> Result<()> {
+        self.arm();
+        let was_torn = std::mem::replace(&mut self.is_torn, true);
+        if self.undo.is_empty() {
+            self.space.unpin(&self.store.pages)?;
+        }
+        let tree = self.store.state.tree(id);
+        let flushed = Packer::new(&self.store.pages, &mut self.space, id.is_summed()).flush(tree)?;
+        self.buffered -= tree.changes.memory_size();
+        match flushed.root {
+            Some(_) => self.store.state.trees.insert(id, flushed),
+            None => self.store.state.trees.remove(&id),
+        };
+        self.is_torn = was_torn;
+        Ok(())
+    }
+
+    /// Flushes the trees with the most changes, until the rest take no more than `memory`.
+    fn flush_down_to(&mut self, memory: usize) -> Result<()> {
+        let mut trees: Vec<_> = self.store.state.trees.iter().map(|(id, tree)| (tree.changes.memory_size(), *id)).collect();
+        trees.sort_unstable();
+        while self.buffered > memory && let Some((_, id)) = trees.pop() {
+            self.flush(id)?;
+        }
+        Ok(())
+    }
+
+    /// Makes the changes durable, and gives the state that the file is then in.
+    pub fn commit(mut self, schema: SchemaStamp) -> Result<State> {
+        if self.is_torn {
+            bail!(Transaction, "the transaction met an error that it cannot recover from, and was rolled back");
+        }
+        self.undo.forget_marks();
+        if self.store.state.tail.bytes > CARRIED_TAIL {
+            self.seal()?;
+        }
+        if self.buffered > CARRIED_CHANGES {
+            self.flush_down_to(CARRIED_CHANGES / 2)?;
+        }
+        let Self { mut abort, store: Store { pages, mut state }, mut space, undo, .. } = self;
+        space.unpin(&pages)?;
+        undo.dropped.iter().try_for_each(|root| Packer::new(&pages, &mut space, false).remove_all(*root))?;
+        undo.replaced.iter().try_for_each(|block| pages.remove(*block))?;
+        (state.generation, state.next_page, state.schema) = (state.generation + 1, space.next, schema);
+        pages.overwrite([(Address::LOG_HEAD, state.log_head()?), (Address::DERIVED_HEAD, state.derived_head())])?;
+        pages.commit()?;
+        abort.0 = None;
+        Ok(state)
+    }
+}

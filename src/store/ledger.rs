@@ -1,0 +1,215 @@
+//! What deltas say about other deltas: transactions, negations, erasures and descent.
+
+use super::layout::{Seq, TreeId};
+use super::log::{SeqSet, push_id, read_id};
+use super::{Edit, Span, Store};
+use crate::delta::{DeltaId, Id, RowHash, TransactionId};
+use crate::error::Result;
+use crate::value::codec::Decoder;
+use crate::value::{Key, Timestamp, Value};
+
+/// What the file holds of a transaction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Tally {
+    pub members: u64,
+    /// The least size that a declaration names.
+    pub declared: Option<u64>,
+    pub earliest: Timestamp,
+    pub latest: Timestamp,
+}
+
+impl Tally {
+    pub const NOTHING: Self = Self { members: 0, declared: None, earliest: Timestamp::MAX, latest: Timestamp::MIN };
+
+    pub fn is_complete(self) -> bool {
+        self.declared.is_some_and(|size| self.members >= size)
+    }
+
+    /// The tally of two sets of deltas together.
+    #[inline]
+    pub fn and(self, other: Self) -> Self {
+        Self {
+            members: self.members + other.members,
+            declared: self.declared.into_iter().chain(other.declared).min(),
+            earliest: self.earliest.min(other.earliest),
+            latest: self.latest.max(other.latest),
+        }
+    }
+
+    fn row(self) -> Vec<Value> {
+        let declared = self.declared.map(|size| size as i64);
+        vec![(self.members as i64).into(), declared.into(), self.earliest.as_micros().into(), self.latest.as_micros().into()]
+    }
+}
+
+/// What the negations of a delta make of it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Standing {
+    Upheld,
+    Negated,
+    /// It depends on a cycle of negations. Its claims count, and its own negations do not.
+    Undecided,
+}
+
+fn id_key(id: &Id) -> Key {
+    let mut key = Key::new();
+    push_id(&mut key, id);
+    key
+}
+
+fn end_key(latest: Timestamp, id: &TransactionId) -> Key {
+    let mut key = time_key(latest);
+    push_id(&mut key, &id.0);
+    key
+}
+
+fn time_key(time: Timestamp) -> Key {
+    Key::of([&time.as_micros().into()])
+}
+
+fn hash_key(row: &RowHash) -> Key {
+    Key::of([&Value::from(&row.0)])
+}
+
+impl Store {
+    pub fn tally(&self, id: &TransactionId) -> Result<Tally> {
+        let Some(found) = self.tree(TreeId::TRANSACTIONS).get(&id_key(&id.0))? else { return Ok(Tally::NOTHING) };
+        let (entry, time) = (found.entry(), Timestamp::from_micros);
+        let declared = entry.value(1)?.as_i64().map(|size| size as u64);
+        Ok(Tally { members: entry.integer(0)? as u64, declared, earliest: time(entry.integer(2)?), latest: time(entry.integer(3)?) })
+    }
+
+    /// Whether the members of a transaction are held back. Those of one that is being written are not.
+    #[inline]
+    pub fn is_held_back(&self, id: &TransactionId) -> Result<bool> {
+        let tree = self.tree(TreeId::INCOMPLETE);
+        Ok(!tree.is_empty() && tree.get(&id_key(&id.0))?.is_some())
+    }
+
+    pub fn held_back(&self) -> Result<Vec<TransactionId>> {
+        let mut ids = Vec::new();
+        self.tree(TreeId::INCOMPLETE).each(Span::ALL, |entry| read_id(&mut Decoder::new(&entry.key())).map(|id| ids.push(TransactionId(id))))?;
+        Ok(ids)
+    }
+
+    /// The transactions that have deltas both up to `time` and after it.
+    pub fn straddling(&self, time: Timestamp) -> Result<Vec<TransactionId>> {
+        let mut ids = Vec::new();
+        self.tree(TreeId::TRANSACTION_ENDS).each(Span::from(time_key(time).past()), |entry| {
+            if entry.integer(0)? <= time.as_micros() {
+                let key = entry.key();
+                let mut input = Decoder::new(&key);
+                Key::read_integer(&mut input)?;
+                ids.push(TransactionId(read_id(&mut input)?));
+            }
+            Ok(())
+        })?;
+        Ok(ids)
+    }
+
+    pub fn has_negations(&self) -> bool {
+        !self.tree(TreeId::NEGATIONS).is_empty()
+    }
+
+    /// The deltas that negate this one, whatever their own standing.
+    pub fn negators(&self, id: &DeltaId) -> Result<Vec<Seq>> {
+        self.linked(TreeId::NEGATIONS, id)
+    }
+
+    /// Every delta that negates another.
+    pub fn all_negators(&self) -> Result<SeqSet> {
+        let mut set = SeqSet::default();
+        self.tree(TreeId::NEGATIONS).each(Span::ALL, |entry| {
+            let key = entry.key();
+            let mut input = Decoder::new(&key);
+            read_id(&mut input)?;
+            set.insert(Seq::ending(input.rest())?);
+            Ok(())
+        })?;
+        Ok(set)
+    }
+
+    /// The deltas that are `_after` this one and were not seen to share a row with it.
+    pub fn followers(&self, id: &DeltaId) -> Result<Vec<Seq>> {
+        self.linked(TreeId::FOLLOWERS, id)
+    }
+
+    fn linked(&self, tree: TreeId, id: &DeltaId) -> Result<Vec<Seq>> {
+        let (prefix, mut seqs) = (id_key(&id.0), Vec::new());
+        let skip = prefix.len();
+        self.tree(tree).each(Span::under(prefix), |entry| Seq::ending(&entry.key()[skip..]).map(|seq| seqs.push(seq)))?;
+        Ok(seqs)
+    }
+
+    #[inline]
+    pub fn standing(&self, seq: Seq) -> Result<Standing> {
+        let tree = self.tree(TreeId::STANDINGS);
+        Ok(match if tree.is_empty() { None } else { tree.get(&seq.key())? } {
+            None => Standing::Upheld,
+            Some(found) if found.entry().integer(0)? == 1 => Standing::Negated,
+            Some(_) => Standing::Undecided,
+        })
+    }
+
+    pub fn negated(&self) -> Result<SeqSet> {
+        let mut set = SeqSet::default();
+        self.tree(TreeId::STANDINGS).each(Span::ALL, |entry| {
+            if entry.integer(0)? == 1 {
+                set.insert(Seq::ending(&entry.key())?);
+            }
+            Ok(())
+        })?;
+        Ok(set)
+    }
+
+    #[inline]
+    pub fn has_erasures(&self) -> bool {
+        !self.tree(TreeId::ERASURES).is_empty()
+    }
+
+    /// The time of a row's latest erasure.
+    pub fn erased_until(&self, row: &RowHash) -> Result<Option<Timestamp>> {
+        let found = self.tree(TreeId::ERASURES).get(&hash_key(row))?;
+        found.map(|found| found.entry().integer(0).map(Timestamp::from_micros)).transpose()
+    }
+}
+
+impl Edit {
+    /// Adds to a transaction's tally, and gives the sum.
+    pub fn add_to_tally(&mut self, id: &TransactionId, more: Tally) -> Result<Tally> {
+        let old = self.store.tally(id)?;
+        let (new, known) = (old.and(more), old != Tally::NOTHING);
+        self.replace(TreeId::TRANSACTIONS, id_key(&id.0), known.then(|| old.row()), Some(new.row()))?;
+        if known {
+            self.replace(TreeId::TRANSACTION_ENDS, end_key(old.latest, id), Some(vec![old.earliest.as_micros().into()]), None)?;
+        }
+        self.insert(TreeId::TRANSACTION_ENDS, end_key(new.latest, id), vec![new.earliest.as_micros().into()])?;
+        Ok(new)
+    }
+
+    pub fn set_held_back(&mut self, id: &TransactionId, held_back: bool) -> Result<()> {
+        self.put(TreeId::INCOMPLETE, id_key(&id.0), held_back.then(Vec::new)).map(drop)
+    }
+
+    pub fn set_negator(&mut self, target: &DeltaId, negator: Seq, negates: bool) -> Result<()> {
+        self.put(TreeId::NEGATIONS, negator.after(id_key(&target.0)), negates.then(Vec::new)).map(drop)
+    }
+
+    pub fn add_follower(&mut self, parent: &DeltaId, follower: Seq) -> Result<()> {
+        self.put(TreeId::FOLLOWERS, follower.after(id_key(&parent.0)), Some(Vec::new())).map(drop)
+    }
+
+    pub fn set_standing(&mut self, seq: Seq, standing: Standing) -> Result<()> {
+        let row = (standing != Standing::Upheld).then(|| vec![i64::from(standing == Standing::Negated).into()]);
+        self.put(TreeId::STANDINGS, seq.key(), row).map(drop)
+    }
+
+    /// Notes an erasure, and gives true unless one as late was known.
+    pub fn add_erasure(&mut self, row: &RowHash, time: Timestamp) -> Result<bool> {
+        let is_later = self.store.erased_until(row)? < Some(time);
+        if is_later {
+            self.put(TreeId::ERASURES, hash_key(row), Some(vec![time.as_micros().into()]))?;
+        }
+        Ok(is_later)
+    }
+}

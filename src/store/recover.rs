@@ -1,0 +1,128 @@
+//! Reading the log with no help from what was derived: to rebuild that, to check it, or to save what is left.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::disk::{Address, Disk, Pages, damaged};
+use super::head::State;
+use super::layout::{Seq, TreeId};
+use super::log::Block;
+use super::{Edit, Span, Store};
+use crate::delta::Delta;
+use crate::error::Result;
+use crate::value::Value;
+
+/// The page and the deltas of the block that starts at `first`.
+fn block_from(pages: &Pages, first: Seq) -> Result<(Address, Vec<u8>, Vec<Delta>)> {
+    let address = pages.log_address_from(first.0)?.filter(|address| address.major == first.0);
+    let address = address.ok_or_else(|| damaged(format_args!("the log lacks the block at delta number {}", first.0)))?;
+    let page = pages.read(address)?;
+    let block = Block::parse(&page)?;
+    if block.first() != first || !block.holds(first) {
+        return Err(damaged(format_args!("the block at delta number {} is out of place", first.0)));
+    }
+    Ok((address, page, block.deltas()?))
+}
+
+impl Edit {
+    /// Begins a transaction that has forgotten all but the log, and has indexed that again.
+    pub fn begin_afresh(disk: &Arc<Disk>) -> Result<Self> {
+        let pages = disk.write()?;
+        let state = State::load_log(&pages)?;
+        pages.remove_all_derived()?;
+        let (mut edit, mut next) = (Self::over(Store { pages, state }), Seq(0));
+        while next < edit.store.state.tail.first {
+            let (address, page, deltas) = block_from(&edit.store.pages, next)?;
+            edit.index_block(next, &deltas, address.block_entry(page.len()))?;
+            next.0 += deltas.len() as u64;
+        }
+        Ok(edit)
+    }
+
+    /// Gives an empty file the very blocks of `source`, each verified, and indexes them.
+    pub fn adopt_log(&mut self, source: &Store) -> Result<()> {
+        let mut next = Seq(0);
+        self.store.state.tail = source.state.tail.clone();
+        while next < source.state.tail.first {
+            let (_, page, deltas) = block_from(&source.pages, next)?;
+            let (_, entry) = self.write_block(next, &page)?;
+            self.index_block(next, &deltas, entry)?;
+            next.0 += deltas.len() as u64;
+        }
+        Ok(())
+    }
+}
+
+impl Store {
+    /// Reads every tree from the file, and gives those that differ from their likes in `rebuilt`.
+    pub fn trees_unlike(&self, rebuilt: &Store) -> Result<Vec<TreeId>> {
+        self.pages.disk.cache.clear();
+        State::load(&self.pages, None)?;
+        let ids: BTreeSet<_> = self.state.trees.keys().chain(rebuilt.state.trees.keys()).copied().collect();
+        let mut unlike = Vec::new();
+        for id in ids {
+            let (own, other, mut alike, mut len) = (self.tree(id), rebuilt.tree(id), true, 0);
+            own.each(Span::ALL, |entry| {
+                let (key, values) = (entry.key(), entry.values()?);
+                let is_same = |theirs: Vec<Value>| Value::Array(theirs.into()).is_identical(&Value::Array(values.into()));
+                alike &= !id.is_canonical() || other.values(&key)?.is_some_and(is_same);
+                len += 1;
+                Ok(())
+            })?;
+            if !alike || len != own.len() || (id.is_canonical() && len != other.len()) {
+                unlike.push(id);
+            }
+        }
+        Ok(unlike)
+    }
+}
+
+/// What can be read of a damaged log, a block at a time.
+pub struct Remains {
+    pages: Pages,
+    head: Option<State>,
+    /// Where to look for the next block.
+    next: Option<u64>,
+    /// How many deltas the file says it holds, if it still says.
+    pub expected: Option<u64>,
+    pub damaged_blocks: u64,
+}
+
+impl Remains {
+    pub fn of(disk: &Arc<Disk>) -> Result<Self> {
+        let pages = disk.read()?;
+        let head = State::load_log(&pages).ok();
+        let expected = head.as_ref().map(|head| head.tail.first.0 + head.tail.deltas.len() as u64);
+        Ok(Self { pages, damaged_blocks: u64::from(head.is_none()), head, next: Some(0), expected })
+    }
+
+    /// The address of the next block. Where redb's own pages are hurt, it looks ever further on.
+    fn next_address(&mut self) -> Option<Address> {
+        let mut step = 1u64;
+        loop {
+            let from = self.next?;
+            match self.pages.log_address_from(from) {
+                Ok(found) if found.is_none_or(|found| found.major >= from) => {
+                    self.damaged_blocks += u64::from(step > 1);
+                    self.next = found.and_then(|found| found.major.checked_add(1));
+                    return found.filter(|found| found.major != Address::LOG_HEAD.major);
+                }
+                _ => (self.next, step) = (from.checked_add(step), step.saturating_add(step / 8 + 1)),
+            }
+        }
+    }
+}
+
+impl Iterator for Remains {
+    type Item = Vec<Delta>;
+
+    fn next(&mut self) -> Option<Vec<Delta>> {
+        while let Some(address) = self.next_address() {
+            match self.pages.read(address).and_then(|page| Block::parse(&page)?.deltas()) {
+                Ok(deltas) => return Some(deltas),
+                Err(_) => self.damaged_blocks += 1,
+            }
+        }
+        self.head.take().map(|head| head.tail.deltas)
+    }
+}

@@ -1,0 +1,82 @@
+//! A branch: where each of its children starts, and a summary of what is under it.
+
+use crate::error::Result;
+use crate::store::layout::PageId;
+use crate::value::{Key, compare_bytes};
+use crate::value::codec::{Decoder, malformed, put_bytes, put_varint};
+
+/// The first byte of a branch's page.
+pub const BRANCH: u8 = 1;
+
+/// The wrapping sums of the first two columns of a summed tree's entries.
+pub type Sums = [u64; 2];
+
+pub fn add_sums(a: Sums, b: Sums) -> Sums {
+    [a[0].wrapping_add(b[0]), a[1].wrapping_add(b[1])]
+}
+
+/// A page of a tree, as its parent knows it.
+#[derive(Clone, Debug)]
+pub struct Child {
+    /// The least key under it.
+    pub first: Key,
+    pub page: PageId,
+    pub entries: u64,
+    pub sums: Sums,
+}
+
+impl Child {
+    pub fn write(&self, out: &mut Vec<u8>) {
+        put_bytes(out, &self.first);
+        for number in [self.page.0, self.entries, self.sums[0], self.sums[1]] {
+            put_varint(out, number);
+        }
+    }
+
+    pub fn read(input: &mut Decoder) -> Result<Self> {
+        Ok(Self {
+            first: Key::from_bytes(input.bytes()?),
+            page: PageId(input.varint()?),
+            entries: input.varint()?,
+            sums: [input.varint()?, input.varint()?],
+        })
+    }
+}
+
+#[derive(Debug)]
+pub struct Branch {
+    /// At least one, in key order.
+    pub children: Vec<Child>,
+}
+
+impl Branch {
+    pub fn parse(page: &[u8]) -> Result<Self> {
+        let (mut input, mut children) = (Decoder::new(page), Vec::new());
+        input.byte()?;
+        while !input.rest().is_empty() {
+            children.push(Child::read(&mut input)?);
+        }
+        if children.is_empty() { Err(malformed()) } else { Ok(Self { children }) }
+    }
+
+    pub fn encode(&self) -> Vec<u8> {
+        let mut out = vec![BRANCH];
+        self.children.iter().for_each(|child| child.write(&mut out));
+        out
+    }
+
+    pub fn memory_size(&self) -> usize {
+        self.children.iter().map(|child| size_of::<Child>() + child.first.len()).sum()
+    }
+
+    /// The position of the child that holds `key`, or would.
+    #[inline]
+    pub fn child_for(&self, key: &[u8]) -> usize {
+        self.children[1..].partition_point(|child| compare_bytes(&child.first, key).is_le())
+    }
+
+    /// The position of the child that holds the greatest key below `key`, if any child does.
+    pub fn child_below(&self, key: &[u8]) -> usize {
+        self.children[1..].partition_point(|child| compare_bytes(&child.first, key).is_lt())
+    }
+}

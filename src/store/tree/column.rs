@@ -1,0 +1,309 @@
+//! One column of a leaf, in whichever of four encodings suits its values.
+
+use std::ops::Range;
+
+use foldhash::HashMap;
+
+use super::packed::{Cursor, Integers, Strings};
+use crate::error::Result;
+use crate::value::codec::{Decoder, from_cents, is_scalar, malformed, put_value, to_cents, utf8};
+use crate::value::{Nulls, Texts, Value, Vector};
+
+const INTEGERS: u8 = 0;
+const BOOLEANS: u8 = 1;
+const CENTS: u8 = 2;
+const REALS: u8 = 3;
+const TEXTS: u8 = 4;
+const CODED: u8 = 5;
+const MIXED: u8 = 6;
+/// Set in the tag if a bitmap of NULLs follows it.
+const HAS_NULLS: u8 = 0x80;
+
+/// A value on its way from one leaf to another, which needs no allocation.
+#[derive(Clone, Copy, Debug)]
+pub enum Cell<'a> {
+    Null,
+    Boolean(bool),
+    Integer(i64),
+    Real(f64),
+    Text(&'a [u8]),
+    /// Anything else, as a leaf holds it.
+    Encoded(&'a [u8]),
+    /// Anything else, as a writer gave it.
+    Other(&'a Value),
+}
+
+impl<'a> From<&'a Value> for Cell<'a> {
+    #[inline]
+    fn from(value: &'a Value) -> Self {
+        match value {
+            Value::Null => Cell::Null,
+            Value::Boolean(boolean) => Cell::Boolean(*boolean),
+            Value::Integer(integer) => Cell::Integer(*integer),
+            Value::Real(real) => Cell::Real(*real),
+            Value::Text(text) => Cell::Text(text.as_bytes()),
+            other => Cell::Other(other),
+        }
+    }
+}
+
+impl Cell<'_> {
+    #[inline]
+    pub fn to_value(self) -> Result<Value> {
+        Ok(match self {
+            Cell::Null => Value::Null,
+            Cell::Boolean(boolean) => Value::Boolean(boolean),
+            Cell::Integer(integer) => Value::Integer(integer),
+            Cell::Real(real) => real.into(),
+            Cell::Text(bytes) => utf8(bytes)?.into(),
+            Cell::Encoded(bytes) => Decoder::new(bytes).value()?,
+            Cell::Other(value) => value.clone(),
+        })
+    }
+
+    /// Whether the two are sure to be the same.
+    #[inline]
+    pub fn is(self, other: Cell) -> bool {
+        match (self, other) {
+            (Cell::Null, Cell::Null) => true,
+            (Cell::Boolean(a), Cell::Boolean(b)) => a == b,
+            (Cell::Integer(a), Cell::Integer(b)) => a == b,
+            (Cell::Real(a), Cell::Real(b)) => a.to_bits() == b.to_bits(),
+            (Cell::Text(a), Cell::Text(b)) => a == b,
+            _ => false,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+enum Encoding {
+    Numbers(u8, Integers),
+    Texts(Strings),
+    /// A byte for each row. Code 0 is NULL, and code n is the nth text.
+    Coded { codes: usize, entries: usize, texts: Strings },
+    Mixed(Strings),
+}
+
+/// Where a column's parts lie in its page.
+#[derive(Clone, Debug)]
+pub struct Column {
+    /// All of the column's bytes, which mean the same in any leaf of as many rows.
+    pub bytes: Range<usize>,
+    nulls: Option<usize>,
+    encoding: Encoding,
+}
+
+impl Column {
+    pub fn parse(cursor: &mut Cursor, len: usize) -> Result<Self> {
+        let (start, tag) = (cursor.position(), cursor.input.byte()?);
+        let nulls = if tag & HAS_NULLS == 0 { None } else { Some(cursor.skip(len.div_ceil(8))?) };
+        let encoding = match tag & !HAS_NULLS {
+            kind @ INTEGERS..=REALS => Encoding::Numbers(kind, Integers::parse(cursor, len)?),
+            TEXTS => Encoding::Texts(Strings::parse(cursor, len)?),
+            CODED => {
+                let entries = usize::from(cursor.input.byte()?);
+                let texts = Strings::parse(cursor, entries)?;
+                if cursor.input.rest().iter().take(len).max().is_some_and(|code| usize::from(*code) > entries) {
+                    return Err(malformed());
+                }
+                Encoding::Coded { codes: cursor.skip(len)?, entries, texts }
+            }
+            MIXED => Encoding::Mixed(Strings::parse(cursor, len)?),
+            _ => return Err(malformed()),
+        };
+        Ok(Self { bytes: start..cursor.position(), nulls, encoding })
+    }
+
+    #[inline]
+    fn is_null(&self, page: &[u8], at: usize) -> bool {
+        self.nulls.is_some_and(|start| page[start + at / 8] >> (at % 8) & 1 == 1)
+    }
+
+    #[inline]
+    pub fn cell<'a>(&self, page: &'a [u8], at: usize) -> Cell<'a> {
+        match &self.encoding {
+            _ if self.is_null(page, at) => Cell::Null,
+            Encoding::Numbers(kind, integers) => match (*kind, integers.get(page, at)) {
+                (INTEGERS, integer) => Cell::Integer(integer),
+                (BOOLEANS, integer) => Cell::Boolean(integer != 0),
+                (CENTS, cents) => Cell::Real(from_cents(cents)),
+                (_, bits) => Cell::Real(f64::from_bits(bits as u64)),
+            },
+            Encoding::Texts(texts) => Cell::Text(texts.get(page, at)),
+            Encoding::Coded { codes, texts, .. } => match page[codes + at] {
+                0 => Cell::Null,
+                code => Cell::Text(texts.get(page, usize::from(code) - 1)),
+            },
+            Encoding::Mixed(values) => {
+                let bytes = values.get(page, at);
+                // Numbers and NULLs are decoded, so that the column can go back to a typed encoding.
+                match is_scalar(bytes).then(|| Decoder::new(bytes).value()) {
+                    Some(Ok(Value::Null)) => Cell::Null,
+                    Some(Ok(Value::Integer(integer))) => Cell::Integer(integer),
+                    Some(Ok(Value::Real(real))) => Cell::Real(real),
+                    _ => Cell::Encoded(bytes),
+                }
+            }
+        }
+    }
+
+    /// The values at `span`, typed where the encoding is.
+    pub fn vector(&self, page: &[u8], span: Range<usize>) -> Result<Vector> {
+        let flags = self.nulls.map(|_| span.clone().map(|at| self.is_null(page, at)).collect());
+        let nulls = flags.map_or(Nulls::NONE, Nulls::from_flags);
+        Ok(match &self.encoding {
+            Encoding::Numbers(INTEGERS, integers) => Vector::Integer(blank(integers.map(page, span, |n| n), &nulls), nulls),
+            Encoding::Numbers(CENTS, integers) => Vector::Real(blank(integers.map(page, span, from_cents), &nulls), nulls),
+            Encoding::Numbers(REALS, integers) => {
+                Vector::Real(blank(integers.map(page, span, |bits| f64::from_bits(bits as u64)), &nulls), nulls)
+            }
+            Encoding::Numbers(_, integers) => Vector::Coded {
+                dictionary: [Value::Null, false.into(), true.into()].into(),
+                codes: blank(integers.map(page, span, |flag| 1 + u8::from(flag != 0)), &nulls),
+            },
+            Encoding::Texts(texts) => {
+                let (first, buffer) = (texts.offset(page, span.start), utf8(texts.joined(page, span.clone()))?);
+                let ends = span.map(|at| texts.offset(page, at + 1).wrapping_sub(first)).collect();
+                Vector::Text(Texts::from_parts(buffer.to_owned(), ends).ok_or_else(malformed)?, nulls)
+            }
+            Encoding::Coded { codes, entries, texts } if span.len() > *entries => {
+                let texts = (0..*entries).map(|entry| Cell::Text(texts.get(page, entry)).to_value());
+                Vector::Coded {
+                    dictionary: std::iter::once(Ok(Value::Null)).chain(texts).collect::<Result<_>>()?,
+                    codes: page[*codes..][span].to_vec(),
+                }
+            }
+            Encoding::Coded { .. } | Encoding::Mixed(_) => {
+                Vector::from_values(span.map(|at| self.cell(page, at).to_value()).collect::<Result<_>>()?)
+            }
+        })
+    }
+}
+
+/// Zeroes the positions that are NULL, which a page fills with a neighbour to keep its range small.
+fn blank<T: Default>(mut items: Vec<T>, nulls: &Nulls) -> Vec<T> {
+    for (item, _) in items.iter_mut().zip(nulls.flags().unwrap_or(&[])).filter(|(_, null)| **null) {
+        *item = T::default();
+    }
+    items
+}
+
+/// Writes columns, and keeps its buffers from one to the next.
+#[derive(Default)]
+pub struct ColumnWriter {
+    integers: Vec<i64>,
+    data: Vec<u8>,
+}
+
+impl ColumnWriter {
+    pub fn write(&mut self, out: &mut Vec<u8>, cells: &[Cell]) -> Result<()> {
+        let sample = cells.iter().find(|cell| !matches!(cell, Cell::Null));
+        let written = match sample {
+            None | Some(Cell::Integer(_)) => self.numbers(out, cells, INTEGERS, |cell| if let Cell::Integer(n) = cell { Some(n) } else { None }),
+            Some(Cell::Boolean(_)) => self.numbers(out, cells, BOOLEANS, |cell| if let Cell::Boolean(b) = cell { Some(b.into()) } else { None }),
+            Some(Cell::Real(_)) => {
+                self.numbers(out, cells, CENTS, |cell| if let Cell::Real(real) = cell { to_cents(real) } else { None })
+                    || self.numbers(out, cells, REALS, |cell| if let Cell::Real(real) = cell { Some(real.to_bits() as i64) } else { None })
+            }
+            _ => cells.iter().all(|cell| matches!(cell, Cell::Text(_) | Cell::Null)) && (self.coded(out, cells) || self.texts(out, cells)),
+        };
+        if written { Ok(()) } else { self.mixed(out, cells) }
+    }
+
+    /// Writes the cells as integers, if `convert` takes all that are not NULL.
+    #[inline]
+    fn numbers(&mut self, out: &mut Vec<u8>, cells: &[Cell], kind: u8, convert: impl Fn(Cell) -> Option<i64>) -> bool {
+        let filler = cells.iter().find(|cell| !matches!(cell, Cell::Null)).and_then(|cell| convert(*cell)).unwrap_or(0);
+        self.integers.clear();
+        for cell in cells {
+            match convert(*cell) {
+                Some(integer) => self.integers.push(integer),
+                None if matches!(cell, Cell::Null) => self.integers.push(filler),
+                None => return false,
+            }
+        }
+        write_tag(out, kind, cells);
+        Integers::write(out, &self.integers);
+        true
+    }
+
+    /// Writes texts through a dictionary, if at most half are distinct and a byte can name them.
+    fn coded(&mut self, out: &mut Vec<u8>, cells: &[Cell]) -> bool {
+        let most = (cells.len() / 2).min(u8::MAX.into());
+        let mut known = HashMap::with_capacity_and_hasher(most, Default::default());
+        let mut codes = Vec::with_capacity(cells.len());
+        self.clear();
+        for cell in cells {
+            let Cell::Text(text) = cell else {
+                codes.push(0);
+                continue;
+            };
+            let next = known.len() + 1;
+            let code = *known.entry(*text).or_insert(next);
+            if code > most {
+                return false;
+            }
+            if code == next {
+                self.push(text);
+            }
+            codes.push(code as u8);
+        }
+        out.extend([CODED, known.len() as u8]);
+        Strings::write(out, &self.data, &self.integers);
+        out.extend(codes);
+        true
+    }
+
+    fn texts(&mut self, out: &mut Vec<u8>, cells: &[Cell]) -> bool {
+        write_tag(out, TEXTS, cells);
+        self.strings(out, cells.iter().map(|cell| [&[], if let Cell::Text(text) = cell { *text } else { &[] }]));
+        true
+    }
+
+    fn mixed(&mut self, out: &mut Vec<u8>, cells: &[Cell]) -> Result<()> {
+        self.clear();
+        for cell in cells {
+            match cell {
+                Cell::Encoded(bytes) => self.data.extend_from_slice(bytes),
+                Cell::Other(value) => put_value(&mut self.data, value),
+                _ => put_value(&mut self.data, &cell.to_value()?),
+            }
+            self.integers.push(self.data.len() as i64);
+        }
+        out.push(MIXED);
+        Strings::write(out, &self.data, &self.integers);
+        Ok(())
+    }
+
+    /// Writes strings, each given in two parts.
+    pub fn strings<'a>(&mut self, out: &mut Vec<u8>, strings: impl Iterator<Item = [&'a [u8]; 2]>) {
+        self.clear();
+        for [start, rest] in strings {
+            if !start.is_empty() {
+                self.data.extend_from_slice(start);
+            }
+            self.push(rest);
+        }
+        Strings::write(out, &self.data, &self.integers);
+    }
+
+    fn clear(&mut self) {
+        self.integers.clear();
+        self.data.clear();
+    }
+
+    #[inline]
+    fn push(&mut self, string: &[u8]) {
+        self.data.extend_from_slice(string);
+        self.integers.push(self.data.len() as i64);
+    }
+}
+
+fn write_tag(out: &mut Vec<u8>, kind: u8, cells: &[Cell]) {
+    let is_null = |cell: &Cell| matches!(cell, Cell::Null);
+    if !cells.iter().any(is_null) {
+        return out.push(kind);
+    }
+    out.push(kind | HAS_NULLS);
+    out.extend(cells.chunks(8).map(|eight| eight.iter().rev().fold(0, |bits, cell| bits << 1 | u8::from(is_null(cell)))));
+}

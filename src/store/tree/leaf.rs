@@ -1,0 +1,215 @@
+//! A leaf: some hundreds of entries in key order, column by column, read in place.
+
+use std::cmp::Ordering;
+use std::ops::Range;
+
+use super::column::{Cell, Column, ColumnWriter};
+use super::packed::{Cursor, PADDING, Strings};
+use crate::error::Result;
+use crate::value::codec::{malformed, put_bytes, put_varint};
+use crate::value::{Key, Value, Vector, compare_bytes};
+
+/// The first byte of a leaf's page.
+pub const LEAF: u8 = 0;
+/// The most entries in a leaf.
+pub const MOST_ENTRIES: usize = 4096;
+
+#[derive(Debug)]
+pub struct Leaf {
+    page: Vec<u8>,
+    len: usize,
+    /// What all the keys start with.
+    prefix: Range<usize>,
+    suffixes: Strings,
+    columns: Vec<Column>,
+    /// Where the keys end and the columns start.
+    keys_end: usize,
+}
+
+impl Leaf {
+    pub fn parse(mut page: Vec<u8>) -> Result<Self> {
+        let mut cursor = Cursor::new(&page);
+        cursor.skip(1)?;
+        let len = usize::try_from(cursor.input.varint()?).ok().filter(|len| (1..=MOST_ENTRIES).contains(len)).ok_or_else(malformed)?;
+        let width = cursor.input.count()?;
+        let shared = cursor.input.bytes()?.len();
+        let prefix = cursor.position() - shared..cursor.position();
+        let suffixes = Strings::parse(&mut cursor, len)?;
+        let keys_end = cursor.position();
+        let columns = (0..width).map(|_| Column::parse(&mut cursor, len)).collect::<Result<_>>()?;
+        page.reserve_exact(PADDING);
+        page.extend([0; PADDING]);
+        Ok(Self { page, len, prefix, suffixes, columns, keys_end })
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn width(&self) -> usize {
+        self.columns.len()
+    }
+
+    pub fn size(&self) -> usize {
+        self.page.len()
+    }
+
+    pub fn memory_size(&self) -> usize {
+        self.page.capacity() + self.columns.len() * size_of::<Column>()
+    }
+
+    #[inline]
+    pub fn key_parts(&self, at: usize) -> (&[u8], &[u8]) {
+        (&self.page[self.prefix.clone()], self.suffixes.get(&self.page, at))
+    }
+
+    /// The position of `key`, or where it would go.
+    pub fn search(&self, key: &[u8]) -> Result<usize, usize> {
+        let prefix = &self.page[self.prefix.clone()];
+        let Some(suffix) = key.strip_prefix(prefix) else {
+            return Err(if key < prefix { 0 } else { self.len });
+        };
+        let (mut low, mut high) = (0, self.len);
+        while low < high {
+            let middle = (low + high) / 2;
+            match compare_bytes(self.suffixes.get(&self.page, middle), suffix) {
+                Ordering::Less => low = middle + 1,
+                Ordering::Greater => high = middle,
+                Ordering::Equal => return Ok(middle),
+            }
+        }
+        Err(low)
+    }
+
+    /// The position of the first key that is not below `key`.
+    pub fn lower_bound(&self, key: &[u8]) -> usize {
+        self.search(key).unwrap_or_else(|at| at)
+    }
+
+    #[inline]
+    pub fn cell(&self, column: usize, at: usize) -> Cell<'_> {
+        self.columns.get(column).map_or(Cell::Null, |column| column.cell(&self.page, at))
+    }
+
+    pub fn vector(&self, column: usize, span: Range<usize>) -> Result<Vector> {
+        self.columns.get(column).ok_or_else(malformed)?.vector(&self.page, span)
+    }
+
+    /// The page of a leaf with the same keys and new rows at some positions. Columns that stay as they were are copied.
+    pub fn patch(&self, rows: &[(usize, &[Value])], writer: &mut ColumnWriter) -> Result<Vec<u8>> {
+        let mut out = Vec::with_capacity(self.page.len() + self.page.len() / 8);
+        out.extend_from_slice(&self.page[..self.keys_end]);
+        for (index, column) in self.columns.iter().enumerate() {
+            let given = |row| Entry::cell_of(row, index);
+            if rows.iter().all(|(at, row)| given(row).is(column.cell(&self.page, *at))) {
+                out.extend_from_slice(&self.page[column.bytes.clone()]);
+                continue;
+            }
+            let mut cells: Vec<_> = (0..self.len).map(|at| column.cell(&self.page, at)).collect();
+            rows.iter().for_each(|(at, row)| cells[*at] = given(row));
+            writer.write(&mut out, &cells)?;
+        }
+        Ok(out)
+    }
+}
+
+/// An entry of a tree: in a leaf, or still among the changes.
+#[derive(Clone, Copy, Debug)]
+pub enum Entry<'a> {
+    Stored(&'a Leaf, usize),
+    Changed(&'a Key, &'a [Value]),
+}
+
+impl<'a> Entry<'a> {
+    #[inline]
+    fn key_parts(self) -> (&'a [u8], &'a [u8]) {
+        match self {
+            Entry::Stored(leaf, at) => leaf.key_parts(at),
+            Entry::Changed(key, _) => (&[], key),
+        }
+    }
+
+    #[inline]
+    pub fn key(self) -> Key {
+        let (prefix, suffix) = self.key_parts();
+        let mut key = Key::from_bytes(prefix);
+        key.push_raw(suffix);
+        key
+    }
+
+    pub fn width(self) -> usize {
+        match self {
+            Entry::Stored(leaf, _) => leaf.width(),
+            Entry::Changed(_, row) => row.len(),
+        }
+    }
+
+    #[inline]
+    fn cell_of(row: &'a [Value], column: usize) -> Cell<'a> {
+        row.get(column).map_or(Cell::Null, Cell::from)
+    }
+
+    #[inline]
+    fn cell(self, column: usize) -> Cell<'a> {
+        match self {
+            Entry::Stored(leaf, at) => leaf.cell(column, at),
+            Entry::Changed(_, row) => Self::cell_of(row, column),
+        }
+    }
+
+    #[inline]
+    pub fn value(self, column: usize) -> Result<Value> {
+        match self {
+            Entry::Stored(leaf, at) => leaf.cell(column, at).to_value(),
+            Entry::Changed(_, row) => Ok(row.get(column).cloned().unwrap_or_default()),
+        }
+    }
+
+    /// The value of a column that holds integers.
+    #[inline]
+    pub fn integer(self, column: usize) -> Result<i64> {
+        match self.cell(column) {
+            Cell::Integer(integer) => Ok(integer),
+            _ => Err(malformed()),
+        }
+    }
+
+    pub fn values(self) -> Result<Vec<Value>> {
+        let mut values = Vec::with_capacity(self.width());
+        for column in 0..self.width() {
+            values.push(self.value(column)?);
+        }
+        Ok(values)
+    }
+
+    /// About how many bytes the entry takes in a leaf.
+    pub(super) fn size(self) -> usize {
+        match self {
+            Entry::Stored(leaf, _) => leaf.size().div_ceil(leaf.len()),
+            Entry::Changed(key, row) => key.len() + row.iter().map(Value::payload_size).sum::<usize>(),
+        }
+    }
+}
+
+/// The page of a leaf that holds `entries`, of which there are from 1 to [`MOST_ENTRIES`].
+pub fn encode(entries: &[Entry], writer: &mut ColumnWriter) -> Result<Vec<u8>> {
+    let (Some(first), Some(last)) = (entries.first(), entries.last()) else { return Err(malformed()) };
+    let (low, high) = (first.key(), last.key());
+    let shared = low.iter().zip(high.iter()).take_while(|(a, b)| a == b).count();
+    let mut out = Vec::with_capacity(super::pack::LEAF_BYTES + PADDING);
+    out.push(LEAF);
+    put_varint(&mut out, entries.len() as u64);
+    put_varint(&mut out, first.width() as u64);
+    put_bytes(&mut out, &low[..shared]);
+    writer.strings(&mut out, entries.iter().map(|entry| {
+        let (prefix, suffix) = entry.key_parts();
+        [prefix.get(shared..).unwrap_or(&[]), suffix.get(shared.saturating_sub(prefix.len())..).unwrap_or(&[])]
+    }));
+    let mut cells = Vec::with_capacity(entries.len());
+    for column in 0..first.width() {
+        cells.clear();
+        cells.extend(entries.iter().map(|entry| entry.cell(column)));
+        writer.write(&mut out, &cells)?;
+    }
+    Ok(out)
+}

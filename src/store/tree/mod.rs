@@ -1,0 +1,140 @@
+//! Sorted maps from keys to rows, in copy-on-write pages. All derived data is kept in these.
+//!
+//! A redb key for each entry would cost more than SQLite's whole row, so a page holds hundreds of
+//! entries, and changes gather in memory to be applied in key order. Reads see both.
+
+mod branch;
+mod changes;
+mod column;
+mod leaf;
+mod pack;
+mod packed;
+mod read;
+mod space;
+#[cfg(test)]
+mod tests;
+
+use std::cmp::Ordering;
+
+pub use branch::{Branch, Child, Sums};
+pub use changes::{Change, memory_of};
+pub use leaf::{Entry, Leaf};
+pub use pack::Packer;
+pub use read::{Chunk, Tree};
+pub use space::Space;
+
+use crate::error::Result;
+use crate::value::Key;
+use crate::value::codec::{Decoder, put_bytes, put_values, put_varint};
+use changes::Changes;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    Forward,
+    Backward,
+}
+
+impl Direction {
+    pub fn order(self, ascending: Ordering) -> Ordering {
+        if self == Direction::Forward { ascending } else { ascending.reverse() }
+    }
+}
+
+/// The keys from `start` up to, and not including, `end`.
+#[derive(Clone, Debug)]
+pub struct Span {
+    pub start: Key,
+    pub end: Option<Key>,
+}
+
+impl Span {
+    pub const ALL: Span = Span { start: Key::new(), end: None };
+
+    pub fn new(start: Key, end: Key) -> Self {
+        Self { start, end: Some(end) }
+    }
+
+    pub fn from(start: Key) -> Self {
+        Self { start, end: None }
+    }
+
+    /// The keys that start with the values of `prefix`.
+    pub fn under(prefix: Key) -> Self {
+        Self { end: Some(prefix.past()), start: prefix }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.end.as_ref().is_some_and(|end| *end <= self.start)
+    }
+
+    /// Gives up `taken`, which lies at the end that `direction` starts from.
+    pub fn skip(&mut self, taken: Span, direction: Direction) {
+        match (direction, taken.end) {
+            (Direction::Forward, Some(end)) => self.start = end,
+            (Direction::Forward, None) => self.end = Some(Key::new()),
+            (Direction::Backward, _) => self.end = Some(taken.start),
+        }
+    }
+
+    /// The part of `keys`, which are sorted, that lies in the span.
+    pub fn select<'k>(&self, keys: &'k [Key]) -> &'k [Key] {
+        let keys = &keys[keys.partition_point(|key| *key < self.start)..];
+        &keys[..self.end.as_ref().map_or(keys.len(), |end| keys.partition_point(|key| key < end))]
+    }
+
+    pub fn contains(&self, key: &Key) -> bool {
+        self.start <= *key && self.end.as_ref().is_none_or(|end| key < end)
+    }
+}
+
+/// One tree at one moment: its pages, and the changes over them.
+#[derive(Clone, Debug, Default)]
+pub struct TreeState {
+    pub root: Option<Child>,
+    /// No key in the pages is above this, so that an append needs no search.
+    pub ceiling: Key,
+    /// The count of entries, changes included.
+    pub len: u64,
+    pub changes: Changes,
+}
+
+impl TreeState {
+    /// Changes an entry that `existed` or did not.
+    #[inline]
+    pub fn set(&mut self, key: Key, existed: bool, change: Change) {
+        self.len = (self.len + u64::from(change.is_some())).saturating_sub(existed.into());
+        self.changes.set(key, change);
+    }
+
+    pub fn write(&self, out: &mut Vec<u8>) {
+        out.push(self.root.is_some().into());
+        self.root.iter().for_each(|root| root.write(out));
+        put_bytes(out, &self.ceiling);
+        put_varint(out, self.len);
+        put_varint(out, self.changes.len() as u64);
+        for (key, change) in self.changes.all() {
+            write_change(out, key, change);
+        }
+    }
+
+    pub fn read(input: &mut Decoder) -> Result<Self> {
+        let root = if input.byte()? == 0 { None } else { Some(Child::read(input)?) };
+        let mut tree = Self { root, ceiling: Key::from_bytes(input.bytes()?), len: input.varint()?, changes: Changes::default() };
+        for _ in 0..input.count()? {
+            let (key, change) = read_change(input)?;
+            tree.changes.set(key, change);
+        }
+        Ok(tree)
+    }
+}
+
+fn write_change(out: &mut Vec<u8>, key: &Key, change: &Change) {
+    put_bytes(out, key);
+    out.push(change.is_some().into());
+    change.iter().for_each(|row| put_values(out, row));
+}
+
+fn read_change(input: &mut Decoder) -> Result<(Key, Change)> {
+    let key = Key::from_bytes(input.bytes()?);
+    Ok((key, if input.byte()? == 0 { None } else { Some(input.values()?) }))
+}

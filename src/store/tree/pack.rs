@@ -1,0 +1,176 @@
+//! Applying a tree's changes to its pages, in one pass in key order.
+
+use std::sync::Arc;
+
+use super::branch::add_sums;
+use super::column::ColumnWriter;
+use super::leaf::{self, MOST_ENTRIES};
+use super::read::{Node, node, sums_of};
+use super::{Branch, Change, Child, Chunk, Direction, Entry, Leaf, Space, TreeState};
+use crate::error::Result;
+use crate::store::disk::{Address, Pages};
+use crate::store::layout::PageId;
+use crate::store::page::Page;
+use crate::value::Key;
+
+/// The size that a new leaf aims just under, to fill four of redb's pages.
+pub const LEAF_BYTES: usize = 16 * 1024 - 64;
+/// A leaf that grows is split only past this.
+const SPLIT_BYTES: usize = LEAF_BYTES * 3 / 2;
+const BRANCH_BYTES: usize = 8 * 1024 - 64;
+
+type Changes<'a> = &'a [(&'a Key, &'a Change)];
+
+/// Writes new pages for a tree, and removes those that they replace.
+pub struct Packer<'a> {
+    pages: &'a Pages,
+    space: &'a mut Space,
+    summed: bool,
+    writer: ColumnWriter,
+    /// A leaf's size over the estimate of its entries, as last seen.
+    ratio: f64,
+}
+
+impl<'a> Packer<'a> {
+    pub fn new(pages: &'a Pages, space: &'a mut Space, summed: bool) -> Self {
+        Self { pages, space, summed, writer: ColumnWriter::default(), ratio: 1.0 }
+    }
+
+    /// The same tree with no changes left over.
+    pub fn flush(mut self, tree: &TreeState) -> Result<TreeState> {
+        let changes = tree.changes.all();
+        let mut level = match &tree.root {
+            Some(root) => self.rewrite(root, &changes)?,
+            None => self.merge(None, &changes)?,
+        };
+        while level.len() > 1 {
+            level = self.branches(level)?;
+        }
+        let ceiling = changes.last().map_or(&tree.ceiling, |(last, _)| (*last).max(&tree.ceiling)).clone();
+        Ok(TreeState { root: level.pop(), ceiling, len: tree.len, changes: Default::default() })
+    }
+
+    /// Removes the page `id` and all under it.
+    pub fn remove_all(&mut self, id: PageId) -> Result<()> {
+        if let Node::Branch(branch) = node(self.pages, id)? {
+            branch.children.iter().try_for_each(|child| self.remove_all(child.page))?;
+        }
+        self.remove(id)
+    }
+
+    fn remove(&mut self, id: PageId) -> Result<()> {
+        self.space.free(self.pages, id)
+    }
+
+    /// The pages that take the place of `child`: none, one or several.
+    fn rewrite(&mut self, child: &Child, mut changes: Changes) -> Result<Vec<Child>> {
+        if changes.is_empty() {
+            return Ok(vec![child.clone()]);
+        }
+        let old = node(self.pages, child.page)?;
+        self.remove(child.page)?;
+        let branch = match old {
+            Node::Leaf(leaf) => return self.merge(Some(leaf), changes),
+            Node::Branch(branch) => branch,
+        };
+        let mut children = Vec::with_capacity(branch.children.len());
+        for (at, child) in branch.children.iter().enumerate() {
+            let next = branch.children.get(at + 1);
+            let (own, rest) = changes.split_at(next.map_or(changes.len(), |next| changes.partition_point(|(key, _)| **key < next.first)));
+            children.extend(self.rewrite(child, own)?);
+            changes = rest;
+        }
+        if children.len() <= 1 { Ok(children) } else { self.branches(children) }
+    }
+
+    fn merge(&mut self, leaf: Option<Arc<Leaf>>, changes: Changes) -> Result<Vec<Child>> {
+        if let Some(page) = leaf.as_ref().map(|leaf| self.patched(leaf, changes)).transpose()?.flatten() {
+            return Ok(vec![self.write_leaf(page)?]);
+        }
+        let positions = 0..leaf.as_ref().map_or(0, |leaf| leaf.len());
+        let chunk = Chunk { leaf, positions, changes: changes.to_vec(), direction: Direction::Forward };
+        let entries: Vec<_> = chunk.entries().collect();
+        let (mut rest, mut leaves) = (&entries[..], Vec::new());
+        while !rest.is_empty() {
+            let (page, taken) = self.fill_leaf(rest)?;
+            leaves.push(self.write_leaf(page)?);
+            rest = &rest[taken..];
+        }
+        Ok(leaves)
+    }
+
+    /// The leaf's new page, if the changes only replace rows and it need not be split.
+    fn patched(&mut self, leaf: &Leaf, changes: Changes) -> Result<Option<Vec<u8>>> {
+        let rows: Option<Vec<_>> = changes.iter().map(|(key, change)| Some((leaf.search(key).ok()?, change.as_deref()?))).collect();
+        let page = rows.map(|rows| leaf.patch(&rows, &mut self.writer)).transpose()?;
+        Ok(page.filter(|page| page.len() <= SPLIT_BYTES))
+    }
+
+    /// Encodes as many of `entries` as suit one leaf, and says how many.
+    fn fill_leaf(&mut self, entries: &[Entry]) -> Result<(Vec<u8>, usize)> {
+        let mut tries = 0;
+        loop {
+            let (mut taken, mut estimate) = self.fitting(entries, LEAF_BYTES as f64 * 0.97);
+            // A short remainder stays in this leaf rather than make a nearly empty one.
+            if entries.len() <= 2 * taken && let whole = self.fitting(entries, SPLIT_BYTES as f64 * 0.9) && whole.0 == entries.len() {
+                (taken, estimate) = whole;
+            }
+            let page = leaf::encode(&entries[..taken], &mut self.writer)?;
+            self.ratio = page.len() as f64 / estimate as f64;
+            let too_small = page.len() < LEAF_BYTES * 3 / 4 && taken < entries.len().min(MOST_ENTRIES);
+            let too_large = page.len() > SPLIT_BYTES && taken > 1;
+            tries += 1;
+            if !(too_small || too_large) || tries == 3 {
+                return Ok((page, taken));
+            }
+        }
+    }
+
+    /// How many of `entries` are likely to fit in `bytes`, at least one, and their estimated size.
+    fn fitting(&self, entries: &[Entry], bytes: f64) -> (usize, usize) {
+        let (room, mut taken, mut estimate) = ((bytes / self.ratio) as usize, 0, 1);
+        for entry in entries.iter().take(MOST_ENTRIES) {
+            let size = entry.size();
+            if taken > 0 && estimate + size > room {
+                break;
+            }
+            (taken, estimate) = (taken + 1, estimate + size);
+        }
+        (taken, estimate)
+    }
+
+    fn write_leaf(&mut self, page: Vec<u8>) -> Result<Child> {
+        let id = self.write(&page)?;
+        let leaf = Leaf::parse(page)?;
+        let mut child = Child { first: Entry::Stored(&leaf, 0).key(), page: id, entries: leaf.len() as u64, sums: [0, 0] };
+        for at in (0..leaf.len()).take_while(|_| self.summed) {
+            child.sums = add_sums(child.sums, sums_of(Entry::Stored(&leaf, at))?);
+        }
+        self.pages.disk.cache.insert(id, Page::Leaf(Arc::new(leaf)));
+        Ok(child)
+    }
+
+    /// Shares two or more children evenly among as few branches as will hold them.
+    fn branches(&mut self, children: Vec<Child>) -> Result<Vec<Child>> {
+        let bytes: usize = children.iter().map(|child| child.first.len() + 8).sum();
+        let each = children.len().div_ceil(bytes.div_ceil(BRANCH_BYTES)).max(8);
+        children.chunks(each).map(|children| self.write_branch(Branch { children: children.to_vec() })).collect()
+    }
+
+    fn write_branch(&mut self, branch: Branch) -> Result<Child> {
+        let child = Child {
+            first: branch.children[0].first.clone(),
+            page: self.write(&branch.encode())?,
+            entries: branch.children.iter().map(|child| child.entries).sum(),
+            sums: branch.children.iter().map(|child| child.sums).fold([0, 0], add_sums),
+        };
+        self.pages.disk.cache.insert(child.page, Page::Branch(Arc::new(branch)));
+        Ok(child)
+    }
+
+    fn write(&mut self, page: &[u8]) -> Result<PageId> {
+        let id = self.space.allocate();
+        self.pages.write(Address::of_node(id), page)?;
+        Ok(id)
+    }
+}

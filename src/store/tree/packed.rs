@@ -1,0 +1,136 @@
+//! Lists of integers and of byte strings that are read in place, at any position.
+
+use std::ops::Range;
+
+use crate::error::Result;
+use crate::value::codec::{Decoder, malformed, put_signed, put_varint};
+
+/// Zeros after a page's content, so that any integer can be read as eight bytes.
+pub const PADDING: usize = 8;
+
+/// Reads a page's layout, and knows how far into the page it is.
+pub struct Cursor<'a> {
+    pub input: Decoder<'a>,
+    end: usize,
+}
+
+impl<'a> Cursor<'a> {
+    pub fn new(content: &'a [u8]) -> Self {
+        Self { input: Decoder::new(content), end: content.len() }
+    }
+
+    pub fn position(&self) -> usize {
+        self.end - self.input.rest().len()
+    }
+
+    /// Steps over `len` bytes, and gives where they start.
+    pub fn skip(&mut self, len: usize) -> Result<usize> {
+        let start = self.position();
+        self.input.take(len)?;
+        Ok(start)
+    }
+}
+
+/// Integers, each kept as its distance above the least, in as few whole bytes as the greatest needs.
+#[derive(Clone, Copy, Debug)]
+pub struct Integers {
+    least: i64,
+    mask: u64,
+    width: usize,
+    start: usize,
+}
+
+impl Integers {
+    pub fn write(out: &mut Vec<u8>, integers: &[i64]) {
+        let (least, greatest) = integers.iter().fold((i64::MAX, i64::MIN), |(a, b), n| (a.min(*n), b.max(*n)));
+        let width = 8 - greatest.abs_diff(least).leading_zeros() as usize / 8;
+        put_signed(out, least);
+        out.push(width as u8);
+        let (start, end) = (out.len(), out.len() + width * integers.len());
+        out.resize(end + PADDING, 0);
+        for (at, integer) in integers.iter().enumerate() {
+            out[start + at * width..][..8].copy_from_slice(&integer.abs_diff(least).to_le_bytes());
+        }
+        out.truncate(end);
+    }
+
+    pub fn parse(cursor: &mut Cursor, len: usize) -> Result<Self> {
+        let (least, width) = (cursor.input.signed()?, usize::from(cursor.input.byte()?));
+        if width > 8 {
+            return Err(malformed());
+        }
+        let mask = u64::MAX.checked_shr(64 - 8 * width as u32).unwrap_or(0);
+        Ok(Self { least, mask, width, start: cursor.skip(width * len)? })
+    }
+
+    #[inline]
+    pub fn get(&self, page: &[u8], at: usize) -> i64 {
+        let bytes = page[self.start + at * self.width..].first_chunk().copied().unwrap_or_default();
+        self.least.wrapping_add((u64::from_le_bytes(bytes) & self.mask) as i64)
+    }
+
+    /// The integers at `span`, each through `convert`.
+    #[inline]
+    pub fn map<T>(&self, page: &[u8], span: Range<usize>, convert: impl Fn(i64) -> T) -> Vec<T> {
+        let bytes = &page[self.start + span.start * self.width..self.start + span.end * self.width];
+        let above = |distance: u32| convert(self.least.wrapping_add(distance.into()));
+        match self.width {
+            1 => bytes.iter().map(|byte| above((*byte).into())).collect(),
+            2 => bytes.as_chunks().0.iter().map(|two| above(u16::from_le_bytes(*two).into())).collect(),
+            4 => bytes.as_chunks().0.iter().map(|four| above(u32::from_le_bytes(*four))).collect(),
+            _ => span.map(|at| convert(self.get(page, at))).collect(),
+        }
+    }
+}
+
+/// Byte strings end to end. Where their lengths differ, a list says where each ends.
+#[derive(Clone, Copy, Debug)]
+pub struct Strings {
+    ends: Option<Integers>,
+    /// The length of each, or with `ends` of all together.
+    length: usize,
+    start: usize,
+}
+
+impl Strings {
+    /// Writes the strings whose concatenation is `data`, and which end at `ends`.
+    pub fn write(out: &mut Vec<u8>, data: &[u8], ends: &[i64]) {
+        let each = ends.first().copied().unwrap_or(0);
+        if (1..).zip(ends).all(|(count, end)| *end == count * each) {
+            put_varint(out, (each as u64) << 1);
+        } else {
+            put_varint(out, (data.len() as u64) << 1 | 1);
+            Integers::write(out, ends);
+        }
+        out.extend_from_slice(data);
+    }
+
+    pub fn parse(cursor: &mut Cursor, len: usize) -> Result<Self> {
+        let header = cursor.input.varint()?;
+        let length = usize::try_from(header >> 1).map_err(|_| malformed())?;
+        let ends = if header & 1 == 1 { Some(Integers::parse(cursor, len)?) } else { None };
+        let total = if ends.is_some() { length } else { length.saturating_mul(len) };
+        Ok(Self { ends, length, start: cursor.skip(total)? })
+    }
+
+    /// Where in the data the string at `at` starts.
+    #[inline]
+    pub fn offset(&self, page: &[u8], at: usize) -> usize {
+        match (&self.ends, at) {
+            (None, _) | (_, 0) => at * self.length,
+            (Some(ends), _) => (ends.get(page, at - 1) as usize).min(self.length),
+        }
+    }
+
+    /// The strings at `span`, end to end.
+    #[inline]
+    pub fn joined<'a>(&self, page: &'a [u8], span: Range<usize>) -> &'a [u8] {
+        let (from, to) = (self.offset(page, span.start), self.offset(page, span.end));
+        &page[self.start + from.min(to)..self.start + to]
+    }
+
+    #[inline]
+    pub fn get<'a>(&self, page: &'a [u8], at: usize) -> &'a [u8] {
+        self.joined(page, at..at + 1)
+    }
+}

@@ -1,0 +1,154 @@
+//! Reading the log.
+
+use std::collections::BTreeSet;
+
+use super::{Logged, Reader};
+use crate::delta::{Delta, DeltaId, RELATIONS, TransactionId};
+use crate::error::Result;
+use crate::store::{DeltaQuery, Direction, Recent, Seq, SeqSet, Summary, Ticks};
+use crate::value::Text;
+
+/// So few deltas are sorted outright, and not found through the time index.
+const FEW: u64 = 1024;
+
+/// Deltas one at a time. Those outside the perspective are left out.
+pub struct DeltaCursor {
+    order: Order,
+    skip: u64,
+    left: u64,
+    recent: Recent,
+}
+
+enum Order {
+    Arrival(Box<dyn Iterator<Item = Seq> + Send + Sync>),
+    /// `ready` is in canonical order, and `rest` is all earlier and lies within `ticks`.
+    LatestFirst { ready: Vec<Seq>, rest: SeqSet, ticks: Ticks },
+}
+
+impl DeltaCursor {
+    fn new(order: Order, query: &DeltaQuery) -> Self {
+        Self { order, skip: query.offset, left: query.limit, recent: Recent::default() }
+    }
+
+    pub fn next(&mut self, reader: &Reader) -> Result<Option<Logged>> {
+        while self.left > 0 && let Some(seq) = self.next_seq(reader)? {
+            if self.skip > 0 {
+                self.skip -= 1;
+            } else if let Some(logged) = reader.logged(seq, &mut self.recent)? {
+                self.left -= 1;
+                return Ok(Some(logged));
+            }
+        }
+        Ok(None)
+    }
+
+    fn next_seq(&mut self, reader: &Reader) -> Result<Option<Seq>> {
+        let (ready, rest, ticks) = match &mut self.order {
+            Order::Arrival(seqs) => return Ok(seqs.next()),
+            Order::LatestFirst { ready, rest, ticks } => (ready, rest, ticks),
+        };
+        while ready.is_empty() && !rest.is_empty() {
+            let mut taken = rest.clone();
+            if rest.len() > FEW && let Some(tick) = reader.store.busy_tick(*ticks, Direction::Backward)?.filter(|tick| *tick > 0) {
+                taken = reader.store.during(Ticks { first: tick, last: tick })?;
+                taken &= rest;
+                ticks.last = tick - 1;
+            }
+            *rest -= &taken;
+            let place = |seq| reader.store.delta(seq, &mut self.recent).map(|delta| (delta.time, delta.id.clone(), seq));
+            let mut places: Vec<_> = taken.iter().map(place).collect::<Result<_>>()?;
+            places.sort_unstable();
+            *ready = places.into_iter().map(|(_, _, seq)| seq).collect();
+        }
+        Ok(ready.pop())
+    }
+}
+
+impl Reader<'_> {
+    fn matching(&self, query: &DeltaQuery) -> Result<SeqSet> {
+        let mut set = self.store.search(query)?;
+        self.lens.inspect(|lens| set -= &lens.hidden);
+        Ok(set)
+    }
+
+    /// Matching deltas in order of arrival.
+    pub fn deltas(&self, query: &DeltaQuery) -> Result<DeltaCursor> {
+        Ok(DeltaCursor::new(Order::Arrival(Box::new(self.matching(query)?.into_ascending())), query))
+    }
+
+    /// Matching deltas from the latest backwards in canonical order.
+    pub fn latest_deltas(&self, query: &DeltaQuery) -> Result<DeltaCursor> {
+        Ok(DeltaCursor::new(Order::LatestFirst { ready: Vec::new(), rest: self.matching(query)?, ticks: Ticks::ALL }, query))
+    }
+
+    /// The deltas that arrived at `from` or later.
+    pub fn deltas_from(&self, from: Seq) -> DeltaCursor {
+        DeltaCursor::new(Order::Arrival(Box::new((from.0..self.store.end().0).map(Seq))), &DeltaQuery::new())
+    }
+
+    /// How many deltas match, the query's limit and offset aside.
+    pub fn count_deltas(&self, query: &DeltaQuery) -> Result<u64> {
+        Ok(self.matching(query)?.len())
+    }
+
+    pub fn delta(&self, id: &DeltaId) -> Result<Option<Logged>> {
+        self.store.find(id)?.map_or(Ok(None), |seq| self.logged(seq, &mut Recent::default()))
+    }
+
+    /// Every delta that makes a claim on an entity, in canonical order.
+    pub fn entity_deltas(&self, entity: &str) -> Result<Vec<Logged>> {
+        self.in_canonical_order(self.store.search(&DeltaQuery::new().entity(entity))?.iter(), &mut Recent::default())
+    }
+
+    /// The sorted ids of the entities that have claims in any state, in `home` or in any that is the users'.
+    pub fn entities(&self, home: Option<&str>) -> Result<Vec<Text>> {
+        let is_wanted = |other: &Text| home.map_or(!other.starts_with('_') || *other == RELATIONS, |home| *other == home);
+        let mut ids = BTreeSet::new();
+        for home in self.store.homes()?.into_iter().filter(is_wanted) {
+            self.store.each_row_in(&home, |name| {
+                ids.insert(name.entity(&home).into());
+                Ok(())
+            })?;
+        }
+        Ok(ids.into_iter().collect())
+    }
+
+    /// The negations that point at a delta, in any state, in canonical order.
+    pub fn negations_of(&self, id: &DeltaId) -> Result<Vec<Logged>> {
+        self.in_canonical_order(self.store.negators(id)?, &mut Recent::default())
+    }
+
+    /// The members and declarations of a transaction, in canonical order.
+    pub fn transaction_deltas(&self, id: &TransactionId) -> Result<Vec<Logged>> {
+        self.in_canonical_order(self.store.in_transaction(id)?.iter(), &mut Recent::default())
+    }
+
+    pub fn is_complete(&self, id: &TransactionId) -> Result<bool> {
+        Ok(self.store.tally(id)?.is_complete())
+    }
+
+    /// The delta at a place in the log, whatever the perspective.
+    pub fn delta_at(&self, seq: Seq) -> Result<Delta> {
+        Ok(self.store.delta(seq, &mut Recent::default())?.into_owned())
+    }
+
+    /// A bookmark that this copy keeps for itself.
+    pub fn note(&self, name: &str) -> Result<Option<Vec<u8>>> {
+        Ok(self.store.state().notes().get(name).cloned())
+    }
+
+    pub fn summary(&self, ticks: Ticks) -> Result<Summary> {
+        self.store.summary(ticks)
+    }
+
+    /// Covers `ticks` with up to `parts` stretches, in order. Gives one if it cannot be cut.
+    pub fn split(&self, ticks: Ticks, parts: usize) -> Result<Vec<(Ticks, Summary)>> {
+        self.store.split(ticks, parts)
+    }
+
+    /// The place and digest of each delta within `ticks`, in order of arrival.
+    pub fn digests(&self, ticks: Ticks) -> Result<Vec<(Seq, u64)>> {
+        let (mut recent, mut scratch) = (Recent::default(), Vec::new());
+        self.store.during(ticks)?.iter().map(|seq| Ok((seq, self.store.delta(seq, &mut recent)?.digest(&mut scratch)))).collect()
+    }
+}

@@ -1,0 +1,102 @@
+//! A perspective, worked out against one state of a file.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use parking_lot::Mutex;
+
+use super::Perspective;
+use super::negation::{reconsider, targets_of};
+use crate::error::Result;
+use crate::store::{Recent, Seq, SeqSet, Standing, Store, TreeId};
+use crate::value::{Key, Timestamp};
+
+/// How a perspective departs from the default one. Keep it for as long as its snapshot: a filter
+/// costs a pass over the log, and AS OF costs what came after.
+pub struct Lens {
+    /// Later deltas are outside it too.
+    end: Seq,
+    pub(super) hidden: SeqSet,
+    /// Where leaving out negations changes a delta's standing.
+    pub(super) standings: HashMap<Seq, Standing>,
+    pub(super) includes_negated: bool,
+    /// Every delta that may count differently. A row with none of them is the kept row.
+    pub(super) differing: SeqSet,
+    /// For each tree that was scanned, the keys at which it may be wrong.
+    overlays: Mutex<HashMap<TreeId, Arc<[Key]>>>,
+}
+
+impl Lens {
+    pub(super) fn new(store: &Store, perspective: &Perspective) -> Result<Self> {
+        let mut hidden = perspective.until.map_or_else(|| Ok(SeqSet::default()), |time| later_than(store, time))?;
+        for creator in &perspective.distrusted {
+            hidden |= &store.by_creator(creator)?;
+        }
+        let mut recent = Recent::default();
+        for seq in (0..store.end().0).map(Seq).take_while(|_| !perspective.filters.is_empty()) {
+            let delta = store.delta(seq, &mut recent)?;
+            if !perspective.filters.iter().try_fold(true, |kept, keep| Result::Ok(kept && keep(&delta)?))? {
+                hidden.insert(seq);
+            }
+        }
+        Self::hiding(store, hidden, perspective.includes_negated)
+    }
+
+    /// This lens, less what is later than `time`.
+    pub(super) fn until(&self, store: &Store, time: Timestamp) -> Result<Self> {
+        let mut hidden = later_than(store, time)?;
+        hidden |= &self.hidden;
+        Self::hiding(store, hidden, self.includes_negated)
+    }
+
+    fn hiding(store: &Store, hidden: SeqSet, includes_negated: bool) -> Result<Self> {
+        let mut lost = store.all_negators()?;
+        lost &= &hidden;
+        let standings: HashMap<_, _> = reconsider(store, targets_of(store, &lost)?, &hidden)?.into_iter().collect();
+        let mut differing = hidden.clone();
+        differing.extend(standings.keys().copied());
+        if includes_negated {
+            differing |= &store.negated()?;
+        }
+        Ok(Self { end: store.end(), hidden, standings, includes_negated, differing, overlays: Mutex::default() })
+    }
+
+    #[inline]
+    pub(super) fn hides(&self, seq: Seq) -> bool {
+        seq >= self.end || self.hidden.contains(seq)
+    }
+
+    /// The deltas that the two lenses may count differently.
+    pub(super) fn unlike(&self, other: &Lens, store: &Store) -> Result<SeqSet> {
+        let mut set = self.hidden.clone();
+        set ^= &other.hidden;
+        let restated = self.standings.keys().chain(other.standings.keys());
+        set.extend(restated.filter(|seq| self.standings.get(seq) != other.standings.get(seq)).copied());
+        if self.includes_negated != other.includes_negated {
+            set |= &store.negated()?;
+            set.extend(self.standings.keys().copied());
+        }
+        Ok(set)
+    }
+
+    pub(super) fn overlay(&self, tree: TreeId, make: impl FnOnce() -> Result<Vec<Key>>) -> Result<Arc<[Key]>> {
+        if let Some(keys) = self.overlays.lock().get(&tree) {
+            return Ok(keys.clone());
+        }
+        let keys: Arc<[Key]> = make()?.into();
+        self.overlays.lock().insert(tree, keys.clone());
+        Ok(keys)
+    }
+}
+
+/// The deltas after `time`, and the rest of each transaction that has one.
+fn later_than(store: &Store, time: Timestamp) -> Result<SeqSet> {
+    if time == Timestamp::MAX {
+        return Ok(SeqSet::default());
+    }
+    let mut later = store.between(time.next(), Timestamp::MAX)?;
+    for id in store.straddling(time)? {
+        later |= &store.in_transaction(&id)?;
+    }
+    Ok(later)
+}

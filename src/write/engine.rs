@@ -1,0 +1,232 @@
+//! An open file: its last commit, and the right to make the next.
+
+use std::ops::Range;
+use std::path::Path;
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use parking_lot::{Mutex, RwLock};
+
+use super::author::Author;
+use super::gate::{Gate, Pass};
+use super::upkeep::Upkeep;
+use super::Writer;
+use crate::delta::Origin;
+use crate::error::{ErrorKind, Result, bail};
+use crate::resolve::Registry;
+use crate::schema::ExprCompiler;
+use crate::store::{Disk, Edit, FileOptions, Location, Seq, State, Store};
+use crate::value::{Text, Timestamp, Value};
+use crate::view::{Layout, Reader};
+
+/// One committed state.
+pub struct Snapshot {
+    pub(super) store: Store,
+    pub(super) layout: Arc<Layout>,
+}
+
+impl Snapshot {
+    #[inline]
+    pub fn reader(&self) -> Reader<'_> {
+        Reader::new(&self.store, &self.layout)
+    }
+
+    /// The place in the log of the next delta to arrive. See [`Reader::deltas_from`].
+    pub fn end(&self) -> Seq {
+        self.store.end()
+    }
+}
+
+/// What a commit did.
+pub struct Commit {
+    pub snapshot: Arc<Snapshot>,
+    /// The deltas that it appended.
+    pub deltas: Range<Seq>,
+    pub schema_changed: bool,
+    /// By stable name, each table that it touched: the rows' keys, or `None` if they were very many.
+    pub tables: Vec<(Text, Option<Vec<Vec<Value>>>)>,
+}
+
+type Listener = Box<dyn FnMut(&Arc<Commit>) -> bool + Send>;
+
+pub struct Engine {
+    location: Location,
+    options: FileOptions,
+    pub(super) compiler: Arc<dyn ExprCompiler>,
+    resolvers: Arc<Registry>,
+    latest: RwLock<Latest>,
+    gate: Arc<Gate>,
+    /// The clock's last reading.
+    pub(super) clock: Mutex<Timestamp>,
+    pub(super) listeners: Mutex<Vec<Listener>>,
+}
+
+/// What is known of the last commit.
+struct Latest {
+    /// Where no other process can write, the last commit itself. In a shared file a snapshot that
+    /// was kept for long would stop the others from reusing space, so only `lent` is.
+    held: Option<Arc<Snapshot>>,
+    lent: Weak<Snapshot>,
+    known: Option<(State, Arc<Layout>)>,
+    disk: Arc<Disk>,
+}
+
+impl Latest {
+    fn of(disk: Arc<Disk>) -> Self {
+        Self { held: None, lent: Weak::new(), known: None, disk }
+    }
+}
+
+impl Engine {
+    pub fn open(location: Location, options: FileOptions, compiler: Arc<dyn ExprCompiler>, resolvers: Arc<Registry>) -> Result<Arc<Engine>> {
+        let disk = Disk::open(&location, &options)?;
+        let engine = Arc::new(Self {
+            // It is opened again after a VACUUM, when the working directory may have changed.
+            location: if let Location::File(path) = &location { Location::File(std::path::absolute(path)?) } else { location },
+            options: FileOptions { read_only: disk.is_read_only(), ..options },
+            compiler,
+            resolvers,
+            latest: RwLock::new(Latest::of(disk)),
+            gate: Arc::default(),
+            clock: Mutex::default(),
+            listeners: Mutex::default(),
+        });
+        match engine.snapshot() {
+            Err(error) if error.kind() == ErrorKind::Format && !engine.options.read_only => engine.rebuild(&mut |_, _| Ok(()))?,
+            // A damaged file has to open, so that it can be rebuilt. Each read will report the damage.
+            Err(error) if error.kind() != ErrorKind::Corrupt => return Err(error),
+            _ => {}
+        }
+        Ok(engine)
+    }
+
+    /// Opens the source of a merge read-only, in whichever mode its holders allow, and leaves it untouched.
+    pub fn open_source(&self, path: &Path) -> Result<Arc<Engine>> {
+        self.open_other(path, true)
+    }
+
+    /// Opens another copy for writing, in whichever mode its holders allow. It is created if it is missing.
+    pub fn open_peer(&self, path: &Path) -> Result<Arc<Engine>> {
+        self.open_other(path, false)
+    }
+
+    fn open_other(&self, path: &Path, read_only: bool) -> Result<Arc<Engine>> {
+        let open = |shared, lock_wait| {
+            let options = FileOptions { create: !read_only, read_only, shared, lock_wait, cache_bytes: self.options.cache_bytes / 2 };
+            Self::open(Location::File(path.into()), options, self.compiler.clone(), self.resolvers.clone())
+        };
+        match open(true, self.options.lock_wait) {
+            Err(error) if error.kind() == ErrorKind::Locked && read_only => open(false, Duration::ZERO).map_err(|_| error),
+            opened => opened,
+        }
+    }
+
+    pub fn location(&self) -> &Location {
+        &self.location
+    }
+
+    pub fn options(&self) -> &FileOptions {
+        &self.options
+    }
+
+    pub fn resolvers(&self) -> &Arc<Registry> {
+        &self.resolvers
+    }
+
+    /// The last commit, by any process. Its catalog is the same `Arc` until the schema changes.
+    #[inline]
+    pub fn snapshot(&self) -> Result<Arc<Snapshot>> {
+        if let Latest { held: Some(snapshot), disk, .. } = &*self.latest.read() && !disk.has_failed() {
+            return Ok(snapshot.clone());
+        }
+        self.read_latest(&mut self.latest.write())
+    }
+
+    fn read_latest(&self, latest: &mut Latest) -> Result<Arc<Snapshot>> {
+        self.reopen_if_failed(latest)?;
+        let store = Store::open(&latest.disk, latest.known.as_ref().map(|(state, _)| state))?;
+        if let Some(lent) = latest.lent.upgrade().filter(|lent| lent.store.state().generation() == store.state().generation()) {
+            return Ok(lent);
+        }
+        let layout = match &latest.known {
+            Some((known, layout)) if known.schema() == store.state().schema() => layout.clone(),
+            _ => Arc::new(Layout::read(&store, &*self.compiler, self.resolvers.clone())?),
+        };
+        if store.state().generation() > 0 && layout.digest() != store.state().schema().trees {
+            bail!(Format, "another version of Rhizome built this file's rows; open it for writing once, to rebuild them");
+        }
+        Ok(self.remember(latest, Snapshot { store, layout }))
+    }
+
+    fn remember(&self, latest: &mut Latest, snapshot: Snapshot) -> Arc<Snapshot> {
+        let snapshot = Arc::new(snapshot);
+        latest.lent = Arc::downgrade(&snapshot);
+        if self.options.shared {
+            latest.known = Some((snapshot.store.state().clone(), snapshot.layout.clone()));
+        } else {
+            latest.held = Some(snapshot.clone());
+        }
+        snapshot
+    }
+
+    /// After an I/O error redb refuses all work, until the file is opened again.
+    fn reopen_if_failed(&self, latest: &mut Latest) -> Result<()> {
+        if latest.disk.has_failed() {
+            latest.held = None;
+            // This fails with the error that was already reported.
+            latest.disk.close().ok();
+            *latest = Latest::of(Disk::open(&self.location, &FileOptions { create: false, ..self.options.clone() })?);
+        }
+        Ok(())
+    }
+
+    pub(super) fn disk(&self) -> Result<Arc<Disk>> {
+        let mut latest = self.latest.write();
+        self.reopen_if_failed(&mut latest)?;
+        Ok(latest.disk.clone())
+    }
+
+    /// Lends `work` the file with no reader let in, and then goes on with the one that it gives.
+    pub(super) fn exchange_disk(&self, work: impl FnOnce(&Arc<Disk>) -> Result<Arc<Disk>>) -> Result<()> {
+        let mut latest = self.latest.write();
+        *latest = Latest::of(work(&latest.disk)?);
+        Ok(())
+    }
+
+    /// Waits for the other threads' writes to end.
+    pub(super) fn enter(&self) -> Result<Pass> {
+        if self.options.read_only {
+            bail!(ReadOnly, "the database is open read-only");
+        }
+        self.gate.enter(self.options.lock_wait)
+    }
+
+    /// Waits up to `lock_wait` for the one write transaction. An error at once if this thread began the open one.
+    pub fn begin(self: &Arc<Self>, origin: Arc<Origin>) -> Result<Writer> {
+        let (pass, disk) = (self.enter()?, self.disk()?);
+        let known = self.snapshot()?;
+        let edit = Edit::begin(&disk, Some(known.store.state()))?;
+        let is_current = known.store.state().generation() == edit.store().state().generation();
+        let base = if is_current { known } else { self.snapshot()? };
+        let mut upkeep = Upkeep::new(edit, base.layout.clone(), self.compiler.clone());
+        upkeep.touched = (!self.listeners.lock().is_empty()).then(Default::default);
+        Ok(Writer::new(upkeep, Author::new(origin, *self.clock.lock()), base, self.clone(), pass))
+    }
+
+    /// Takes note of a commit that this process has just made.
+    pub(super) fn publish(&self, state: State, layout: Arc<Layout>) {
+        let mut latest = self.latest.write();
+        // If it cannot be read now, the next snapshot will try again and say why.
+        (latest.held, latest.lent) = (None, Weak::new());
+        if self.options.shared {
+            latest.known = Some((state, layout));
+        } else if let Ok(store) = Store::at(&latest.disk, state) {
+            self.remember(&mut latest, Snapshot { store, layout });
+        }
+    }
+
+    /// Calls `listener` after each commit of this process, in order, while it returns true. It must be quick.
+    pub fn listen(&self, listener: Listener) {
+        self.listeners.lock().push(listener);
+    }
+}

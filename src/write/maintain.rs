@@ -1,0 +1,246 @@
+//! Work on a whole file: checking it, deriving it again, and copying its deltas to a new one.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::ingest::Ingest;
+use super::upkeep::Upkeep;
+use super::{Engine, Progress, report};
+use crate::delta::Delta;
+use crate::error::{Error, Result, bail, err};
+use crate::schema::{Catalog, ExprCompiler};
+use crate::store::{Disk, Edit, FileOptions, Location, Recent, Remains, SchemaStamp, Seq, Store, Ticks};
+use crate::view::Layout;
+
+/// A file of no more deltas than this is checked in memory.
+const CHECKED_IN_MEMORY: u64 = 50_000;
+
+/// What was saved of a damaged file.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Salvage {
+    /// The deltas in the new file.
+    pub recovered: u64,
+    /// The deltas that could not be read. `None` if the file no longer says how many it held.
+    pub lost: Option<u64>,
+    /// The parts of the log that could not be read.
+    pub damaged_blocks: u64,
+}
+
+/// Counts and sizes of a database.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Stats {
+    /// All deltas, in any state.
+    pub deltas: u64,
+    /// Deltas that are negated.
+    pub negated: u64,
+    /// Deltas that wait for the rest of a transaction.
+    pub pending: u64,
+    /// Deltas of which only a stub is left.
+    pub erased: u64,
+    /// Tables and relations.
+    pub tables: u64,
+    /// The rows that they show.
+    pub rows: u64,
+    /// The size of the file; 0 in memory.
+    pub file_bytes: u64,
+    /// The compressed log, less the few latest deltas.
+    pub log_bytes: u64,
+    /// Rows and indexes.
+    pub derived_bytes: u64,
+    /// The same text for two copies exactly when they hold the same deltas.
+    pub digest: String,
+}
+
+/// An edit that knows of no table yet.
+fn blank_upkeep(edit: Edit, compiler: &Arc<dyn ExprCompiler>) -> Upkeep {
+    Upkeep::new(edit, Arc::new(Layout::new(Catalog::default(), Arc::default())), compiler.clone())
+}
+
+/// Derives all that follows from the indexed log of `upkeep`.
+fn derive(upkeep: &mut Upkeep, progress: Progress) -> Result<()> {
+    let (end, blank) = (upkeep.store().end().0, upkeep.layout.clone());
+    let mut ingest = Ingest::new(upkeep);
+    ingest.upkeep.journal = None;
+    for seq in 0..end {
+        report(progress, seq, end)?;
+        ingest.recall(Seq(seq))?;
+    }
+    ingest.finish()?;
+    // No schema defines the built-in table, so no change of schema has built it.
+    for kept in &blank.tables {
+        kept.trees().for_each(|tree| upkeep.edit.drop_tree(tree));
+        upkeep.build_table(kept)?;
+    }
+    Ok(())
+}
+
+fn commit(upkeep: Upkeep) -> Result<()> {
+    let stamp = SchemaStamp { version: fastrand::u64(1..), trees: upkeep.layout.digest() };
+    upkeep.edit.commit(stamp).map(drop)
+}
+
+/// Writes deltas of distinct ids into a new file, in order, and closes it.
+fn fill(path: &Path, compiler: &Arc<dyn ExprCompiler>, cache_bytes: usize, write: impl FnOnce(&mut Ingest) -> Result<()>) -> Result<u64> {
+    let disk = Disk::open(&Location::File(path.into()), &FileOptions { cache_bytes, ..FileOptions::default() })?;
+    let mut upkeep = blank_upkeep(Edit::begin(&disk, None)?, compiler);
+    let mut ingest = Ingest::new(&mut upkeep);
+    ingest.upkeep.journal = None;
+    write(&mut ingest)?;
+    let count = ingest.finish()?.received;
+    commit(upkeep)?;
+    disk.close().map(|()| count)
+}
+
+fn copy(source: &Store, ingest: &mut Ingest, progress: Progress) -> Result<()> {
+    source.state().notes().iter().for_each(|(name, note)| ingest.upkeep.edit.set_note(name, note));
+    let mut recent = Recent::default();
+    (0..source.end().0).try_for_each(|seq| {
+        report(progress, seq, source.end().0)?;
+        ingest.take_new(source.delta(Seq(seq), &mut recent)?.into_owned())
+    })
+}
+
+/// A file in the making beside the one that it is to become. It is removed unless it is put in place.
+struct Draft(PathBuf);
+
+impl Draft {
+    /// The name is fixed, so that what a killed process left behind is replaced by the next.
+    fn beside(path: &Path) -> Result<Self> {
+        let mut name = path.as_os_str().to_owned();
+        name.push("-rhizome-draft");
+        File::create(&name).map_err(|error| Error::from(error).context(format_args!("cannot write beside {}", path.display())))?;
+        Ok(Self(name.into()))
+    }
+
+    fn for_new(path: &Path) -> Result<Self> {
+        if path.exists() {
+            bail!(AlreadyExists, "{} exists already; choose a new name, or remove it first", path.display());
+        }
+        Self::beside(path)
+    }
+
+    fn replace(self, path: &Path) -> Result<()> {
+        fs::rename(&self.0, path)?;
+        // Not every system can sync a folder. Where it cannot, the rename is as durable as it gets.
+        let folder = std::path::absolute(path)?.parent().and_then(|folder| File::open(folder).ok());
+        folder.map(|folder| folder.sync_all());
+        Ok(())
+    }
+}
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        fs::remove_file(&self.0).ok();
+    }
+}
+
+impl Engine {
+    /// Verifies the log and holds all derived data to it. Damage is a `Corrupt` error that lists it.
+    pub fn check(&self, progress: Progress) -> Result<()> {
+        let (snapshot, cache_bytes) = (self.snapshot()?, self.options().cache_bytes);
+        let disk = match snapshot.end().0 {
+            ..=CHECKED_IN_MEMORY => Disk::open(&Location::Memory, &FileOptions::default())?,
+            _ => Disk::temporary(cache_bytes)?,
+        };
+        let mut upkeep = blank_upkeep(Edit::begin(&disk, None)?, &self.compiler);
+        upkeep.is_plain = true;
+        upkeep.edit.adopt_log(&snapshot.store)?;
+        derive(&mut upkeep, progress)?;
+        let describe = |tree| match snapshot.layout.tables.iter().find(|kept| kept.trees().any(|own| own == tree)) {
+            Some(kept) => format!("table {}", kept.table.name),
+            None => "the indexes of the log".to_owned(),
+        };
+        let mut parts: Vec<_> = snapshot.store.trees_unlike(upkeep.store())?.into_iter().map(describe).collect();
+        parts.sort();
+        parts.dedup();
+        match parts.is_empty() {
+            true => Ok(()),
+            false => Err(err!(Corrupt, "the database is damaged: the log disagrees with {}; .rebuild mends that", parts.join(", "))),
+        }
+    }
+
+    /// Derives everything again from the log.
+    pub fn rebuild(&self, progress: Progress) -> Result<()> {
+        let (_pass, disk) = (self.enter()?, self.disk()?);
+        let mut upkeep = blank_upkeep(Edit::begin_afresh(&disk)?, &self.compiler);
+        derive(&mut upkeep, progress)?;
+        commit(upkeep)?;
+        self.exchange_disk(|disk| Ok(disk.clone()))
+    }
+
+    /// Copies the deltas to a new file and puts that in this one's place. Each keeps its place in the log.
+    pub fn vacuum(&self, progress: Progress) -> Result<()> {
+        let _pass = self.enter()?;
+        let Location::File(path) = self.location() else { return Ok(()) };
+        let (path, options) = (fs::canonicalize(path)?, self.options());
+        let replace = |alone: &Arc<Disk>, progress: Progress| {
+            let (draft, source) = (Draft::beside(&path)?, Store::open(alone, None)?);
+            fs::set_permissions(&draft.0, fs::metadata(&path)?.permissions())?;
+            fill(&draft.0, &self.compiler, options.cache_bytes, |ingest| copy(&source, ingest, progress))?;
+            Ok::<_, Error>(draft)
+        };
+        if !options.shared {
+            let draft = replace(&self.disk()?, progress)?;
+            // The new file is locked before it has the name, and old snapshots go on reading the old one.
+            let disk = Disk::open(&Location::File(draft.0.clone()), options)?;
+            return self.exchange_disk(|_| draft.replace(&path).map(|()| disk));
+        }
+        // Another process would go on writing the old file, so none may have it open.
+        self.exchange_disk(|shared| {
+            shared.close()?;
+            let alone = Disk::open(self.location(), &FileOptions { shared: false, ..options.clone() });
+            let alone = alone.map_err(|error| error.context("VACUUM needs the file to itself"))?;
+            replace(&alone, progress)?.replace(&path)?;
+            alone.close()?;
+            Disk::open(self.location(), options)
+        })
+    }
+
+    /// Copies the last commit to a new file, while writes go on.
+    pub fn backup(&self, to: &Path, progress: Progress) -> Result<()> {
+        let (draft, snapshot) = (Draft::for_new(to)?, self.snapshot()?);
+        fill(&draft.0, &self.compiler, self.options().cache_bytes, |ingest| copy(&snapshot.store, ingest, progress))?;
+        draft.replace(to)
+    }
+
+    /// Copies what is readable of a damaged file to a new one.
+    pub fn salvage(from: &Path, to: &Path, compiler: Arc<dyn ExprCompiler>, progress: Progress) -> Result<Salvage> {
+        let options = FileOptions { create: false, read_only: true, shared: true, ..FileOptions::default() };
+        let (draft, mut remains) = (Draft::for_new(to)?, Remains::of(&Disk::open(&Location::File(from.into()), &options)?)?);
+        let expected = remains.expected;
+        let take = |ingest: &mut Ingest, (done, delta): (u64, Delta)| report(progress, done, expected.unwrap_or(0)).and_then(|()| ingest.take(delta));
+        let mut take = take;
+        let recovered = fill(&draft.0, &compiler, options.cache_bytes, |ingest| (0..).zip(remains.by_ref().flatten()).try_for_each(|delta| take(ingest, delta)))?;
+        draft.replace(to)?;
+        Ok(Salvage { recovered, lost: expected.map(|expected| expected.saturating_sub(recovered)), damaged_blocks: remains.damaged_blocks })
+    }
+
+    pub fn stats(&self) -> Result<Stats> {
+        let snapshot = self.snapshot()?;
+        let (store, reader) = (&snapshot.store, snapshot.reader());
+        let (stubs, mut negated, mut pending) = (store.stubs()?, store.negated()?, crate::store::SeqSet::default());
+        let mut recent = Recent::default();
+        for id in store.held_back()? {
+            for seq in store.in_transaction(&id)?.iter().filter(|seq| !stubs.contains(*seq)) {
+                pending.extend(store.delta(seq, &mut recent)?.memberships().contains(&id).then_some(seq));
+            }
+        }
+        negated -= &stubs;
+        negated -= &pending;
+        Ok(Stats {
+            deltas: store.end().0,
+            negated: negated.len(),
+            pending: pending.len(),
+            erased: stubs.len(),
+            tables: reader.catalog().tables().count() as u64,
+            rows: reader.catalog().tables().map(|table| reader.estimated_rows(table)).sum(),
+            file_bytes: if let Location::File(path) = self.location() { fs::metadata(path)?.len() } else { 0 },
+            log_bytes: store.log_bytes()?,
+            derived_bytes: store.derived_bytes()?,
+            digest: format!("{:016x}", store.summary(Ticks::ALL)?.digest),
+        })
+    }
+}

@@ -1,0 +1,41 @@
+//! Taking in the deltas of another file, at a cost that follows the difference and not the size.
+
+use super::ingest::Ingest;
+use super::{Intake, Progress, Snapshot, Writer, report};
+use crate::error::Result;
+use crate::store::{Recent, SeqSet, Store, Ticks};
+
+/// A stretch with no more deltas than this is taken whole, and not cut further.
+const FEW: u64 = 64;
+
+impl Writer {
+    /// Takes in the deltas of `source` that this file lacks.
+    pub fn merge(&mut self, source: &Snapshot, progress: Progress) -> Result<Intake> {
+        let wanted = differences(&source.store, self.upkeep.store())?;
+        // With no delta of ours to meet, no id can be known.
+        let is_empty = self.upkeep.store().end().0 == 0;
+        let (mut ingest, mut recent) = (Ingest::new(&mut self.upkeep), Recent::default());
+        for (done, seq) in (0..).zip(wanted.iter()) {
+            report(progress, done, wanted.len())?;
+            let delta = source.store.delta(seq, &mut recent)?.into_owned();
+            if is_empty { ingest.take_new(delta)? } else { ingest.take(delta)? }
+        }
+        let intake = ingest.finish()?;
+        Ok(Intake { known: source.end().0 - intake.received, ..intake })
+    }
+}
+
+/// The deltas of `source` in the stretches of time on which the two files disagree.
+fn differences(source: &Store, own: &Store) -> Result<SeqSet> {
+    let (mut wanted, mut unsettled) = (SeqSet::default(), vec![Ticks::ALL]);
+    while let Some(ticks) = unsettled.pop() {
+        let Some(ticks) = source.trim(ticks)? else { continue };
+        let (theirs, ours) = (source.summary(ticks)?, own.summary(ticks)?);
+        match ticks.halves() {
+            _ if theirs == ours => {}
+            Some(halves) if ours.count > 0 && theirs.count > FEW => unsettled.extend(halves),
+            _ => wanted |= &source.during(ticks)?,
+        }
+    }
+    Ok(wanted)
+}
