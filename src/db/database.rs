@@ -80,7 +80,7 @@ impl Database {
     pub fn path(&self) -> Option<&Path> {
         match self.engine().location() {
             Location::File(path) => Some(path),
-            Location::Memory => None,
+            _ => None,
         }
     }
 

@@ -19,7 +19,12 @@ pub struct Tally {
 }
 
 impl Tally {
-    pub const NOTHING: Self = Self { members: 0, declared: None, earliest: Timestamp::MAX, latest: Timestamp::MIN };
+    pub const NOTHING: Self = Self {
+        members: 0,
+        declared: None,
+        earliest: Timestamp::MAX,
+        latest: Timestamp::MIN,
+    };
 
     pub fn is_complete(self) -> bool {
         self.declared.is_some_and(|size| self.members >= size)
@@ -38,7 +43,12 @@ impl Tally {
 
     fn row(self) -> Vec<Value> {
         let declared = self.declared.map(|size| size as i64);
-        vec![(self.members as i64).into(), declared.into(), self.earliest.as_micros().into(), self.latest.as_micros().into()]
+        vec![
+            (self.members as i64).into(),
+            declared.into(),
+            self.earliest.as_micros().into(),
+            self.latest.as_micros().into(),
+        ]
     }
 }
 
@@ -73,10 +83,17 @@ fn hash_key(row: &RowHash) -> Key {
 
 impl Store {
     pub fn tally(&self, id: &TransactionId) -> Result<Tally> {
-        let Some(found) = self.tree(TreeId::TRANSACTIONS).get(&id_key(&id.0))? else { return Ok(Tally::NOTHING) };
+        let Some(found) = self.tree(TreeId::TRANSACTIONS).get(&id_key(&id.0))? else {
+            return Ok(Tally::NOTHING);
+        };
         let (entry, time) = (found.entry(), Timestamp::from_micros);
         let declared = entry.value(1)?.as_i64().map(|size| size as u64);
-        Ok(Tally { members: entry.integer(0)? as u64, declared, earliest: time(entry.integer(2)?), latest: time(entry.integer(3)?) })
+        Ok(Tally {
+            members: entry.integer(0)? as u64,
+            declared,
+            earliest: time(entry.integer(2)?),
+            latest: time(entry.integer(3)?),
+        })
     }
 
     /// Whether the members of a transaction are held back. Those of one that is being written are not.
@@ -88,22 +105,25 @@ impl Store {
 
     pub fn held_back(&self) -> Result<Vec<TransactionId>> {
         let mut ids = Vec::new();
-        self.tree(TreeId::INCOMPLETE).each(Span::ALL, |entry| read_id(&mut Decoder::new(&entry.key())).map(|id| ids.push(TransactionId(id))))?;
+        self.tree(TreeId::INCOMPLETE).each(Span::all(), |entry| {
+            read_id(&mut Decoder::new(&entry.key())).map(|id| ids.push(TransactionId(id)))
+        })?;
         Ok(ids)
     }
 
     /// The transactions that have deltas both up to `time` and after it.
     pub fn straddling(&self, time: Timestamp) -> Result<Vec<TransactionId>> {
         let mut ids = Vec::new();
-        self.tree(TreeId::TRANSACTION_ENDS).each(Span::from(time_key(time).past()), |entry| {
-            if entry.integer(0)? <= time.as_micros() {
-                let key = entry.key();
-                let mut input = Decoder::new(&key);
-                Key::read_integer(&mut input)?;
-                ids.push(TransactionId(read_id(&mut input)?));
-            }
-            Ok(())
-        })?;
+        self.tree(TreeId::TRANSACTION_ENDS)
+            .each(Span::from(time_key(time).past()), |entry| {
+                if entry.integer(0)? <= time.as_micros() {
+                    let key = entry.key();
+                    let mut input = Decoder::new(&key);
+                    Key::read_integer(&mut input)?;
+                    ids.push(TransactionId(read_id(&mut input)?));
+                }
+                Ok(())
+            })?;
         Ok(ids)
     }
 
@@ -119,7 +139,7 @@ impl Store {
     /// Every delta that negates another.
     pub fn all_negators(&self) -> Result<SeqSet> {
         let mut set = SeqSet::default();
-        self.tree(TreeId::NEGATIONS).each(Span::ALL, |entry| {
+        self.tree(TreeId::NEGATIONS).each(Span::all(), |entry| {
             let key = entry.key();
             let mut input = Decoder::new(&key);
             read_id(&mut input)?;
@@ -137,23 +157,31 @@ impl Store {
     fn linked(&self, tree: TreeId, id: &DeltaId) -> Result<Vec<Seq>> {
         let (prefix, mut seqs) = (id_key(&id.0), Vec::new());
         let skip = prefix.len();
-        self.tree(tree).each(Span::under(prefix), |entry| Seq::ending(&entry.key()[skip..]).map(|seq| seqs.push(seq)))?;
+        self.tree(tree).each(Span::under(prefix), |entry| {
+            Seq::ending(&entry.key()[skip..]).map(|seq| seqs.push(seq))
+        })?;
         Ok(seqs)
     }
 
     #[inline]
     pub fn standing(&self, seq: Seq) -> Result<Standing> {
         let tree = self.tree(TreeId::STANDINGS);
-        Ok(match if tree.is_empty() { None } else { tree.get(&seq.key())? } {
-            None => Standing::Upheld,
-            Some(found) if found.entry().integer(0)? == 1 => Standing::Negated,
-            Some(_) => Standing::Undecided,
-        })
+        Ok(
+            match if tree.is_empty() {
+                None
+            } else {
+                tree.get(&seq.key())?
+            } {
+                None => Standing::Upheld,
+                Some(found) if found.entry().integer(0)? == 1 => Standing::Negated,
+                Some(_) => Standing::Undecided,
+            },
+        )
     }
 
     pub fn negated(&self) -> Result<SeqSet> {
         let mut set = SeqSet::default();
-        self.tree(TreeId::STANDINGS).each(Span::ALL, |entry| {
+        self.tree(TreeId::STANDINGS).each(Span::all(), |entry| {
             if entry.integer(0)? == 1 {
                 set.insert(Seq::ending(&entry.key())?);
             }
@@ -170,7 +198,9 @@ impl Store {
     /// The time of a row's latest erasure.
     pub fn erased_until(&self, row: &RowHash) -> Result<Option<Timestamp>> {
         let found = self.tree(TreeId::ERASURES).get(&hash_key(row))?;
-        found.map(|found| found.entry().integer(0).map(Timestamp::from_micros)).transpose()
+        found
+            .map(|found| found.entry().integer(0).map(Timestamp::from_micros))
+            .transpose()
     }
 }
 
@@ -179,28 +209,54 @@ impl Edit {
     pub fn add_to_tally(&mut self, id: &TransactionId, more: Tally) -> Result<Tally> {
         let old = self.store.tally(id)?;
         let (new, known) = (old.and(more), old != Tally::NOTHING);
-        self.replace(TreeId::TRANSACTIONS, id_key(&id.0), known.then(|| old.row()), Some(new.row()))?;
+        self.replace(
+            TreeId::TRANSACTIONS,
+            id_key(&id.0),
+            known.then(|| old.row()),
+            Some(new.row()),
+        )?;
         if known {
-            self.replace(TreeId::TRANSACTION_ENDS, end_key(old.latest, id), Some(vec![old.earliest.as_micros().into()]), None)?;
+            self.replace(
+                TreeId::TRANSACTION_ENDS,
+                end_key(old.latest, id),
+                Some(vec![old.earliest.as_micros().into()]),
+                None,
+            )?;
         }
-        self.insert(TreeId::TRANSACTION_ENDS, end_key(new.latest, id), vec![new.earliest.as_micros().into()])?;
+        self.insert(
+            TreeId::TRANSACTION_ENDS,
+            end_key(new.latest, id),
+            vec![new.earliest.as_micros().into()],
+        )?;
         Ok(new)
     }
 
     pub fn set_held_back(&mut self, id: &TransactionId, held_back: bool) -> Result<()> {
-        self.put(TreeId::INCOMPLETE, id_key(&id.0), held_back.then(Vec::new)).map(drop)
+        self.put(TreeId::INCOMPLETE, id_key(&id.0), held_back.then(Vec::new))
+            .map(drop)
     }
 
     pub fn set_negator(&mut self, target: &DeltaId, negator: Seq, negates: bool) -> Result<()> {
-        self.put(TreeId::NEGATIONS, negator.after(id_key(&target.0)), negates.then(Vec::new)).map(drop)
+        self.put(
+            TreeId::NEGATIONS,
+            negator.after(id_key(&target.0)),
+            negates.then(Vec::new),
+        )
+        .map(drop)
     }
 
     pub fn add_follower(&mut self, parent: &DeltaId, follower: Seq) -> Result<()> {
-        self.put(TreeId::FOLLOWERS, follower.after(id_key(&parent.0)), Some(Vec::new())).map(drop)
+        self.put(
+            TreeId::FOLLOWERS,
+            follower.after(id_key(&parent.0)),
+            Some(Vec::new()),
+        )
+        .map(drop)
     }
 
     pub fn set_standing(&mut self, seq: Seq, standing: Standing) -> Result<()> {
-        let row = (standing != Standing::Upheld).then(|| vec![i64::from(standing == Standing::Negated).into()]);
+        let row = (standing != Standing::Upheld)
+            .then(|| vec![i64::from(standing == Standing::Negated).into()]);
         self.put(TreeId::STANDINGS, seq.key(), row).map(drop)
     }
 
@@ -208,7 +264,11 @@ impl Edit {
     pub fn add_erasure(&mut self, row: &RowHash, time: Timestamp) -> Result<bool> {
         let is_later = self.store.erased_until(row)? < Some(time);
         if is_later {
-            self.put(TreeId::ERASURES, hash_key(row), Some(vec![time.as_micros().into()]))?;
+            self.put(
+                TreeId::ERASURES,
+                hash_key(row),
+                Some(vec![time.as_micros().into()]),
+            )?;
         }
         Ok(is_later)
     }

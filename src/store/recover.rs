@@ -14,12 +14,22 @@ use crate::value::Value;
 
 /// The page and the deltas of the block that starts at `first`.
 fn block_from(pages: &Pages, first: Seq) -> Result<(Address, Vec<u8>, Vec<Delta>)> {
-    let address = pages.log_address_from(first.0)?.filter(|address| address.major == first.0);
-    let address = address.ok_or_else(|| damaged(format_args!("the log lacks the block at delta number {}", first.0)))?;
+    let address = pages
+        .log_address_from(first.0)?
+        .filter(|address| address.major == first.0);
+    let address = address.ok_or_else(|| {
+        damaged(format_args!(
+            "the log lacks the block at delta number {}",
+            first.0
+        ))
+    })?;
     let page = pages.read(address)?;
     let block = Block::parse(&page)?;
     if block.first() != first || !block.holds(first) {
-        return Err(damaged(format_args!("the block at delta number {} is out of place", first.0)));
+        return Err(damaged(format_args!(
+            "the block at delta number {} is out of place",
+            first.0
+        )));
     }
     Ok((address, page, block.deltas()?))
 }
@@ -58,13 +68,21 @@ impl Store {
     pub fn trees_unlike(&self, rebuilt: &Store) -> Result<Vec<TreeId>> {
         self.pages.disk.cache.clear();
         State::load(&self.pages, None)?;
-        let ids: BTreeSet<_> = self.state.trees.keys().chain(rebuilt.state.trees.keys()).copied().collect();
+        let ids: BTreeSet<_> = self
+            .state
+            .trees
+            .keys()
+            .chain(rebuilt.state.trees.keys())
+            .copied()
+            .collect();
         let mut unlike = Vec::new();
         for id in ids {
             let (own, other, mut alike, mut len) = (self.tree(id), rebuilt.tree(id), true, 0);
-            own.each(Span::ALL, |entry| {
+            own.each(Span::all(), |entry| {
                 let (key, values) = (entry.key(), entry.values()?);
-                let is_same = |theirs: Vec<Value>| Value::Array(theirs.into()).is_identical(&Value::Array(values.into()));
+                let is_same = |theirs: Vec<Value>| {
+                    Value::Array(theirs.into()).is_identical(&Value::Array(values.into()))
+                };
                 alike &= !id.is_canonical() || other.values(&key)?.is_some_and(is_same);
                 len += 1;
                 Ok(())
@@ -92,8 +110,16 @@ impl Remains {
     pub fn of(disk: &Arc<Disk>) -> Result<Self> {
         let pages = disk.read()?;
         let head = State::load_log(&pages).ok();
-        let expected = head.as_ref().map(|head| head.tail.first.0 + head.tail.deltas.len() as u64);
-        Ok(Self { pages, damaged_blocks: u64::from(head.is_none()), head, next: Some(0), expected })
+        let expected = head
+            .as_ref()
+            .map(|head| head.tail.first.0 + head.tail.deltas.len() as u64);
+        Ok(Self {
+            pages,
+            damaged_blocks: u64::from(head.is_none()),
+            head,
+            next: Some(0),
+            expected,
+        })
     }
 
     /// The address of the next block. Where redb's own pages are hurt, it looks ever further on.
@@ -107,7 +133,9 @@ impl Remains {
                     self.next = found.and_then(|found| found.major.checked_add(1));
                     return found.filter(|found| found.major != Address::LOG_HEAD.major);
                 }
-                _ => (self.next, step) = (from.checked_add(step), step.saturating_add(step / 8 + 1)),
+                _ => {
+                    (self.next, step) = (from.checked_add(step), step.saturating_add(step / 8 + 1))
+                }
             }
         }
     }
@@ -118,7 +146,11 @@ impl Iterator for Remains {
 
     fn next(&mut self) -> Option<Vec<Delta>> {
         while let Some(address) = self.next_address() {
-            match self.pages.read(address).and_then(|page| Block::parse(&page)?.deltas()) {
+            match self
+                .pages
+                .read(address)
+                .and_then(|page| Block::parse(&page)?.deltas())
+            {
                 Ok(deltas) => return Some(deltas),
                 Err(_) => self.damaged_blocks += 1,
             }

@@ -27,8 +27,9 @@ const MORE: u8 = 0xff;
 pub struct Key(SmallVec<[u8; 24]>);
 
 impl Key {
-    pub const fn new() -> Self {
-        Self(SmallVec::new_const())
+    #[inline]
+    pub fn new() -> Self {
+        Self(SmallVec::new())
     }
 
     pub fn of<'a>(values: impl IntoIterator<Item = &'a Value>) -> Self {
@@ -207,7 +208,9 @@ impl Deref for Key {
 #[inline]
 pub fn compare_bytes(a: &[u8], b: &[u8]) -> Ordering {
     if let (Some(x), Some(y)) = (a.first_chunk(), b.first_chunk()) {
-        return u64::from_be_bytes(*x).cmp(&u64::from_be_bytes(*y)).then_with(|| a[8..].cmp(&b[8..]));
+        return u64::from_be_bytes(*x)
+            .cmp(&u64::from_be_bytes(*y))
+            .then_with(|| a[8..].cmp(&b[8..]));
     }
     let difference = a.iter().zip(b).find(|(x, y)| x != y);
     difference.map_or_else(|| a.len().cmp(&b.len()), |(x, y)| x.cmp(y))

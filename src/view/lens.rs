@@ -28,14 +28,21 @@ pub struct Lens {
 
 impl Lens {
     pub(super) fn new(store: &Store, perspective: &Perspective) -> Result<Self> {
-        let mut hidden = perspective.until.map_or_else(|| Ok(SeqSet::default()), |time| later_than(store, time))?;
+        let mut hidden = perspective
+            .until
+            .map_or_else(|| Ok(SeqSet::default()), |time| later_than(store, time))?;
         for creator in &perspective.distrusted {
             hidden |= &store.by_creator(creator)?;
         }
         let mut recent = Recent::default();
-        for seq in (0..store.end().0).map(Seq).take_while(|_| !perspective.filters.is_empty()) {
+        for seq in (0..store.end().0)
+            .map(Seq)
+            .take_while(|_| !perspective.filters.is_empty())
+        {
             let delta = store.delta(seq, &mut recent)?;
-            if !perspective.filters.iter().try_fold(true, |kept, keep| Result::Ok(kept && keep(&delta)?))? {
+            if !perspective.filters.iter().try_fold(true, |kept, keep| {
+                if kept { keep(&delta) } else { Ok(false) }
+            })? {
                 hidden.insert(seq);
             }
         }
@@ -52,13 +59,22 @@ impl Lens {
     fn hiding(store: &Store, hidden: SeqSet, includes_negated: bool) -> Result<Self> {
         let mut lost = store.all_negators()?;
         lost &= &hidden;
-        let standings: HashMap<_, _> = reconsider(store, targets_of(store, &lost)?, &hidden)?.into_iter().collect();
+        let standings: HashMap<_, _> = reconsider(store, targets_of(store, &lost)?, &hidden)?
+            .into_iter()
+            .collect();
         let mut differing = hidden.clone();
         differing.extend(standings.keys().copied());
         if includes_negated {
             differing |= &store.negated()?;
         }
-        Ok(Self { end: store.end(), hidden, standings, includes_negated, differing, overlays: Mutex::default() })
+        Ok(Self {
+            end: store.end(),
+            hidden,
+            standings,
+            includes_negated,
+            differing,
+            overlays: Mutex::default(),
+        })
     }
 
     #[inline]
@@ -71,7 +87,11 @@ impl Lens {
         let mut set = self.hidden.clone();
         set ^= &other.hidden;
         let restated = self.standings.keys().chain(other.standings.keys());
-        set.extend(restated.filter(|seq| self.standings.get(seq) != other.standings.get(seq)).copied());
+        set.extend(
+            restated
+                .filter(|seq| self.standings.get(seq) != other.standings.get(seq))
+                .copied(),
+        );
         if self.includes_negated != other.includes_negated {
             set |= &store.negated()?;
             set.extend(self.standings.keys().copied());
@@ -79,7 +99,11 @@ impl Lens {
         Ok(set)
     }
 
-    pub(super) fn overlay(&self, tree: TreeId, make: impl FnOnce() -> Result<Vec<Key>>) -> Result<Arc<[Key]>> {
+    pub(super) fn overlay(
+        &self,
+        tree: TreeId,
+        make: impl FnOnce() -> Result<Vec<Key>>,
+    ) -> Result<Arc<[Key]>> {
         if let Some(keys) = self.overlays.lock().get(&tree) {
             return Ok(keys.clone());
         }

@@ -14,25 +14,51 @@ use crate::value::{Key, Value};
 impl KeptTable {
     /// The values of those of `keys` that can be a row's.
     pub(super) fn decode_row_keys(&self, keys: &[Key]) -> Result<Vec<Vec<Value>>> {
-        let decoded = keys.iter().filter_map(|key| self.decode_key(key).transpose());
-        decoded.filter(|key| !key.as_ref().is_ok_and(|key| stray_id(key).is_some())).map(|key| Ok(key?.into_vec())).collect()
+        let decoded = keys
+            .iter()
+            .filter_map(|key| self.decode_key(key).transpose());
+        decoded
+            .filter(|key| !key.as_ref().is_ok_and(|key| stray_id(key).is_some()))
+            .map(|key| Ok(key?.into_vec()))
+            .collect()
     }
 }
 
 impl Reader<'_> {
     /// Some columns of the row with this key. Values compare as they are: apply affinity first.
     #[inline]
-    pub fn row(&self, table: &Table, key: &[Value], columns: &[usize]) -> Result<Option<Vec<Value>>> {
+    pub fn row(
+        &self,
+        table: &Table,
+        key: &[Value],
+        columns: &[usize],
+    ) -> Result<Option<Vec<Value>>> {
         let computed = Computed::plan(self, table, columns)?;
-        self.columns_at(self.layout.of(table)?, &Key::of(key), columns, computed.as_ref())
+        self.columns_at(
+            self.layout.of(table)?,
+            &Key::of(key),
+            columns,
+            computed.as_ref(),
+        )
     }
 
     #[inline]
-    pub(super) fn columns_at(&self, kept: &KeptTable, key: &Key, columns: &[usize], computed: Option<&Computed>) -> Result<Option<Vec<Value>>> {
+    pub(super) fn columns_at(
+        &self,
+        kept: &KeptTable,
+        key: &Key,
+        columns: &[usize],
+        computed: Option<&Computed>,
+    ) -> Result<Option<Vec<Value>>> {
         if self.lens.is_some() || computed.is_some() {
-            return self.row_at(kept, key, &mut Recent::default())?.map(|row| self.project(kept, row, columns, computed)).transpose();
+            return self
+                .row_at(kept, key, &mut Recent::default())?
+                .map(|row| self.project(kept, row, columns, computed))
+                .transpose();
         }
-        let Some(found) = self.store.tree(kept.rows).get(key)? else { return Ok(None) };
+        let Some(found) = self.store.tree(kept.rows).get(key)? else {
+            return Ok(None);
+        };
         let mut values = Vec::with_capacity(columns.len());
         for column in columns {
             values.push(kept.cell(found.entry(), *column)?);
@@ -40,14 +66,24 @@ impl Reader<'_> {
         Ok(Some(values))
     }
 
-    pub(super) fn project(&self, kept: &KeptTable, mut row: Vec<Value>, columns: &[usize], computed: Option<&Computed>) -> Result<Vec<Value>> {
+    pub(super) fn project(
+        &self,
+        kept: &KeptTable,
+        mut row: Vec<Value>,
+        columns: &[usize],
+        computed: Option<&Computed>,
+    ) -> Result<Vec<Value>> {
         computed.map_or(Ok(()), |computed| computed.fill(self, kept, &mut row))?;
         Ok(columns.iter().map(|column| row[*column].clone()).collect())
     }
 
     /// Every column that is kept; those computed when read are NULL.
     pub fn kept_row(&self, table: &Table, key: &[Value]) -> Result<Option<Vec<Value>>> {
-        self.row_at(self.layout.of(table)?, &Key::of(key), &mut Recent::default())
+        self.row_at(
+            self.layout.of(table)?,
+            &Key::of(key),
+            &mut Recent::default(),
+        )
     }
 
     #[inline]
@@ -56,24 +92,63 @@ impl Reader<'_> {
     }
 
     /// Some columns of up to `limit` rows whose leading index parts equal `values`, under the index's collations.
-    pub fn find(&self, table: &Table, index: usize, values: &[Value], columns: &[usize], limit: usize) -> Result<Vec<Vec<Value>>> {
+    pub fn find(
+        &self,
+        table: &Table,
+        index: usize,
+        values: &[Value],
+        columns: &[usize],
+        limit: usize,
+    ) -> Result<Vec<Vec<Value>>> {
         let (kept, mut rows) = (self.layout.of(table)?, Vec::new());
         if self.lens.is_some() {
-            let bounds = Bounds { equal: values.to_vec(), lower: Bound::Unbounded, upper: Bound::Unbounded };
-            let mut scan = Scan::new(kept.table.clone(), columns.into(), Path::Index(index), &bounds, false);
-            while rows.len() < limit && let Some(batch) = scan.next(self)? {
+            let bounds = Bounds {
+                equal: values.to_vec(),
+                lower: Bound::Unbounded,
+                upper: Bound::Unbounded,
+            };
+            let mut scan = Scan::new(
+                kept.table.clone(),
+                columns.into(),
+                Path::Index(index),
+                &bounds,
+                false,
+            );
+            while rows.len() < limit
+                && let Some(batch) = scan.next(self)?
+            {
                 rows.extend(batch.rows().take(limit - rows.len()));
             }
             return Ok(rows);
         }
-        let (parts, computed, mut prefix) = (&table.indexes[index].parts, Computed::plan(self, table, columns)?, Key::new());
-        parts.iter().zip(values).for_each(|(part, value)| prefix.push(&part.collation.fold(value)));
-        self.store.tree(kept.indexes[index]).find(Span::under(prefix), Direction::Forward, |entry| {
-            if rows.len() < limit {
-                rows.extend(self.columns_at(kept, &row_key_in(&entry.key(), parts.len())?, columns, computed.as_ref())?);
-            }
-            Ok(if rows.len() < limit { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
-        })?;
+        let (parts, computed, mut prefix) = (
+            &table.indexes[index].parts,
+            Computed::plan(self, table, columns)?,
+            Key::new(),
+        );
+        parts
+            .iter()
+            .zip(values)
+            .for_each(|(part, value)| prefix.push(&part.collation.fold(value)));
+        self.store.tree(kept.indexes[index]).find(
+            Span::under(prefix),
+            Direction::Forward,
+            |entry| {
+                if rows.len() < limit {
+                    rows.extend(self.columns_at(
+                        kept,
+                        &row_key_in(&entry.key(), parts.len())?,
+                        columns,
+                        computed.as_ref(),
+                    )?);
+                }
+                Ok(if rows.len() < limit {
+                    ControlFlow::Continue(())
+                } else {
+                    ControlFlow::Break(())
+                })
+            },
+        )?;
         Ok(rows)
     }
 
@@ -81,21 +156,29 @@ impl Reader<'_> {
     pub fn row_count(&self, table: &Table) -> Result<u64> {
         let (kept, mut recent) = (self.layout.of(table)?, Recent::default());
         let tree = self.store.tree(kept.rows);
-        self.affected(kept)?.unwrap_or_default().iter().try_fold(tree.len(), |count, key| {
-            Ok(count + u64::from(self.row_at(kept, key, &mut recent)?.is_some()) - u64::from(tree.get(key)?.is_some()))
-        })
+        self.affected(kept)?
+            .unwrap_or_default()
+            .iter()
+            .try_fold(tree.len(), |count, key| {
+                Ok(
+                    count + u64::from(self.row_at(kept, key, &mut recent)?.is_some())
+                        - u64::from(tree.get(key)?.is_some()),
+                )
+            })
     }
 
     /// For the planner: the count of rows under the default perspective.
     pub fn estimated_rows(&self, table: &Table) -> u64 {
-        self.layout.by_stable(&table.stable).map_or(0, |kept| self.store.tree(kept.rows).len())
+        self.layout
+            .by_stable(&table.stable)
+            .map_or(0, |kept| self.store.tree(kept.rows).len())
     }
 
     /// The keys of rows that have deltas and are not shown under the default perspective: deleted,
     /// undone, or missing a value.
     pub fn absent_keys(&self, table: &Table) -> Result<Vec<Vec<Value>>> {
         let (kept, mut keys) = (self.layout.of(table)?, Vec::new());
-        self.store.tree(kept.absent).each(Span::ALL, |entry| {
+        self.store.tree(kept.absent).each(Span::all(), |entry| {
             keys.push(entry.key());
             Ok(())
         })?;

@@ -15,7 +15,11 @@ use crate::view::{KeptTable, Layout, index_key};
 impl Upkeep {
     /// Reads the schema from the log again, and adopts it.
     pub fn reload_schema(&mut self) -> Result<()> {
-        self.adopt(Layout::read(self.store(), &*self.compiler, self.layout.resolvers().clone())?)
+        self.adopt(Layout::read(
+            self.store(),
+            &*self.compiler,
+            self.layout.resolvers().clone(),
+        )?)
     }
 
     pub fn adopt(&mut self, layout: Layout) -> Result<()> {
@@ -23,18 +27,26 @@ impl Upkeep {
         let former = std::mem::replace(&mut self.layout, layout.clone());
         for kept in &layout.tables {
             if built.contains(&kept.rows) {
-                (0..kept.indexes.len()).filter(|index| !built.contains(&kept.indexes[*index])).try_for_each(|index| self.build_index(kept, index))?;
+                (0..kept.indexes.len())
+                    .filter(|index| !built.contains(&kept.indexes[*index]))
+                    .try_for_each(|index| self.build_index(kept, index))?;
                 continue;
             }
             let mut journal = self.journal.take();
             self.build_table(kept)?;
             if let Some(journal) = &mut journal {
-                journal.carry_over(self.edit.store(), former.by_stable(&kept.table.stable).map(Arc::as_ref), kept)?;
+                journal.carry_over(
+                    self.edit.store(),
+                    former.by_stable(&kept.table.stable).map(Arc::as_ref),
+                    kept,
+                )?;
             }
             self.journal = journal;
         }
         let wanted: HashSet<_> = layout.trees().collect();
-        built.difference(&wanted).for_each(|tree| self.edit.drop_tree(*tree));
+        built
+            .difference(&wanted)
+            .for_each(|tree| self.edit.drop_tree(*tree));
         Ok(())
     }
 
@@ -47,7 +59,9 @@ impl Upkeep {
         }
         for seq in deltas.iter() {
             let delta = self.store().delta(seq, &mut recent)?.into_owned();
-            if Some(delta.time) > kept.table.floor && self.apply(once(kept), seq, &delta)? == Applied::Stale {
+            if Some(delta.time) > kept.table.floor
+                && self.apply(once(kept), seq, &delta)? == Applied::Stale
+            {
                 stale.insert(seq);
             }
         }
@@ -55,15 +69,29 @@ impl Upkeep {
     }
 
     fn build_index(&mut self, kept: &KeptTable, index: usize) -> Result<()> {
-        let mut span = Some(Span::ALL);
+        let mut span = Some(Span::all());
         while let Some(rest) = span {
             let mut entries = Vec::new();
-            span = self.store().tree(kept.rows).find(rest, Direction::Forward, |entry| {
-                let key = entry.key();
-                entries.extend(kept.table.indexes[index].entries(&kept.values(entry)?).iter().map(|values| index_key(values, &key)));
-                Ok(if entries.len() < BATCH_ROWS { ControlFlow::Continue(()) } else { ControlFlow::Break(Span::from(key.successor())) })
-            })?;
-            entries.into_iter().try_for_each(|entry| self.edit.insert(kept.indexes[index], entry, Vec::new()))?;
+            span = self
+                .store()
+                .tree(kept.rows)
+                .find(rest, Direction::Forward, |entry| {
+                    let key = entry.key();
+                    entries.extend(
+                        kept.table.indexes[index]
+                            .entries(&kept.values(entry)?)
+                            .iter()
+                            .map(|values| index_key(values, &key)),
+                    );
+                    Ok(if entries.len() < BATCH_ROWS {
+                        ControlFlow::Continue(())
+                    } else {
+                        ControlFlow::Break(Span::from(key.successor()))
+                    })
+                })?;
+            entries
+                .into_iter()
+                .try_for_each(|entry| self.edit.insert(kept.indexes[index], entry, Vec::new()))?;
         }
         Ok(())
     }

@@ -23,37 +23,67 @@ pub struct Journal {
 }
 
 fn are_same(a: Option<&[Value]>, b: Option<&[Value]>) -> bool {
-    a.zip(b).map_or(a.is_none() && b.is_none(), |(a, b)| a.iter().zip(b).all(|(a, b)| a.is_identical(b)))
+    a.zip(b).map_or(a.is_none() && b.is_none(), |(a, b)| {
+        a.iter().zip(b).all(|(a, b)| a.is_identical(b))
+    })
 }
 
 impl Journal {
     pub fn new(budget: usize) -> Self {
-        Self { tables: HashMap::default(), memory: 0, budget, spill: None, new_conflicts: 0, new_faults: 0 }
+        Self {
+            tables: HashMap::default(),
+            memory: 0,
+            budget,
+            spill: None,
+            new_conflicts: 0,
+            new_faults: 0,
+        }
     }
 
     /// Notes a row that is about to change, unless it has changed before.
     #[inline]
-    pub fn record(&mut self, store: &Store, kept: &KeptTable, key: &Key, before: Option<&[Value]>) -> Result<()> {
-        let rows = self.tables.entry(kept.rows).or_insert_with(|| (!store.tree(kept.rows).is_empty()).then(HashMap::default));
+    pub fn record(
+        &mut self,
+        store: &Store,
+        kept: &KeptTable,
+        key: &Key,
+        before: Option<&[Value]>,
+    ) -> Result<()> {
+        let rows = self
+            .tables
+            .entry(kept.rows)
+            .or_insert_with(|| (!store.tree(kept.rows).is_empty()).then(HashMap::default));
         let Some(rows) = rows else { return Ok(()) };
         rows.entry(key.clone()).or_insert_with(|| {
-            self.memory += 80 + key.len() + before.map_or(0, |row| row.iter().map(Value::memory_size).sum());
+            self.memory +=
+                80 + key.len() + before.map_or(0, |row| row.iter().map(Value::memory_size).sum());
             before.map(<[Value]>::to_vec)
         });
-        if self.memory > self.budget { self.move_to_disk() } else { Ok(()) }
+        if self.memory > self.budget {
+            self.move_to_disk()
+        } else {
+            Ok(())
+        }
     }
 
     fn move_to_disk(&mut self) -> Result<()> {
         let spill = match &mut self.spill {
             Some(spill) => spill,
-            none => none.insert(Box::new(Edit::begin(&Disk::temporary(self.budget / 2)?, None)?)),
+            none => none.insert(Box::new(Edit::begin(
+                &Disk::temporary(self.budget / 2)?,
+                None,
+            )?)),
         };
         for (tree, rows) in &mut self.tables {
             let mut rows: Vec<_> = rows.iter_mut().flat_map(HashMap::drain).collect();
             rows.sort_unstable_by(|(a, _), (b, _)| a.cmp(b));
             for (key, row) in rows {
                 if spill.store().tree(*tree).get(&key)?.is_none() {
-                    spill.insert(*tree, key, vec![row.map_or(Value::Null, |row| Value::Array(row.into()))])?;
+                    spill.insert(
+                        *tree,
+                        key,
+                        vec![row.map_or(Value::Null, |row| Value::Array(row.into()))],
+                    )?;
                 }
             }
         }
@@ -62,17 +92,32 @@ impl Journal {
     }
 
     /// Visits each row of a tree that was noted, as it was at first.
-    fn each_noted(&self, tree: TreeId, mut visit: impl FnMut(&Key, Option<&[Value]>) -> Result<()>) -> Result<()> {
+    fn each_noted(
+        &self,
+        tree: TreeId,
+        mut visit: impl FnMut(&Key, Option<&[Value]>) -> Result<()>,
+    ) -> Result<()> {
         let spilled = self.spill.as_ref().map(|spill| spill.store().tree(tree));
-        let mut rows: Vec<_> = self.tables.get(&tree).into_iter().flatten().flatten().collect();
+        let mut rows: Vec<_> = self
+            .tables
+            .get(&tree)
+            .into_iter()
+            .flatten()
+            .flatten()
+            .collect();
         rows.sort_unstable_by_key(|(key, _)| *key);
         for (key, row) in rows {
-            if spilled.map(|spilled| spilled.get(key)).transpose()?.flatten().is_none() {
+            if spilled
+                .map(|spilled| spilled.get(key))
+                .transpose()?
+                .flatten()
+                .is_none()
+            {
                 visit(key, row.as_deref())?;
             }
         }
         spilled.map_or(Ok(()), |spilled| {
-            spilled.each(Span::ALL, |entry| match entry.value(0)? {
+            spilled.each(Span::all(), |entry| match entry.value(0)? {
                 Value::Array(row) => visit(&entry.key(), Some(&row)),
                 _ => visit(&entry.key(), None),
             })
@@ -80,9 +125,16 @@ impl Journal {
     }
 
     /// Visits each row of a table that now reads differently: as it was, and as it is.
-    pub fn each_change(&self, store: &Store, kept: &KeptTable, mut visit: impl FnMut(Option<&[Value]>, Option<&[Value]>) -> Result<()>) -> Result<()> {
+    pub fn each_change(
+        &self,
+        store: &Store,
+        kept: &KeptTable,
+        mut visit: impl FnMut(Option<&[Value]>, Option<&[Value]>) -> Result<()>,
+    ) -> Result<()> {
         if let Some(None) = self.tables.get(&kept.rows) {
-            return store.tree(kept.rows).each(Span::ALL, |entry| visit(None, Some(&kept.values(entry)?)));
+            return store
+                .tree(kept.rows)
+                .each(Span::all(), |entry| visit(None, Some(&kept.values(entry)?)));
         }
         self.each_noted(kept.rows, |key, before| match kept.shown(store, key)? {
             after if are_same(before, after.as_deref()) => Ok(()),
@@ -103,13 +155,28 @@ impl Journal {
     }
 
     /// Counts the troubles among `codes` that the row's `old` entry did not list.
-    pub fn count_trouble(&mut self, kept: &KeptTable, trouble: Trouble, old: Option<&[Value]>, codes: &[Value]) {
+    pub fn count_trouble(
+        &mut self,
+        kept: &KeptTable,
+        trouble: Trouble,
+        old: Option<&[Value]>,
+        codes: &[Value],
+    ) {
         let mut known = HashMap::<&Value, u64>::default();
         if let Some([Value::Array(old)]) = old {
-            old.iter().for_each(|code| *known.entry(code).or_default() += 1);
+            old.iter()
+                .for_each(|code| *known.entry(code).or_default() += 1);
         }
-        let mut was_known = |code| known.get_mut(code).is_some_and(|left| std::mem::replace(left, left.saturating_sub(1)) > 0);
-        self.add_trouble(kept, trouble, codes.iter().filter(|code| !was_known(*code)).count() as u64);
+        let mut was_known = |code| {
+            known
+                .get_mut(code)
+                .is_some_and(|left| std::mem::replace(left, left.saturating_sub(1)) > 0)
+        };
+        self.add_trouble(
+            kept,
+            trouble,
+            codes.iter().filter(|code| !was_known(*code)).count() as u64,
+        );
     }
 
     fn add_trouble(&mut self, kept: &KeptTable, trouble: Trouble, count: u64) {
@@ -121,31 +188,71 @@ impl Journal {
     }
 
     /// Goes on with a table that was built afresh, as if its rows had changed one by one from the `former`'s.
-    pub fn carry_over(&mut self, store: &Store, former: Option<&KeptTable>, kept: &KeptTable) -> Result<()> {
+    pub fn carry_over(
+        &mut self,
+        store: &Store,
+        former: Option<&KeptTable>,
+        kept: &KeptTable,
+    ) -> Result<()> {
         for trouble in [Trouble::Conflict, Trouble::Fault] {
             let before = former.map_or(Ok(0), |former| total(store, former, trouble))?;
-            self.add_trouble(kept, trouble, total(store, kept, trouble)?.saturating_sub(before));
+            self.add_trouble(
+                kept,
+                trouble,
+                total(store, kept, trouble)?.saturating_sub(before),
+            );
         }
-        let had_rows = |former: &&KeptTable| self.tables.get(&former.rows).map_or(!store.tree(former.rows).is_empty(), Option::is_some);
+        let had_rows = |former: &&KeptTable| {
+            self.tables
+                .get(&former.rows)
+                .map_or(!store.tree(former.rows).is_empty(), Option::is_some)
+        };
         let Some(former) = former.filter(had_rows) else {
             self.tables.insert(kept.rows, None);
             return Ok(());
         };
-        let sources: Vec<_> = kept.table.columns.iter().map(|column| (former.table.column_of_property(&column.stable), &column.fallback)).collect();
-        let recast = |row: &[Value]| -> Vec<Value> { sources.iter().map(|(source, fallback)| source.map_or(*fallback, |at| &row[at]).clone()).collect() };
+        let sources: Vec<_> = kept
+            .table
+            .columns
+            .iter()
+            .map(|column| {
+                (
+                    former.table.column_of_property(&column.stable),
+                    &column.fallback,
+                )
+            })
+            .collect();
+        let recast = |row: &[Value]| -> Vec<Value> {
+            sources
+                .iter()
+                .map(|(source, fallback)| source.map_or(*fallback, |at| &row[at]).clone())
+                .collect()
+        };
         let mut next = Self::new(self.budget);
         next.tables.insert(kept.rows, Some(HashMap::default()));
-        self.each_noted(former.rows, |key, before| next.record(store, kept, key, before.map(recast).as_deref()))?;
-        store.tree(former.rows).each(Span::ALL, |entry| {
-            let (key, before) = (entry.key(), recast(&former.values(entry)?));
-            if are_same(Some(&before), kept.shown(store, &key)?.as_deref()) { Ok(()) } else { next.record(store, kept, &key, Some(&before)) }
+        self.each_noted(former.rows, |key, before| {
+            next.record(store, kept, key, before.map(recast).as_deref())
         })?;
-        store.tree(kept.rows).each(Span::ALL, |entry| {
+        store.tree(former.rows).each(Span::all(), |entry| {
+            let (key, before) = (entry.key(), recast(&former.values(entry)?));
+            if are_same(Some(&before), kept.shown(store, &key)?.as_deref()) {
+                Ok(())
+            } else {
+                next.record(store, kept, &key, Some(&before))
+            }
+        })?;
+        store.tree(kept.rows).each(Span::all(), |entry| {
             let key = entry.key();
-            if store.tree(former.rows).get(&key)?.is_some() { Ok(()) } else { next.record(store, kept, &key, None) }
+            if store.tree(former.rows).get(&key)?.is_some() {
+                Ok(())
+            } else {
+                next.record(store, kept, &key, None)
+            }
         })?;
         self.tables.insert(kept.rows, Some(HashMap::default()));
-        next.each_noted(kept.rows, |key, before| self.record(store, kept, key, before))
+        next.each_noted(kept.rows, |key, before| {
+            self.record(store, kept, key, before)
+        })
     }
 }
 

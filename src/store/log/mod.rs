@@ -3,8 +3,8 @@
 mod block;
 mod encode;
 mod index;
-mod search;
 mod seal;
+mod search;
 mod set;
 mod summary;
 mod tail;
@@ -48,16 +48,29 @@ impl Store {
 
     #[inline]
     pub fn time_at(&self, seq: Seq, recent: &mut Recent) -> Result<Timestamp> {
-        self.state.tail.get(seq).map_or_else(|| Ok(self.block(seq, recent)?.time(seq)), |delta| Ok(delta.time))
+        self.state.tail.get(seq).map_or_else(
+            || Ok(self.block(seq, recent)?.time(seq)),
+            |delta| Ok(delta.time),
+        )
     }
 
     /// Calls `visit` with the home and name of each row that a delta makes claims on.
     #[inline]
-    pub fn each_row_of(&self, seq: Seq, recent: &mut Recent, mut visit: impl FnMut(&str, RowName)) -> Result<()> {
-        if seq < self.state.tail.first && let Some((home, name)) = self.block(seq, recent)?.row(seq)? {
+    pub fn each_row_of(
+        &self,
+        seq: Seq,
+        recent: &mut Recent,
+        mut visit: impl FnMut(&str, RowName),
+    ) -> Result<()> {
+        if seq < self.state.tail.first
+            && let Some((home, name)) = self.block(seq, recent)?.row(seq)?
+        {
             visit(home, name);
         } else {
-            self.delta(seq, recent)?.rows().into_iter().for_each(|(home, name)| visit(home, name));
+            self.delta(seq, recent)?
+                .rows()
+                .into_iter()
+                .for_each(|(home, name)| visit(home, name));
         }
         Ok(())
     }
@@ -71,7 +84,8 @@ impl Store {
             let run = run.entry();
             let before_last = Seq::ending(&run.key())?.0 - seq.0;
             if before_last < run.integer(0)? as u64 {
-                let last = u128::from(run.integer(1)? as u64) << 64 | u128::from(run.integer(2)? as u64);
+                let last =
+                    u128::from(run.integer(1)? as u64) << 64 | u128::from(run.integer(2)? as u64);
                 return Ok(Uuid::from_bits(last - u128::from(before_last)).into());
             }
         }
@@ -81,7 +95,7 @@ impl Store {
     /// The bytes that the sealed blocks take.
     pub fn log_bytes(&self) -> Result<u64> {
         let mut bytes = 0;
-        self.tree(TreeId::BLOCKS).each(Span::ALL, |block| {
+        self.tree(TreeId::BLOCKS).each(Span::all(), |block| {
             bytes += block.integer(2)? as u64;
             Ok(())
         })?;
@@ -94,13 +108,21 @@ impl Store {
             Some(block) if block.holds(seq) => block,
             _ => self.block_at(self.address_of(seq)?)?,
         };
-        if block.holds(seq) { Ok(recent.0.insert(block)) } else { Err(malformed()) }
+        if block.holds(seq) {
+            Ok(recent.0.insert(block))
+        } else {
+            Err(malformed())
+        }
     }
 
     fn address_of(&self, seq: Seq) -> Result<Address> {
         let found = self.tree(TreeId::BLOCKS).seek(&seq.key())?;
-        let found = found.ok_or_else(|| damaged(format_args!("delta number {} is missing", seq.0)))?;
-        Ok(Address::of_block(Seq(found.entry().integer(0)? as u64), PageId(found.entry().integer(1)? as u64)))
+        let found =
+            found.ok_or_else(|| damaged(format_args!("delta number {} is missing", seq.0)))?;
+        Ok(Address::of_block(
+            Seq(found.entry().integer(0)? as u64),
+            PageId(found.entry().integer(1)? as u64),
+        ))
     }
 
     pub(super) fn block_at(&self, address: Address) -> Result<Arc<Block>> {

@@ -20,13 +20,18 @@ pub struct Changes {
 
 #[inline]
 pub fn memory_of(key: &Key, change: &Change) -> usize {
-    let values = change.iter().flatten().map(|value| size_of::<Value>() + heap_size(value));
+    let values = change
+        .iter()
+        .flatten()
+        .map(|value| size_of::<Value>() + heap_size(value));
     80 + key.len() + values.sum::<usize>()
 }
 
 #[inline]
 fn heap_size(value: &Value) -> usize {
-    Some(value.payload_size()).filter(|size| *size > size_of::<Value>()).unwrap_or(0)
+    Some(value.payload_size())
+        .filter(|size| *size > size_of::<Value>())
+        .unwrap_or(0)
 }
 
 impl Changes {
@@ -71,7 +76,10 @@ impl Changes {
         if self.is_past_end(&key) {
             return self.ascending.push((key, change));
         }
-        let replaced = match self.ascending.binary_search_by(|(other, _)| other.cmp(&key)) {
+        let replaced = match self
+            .ascending
+            .binary_search_by(|(other, _)| other.cmp(&key))
+        {
             Ok(at) => Some(std::mem::replace(&mut self.ascending[at].1, change)),
             Err(_) => self.others.insert(key, change),
         };
@@ -86,8 +94,12 @@ impl Changes {
         if self.is_past_end(key) {
             return None;
         }
-        let (next, change) = &self.ascending[self.ascending.partition_point(|(other, _)| other < key)];
-        self.others.range::<Key, _>(key..next).next().or(Some((next, change)))
+        let (next, change) =
+            &self.ascending[self.ascending.partition_point(|(other, _)| other < key)];
+        self.others
+            .range::<Key, _>(key..next)
+            .next()
+            .or(Some((next, change)))
     }
 
     /// The first `limit` changes within `span`, from the end that `direction` starts at.
@@ -96,12 +108,20 @@ impl Changes {
             return Vec::new();
         }
         let position = |key: &Key| self.ascending.partition_point(|(other, _)| other < key);
-        let run = &self.ascending[position(&span.start)..span.end.as_ref().map_or(self.ascending.len(), position)];
+        let run = &self.ascending
+            [position(&span.start)..span.end.as_ref().map_or(self.ascending.len(), position)];
         let run = run.iter().map(|(key, change)| (key, change));
-        let others = self.others.range::<Key, _>((Bound::Included(&span.start), span.end.as_ref().map_or(Bound::Unbounded, Bound::Excluded)));
+        let others = self.others.range::<Key, _>((
+            Bound::Included(&span.start),
+            span.end.as_ref().map_or(Bound::Unbounded, Bound::Excluded),
+        ));
         let mut found: Vec<_> = match direction {
             Direction::Forward => run.take(limit).chain(others.take(limit)).collect(),
-            Direction::Backward => run.rev().take(limit).chain(others.rev().take(limit)).collect(),
+            Direction::Backward => run
+                .rev()
+                .take(limit)
+                .chain(others.rev().take(limit))
+                .collect(),
         };
         if !self.is_ascending() {
             found.sort_by(|(a, _), (b, _)| direction.order(a.cmp(b)));
@@ -111,6 +131,6 @@ impl Changes {
     }
 
     pub fn all(&self) -> Vec<(&Key, &Change)> {
-        self.within(&Span::ALL, Direction::Forward, usize::MAX)
+        self.within(&Span::all(), Direction::Forward, usize::MAX)
     }
 }

@@ -80,7 +80,11 @@ enum Encoding {
     Numbers(u8, Integers),
     Texts(Strings),
     /// A byte for each row. Code 0 is NULL, and code n is the nth text.
-    Coded { codes: usize, entries: usize, texts: Strings },
+    Coded {
+        codes: usize,
+        entries: usize,
+        texts: Strings,
+    },
     Mixed(Strings),
 }
 
@@ -96,27 +100,47 @@ pub struct Column {
 impl Column {
     pub fn parse(cursor: &mut Cursor, len: usize) -> Result<Self> {
         let (start, tag) = (cursor.position(), cursor.input.byte()?);
-        let nulls = if tag & HAS_NULLS == 0 { None } else { Some(cursor.skip(len.div_ceil(8))?) };
+        let nulls = if tag & HAS_NULLS == 0 {
+            None
+        } else {
+            Some(cursor.skip(len.div_ceil(8))?)
+        };
         let encoding = match tag & !HAS_NULLS {
             kind @ INTEGERS..=REALS => Encoding::Numbers(kind, Integers::parse(cursor, len)?),
             TEXTS => Encoding::Texts(Strings::parse(cursor, len)?),
             CODED => {
                 let entries = usize::from(cursor.input.byte()?);
                 let texts = Strings::parse(cursor, entries)?;
-                if cursor.input.rest().iter().take(len).max().is_some_and(|code| usize::from(*code) > entries) {
+                if cursor
+                    .input
+                    .rest()
+                    .iter()
+                    .take(len)
+                    .max()
+                    .is_some_and(|code| usize::from(*code) > entries)
+                {
                     return Err(malformed());
                 }
-                Encoding::Coded { codes: cursor.skip(len)?, entries, texts }
+                Encoding::Coded {
+                    codes: cursor.skip(len)?,
+                    entries,
+                    texts,
+                }
             }
             MIXED => Encoding::Mixed(Strings::parse(cursor, len)?),
             _ => return Err(malformed()),
         };
-        Ok(Self { bytes: start..cursor.position(), nulls, encoding })
+        Ok(Self {
+            bytes: start..cursor.position(),
+            nulls,
+            encoding,
+        })
     }
 
     #[inline]
     fn is_null(&self, page: &[u8], at: usize) -> bool {
-        self.nulls.is_some_and(|start| page[start + at / 8] >> (at % 8) & 1 == 1)
+        self.nulls
+            .is_some_and(|start| page[start + at / 8] >> (at % 8) & 1 == 1)
     }
 
     #[inline]
@@ -149,40 +173,73 @@ impl Column {
 
     /// The values at `span`, typed where the encoding is.
     pub fn vector(&self, page: &[u8], span: Range<usize>) -> Result<Vector> {
-        let flags = self.nulls.map(|_| span.clone().map(|at| self.is_null(page, at)).collect());
+        let flags = self
+            .nulls
+            .map(|_| span.clone().map(|at| self.is_null(page, at)).collect());
         let nulls = flags.map_or(Nulls::NONE, Nulls::from_flags);
         Ok(match &self.encoding {
-            Encoding::Numbers(INTEGERS, integers) => Vector::Integer(blank(integers.map(page, span, |n| n), &nulls), nulls),
-            Encoding::Numbers(CENTS, integers) => Vector::Real(blank(integers.map(page, span, from_cents), &nulls), nulls),
-            Encoding::Numbers(REALS, integers) => {
-                Vector::Real(blank(integers.map(page, span, |bits| f64::from_bits(bits as u64)), &nulls), nulls)
+            Encoding::Numbers(INTEGERS, integers) => {
+                Vector::Integer(blank(integers.map(page, span, |n| n), &nulls), nulls)
             }
+            Encoding::Numbers(CENTS, integers) => {
+                Vector::Real(blank(integers.map(page, span, from_cents), &nulls), nulls)
+            }
+            Encoding::Numbers(REALS, integers) => Vector::Real(
+                blank(
+                    integers.map(page, span, |bits| f64::from_bits(bits as u64)),
+                    &nulls,
+                ),
+                nulls,
+            ),
             Encoding::Numbers(_, integers) => Vector::Coded {
                 dictionary: [Value::Null, false.into(), true.into()].into(),
-                codes: blank(integers.map(page, span, |flag| 1 + u8::from(flag != 0)), &nulls),
+                codes: blank(
+                    integers.map(page, span, |flag| 1 + u8::from(flag != 0)),
+                    &nulls,
+                ),
             },
             Encoding::Texts(texts) => {
-                let (first, buffer) = (texts.offset(page, span.start), utf8(texts.joined(page, span.clone()))?);
-                let ends = span.map(|at| texts.offset(page, at + 1).wrapping_sub(first)).collect();
-                Vector::Text(Texts::from_parts(buffer.to_owned(), ends).ok_or_else(malformed)?, nulls)
+                let (first, buffer) = (
+                    texts.offset(page, span.start),
+                    utf8(texts.joined(page, span.clone()))?,
+                );
+                let ends = span
+                    .map(|at| texts.offset(page, at + 1).wrapping_sub(first))
+                    .collect();
+                Vector::Text(
+                    Texts::from_parts(buffer.to_owned(), ends).ok_or_else(malformed)?,
+                    nulls,
+                )
             }
-            Encoding::Coded { codes, entries, texts } if span.len() > *entries => {
-                let texts = (0..*entries).map(|entry| Cell::Text(texts.get(page, entry)).to_value());
+            Encoding::Coded {
+                codes,
+                entries,
+                texts,
+            } if span.len() > *entries => {
+                let texts =
+                    (0..*entries).map(|entry| Cell::Text(texts.get(page, entry)).to_value());
                 Vector::Coded {
-                    dictionary: std::iter::once(Ok(Value::Null)).chain(texts).collect::<Result<_>>()?,
+                    dictionary: std::iter::once(Ok(Value::Null))
+                        .chain(texts)
+                        .collect::<Result<_>>()?,
                     codes: page[*codes..][span].to_vec(),
                 }
             }
-            Encoding::Coded { .. } | Encoding::Mixed(_) => {
-                Vector::from_values(span.map(|at| self.cell(page, at).to_value()).collect::<Result<_>>()?)
-            }
+            Encoding::Coded { .. } | Encoding::Mixed(_) => Vector::from_values(
+                span.map(|at| self.cell(page, at).to_value())
+                    .collect::<Result<_>>()?,
+            ),
         })
     }
 }
 
 /// Zeroes the positions that are NULL, which a page fills with a neighbour to keep its range small.
 fn blank<T: Default>(mut items: Vec<T>, nulls: &Nulls) -> Vec<T> {
-    for (item, _) in items.iter_mut().zip(nulls.flags().unwrap_or(&[])).filter(|(_, null)| **null) {
+    for (item, _) in items
+        .iter_mut()
+        .zip(nulls.flags().unwrap_or(&[]))
+        .filter(|(_, null)| **null)
+    {
         *item = T::default();
     }
     items
@@ -199,21 +256,63 @@ impl ColumnWriter {
     pub fn write(&mut self, out: &mut Vec<u8>, cells: &[Cell]) -> Result<()> {
         let sample = cells.iter().find(|cell| !matches!(cell, Cell::Null));
         let written = match sample {
-            None | Some(Cell::Integer(_)) => self.numbers(out, cells, INTEGERS, |cell| if let Cell::Integer(n) = cell { Some(n) } else { None }),
-            Some(Cell::Boolean(_)) => self.numbers(out, cells, BOOLEANS, |cell| if let Cell::Boolean(b) = cell { Some(b.into()) } else { None }),
+            None | Some(Cell::Integer(_)) => self.numbers(out, cells, INTEGERS, |cell| {
+                if let Cell::Integer(n) = cell {
+                    Some(n)
+                } else {
+                    None
+                }
+            }),
+            Some(Cell::Boolean(_)) => self.numbers(out, cells, BOOLEANS, |cell| {
+                if let Cell::Boolean(b) = cell {
+                    Some(b.into())
+                } else {
+                    None
+                }
+            }),
             Some(Cell::Real(_)) => {
-                self.numbers(out, cells, CENTS, |cell| if let Cell::Real(real) = cell { to_cents(real) } else { None })
-                    || self.numbers(out, cells, REALS, |cell| if let Cell::Real(real) = cell { Some(real.to_bits() as i64) } else { None })
+                self.numbers(out, cells, CENTS, |cell| {
+                    if let Cell::Real(real) = cell {
+                        to_cents(real)
+                    } else {
+                        None
+                    }
+                }) || self.numbers(out, cells, REALS, |cell| {
+                    if let Cell::Real(real) = cell {
+                        Some(real.to_bits() as i64)
+                    } else {
+                        None
+                    }
+                })
             }
-            _ => cells.iter().all(|cell| matches!(cell, Cell::Text(_) | Cell::Null)) && (self.coded(out, cells) || self.texts(out, cells)),
+            _ => {
+                cells
+                    .iter()
+                    .all(|cell| matches!(cell, Cell::Text(_) | Cell::Null))
+                    && (self.coded(out, cells) || self.texts(out, cells))
+            }
         };
-        if written { Ok(()) } else { self.mixed(out, cells) }
+        if written {
+            Ok(())
+        } else {
+            self.mixed(out, cells)
+        }
     }
 
     /// Writes the cells as integers, if `convert` takes all that are not NULL.
     #[inline]
-    fn numbers(&mut self, out: &mut Vec<u8>, cells: &[Cell], kind: u8, convert: impl Fn(Cell) -> Option<i64>) -> bool {
-        let filler = cells.iter().find(|cell| !matches!(cell, Cell::Null)).and_then(|cell| convert(*cell)).unwrap_or(0);
+    fn numbers(
+        &mut self,
+        out: &mut Vec<u8>,
+        cells: &[Cell],
+        kind: u8,
+        convert: impl Fn(Cell) -> Option<i64>,
+    ) -> bool {
+        let filler = cells
+            .iter()
+            .find(|cell| !matches!(cell, Cell::Null))
+            .and_then(|cell| convert(*cell))
+            .unwrap_or(0);
         self.integers.clear();
         for cell in cells {
             match convert(*cell) {
@@ -256,7 +355,19 @@ impl ColumnWriter {
 
     fn texts(&mut self, out: &mut Vec<u8>, cells: &[Cell]) -> bool {
         write_tag(out, TEXTS, cells);
-        self.strings(out, cells.iter().map(|cell| [&[], if let Cell::Text(text) = cell { *text } else { &[] }]));
+        self.strings(
+            out,
+            cells.iter().map(|cell| {
+                [
+                    &[][..],
+                    if let Cell::Text(text) = cell {
+                        *text
+                    } else {
+                        &[]
+                    },
+                ]
+            }),
+        );
         true
     }
 
@@ -305,5 +416,10 @@ fn write_tag(out: &mut Vec<u8>, kind: u8, cells: &[Cell]) {
         return out.push(kind);
     }
     out.push(kind | HAS_NULLS);
-    out.extend(cells.chunks(8).map(|eight| eight.iter().rev().fold(0, |bits, cell| bits << 1 | u8::from(is_null(cell)))));
+    out.extend(cells.chunks(8).map(|eight| {
+        eight
+            .iter()
+            .rev()
+            .fold(0, |bits, cell| bits << 1 | u8::from(is_null(cell)))
+    }));
 }

@@ -36,7 +36,11 @@ pub enum Direction {
 
 impl Direction {
     pub fn order(self, ascending: Ordering) -> Ordering {
-        if self == Direction::Forward { ascending } else { ascending.reverse() }
+        if self == Direction::Forward {
+            ascending
+        } else {
+            ascending.reverse()
+        }
     }
 }
 
@@ -48,10 +52,15 @@ pub struct Span {
 }
 
 impl Span {
-    pub const ALL: Span = Span { start: Key::new(), end: None };
+    pub fn all() -> Self {
+        Self::from(Key::new())
+    }
 
     pub fn new(start: Key, end: Key) -> Self {
-        Self { start, end: Some(end) }
+        Self {
+            start,
+            end: Some(end),
+        }
     }
 
     pub fn from(start: Key) -> Self {
@@ -60,7 +69,10 @@ impl Span {
 
     /// The keys that start with the values of `prefix`.
     pub fn under(prefix: Key) -> Self {
-        Self { end: Some(prefix.past()), start: prefix }
+        Self {
+            end: Some(prefix.past()),
+            start: prefix,
+        }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -79,7 +91,10 @@ impl Span {
     /// The part of `keys`, which are sorted, that lies in the span.
     pub fn select<'k>(&self, keys: &'k [Key]) -> &'k [Key] {
         let keys = &keys[keys.partition_point(|key| *key < self.start)..];
-        &keys[..self.end.as_ref().map_or(keys.len(), |end| keys.partition_point(|key| key < end))]
+        &keys[..self
+            .end
+            .as_ref()
+            .map_or(keys.len(), |end| keys.partition_point(|key| key < end))]
     }
 
     pub fn contains(&self, key: &Key) -> bool {
@@ -118,8 +133,17 @@ impl TreeState {
     }
 
     pub fn read(input: &mut Decoder) -> Result<Self> {
-        let root = if input.byte()? == 0 { None } else { Some(Child::read(input)?) };
-        let mut tree = Self { root, ceiling: Key::from_bytes(input.bytes()?), len: input.varint()?, changes: Changes::default() };
+        let root = if input.byte()? == 0 {
+            None
+        } else {
+            Some(Child::read(input)?)
+        };
+        let mut tree = Self {
+            root,
+            ceiling: Key::from_bytes(input.bytes()?),
+            len: input.varint()?,
+            changes: Changes::default(),
+        };
         for _ in 0..input.count()? {
             let (key, change) = read_change(input)?;
             tree.changes.set(key, change);
@@ -136,5 +160,12 @@ fn write_change(out: &mut Vec<u8>, key: &Key, change: &Change) {
 
 fn read_change(input: &mut Decoder) -> Result<(Key, Change)> {
     let key = Key::from_bytes(input.bytes()?);
-    Ok((key, if input.byte()? == 0 { None } else { Some(input.values()?) }))
+    Ok((
+        key,
+        if input.byte()? == 0 {
+            None
+        } else {
+            Some(input.values()?)
+        },
+    ))
 }

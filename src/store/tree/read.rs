@@ -43,7 +43,8 @@ pub(super) fn node(pages: &Pages, id: PageId) -> Result<Node> {
 fn load(pages: &Pages, id: PageId) -> Result<Page> {
     let page = parse_node(pages.read(Address::of_node(id))?)?;
     // Children are written before their parent, which rules out a cycle.
-    if matches!(&page, Page::Branch(branch) if branch.children.iter().any(|child| child.page >= id)) {
+    if matches!(&page, Page::Branch(branch) if branch.children.iter().any(|child| child.page >= id))
+    {
         return Err(malformed());
     }
     pages.disk.cache.insert(id, page.clone());
@@ -87,12 +88,16 @@ impl<'a> Tree<'a> {
         if let Some((key, change)) = self.state.changes.get(key) {
             return Ok(change.as_deref().map(|row| Found::Changed(key, row)));
         }
-        let Some(root) = self.root_reaching(key) else { return Ok(None) };
+        let Some(root) = self.root_reaching(key) else {
+            return Ok(None);
+        };
         let mut page = root.page;
         loop {
             match node(self.pages, page)? {
                 Node::Branch(branch) => page = branch.children[branch.child_for(key)].page,
-                Node::Leaf(leaf) => return Ok(leaf.search(key).ok().map(|at| Found::Stored(leaf, at))),
+                Node::Leaf(leaf) => {
+                    return Ok(leaf.search(key).ok().map(|at| Found::Stored(leaf, at)));
+                }
             }
         }
     }
@@ -102,8 +107,17 @@ impl<'a> Tree<'a> {
         let mut from = Cow::Borrowed(key);
         loop {
             let stored = self.seek_stored(&from)?;
-            let is_first = |changed: &Key| stored.as_ref().is_none_or(|stored| *changed <= stored.entry().key());
-            match self.state.changes.first_from(&from).filter(|(changed, _)| is_first(changed)) {
+            let is_first = |changed: &Key| {
+                stored
+                    .as_ref()
+                    .is_none_or(|stored| *changed <= stored.entry().key())
+            };
+            match self
+                .state
+                .changes
+                .first_from(&from)
+                .filter(|(changed, _)| is_first(changed))
+            {
                 Some((changed, Some(row))) => return Ok(Some(Found::Changed(changed, row))),
                 Some((removed, None)) => from = Cow::Owned(removed.successor()),
                 None => return Ok(stored),
@@ -112,7 +126,9 @@ impl<'a> Tree<'a> {
     }
 
     fn seek_stored(self, key: &Key) -> Result<Option<Found<'a>>> {
-        let (Some(leaf), fence) = self.end_leaf(key, None, Direction::Forward)? else { return Ok(None) };
+        let (Some(leaf), fence) = self.end_leaf(key, None, Direction::Forward)? else {
+            return Ok(None);
+        };
         match (leaf.lower_bound(key), fence) {
             (at, _) if at < leaf.len() => Ok(Some(Found::Stored(leaf, at))),
             (_, Some(next)) if next > *key => self.seek_stored(&next),
@@ -122,17 +138,27 @@ impl<'a> Tree<'a> {
 
     /// The values at `key`.
     pub fn values(self, key: &Key) -> Result<Option<Vec<Value>>> {
-        self.get(key)?.map(|found| found.entry().values()).transpose()
+        self.get(key)?
+            .map(|found| found.entry().values())
+            .transpose()
     }
 
     /// The root, unless all keys in the pages are below `key`.
     #[inline]
     fn root_reaching(self, key: &Key) -> Option<&'a Child> {
-        self.state.root.as_ref().filter(|_| *key <= self.state.ceiling)
+        self.state
+            .root
+            .as_ref()
+            .filter(|_| *key <= self.state.ceiling)
     }
 
     /// Takes a [`Self::chunk`] off one end of `span`.
-    pub fn next_chunk(self, span: &mut Span, direction: Direction, most: usize) -> Result<Option<Chunk<'a>>> {
+    pub fn next_chunk(
+        self,
+        span: &mut Span,
+        direction: Direction,
+        most: usize,
+    ) -> Result<Option<Chunk<'a>>> {
         if span.is_empty() {
             return Ok(None);
         }
@@ -143,7 +169,12 @@ impl<'a> Tree<'a> {
 
     /// What lies in one leaf at one end of `span`, with up to `most` changes, and the part of `span`
     /// that this covers. The chunk may be empty.
-    pub fn chunk(self, span: &Span, direction: Direction, most: usize) -> Result<(Chunk<'a>, Span)> {
+    pub fn chunk(
+        self,
+        span: &Span,
+        direction: Direction,
+        most: usize,
+    ) -> Result<(Chunk<'a>, Span)> {
         let (leaf, fence) = self.end_leaf(&span.start, span.end.as_ref(), direction)?;
         let mut taken = span.clone();
         let cut = |taken: &mut Span, at: Key| match direction {
@@ -154,18 +185,46 @@ impl<'a> Tree<'a> {
             cut(&mut taken, fence);
         }
         let mut changes = self.state.changes.within(&taken, direction, most + 1);
-        if changes.len() > most && let Some((beyond, _)) = changes.pop() {
-            cut(&mut taken, if direction == Direction::Forward { beyond.clone() } else { beyond.successor() });
+        if changes.len() > most
+            && let Some((beyond, _)) = changes.pop()
+        {
+            cut(
+                &mut taken,
+                if direction == Direction::Forward {
+                    beyond.clone()
+                } else {
+                    beyond.successor()
+                },
+            );
         }
         let positions = leaf.as_ref().map_or(0..0, |leaf| {
-            leaf.lower_bound(&taken.start)..taken.end.as_ref().map_or(leaf.len(), |end| leaf.lower_bound(end))
+            leaf.lower_bound(&taken.start)
+                ..taken
+                    .end
+                    .as_ref()
+                    .map_or(leaf.len(), |end| leaf.lower_bound(end))
         });
-        Ok((Chunk { leaf, positions, changes, direction }, taken))
+        Ok((
+            Chunk {
+                leaf,
+                positions,
+                changes,
+                direction,
+            },
+            taken,
+        ))
     }
 
     /// The leaf at one end of a span, and the key that parts it from the next leaf in `direction`.
-    fn end_leaf(self, start: &Key, end: Option<&Key>, direction: Direction) -> Result<(Option<Arc<Leaf>>, Option<Key>)> {
-        let Some(root) = self.root_reaching(start) else { return Ok((None, None)) };
+    fn end_leaf(
+        self,
+        start: &Key,
+        end: Option<&Key>,
+        direction: Direction,
+    ) -> Result<(Option<Arc<Leaf>>, Option<Key>)> {
+        let Some(root) = self.root_reaching(start) else {
+            return Ok((None, None));
+        };
         let (mut page, mut fence) = (root.page, None);
         loop {
             let branch = match node(self.pages, page)? {
@@ -177,7 +236,11 @@ impl<'a> Tree<'a> {
                 (Direction::Backward, Some(end)) => branch.child_below(end),
                 (Direction::Backward, None) => branch.children.len() - 1,
             };
-            let parting = if direction == Direction::Forward { at + 1 } else { at };
+            let parting = if direction == Direction::Forward {
+                at + 1
+            } else {
+                at
+            };
             if let Some(child) = branch.children.get(parting).filter(|_| parting > 0) {
                 fence = Some(child.first.clone());
             }
@@ -207,15 +270,35 @@ impl<'a> Tree<'a> {
 
     /// Visits every entry in `span`, in order.
     pub fn each(self, span: Span, mut visit: impl FnMut(Entry) -> Result<()>) -> Result<()> {
-        self.find(span, Direction::Forward, |entry| visit(entry).map(ControlFlow::<()>::Continue)).map(drop)
+        self.find(span, Direction::Forward, |entry| {
+            visit(entry).map(ControlFlow::<()>::Continue)
+        })
+        .map(drop)
     }
 
     /// The sums of a summed tree's entries in `span`. It reads only the pages at the span's two ends.
     pub fn sums(self, span: &Span) -> Result<Sums> {
-        let mut total = self.state.root.as_ref().map_or(Ok([0, 0]), |root| self.stored_sums(root, span, None))?;
-        let stored = TreeState { root: self.state.root.clone(), ceiling: self.state.ceiling.clone(), ..TreeState::default() };
-        for (key, change) in self.state.changes.within(span, Direction::Forward, usize::MAX) {
-            if let Some(old) = (Tree { pages: self.pages, state: &stored }).get(key)? {
+        let mut total = self
+            .state
+            .root
+            .as_ref()
+            .map_or(Ok([0, 0]), |root| self.stored_sums(root, span, None))?;
+        let stored = TreeState {
+            root: self.state.root.clone(),
+            ceiling: self.state.ceiling.clone(),
+            ..TreeState::default()
+        };
+        for (key, change) in self
+            .state
+            .changes
+            .within(span, Direction::Forward, usize::MAX)
+        {
+            if let Some(old) = (Tree {
+                pages: self.pages,
+                state: &stored,
+            })
+            .get(key)?
+            {
                 total = add_sums(total, sums_of(old.entry())?.map(u64::wrapping_neg));
             }
             if let Some(row) = change {
@@ -227,27 +310,49 @@ impl<'a> Tree<'a> {
 
     /// `next` is the first key after those under `child`, if there is one.
     fn stored_sums(self, child: &Child, span: &Span, next: Option<&Key>) -> Result<Sums> {
-        if next.is_some_and(|next| *next <= span.start) || span.end.as_ref().is_some_and(|end| *end <= child.first) {
+        if next.is_some_and(|next| *next <= span.start)
+            || span.end.as_ref().is_some_and(|end| *end <= child.first)
+        {
             return Ok([0, 0]);
         }
-        if span.start <= child.first && span.end.as_ref().is_none_or(|end| next.is_some_and(|next| next <= end)) {
+        if span.start <= child.first
+            && span
+                .end
+                .as_ref()
+                .is_none_or(|end| next.is_some_and(|next| next <= end))
+        {
             return Ok(child.sums);
         }
         match node(self.pages, child.page)? {
             Node::Leaf(leaf) => {
-                let end = span.end.as_ref().map_or(leaf.len(), |end| leaf.lower_bound(end));
-                (leaf.lower_bound(&span.start)..end).try_fold([0, 0], |total, at| Ok(add_sums(total, sums_of(Entry::Stored(&leaf, at))?)))
+                let end = span
+                    .end
+                    .as_ref()
+                    .map_or(leaf.len(), |end| leaf.lower_bound(end));
+                (leaf.lower_bound(&span.start)..end).try_fold([0, 0], |total, at| {
+                    Ok(add_sums(total, sums_of(Entry::Stored(&leaf, at))?))
+                })
             }
-            Node::Branch(branch) => branch.children.iter().enumerate().try_fold([0, 0], |total, (at, child)| {
-                let next = branch.children.get(at + 1).map(|sibling| &sibling.first).or(next);
-                Ok(add_sums(total, self.stored_sums(child, span, next)?))
-            }),
+            Node::Branch(branch) => {
+                branch
+                    .children
+                    .iter()
+                    .enumerate()
+                    .try_fold([0, 0], |total, (at, child)| {
+                        let next = branch
+                            .children
+                            .get(at + 1)
+                            .map(|sibling| &sibling.first)
+                            .or(next);
+                        Ok(add_sums(total, self.stored_sums(child, span, next)?))
+                    })
+            }
         }
     }
 
     /// The bytes in the tree's leaves. It reads them all.
     pub fn stored_bytes(self) -> Result<u64> {
-        let (mut span, mut bytes) = (Span::ALL, 0);
+        let (mut span, mut bytes) = (Span::all(), 0);
         while let Some(chunk) = self.next_chunk(&mut span, Direction::Forward, usize::MAX - 1)? {
             bytes += chunk.leaf.map_or(0, |leaf| leaf.size() as u64);
         }
@@ -275,28 +380,42 @@ impl Chunk<'_> {
         let forward = self.direction == Direction::Forward;
         // The next change, with the leaf's positions that come before it.
         let (mut before, mut change) = (0..0, None);
-        std::iter::from_fn(move || loop {
-            if let Some(at) = if forward { before.next() } else { before.next_back() } {
-                return self.leaf.as_deref().map(|leaf| Entry::Stored(leaf, at));
-            }
-            if let Some(entry) = change.take() {
-                return Some(entry);
-            }
-            match changes.next() {
-                Some((key, row)) => {
-                    change = row.as_deref().map(|row| Entry::Changed(key, row));
-                    before = self.split_at(key, &mut positions);
+        std::iter::from_fn(move || {
+            loop {
+                if let Some(at) = if forward {
+                    before.next()
+                } else {
+                    before.next_back()
+                } {
+                    return self.leaf.as_deref().map(|leaf| Entry::Stored(leaf, at));
                 }
-                None if positions.is_empty() => return None,
-                None => before = std::mem::take(&mut positions),
+                if let Some(entry) = change.take() {
+                    return Some(entry);
+                }
+                match changes.next() {
+                    Some((key, row)) => {
+                        change = row.as_deref().map(|row| Entry::Changed(key, row));
+                        before = self.split_at(key, &mut positions);
+                    }
+                    None if positions.is_empty() => return None,
+                    None => before = std::mem::take(&mut positions),
+                }
             }
         })
     }
 
     /// Takes from `positions` those that the scan meets before `key`, and drops the key's own.
     fn split_at(&self, key: &Key, positions: &mut Range<usize>) -> Range<usize> {
-        let Some(leaf) = self.leaf.as_ref().filter(|_| positions.start < positions.end) else { return 0..0 };
-        let (from, to) = leaf.search(key).map_or_else(|at| (at, at), |at| (at, at + 1));
+        let Some(leaf) = self
+            .leaf
+            .as_ref()
+            .filter(|_| positions.start < positions.end)
+        else {
+            return 0..0;
+        };
+        let (from, to) = leaf
+            .search(key)
+            .map_or_else(|at| (at, at), |at| (at, at + 1));
         match self.direction {
             Direction::Forward => std::mem::replace(&mut positions.start, to)..from,
             Direction::Backward => to..std::mem::replace(&mut positions.end, from),
@@ -304,14 +423,24 @@ impl Chunk<'_> {
     }
 
     pub fn len(&self) -> usize {
-        if self.changes.is_empty() { self.positions.len() } else { self.entries().count() }
+        if self.changes.is_empty() {
+            self.positions.len()
+        } else {
+            self.entries().count()
+        }
     }
 
     /// One column of the entries.
     pub fn vector(&self, column: usize) -> Result<Vector> {
         match &self.leaf {
-            Some(leaf) if self.changes.is_empty() && self.direction == Direction::Forward => leaf.vector(column, self.positions.clone()),
-            _ => Ok(Vector::from_values(self.entries().map(|entry| entry.value(column)).collect::<Result<_>>()?)),
+            Some(leaf) if self.changes.is_empty() && self.direction == Direction::Forward => {
+                leaf.vector(column, self.positions.clone())
+            }
+            _ => Ok(Vector::from_values(
+                self.entries()
+                    .map(|entry| entry.value(column))
+                    .collect::<Result<_>>()?,
+            )),
         }
     }
 }

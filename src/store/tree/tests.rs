@@ -12,7 +12,11 @@ type Model = BTreeMap<Key, Vec<Value>>;
 
 fn random_key(random: &mut fastrand::Rng) -> Key {
     let number = random.i64(0..4000);
-    Key::of(&[if number % 4 == 0 { format!("key {number:0200}").into() } else { number.into() }])
+    Key::of(&[if number % 4 == 0 {
+        format!("key {number:0200}").into()
+    } else {
+        number.into()
+    }])
 }
 
 fn random_row(random: &mut fastrand::Rng) -> Vec<Value> {
@@ -24,7 +28,12 @@ fn random_row(random: &mut fastrand::Rng) -> Vec<Value> {
         random.bool().into(),
         ["red", "grün", ""][random.usize(..3)].into(),
         "x".repeat(random.usize(..90)).into(),
-        [Value::Integer(3), Value::Json("[1]".into()), vec![0u8, 1].into()][random.usize(..3)].clone(),
+        [
+            Value::Integer(3),
+            Value::Json("[1]".into()),
+            vec![0u8, 1].into(),
+        ][random.usize(..3)]
+        .clone(),
     ];
     row[random.usize(2..8)] = Value::Null;
     row
@@ -36,17 +45,33 @@ fn assert_agrees(store: &Store, model: &Model, random: &mut fastrand::Rng) {
     let (a, b) = (random_key(random), random_key(random));
     assert_eq!(tree.values(&a).unwrap().as_ref(), model.get(&a));
     let found = tree.seek(&a).unwrap();
-    assert_eq!(found.map(|found| found.entry().key()).as_ref(), model.range(&a..).next().map(|(key, _)| key));
-    for span in [Span::ALL, Span::new(a, b)] {
-        let mut wanted: Vec<_> = model.iter().filter(|(key, _)| span.contains(key)).map(|(k, v)| (k.clone(), v.clone())).collect();
-        let sum = |column: usize| wanted.iter().fold(0u64, |sum, (_, row)| sum.wrapping_add(row[column].to_integer() as u64));
+    assert_eq!(
+        found.map(|found| found.entry().key()).as_ref(),
+        model.range(&a..).next().map(|(key, _)| key)
+    );
+    for span in [Span::all(), Span::new(a, b)] {
+        let mut wanted: Vec<_> = model
+            .iter()
+            .filter(|(key, _)| span.contains(key))
+            .map(|(k, v)| (k.clone(), v.clone()))
+            .collect();
+        let sum = |column: usize| {
+            wanted.iter().fold(0u64, |sum, (_, row)| {
+                sum.wrapping_add(row[column].to_integer() as u64)
+            })
+        };
         assert_eq!(tree.sums(&span).unwrap(), [sum(0), sum(1)]);
 
         let (mut rest, mut rows) = (span.clone(), wanted.iter());
         while let Some(chunk) = tree.next_chunk(&mut rest, Direction::Forward, 50).unwrap() {
             let columns: Vec<_> = (0..8).map(|column| chunk.vector(column).unwrap()).collect();
             for (at, (_, row)) in rows.by_ref().take(chunk.len()).enumerate() {
-                assert!(columns.iter().zip(row).all(|(column, value)| column.get(at).is_identical(value)));
+                assert!(
+                    columns
+                        .iter()
+                        .zip(row)
+                        .all(|(column, value)| column.get(at).is_identical(value))
+                );
             }
         }
         assert!(rows.next().is_none());
@@ -66,7 +91,14 @@ fn assert_agrees(store: &Store, model: &Model, random: &mut fastrand::Rng) {
 fn a_tree_agrees_with_a_map() {
     let mut random = fastrand::Rng::with_seed(1);
     // A small cache makes changes go to pages within a transaction.
-    let disk = Disk::open(&Location::Memory, &FileOptions { cache_bytes: 200_000, ..FileOptions::default() }).unwrap();
+    let disk = Disk::open(
+        &Location::Memory,
+        &FileOptions {
+            cache_bytes: 200_000,
+            ..FileOptions::default()
+        },
+    )
+    .unwrap();
     let mut model = Model::new();
     for round in 0..16 {
         let mut edit = Edit::begin(&disk, None).unwrap();
@@ -96,13 +128,20 @@ fn a_tree_agrees_with_a_map() {
 #[test]
 fn a_mangled_leaf_is_an_error_or_readable() {
     let mut random = fastrand::Rng::with_seed(2);
-    let model: Model = (0..40).map(|_| (random_key(&mut random), random_row(&mut random))).collect();
-    let entries: Vec<_> = model.iter().map(|(key, row)| super::Entry::Changed(key, row)).collect();
+    let model: Model = (0..40)
+        .map(|_| (random_key(&mut random), random_row(&mut random)))
+        .collect();
+    let entries: Vec<_> = model
+        .iter()
+        .map(|(key, row)| super::Entry::Changed(key, row))
+        .collect();
     let page = super::leaf::encode(&entries, &mut Default::default()).unwrap();
     let refused = (0..3000).filter(|_| {
         let (mut bytes, at) = (page.clone(), random.usize(..page.len()));
         bytes[at] = random.u8(..);
-        parse_node(bytes).and_then(|page| page.read_through()).is_err()
+        parse_node(bytes)
+            .and_then(|page| page.read_through())
+            .is_err()
     });
     assert!(refused.count() > 100);
 }
