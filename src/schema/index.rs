@@ -59,7 +59,7 @@ impl IndexPart {
 }
 
 impl Index {
-    /// Text that changes exactly when the entries have to be derived again.
+    /// Text that changes exactly when the same rows would give other entries.
     pub fn fingerprint(&self) -> &str {
         &self.fingerprint
     }

@@ -61,12 +61,7 @@ impl Draft<'_> {
         for at in 0..self.table.columns.len() {
             let column = &self.table.columns[at];
             let (definition, own) = (&column.definition, [column.stable.as_str()]);
-            let checks = definition
-                .checks
-                .iter()
-                .cloned()
-                .chain(self.range_of_total(at))
-                .map(Constraint::check);
+            let checks = definition.checks.iter().cloned().map(Constraint::check);
             let unique = definition.unique.then(|| Constraint::unique(own));
             let reference = definition
                 .references
@@ -84,27 +79,6 @@ impl Draft<'_> {
             self.table.columns[at].definition.checks = checks;
         }
         declared
-    }
-
-    /// Under `sum` a claim is a difference, so a range has to be checked on the total.
-    fn range_of_total(&self, at: usize) -> Vec<String> {
-        let column = &self.table.columns[at];
-        if !column
-            .resolver()
-            .is_some_and(|resolver| resolver.claims_difference())
-        {
-            return Vec::new();
-        }
-        let (name, options) = (
-            column.stable.replace('"', "\"\""),
-            &column.definition.options,
-        );
-        let bounds = [(">=", &options.min), ("<=", &options.max)].into_iter();
-        bounds
-            .filter_map(|(test, bound)| {
-                Some(format!("\"{name}\" {test} {}", bound.as_ref()?.to_sql()))
-            })
-            .collect()
     }
 
     fn constraint_as_named_today(&self, constraint: &Constraint) -> Constraint {
@@ -280,7 +254,7 @@ impl Draft<'_> {
         self.table.indexes.push(Index {
             name: name.clone(),
             stable: format!("index {stable}").into(),
-            fingerprint: self.index_fingerprint(&parts, predicate.as_ref(), false),
+            fingerprint: index_fingerprint(&parts, predicate.as_ref(), false),
             origin: IndexOrigin::Declared(shown),
             parts,
             unique: definition.unique,
@@ -334,7 +308,7 @@ impl Draft<'_> {
         self.table.indexes.push(Index {
             name: format!("_{}_{}_{suffix}", self.table.name, names.join("_")).into(),
             stable,
-            fingerprint: self.index_fingerprint(&parts, None, per_element),
+            fingerprint: index_fingerprint(&parts, None, per_element),
             origin,
             parts,
             unique,
@@ -344,22 +318,20 @@ impl Draft<'_> {
         });
         self.table.indexes.len() - 1
     }
+}
 
-    fn index_fingerprint(
-        &self,
-        parts: &[IndexPart],
-        predicate: Option<&Expression>,
-        per_element: bool,
-    ) -> String {
-        let terms: Vec<_> = parts
-            .iter()
-            .map(|part| (&part.value.stored, part.collation))
-            .collect();
-        digest(&json!([
-            self.table.fingerprint,
-            terms,
-            predicate.map(|predicate| &predicate.stored),
-            per_element
-        ]))
-    }
+fn index_fingerprint(
+    parts: &[IndexPart],
+    predicate: Option<&Expression>,
+    per_element: bool,
+) -> String {
+    let terms: Vec<_> = parts
+        .iter()
+        .map(|part| (&part.value.stored, part.collation))
+        .collect();
+    digest(&json!([
+        terms,
+        predicate.map(|predicate| &predicate.stored),
+        per_element
+    ]))
 }

@@ -111,11 +111,11 @@ pub fn table(
     draft.add_columns(blueprint);
     draft.settle_key(blueprint);
     draft.settle_sources();
-    draft.table.fingerprint = row_fingerprint(&draft.table);
     if let Some(relation) = &relation {
         draft.add_relation(relation);
     }
     draft.add_constraints(blueprint);
+    draft.table.fingerprint = row_fingerprint(&draft.table);
     draft.table
 }
 
@@ -196,7 +196,7 @@ fn digest(description: &serde_json::Value) -> String {
     blake3::hash(description.to_string().as_bytes()).to_hex()[..32].to_owned()
 }
 
-/// Holds all that a kept row depends on, and no name that a rename changes.
+/// Holds all that a kept row and its faults depend on, and no name that a rename changes.
 fn row_fingerprint(table: &Table) -> String {
     let micros = |floor: Option<crate::value::Timestamp>| floor.map(|time| time.as_micros());
     let columns = table.columns.iter().map(|column| {
@@ -219,12 +219,18 @@ fn row_fingerprint(table: &Table) -> String {
         ])
     });
     let columns: Vec<_> = columns.collect();
+    let checks: Vec<_> = table
+        .checks
+        .iter()
+        .map(|check| &check.condition.stored)
+        .collect();
     digest(&json!([
         table.collections,
         table.membership,
         micros(table.floor),
         table.key,
         table.delete_policy,
-        columns
+        columns,
+        checks
     ]))
 }

@@ -51,8 +51,8 @@ SELECT count(*) FROM violations('memo');
 --> 0
 
 -- What takes a dropped name starts empty.
-ALTER TABLE memo ADD COLUMN body TEXT;
-SELECT body FROM memo;
+ALTER TABLE memo ADD COLUMN stars INTEGER;
+SELECT stars FROM memo;
 --> NULL
 
 -- Two things that come to want one name are both kept.

@@ -60,7 +60,7 @@ INSERT INTO part (sizes) VALUES (array(1, 2, 3));
 INSERT INTO part VALUES ('AB', 9.5, '2000-01-01', '["3", 3, 4]', 5);
 UPDATE part SET stock = stock - 5;
 UPDATE part SET stock = stock - 1;
---> error: CHECK
+--> error: below the min of 0
 SELECT * FROM part;
 --> AB | 9.5 | 2000-01-01 | [3,4] | 0
 
