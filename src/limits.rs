@@ -87,3 +87,9 @@ pub const FUNCTION_ARGUMENTS: usize = 1_000;
 
 /// Bytes that a JSON Logic rule may read and build for one row or document. A step counts as 16.
 pub const RULE_WORK: usize = 256 << 20;
+
+/// Bytes in one row of a file that is imported.
+pub const IMPORT_ROW_BYTES: usize = 1 << 30;
+
+/// Cells in one row of CSV, empty ones too.
+pub const IMPORT_ROW_CELLS: usize = 100_000;

@@ -2,6 +2,7 @@
 mod api;
 mod arrival;
 mod convergence;
+mod files;
 mod history;
 mod manual;
 mod merge_reports;
@@ -14,5 +15,7 @@ mod relations;
 mod schemas;
 mod script;
 mod sharing;
+#[cfg(feature = "shell")]
+mod shell;
 mod simulation;
 mod views;

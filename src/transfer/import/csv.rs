@@ -6,6 +6,7 @@ use memchr::{memchr, memchr2};
 
 use super::record::{Form, Record};
 use crate::error::{Result, bail};
+use crate::limits;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Dialect {
@@ -35,12 +36,24 @@ impl Dialect {
             };
             match quoted {
                 Quoted::Unfinished => return Ok(None),
-                Quoted::Cell(extent) => (at, lines) = (opening + extent.bytes, lines + extent.lines),
+                Quoted::Cell(extent) => {
+                    (at, lines) = (opening + extent.bytes, lines + extent.lines)
+                }
                 Quoted::Not => {
                     let rest = &bytes[at..];
-                    let length = rest.iter().position(|&byte| byte == delimiter || byte == b'\n' || byte == b'\r').unwrap_or(rest.len());
+                    let length = rest
+                        .iter()
+                        .position(|&byte| byte == delimiter || byte == b'\n' || byte == b'\r')
+                        .unwrap_or(rest.len());
                     let cell = self.trimmed(&text[at..at + length]);
-                    record.push(if cell.is_empty() { Form::Null } else { Form::Bare }, cell);
+                    record.push(
+                        if cell.is_empty() {
+                            Form::Null
+                        } else {
+                            Form::Bare
+                        },
+                        cell,
+                    );
                     at += length;
                 }
             }
@@ -49,19 +62,29 @@ impl Dialect {
                 [] => 0,
                 [b'\r', b'\n', ..] => 2,
                 [b'\r' | b'\n', ..] => 1,
-                _ if record.width() > super::IMPORT_ROW_CELLS => bail!(Limit, "the row has more cells than the limit of {}", super::IMPORT_ROW_CELLS),
+                _ if record.width() > limits::IMPORT_ROW_CELLS => bail!(
+                    Limit,
+                    "the row has more cells than the limit of {}",
+                    limits::IMPORT_ROW_CELLS
+                ),
                 _ => {
                     at += 1;
                     continue;
                 }
             };
-            return Ok(Some(Extent { bytes: at + ending, lines }));
+            return Ok(Some(Extent {
+                bytes: at + ending,
+                lines,
+            }));
         }
     }
 
     #[inline]
     fn padding(self, bytes: &[u8]) -> usize {
-        bytes.iter().take_while(|&&byte| byte == b' ' && self.delimiter != Some(b' ')).count()
+        bytes
+            .iter()
+            .take_while(|&&byte| byte == b' ' && self.delimiter != Some(b' '))
+            .count()
     }
 
     #[inline]
@@ -79,7 +102,11 @@ impl Dialect {
         let (mut end, mut has_doubled) = (1, false);
         loop {
             match memchr(b'"', &bytes[end..]) {
-                None if is_last => bail!(Syntax, "the quote that opens cell {} is never closed", record.width() + 1),
+                None if is_last => bail!(
+                    Syntax,
+                    "the quote that opens cell {} is never closed",
+                    record.width() + 1
+                ),
                 None => return Ok(Quoted::Unfinished),
                 Some(distance) => end += distance + 1,
             }
@@ -95,7 +122,13 @@ impl Dialect {
             None | Some(b'\n' | b'\r') => {}
             Some(next) if Some(*next) == self.delimiter => {}
             // In `"Jo" said so`, the quotes are part of the text.
-            Some(_) if !has_lines && !inner.ends_with('\\') && !inner.bytes().any(|byte| Some(byte) == self.delimiter) => return Ok(Quoted::Not),
+            Some(_)
+                if !has_lines
+                    && !inner.ends_with('\\')
+                    && !inner.bytes().any(|byte| Some(byte) == self.delimiter) =>
+            {
+                return Ok(Quoted::Not);
+            }
             Some(_) => bail!(
                 Syntax,
                 "text follows the quote that closes cell {}; a quote within quotes is written twice",
@@ -106,8 +139,15 @@ impl Dialect {
             true => record.push(Form::Quoted, &inner.replace("\"\"", "\"")),
             false => record.push(Form::Quoted, inner),
         }
-        let lines = if has_lines { inner.matches(['\n', '\r']).count() - inner.matches("\r\n").count() } else { 0 };
-        Ok(Quoted::Cell(Extent { bytes: after, lines: lines as u64 }))
+        let lines = if has_lines {
+            inner.matches(['\n', '\r']).count() - inner.matches("\r\n").count()
+        } else {
+            0
+        };
+        Ok(Quoted::Cell(Extent {
+            bytes: after,
+            lines: lines as u64,
+        }))
     }
 }
 
@@ -121,26 +161,47 @@ enum Quoted {
 mod tests {
     use super::*;
 
-    const COMMAS: Dialect = Dialect { delimiter: Some(b','), trims: true };
+    const COMMAS: Dialect = Dialect {
+        delimiter: Some(b','),
+        trims: true,
+    };
 
     #[test]
     fn cells_keep_how_they_were_written() {
         let row = " a ,,\"\", \"x,\"\"y\"\"\r\nz\" ,5\" pot,\"Jo\" said\r\n";
         let mut record = Record::default();
         for cut in 0..row.len() {
-            assert!(COMMAS.parse(&row[..cut], false, &mut record).unwrap().is_none(), "{cut}");
+            assert!(
+                COMMAS
+                    .parse(&row[..cut], false, &mut record)
+                    .unwrap()
+                    .is_none(),
+                "{cut}"
+            );
         }
         let extent = COMMAS.parse(row, false, &mut record).unwrap().unwrap();
         assert_eq!((extent.bytes, extent.lines), (row.len(), 2));
         let cells: Vec<_> = record.cells().map(|cell| (cell.form, cell.text)).collect();
         use Form::*;
-        assert_eq!(cells, [(Bare, "a"), (Null, ""), (Quoted, ""), (Quoted, "x,\"y\"\r\nz"), (Bare, "5\" pot"), (Bare, "\"Jo\" said")]);
+        assert_eq!(
+            cells,
+            [
+                (Bare, "a"),
+                (Null, ""),
+                (Quoted, ""),
+                (Quoted, "x,\"y\"\r\nz"),
+                (Bare, "5\" pot"),
+                (Bare, "\"Jo\" said")
+            ]
+        );
     }
 
     #[test]
     fn a_stray_quote_never_swallows_rows() {
         for text in ["a,\"b\nc,d\n", "a,\"b\nc,\"d\"\n", "a,\"say \\\"hi\\\"\"\n"] {
-            let error = COMMAS.parse(text, true, &mut Record::default()).unwrap_err();
+            let error = COMMAS
+                .parse(text, true, &mut Record::default())
+                .unwrap_err();
             assert!(error.message().contains("cell 2"), "{error}");
         }
     }

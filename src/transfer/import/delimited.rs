@@ -6,6 +6,7 @@ use super::csv::Dialect;
 use super::record::{Form, Record};
 use super::{ImportOptions, ImportReport, brief, counted, layout, names};
 use crate::error::{Result, bail, err};
+use crate::limits;
 use crate::transfer::text::TextReader;
 use crate::transfer::{FileFormat, cell};
 
@@ -31,10 +32,19 @@ pub struct Delimited<R> {
 
 impl<R: Read> Delimited<R> {
     /// Reads up to the first row of data. `known` names the columns of the table, if it exists.
-    pub fn open(text: TextReader<R>, format: FileFormat, options: &ImportOptions, known: &[&str], report: &mut ImportReport) -> Result<Self> {
+    pub fn open(
+        text: TextReader<R>,
+        format: FileFormat,
+        options: &ImportOptions,
+        known: &[&str],
+        report: &mut ImportReport,
+    ) -> Result<Self> {
         let mut file = Self {
             text,
-            dialect: Dialect { delimiter: None, trims: !options.keep_spaces },
+            dialect: Dialect {
+                delimiter: None,
+                trims: !options.keep_spaces,
+            },
             header: Vec::new(),
             has_header: true,
             needed: 0,
@@ -54,8 +64,19 @@ impl<R: Read> Delimited<R> {
         }
         file.fill()?;
         file.dialect.delimiter = match options.delimiter {
-            Some(given) => Some(u8::try_from(given).ok().filter(is_delimiter).ok_or_else(|| err!(Invalid, "{given:?} cannot be a delimiter"))?),
-            None => hinted.or_else(|| layout::delimiter(file.text.window(), file.is_last, (format == FileFormat::Tsv).then_some(b'\t'))),
+            Some(given) => Some(
+                u8::try_from(given)
+                    .ok()
+                    .filter(is_delimiter)
+                    .ok_or_else(|| err!(Invalid, "{given:?} cannot be a delimiter"))?,
+            ),
+            None => hinted.or_else(|| {
+                layout::delimiter(
+                    file.text.window(),
+                    file.is_last,
+                    (format == FileFormat::Tsv).then_some(b'\t'),
+                )
+            }),
         };
         file.read_header(options, known, report)?;
         Ok(file)
@@ -72,30 +93,52 @@ impl<R: Read> Delimited<R> {
     fn delimiter_hint(&mut self) -> Option<u8> {
         let window = self.text.window();
         let line = window.split(['\n', '\r']).next()?;
-        let [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', delimiter, padding @ ..] = line.trim_matches('"').as_bytes() else {
+        let [
+            b's' | b'S',
+            b'e' | b'E',
+            b'p' | b'P',
+            b'=',
+            delimiter,
+            padding @ ..,
+        ] = line.trim_matches('"').as_bytes()
+        else {
             return None;
         };
-        let delimiter = Some(*delimiter).filter(|delimiter| is_delimiter(delimiter) && padding.iter().all(|byte| byte == delimiter || *byte == b' '))?;
+        let delimiter = Some(*delimiter).filter(|delimiter| {
+            is_delimiter(delimiter)
+                && padding
+                    .iter()
+                    .all(|byte| byte == delimiter || *byte == b' ')
+        })?;
         self.skip_line().ok().map(|_| delimiter)
     }
 
     fn skip_line(&mut self) -> Result<bool> {
         self.fill()?;
         let window = self.text.window();
-        let end = window.find(['\n', '\r']).map_or(window.len(), |at| at + 1 + usize::from(window[at..].starts_with("\r\n")));
+        let end = window.find(['\n', '\r']).map_or(window.len(), |at| {
+            at + 1 + usize::from(window[at..].starts_with("\r\n"))
+        });
         self.text.advance(end);
         self.line += 1;
         Ok(end > 0)
     }
 
-    fn read_header(&mut self, options: &ImportOptions, known: &[&str], report: &mut ImportReport) -> Result<()> {
+    fn read_header(
+        &mut self,
+        options: &ImportOptions,
+        known: &[&str],
+        report: &mut ImportReport,
+    ) -> Result<()> {
         let rows = layout::sample(self.dialect, self.text.window(), self.is_last);
         let named = layout::row_naming(&rows, known);
         let start = match (options.skip, options.header) {
             (Some(_), _) | (_, Some(false)) => 0,
             _ => named.unwrap_or_else(|| layout::table_start(&rows)),
         };
-        self.has_header = options.header.unwrap_or_else(|| named == Some(start) || !layout::starts_with_data(&rows[start..]));
+        self.has_header = options
+            .header
+            .unwrap_or_else(|| named == Some(start) || !layout::starts_with_data(&rows[start..]));
         if let Some(first) = rows.get(start).filter(|_| self.has_header || start > 0) {
             self.text.advance(first.offset);
             self.line += first.record.place.line;
@@ -108,7 +151,9 @@ impl<R: Read> Delimited<R> {
             if options.header.is_none() {
                 report.warn(format!("line {} looks like data, so it is not taken as a header; --header says that it is one", self.line));
             }
-            let Some(first) = rows.get(start) else { bail!(Invalid, "the file has no rows") };
+            let Some(first) = rows.get(start) else {
+                bail!(Invalid, "the file has no rows")
+            };
             self.header = vec![String::new(); first.record.width()];
             self.needed = self.header.len();
             return Ok(());
@@ -120,15 +165,30 @@ impl<R: Read> Delimited<R> {
             }
         }
         self.quotes_all = header.width() > 1 && header.cells().all(|cell| cell.form != Form::Bare);
-        self.header = header.cells().map(|name| if options.raw { name.text } else { cell::unguarded(name.text) }.to_owned()).collect();
-        self.needed = self.header.iter().rposition(|name| !name.trim().is_empty()).map_or(0, |last| last + 1);
+        self.header = header
+            .cells()
+            .map(|name| {
+                if options.raw {
+                    name.text
+                } else {
+                    cell::unguarded(name.text)
+                }
+                .to_owned()
+            })
+            .collect();
+        self.needed = self
+            .header
+            .iter()
+            .rposition(|name| !name.trim().is_empty())
+            .map_or(0, |last| last + 1);
         Ok(())
     }
 
     /// Reads the next row of data. False at the end.
     pub fn read(&mut self, record: &mut Record) -> Result<bool> {
         while self.next_record(record)? {
-            let is_empty = record.size() == 0 && (self.quotes_all || record.cells().all(|cell| cell.form == Form::Null));
+            let is_empty = record.size() == 0
+                && (self.quotes_all || record.cells().all(|cell| cell.form == Form::Null));
             if !is_empty || self.keeps_empty_rows {
                 return Ok(true);
             }
@@ -145,13 +205,19 @@ impl<R: Read> Delimited<R> {
                 return Ok(false);
             }
             let parsed = self.dialect.parse(window, self.is_last, record);
-            if let Some(extent) = parsed.map_err(|error| error.context(format_args!("line {line}")))? {
+            if let Some(extent) =
+                parsed.map_err(|error| error.context(format_args!("line {line}")))?
+            {
                 self.text.advance(extent.bytes);
                 (record.place.line, self.line) = (line, line + extent.lines);
                 return Ok(true);
             }
-            if window.len() > super::IMPORT_ROW_BYTES {
-                bail!(Limit, "line {line}: the row is over the limit of {} bytes; is a quote never closed?", super::IMPORT_ROW_BYTES);
+            if window.len() > limits::IMPORT_ROW_BYTES {
+                bail!(
+                    Limit,
+                    "line {line}: the row is over the limit of {} bytes; is a quote never closed?",
+                    limits::IMPORT_ROW_BYTES
+                );
             }
             self.is_last = !self.text.double()?;
         }
@@ -166,13 +232,29 @@ impl<R: Read> Delimited<R> {
     }
 
     fn check_odd_width(&self, record: &Record) -> Result<()> {
-        let (place, cells, wanted) = (record.place, counted(record.width() as u64, "cell"), self.header.len());
-        if let Some((at, extra)) = record.cells().enumerate().skip(wanted).find(|(_, cell)| !cell.text.is_empty()) {
+        let (place, cells, wanted) = (
+            record.place,
+            counted(record.width() as u64, "cell"),
+            self.header.len(),
+        );
+        if let Some((at, extra)) = record
+            .cells()
+            .enumerate()
+            .skip(wanted)
+            .find(|(_, cell)| !cell.text.is_empty())
+        {
             let (column, extra) = (at + 1, brief(extra.text));
-            bail!(Invalid, "{place} has {cells} for {}: {extra} is in column {column}; a cell that holds the delimiter needs quotes", counted(wanted as u64, "column"));
+            bail!(
+                Invalid,
+                "{place} has {cells} for {}: {extra} is in column {column}; a cell that holds the delimiter needs quotes",
+                counted(wanted as u64, "column")
+            );
         }
         if record.width() < self.needed && !self.pads_rows {
-            let (lacking, last) = (&names::distinct(&self.header)[record.width()], brief(record.cell(record.width() - 1).text));
+            let (lacking, last) = (
+                &names::distinct(&self.header)[record.width()],
+                brief(record.cell(record.width() - 1).text),
+            );
             bail!(
                 Invalid,
                 "{place} has {cells} for {} columns: it ends with {last} and has none for {lacking}; --pad-rows fills such rows with NULL, and --skip-last leaves out a footer",

@@ -42,7 +42,11 @@ impl<R: Read> Objects<R> {
     pub fn open(text: TextReader<R>, options: &ImportOptions) -> Result<Self> {
         let mut file = Self {
             text,
-            fields: Fields { names: Vec::new(), positions: HashMap::default(), flattens: options.flatten },
+            fields: Fields {
+                names: Vec::new(),
+                positions: HashMap::default(),
+                flattens: options.flatten,
+            },
             expecting: Expecting::Document,
             is_wrapped: options.rows_in.is_some(),
             line_feeds: 0,
@@ -73,7 +77,12 @@ impl<R: Read> Objects<R> {
                 self.advance(1);
             }
         }
-        bail!(NotFound, "line {}: the object has no member {}", self.line(), brief(wanted))
+        bail!(
+            NotFound,
+            "line {}: the object has no member {}",
+            self.line(),
+            brief(wanted)
+        )
     }
 
     /// Reads the next row. False at the end.
@@ -99,7 +108,10 @@ impl<R: Read> Objects<R> {
     fn object_then(&mut self, expecting: Expecting, record: &mut Record) -> Result<bool> {
         self.rows += 1;
         let line = self.line();
-        record.place = Place { line, row: if line == self.last.line { self.rows } else { 0 } };
+        record.place = Place {
+            line,
+            row: if line == self.last.line { self.rows } else { 0 },
+        };
         (self.expecting, self.last) = (expecting, record.place);
         let mut fields = std::mem::take(&mut self.fields);
         let outcome = self.value(|text| {
@@ -108,11 +120,16 @@ impl<R: Read> Objects<R> {
             Ok((fields.fill(record, "", members, 0), length))
         });
         self.fields = fields;
-        outcome?.map(|()| true).map_err(|error| error.context(record.place))
+        outcome?
+            .map(|()| true)
+            .map_err(|error| error.context(record.place))
     }
 
     /// Has `parse` read one value, with more of the file each time that it runs off the end.
-    fn value<T>(&mut self, mut parse: impl FnMut(&str) -> serde_json::Result<(T, usize)>) -> Result<T> {
+    fn value<T>(
+        &mut self,
+        mut parse: impl FnMut(&str) -> serde_json::Result<(T, usize)>,
+    ) -> Result<T> {
         let mut is_last = false;
         loop {
             let window = self.text.window();
@@ -125,14 +142,27 @@ impl<R: Read> Objects<R> {
                 Ok(_) => None,
                 Err(error) => Some((offset_of(&error, window), error)),
             };
-            if let Some((offset, error)) = fault.filter(|(offset, _)| is_last || offset + 8 < window.len()) {
+            if let Some((offset, error)) =
+                fault.filter(|(offset, _)| is_last || offset + 8 < window.len())
+            {
                 self.advance(offset);
                 let message = error.to_string();
-                let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
-                return Err(self.fault(if error.is_eof() { "the file ends within a row" } else { cause }));
+                let cause = message
+                    .rsplit_once(" at line ")
+                    .map_or(&*message, |(cause, _)| cause);
+                return Err(self.fault(if error.is_eof() {
+                    "the file ends within a row"
+                } else {
+                    cause
+                }));
             }
-            if window.len() > super::IMPORT_ROW_BYTES {
-                bail!(Limit, "line {}: the row is over the limit of {} bytes", self.line(), super::IMPORT_ROW_BYTES);
+            if window.len() > limits::IMPORT_ROW_BYTES {
+                bail!(
+                    Limit,
+                    "line {}: the row is over the limit of {} bytes",
+                    self.line(),
+                    limits::IMPORT_ROW_BYTES
+                );
             }
             is_last = !self.text.double()?;
         }
@@ -162,13 +192,21 @@ impl<R: Read> Objects<R> {
     fn advance(&mut self, length: usize) {
         let passed = &self.text.window().as_bytes()[..length];
         for at in memchr::memchr2_iter(b'\n', b'\r', passed) {
-            *(if passed[at] == b'\n' { &mut self.line_feeds } else { &mut self.carriage_returns }) += 1;
+            *(if passed[at] == b'\n' {
+                &mut self.line_feeds
+            } else {
+                &mut self.carriage_returns
+            }) += 1;
         }
         self.text.advance(length);
     }
 
     fn line(&self) -> u64 {
-        1 + if self.line_feeds > 0 { self.line_feeds } else { self.carriage_returns }
+        1 + if self.line_feeds > 0 {
+            self.line_feeds
+        } else {
+            self.carriage_returns
+        }
     }
 
     fn unexpected(&self, wanted: &str) -> Error {
@@ -177,9 +215,19 @@ impl<R: Read> Objects<R> {
 
     fn fault(&self, cause: &str) -> Error {
         let line = self.line();
-        match self.text.window().split(['\n', '\r']).next().unwrap_or_default() {
+        match self
+            .text
+            .window()
+            .split(['\n', '\r'])
+            .next()
+            .unwrap_or_default()
+        {
             "" => err!(Syntax, "line {line}: {cause}"),
-            rest => err!(Syntax, "line {line}: {cause}, at {}", brief(&rest.chars().take(30).collect::<String>())),
+            rest => err!(
+                Syntax,
+                "line {line}: {cause}, at {}",
+                brief(&rest.chars().take(30).collect::<String>())
+            ),
         }
     }
 }
@@ -195,7 +243,11 @@ fn offset_of(error: &serde_json::Error, text: &str) -> usize {
     if error.is_eof() {
         return text.len();
     }
-    let line_start: usize = text.split_inclusive('\n').take(error.line().saturating_sub(1)).map(str::len).sum();
+    let line_start: usize = text
+        .split_inclusive('\n')
+        .take(error.line().saturating_sub(1))
+        .map(str::len)
+        .sum();
     text.floor_char_boundary((line_start + error.column()).saturating_sub(1))
 }
 
@@ -208,13 +260,30 @@ pub struct Fields {
 }
 
 impl Fields {
-    fn fill(&mut self, record: &mut Record, path: &str, members: Members, depth: usize) -> Result<()> {
+    fn fill(
+        &mut self,
+        record: &mut Record,
+        path: &str,
+        members: Members,
+        depth: usize,
+    ) -> Result<()> {
         if depth > limits::JSON_DEPTH {
-            bail!(Limit, "the row nests deeper than the limit of {} levels", limits::JSON_DEPTH);
+            bail!(
+                Limit,
+                "the row nests deeper than the limit of {} levels",
+                limits::JSON_DEPTH
+            );
         }
         let malformed = |error: serde_json::Error| err!(Syntax, "{error}");
         for (Name(name), value) in members.0 {
-            let (name, json) = (if depth == 0 { name } else { format!("{path}.{name}").into() }, value.get());
+            let (name, json) = (
+                if depth == 0 {
+                    name
+                } else {
+                    format!("{path}.{name}").into()
+                },
+                value.get(),
+            );
             if self.flattens && json.starts_with('{') && blob(json).is_none() {
                 let inner: Members = serde_json::from_str(json).map_err(malformed)?;
                 if !inner.0.is_empty() {
@@ -227,7 +296,13 @@ impl Fields {
                 bail!(Invalid, "the row has two values for {}", brief(&name));
             }
             match json.as_bytes().first() {
-                Some(b'"') => record.set(at, Form::String, &serde_json::from_str::<Name>(json).map_err(|error| malformed(error).context(&name))?.0),
+                Some(b'"') => record.set(
+                    at,
+                    Form::String,
+                    &serde_json::from_str::<Name>(json)
+                        .map_err(|error| malformed(error).context(&name))?
+                        .0,
+                ),
                 Some(b'n') => record.set(at, Form::Null, ""),
                 Some(b't' | b'f') => record.set(at, Form::Boolean, json),
                 Some(b'[' | b'{') => {
@@ -250,7 +325,11 @@ impl Fields {
             return Ok(*at);
         }
         if self.names.len() == limits::COLUMNS {
-            bail!(Limit, "the rows have more names than the limit of {} columns", limits::COLUMNS);
+            bail!(
+                Limit,
+                "the rows have more names than the limit of {} columns",
+                limits::COLUMNS
+            );
         }
         self.positions.insert(name.to_owned(), self.names.len());
         self.names.push(name.to_owned());
@@ -260,7 +339,10 @@ impl Fields {
 
 /// The bytes that a nested value stands for, if it is `{"base64": "..."}`.
 pub fn blob(json: &str) -> Option<Value> {
-    let is_likely = json.strip_prefix('{')?.trim_start().starts_with("\"base64\"");
+    let is_likely = json
+        .strip_prefix('{')?
+        .trim_start()
+        .starts_with("\"base64\"");
     Value::blob_from_json(&is_likely.then(|| serde_json::from_str(json).ok())??)
 }
 
@@ -296,7 +378,11 @@ impl<'de> Visitor<'de> for Members<'de> {
 pub fn number(json: &str) -> Option<Value> {
     match json.parse() {
         Ok(integer) => Some(Value::Integer(integer)),
-        Err(_) if json.contains(['.', 'e', 'E']) => json.parse().ok().filter(|real: &f64| real.is_finite()).map(Value::Real),
+        Err(_) if json.contains(['.', 'e', 'E']) => json
+            .parse()
+            .ok()
+            .filter(|real: &f64| real.is_finite())
+            .map(Value::Real),
         Err(_) => None,
     }
 }

@@ -43,12 +43,6 @@ use crate::schema::Link;
 use crate::sql::plan::counted;
 use crate::value::Value;
 
-/// Bytes in one row of a file.
-const IMPORT_ROW_BYTES: usize = 1 << 30;
-
-/// Cells in one row of CSV, empty ones too.
-const IMPORT_ROW_CELLS: usize = 100_000;
-
 /// Rows surveyed between two reports of progress.
 const PROGRESS_STEP: u64 = 4096;
 
@@ -73,11 +67,23 @@ impl Database {
     /// Reads a file of CSV, TSV, JSON or JSON Lines into `table`, all or nothing, in flat memory.
     ///
     /// A missing table is created, with types that fit the whole file.
-    pub fn import_file(&self, path: impl AsRef<Path>, table: &str, options: &ImportOptions) -> Result<ImportReport> {
+    pub fn import_file(
+        &self,
+        path: impl AsRef<Path>,
+        table: &str,
+        options: &ImportOptions,
+    ) -> Result<ImportReport> {
         let path = path.as_ref();
-        let options = ImportOptions { format: options.format.or_else(|| FileFormat::of_path(path)), ..options.clone() };
+        let options = ImportOptions {
+            format: options.format.or_else(|| FileFormat::of_path(path)),
+            ..options.clone()
+        };
         let input = file::open(path)?;
-        let report = if input.metadata()?.is_file() { self.import_seekable(&input, table, &options) } else { self.import(input, table, &options) };
+        let report = if input.metadata()?.is_file() {
+            self.import_seekable(&input, table, &options)
+        } else {
+            self.import(input, table, &options)
+        };
         report.map_err(|error| error.context(path.display()))
     }
 
@@ -94,26 +100,56 @@ impl Database {
     /// assert_eq!(row, ("007".into(), "2026-03-25".into(), 1204.5));
     /// # Ok::<(), rhizome::Error>(())
     /// ```
-    pub fn import(&self, mut input: impl Read, table: &str, options: &ImportOptions) -> Result<ImportReport> {
+    pub fn import(
+        &self,
+        mut input: impl Read,
+        table: &str,
+        options: &ImportOptions,
+    ) -> Result<ImportReport> {
         let mut copy = tempfile::tempfile()?;
         io::copy(&mut input, &mut copy)?;
         self.import_seekable(&copy, table, options)
     }
 
-    fn import_seekable(&self, file: &File, table: &str, options: &ImportOptions) -> Result<ImportReport> {
+    fn import_seekable(
+        &self,
+        file: &File,
+        table: &str,
+        options: &ImportOptions,
+    ) -> Result<ImportReport> {
         let (size, is_alone) = (file.metadata()?.len(), !self.in_transaction());
         self.with_progress(Task::Import, |progress| {
             let transaction = self.transaction()?;
-            let report = run(&transaction, file, table, options, is_alone, &mut |surveyed, loaded| progress(surveyed + LOAD_WEIGHT * loaded, (1 + LOAD_WEIGHT) * size))?;
+            let report = run(
+                &transaction,
+                file,
+                table,
+                options,
+                is_alone,
+                &mut |surveyed, loaded| {
+                    progress(surveyed + LOAD_WEIGHT * loaded, (1 + LOAD_WEIGHT) * size)
+                },
+            )?;
             transaction.commit().map(|()| report)
         })
     }
 }
 
 /// `is_alone` says that the transaction is the import's own. `progress` is told how many bytes each pass has read.
-fn run(db: &Database, file: &File, name: &str, options: &ImportOptions, is_alone: bool, progress: &mut dyn FnMut(u64, u64) -> Result<()>) -> Result<ImportReport> {
+fn run(
+    db: &Database,
+    file: &File,
+    name: &str,
+    options: &ImportOptions,
+    is_alone: bool,
+    progress: &mut dyn FnMut(u64, u64) -> Result<()>,
+) -> Result<ImportReport> {
     let existing = db.catalog()?.table(name).cloned();
-    let known: Vec<_> = existing.iter().flat_map(|table| table.visible_columns()).map(|(_, column)| column.name.as_str()).collect();
+    let known: Vec<_> = existing
+        .iter()
+        .flat_map(|table| table.visible_columns())
+        .map(|(_, column)| column.name.as_str())
+        .collect();
     let mut report = ImportReport::default();
     let mut source = Source::open(file, options, &known, &mut report)?;
     let profiles = survey(&mut source, &mut report, &mut |bytes| progress(bytes, 0))?;
@@ -138,18 +174,32 @@ fn run(db: &Database, file: &File, name: &str, options: &ImportOptions, is_alone
     let targets = planner.targets(table, &columns)?;
 
     // A row may refer to one further down the file.
-    let refers_to_itself = |link: &Link| link.parent.as_ref().is_ok_and(|parent| parent.table.stable == table.stable);
+    let refers_to_itself = |link: &Link| {
+        link.parent
+            .as_ref()
+            .is_ok_and(|parent| parent.table.stable == table.stable)
+    };
     if is_alone && catalog.links_from(table).iter().any(refers_to_itself) {
         db.execute("PRAGMA defer_foreign_keys = ON", ())?;
     }
     let surveyed = source.bytes_read();
     let source = Source::open(file, options, &known, &mut ImportReport::default())?;
-    let load = Load { db, table: name, targets: &targets, claims: options.claim, raw: options.raw };
+    let load = Load {
+        db,
+        table: name,
+        targets: &targets,
+        claims: options.claim,
+        raw: options.raw,
+    };
     report.rows = load.run(source, &mut |bytes| progress(surveyed, bytes))?;
     Ok(report)
 }
 
-fn survey(source: &mut Source, report: &mut ImportReport, progress: &mut dyn FnMut(u64) -> Result<()>) -> Result<Vec<Profile>> {
+fn survey(
+    source: &mut Source,
+    report: &mut ImportReport,
+    progress: &mut dyn FnMut(u64) -> Result<()>,
+) -> Result<Vec<Profile>> {
     let (mut profiles, mut rows) = (Vec::new(), 0);
     let (mut record, mut last) = (Record::default(), Record::default());
     while source.read(&mut record)? {
@@ -167,17 +217,26 @@ fn survey(source: &mut Source, report: &mut ImportReport, progress: &mut dyn FnM
     source.remark(report);
     let holds_rows = |at: &usize| {
         let Cell { form, text } = last.cell(*at);
-        form == Form::Nested && text.strip_prefix('[').is_some_and(|rest| rest.trim_start().starts_with('{'))
+        form == Form::Nested
+            && text
+                .strip_prefix('[')
+                .is_some_and(|rest| rest.trim_start().starts_with('{'))
     };
     match rows {
         0 => report.warn("the file has no rows".to_owned()),
         1 => {
-            if let Some(name) = (0..last.width()).find(holds_rows).map(|at| &source.names()[at]) {
+            if let Some(name) = (0..last.width())
+                .find(holds_rows)
+                .map(|at| &source.names()[at])
+            {
                 report.warn(format!("the file is one object, so it is one row; --rows-in {name} takes the rows from that member"));
             }
         }
         _ if !source.is_json() && last.filled().next().is_some_and(is_total) => {
-            report.warn(format!("{} looks like a row of totals, and is imported; --skip-last 1 leaves it out", last.place));
+            report.warn(format!(
+                "{} looks like a row of totals, and is imported; --skip-last 1 leaves it out",
+                last.place
+            ));
         }
         _ => {}
     }
@@ -185,7 +244,16 @@ fn survey(source: &mut Source, report: &mut ImportReport, progress: &mut dyn FnM
 }
 
 fn is_total(label: &str) -> bool {
-    ["total", "totals", "grandtotal", "sum", "summe", "gesamt", "totale"].contains(&names::loose(label).as_str())
+    [
+        "total",
+        "totals",
+        "grandtotal",
+        "sum",
+        "summe",
+        "gesamt",
+        "totale",
+    ]
+    .contains(&names::loose(label).as_str())
 }
 
 impl ImportReport {

@@ -1,0 +1,121 @@
+//! JSON and JSON Lines as programs write them.
+
+use rhizome::ImportOptions;
+
+use super::{import, refused, rows, utf16};
+
+const LINES: &str = r#"{"id":1,"plot":"007","at":{"bed":"é","row":2},"tags":["a"],"ok":true}
+{"ok":false,"plot":"12","id":2,"at":null,"late":0.5}
+"#;
+
+#[test]
+fn every_way_of_saving_gives_the_same_rows() {
+    let objects: Vec<serde_json::Value> = LINES
+        .lines()
+        .map(|line| serde_json::from_str(line).unwrap())
+        .collect();
+    let indented = serde_json::to_string_pretty(&objects).unwrap();
+    for file in [
+        LINES.into(),
+        format!("\u{feff}{}\r\n \r\n", LINES.replace('\n', "\r\n")).into(),
+        LINES.replace('\n', "\r").into(),
+        LINES.chars().map(|character| character as u8).collect(),
+        serde_json::to_vec(&objects).unwrap(),
+        utf16(&indented.replace('\n', "\r\n")),
+        indented.into(),
+    ] {
+        let (found, report) = import("", &file, &ImportOptions::new());
+        assert_eq!(
+            found,
+            [
+                r#"1 '007' '{"bed":"é","row":2}' '["a"]' true NULL"#,
+                "2 '12' NULL NULL false 0.5"
+            ]
+        );
+        assert_eq!(
+            report.created.unwrap(),
+            "CREATE TABLE t (id INTEGER, plot TEXT, at JSON, tags JSON, ok BOOLEAN, late REAL)"
+        );
+    }
+}
+
+#[test]
+fn flattening_names_columns_by_path() {
+    let flatten = ImportOptions::new().flatten(true);
+    assert!(import("", LINES, &flatten).1.created.unwrap().contains(
+        r#"plot TEXT, "at.bed" TEXT, "at.row" INTEGER, tags JSON, ok BOOLEAN, late REAL)"#
+    ));
+    assert_eq!(
+        import(
+            "CREATE TABLE t (at_row INTEGER)",
+            LINES,
+            &flatten.ignore_extra(true)
+        )
+        .0,
+        ["2", "NULL"]
+    );
+}
+
+#[test]
+fn no_value_changes_on_its_way_in() {
+    assert_eq!(
+        rows(r#"{"n":123456789012345678901234567890} {"n":1}"#),
+        ["'123456789012345678901234567890'", "'1'"]
+    );
+    assert_eq!(
+        rows(r#"[{"x":1},{"x":"1"},{"x":true},{"x":""}]"#),
+        ["1", "'1'", "true", "''"]
+    );
+    assert_eq!(rows(r#"[{"x":[1.10]},{"x":"a"}]"#), ["'[1.10]'", "'\"a\"'"]);
+    assert_eq!(
+        rows(r#"{"x":"'=1"," y":" \ud83c\udf31 "}"#),
+        ["'''=1' ' 🌱 '"]
+    );
+}
+
+#[test]
+fn a_missing_member_gets_the_default_and_null_overrides_it() {
+    let (found, _) = import(
+        "CREATE TABLE t (n INTEGER DEFAULT 7)",
+        r#"[{},{"n":null},{"n":"8"}]"#,
+        &ImportOptions::new(),
+    );
+    assert_eq!(found, ["7", "NULL", "8"]);
+}
+
+#[test]
+fn rows_within_a_wrapper_are_pointed_out_and_can_be_taken() {
+    let file = r#"{"page": {"of": 1}, "data": [{"id": 1}, {"id": 2}], "next": null}"#;
+    assert!(import("", file, &ImportOptions::new()).1.warnings[0].contains("--rows-in data"));
+    assert_eq!(
+        import("", file, &ImportOptions::new().rows_in("data")).0,
+        ["1", "2"]
+    );
+}
+
+#[test]
+fn values_that_straddle_two_reads_are_whole() {
+    let file: String = (0..9_000)
+        .map(|id| format!("{{\"id\":{id}.5,\"on\":true}}\n"))
+        .collect();
+    let long = format!("{file}{{\"id\":1,\"text\":\"{}\"}}", "é".repeat(200_000));
+    assert_eq!(import("", long, &ImportOptions::new()).1.rows, 9_001);
+}
+
+#[test]
+fn a_bad_row_is_named_and_nothing_is_imported() {
+    refused(
+        "CREATE TABLE t (n INTEGER)",
+        r#"[{"n":1},{"n":1.5}]"#,
+        &["line 1, row 2", "t.n", "1.5"],
+    );
+    refused("", "{\"n\":1}\n{\"n\":\nNaN}\n", &["line 3", "NaN"]);
+    refused("", "[{\"n\":1},\n{\"n\":", &["line 2", "ends"]);
+    refused("", "[{\"n\":1},\n7]", &["line 2", "object"]);
+    refused("", "{\"n\":1,\"n\":2}", &["line 1", "two values"]);
+    refused(
+        "",
+        format!("{{\"n\":{}1{}}}", "[".repeat(100_000), "]".repeat(100_000)),
+        &["line 1", "limit"],
+    );
+}
