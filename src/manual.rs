@@ -17,3 +17,15 @@ mod relations {}
 
 #[doc = include_str!("../docs/schemas.md")]
 mod schemas {}
+
+#[doc = include_str!("../docs/functions.md")]
+mod functions {}
+
+#[doc = include_str!("../docs/json-logic.md")]
+mod json_logic {}
+
+#[doc = include_str!("../docs/collections.md")]
+mod collections {}
+
+#[doc = include_str!("../docs/live-queries.md")]
+mod live_queries {}

@@ -16,6 +16,8 @@ mod logic;
 mod node;
 mod operator;
 mod row;
+#[cfg(test)]
+mod tests;
 mod walk;
 
 pub use aggregate::{Accumulator, Aggregate, AggregateFunction, GroupedAccumulator, Groups};

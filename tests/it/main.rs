@@ -1,9 +1,11 @@
 //! The integration tests, linked as one binary with a module for each topic.
 mod api;
 mod arrival;
+mod collections;
 mod convergence;
 mod files;
 mod history;
+mod live;
 mod manual;
 mod merge_reports;
 mod merging;
@@ -18,4 +20,5 @@ mod sharing;
 #[cfg(feature = "shell")]
 mod shell;
 mod simulation;
+mod user_functions;
 mod views;

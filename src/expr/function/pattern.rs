@@ -40,10 +40,13 @@ impl TextTest {
         pattern: &Value,
         escape: Option<&Value>,
     ) -> Result<Option<Arc<Self>>> {
-        if pattern.is_null() || escape.is_some_and(Value::is_null) {
+        if escape.is_some_and(Value::is_null) {
             return Ok(None);
         }
         let escape = escape.map(single_character).transpose()?;
+        if pattern.is_null() {
+            return Ok(None);
+        }
         let source = pattern.to_text();
         if source.len() > PATTERN_BYTES {
             bail!(

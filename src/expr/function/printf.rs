@@ -104,12 +104,7 @@ impl Spec {
             's' | 'z' => self.pad(self.cut(&next().to_text()).into(), self.precise),
             'q' | 'Q' | 'w' => self.pad(self.quoted(conversion, next()), self.precise),
             'c' => {
-                let character = next()
-                    .to_text()
-                    .chars()
-                    .next()
-                    .map(String::from)
-                    .unwrap_or_default();
+                let character = String::from(next().to_text().chars().next().unwrap_or('\0'));
                 self.pad(character.repeat(self.precision.unwrap_or(1).max(1)), true)
             }
             '%' => self.pad("%".into(), false),

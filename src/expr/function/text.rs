@@ -289,7 +289,7 @@ fn quote(args: &[Value]) -> Result<Value> {
 }
 
 fn soundex(args: &[Value]) -> Result<Value> {
-    let sound = |byte: u8| match byte.to_ascii_uppercase() {
+    let sound = |byte: u8| match (byte & 0x7f).to_ascii_uppercase() {
         letter @ b'A'..=b'Z' => b"01230120022455012623010202"[usize::from(letter - b'A')],
         _ => b'0',
     };

@@ -37,6 +37,14 @@ pub fn is_zone_change(modifier: &str) -> bool {
     modifier.eq_ignore_ascii_case("localtime") || modifier.eq_ignore_ascii_case("utc")
 }
 
+/// `auto` may come first, where it says nothing about a text.
+fn without_auto(modifiers: &[Value]) -> &[Value] {
+    match modifiers {
+        [first, rest @ ..] if first.to_text().eq_ignore_ascii_case("auto") => rest,
+        _ => modifiers,
+    }
+}
+
 impl Moment {
     /// The time that `args` give: a time value and its modifiers, or nothing for now.
     pub fn evaluate(args: &[Value], context: &dyn Context) -> Result<Option<Self>> {
@@ -44,7 +52,10 @@ impl Moment {
             [] => (Some(Self::now(context)?), args),
             [time, modifiers @ ..] => match math::real(time) {
                 Some(number) => Self::from_number(number, modifiers),
-                None => (Self::from_text(&time.to_text(), context)?, modifiers),
+                None => (
+                    Self::from_text(&time.to_text(), context)?,
+                    without_auto(modifiers),
+                ),
             },
         };
         for modifier in modifiers {
@@ -172,7 +183,6 @@ impl Moment {
             return self.on_weekday(day);
         }
         match modifier {
-            "auto" => Some(self),
             "ceiling" => Some(self.plus(0).settled()),
             "floor" => Some(self.plus(-self.overflow * DAY).settled()),
             "subsec" | "subsecond" => Some(Self {
