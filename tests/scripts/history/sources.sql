@@ -41,10 +41,11 @@ SELECT d.creator FROM history('hive') AS h JOIN _deltas AS d ON d.id = h.delta W
 SELECT count(*) FROM _deltas WHERE time > 'teatime';
 --> error: teatime
 
-SELECT * FROM diff('hive', '2025-04-01', '2025-05-15');
+-- A transaction is seen only when all of it is, so on the first of April there was no hive.
+SELECT * FROM diff('hive', '2025-04-02', '2025-06-15');
 --> 1 | update | queen | red | green
---> 2 | insert | queen | NULL | blue
---> 2 | insert | frames | NULL | 6
+--> 3 | insert | frames | NULL | 1
+SELECT * FROM diff('hive', '2025-03-01', '2025-04-01');
 SELECT * FROM diff('hive', '2025-05-15', '2025-04-01') WHERE key = 2 AND property = 'frames';
 --> 2 | delete | frames | 6 | NULL
 SELECT * FROM diff('hive', '2025-05-15', '2025-05-15');

@@ -31,7 +31,7 @@ SELECT id, count FROM stock;
 --> 1 | 401
 --> 4 | 2
 
-UNDO WHERE id IN (SELECT delta FROM history('stock') WHERE key = 1 AND value > 100);
+UNDO WHERE id IN (SELECT delta FROM history('stock') WHERE property = 'count' AND value = 396);
 SELECT count FROM stock WHERE id = 1;
 --> 5
 REDO;
