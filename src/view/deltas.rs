@@ -22,16 +22,27 @@ pub struct DeltaCursor {
 enum Order {
     Arrival(Box<dyn Iterator<Item = Seq> + Send + Sync>),
     /// `ready` is in canonical order, and `rest` is all earlier and lies within `ticks`.
-    LatestFirst { ready: Vec<Seq>, rest: SeqSet, ticks: Ticks },
+    LatestFirst {
+        ready: Vec<Seq>,
+        rest: SeqSet,
+        ticks: Ticks,
+    },
 }
 
 impl DeltaCursor {
     fn new(order: Order, query: &DeltaQuery) -> Self {
-        Self { order, skip: query.offset, left: query.limit, recent: Recent::default() }
+        Self {
+            order,
+            skip: query.offset,
+            left: query.limit,
+            recent: Recent::default(),
+        }
     }
 
     pub fn next(&mut self, reader: &Reader) -> Result<Option<Logged>> {
-        while self.left > 0 && let Some(seq) = self.next_seq(reader)? {
+        while self.left > 0
+            && let Some(seq) = self.next_seq(reader)?
+        {
             if self.skip > 0 {
                 self.skip -= 1;
             } else if let Some(logged) = reader.logged(seq, &mut self.recent)? {
@@ -49,13 +60,26 @@ impl DeltaCursor {
         };
         while ready.is_empty() && !rest.is_empty() {
             let mut taken = rest.clone();
-            if rest.len() > FEW && let Some(tick) = reader.store.busy_tick(*ticks, Direction::Backward)?.filter(|tick| *tick > 0) {
-                taken = reader.store.during(Ticks { first: tick, last: tick })?;
+            if rest.len() > FEW
+                && let Some(tick) = reader
+                    .store
+                    .busy_tick(*ticks, Direction::Backward)?
+                    .filter(|tick| *tick > 0)
+            {
+                taken = reader.store.during(Ticks {
+                    first: tick,
+                    last: tick,
+                })?;
                 taken &= rest;
                 ticks.last = tick - 1;
             }
             *rest -= &taken;
-            let place = |seq| reader.store.delta(seq, &mut self.recent).map(|delta| (delta.time, delta.id.clone(), seq));
+            let place = |seq| {
+                reader
+                    .store
+                    .delta(seq, &mut self.recent)
+                    .map(|delta| (delta.time, delta.id.clone(), seq))
+            };
             let mut places: Vec<_> = taken.iter().map(place).collect::<Result<_>>()?;
             places.sort_unstable();
             *ready = places.into_iter().map(|(_, _, seq)| seq).collect();
@@ -73,17 +97,36 @@ impl Reader<'_> {
 
     /// Matching deltas in order of arrival.
     pub fn deltas(&self, query: &DeltaQuery) -> Result<DeltaCursor> {
-        Ok(DeltaCursor::new(Order::Arrival(Box::new(self.matching(query)?.into_ascending())), query))
+        Ok(DeltaCursor::new(
+            Order::Arrival(Box::new(self.matching(query)?.into_ascending())),
+            query,
+        ))
+    }
+
+    /// Matching deltas from the last to arrive backwards.
+    pub fn last_arrivals(&self, query: &DeltaQuery) -> Result<DeltaCursor> {
+        let seqs = self.matching(query)?.into_ascending().rev();
+        Ok(DeltaCursor::new(Order::Arrival(Box::new(seqs)), query))
     }
 
     /// Matching deltas from the latest backwards in canonical order.
     pub fn latest_deltas(&self, query: &DeltaQuery) -> Result<DeltaCursor> {
-        Ok(DeltaCursor::new(Order::LatestFirst { ready: Vec::new(), rest: self.matching(query)?, ticks: Ticks::ALL }, query))
+        Ok(DeltaCursor::new(
+            Order::LatestFirst {
+                ready: Vec::new(),
+                rest: self.matching(query)?,
+                ticks: Ticks::ALL,
+            },
+            query,
+        ))
     }
 
     /// The deltas that arrived at `from` or later.
     pub fn deltas_from(&self, from: Seq) -> DeltaCursor {
-        DeltaCursor::new(Order::Arrival(Box::new((from.0..self.store.end().0).map(Seq))), &DeltaQuery::new())
+        DeltaCursor::new(
+            Order::Arrival(Box::new((from.0..self.store.end().0).map(Seq))),
+            &DeltaQuery::new(),
+        )
     }
 
     /// How many deltas match, the query's limit and offset aside.
@@ -92,17 +135,26 @@ impl Reader<'_> {
     }
 
     pub fn delta(&self, id: &DeltaId) -> Result<Option<Logged>> {
-        self.store.find(id)?.map_or(Ok(None), |seq| self.logged(seq, &mut Recent::default()))
+        self.store
+            .find(id)?
+            .map_or(Ok(None), |seq| self.logged(seq, &mut Recent::default()))
     }
 
     /// Every delta that makes a claim on an entity, in canonical order.
     pub fn entity_deltas(&self, entity: &str) -> Result<Vec<Logged>> {
-        self.in_canonical_order(self.store.search(&DeltaQuery::new().entity(entity))?.iter(), &mut Recent::default())
+        self.in_canonical_order(
+            self.store.search(&DeltaQuery::new().entity(entity))?.iter(),
+            &mut Recent::default(),
+        )
     }
 
     /// The sorted ids of the entities that have claims in any state, in `home` or in any that is the users'.
     pub fn entities(&self, home: Option<&str>) -> Result<Vec<Text>> {
-        let is_wanted = |other: &Text| home.map_or(!other.starts_with('_') || *other == RELATIONS, |home| *other == home);
+        let is_wanted = |other: &Text| {
+            home.map_or(!other.starts_with('_') || *other == RELATIONS, |home| {
+                *other == home
+            })
+        };
         let mut ids = BTreeSet::new();
         for home in self.store.homes()?.into_iter().filter(is_wanted) {
             self.store.each_row_in(&home, |name| {
@@ -120,7 +172,10 @@ impl Reader<'_> {
 
     /// The members and declarations of a transaction, in canonical order.
     pub fn transaction_deltas(&self, id: &TransactionId) -> Result<Vec<Logged>> {
-        self.in_canonical_order(self.store.in_transaction(id)?.iter(), &mut Recent::default())
+        self.in_canonical_order(
+            self.store.in_transaction(id)?.iter(),
+            &mut Recent::default(),
+        )
     }
 
     pub fn is_complete(&self, id: &TransactionId) -> Result<bool> {
@@ -149,6 +204,15 @@ impl Reader<'_> {
     /// The place and digest of each delta within `ticks`, in order of arrival.
     pub fn digests(&self, ticks: Ticks) -> Result<Vec<(Seq, u64)>> {
         let (mut recent, mut scratch) = (Recent::default(), Vec::new());
-        self.store.during(ticks)?.iter().map(|seq| Ok((seq, self.store.delta(seq, &mut recent)?.digest(&mut scratch)))).collect()
+        self.store
+            .during(ticks)?
+            .iter()
+            .map(|seq| {
+                Ok((
+                    seq,
+                    self.store.delta(seq, &mut recent)?.digest(&mut scratch),
+                ))
+            })
+            .collect()
     }
 }

@@ -24,20 +24,35 @@ impl Reader<'_> {
         let name_in = |home: &str| table.row_name_in(home, key).ok();
         let ids: Vec<Text> = match stray_id(key) {
             Some(id) => vec![id.clone()],
-            None if kept.is_plain => return Ok(name_in(table.home()).map_or_else(RowNames::new, |name| smallvec![(table.stable.clone(), name)])),
+            None if kept.is_plain => {
+                return Ok(name_in(table.home()).map_or_else(RowNames::new, |name| {
+                    smallvec![(table.stable.clone(), name)]
+                }));
+            }
             None => {
-                let spellings = table.collections.iter().take(if table.key_is_entity() { 0 } else { usize::MAX }).skip(1);
+                let spellings = table
+                    .collections
+                    .iter()
+                    .take(if table.key_is_entity() { 0 } else { usize::MAX })
+                    .skip(1);
                 let spellings = std::iter::once(table.home()).chain(spellings.map(Text::as_str));
-                spellings.filter_map(|home| Some(name_in(home)?.entity(home).into())).collect()
+                spellings
+                    .filter_map(|home| Some(name_in(home)?.entity(home).into()))
+                    .collect()
             }
         };
         let homes = kept.homes(self.store)?;
-        Ok(homes.iter().flat_map(|home| ids.iter().map(|id| (home.clone(), RowName::of(home, id)))).collect())
+        Ok(homes
+            .iter()
+            .flat_map(|home| ids.iter().map(|id| (home.clone(), RowName::of(home, id))))
+            .collect())
     }
 
     fn seqs_on(&self, names: &RowNames) -> Result<Vec<Seq>> {
         let mut seqs = Vec::new();
-        names.iter().try_for_each(|(home, name)| self.store.row_deltas(home, name, &mut seqs))?;
+        names
+            .iter()
+            .try_for_each(|(home, name)| self.store.row_deltas(home, name, &mut seqs))?;
         seqs.sort_unstable();
         seqs.dedup();
         Ok(seqs)
@@ -46,36 +61,98 @@ impl Reader<'_> {
     /// Every delta on a row, in canonical order.
     pub fn row_deltas(&self, table: &Table, key: &[Value]) -> Result<Vec<Logged>> {
         let kept = self.layout.of(table)?;
-        let Some(key) = kept.decode_key(&Key::of(key))? else { return Ok(Vec::new()) };
-        self.in_canonical_order(self.seqs_on(&self.row_names(kept, &key)?)?, &mut Recent::default())
+        let Some(key) = kept.decode_key(&Key::of(key))? else {
+            return Ok(Vec::new());
+        };
+        self.in_canonical_order(
+            self.seqs_on(&self.row_names(kept, &key)?)?,
+            &mut Recent::default(),
+        )
     }
 
     /// Lends `read` the story of the row with this key, whose values are coerced.
-    pub fn with_story<T>(&self, kept: &KeptTable, key: &[Value], read: impl FnOnce(&Story) -> Result<T>) -> Result<T> {
+    pub fn with_story<T>(
+        &self,
+        kept: &KeptTable,
+        key: &[Value],
+        read: impl FnOnce(&Story) -> Result<T>,
+    ) -> Result<T> {
         let names = self.row_names(kept, key)?;
-        let deltas = self.in_canonical_order(self.seqs_on(&names)?, &mut Recent::default())?;
+        let (seqs, mut recent) = (self.seqs_on(&names)?, Recent::default());
+        let deltas = self.in_canonical_order(seqs.iter().copied(), &mut recent)?;
+        let deltas = self.with_hidden(deltas, &seqs, &mut recent)?;
         read(&Story::new(&kept.table, key, &names, &deltas))
     }
 
     /// The kept columns of a row under the perspective.
-    pub(super) fn row_at(&self, kept: &KeptTable, key: &Key, recent: &mut Recent) -> Result<Option<Vec<Value>>> {
-        let Some(lens) = self.lens.filter(|lens| !lens.differing.is_empty()) else { return kept.shown(self.store, key) };
-        let Some(values) = kept.decode_key(key)? else { return Ok(None) };
+    pub(super) fn row_at(
+        &self,
+        kept: &KeptTable,
+        key: &Key,
+        recent: &mut Recent,
+    ) -> Result<Option<Vec<Value>>> {
+        let Some(lens) = self.lens.filter(|lens| !lens.differing.is_empty()) else {
+            return kept.shown(self.store, key);
+        };
+        let Some(values) = kept.decode_key(key)? else {
+            return Ok(None);
+        };
         let names = self.row_names(kept, &values)?;
         let seqs = self.seqs_on(&names)?;
         if !seqs.iter().any(|seq| lens.differing.contains(*seq)) {
             return kept.shown(self.store, key);
         }
-        let deltas = self.in_canonical_order(seqs, recent)?;
-        Ok(quick_values(kept, &values, &deltas).or_else(|| Story::new(&kept.table, &values, &names, &deltas).outcome().values))
+        let deltas = self.in_canonical_order(seqs.iter().copied(), recent)?;
+        if let Some(row) = quick_values(kept, &values, &deltas) {
+            return Ok(Some(row));
+        }
+        let deltas = self.with_hidden(deltas, &seqs, recent)?;
+        Ok(Story::new(&kept.table, &values, &names, &deltas)
+            .outcome()
+            .values)
+    }
+
+    /// Adds those of a row's deltas that are outside the perspective. They do not count, but who
+    /// saw whom is still traced through them, as it is through negated ones.
+    fn with_hidden(
+        &self,
+        mut deltas: Vec<Logged>,
+        seqs: &[Seq],
+        recent: &mut Recent,
+    ) -> Result<Vec<Logged>> {
+        let Some(lens) = self
+            .lens
+            .filter(|_| deltas.len() > 1 && deltas.len() < seqs.len())
+        else {
+            return Ok(deltas);
+        };
+        for &seq in seqs.iter().filter(|seq| lens.hides(**seq)) {
+            let hidden = self.unfiltered().logged(seq, recent)?;
+            deltas.extend(hidden.map(|logged| Logged {
+                counts: false,
+                ..logged
+            }));
+        }
+        deltas.sort_by(|a, b| a.delta.canonical_cmp(&b.delta));
+        Ok(deltas)
     }
 
     /// The sorted keys of the rows that some of `deltas` are about.
-    pub fn keys_touched(&self, kept: &KeptTable, deltas: impl Iterator<Item = Seq>) -> Result<Vec<Key>> {
+    pub fn keys_touched(
+        &self,
+        kept: &KeptTable,
+        deltas: impl Iterator<Item = Seq>,
+    ) -> Result<Vec<Key>> {
         let (mut keys, mut recent) = (Vec::new(), Recent::default());
         for seq in deltas {
             self.store.each_row_of(seq, &mut recent, |home, name| {
-                keys.extend(kept.table.reads(home).then(|| kept.key_of(home, &name)).flatten().map(|key| Key::of(&key)));
+                keys.extend(
+                    kept.table
+                        .reads(home)
+                        .then(|| kept.key_of(home, &name))
+                        .flatten()
+                        .map(|key| Key::of(&key)),
+                );
             })?;
         }
         keys.sort_unstable();
@@ -91,18 +168,37 @@ impl Reader<'_> {
 
     /// The sorted keys of the rows that may not be as they are kept, if there are any.
     pub(super) fn affected(&self, kept: &KeptTable) -> Result<Option<Arc<[Key]>>> {
-        let Some(lens) = self.lens.filter(|lens| !lens.differing.is_empty()) else { return Ok(None) };
-        Ok(Some(lens.overlay(kept.rows, || self.keys_among(kept, &lens.differing))?).filter(|keys| !keys.is_empty()))
+        let Some(lens) = self.lens.filter(|lens| !lens.differing.is_empty()) else {
+            return Ok(None);
+        };
+        Ok(
+            Some(lens.overlay(kept.rows, || self.keys_among(kept, &lens.differing))?)
+                .filter(|keys| !keys.is_empty()),
+        )
     }
 
     /// The sorted entries that the `affected` rows have in an index, under the perspective.
-    pub(super) fn affected_entries(&self, kept: &KeptTable, index: usize, affected: &[Key]) -> Result<Arc<[Key]>> {
-        let Some(lens) = self.lens else { return Ok(Arc::default()) };
+    pub(super) fn affected_entries(
+        &self,
+        kept: &KeptTable,
+        index: usize,
+        affected: &[Key],
+    ) -> Result<Arc<[Key]>> {
+        let Some(lens) = self.lens else {
+            return Ok(Arc::default());
+        };
         lens.overlay(kept.indexes[index], || {
             let (mut entries, mut recent) = (Vec::new(), Recent::default());
             for key in affected {
-                let Some(row) = self.row_at(kept, key, &mut recent)? else { continue };
-                entries.extend(kept.table.indexes[index].entries(&row).iter().map(|entry| index_key(entry, key)));
+                let Some(row) = self.row_at(kept, key, &mut recent)? else {
+                    continue;
+                };
+                entries.extend(
+                    kept.table.indexes[index]
+                        .entries(&row)
+                        .iter()
+                        .map(|entry| index_key(entry, key)),
+                );
             }
             entries.sort_unstable();
             Ok(entries)
@@ -119,10 +215,19 @@ impl Reader<'_> {
 /// A row's values by the fast path, if it has one start and then only updates. Who saw whom is then of no matter.
 fn quick_values(kept: &KeptTable, key: &[Value], deltas: &[Logged]) -> Option<Vec<Value>> {
     let (mut row, mut time) = (None, kept.floor);
-    for delta in deltas.iter().filter(|logged| logged.counts && kept.is_plain && stray_id(key).is_none()).map(|logged| &logged.delta) {
-        let Body::Row(write) = &delta.body else { return None };
+    for delta in deltas
+        .iter()
+        .filter(|logged| logged.counts && kept.is_plain && stray_id(key).is_none())
+        .map(|logged| &logged.delta)
+    {
+        let Body::Row(write) = &delta.body else {
+            return None;
+        };
         let kind = Kind::of_row(delta, write);
-        if kind == Kind::Delete || (row.is_none() && !kind.is_start()) || delta.time <= std::mem::replace(&mut time, delta.time) {
+        if kind == Kind::Delete
+            || (row.is_none() && !kind.is_start())
+            || delta.time <= std::mem::replace(&mut time, delta.time)
+        {
             return None;
         }
         row = Some(values_after(&kept.table, key, row.as_ref(), delta, write)?);

@@ -13,7 +13,10 @@ use crate::store::{Recent, Seq, SeqSet, Standing, Store};
 /// Whether a delta waits for the rest of a transaction.
 #[inline]
 pub fn is_pending(store: &Store, delta: &Delta) -> Result<bool> {
-    delta.memberships().iter().try_fold(false, |pending, id| Ok(pending || store.is_held_back(id)?))
+    delta
+        .memberships()
+        .iter()
+        .try_fold(false, |pending, id| Ok(pending || store.is_held_back(id)?))
 }
 
 /// The deltas in the file that any of `negators` points at.
@@ -38,6 +41,8 @@ struct Node {
 struct Solver<'a> {
     store: &'a Store,
     hidden: &'a SeqSet,
+    /// The erasure markers in question, which no negation touches.
+    markers: SeqSet,
     nodes: HashMap<Seq, Node>,
     /// The standing of negations that are not in question; one with no effect counts as negated.
     settled: HashMap<Seq, Standing>,
@@ -47,7 +52,14 @@ struct Solver<'a> {
 /// Works out the standing of `seeds` and of all that they negate in turn, as if the file lacked
 /// `hidden`. Gives those that differ from what the file says.
 pub fn reconsider(store: &Store, seeds: SeqSet, hidden: &SeqSet) -> Result<Vec<(Seq, Standing)>> {
-    let mut solver = Solver { store, hidden, nodes: HashMap::default(), settled: HashMap::default(), recent: Recent::default() };
+    let mut solver = Solver {
+        store,
+        hidden,
+        markers: SeqSet::default(),
+        nodes: HashMap::default(),
+        settled: HashMap::default(),
+        recent: Recent::default(),
+    };
     let affected = solver.explore(seeds)?;
     solver.solve_nodes()?;
     let mut changes = Vec::new();
@@ -69,34 +81,65 @@ impl Solver<'_> {
         let mut unvisited: Vec<_> = affected.iter().collect();
         while let Some(seq) = unvisited.pop() {
             let delta = self.store.delta(seq, &mut self.recent)?;
-            if delta.negates().next().is_none() || self.hidden.contains(seq) || is_pending(self.store, &delta)? {
+            self.markers.extend(delta.erases().next().map(|_| seq));
+            if delta.negates().next().is_none()
+                || self.hidden.contains(seq)
+                || is_pending(self.store, &delta)?
+            {
                 continue;
             }
-            let mut targets: Vec<_> = delta.negates().filter_map(|id| self.store.find(&id).transpose()).collect::<Result<_>>()?;
+            let mut targets: Vec<_> = delta
+                .negates()
+                .filter_map(|id| self.store.find(&id).transpose())
+                .collect::<Result<_>>()?;
             targets.sort_unstable();
             targets.dedup();
             unvisited.extend(targets.iter().filter(|target| affected.insert(**target)));
-            self.nodes.insert(seq, Node { targets, threats: 0, standing: Standing::Undecided });
+            self.nodes.insert(
+                seq,
+                Node {
+                    targets,
+                    threats: 0,
+                    standing: Standing::Undecided,
+                },
+            );
         }
         Ok(affected)
     }
 
     fn solve_nodes(&mut self) -> Result<()> {
         let seqs: Vec<_> = self.nodes.keys().copied().collect();
-        let verdicts: Vec<_> = seqs.iter().map(|seq| self.judge(*seq)).collect::<Result<_>>()?;
+        let verdicts: Vec<_> = seqs
+            .iter()
+            .map(|seq| self.judge(*seq))
+            .collect::<Result<_>>()?;
         let mut decided = Vec::new();
         for (seq, (standing, threats)) in seqs.into_iter().zip(verdicts) {
-            self.nodes.entry(seq).and_modify(|node| (node.standing, node.threats) = (standing, threats));
+            self.nodes
+                .entry(seq)
+                .and_modify(|node| (node.standing, node.threats) = (standing, threats));
             decided.extend((standing != Standing::Undecided).then_some(seq));
         }
         while let Some(seq) = decided.pop() {
-            let Some(node) = self.nodes.get_mut(&seq) else { continue };
+            let Some(node) = self.nodes.get_mut(&seq) else {
+                continue;
+            };
             let standing = node.standing;
             for target in std::mem::take(&mut node.targets) {
-                let Some(node) = self.nodes.get_mut(&target).filter(|node| node.standing == Standing::Undecided) else { continue };
+                let Some(node) = self
+                    .nodes
+                    .get_mut(&target)
+                    .filter(|node| node.standing == Standing::Undecided)
+                else {
+                    continue;
+                };
                 node.threats -= 1;
                 if standing == Standing::Upheld || node.threats == 0 {
-                    node.standing = if standing == Standing::Upheld { Standing::Negated } else { Standing::Upheld };
+                    node.standing = if standing == Standing::Upheld {
+                        Standing::Negated
+                    } else {
+                        Standing::Upheld
+                    };
                     decided.push(target);
                 }
             }
@@ -106,6 +149,9 @@ impl Solver<'_> {
 
     /// A delta's standing by what is known of its negations, and how many of those are undecided.
     fn judge(&mut self, seq: Seq) -> Result<(Standing, usize)> {
+        if self.markers.contains(seq) {
+            return Ok((Standing::Upheld, 0));
+        }
         let mut undecided = 0;
         for negator in self.store.negators(&self.store.id_at(seq)?)? {
             match self.standing_of_negator(negator)? {
@@ -114,15 +160,32 @@ impl Solver<'_> {
                 Standing::Negated => {}
             }
         }
-        Ok((if undecided == 0 { Standing::Upheld } else { Standing::Undecided }, undecided))
+        Ok((
+            if undecided == 0 {
+                Standing::Upheld
+            } else {
+                Standing::Undecided
+            },
+            undecided,
+        ))
     }
 
     fn standing_of_negator(&mut self, seq: Seq) -> Result<Standing> {
-        if let Some(known) = self.nodes.get(&seq).map(|node| &node.standing).or_else(|| self.settled.get(&seq)) {
+        if let Some(known) = self
+            .nodes
+            .get(&seq)
+            .map(|node| &node.standing)
+            .or_else(|| self.settled.get(&seq))
+        {
             return Ok(*known);
         }
-        let has_no_effect = self.hidden.contains(seq) || is_pending(self.store, &*self.store.delta(seq, &mut self.recent)?)?;
-        let standing = if has_no_effect { Standing::Negated } else { self.store.standing(seq)? };
+        let has_no_effect = self.hidden.contains(seq)
+            || is_pending(self.store, &*self.store.delta(seq, &mut self.recent)?)?;
+        let standing = if has_no_effect {
+            Standing::Negated
+        } else {
+            self.store.standing(seq)?
+        };
         self.settled.insert(seq, standing);
         Ok(standing)
     }

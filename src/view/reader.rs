@@ -58,7 +58,11 @@ pub struct Reader<'a> {
 impl<'a> Reader<'a> {
     #[inline]
     pub fn new(store: &'a Store, layout: &'a Layout) -> Self {
-        Self { store, layout, lens: None }
+        Self {
+            store,
+            layout,
+            lens: None,
+        }
     }
 
     #[inline]
@@ -77,12 +81,23 @@ impl<'a> Reader<'a> {
 
     /// This reader's perspective, narrowed to a time.
     pub fn lens_as_of(&self, time: Timestamp) -> Result<Lens> {
-        self.lens.map_or_else(|| self.lens(&Perspective::as_of(time)), |lens| lens.until(self.store, time))
+        self.lens.map_or_else(
+            || self.lens(&Perspective::as_of(time)),
+            |lens| lens.until(self.store, time),
+        )
     }
 
     #[inline]
     pub fn through(self, lens: &'a Lens) -> Reader<'a> {
-        Self { lens: Some(lens), ..self }
+        Self {
+            lens: Some(lens),
+            ..self
+        }
+    }
+
+    /// The same state under the default perspective.
+    pub fn unfiltered(self) -> Reader<'a> {
+        Self { lens: None, ..self }
     }
 
     #[inline]
@@ -97,7 +112,11 @@ impl<'a> Reader<'a> {
             Some(standing) => *standing,
             None => self.store.standing(seq)?,
         };
-        Ok(if standing == Standing::Negated { DeltaState::Negated } else { DeltaState::Live })
+        Ok(if standing == Standing::Negated {
+            DeltaState::Negated
+        } else {
+            DeltaState::Live
+        })
     }
 
     /// The delta at `seq`, unless it is outside the perspective.
@@ -108,13 +127,27 @@ impl<'a> Reader<'a> {
         }
         let delta = self.store.delta(seq, recent)?.into_owned();
         let state = self.state_of(seq, &delta)?;
-        let counts = state == DeltaState::Live || (state == DeltaState::Negated && self.lens.is_some_and(|lens| lens.includes_negated));
-        Ok(Some(Logged { seq, delta, state, counts }))
+        let counts = state == DeltaState::Live
+            || (state == DeltaState::Negated
+                && self.lens.is_some_and(|lens| lens.includes_negated));
+        Ok(Some(Logged {
+            seq,
+            delta,
+            state,
+            counts,
+        }))
     }
 
     /// The deltas at `seqs` that are within the perspective, in canonical order.
-    pub(super) fn in_canonical_order(&self, seqs: impl IntoIterator<Item = Seq>, recent: &mut Recent) -> Result<Vec<Logged>> {
-        let mut deltas: Vec<_> = seqs.into_iter().filter_map(|seq| self.logged(seq, recent).transpose()).collect::<Result<_>>()?;
+    pub(super) fn in_canonical_order(
+        &self,
+        seqs: impl IntoIterator<Item = Seq>,
+        recent: &mut Recent,
+    ) -> Result<Vec<Logged>> {
+        let mut deltas: Vec<_> = seqs
+            .into_iter()
+            .filter_map(|seq| self.logged(seq, recent).transpose())
+            .collect::<Result<_>>()?;
         deltas.sort_by(|a, b| a.delta.canonical_cmp(&b.delta));
         Ok(deltas)
     }

@@ -143,20 +143,31 @@ fn verb_of(delta: &Delta) -> (Verb, Value) {
     mark.unwrap_or((Verb::Write, Value::Null))
 }
 
-/// When `delta` was really written. Its time may be later, if it follows a peer whose clock is fast.
+/// When `delta` was really written, which our ids record. Its time is later if it follows a peer
+/// whose clock is fast, and may be anything in a `CLAIM`.
 fn written_at(delta: &Delta) -> Timestamp {
     let clock = delta.id().uuid().and_then(|uuid| uuid.clock());
-    clock.map_or(delta.time(), |clock| clock.min(delta.time()))
+    clock.unwrap_or(delta.time())
 }
 
-/// One creator's steps, from the last backwards.
-struct Steps {
-    /// By time, so a delta that it has yet to give was written at or before `reached`.
+/// A walk backwards through one creator's deltas.
+struct Trail {
     cursor: DeltaCursor,
-    reached: Timestamp,
+    measure: fn(&Delta) -> Timestamp,
+    /// The measure of the last delta that it gave; `None` at the end.
+    reached: Option<Timestamp>,
+}
+
+/// One creator's steps, from the last written backwards.
+///
+/// No index has that order, so two are followed until neither can hold a later step. The order of
+/// time finds all but what was given a time in the past. The order of arrival finds those, where
+/// they were written.
+struct Steps {
+    trails: [Trail; 2],
     /// One delta for each transaction that has been met and not yet opened.
     waiting: BTreeMap<(Timestamp, DeltaId), Logged>,
-    met: HashSet<TransactionId>,
+    met: HashSet<Result<TransactionId, DeltaId>>,
     /// The steps of the transaction in hand, the last at the end.
     ready: Vec<Step>,
     committed_end: Seq,
@@ -164,10 +175,20 @@ struct Steps {
 
 impl Steps {
     fn new(writer: &Writer) -> Result<Self> {
-        let own = DeltaQuery::new().creator(writer.origin().creator.clone());
+        let (reader, own) = (
+            writer.reader(),
+            DeltaQuery::new().creator(writer.origin().creator.clone()),
+        );
+        let trail = |cursor, measure| Trail {
+            cursor,
+            measure,
+            reached: Some(Timestamp::MAX),
+        };
         Ok(Self {
-            cursor: writer.reader().latest_deltas(&own)?,
-            reached: Timestamp::MAX,
+            trails: [
+                trail(reader.latest_deltas(&own)?, Delta::time),
+                trail(reader.last_arrivals(&own)?, written_at),
+            ],
             waiting: BTreeMap::new(),
             met: HashSet::default(),
             ready: Vec::new(),
@@ -187,24 +208,23 @@ impl Steps {
 
     /// A delta of the transaction that was written last of those that remain.
     fn next_transaction(&mut self, reader: &Reader) -> Result<Option<Logged>> {
-        while self
-            .waiting
-            .last_key_value()
-            .is_none_or(|((written, _), _)| *written < self.reached)
-        {
-            let Some(logged) = self.cursor.next(reader)? else {
-                break;
-            };
-            self.reached = logged.delta.time();
-            if logged
-                .delta
-                .transaction()
-                .is_none_or(|id| self.met.insert(id))
+        for trail in &mut self.trails {
+            while trail.reached
+                > self
+                    .waiting
+                    .last_key_value()
+                    .map(|((written, _), _)| *written)
             {
-                self.waiting.insert(
-                    (written_at(&logged.delta), logged.delta.id().clone()),
-                    logged,
-                );
+                let found = trail.cursor.next(reader)?;
+                trail.reached = found.as_ref().map(|logged| (trail.measure)(&logged.delta));
+                let Some(logged) = found else { break };
+                let id = logged.delta.id().clone();
+                if self
+                    .met
+                    .insert(logged.delta.transaction().ok_or_else(|| id.clone()))
+                {
+                    self.waiting.insert((written_at(&logged.delta), id), logged);
+                }
             }
         }
         Ok(self.waiting.pop_last().map(|(_, logged)| logged))

@@ -191,7 +191,7 @@ impl Keys {
         }
     }
 
-    /// The keys of all rows that have deltas.
+    /// The keys of all rows that have deltas, under any perspective.
     fn within(table: &Arc<Table>, bounds: Bounds, reader: &Reader) -> Result<Self> {
         let mut absent = reader.absent_keys(table)?;
         absent.retain(|key| (bounds.lower.as_ref(), bounds.upper.as_ref()).contains(&key[0]));
@@ -210,7 +210,7 @@ impl Keys {
 
     fn next(&mut self, reader: &Reader) -> Result<Option<Vec<Value>>> {
         if let Some(scan) = self.scan.as_mut().filter(|_| self.scanned.is_empty()) {
-            match scan.next(reader)? {
+            match scan.next(&reader.unfiltered())? {
                 Some(batch) => {
                     self.scanned = (0..batch.len).rev().map(|at| batch.row(at)).collect()
                 }

@@ -18,8 +18,12 @@ const LENGTH_BITS: u32 = 16;
 
 /// Ascending places within a block, as one value: a range, or else a bitmap.
 pub(super) fn posting(places: &[u32]) -> Result<Value> {
-    if let (Some(first), Some(last)) = (places.first(), places.last()) && (last - first) as usize + 1 == places.len() {
-        return Ok(Value::Integer(i64::from(*first) << LENGTH_BITS | places.len() as i64));
+    if let (Some(first), Some(last)) = (places.first(), places.last())
+        && (last - first) as usize + 1 == places.len()
+    {
+        return Ok(Value::Integer(
+            i64::from(*first) << LENGTH_BITS | places.len() as i64,
+        ));
     }
     let (mut bitmap, mut bytes) = (places.iter().collect::<RoaringBitmap>(), Vec::new());
     bitmap.optimize();
@@ -61,7 +65,7 @@ impl SeqSet {
         self.0.iter().map(Seq)
     }
 
-    pub fn into_ascending(self) -> impl Iterator<Item = Seq> + Send + Sync {
+    pub fn into_ascending(self) -> impl DoubleEndedIterator<Item = Seq> + Send + Sync {
         self.0.into_iter().map(Seq)
     }
 
@@ -70,11 +74,15 @@ impl SeqSet {
         match posting {
             Value::Integer(range) => {
                 let start = first.0.saturating_add(*range as u64 >> LENGTH_BITS);
-                self.0.insert_range(start..start.saturating_add(*range as u64 & ((1 << LENGTH_BITS) - 1)));
+                self.0.insert_range(
+                    start..start.saturating_add(*range as u64 & ((1 << LENGTH_BITS) - 1)),
+                );
             }
             Value::Blob(bytes) => {
-                let places = RoaringBitmap::deserialize_from(&bytes[..]).map_err(|_| malformed())?;
-                self.0.extend(places.iter().map(|place| first.0 + u64::from(place)));
+                let places =
+                    RoaringBitmap::deserialize_from(&bytes[..]).map_err(|_| malformed())?;
+                self.0
+                    .extend(places.iter().map(|place| first.0 + u64::from(place)));
             }
             _ => return Err(malformed()),
         }

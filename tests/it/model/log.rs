@@ -77,12 +77,10 @@ impl Fact {
         (self.time, &self.id)
     }
 
-    fn is_of(&self, transaction: &String) -> bool {
-        self.member_of.contains(transaction)
-            || self
-                .declares
-                .as_ref()
-                .is_some_and(|(own, _)| own == transaction)
+    fn transactions(&self) -> impl Iterator<Item = &String> {
+        self.member_of
+            .iter()
+            .chain(self.declares.iter().map(|(id, _)| id))
     }
 }
 
@@ -231,7 +229,10 @@ impl Model {
     fn is_seen(&self, fact: &Fact, viewpoint: &Viewpoint) -> bool {
         let is_in_time = |until: i64| {
             let is_later = |other: &Fact| {
-                other.time > until && fact.member_of.iter().any(|own| other.is_of(own))
+                other.time > until
+                    && fact
+                        .transactions()
+                        .any(|own| other.transactions().any(|id| id == own))
             };
             fact.time <= until && !self.facts.iter().any(is_later)
         };

@@ -248,10 +248,7 @@ impl Model {
             );
         }
         let value = resolvers::resolve(resolver, column.text("type") != Some("any"), &claims);
-        value.map_or_else(
-            || column.default(),
-            |value| column.coerce(&value).unwrap_or(value),
-        )
+        value.unwrap_or_else(|| column.default())
     }
 
     fn supersedes(&self, later: &Write, earlier: &Write) -> bool {

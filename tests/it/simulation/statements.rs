@@ -63,7 +63,7 @@ pub fn literal(rng: &mut Rng, column: &str) -> String {
         "id" => format!("'w{}'", rng.u8(..3)),
         "kname" | "source" | "powner" => format!("'k{}'", rng.u8(..3)),
         "knumber" | "target" => rng.u8(..3).to_string(),
-        _ if rng.u8(..12) == 0 => "NULL".to_owned(),
+        _ if rng.u8(..16) == 0 => "NULL".to_owned(),
         _ if column.starts_with('a') => format!(
             "array({})",
             (0..rng.u8(..4))
@@ -116,6 +116,9 @@ impl Shape {
             .iter()
             .filter(|name| is_required(name) || rng.bool());
         let names: Vec<&str> = self.keys.iter().chain(others).map(String::as_str).collect();
+        if names.is_empty() {
+            return format!("INSERT INTO {} DEFAULT VALUES", self.table);
+        }
         let values: Vec<String> = names.iter().map(|name| literal(rng, name)).collect();
         format!(
             "{verb} INTO {} ({}) VALUES ({})",

@@ -43,3 +43,29 @@ SELECT price FROM lot FOR SYSTEM_TIME AS OF '2025-02-15';
 SET PERSPECTIVE INCLUDING NEGATED;
 SELECT price FROM lot;
 --> 5.0
+RESET PERSPECTIVE;
+
+-- A writer who saw a distrusted write also saw what that one had seen.
+CREATE TABLE sign (id TEXT PRIMARY KEY, text TEXT) WITH (concurrent_delete = 'update_wins');
+INSERT INTO sign VALUES ('kept', 'a'), ('gone', 'a');
+UPDATE sign SET text = 'b';
+--@ use vandal
+--@ merge ann
+UPDATE sign SET text = 'c';
+INSERT INTO sign VALUES ('fake', 'c');
+DELETE FROM sign WHERE id = 'kept';
+UNDO;
+--@ use ann
+--@ merge vandal
+UPDATE sign SET text = 'd';
+DELETE FROM sign WHERE id = 'gone';
+SET PERSPECTIVE WHERE creator <> 'vandal';
+SELECT * FROM sign;
+--> kept | d
+SELECT * FROM conflicts('sign');
+
+-- History has each claim once, whether or not its row is shown today.
+SELECT key, count(*) FROM history('sign') WHERE key > '' GROUP BY key;
+--> fake | 1
+--> gone | 5
+--> kept | 4

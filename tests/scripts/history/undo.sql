@@ -107,3 +107,16 @@ UNDO;
 SET PERSPECTIVE INCLUDING NEGATED;
 UNDO;
 --> error: perspective
+
+-- The last transaction is the one written last, whatever time it was given.
+RESET PERSPECTIVE;
+INSERT INTO jar (id, jam) VALUES (8, 'new');
+CLAIM INTO jar (id, jam, _time) VALUES (9, 'old', '2001-01-01');
+CLAIM INTO jar (id, jam, _time) VALUES (10, 'older', '1991-01-01'), (11, 'oldest', '1981-01-01');
+UNDO;
+SELECT id FROM jar WHERE id > 7;
+--> 8
+--> 9
+UNDO;
+SELECT id FROM jar WHERE id > 7;
+--> 8
