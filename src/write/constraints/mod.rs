@@ -9,6 +9,8 @@
 //! merge does not block a write that leaves it no worse.
 
 mod cap;
+mod change;
+mod checks;
 mod editor;
 mod flaws;
 mod keys;

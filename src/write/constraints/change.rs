@@ -1,0 +1,166 @@
+//! Changing a row that is there.
+
+use super::{Editor, Rules};
+use crate::error::Result;
+use crate::schema::{KeyValues, OnConflict, Source, Table};
+use crate::value::Value;
+
+impl Editor<'_> {
+    /// An update, less the actions of the rows that refer to it.
+    #[inline]
+    pub(super) fn change(
+        &mut self,
+        rules: &Rules,
+        key: &[Value],
+        changes: &mut [(usize, Value)],
+    ) -> Result<Option<KeyValues>> {
+        let table = &rules.table;
+        for (at, value) in changes.iter_mut() {
+            rules.coerce(*at, value)?;
+            if value.is_null()
+                && table.columns[*at].not_null
+                && !self.mend_null(rules, *at, value)?
+            {
+                return Ok(None);
+            }
+        }
+        if !changes.iter().any(|(at, _)| rules.watches(*at)) {
+            return Ok(self.writer.update(table, key, changes)?.then(|| key.into()));
+        }
+        let Some(old) = self.reader().kept_row(table, key)? else {
+            return Ok(None);
+        };
+        let mut new = old.clone();
+        changes
+            .iter()
+            .for_each(|(at, value)| new[*at] = value.clone());
+        let mut claims: Vec<_> = changes
+            .iter()
+            .map(|(at, _)| *at)
+            .filter(|&at| !table.columns[at].is_key())
+            .collect();
+        if table.relation.is_some() {
+            self.settle_ends(rules, &mut new, Some(&old))?;
+            claims.extend(
+                (0..new.len()).filter(|at| new[*at] != old[*at] && !table.key.contains(at)),
+            );
+            claims.sort_unstable();
+            claims.dedup();
+        }
+        if !self.generates(rules, &old, &mut new)? {
+            return Ok(None);
+        }
+        if table.key_of_row(&new).as_slice() != key {
+            return self.relocate(rules, key, &old, new, &claims);
+        }
+        let claims: Vec<_> = claims.into_iter().map(|at| (at, new[at].clone())).collect();
+        Ok(self.revise(rules, key, &old, &claims)?.then(|| key.into()))
+    }
+
+    /// Writes first and checks after, since under most resolvers a cell is not what was last claimed.
+    fn revise(
+        &mut self,
+        rules: &Rules,
+        key: &[Value],
+        old: &[Value],
+        claims: &[(usize, Value)],
+    ) -> Result<bool> {
+        let mark = self.writer.mark();
+        self.writer.update(&rules.table, key, claims)?;
+        let stands = match self.reader().kept_row(&rules.table, key)? {
+            Some(new) => self.review(rules, key, Some(old), &new),
+            None => Ok(true),
+        };
+        if matches!(stands, Ok(false)) || self.refused_under == OnConflict::Fail {
+            self.writer.rollback_to(mark)?;
+        }
+        self.writer.release(mark);
+        stands
+    }
+
+    /// Checks a row that has been written, as far as it differs from what it was.
+    pub(super) fn review(
+        &mut self,
+        rules: &Rules,
+        key: &[Value],
+        old: Option<&[Value]>,
+        new: &[Value],
+    ) -> Result<bool> {
+        if old.is_none() && rules.is_strict {
+            rules.table.generate(&mut new.to_vec())?;
+        }
+        if !(self.passes_checks(rules, old, new)?
+            && self.make_room(rules, key, Some((key, old)), new)?)
+        {
+            return Ok(false);
+        }
+        self.note_references(rules, old, new)?;
+        if let Some(old) = old {
+            self.note_departures(rules, old, Some(new));
+        }
+        Ok(true)
+    }
+
+    /// A change of key is a delete and an insert.
+    fn relocate(
+        &mut self,
+        rules: &Rules,
+        from: &[Value],
+        old: &[Value],
+        mut new: Vec<Value>,
+        set: &[usize],
+    ) -> Result<Option<KeyValues>> {
+        let (table, key) = (&rules.table, rules.table.key_of_row(&new));
+        if !(self.passes_checks(rules, Some(old), &new)?
+            && self.make_room(rules, &key, Some((from, Some(old))), &new)?)
+        {
+            return Ok(None);
+        }
+        for (at, column) in table.columns.iter().enumerate() {
+            if matches!(column.source, Source::Plugin(_)) && !set.contains(&at) {
+                new[at] = self.last_claim(table, from, &column.stable)?;
+            }
+        }
+        if !self.writer.delete(table, from)? {
+            return Ok(None);
+        }
+        self.pending.keys.observe(table, &key);
+        self.note_references(rules, Some(old), &new)?;
+        self.note_departures(rules, old, Some(&new));
+        self.writer.insert(table, new)?;
+        Ok(Some(key))
+    }
+
+    /// A plugin's result is not its input, so a moved row takes along what was claimed.
+    fn last_claim(&self, table: &Table, key: &[Value], property: &str) -> Result<Value> {
+        let (deltas, entity) = (self.reader().row_deltas(table, key)?, table.entity(key)?);
+        let claims = deltas
+            .iter()
+            .filter(|logged| logged.counts)
+            .flat_map(|logged| logged.delta.claims_on(None, &entity));
+        let values = claims
+            .filter(|claim| claim.property == property)
+            .flat_map(|claim| claim.values);
+        Ok(values.last().cloned().unwrap_or_default())
+    }
+
+    /// Computes the generated columns of a changed row, and refuses what newly fails.
+    fn generates(&mut self, rules: &Rules, old: &[Value], new: &mut [Value]) -> Result<bool> {
+        let table = &rules.table;
+        if let Err(error) = table.generate(new)
+            && rules.is_strict
+            && table.generate(&mut old.to_vec()).is_ok()
+        {
+            return Err(error);
+        }
+        for &at in &table.generated {
+            if table.columns[at].not_null
+                && new[at].is_null()
+                && !self.mend_null(rules, at, &mut new[at])?
+            {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,162 @@
+//! NOT NULL, CHECK and UNIQUE, and what each `OR` clause makes of a row that breaks one.
+
+use super::cap::Cap;
+use super::{Editor, Rules, qualified, shown};
+use crate::error::{Error, Result, err};
+use crate::schema::{OnConflict, Table};
+use crate::value::{Timestamp, Value};
+
+impl Editor<'_> {
+    #[inline]
+    pub(super) fn passes_checks(
+        &mut self,
+        rules: &Rules,
+        old: Option<&[Value]>,
+        new: &[Value],
+    ) -> Result<bool> {
+        let table = &rules.table;
+        if !rules.is_strict {
+            return Ok(true);
+        }
+        for check in &table.checks {
+            let passes = check.passes(new);
+            if matches!(passes, Ok(true))
+                || old.is_some_and(|old| !matches!(check.passes(old), Ok(true)))
+            {
+                continue;
+            }
+            passes?;
+            return self.refuse(None, || {
+                let columns = check.condition.columns();
+                let values: Vec<_> = columns.iter().map(|&at| new[at].clone()).collect();
+                let failure = format!("CHECK constraint failed: {}", check.label());
+                match columns.is_empty() {
+                    true => err!(Constraint, "{failure}, of table {}", table.name),
+                    false => err!(
+                        Constraint,
+                        "{failure}, where {} would be {}",
+                        qualified(table, &columns),
+                        shown(&values)
+                    ),
+                }
+            });
+        }
+        for index in rules.computed_indexes.iter().map(|&at| &table.indexes[at]) {
+            if old.is_none_or(|old| index.check(old).is_ok()) {
+                index
+                    .check(new)
+                    .map_err(|error| error.context(format_args!("index {}", index.name)))?;
+            }
+        }
+        Ok(true)
+    }
+
+    /// Settles every clash of `row` with other rows. False if it is to be skipped.
+    ///
+    /// `own` is the key under which the row is already in the table, and what it held before.
+    /// Nothing is replaced until it is sure that no other constraint skips or refuses the row.
+    pub(super) fn make_room(
+        &mut self,
+        rules: &Rules,
+        key: &[Value],
+        own: Option<(&[Value], Option<&[Value]>)>,
+        row: &[Value],
+    ) -> Result<bool> {
+        let table = &rules.table;
+        let (own_key, old) = (own.map(|(key, _)| key), own.and_then(|(_, old)| old));
+        let mut replaced = Vec::new();
+        if own_key != Some(key) && self.reader().has_row(table, key)? {
+            if self.choice(table.on_duplicate_key) != OnConflict::Replace {
+                return self.refuse(table.on_duplicate_key, || duplicate_key(table, key));
+            }
+            replaced.push(key.to_vec());
+        }
+        for cap in &rules.caps {
+            let choice = self.choice(cap.on_conflict(table));
+            let replaces = choice == OnConflict::Replace && matches!(cap, Cap::Unique(_));
+            if !(rules.is_strict || replaces || choice == OnConflict::Ignore) {
+                continue;
+            }
+            for group in cap.groups_beyond(table, row, old) {
+                let enough = if replaces {
+                    usize::MAX
+                } else {
+                    cap.most().saturating_add(1 + replaced.len())
+                };
+                let mut others = cap.members(&self.reader(), table, &group, enough)?;
+                others.retain(|other| own_key != Some(other) && !replaced.contains(other));
+                if replaces {
+                    replaced.append(&mut others);
+                } else if others.len() >= cap.most() {
+                    return self.refuse(cap.on_conflict(table), || {
+                        err!(Constraint, "{}", cap.complaint(table, &group))
+                    });
+                }
+            }
+        }
+        for key in &replaced {
+            self.remove(rules, key)?;
+        }
+        if own.is_none() {
+            self.follow_departures()?;
+        }
+        Ok(true)
+    }
+
+    /// Deals with a NULL in a NOT NULL column. False if the row is to be skipped.
+    #[cold]
+    pub(super) fn mend_null(
+        &mut self,
+        rules: &Rules,
+        at: usize,
+        value: &mut Value,
+    ) -> Result<bool> {
+        let column = &rules.table.columns[at];
+        let choice = self.choice(column.on_null);
+        if choice == OnConflict::Replace {
+            *value = column.default_value(Timestamp::now())?;
+        }
+        if !value.is_null() || !(rules.is_strict || column.is_key() || choice == OnConflict::Ignore)
+        {
+            return Ok(true);
+        }
+        self.refuse(column.on_null, || null_in(&rules.table, at))
+    }
+
+    #[inline]
+    pub(super) fn choice(&self, declared: Option<OnConflict>) -> OnConflict {
+        self.or.or(declared).unwrap_or(OnConflict::Abort)
+    }
+
+    /// Gives false for a row that is to be skipped, and otherwise the error.
+    #[cold]
+    pub(super) fn refuse(
+        &mut self,
+        declared: Option<OnConflict>,
+        error: impl FnOnce() -> Error,
+    ) -> Result<bool> {
+        match self.choice(declared) {
+            OnConflict::Ignore => return Ok(false),
+            OnConflict::Replace => {}
+            choice => self.refused_under = choice,
+        }
+        Err(error())
+    }
+}
+
+pub(super) fn null_in(table: &Table, column: usize) -> Error {
+    err!(
+        Constraint,
+        "NOT NULL constraint failed: {}",
+        qualified(table, &[column])
+    )
+}
+
+pub(super) fn duplicate_key(table: &Table, key: &[Value]) -> Error {
+    err!(
+        Constraint,
+        "UNIQUE constraint failed: {}: another row has the key {}",
+        qualified(table, &table.key),
+        shown(key)
+    )
+}
