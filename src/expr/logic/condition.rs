@@ -8,8 +8,8 @@ use std::collections::BTreeSet;
 use serde_json::Value as Json;
 
 use super::Rule;
-use super::datum::Datum;
-use super::eval::{Data, Evaluator, first_field, path};
+use super::datum::{Datum, WHOLE_NUMBERS};
+use super::eval::{Data, Evaluator, first_field};
 use super::node::{Node, Operator, Pure};
 use crate::error::Result;
 use crate::expr::{CompareOp, Comparer, Determinism, Expr, ScalarFunction, UnaryOp};
@@ -134,22 +134,20 @@ impl Translator<'_> {
     fn collect_reads(&self, node: &Node, read: &mut BTreeSet<usize>) {
         let operands = match node {
             Node::Literal(_) => return,
-            Node::List(items) => items,
-            Node::Apply(operator, operands) => {
-                match (operator, operands.first()) {
-                    (Operator::Var, Some(Node::Literal(json)))
-                        if !path(&json.into()).is_empty() =>
-                    {
-                        read.extend(self.first_field(&path(&json.into())).map(|(at, _)| at));
-                    }
-                    (Operator::Var | Operator::Missing | Operator::MissingSome, _) => {
-                        read.extend(0..self.fields.len())
-                    }
-                    _ => {}
-                }
-                operands
-            }
+            Node::List(operands) | Node::Apply(_, operands) => operands,
         };
+        match node {
+            Node::Apply(Operator::Var, _) => self.collect_named(
+                operands.first().unwrap_or(&Node::Literal(Json::Null)),
+                false,
+                read,
+            ),
+            Node::Apply(Operator::Missing, _) => operands
+                .iter()
+                .for_each(|paths| self.collect_named(paths, true, read)),
+            Node::Apply(Operator::MissingSome, _) => self.collect_named(&operands[1], true, read),
+            _ => {}
+        }
         // The second operand of a loop reads the elements, and not the row.
         let is_loop = matches!(node, Node::Apply(Operator::Each(_) | Operator::Reduce, _));
         for (_, operand) in operands
@@ -160,13 +158,50 @@ impl Translator<'_> {
             self.collect_reads(operand, read);
         }
     }
+
+    /// Adds the fields that a path, or a list of them, starts with: all, if that cannot be told.
+    fn collect_named(&self, operand: &Node, may_be_list: bool, read: &mut BTreeSet<usize>) {
+        let paths = match operand {
+            Node::Literal(Json::Array(paths)) if may_be_list => paths,
+            Node::Literal(path) => std::slice::from_ref(path),
+            _ => &[Json::Null],
+        };
+        for path in paths {
+            match path.as_str().filter(|path| !path.is_empty()) {
+                Some(path) => read.extend(self.first_field(path).map(|(at, _)| at)),
+                None => return read.extend(0..self.fields.len()),
+            }
+        }
+    }
 }
 
 fn connect(terms: impl IntoIterator<Item = Expr>, needs_all: bool) -> Expr {
-    if needs_all {
-        Expr::and(terms)
-    } else {
-        Expr::or(terms)
+    if !needs_all {
+        return Expr::or(terms);
+    }
+    // Where another term rules NULL out, `x < 5 OR x IS NULL` is `x < 5`, which an index can answer.
+    let mut terms = Expr::and(terms).into_conjuncts();
+    let present: BTreeSet<_> = terms.iter().filter_map(required_column).collect();
+    for term in &mut terms {
+        if let Expr::Or(either) = term
+            && let [test, Expr::Unary(UnaryOp::IsNull, column)] = either.as_mut_slice()
+            && column
+                .as_column()
+                .is_some_and(|column| present.contains(&column))
+        {
+            *term = std::mem::take(test);
+        }
+    }
+    Expr::and(terms)
+}
+
+/// The column that one of our tests fails on wherever it is NULL.
+fn required_column(test: &Expr) -> Option<usize> {
+    match test {
+        Expr::Compare { left: operand, .. }
+        | Expr::InSet { operand, .. }
+        | Expr::Unary(UnaryOp::IsNotNull, operand) => operand.as_column(),
+        _ => None,
     }
 }
 
@@ -179,6 +214,15 @@ impl Field {
             | (FieldKind::Boolean, Json::Bool(_)) => Some(constant.into()),
             _ => None,
         }
+    }
+
+    /// The number that a text stands for beside this field's numbers, as forms often send them.
+    fn converted(&self, op: CompareOp, constant: &Json) -> Option<Value> {
+        let converts = self.kind == FieldKind::Number
+            && constant.is_string()
+            && !matches!(op, CompareOp::Is | CompareOp::IsNot);
+        let number = Datum::from(constant).to_number();
+        (converts && number.abs() < WHOLE_NUMBERS).then(|| Datum::from(number).into_json().into())
     }
 
     fn test(&self, op: CompareOp, constant: Value) -> Expr {
@@ -212,7 +256,16 @@ impl Field {
             };
         }
         let passes_null = Datum::NULL.compare(op, &constant.into()) == wanted;
-        Some(self.with_nulls(self.test(plain, self.own(constant)?), passes_null))
+        Some(
+            self.with_nulls(
+                self.test(
+                    plain,
+                    self.own(constant)
+                        .or_else(|| self.converted(op, constant))?,
+                ),
+                passes_null,
+            ),
+        )
     }
 
     /// `in` is strict, so an item of another kind equals nothing.

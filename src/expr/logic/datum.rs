@@ -10,7 +10,7 @@ use crate::expr::CompareOp;
 use crate::value::Value;
 
 /// Below this, JavaScript writes a whole number with no exponent and a float holds it exactly.
-const WHOLE_NUMBERS: f64 = (1u64 << 53) as f64;
+pub const WHOLE_NUMBERS: f64 = (1u64 << 53) as f64;
 
 #[derive(Clone)]
 pub enum Datum<'a> {

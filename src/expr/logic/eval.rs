@@ -45,7 +45,7 @@ pub fn first_field<'n, 'p>(
 }
 
 /// The path that an operand of `var` or `missing` spells. An empty one names the whole.
-pub fn path<'d>(operand: &'d Datum) -> Cow<'d, str> {
+fn path<'d>(operand: &'d Datum) -> Cow<'d, str> {
     if operand.is_null() {
         "".into()
     } else {

@@ -191,7 +191,7 @@ fn dates_and_modifiers() {
     let modifiers = &listed(
         "+1 day|-36 hours|1.5 minutes|+1 month|-13 months|+1 year|0.5 years|90 seconds|start of month|start of year|start of day|\
          weekday 0|weekday 4|weekday 7|unixepoch|julianday|auto|subsec|floor|ceiling|+01:30|-00:00:01.5|+0001-02-03|\
-         -0000-01-00 12:00|+1 fortnight|START OF MONTH|+9000 years",
+         -0000-01-00 12:00|+1 fortnight|START OF MONTH|+9000 years|end of day|end of month|end of year|weekday -2",
     );
     check("date time datetime julianday unixepoch", &[&times()]);
     check(

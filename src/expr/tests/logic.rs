@@ -122,8 +122,16 @@ fn comparisons_of_a_column_with_its_own_kind_are_plain() {
             .to_string()
     };
     assert_eq!(
+        shown(json!({"<": [{"var": "number"}, "5"]})),
+        "#0 < 5 OR #0 IS NULL"
+    );
+    assert_eq!(
+        shown(json!({"missing": ["text", "any.part"]})),
+        "jsonlogic(#1, #3)"
+    );
+    assert_eq!(
         shown(json!({"<": [1, {"var": "number"}, 5]})),
-        "#0 > 1 AND (#0 < 5 OR #0 IS NULL)"
+        "#0 > 1 AND #0 < 5"
     );
     assert_eq!(
         shown(json!({"in": [{"var": "text"}, ["b", "a", 1]]})),

@@ -9,7 +9,7 @@ use super::table_call::named;
 use super::{Call, Request, SourceColumn, SourceCursor, TableSource};
 use crate::error::{Result, bail};
 use crate::expr::{Expr, Field, FieldKind, Rule};
-use crate::schema::{Catalog, Column, ColumnType, Table};
+use crate::schema::{Catalog, Column, ColumnType, Source, Table};
 use crate::sql::exec::{Context, Cursor};
 use crate::sql::plan::{Collated, Limit, Plan, Query, SortKey, Span, optimize};
 use crate::value::{Batch, Collation};
@@ -73,8 +73,10 @@ fn all(table: &Arc<Table>, rule: &Rule) -> Result<Plan> {
 
 fn kind(column: &Column) -> FieldKind {
     use ColumnType::*;
+    let is_count = matches!(&column.source, Source::Claims { spec, .. } if spec.name().eq_ignore_ascii_case("count"));
     match column.kind {
         _ if column.array => FieldKind::Any,
+        _ if is_count => FieldKind::Number,
         Integer | Real | Numeric => FieldKind::Number,
         Text | Date | Timestamp | Enum(_) | Email | Url | Phone | Person | Created | Updated
         | CreatedBy => FieldKind::Text,

@@ -60,3 +60,9 @@ SELECT jsonlogic('{"/": [6, 3]}'), jsonlogic(NULL, '1'), jsonlogic('{"+": [{"var
 --> 2 | NULL | 3.5
 SELECT jsonlogic('1', 'not json');
 --> error: the JSON Logic data is not JSON: expected ident at line 1 column 2
+
+-- Under `count` a column holds numbers, whatever type its claims have.
+CREATE TABLE visit (id INTEGER PRIMARY KEY, guests TEXT RESOLVE count);
+CLAIM INTO visit (id, guests) VALUES (1, 'ann'), (1, 'bob');
+SELECT id FROM matching('visit', '{"==": [{"var": "guests"}, "2"]}');
+--> 1

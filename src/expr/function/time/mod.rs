@@ -41,7 +41,7 @@ const fn of_time(body: fn(&[Value], &dyn Context) -> Result<Option<Value>>) -> B
     Body::Time { first: 0, body }
 }
 
-/// Whether a time and its modifiers plainly ask for the clock or the local time zone.
+/// Whether a time and its modifiers, or two times, plainly ask for the clock or the local time zone.
 pub fn reads_surroundings(args: &[Expr]) -> bool {
     let texts = args
         .iter()
@@ -49,7 +49,7 @@ pub fn reads_surroundings(args: &[Expr]) -> bool {
     args.is_empty()
         || texts.enumerate().any(|(index, text)| match index {
             0 => parse::is_now(text),
-            _ => modifier::is_zone_change(text),
+            _ => text.eq_ignore_ascii_case("now") || modifier::is_zone_change(text),
         })
 }
 

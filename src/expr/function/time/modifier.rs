@@ -235,7 +235,7 @@ impl Moment {
             .as_i64()
             .filter(|day| (-6..=6).contains(day))?;
         let direction = if day.contains('-') { -1 } else { 1 };
-        let days = (direction * (wanted.abs() - self.julian.weekday())).rem_euclid(7);
+        let days = (direction * (wanted.abs() - self.julian.checked()?.weekday())).rem_euclid(7);
         Some(self.plus(direction * days * DAY).settled())
     }
 
