@@ -3,6 +3,7 @@ mod api;
 mod arrival;
 mod collections;
 mod convergence;
+mod differential;
 mod files;
 mod history;
 mod live;

@@ -83,7 +83,7 @@ impl Sqlite {
             let rows = statement.query_map((), values)?.collect::<Result<_, _>>()?;
             Ok(Answer { columns, rows })
         });
-        answer.map_err(|error| error.to_string())
+        answer.map_err(|error| error.to_string().replace(sql, "the statement"))
     }
 }
 

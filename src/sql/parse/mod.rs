@@ -8,6 +8,7 @@ pub mod ast;
 pub mod ddl;
 mod depth;
 mod dialect;
+mod joins;
 mod keywords;
 mod lex;
 pub mod literal;

@@ -8,7 +8,7 @@ use super::depth::Depth;
 use super::keywords::{classify, is_reserved};
 use super::lex::{Kind, Lexeme, Lexer};
 use super::source::{Exclusion, Source, opens_window_clause, span};
-use super::{excerpt, syntax_error};
+use super::{excerpt, joins, syntax_error};
 use crate::error::{Error, ErrorKind, Result};
 use crate::limits::{PARAMETERS, SQL_BYTES, SQL_TOKENS};
 
@@ -52,6 +52,7 @@ pub(super) fn tokenize(source: Source) -> Result<Tokens> {
     }
     let end = tokenizer.previous[0].map_or(0, |last| last.end());
     list.push(TokenWithSpan::new(Token::EOF, span(end, end)));
+    joins::respell(&mut list);
     Ok(Tokens {
         list,
         parameters: tokenizer.parameters,

@@ -1,0 +1,32 @@
+-- A column that respells what is written to it is searched by any spelling.
+CREATE TABLE visit (id INTEGER PRIMARY KEY, at TIMESTAMP, day DATE, paid BOOLEAN, email EMAIL);
+CREATE INDEX by_time ON visit (at);
+INSERT INTO visit VALUES
+  (1, '2026-03-01T09:30:00Z', '2026-03-01', 'true', ' Ann@Example.org'),
+  (2, '2026-03-02', '2026-03-02', 0, 'bo@example.org');
+
+SELECT * FROM visit WHERE at = '2026-03-01T10:30:00+01:00';
+--: Search visit by index by_time (at = '2026-03-01 09:30:00'): id, at, day, paid, email
+--> 1 | 2026-03-01 09:30:00 | 2026-03-01 | true | ann@example.org
+SELECT id FROM visit WHERE '2026-03-02' = at;
+--> 2
+SELECT id FROM visit WHERE at IN ('2026-03-01T09:30', 'never');
+--> 1
+SELECT id FROM visit WHERE day = datetime('2026-03-02');
+--> 2
+SELECT id FROM visit WHERE paid = 'true' AND paid = 1 AND email = 'ANN@example.org';
+--> 1
+SELECT id FROM (SELECT * FROM visit) WHERE at BETWEEN '2026-03-01T09:00' AND '2026-03-01T10:00';
+--> 1
+
+-- A bound with no time of day is a prefix, and is compared as text.
+SELECT id FROM visit WHERE at >= '2026-03' AND at < '2026-03-02';
+--> 1
+SELECT id FROM visit WHERE at <= '2026-03-02';
+--> 1
+
+-- Whatever is compared with a delta's time must be a time.
+SELECT count(*) > 0 FROM _deltas WHERE time > '2020-01-01T00:00Z';
+--> true
+SELECT count(*) FROM _deltas WHERE time > 'yesterday';
+--> error: 'yesterday' is not a time; write it as '2026-03-01 12:00:00' (line 1, column 36)
