@@ -10,6 +10,8 @@ mod access;
 mod catalog_pragmas;
 mod collection;
 mod connection;
+#[cfg(test)]
+mod crash_tests;
 mod database;
 mod decode;
 mod deltas;

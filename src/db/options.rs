@@ -96,7 +96,7 @@ impl OpenOptions {
         self.open_at(Location::Memory)
     }
 
-    fn open_at(&self, location: Location) -> Result<Database> {
+    pub(super) fn open_at(&self, location: Location) -> Result<Database> {
         let origin = Origin::new(self.creator.as_str(), self.host.as_str())?;
         let engine = Engine::open(
             location,

@@ -7,16 +7,16 @@ use std::time::Duration;
 
 use parking_lot::{Mutex, RwLock};
 
+use super::Writer;
 use super::author::Author;
 use super::gate::{Gate, Pass};
 use super::upkeep::Upkeep;
-use super::Writer;
 use crate::delta::Origin;
 use crate::error::{ErrorKind, Result, bail};
 use crate::resolve::Registry;
 use crate::schema::ExprCompiler;
 use crate::store::{Disk, Edit, FileOptions, Location, Seq, State, Store};
-use crate::value::{Text, Timestamp, Value};
+use crate::value::{Text, Timestamp};
 use crate::view::{Layout, Reader};
 
 /// One committed state.
@@ -39,12 +39,11 @@ impl Snapshot {
 
 /// What a commit did.
 pub struct Commit {
-    pub snapshot: Arc<Snapshot>,
     /// The deltas that it appended.
     pub deltas: Range<Seq>,
     pub schema_changed: bool,
-    /// By stable name, each table that it touched: the rows' keys, or `None` if they were very many.
-    pub tables: Vec<(Text, Option<Vec<Vec<Value>>>)>,
+    /// The stable names of the tables whose rows it touched.
+    pub tables: Vec<Text>,
 }
 
 type Listener = Box<dyn FnMut(&Arc<Commit>) -> bool + Send>;
@@ -73,17 +72,34 @@ struct Latest {
 
 impl Latest {
     fn of(disk: Arc<Disk>) -> Self {
-        Self { held: None, lent: Weak::new(), known: None, disk }
+        Self {
+            held: None,
+            lent: Weak::new(),
+            known: None,
+            disk,
+        }
     }
 }
 
 impl Engine {
-    pub fn open(location: Location, options: FileOptions, compiler: Arc<dyn ExprCompiler>, resolvers: Arc<Registry>) -> Result<Arc<Engine>> {
+    pub fn open(
+        location: Location,
+        options: FileOptions,
+        compiler: Arc<dyn ExprCompiler>,
+        resolvers: Arc<Registry>,
+    ) -> Result<Arc<Engine>> {
         let disk = Disk::open(&location, &options)?;
         let engine = Arc::new(Self {
             // It is opened again after a VACUUM, when the working directory may have changed.
-            location: if let Location::File(path) = &location { Location::File(std::path::absolute(path)?) } else { location },
-            options: FileOptions { read_only: disk.is_read_only(), ..options },
+            location: if let Location::File(path) = &location {
+                Location::File(std::path::absolute(path)?)
+            } else {
+                location
+            },
+            options: FileOptions {
+                read_only: disk.is_read_only(),
+                ..options
+            },
             compiler,
             resolvers,
             latest: RwLock::new(Latest::of(disk)),
@@ -92,7 +108,9 @@ impl Engine {
             listeners: Mutex::default(),
         });
         match engine.snapshot() {
-            Err(error) if error.kind() == ErrorKind::Format && !engine.options.read_only => engine.rebuild(&mut |_, _| Ok(()))?,
+            Err(error) if error.kind() == ErrorKind::Format && !engine.options.read_only => {
+                engine.rebuild(&mut |_, _| Ok(()))?
+            }
             // A damaged file has to open, so that it can be rebuilt. Each read will report the damage.
             Err(error) if error.kind() != ErrorKind::Corrupt => return Err(error),
             _ => {}
@@ -112,11 +130,24 @@ impl Engine {
 
     fn open_other(&self, path: &Path, read_only: bool) -> Result<Arc<Engine>> {
         let open = |shared, lock_wait| {
-            let options = FileOptions { create: !read_only, read_only, shared, lock_wait, cache_bytes: self.options.cache_bytes / 2 };
-            Self::open(Location::File(path.into()), options, self.compiler.clone(), self.resolvers.clone())
+            let options = FileOptions {
+                create: !read_only,
+                read_only,
+                shared,
+                lock_wait,
+                cache_bytes: self.options.cache_bytes / 2,
+            };
+            Self::open(
+                Location::File(path.into()),
+                options,
+                self.compiler.clone(),
+                self.resolvers.clone(),
+            )
         };
         match open(true, self.options.lock_wait) {
-            Err(error) if error.kind() == ErrorKind::Locked && read_only => open(false, Duration::ZERO).map_err(|_| error),
+            Err(error) if error.kind() == ErrorKind::Locked && read_only => {
+                open(false, Duration::ZERO).map_err(|_| error)
+            }
             opened => opened,
         }
     }
@@ -136,7 +167,13 @@ impl Engine {
     /// The last commit, by any process. Its catalog is the same `Arc` until the schema changes.
     #[inline]
     pub fn snapshot(&self) -> Result<Arc<Snapshot>> {
-        if let Latest { held: Some(snapshot), disk, .. } = &*self.latest.read() && !disk.has_failed() {
+        if let Latest {
+            held: Some(snapshot),
+            disk,
+            ..
+        } = &*self.latest.read()
+            && !disk.has_failed()
+        {
             return Ok(snapshot.clone());
         }
         self.read_latest(&mut self.latest.write())
@@ -145,15 +182,26 @@ impl Engine {
     fn read_latest(&self, latest: &mut Latest) -> Result<Arc<Snapshot>> {
         self.reopen_if_failed(latest)?;
         let store = Store::open(&latest.disk, latest.known.as_ref().map(|(state, _)| state))?;
-        if let Some(lent) = latest.lent.upgrade().filter(|lent| lent.store.state().generation() == store.state().generation()) {
+        if let Some(lent) = latest
+            .lent
+            .upgrade()
+            .filter(|lent| lent.store.state().generation() == store.state().generation())
+        {
             return Ok(lent);
         }
         let layout = match &latest.known {
             Some((known, layout)) if known.schema() == store.state().schema() => layout.clone(),
-            _ => Arc::new(Layout::read(&store, &*self.compiler, self.resolvers.clone())?),
+            _ => Arc::new(Layout::read(
+                &store,
+                &*self.compiler,
+                self.resolvers.clone(),
+            )?),
         };
         if store.state().generation() > 0 && layout.digest() != store.state().schema().trees {
-            bail!(Format, "another version of Rhizome built this file's rows; open it for writing once, to rebuild them");
+            bail!(
+                Format,
+                "another version of Rhizome built this file's rows; open it for writing once, to rebuild them"
+            );
         }
         Ok(self.remember(latest, Snapshot { store, layout }))
     }
@@ -175,7 +223,13 @@ impl Engine {
             latest.held = None;
             // This fails with the error that was already reported.
             latest.disk.close().ok();
-            *latest = Latest::of(Disk::open(&self.location, &FileOptions { create: false, ..self.options.clone() })?);
+            *latest = Latest::of(Disk::open(
+                &self.location,
+                &FileOptions {
+                    create: false,
+                    ..self.options.clone()
+                },
+            )?);
         }
         Ok(())
     }
@@ -187,7 +241,10 @@ impl Engine {
     }
 
     /// Lends `work` the file with no reader let in, and then goes on with the one that it gives.
-    pub(super) fn exchange_disk(&self, work: impl FnOnce(&Arc<Disk>) -> Result<Arc<Disk>>) -> Result<()> {
+    pub(super) fn exchange_disk(
+        &self,
+        work: impl FnOnce(&Arc<Disk>) -> Result<Arc<Disk>>,
+    ) -> Result<()> {
         let mut latest = self.latest.write();
         *latest = Latest::of(work(&latest.disk)?);
         Ok(())
@@ -208,9 +265,14 @@ impl Engine {
         let edit = Edit::begin(&disk, Some(known.store.state()))?;
         let is_current = known.store.state().generation() == edit.store().state().generation();
         let base = if is_current { known } else { self.snapshot()? };
-        let mut upkeep = Upkeep::new(edit, base.layout.clone(), self.compiler.clone());
-        upkeep.touched = (!self.listeners.lock().is_empty()).then(Default::default);
-        Ok(Writer::new(upkeep, Author::new(origin, *self.clock.lock()), base, self.clone(), pass))
+        let upkeep = Upkeep::new(edit, base.layout.clone(), self.compiler.clone());
+        Ok(Writer::new(
+            upkeep,
+            Author::new(origin, *self.clock.lock()),
+            base,
+            self.clone(),
+            pass,
+        ))
     }
 
     /// Takes note of a commit that this process has just made.

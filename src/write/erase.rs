@@ -44,22 +44,33 @@ impl Writer {
     /// Erases rows, many at once being far cheaper. Gives how many had deltas.
     pub fn erase(&mut self, table: &Arc<Table>, keys: &[Vec<Value>]) -> Result<u64> {
         let kept = self.upkeep.layout.of(table)?;
-        let keys = keys.iter().filter_map(|key| kept.decode_key(&Key::of(key)).transpose());
-        let rows = keys.map(|key| self.reader().row_names(kept, &key?)).collect::<Result<_>>()?;
+        let keys = keys
+            .iter()
+            .filter_map(|key| kept.decode_key(&Key::of(key)).transpose());
+        let rows = keys
+            .map(|key| self.reader().row_names(kept, &key?))
+            .collect::<Result<_>>()?;
         self.erase_rows(rows)
     }
 
     /// Erases an entity of a collection that has no table.
     pub fn erase_entity(&mut self, home: &str, entity: &str) -> Result<bool> {
-        Ok(self.erase_rows(vec![RowNames::from([(home.into(), RowName::of(home, entity))])])? > 0)
+        Ok(self.erase_rows(vec![RowNames::from([(
+            home.into(),
+            RowName::of(home, entity),
+        )])])?
+            > 0)
     }
 
     fn erase_rows(&mut self, rows: Vec<RowNames>) -> Result<u64> {
-        let (mut ingest, mut count, mut seen_before) = (Ingest::new(&mut self.upkeep), 0, HashSet::default());
+        let (mut ingest, mut count, mut seen_before) =
+            (Ingest::new(&mut self.upkeep), 0, HashSet::default());
         for names in rows {
             let (mut pointers, mut seen) = (Vec::new(), Default::default());
             for (home, name) in names {
-                if !deltas_on(ingest.upkeep.store(), &home, &name)?.is_empty() && seen_before.insert((home.clone(), name.clone())) {
+                if !deltas_on(ingest.upkeep.store(), &home, &name)?.is_empty()
+                    && seen_before.insert((home.clone(), name.clone()))
+                {
                     seen = ingest.upkeep.latest_on(&home, &name)?.max(seen);
                     pointers.push(Pointer::value(ERASES, RowHash::of(&home, &name).0));
                     ingest.erasures.named.push((home, name));
@@ -86,7 +97,11 @@ impl Ingest<'_> {
     /// Whether a delta that is arriving is to be a stub from the start, so that its content never lands.
     #[inline]
     pub(super) fn is_erased(&mut self, delta: &Delta) -> Result<bool> {
-        for (home, name) in if self.upkeep.store().has_erasures() { delta.rows() } else { Default::default() } {
+        for (home, name) in if self.upkeep.store().has_erasures() {
+            delta.rows()
+        } else {
+            Default::default()
+        } {
             if self.upkeep.erased_until(home, &name)? >= Some(delta.time) {
                 return Ok(true);
             }
@@ -100,7 +115,9 @@ impl Ingest<'_> {
             none => none.insert(store.stubs()?),
         };
         let mut parents = delta.after().iter().take_while(|_| !stubs.is_empty());
-        parents.try_fold(false, |found, id| Ok(found || store.find(id)?.is_some_and(|seq| stubs.contains(seq))))
+        parents.try_fold(false, |found, id| {
+            Ok(found || store.find(id)?.is_some_and(|seq| stubs.contains(seq)))
+        })
     }
 
     /// Keeps the links to a delta's parents that could not be found again through a row.
@@ -108,8 +125,13 @@ impl Ingest<'_> {
         let (rows, mut recent) = (delta.rows(), Recent::default());
         for id in delta.after().iter().take_while(|_| !delta.is_stub()) {
             let store = self.upkeep.store();
-            let parent = store.find(id)?.map(|parent| store.delta(parent, &mut recent)).transpose()?;
-            if !parent.is_some_and(|parent| rows.iter().any(|(home, name)| parent.is_on_row(home, name))) {
+            let parent = store
+                .find(id)?
+                .map(|parent| store.delta(parent, &mut recent))
+                .transpose()?;
+            if !parent
+                .is_some_and(|parent| rows.iter().any(|(home, name)| parent.is_on_row(home, name)))
+            {
                 self.upkeep.edit.add_follower(id, seq)?;
             }
         }
@@ -124,20 +146,38 @@ impl Ingest<'_> {
             }
         }
         if delta.is_stub() {
-            self.erasures.stubs.iter_mut().for_each(|stubs| drop(stubs.insert(seq)));
-            self.erasures.doomed.extend(self.upkeep.store().followers(&delta.id)?);
+            self.erasures
+                .stubs
+                .iter_mut()
+                .for_each(|stubs| stubs.extend([seq]));
+            self.erasures
+                .doomed
+                .extend(self.upkeep.store().followers(&delta.id)?);
         }
         Ok(())
     }
 
     /// Turns into stubs all that the new markers and stubs call for.
     pub(super) fn erase(&mut self) -> Result<()> {
-        let Erasures { mut named, hashed, mut doomed, .. } = std::mem::take(&mut self.erasures);
+        let Erasures {
+            mut named,
+            hashed,
+            mut doomed,
+            ..
+        } = std::mem::take(&mut self.erasures);
         let (store, mut recent) = (self.upkeep.store(), Recent::default());
         // A marker holds no name, so finding its row takes a pass over all the names.
-        for home in if hashed.is_empty() { Default::default() } else { store.homes()? } {
+        for home in if hashed.is_empty() {
+            Default::default()
+        } else {
+            store.homes()?
+        } {
             store.each_row_in(&home, |name| {
-                named.extend(hashed.contains(&RowHash::of(&home, name)).then(|| (home.clone(), name.clone())));
+                named.extend(
+                    hashed
+                        .contains(&RowHash::of(&home, name))
+                        .then(|| (home.clone(), name.clone())),
+                );
                 Ok(())
             })?;
         }
@@ -163,7 +203,9 @@ impl Ingest<'_> {
                 self.contested.extend(self.upkeep.store().find(&target)?);
             }
         }
-        let stubs = originals.into_iter().map(|(seq, original)| Ok((seq, original.to_stub()?)));
+        let stubs = originals
+            .into_iter()
+            .map(|(seq, original)| Ok((seq, original.to_stub()?)));
         self.upkeep.edit.overwrite(stubs.collect::<Result<_>>()?)?;
         for (home, name) in rows {
             self.reload_at = self.reload_at.or((home == SCHEMA).then_some(0));
@@ -174,20 +216,38 @@ impl Ingest<'_> {
 }
 
 /// Those of `unvisited` and of their descendants that are not yet stubs, and the rows that they are on.
-fn descendants(store: &Store, mut unvisited: Vec<Seq>) -> Result<(BTreeMap<Seq, Delta>, HashSet<Row>)> {
-    let (mut found, mut rows, mut recent) = (BTreeMap::new(), HashSet::default(), Recent::default());
+fn descendants(
+    store: &Store,
+    mut unvisited: Vec<Seq>,
+) -> Result<(BTreeMap<Seq, Delta>, HashSet<Row>)> {
+    let (mut found, mut rows, mut recent) =
+        (BTreeMap::new(), HashSet::default(), Recent::default());
     let mut children = HashMap::<DeltaId, Vec<Seq>>::default();
     while let Some(seq) = unvisited.pop() {
         let delta = store.delta(seq, &mut recent)?.into_owned();
         if delta.is_stub() || found.contains_key(&seq) {
             continue;
         }
-        for (home, name) in delta.rows().into_iter().filter(|(home, name)| rows.insert(((*home).into(), name.clone()))) {
+        for (home, name) in delta
+            .rows()
+            .into_iter()
+            .filter(|(home, name)| rows.insert(((*home).into(), name.clone())))
+        {
             for other in deltas_on(store, home, &name)? {
-                store.delta(other, &mut recent)?.after().iter().for_each(|parent| children.entry(parent.clone()).or_default().push(other));
+                store
+                    .delta(other, &mut recent)?
+                    .after()
+                    .iter()
+                    .for_each(|parent| children.entry(parent.clone()).or_default().push(other));
             }
         }
-        unvisited.extend(children.remove(&delta.id).into_iter().flatten().chain(store.followers(&delta.id)?));
+        unvisited.extend(
+            children
+                .remove(&delta.id)
+                .into_iter()
+                .flatten()
+                .chain(store.followers(&delta.id)?),
+        );
         found.insert(seq, delta);
     }
     Ok((found, rows))

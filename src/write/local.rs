@@ -1,4 +1,4 @@
-//! INSERT, CLAIM and DELETE, and the delta that any local write of a row becomes.
+//! INSERT and DELETE, and the delta that any local write of a row becomes.
 
 use std::sync::Arc;
 
@@ -7,19 +7,12 @@ use smallvec::{SmallVec, smallvec};
 
 use super::Writer;
 use crate::delta::names::EXISTS;
-use crate::delta::{Body, Delta, DeltaId, Origin, RowName, RowWrite, Shape, check_size, to_target};
+use crate::delta::{Body, Delta, DeltaId, RowName, RowWrite, Shape, check_size, to_target};
 use crate::error::{Result, bail};
-use crate::schema::{Membership, RELATION_TYPE, Table};
+use crate::schema::{Membership, RELATION_TYPE, Source, Table};
 use crate::store::TreeId;
-use crate::value::{Key, Text, Timestamp, Value};
+use crate::value::{Key, Timestamp, Value};
 use crate::view::{KeptRow, KeptTable, Story};
-
-/// Overrides for the envelope of a CLAIM.
-#[derive(Clone, Debug, Default)]
-pub struct Stamp {
-    pub creator: Option<Text>,
-    pub time: Option<Timestamp>,
-}
 
 /// What a local delta can claim.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -40,7 +33,10 @@ pub(super) struct Claims {
 
 impl Claims {
     pub fn of(property: Property, value: Value) -> Self {
-        Self { properties: smallvec![property], values: vec![value] }
+        Self {
+            properties: smallvec![property],
+            values: vec![value],
+        }
     }
 
     #[inline]
@@ -53,7 +49,7 @@ impl Claims {
         self.values.is_empty()
     }
 
-    fn add_relation_type(&mut self, table: &Table) {
+    pub fn add_relation_type(&mut self, table: &Table) {
         if table.membership == Membership::Relation {
             self.push(Property::RelationType, (&table.stable).into());
         }
@@ -85,7 +81,12 @@ impl Shapes {
             Property::RelationType => RELATION_TYPE.into(),
             Property::Column(at) => kept.table.columns[usize::from(*at)].stable.clone(),
         };
-        let shape = self.known.entry(wanted.clone()).or_insert_with(|| Shape::new(kept.table.home().into(), wanted.1.iter().map(name).collect()));
+        let shape = self.known.entry(wanted.clone()).or_insert_with(|| {
+            Shape::new(
+                kept.table.home().into(),
+                wanted.1.iter().map(name).collect(),
+            )
+        });
         self.last.insert((wanted, shape.clone())).1.clone()
     }
 }
@@ -97,7 +98,7 @@ pub(super) struct Target<'a> {
     pub kept: &'a KeptTable,
     pub values: &'a [Value],
     key: Key,
-    name: RowName,
+    pub name: RowName,
     pub old: Option<KeptRow>,
     /// What the next delta has to be timed after.
     pub seen: Timestamp,
@@ -112,7 +113,11 @@ impl Target<'_> {
 }
 
 pub(super) fn head_ids(story: &Story) -> Parents {
-    story.heads().into_iter().map(|at| story.deltas[at].delta.id.clone()).collect()
+    story
+        .heads()
+        .into_iter()
+        .map(|at| story.deltas[at].delta.id.clone())
+        .collect()
 }
 
 /// The elements that a write gives an array column. A lenient table may be given what is no array.
@@ -126,20 +131,47 @@ pub(super) fn elements(value: &Value) -> &[Value] {
 
 impl Writer {
     #[inline]
-    pub(super) fn target<'a>(&self, kept: &'a KeptTable, values: &'a [Value]) -> Result<Target<'a>> {
+    pub(super) fn target<'a>(
+        &self,
+        kept: &'a KeptTable,
+        values: &'a [Value],
+    ) -> Result<Target<'a>> {
         let (key, name) = (Key::of(values), kept.table.row_name(values)?);
         let old = kept.get(self.upkeep.store(), &key)?;
-        let mut seen = old.as_ref().map_or(kept.floor, |old| old.trace.time.max(kept.floor));
+        let mut seen = old
+            .as_ref()
+            .map_or(kept.floor, |old| old.trace.time.max(kept.floor));
         if !kept.is_plain && old.is_none() {
-            seen = self.reader().with_story(kept, values, |story| Ok(story.deltas.last().map_or(seen, |last| last.delta.time.max(seen))))?;
+            seen = self.reader().with_story(kept, values, |story| {
+                Ok(story
+                    .deltas
+                    .last()
+                    .map_or(seen, |last| last.delta.time.max(seen)))
+            })?;
         }
-        seen = seen.max(self.upkeep.erased_until(kept.table.home(), &name)?.unwrap_or_default());
-        Ok(Target { kept, values, key, name, old, seen, is_stale: false })
+        seen = seen.max(
+            self.upkeep
+                .erased_until(kept.table.home(), &name)?
+                .unwrap_or_default(),
+        );
+        Ok(Target {
+            kept,
+            values,
+            key,
+            name,
+            old,
+            seen,
+            is_stale: false,
+        })
     }
 
     /// The row with this key, if it is shown.
     #[inline]
-    pub(super) fn shown_target<'a>(&self, kept: &'a KeptTable, key: &'a [Value]) -> Result<Option<Target<'a>>> {
+    pub(super) fn shown_target<'a>(
+        &self,
+        kept: &'a KeptTable,
+        key: &'a [Value],
+    ) -> Result<Option<Target<'a>>> {
         if kept.table.key_is_entity() && key[0].as_str() == Some("") {
             return Ok(None);
         }
@@ -151,26 +183,50 @@ impl Writer {
     pub(super) fn heads(&self, target: &Target) -> Result<Parents> {
         match target.old.as_ref().and_then(|old| old.trace.heads.as_ref()) {
             Some(heads) => self.upkeep.ids_at(heads.iter().copied()),
-            None => self.reader().with_story(target.kept, target.values, |story| Ok(head_ids(story))),
+            None => self
+                .reader()
+                .with_story(target.kept, target.values, |story| Ok(head_ids(story))),
         }
     }
 
     #[inline]
-    fn delta(&mut self, target: &mut Target, mut claims: Claims, after: Parents) -> Result<Delta> {
+    pub(super) fn delta(
+        &mut self,
+        target: &mut Target,
+        mut claims: Claims,
+        after: Parents,
+    ) -> Result<Delta> {
         let mut bytes = 0;
         for value in &mut claims.values {
             *value = to_target(std::mem::take(value))?;
             bytes += value.payload_size();
         }
         check_size(1 + 2 * claims.values.len() + after.len(), bytes)?;
-        let (time, (id, transaction)) = (self.author.time_after(target.seen)?, self.author.next_id()?);
+        let (time, (id, transaction)) =
+            (self.author.time_after(target.seen)?, self.author.next_id()?);
         let shape = self.shapes.of(target.kept, claims.properties);
-        let write = RowWrite { transaction: Some(transaction), shape, name: target.name.clone(), values: claims.values, after };
-        Ok(Delta { id, time, origin: self.author.origin.clone(), body: Body::Row(write) })
+        let write = RowWrite {
+            transaction: Some(transaction),
+            shape,
+            name: target.name.clone(),
+            values: claims.values,
+            after,
+        };
+        Ok(Delta {
+            id,
+            time,
+            origin: self.author.origin.clone(),
+            body: Body::Row(write),
+        })
     }
 
     /// Writes a delta on the row, and leaves the row to be read again by [`Self::settle`].
-    pub(super) fn emit(&mut self, target: &mut Target, claims: Claims, after: Parents) -> Result<DeltaId> {
+    pub(super) fn emit(
+        &mut self,
+        target: &mut Target,
+        claims: Claims,
+        after: Parents,
+    ) -> Result<DeltaId> {
         let delta = self.delta(target, claims, after)?;
         (target.seen, target.is_stale) = (delta.time, true);
         let id = delta.id.clone();
@@ -178,7 +234,7 @@ impl Writer {
     }
 
     #[inline]
-    fn log(&mut self, delta: Delta, may_span_rows: bool) -> Result<()> {
+    pub(super) fn log(&mut self, delta: Delta, may_span_rows: bool) -> Result<()> {
         let (seq, time) = (self.upkeep.store().end(), delta.time);
         // Its heads may be anchored under other names, so that an erasure would not find the link.
         for parent in delta.after().iter().filter(|_| may_span_rows) {
@@ -190,33 +246,63 @@ impl Writer {
 
     /// Writes the last delta on the row, which is `_after` all its heads or nothing, and brings the row up to date.
     #[inline]
-    pub(super) fn conclude(&mut self, mut target: Target, claims: Claims, after: Parents) -> Result<()> {
+    pub(super) fn conclude(
+        &mut self,
+        mut target: Target,
+        claims: Claims,
+        after: Parents,
+    ) -> Result<()> {
         let delta = self.delta(&mut target, claims, after)?;
         self.conclude_with(target, delta)
     }
 
     #[inline]
-    fn conclude_with(&mut self, mut target: Target, delta: Delta) -> Result<()> {
+    pub(super) fn conclude_with(&mut self, mut target: Target, delta: Delta) -> Result<()> {
         let is_alone = !target.is_stale && self.upkeep.layout.is_sole_reader(target.kept);
-        let new = is_alone.then(|| target.kept.advance(target.values, target.old.as_ref(), self.upkeep.store().end(), &delta)).flatten();
+        let new = is_alone
+            .then(|| {
+                target.kept.advance(
+                    target.values,
+                    target.old.as_ref(),
+                    self.upkeep.store().end(),
+                    &delta,
+                )
+            })
+            .flatten();
         self.log(delta, !target.kept.is_plain)?;
         target.is_stale = true;
         self.upkeep.journal = None;
         match new {
-            Some(new) => self.upkeep.put(target.kept, target.values, target.key, target.old, Some(new)),
+            Some(new) => self
+                .upkeep
+                .put(target.kept, target.key, target.old, Some(new)),
             None => self.settle(target),
         }
     }
 
     pub(super) fn settle(&mut self, target: Target) -> Result<()> {
         self.upkeep.journal = None;
-        if target.is_stale { self.upkeep.replay_entity(target.kept.table.home(), &target.name) } else { Ok(()) }
+        if target.is_stale {
+            self.upkeep
+                .replay_entity(target.kept.table.home(), &target.name)
+        } else {
+            Ok(())
+        }
     }
 
     /// Writes each element as an update of its own, each after the one before.
-    pub(super) fn add_elements(&mut self, target: &mut Target, additions: Vec<(usize, Value)>, mut after: Parents) -> Result<()> {
+    pub(super) fn add_elements(
+        &mut self,
+        target: &mut Target,
+        additions: Vec<(usize, Value)>,
+        mut after: Parents,
+    ) -> Result<()> {
         for (column, element) in additions {
-            after = smallvec![self.emit(target, Claims::of(Property::Column(column as u16), element), after)?];
+            after = smallvec![self.emit(
+                target,
+                Claims::of(Property::Column(column as u16), element),
+                after
+            )?];
         }
         Ok(())
     }
@@ -224,15 +310,30 @@ impl Writer {
     /// Inserts a full-width row, key set and values coerced; derived columns are ignored. Gives false,
     /// and writes nothing, if a row with that key is shown. NULL is claimed only over a default.
     pub fn insert(&mut self, table: &Arc<Table>, row: Vec<Value>) -> Result<bool> {
-        let (kept, key) = (self.upkeep.layout.of(table)?.clone(), table.key_of_row(&row));
+        let (kept, key) = (
+            self.upkeep.layout.of(table)?.clone(),
+            table.key_of_row(&row),
+        );
         let mut target = self.target(&kept, &key)?;
         if target.shown().is_some() {
             return Ok(false);
         }
-        let (mut claims, mut additions) = (Claims { properties: Properties::new(), values: Vec::with_capacity(row.len() + 1) }, Vec::new());
+        let (mut claims, mut additions) = (
+            Claims {
+                properties: Properties::new(),
+                values: Vec::with_capacity(row.len() + 1),
+            },
+            Vec::new(),
+        );
         claims.push(Property::Exists, true.into());
         claims.add_relation_type(table);
-        for (at, (column, value)) in table.columns.iter().zip(row).enumerate().filter(|(_, (column, _))| column.is_claimed()) {
+        for (at, (column, value)) in table
+            .columns
+            .iter()
+            .zip(row)
+            .enumerate()
+            .filter(|(_, (column, _))| column.is_claimed())
+        {
             if column.array {
                 additions.extend(elements(&value).iter().map(|element| (at, element.clone())));
             } else if !value.is_null() || column.default.is_some() {
@@ -249,7 +350,11 @@ impl Writer {
         let mut after: Parents = smallvec![self.emit(&mut target, claims, Parents::new())?];
         if !rivals.is_empty() {
             after.extend(rivals);
-            after = smallvec![self.emit(&mut target, Claims::of(Property::Exists, true.into()), after)?];
+            after = smallvec![self.emit(
+                &mut target,
+                Claims::of(Property::Exists, true.into()),
+                after
+            )?];
         }
         self.add_elements(&mut target, additions, after)?;
         self.settle(target).map(|()| true)
@@ -259,61 +364,53 @@ impl Writer {
     /// since there is no row to update.
     #[inline]
     fn rivals_on_existence(&self, target: &Target) -> Result<Parents> {
-        if target.old.as_ref().is_none_or(|old| old.trace.heads.is_some()) {
+        if target
+            .old
+            .as_ref()
+            .is_none_or(|old| old.trace.heads.is_some())
+        {
             return Ok(Parents::new());
         }
-        self.reader().with_story(target.kept, target.values, |story| {
-            let is_contested = story.assess().1.iter().any(|conflict| conflict.column.is_none());
-            Ok(if is_contested { head_ids(story) } else { Parents::new() })
-        })
+        self.reader()
+            .with_story(target.kept, target.values, |story| {
+                let is_contested = story
+                    .assess()
+                    .1
+                    .iter()
+                    .any(|conflict| conflict.column.is_none());
+                Ok(if is_contested {
+                    head_ids(story)
+                } else {
+                    Parents::new()
+                })
+            })
     }
 
     /// Gives false if there is no such row.
     pub fn delete(&mut self, table: &Arc<Table>, key: &[Value]) -> Result<bool> {
         let kept = self.upkeep.layout.of(table)?.clone();
-        let Some(target) = self.shown_target(&kept, key)? else { return Ok(false) };
-        let heads = self.heads(&target)?;
-        self.conclude(target, Claims::of(Property::Exists, false.into()), heads).map(|()| true)
-    }
-
-    /// Writes one plain delta (and one for each array element); NULLs are skipped.
-    pub fn claim(&mut self, table: &Arc<Table>, key: &[Value], values: &[(usize, Value)], stamp: &Stamp) -> Result<()> {
-        if let Some(time) = stamp.time.filter(|time| time.as_micros() <= 0) {
-            bail!(Invalid, "a claim's time must be after the start of 1970, not {time}");
-        }
-        let origin = match &stamp.creator {
-            Some(creator) if *creator != self.origin().creator => Origin::new(creator.clone(), self.origin().host.clone())?,
-            _ => self.origin().clone(),
+        let Some(target) = self.shown_target(&kept, key)? else {
+            return Ok(false);
         };
-        let kept = self.upkeep.layout.of(table)?.clone();
-        let (mut target, mut plain, mut all) = (self.target(&kept, key)?, Claims::default(), Vec::new());
-        plain.add_relation_type(table);
-        for (at, value) in values.iter().filter(|(at, value)| table.columns[*at].is_claimed() && !value.is_null()) {
-            let property = Property::Column(*at as u16);
-            match table.columns[*at].array {
-                true => all.extend(elements(value).iter().map(|element| Claims::of(property, element.clone()))),
-                false => plain.push(property, value.clone()),
-            }
-        }
-        let mut all = Some(plain).filter(|plain| !plain.is_empty()).into_iter().chain(all).peekable();
-        while let Some(claims) = all.next() {
-            let delta = self.delta(&mut target, claims, Parents::new())?;
-            let delta = Delta { time: stamp.time.unwrap_or(delta.time), origin: origin.clone(), ..delta };
-            if all.peek().is_none() {
-                return self.conclude_with(target, delta);
-            }
-            target.is_stale = true;
-            self.log(delta, false)?;
-        }
-        Ok(())
+        let heads = self.heads(&target)?;
+        self.conclude(target, Claims::of(Property::Exists, false.into()), heads)
+            .map(|()| true)
     }
 }
 
 /// Refuses a NULL that the column's resolver would skip, leaving another value to show.
 pub(super) fn require_null_is_kept(table: &Table, at: usize) -> Result<()> {
     match &table.columns[at].source {
-        crate::schema::Source::Claims { spec, resolver } if !resolver.keeps_null() && !resolver.counts_claims() => {
-            bail!(Constraint, "{}.{} cannot be set to NULL: its resolver, {}, skips NULL claims", table.name, table.columns[at].name, spec.name())
+        Source::Claims { spec, resolver }
+            if !resolver.keeps_null() && !resolver.counts_claims() =>
+        {
+            bail!(
+                Constraint,
+                "{}.{} cannot be set to NULL: its resolver, {}, skips NULL claims",
+                table.name,
+                table.columns[at].name,
+                spec.name()
+            )
         }
         _ => Ok(()),
     }

@@ -7,6 +7,7 @@
 
 mod author;
 mod build;
+mod claim;
 pub mod constraints;
 mod engine;
 mod erase;
@@ -23,9 +24,9 @@ mod upkeep;
 mod writer;
 
 pub use crate::store::{FileOptions, Location, Mark};
+pub use claim::Stamp;
 pub use engine::{Commit, Engine, Snapshot};
 pub use ingest::Intake;
-pub use local::Stamp;
 pub use maintain::{Salvage, Stats};
 pub use writer::Writer;
 
@@ -37,5 +38,9 @@ pub type Progress<'a> = &'a mut dyn FnMut(u64, u64) -> Result<()>;
 /// Tells `progress` of every so many steps.
 #[inline]
 fn report(progress: Progress, done: u64, total: u64) -> Result<()> {
-    if done.is_multiple_of(4096) { progress(done, total) } else { Ok(()) }
+    if done.is_multiple_of(4096) {
+        progress(done, total)
+    } else {
+        Ok(())
+    }
 }

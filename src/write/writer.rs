@@ -1,5 +1,6 @@
 //! The open write transaction.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::author::{Author, Members, stand_alone};
@@ -8,11 +9,11 @@ use super::ingest::Ingest;
 use super::local::Shapes;
 use super::upkeep::Upkeep;
 use super::{Commit, Engine, Intake, Snapshot};
-use crate::delta::{Body, Delta, DeltaId, Origin, Pointer};
+use crate::delta::{Body, Delta, DeltaId, Origin, Pointer, RowName};
 use crate::error::Result;
 use crate::schema::{Catalog, Change, Table};
 use crate::store::{Mark, Recent, SchemaStamp, Tally};
-use crate::value::{Timestamp, Value};
+use crate::value::{Text, Timestamp, Value};
 use crate::view::{Layout, Reader};
 
 /// The one write transaction of a file. Dropping it rolls back.
@@ -22,6 +23,8 @@ pub struct Writer {
     pub(super) upkeep: Upkeep,
     pub(super) author: Author,
     pub(super) shapes: Shapes,
+    /// Rows that do not show their last claims yet, each with the time of its latest.
+    pub(super) behind: BTreeMap<(Text, RowName), Timestamp>,
     /// For each mark, what the store does not itself restore.
     marks: Vec<(Arc<Layout>, Members)>,
     base: Arc<Snapshot>,
@@ -31,8 +34,23 @@ pub struct Writer {
 }
 
 impl Writer {
-    pub(super) fn new(upkeep: Upkeep, author: Author, base: Arc<Snapshot>, engine: Arc<Engine>, pass: Pass) -> Self {
-        Self { upkeep, author, shapes: Shapes::default(), marks: Vec::new(), base, engine, pass }
+    pub(super) fn new(
+        upkeep: Upkeep,
+        author: Author,
+        base: Arc<Snapshot>,
+        engine: Arc<Engine>,
+        pass: Pass,
+    ) -> Self {
+        Self {
+            upkeep,
+            author,
+            shapes: Shapes::default(),
+            behind: BTreeMap::new(),
+            marks: Vec::new(),
+            base,
+            engine,
+            pass,
+        }
     }
 
     /// Sees this transaction's own writes.
@@ -59,7 +77,8 @@ impl Writer {
     #[inline]
     pub fn mark(&mut self) -> Mark {
         self.author.begin_statement();
-        self.marks.push((self.upkeep.layout.clone(), self.author.members));
+        self.marks
+            .push((self.upkeep.layout.clone(), self.author.members));
         self.upkeep.edit.mark()
     }
 
@@ -70,6 +89,7 @@ impl Writer {
             (self.upkeep.layout, self.author.members) = (layout.clone(), *members);
         }
         self.upkeep.journal = None;
+        self.behind.clear();
         self.upkeep.edit.rollback_to(mark)
     }
 
@@ -88,22 +108,60 @@ impl Writer {
 
     pub fn commit(mut self) -> Result<()> {
         let (edit, before) = (&self.upkeep.edit, &self.base.store);
-        if edit.store().end() == before.end() && !edit.has_overwritten() && edit.store().state().notes() == before.state().notes() {
+        if edit.store().end() == before.end()
+            && !edit.has_overwritten()
+            && edit.store().state().notes() == before.state().notes()
+        {
             return Ok(());
         }
+        self.catch_up()?;
         self.close_transaction()?;
-        let Self { upkeep: Upkeep { edit, layout, touched, .. }, author, base, engine, pass, .. } = self;
-        let (deltas, schema_changed) = (base.end()..edit.store().end(), !Arc::ptr_eq(&layout, &base.layout));
-        let version = if schema_changed { fastrand::u64(1..) } else { base.store.state().schema().version };
+        let Self {
+            upkeep:
+                Upkeep {
+                    edit,
+                    layout,
+                    touched,
+                    ..
+                },
+            author,
+            base,
+            engine,
+            pass,
+            ..
+        } = self;
+        let (deltas, schema_changed) = (
+            base.end()..edit.store().end(),
+            !Arc::ptr_eq(&layout, &base.layout),
+        );
+        let version = if schema_changed {
+            fastrand::u64(1..)
+        } else {
+            base.store.state().schema().version
+        };
         drop(base);
         *engine.clock.lock() = author.clock;
-        engine.publish(edit.commit(SchemaStamp { version, trees: layout.digest() })?, layout.clone());
-        let mut listeners = engine.listeners.lock();
-        if !listeners.is_empty() && let Ok(snapshot) = engine.snapshot() {
-            let all = || layout.tables.iter().map(|kept| (kept.table.stable.clone(), None)).collect();
-            let commit = Arc::new(Commit { snapshot, deltas, schema_changed, tables: touched.map_or_else(all, |touched| touched.into_iter().collect()) });
-            listeners.retain_mut(|listener| listener(&commit));
-        }
+        engine.publish(
+            edit.commit(SchemaStamp {
+                version,
+                trees: layout.digest(),
+            })?,
+            layout.clone(),
+        );
+        let tables = layout
+            .tables
+            .iter()
+            .filter(|kept| touched.contains(&kept.rows))
+            .map(|kept| kept.table.stable.clone());
+        let commit = Arc::new(Commit {
+            deltas,
+            schema_changed,
+            tables: tables.collect(),
+        });
+        engine
+            .listeners
+            .lock()
+            .retain_mut(|listener| listener(&commit));
         drop(pass);
         Ok(())
     }
@@ -118,7 +176,14 @@ impl Writer {
             (members, _) => {
                 let (declaration, id) = self.author.declaration()?;
                 edit.append(declaration)?;
-                edit.add_to_tally(&id, Tally { declared: Some(members), ..tally }).map(drop)
+                edit.add_to_tally(
+                    &id,
+                    Tally {
+                        declared: Some(members),
+                        ..tally
+                    },
+                )
+                .map(drop)
             }
         }
     }
@@ -126,16 +191,23 @@ impl Writer {
     /// Takes in finished deltas as they are, in bounded memory.
     pub fn append(&mut self, deltas: impl IntoIterator<Item = Result<Delta>>) -> Result<Intake> {
         let mut ingest = Ingest::new(&mut self.upkeep);
-        deltas.into_iter().try_for_each(|delta| ingest.take(delta?))?;
+        deltas
+            .into_iter()
+            .try_for_each(|delta| ingest.take(delta?))?;
         ingest.finish()
     }
 
     /// Writes a local delta for each list of pointers, as members of this transaction, each timed after
     /// the deltas on the rows that it touches and those that it negates. Rows are refreshed once, at the end.
-    pub fn write(&mut self, deltas: impl IntoIterator<Item = Vec<Pointer>>) -> Result<Vec<DeltaId>> {
+    pub fn write(
+        &mut self,
+        deltas: impl IntoIterator<Item = Vec<Pointer>>,
+    ) -> Result<Vec<DeltaId>> {
         let (mut ingest, mut ids) = (Ingest::new(&mut self.upkeep), Vec::new());
         for pointers in deltas {
-            let time = self.author.time_after(ingest.upkeep.latest_about(&Body::new(pointers.clone())?)?)?;
+            let time = self
+                .author
+                .time_after(ingest.upkeep.latest_about(&Body::new(pointers.clone())?)?)?;
             let delta = self.author.member(time, pointers)?;
             ids.push(delta.id.clone());
             self.author.count(ingest.take_own(delta)?, time);
@@ -152,13 +224,17 @@ impl Writer {
         }
         // Ids ascend, so one time for all keeps their order.
         let time = self.author.time_after(seen)?;
-        let deltas: Vec<_> = change.deltas().map(|pointers| self.author.member(time, pointers)).collect::<Result<_>>()?;
+        let deltas: Vec<_> = change
+            .deltas()
+            .map(|pointers| self.author.member(time, pointers))
+            .collect::<Result<_>>()?;
         let catalog = self.catalog().extended(&deltas, &*self.upkeep.compiler);
         for delta in deltas {
             self.author.count(self.upkeep.edit.append(delta)?, time);
         }
         self.upkeep.open_journal();
-        self.upkeep.adopt(Layout::new(catalog, self.upkeep.layout.resolvers().clone()))
+        self.upkeep
+            .adopt(Layout::new(catalog, self.upkeep.layout.resolvers().clone()))
     }
 
     /// A time that no delta of `table` is after.
@@ -167,7 +243,9 @@ impl Writer {
         let (store, mut recent) = (self.upkeep.edit.store(), Recent::default());
         let mut ahead = store.between(now, Timestamp::MAX)?;
         ahead &= &self.upkeep.layout.of(table)?.deltas(store)?;
-        ahead.iter().try_fold(Timestamp::MIN, |latest, seq| Ok(latest.max(store.delta(seq, &mut recent)?.time)))
+        ahead.iter().try_fold(Timestamp::MIN, |latest, seq| {
+            Ok(latest.max(store.delta(seq, &mut recent)?.time))
+        })
     }
 
     /// Visits each row that the last `append`, `merge`, `write` or `define` changed in the tables for which
@@ -177,8 +255,19 @@ impl Writer {
         wanted: impl Fn(&Table) -> bool,
         mut visit: impl FnMut(&Arc<Table>, Option<&[Value]>, Option<&[Value]>) -> Result<()>,
     ) -> Result<()> {
-        let Some(journal) = &self.upkeep.journal else { return Ok(()) };
-        let mut tables = self.upkeep.layout.tables.iter().filter(|kept| wanted(&kept.table));
-        tables.try_for_each(|kept| journal.each_change(self.upkeep.edit.store(), kept, |before, after| visit(&kept.table, before, after)))
+        let Some(journal) = &self.upkeep.journal else {
+            return Ok(());
+        };
+        let mut tables = self
+            .upkeep
+            .layout
+            .tables
+            .iter()
+            .filter(|kept| wanted(&kept.table));
+        tables.try_for_each(|kept| {
+            journal.each_change(self.upkeep.edit.store(), kept, |before, after| {
+                visit(&kept.table, before, after)
+            })
+        })
     }
 }

@@ -4,8 +4,13 @@ mod arrival;
 mod collections;
 mod convergence;
 mod differential;
+mod damage;
 mod files;
+mod format;
 mod history;
+#[cfg(feature = "shell")]
+mod kills;
+mod large;
 mod live;
 mod manual;
 mod merge_reports;

@@ -25,10 +25,7 @@ impl Interest {
             Self::Everything => true,
             Self::Tables(tables) => {
                 commit.schema_changed
-                    || commit
-                        .tables
-                        .iter()
-                        .any(|(touched, _)| tables.contains(touched))
+                    || commit.tables.iter().any(|touched| tables.contains(touched))
             }
         }
     }

@@ -1,0 +1,126 @@
+//! CLAIM: plain deltas, as a source that knows nothing of rows would write them.
+
+use std::sync::Arc;
+
+use super::Writer;
+use super::local::{Claims, Parents, Property, elements};
+use crate::delta::{Delta, Origin};
+use crate::error::{Result, bail};
+use crate::schema::Table;
+use crate::value::{Text, Timestamp, Value};
+
+/// At most so many rows wait to be read again.
+const MOST_BEHIND: usize = 1 << 16;
+
+/// Overrides for the envelope of a CLAIM.
+#[derive(Clone, Debug, Default)]
+pub struct Stamp {
+    pub creator: Option<Text>,
+    pub time: Option<Timestamp>,
+}
+
+impl Writer {
+    /// Writes one plain delta (and one for each array element); NULLs are skipped.
+    pub fn claim(
+        &mut self,
+        table: &Arc<Table>,
+        key: &[Value],
+        values: &[(usize, Value)],
+        stamp: &Stamp,
+    ) -> Result<()> {
+        self.claim_lazily(table, key, values, stamp)?;
+        self.catch_up()
+    }
+
+    /// As [`Self::claim`], but a row that is shown and has many sources keeps its old values until
+    /// [`Self::catch_up`], so that a run of claims on it reads its history once. Nothing else may be
+    /// written in between.
+    pub fn claim_lazily(
+        &mut self,
+        table: &Arc<Table>,
+        key: &[Value],
+        values: &[(usize, Value)],
+        stamp: &Stamp,
+    ) -> Result<()> {
+        if let Some(time) = stamp.time.filter(|time| time.as_micros() <= 0) {
+            bail!(
+                Invalid,
+                "a claim's time must be after the start of 1970, not {time}"
+            );
+        }
+        let origin = match &stamp.creator {
+            Some(creator) if *creator != self.origin().creator => {
+                Origin::new(creator.clone(), self.origin().host.clone())?
+            }
+            _ => self.origin().clone(),
+        };
+        let kept = self.upkeep.layout.of(table)?.clone();
+        let mut target = self.target(&kept, key)?;
+        let row = (Text::from(table.home()), target.name.clone());
+        let has_many_sources = target
+            .old
+            .as_ref()
+            .is_some_and(|old| old.values.is_some() && old.trace.heads.is_none());
+        let may_wait = has_many_sources && self.behind.len() < MOST_BEHIND;
+        if let Some(latest) = self.behind.get(&row) {
+            (target.seen, target.is_stale) = (target.seen.max(*latest), true);
+        }
+        let mut all = plain_claims(table, values).peekable();
+        while let Some(claims) = all.next() {
+            let delta = self.delta(&mut target, claims, Parents::new())?;
+            let delta = Delta {
+                time: stamp.time.unwrap_or(delta.time),
+                origin: origin.clone(),
+                ..delta
+            };
+            let is_quick = || {
+                !target.is_stale
+                    && kept
+                        .advance(key, target.old.as_ref(), self.upkeep.store().end(), &delta)
+                        .is_some()
+            };
+            if all.peek().is_none() && (!may_wait || is_quick()) {
+                return self.conclude_with(target, delta);
+            }
+            (target.seen, target.is_stale) = (target.seen.max(delta.time), true);
+            self.log(delta, false)?;
+        }
+        if target.is_stale {
+            self.behind.insert(row, target.seen);
+        }
+        Ok(())
+    }
+
+    /// Reads again the rows that [`Self::claim_lazily`] left behind.
+    #[inline]
+    pub fn catch_up(&mut self) -> Result<()> {
+        while let Some(((home, name), _)) = self.behind.pop_first() {
+            self.upkeep.replay_entity(&home, &name)?;
+        }
+        Ok(())
+    }
+}
+
+/// The claims of each delta: all the single values, then each element.
+fn plain_claims(table: &Table, values: &[(usize, Value)]) -> impl Iterator<Item = Claims> + use<> {
+    let (mut singles, mut others) = (Claims::default(), Vec::new());
+    singles.add_relation_type(table);
+    for (at, value) in values
+        .iter()
+        .filter(|(at, value)| table.columns[*at].is_claimed() && !value.is_null())
+    {
+        let property = Property::Column(*at as u16);
+        match table.columns[*at].array {
+            true => others.extend(
+                elements(value)
+                    .iter()
+                    .map(|element| Claims::of(property, element.clone())),
+            ),
+            false => singles.push(property, value.clone()),
+        }
+    }
+    Some(singles)
+        .filter(|singles| !singles.is_empty())
+        .into_iter()
+        .chain(others)
+}
