@@ -29,3 +29,10 @@ mod collections {}
 
 #[doc = include_str!("../docs/live-queries.md")]
 mod live_queries {}
+
+#[doc = include_str!("../docs/import-export.md")]
+mod import_export {}
+
+#[cfg(feature = "shell")]
+#[doc = include_str!("../docs/shell.md")]
+mod shell {}

@@ -41,6 +41,7 @@ pub fn describe(error: &Error, place: Place) -> String {
     text += &format!("\n  {before}{after}");
     if caret.is_some() {
         text += &format!("\n  {}{}", " ".repeat(before.width()), Style::Error.on_stderr("^"));
+        text.extend(lookalike(&after).map(|what| format!(" {what}")));
     }
     text
 }
@@ -56,4 +57,13 @@ fn excerpt(line: &str, at: usize) -> (String, String) {
         format!("{}{}", dots(skipped > 0), harmless(&before)),
         format!("{}{}", harmless(after.trim_end_matches('\r')), dots(characters.next().is_some())),
     )
+}
+
+/// What the word that `text` starts with has from a web page or a word processor.
+fn lookalike(text: &str) -> Option<&'static str> {
+    text.split(' ').next()?.chars().find_map(|character| match character {
+        '\u{a0}' | '\u{202f}' => Some("this has a no-break space; type a plain one"),
+        '\u{2018}'..='\u{201e}' => Some("this has curly quotes; type straight ones"),
+        _ => None,
+    })
 }

@@ -129,7 +129,7 @@ impl<'db> Shell<'db> {
         self.depth += 1;
         self.run_steps(&mut script, Some(name));
         self.depth -= 1;
-        if script.is_windows_1252() {
+        if script.is_windows_1252() && !self.stopped {
             self.note(format_args!("{name} was read as Windows-1252"));
         }
     }
@@ -143,6 +143,10 @@ impl<'db> Shell<'db> {
             if self.out.is_closed() {
                 (self.stopped, self.quit) = (true, true);
             } else if let Err(error) = outcome {
+                if self.interactive && repl::was_interrupted() {
+                    // The terminal has echoed ^C.
+                    console::tell("");
+                }
                 console::tell(diagnostic::describe(&error, Place { script: name, step: step.as_ref().ok() }));
                 self.failed = true;
                 self.stopped |= !self.keep_going || error.kind() == ErrorKind::Interrupted;

@@ -40,6 +40,9 @@ impl Database {
         if encoding.is_none() && text.encoding() == encoding_rs::WINDOWS_1252 {
             report.warnings.push("the deltas are not in UTF-8, and were read as Windows-1252".to_owned());
         }
+        if report.received + report.known == 0 {
+            report.warnings.push("there were no deltas to merge".to_owned());
+        }
         Ok(report)
     }
 

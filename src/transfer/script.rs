@@ -166,7 +166,10 @@ impl<R: Read> Script<R> {
             _ if end == "\n" => true,
             _ if self.is_argument => false,
             Some(own) => own == end,
-            None => end == "\r\n",
+            None => {
+                let ahead = self.text.window();
+                end == "\r\n" || (ahead.contains('\r') && !ahead.contains('\n'))
+            }
         };
         if (is_own && end == self.line_end.unwrap_or_default()) || !self.ends_in_quote() {
             self.line_end = Some(end);
@@ -258,6 +261,8 @@ mod tests {
     fn a_foreign_line_end_within_quotes_is_data() {
         assert_eq!(steps("SELECT 'a\rb';\n")[0].2, "SELECT 'a\rb';");
         assert_eq!(steps("SELECT 1;\nSELECT 'a\r\nb';\n")[1].2, "SELECT 'a\r\nb';");
+        let old_mac = Script::new(&b"SELECT 'a\rb';\r"[..]).next();
+        assert_eq!(old_mac.unwrap().unwrap().text, "SELECT 'a\nb';");
         assert_eq!(Script::from_argument("SELECT 'a\r\nb'").next().unwrap().unwrap().text, "SELECT 'a\r\nb'");
     }
 }

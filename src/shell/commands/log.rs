@@ -86,9 +86,16 @@ fn show(shell: &mut Shell, unit: Unit, time: Timestamp) -> Result<()> {
         Unit::Delta(id) => DeltaQuery::new().id(id),
     };
     let (mut listed, mut others, mut author, mut states) = (Vec::new(), BTreeMap::new(), String::new(), Vec::new());
+    let mut created = None;
     for delta in shell.db.deltas(&query)? {
         let (delta, state) = delta?;
         let Some(change) = Change::of(&delta, listed.len() < LISTED) else { continue };
+        // The parts of a new table are no news.
+        if change.kind == "create table" {
+            created = Some(format!("{}.", change.detail));
+        } else if change.kind.starts_with("create") && created.as_ref().is_some_and(|table| change.detail.starts_with(table)) {
+            continue;
+        }
         if listed.is_empty() {
             author = format!("{} on {}", delta.creator(), delta.host());
         }

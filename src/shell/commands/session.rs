@@ -1,7 +1,7 @@
 //! Commands about the shell itself.
 
 use std::fs::File;
-use std::io::Write;
+use std::io::{Seek, Write};
 
 use clap::ValueEnum;
 
@@ -101,12 +101,19 @@ fn read(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
         let message = format!("scripts read one another deeper than the limit of {SCRIPT_DEPTH}");
         return Err(Error::new(ErrorKind::Limit, message));
     }
-    let file = open(arguments, 0)?;
-    let script = match arguments.value("--encoding") {
-        Some(encoding) => Script::with_encoding(file, encoding)?,
-        None => Script::new(file),
+    let (file, name) = (open(arguments, 0)?, arguments.word(0));
+    let script = || match arguments.value("--encoding") {
+        Some(encoding) => Script::with_encoding(&file, encoding),
+        None => Ok(Script::new(&file)),
     };
-    shell.run_script(script, arguments.word(0));
+    // A fault in its encoding should not be met with half of the script already run.
+    if file.metadata()?.is_file() {
+        if let Some(error) = script()?.find_map(Result::err) {
+            return Err(Error::new(error.kind(), format!("{name}: {error}")));
+        }
+        (&file).rewind()?;
+    }
+    shell.run_script(script()?, name);
     Ok(())
 }
 

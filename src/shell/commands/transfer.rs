@@ -6,7 +6,7 @@ use super::arguments::parse;
 use super::session::ENCODING;
 use super::{Arguments, Command, Flag};
 use crate::shell::{Shell, counted, invalid};
-use crate::{ExportOptions, FileFormat, ImportOptions, Result, Rows};
+use crate::{ExportOptions, FileFormat, ImportOptions, Result, Rows, StatementKind};
 
 const FORMAT: Flag = Flag::new("--format NAME", "csv, tsv, json or jsonl, whatever the file's ending");
 
@@ -149,8 +149,8 @@ fn rows_of(shell: &Shell, query: &str) -> Result<Rows> {
         return shell.db.query(&format!("SELECT * FROM \"{}\"", name.replace('"', "\"\"")), ());
     }
     let mut statement = shell.db.prepare(query)?;
-    if statement.columns().is_empty() {
-        return Err(invalid("this statement gives no rows, so there is nothing to export"));
+    if statement.kind() != StatementKind::Query {
+        return Err(invalid("only a query can be exported"));
     }
     statement.query(())
 }

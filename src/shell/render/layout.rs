@@ -38,15 +38,34 @@ pub fn cut(text: &str, width: usize) -> Cow<'_, str> {
     if text.width() <= width {
         return text.into();
     }
+    format!("{}…", start_within(text, width.saturating_sub(1))).into()
+}
+
+/// The lines of `text`, broken at a space where there is one in the second half of a line.
+pub fn wrap(mut text: &str, width: usize) -> impl Iterator<Item = &str> {
+    std::iter::from_fn(move || {
+        let first = text.chars().next()?.len_utf8();
+        let full = start_within(text, width).len().max(first);
+        let space = text[..full].rfind(' ').filter(|at| full < text.len() && at * 2 >= full);
+        let line;
+        (line, text) = text.split_at(space.map_or(full, |at| at + 1));
+        Some(line)
+    })
+}
+
+/// The longest start of `text` that is no wider than `width`.
+fn start_within(text: &str, width: usize) -> &str {
     let mut used = 0;
-    let fits = |character: &char| {
+    let overflow = text.char_indices().find(|(_, character)| {
         used += character.width().unwrap_or(0);
-        used < width
-    };
-    let mut start: String = text.chars().take_while(fits).collect();
+        used > width
+    });
+    let mut start = &text[..overflow.map_or(text.len(), |(at, _)| at)];
     // Some sequences, such as an emoji with its selector, are wider than their characters.
-    while start.width() >= width && start.pop().is_some() {}
-    (start + "…").into()
+    while start.width() > width {
+        start = &start[..start.floor_char_boundary(start.len() - 1)];
+    }
+    start
 }
 
 #[cfg(test)]
@@ -69,6 +88,7 @@ mod tests {
     fn a_cut_text_is_never_too_wide() {
         assert_eq!(cut("種まき日記", 6), "種ま…");
         assert_eq!(cut("radish", 6), "radish");
+        assert_eq!(wrap("sow thinly 種まき日記", 8).collect::<Vec<_>>(), ["sow thin", "ly 種ま", "き日記"]);
         assert!(cut("❤️❤️❤️❤️", 4).width() <= 4);
     }
 }

@@ -17,6 +17,9 @@ const MEASURED_BYTES: usize = 4 << 20;
 /// In a pipe, one long value does not pad every other row beyond this.
 const WIDEST_PADDING: usize = 200;
 
+/// A result that fits in this many lines has its long values wrapped, and not cut.
+const WRAPPED_LINES: usize = 40;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Frame {
     Box,
@@ -65,11 +68,12 @@ pub fn fitted(out: &mut Output, rows: Rows, max_rows: usize) -> Result<()> {
         }
     }
     shown.extend(tail.iter().map(cells));
+    let rows_shown = shown.len();
+    (0..header.len()).for_each(|at| align_points(&mut shown, at));
 
     let demands = demands(&header, &shown);
     let mut widths = layout::fit(&demands, out.width().unwrap_or(80));
     let (columns, fitting) = (header.len(), widths.len());
-    let is_narrowed = fitting < columns || widths.iter().zip(&demands).any(|(width, demand)| *width < demand.width);
     let to_right = to_right(columns, &shown);
     if fitting < columns {
         widths.push(1);
@@ -77,19 +81,24 @@ pub fn fitted(out: &mut Output, rows: Rows, max_rows: usize) -> Result<()> {
             cells[fitting] = Cell::new("…", Style::Faint);
         }
     }
+    if count == rows_shown {
+        shown = wrapped(&shown, &widths, max_rows.min(WRAPPED_LINES)).unwrap_or(shown);
+    }
+    let is_cut = |cells: &Vec<Cell>| cells.iter().zip(&widths).any(|(cell, width)| cell.text.width() > *width);
+    let is_narrowed = fitting < columns || shown.iter().any(is_cut);
     let mut table = Table { out, frame: Frame::Box, widths, to_right, cuts: true };
     table.open(&header)?;
     for (at, cells) in shown.iter().enumerate() {
         table.row(cells)?;
-        if at + 1 == head && count > shown.len() {
+        if at + 1 == head && count > rows_shown {
             table.row(&vec![Cell::new("⋮", Style::Faint); columns])?;
         }
     }
     table.rule(["└", "┴", "┘"])?;
 
     let mut footer = counted(count as u64, "row");
-    if count > shown.len() {
-        footer += &format!(", {} shown (.maxrows off shows all)", shown.len());
+    if count > rows_shown {
+        footer += &format!(", {rows_shown} shown (.maxrows off shows all)");
     }
     if fitting < columns {
         footer += &format!("; {columns} columns, {fitting} shown");
@@ -98,6 +107,34 @@ pub fn fitted(out: &mut Output, rows: Rows, max_rows: usize) -> Result<()> {
         footer += " (.mode line shows all)";
     }
     Ok(writeln!(out, "{}", out.paint(Style::Faint, &footer))?)
+}
+
+/// Pads the numbers of a column, so that their decimal points stand in one line.
+fn align_points(rows: &mut [Vec<Cell>], at: usize) {
+    let fraction = |cell: &Cell| cell.text.find('.').map_or(0, |point| cell.text.len() - point);
+    let longest = rows.iter().map(|cells| &cells[at]).filter(|cell| cell.is_number).map(fraction).max();
+    for cell in rows.iter_mut().map(|cells| &mut cells[at]).filter(|cell| cell.is_number) {
+        cell.text += &" ".repeat(longest.unwrap_or(0) - fraction(cell));
+    }
+}
+
+/// The rows with each long cell over several lines, unless that takes more than `most` lines.
+fn wrapped(rows: &[Vec<Cell>], widths: &[usize], most: usize) -> Option<Vec<Vec<Cell>>> {
+    let mut lines = Vec::new();
+    for cells in rows {
+        let top = lines.len();
+        lines.push(vec![Cell::new("", Style::Plain); widths.len()]);
+        for (at, (cell, &width)) in cells.iter().zip(widths).enumerate() {
+            for (line, text) in (top..).zip(layout::wrap(&cell.text, width)) {
+                if line >= most {
+                    return None;
+                }
+                lines.resize(lines.len().max(line + 1), vec![Cell::new("", Style::Plain); widths.len()]);
+                lines[line][at] = Cell::new(text, cell.style);
+            }
+        }
+    }
+    Some(lines)
 }
 
 fn header(rows: &Rows) -> Vec<Cell> {

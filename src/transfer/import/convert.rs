@@ -4,7 +4,7 @@
 
 use super::record::{Cell, Form};
 use super::shape::Words;
-use super::{DateOrder, DecimalMark, brief, date, json, number};
+use super::{DateOrder, DecimalMark, brief, date, is_total, json, number};
 use crate::error::{Result, bail};
 use crate::transfer::cell;
 use crate::value::{Value, parse_number};
@@ -12,6 +12,9 @@ use crate::value::{Value, parse_number};
 /// Fewer digits than these in a column of times are a spreadsheet's days or Unix seconds, which
 /// as milliseconds would fall in 1970.
 const MILLISECOND_DIGITS: usize = 12;
+
+/// What people and programs write where they have no value.
+const NO_VALUE: [&str; 9] = ["n/a", "na", "#n/a", "null", "none", "nan", "\\N", "-", "?"];
 
 /// How the cells of one column are read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,13 +51,24 @@ impl Reading {
         })
     }
 
+    /// What may help, should the column refuse this cell.
+    #[inline]
+    pub fn advice(self, text: &str) -> Option<&'static str> {
+        let may_be_a_word = !text.starts_with(|first: char| first.is_ascii_digit());
+        match self {
+            Self::Date(_) if text.len() == 5 && !may_be_a_word => Some("if it is a spreadsheet's count of days, save the column as dates"),
+            Self::Number(_) | Self::Date(_) | Self::Boolean if may_be_a_word && NO_VALUE.iter().any(|marker| marker.eq_ignore_ascii_case(text)) => {
+                Some("if it stands for no value, name it with --null")
+            }
+            Self::Number(_) | Self::Date(_) if may_be_a_word && is_total(text) => Some("--skip-last 1 leaves out a row of totals"),
+            _ => None,
+        }
+    }
+
     #[inline]
     fn typed(self, text: &str) -> Result<Option<Value>> {
         Ok(match self {
-            Self::Number(mark) => match number::plain_integer(text).map(Value::Integer).or_else(|| Some(number::read(text, mark)?.value)) {
-                None if mark == DecimalMark::Comma && parse_number(text).is_some() => bail!(Type, "{} has a decimal point among decimal commas", brief(text)),
-                value => value,
-            },
+            Self::Number(mark) => to_number(text, mark)?,
             Self::Date(_) if matches!(text.as_bytes(), [_, _, _, _, b'-', _, _, b'-', _, _] | [_, _, _, _, b'-', _, _, b'-', _, _, b' ', _, _, b':', _, _, b':', _, _]) => None,
             Self::Date(order) => match date::read(text).map(|written| written.in_utc(order)) {
                 Some(Some(moment)) => Some(moment.to_string().into()),
@@ -66,6 +80,22 @@ impl Reading {
             Self::Text | Self::Formatted | Self::Json | Self::Untyped => None,
         })
     }
+}
+
+#[inline]
+fn to_number(text: &str, mark: DecimalMark) -> Result<Option<Value>> {
+    if let Some(integer) = number::plain_integer(text) {
+        return Ok(Some(integer.into()));
+    }
+    // Digits that may be too many are left as they were written, for the column to judge.
+    if text.bytes().all(|byte| byte.is_ascii_digit()) {
+        return Ok(None);
+    }
+    let number = number::read(text, mark).or_else(|| number::read(&number::split_currency(text)?.1, mark));
+    if number.is_none() && mark == DecimalMark::Comma && parse_number(text).is_some() {
+        bail!(Type, "{} has a decimal point among decimal commas", brief(text));
+    }
+    Ok(number.map(|number| number.value))
 }
 
 /// `text` without the apostrophe that disarms a formula, or the `="007"` that keeps leading zeros.

@@ -69,7 +69,7 @@ fn is_prose(run: &[Row]) -> bool {
 
 /// The shape of a cell that is a number or a date.
 fn data_shape(text: &str) -> Option<Shape> {
-    Some(Shape::of(text.trim())).filter(|shape| matches!(shape, Shape::Integer | Shape::Number(_) | Shape::Date(_)))
+    Some(Shape::of(text.trim())).filter(|shape| matches!(shape, Shape::Integer | Shape::Number(_) | Shape::Amount(..) | Shape::Date(_)))
 }
 
 fn is_all_data(record: &Record) -> bool {

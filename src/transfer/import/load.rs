@@ -10,7 +10,7 @@ use super::plan::Target;
 use super::record::{Form, Place, Record};
 use super::source::Source;
 use crate::db::{Database, Statement};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::sql::parse::quoted;
 use crate::value::Value;
 
@@ -36,6 +36,7 @@ struct Row {
     values: Vec<Value>,
     /// The targets that it has no value for, so that they get their defaults.
     omitted: Vec<usize>,
+    advice: Option<&'static str>,
 }
 
 #[derive(Default)]
@@ -56,9 +57,9 @@ impl Load<'_> {
             for batch in batches {
                 let Batch { rows, bytes_read } = batch?;
                 count += rows.len() as u64;
-                for Row { place, values, omitted } in rows {
+                for Row { place, values, omitted, advice } in rows {
                     let statement = if omitted.is_empty() { &mut whole } else { self.kept(&mut partial, omitted)? };
-                    statement.execute(values).map_err(|error| error.unplaced().context(place))?;
+                    statement.execute(values).map_err(|error| refusal(error, place, advice))?;
                 }
                 progress(bytes_read)?;
             }
@@ -92,6 +93,11 @@ impl Load<'_> {
     }
 }
 
+fn refusal(error: Error, place: Place, advice: Option<&str>) -> Error {
+    let advice = advice.filter(|_| error.kind() == ErrorKind::Type).map(|advice| format!("; {advice}"));
+    Error::new(error.kind(), format!("{place}: {}{}", error.message(), advice.unwrap_or_default()))
+}
+
 /// Sends every row, and then any error, so that the first fault in the file is the one reported.
 fn convert(mut source: Source, targets: &[Target], raw: bool, sender: &SyncSender<Result<Batch>>) {
     let mut record = Record::default();
@@ -116,7 +122,7 @@ fn fill(batch: &mut Batch, source: &mut Source, record: &mut Record, targets: &[
         if !source.read(record)? {
             return Ok(false);
         }
-        let mut row = Row { place: record.place, values: Vec::with_capacity(targets.len()), omitted: Vec::new() };
+        let mut row = Row { place: record.place, values: Vec::with_capacity(targets.len()), omitted: Vec::new(), advice: None };
         for (at, target) in targets.iter().enumerate() {
             let cell = record.cell(target.field);
             if cell.form == Form::Missing && target.has_default {
@@ -124,6 +130,9 @@ fn fill(batch: &mut Batch, source: &mut Source, record: &mut Record, targets: &[
                 continue;
             }
             let value = target.reading.value(cell, raw);
+            if let Ok(Value::Text(_)) = value {
+                row.advice = row.advice.or_else(|| target.reading.advice(cell.text));
+            }
             row.values.push(value.map_err(|error| error.context(format_args!("{}: column {}", record.place, target.column)))?);
         }
         bytes += record.size() + size_of_val(row.values.as_slice());

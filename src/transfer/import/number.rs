@@ -122,6 +122,14 @@ fn is_grouped(whole: &str, gap: char) -> bool {
     !whole.starts_with('0') && whole.split(gap).all(is_digits) && (in_groups_of(3) || (gap == ',' && in_groups_of(2)))
 }
 
+/// The sign of a currency before or after the digits, and the text without it.
+pub fn split_currency(text: &str) -> Option<(char, CompactString)> {
+    let (at, sign) = text.char_indices().find(|(_, character)| "$€£¥₹".contains(*character))?;
+    let (before, after) = (text[..at].trim_end(), text[at + sign.len_utf8()..].trim_start());
+    let has_digits = |part: &str| part.bytes().any(|byte| byte.is_ascii_digit());
+    (has_digits(before) != has_digits(after)).then(|| (sign, [before, after].into_iter().collect()))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -10,6 +10,9 @@ use crate::error::{Error, Result, bail, err, unknown};
 use crate::schema::{Column, ColumnType, Table};
 use crate::sql::parse::quoted;
 
+/// A longer `CREATE TABLE` has a line for each column.
+const ONE_LINE: usize = 72;
+
 /// A column of the file.
 pub struct Field<'a> {
     /// Its place among a row's cells.
@@ -85,12 +88,16 @@ impl Planner<'_> {
             parts.push(format!("{} {kind}", quoted(name)));
         }
         if parts.is_empty() {
-            bail!(Invalid, "the file has no columns to make a table of");
+            bail!(Invalid, "the file has no values, so there is nothing to make a table of");
         }
         if !key.is_empty() {
             parts.push(format!("PRIMARY KEY ({})", key.iter().map(|at| quoted(&names[*at])).collect::<Vec<_>>().join(", ")));
         }
-        Ok((format!("CREATE TABLE {} ({})", quoted(table), parts.join(", ")), columns))
+        let list = match parts.join(", ") {
+            line if line.len() + table.len() < ONE_LINE => line,
+            _ => format!("\n  {}\n", parts.join(",\n  ")),
+        };
+        Ok((format!("CREATE TABLE {} ({list})", quoted(table)), columns))
     }
 
     /// For each field, its column in a table that was already there.
@@ -207,6 +214,11 @@ impl Planner<'_> {
         let Field { name, profile, .. } = &self.fields[at];
         let mark = self.conventions.mark(name, profile)?;
         let numbers = &profile.numbers;
+        match (numbers.currency, &numbers.other_currency.0) {
+            (Some(sign), Some(other)) => bail!(Type, "column {name}: {other} is not in {sign}, as those before it are"),
+            (Some(sign), None) => self.report.note(format!("{name} is in {sign}, and the sign is left out")),
+            _ => {}
+        }
         match (mark, &numbers.either[DecimalMark::Comma as usize].0) {
             _ if self.options.decimal.is_some() => {}
             (DecimalMark::Comma, _) if numbers.needs.iter().chain(&numbers.either).any(|witness| witness.0.is_some()) => {

@@ -28,6 +28,8 @@ pub enum Shape {
     Integer,
     /// The number under a decimal point and under a decimal comma; at least one is there.
     Number([Option<Number>; 2]),
+    /// A number with the sign of a currency.
+    Amount(char, [Option<Number>; 2]),
     Date(Written),
     Boolean(Words),
     Blob,
@@ -41,9 +43,12 @@ impl Shape {
             return Self::Integer;
         }
         if !text.starts_with(|first: char| first.is_ascii_alphabetic()) && text.as_bytes().get(4..8).is_none_or(|middle| middle[0] != b'-' || middle[3] != b'-') {
-            let readings = [Point, Comma].map(|mark| number::read(text, mark));
-            if readings.iter().any(Option::is_some) {
+            if let Some(readings) = readings(text) {
                 return Self::Number(readings);
+            }
+            let amount = number::split_currency(text).and_then(|(sign, rest)| Some(Self::Amount(sign, readings(&rest)?)));
+            if let Some(amount) = amount {
+                return amount;
             }
         }
         let other = || match Words::of(text) {
@@ -53,6 +58,10 @@ impl Shape {
         };
         date::read(text).map_or_else(other, Self::Date)
     }
+}
+
+fn readings(text: &str) -> Option<[Option<Number>; 2]> {
+    Some([Point, Comma].map(|mark| number::read(text, mark))).filter(|readings| readings.iter().any(Option::is_some))
 }
 
 /// A set of words for true and false: two bits for each pair, the lower for true.

@@ -48,11 +48,12 @@ enum Class {
     Blob,
     /// Digits that are not a number, such as a postal code.
     Code,
+    Amount,
     Nested,
     Text,
 }
 
-const CLASSES: [Class; 7] = [Class::Number, Class::Date, Class::Boolean, Class::Blob, Class::Code, Class::Nested, Class::Text];
+const CLASSES: [Class; 8] = [Class::Number, Class::Date, Class::Boolean, Class::Blob, Class::Code, Class::Amount, Class::Nested, Class::Text];
 
 /// What the numbers of a column say of their decimal mark.
 #[derive(Clone, Debug, Default)]
@@ -63,6 +64,9 @@ pub struct Numbers {
     pub either: [Witness; 2],
     /// By [`DecimalMark`], whether some cell is a float under it.
     has_fraction: [bool; 2],
+    /// The first sign of a currency, and a cell that has another.
+    pub currency: Option<char>,
+    pub other_currency: Witness,
     has_huge_integer: bool,
     is_sure: bool,
 }
@@ -126,6 +130,13 @@ impl Profile {
                 Class::Number
             }
             Shape::Number(readings) => self.numbers.see(&readings, text, place),
+            Shape::Amount(sign, readings) => {
+                if *self.numbers.currency.get_or_insert(sign) != sign {
+                    self.numbers.other_currency.see(place, text);
+                }
+                self.numbers.see(&readings, text, place);
+                Class::Amount
+            }
             Shape::Date(written) => self.dates.see(&written, text, place),
             Shape::Boolean(word) => {
                 self.words.add(word);
@@ -195,6 +206,12 @@ impl Profile {
         }
         if let ([Some(one), Some(other), _], true) = (self.dates.rules_out.each_ref().map(|witness| &witness.0), self.is_dates()) {
             return Some(format!("{one} and {other} have day and month in different orders"));
+        }
+        let is_numeric = self.count(Class::Number) + self.count(Class::Amount) == self.filled() && self.numbers.is_sure;
+        match (&self.examples[Class::Amount as usize].0, &self.examples[Class::Number as usize].0) {
+            (Some(amount), _) if is_numeric => return Some(format!("{amount} names a currency; --type can make it a number")),
+            (_, Some(_)) if is_numeric && self.has_strings => return Some(format!("it has numbers in quotes; --type can make numbers of them")),
+            _ => {}
         }
         let is_most = |class| self.count(class) * 2 >= self.filled().max(1) && self.count(Class::Code) == 0;
         let (most, noun) = match () {

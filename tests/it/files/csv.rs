@@ -215,6 +215,15 @@ fn a_bad_row_is_named_and_nothing_is_imported() {
 }
 
 #[test]
+fn amounts_of_one_currency_fill_a_column_of_numbers() {
+    let (table, file) = ("CREATE TABLE t (cost REAL)", "cost\n\"$1,204.50\"\n-$3\n");
+    assert_eq!(import(table, file, &ImportOptions::new()).0, ["1204.5", "-3.0"]);
+    assert_eq!(rows(file), ["'$1,204.50'", "'-$3'"]);
+    refused(table, "cost\n$3\n4 €\n", &["cost", "'4 €' on line 3"]);
+    refused(table, "cost\n3\nn/a\n", &["line 3", "--null"]);
+}
+
+#[test]
 fn headers_are_made_into_names() {
     let (_, report) = import(
         "",
