@@ -4,7 +4,7 @@ use std::io::Write;
 
 use crate::db::Database;
 use crate::error::Result;
-use crate::schema::{Column, Source, Table};
+use crate::schema::{Column, ColumnType, Source, Table};
 use crate::sql::parse::quoted;
 use crate::value::Value;
 
@@ -32,7 +32,11 @@ fn write_dump(db: &Database, out: &mut dyn Write, only: Option<&str>) -> Result<
     for table in &schema.tables {
         writeln!(out, "{};", table.to_sql())?;
     }
-    let mut tables = schema.tables.iter().map(|table| catalog.require_table(&table.name)).collect::<Result<Vec<_>>>()?;
+    let mut tables = schema
+        .tables
+        .iter()
+        .map(|table| catalog.require_table(&table.name))
+        .collect::<Result<Vec<_>>>()?;
     tables.sort_by_key(|table| table.relation.is_some());
     let has_relations = catalog.tables().any(|table| table.relation.is_some());
     let mut warnings = Vec::new();
@@ -48,18 +52,46 @@ fn write_dump(db: &Database, out: &mut dyn Write, only: Option<&str>) -> Result<
 }
 
 /// A hidden key is kept only where a relation may name it.
-fn write_rows(db: &Database, out: &mut dyn Write, table: &Table, keeps_hidden: bool, warnings: &mut Vec<String>) -> Result<()> {
+fn write_rows(
+    db: &Database,
+    out: &mut dyn Write,
+    table: &Table,
+    keeps_hidden: bool,
+    warnings: &mut Vec<String>,
+) -> Result<()> {
     let is_written = |column: &&Column| column.is_writable() && (keeps_hidden || !column.hidden);
     let columns: Vec<_> = table.columns.iter().filter(is_written).collect();
     let name = quoted(&table.name);
-    let list = columns.iter().map(|column| quoted(&column.name)).collect::<Vec<_>>().join(", ");
-    let start = match columns.iter().map(|column| &column.name).eq(table.visible_columns().map(|(_, column)| &column.name)) {
+    let list = columns
+        .iter()
+        .map(|column| quoted(&column.name))
+        .collect::<Vec<_>>()
+        .join(", ");
+    let start = match columns
+        .iter()
+        .map(|column| &column.name)
+        .eq(table.visible_columns().map(|(_, column)| &column.name))
+    {
         true => format!("INSERT INTO {name} VALUES ("),
         false => format!("INSERT INTO {name} ({list}) VALUES ("),
     };
     let mut has_rows = false;
-    for row in db.query(&format!("SELECT {} FROM {name}", if list.is_empty() { "1" } else { &list }), ())? {
-        let values: Vec<_> = row?.values().iter().map(literal).collect();
+    for row in db.query(
+        &format!(
+            "SELECT {} FROM {name}",
+            if list.is_empty() { "1" } else { &list }
+        ),
+        (),
+    )? {
+        let written = |(column, value): (&&Column, &Value)| match column.kind {
+            ColumnType::File => file_with_bytes(db, value),
+            _ => Ok(literal(value)),
+        };
+        let values = columns
+            .iter()
+            .zip(row?.values())
+            .map(written)
+            .collect::<Result<Vec<_>>>()?;
         if columns.is_empty() {
             writeln!(out, "INSERT INTO {name} DEFAULT VALUES;")?;
         } else {
@@ -67,7 +99,11 @@ fn write_rows(db: &Database, out: &mut dyn Write, table: &Table, keeps_hidden: b
         }
         has_rows = true;
     }
-    for column in table.columns.iter().filter(|column| has_rows && depends_on_history(column)) {
+    for column in table
+        .columns
+        .iter()
+        .filter(|column| has_rows && depends_on_history(column))
+    {
         warnings.push(format!("{}.{} depends on history, which a dump does not hold, so it will read differently; a file of deltas keeps it", table.name, column.name));
     }
     Ok(())
@@ -76,7 +112,42 @@ fn write_rows(db: &Database, out: &mut dyn Write, table: &Table, keeps_hidden: b
 /// Whether one claim of the column's value may fail to give that value.
 fn depends_on_history(column: &Column) -> bool {
     let resolver = column.definition.resolve.as_deref().unwrap_or_default();
-    column.kind.is_derived() || resolver.starts_with("count") || resolver.contains("min_votes") || matches!(column.source, Source::Plugin(_))
+    column.kind.is_derived()
+        || resolver.starts_with("count")
+        || resolver.contains("min_votes")
+        || matches!(column.source, Source::Plugin(_))
+}
+
+/// A FILE value, or an array of them, as SQL that also stores the bytes that this copy has.
+fn file_with_bytes(db: &Database, value: &Value) -> Result<String> {
+    if let Value::Array(files) = value {
+        let files = files
+            .iter()
+            .map(|file| file_with_bytes(db, file))
+            .collect::<Result<Vec<_>>>()?;
+        return Ok(format!("array({})", files.join(", ")));
+    }
+    let file = value.to_json();
+    Ok(
+        match file["cid"]
+            .as_str()
+            .map(|cid| db.file_bytes(cid))
+            .transpose()?
+            .flatten()
+        {
+            Some(bytes) => format!(
+                "file({})",
+                [
+                    bytes.into(),
+                    (&file["name"]).into(),
+                    (&file["mimeType"]).into()
+                ]
+                .map(|part| literal(&part))
+                .join(", ")
+            ),
+            None => literal(value),
+        },
+    )
 }
 
 /// A literal on one line, so that it survives an editor's change of line ends.
@@ -85,7 +156,11 @@ fn literal(value: &Value) -> String {
     for (character, letter) in [('\r', 'r'), ('\n', 'n'), ('\0', '0')] {
         if sql.contains(character) {
             let stand_in = stand_in(&sql, letter);
-            sql = format!("replace({}, '{stand_in}', char({}))", sql.replace(character, &stand_in), u32::from(character));
+            sql = format!(
+                "replace({}, '{stand_in}', char({}))",
+                sql.replace(character, &stand_in),
+                u32::from(character)
+            );
         }
     }
     sql

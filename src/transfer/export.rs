@@ -27,7 +27,10 @@ impl ExportOptions {
 
     /// Writes this format, whatever the file's ending.
     pub fn format(self, format: FileFormat) -> Self {
-        Self { format: Some(format), ..self }
+        Self {
+            format: Some(format),
+            ..self
+        }
     }
 
     /// Whether to leave out the apostrophe that keeps a spreadsheet from running text as a formula.
@@ -37,12 +40,18 @@ impl ExportOptions {
 
     /// Whether CSV and TSV start with the names of the columns, which is the default.
     pub fn header(self, header: bool) -> Self {
-        Self { no_header: !header, ..self }
+        Self {
+            no_header: !header,
+            ..self
+        }
     }
 
     /// Whether CSV and TSV start with a byte-order mark, without which Excel misreads UTF-8.
     pub fn byte_order_mark(self, byte_order_mark: bool) -> Self {
-        Self { byte_order_mark, ..self }
+        Self {
+            byte_order_mark,
+            ..self
+        }
     }
 }
 
@@ -51,26 +60,41 @@ impl Database {
     ///
     /// After an error the output ends with a whole line, but an array of JSON stays unclosed.
     pub fn export(&self, mut out: impl Write, rows: Rows, options: &ExportOptions) -> Result<u64> {
+        let is_one_column = rows.columns().len() == 1;
+        let delimited = |delimiter| Delimited {
+            delimiter,
+            is_one_column,
+            options,
+        };
         match options.format.unwrap_or(FileFormat::Csv) {
-            FileFormat::Csv => Delimited { delimiter: b',', options }.write(&mut out, rows),
-            FileFormat::Tsv => Delimited { delimiter: b'\t', options }.write(&mut out, rows),
+            FileFormat::Csv => delimited(b',').write(&mut out, rows),
+            FileFormat::Tsv => delimited(b'\t').write(&mut out, rows),
             FileFormat::Json => write_array(&mut out, rows),
             FileFormat::JsonLines => write_lines(&mut out, rows),
         }
     }
 
     /// Writes `rows` to a file, and gives their number. On an error, an older file stays as it was.
-    pub fn export_file(&self, path: impl AsRef<Path>, rows: Rows, options: &ExportOptions) -> Result<u64> {
+    pub fn export_file(
+        &self,
+        path: impl AsRef<Path>,
+        rows: Rows,
+        options: &ExportOptions,
+    ) -> Result<u64> {
         let path = path.as_ref();
         let format = options.format.or_else(|| FileFormat::of_path(path)).ok_or_else(|| {
             err!(Invalid, "the ending of {} names no format; use .csv, .tsv, .json or .jsonl, or give --format", path.display())
         })?;
-        self.replace_file(path, |out| self.export(out, rows, &options.clone().format(format)))
+        self.replace_file(path, |out| {
+            self.export(out, rows, &options.clone().format(format))
+        })
     }
 }
 
 struct Delimited<'a> {
     delimiter: u8,
+    /// With one column, nothing in the file shows which delimiter it has.
+    is_one_column: bool,
     options: &'a ExportOptions,
 }
 
@@ -102,7 +126,9 @@ impl Delimited<'_> {
             }
             match value {
                 Value::Null => {}
-                Value::Text(text) if !self.options.raw && cell::needs_guard(text) => self.push_text(line, &format!("'{text}"), false),
+                Value::Text(text) if !self.options.raw && cell::needs_guard(text) => {
+                    self.push_text(line, &format!("'{text}"), false)
+                }
                 Value::Text(text) => self.push_text(line, text, cell::literal(text).is_some()),
                 Value::Json(json) => self.push_text(line, json, false),
                 Value::Array(_) => {
@@ -118,16 +144,18 @@ impl Delimited<'_> {
 
     /// Semicolons and tabs are quoted under any delimiter, since a spreadsheet may split at them.
     fn push_text(&self, line: &mut String, text: &str, looks_typed: bool) {
-        let is_special = |byte| byte == self.delimiter || matches!(byte, b'"' | b'\n' | b'\r' | b';' | b'\t');
-        let is_bare = !looks_typed && !text.is_empty() && text.trim().len() == text.len() && !text.bytes().any(is_special);
+        let is_special = |byte| match byte {
+            b',' | b'|' => byte == self.delimiter || self.is_one_column,
+            _ => matches!(byte, b'"' | b'\n' | b'\r' | b';' | b'\t'),
+        };
+        let is_bare = !looks_typed
+            && !text.is_empty()
+            && text.trim().len() == text.len()
+            && !text.bytes().any(is_special);
         if is_bare {
             return line.push_str(text);
         }
-        for piece in text.split('"').enumerate() {
-            line.push_str(if piece.0 == 0 { "\"" } else { "\"\"" });
-            line.push_str(piece.1);
-        }
-        line.push('"');
+        line.extend(["\"", &text.replace('"', "\"\""), "\""]);
     }
 }
 
@@ -142,7 +170,13 @@ fn push_literal(line: &mut String, value: &Value) {
 fn push_json(line: &mut String, value: &Value) {
     match value {
         Value::Boolean(_) | Value::Integer(_) | Value::Real(_) => push_literal(line, value),
-        Value::Text(text) if !text.bytes().any(|byte| byte < b' ' || byte == b'"' || byte == b'\\') => line.extend(["\"", text, "\""]),
+        Value::Text(text)
+            if !text
+                .bytes()
+                .any(|byte| byte < b' ' || byte == b'"' || byte == b'\\') =>
+        {
+            line.extend(["\"", text, "\""])
+        }
         Value::Json(json) => cell::push_one_line(line, json),
         Value::Array(elements) => {
             line.push('[');
@@ -165,11 +199,26 @@ struct Objects {
 
 impl Objects {
     fn new(columns: &[String]) -> Self {
-        let label = |(at, name): (usize, &String)| format!("{}{}:", if at == 0 { "" } else { "," }, Value::from(name).to_json());
-        Self { labels: columns.iter().enumerate().map(label).collect(), line: String::new() }
+        let label = |(at, name): (usize, &String)| {
+            format!(
+                "{}{}:",
+                if at == 0 { "" } else { "," },
+                Value::from(name).to_json()
+            )
+        };
+        Self {
+            labels: columns.iter().enumerate().map(label).collect(),
+            line: String::new(),
+        }
     }
 
-    fn write(&mut self, out: &mut dyn Write, before: &str, values: &[Value], after: &str) -> Result<()> {
+    fn write(
+        &mut self,
+        out: &mut dyn Write,
+        before: &str,
+        values: &[Value],
+        after: &str,
+    ) -> Result<()> {
         self.line.clear();
         self.line.extend([before, "{"]);
         for (label, value) in self.labels.iter().zip(values) {

@@ -18,7 +18,7 @@ use crate::{ExportOptions, FileFormat, Result, Rows, Value};
 #[non_exhaustive]
 pub enum Format {
     /// Aligned columns in a frame
-    #[value(alias = "box")]
+    #[value(alias = "box", alias = "column")]
     Table,
     /// Cells between commas
     Csv,
@@ -38,7 +38,9 @@ pub enum Format {
 
 pub fn show(shell: &mut Shell, rows: Rows) -> Result<()> {
     let format = match shell.format {
-        Format::Table if shell.out.is_terminal() => return table::fitted(&mut shell.out, rows, shell.max_rows),
+        Format::Table if shell.out.is_terminal() => {
+            return table::fitted(&mut shell.out, rows, shell.max_rows);
+        }
         Format::Table => return table::whole(&mut shell.out, rows, table::Frame::Box),
         Format::Markdown => return table::whole(&mut shell.out, rows, table::Frame::Markdown),
         Format::Line => return lines(&mut shell.out, rows),
@@ -47,7 +49,10 @@ pub fn show(shell: &mut Shell, rows: Rows) -> Result<()> {
         Format::Json => FileFormat::Json,
         Format::Jsonl => FileFormat::JsonLines,
     };
-    let options = ExportOptions::new().format(format).raw(shell.raw).header(shell.headers);
+    let options = ExportOptions::new()
+        .format(format)
+        .raw(shell.raw)
+        .header(shell.headers);
     shell.db.export(shell.out.data(), rows, &options).map(drop)
 }
 
@@ -61,7 +66,11 @@ struct Cell {
 
 impl Cell {
     fn new(text: &str, style: Style) -> Self {
-        Self { text: harmless(text).into_owned(), style, is_number: false }
+        Self {
+            text: harmless(text).into_owned(),
+            style,
+            is_number: false,
+        }
     }
 
     fn of(value: &Value) -> Self {
@@ -70,14 +79,22 @@ impl Cell {
             // Without colour, only the quotes tell this text from NULL.
             Value::Text(text) if text.trim() == "NULL" => Self::new(&value.to_sql(), Style::Plain),
             Value::Text(text) => Self::new(text, Style::Plain),
-            Value::Integer(_) | Value::Real(_) => Self { text: value.to_string(), style: Style::Plain, is_number: true },
+            Value::Integer(_) | Value::Real(_) => Self {
+                text: value.to_string(),
+                style: Style::Plain,
+                is_number: true,
+            },
             _ => Self::new(&value.to_string(), Style::Plain),
         }
     }
 }
 
 fn lines(out: &mut Output, rows: Rows) -> Result<()> {
-    let names: Vec<_> = rows.columns().iter().map(|name| harmless(name).into_owned()).collect();
+    let names: Vec<_> = rows
+        .columns()
+        .iter()
+        .map(|name| harmless(name).into_owned())
+        .collect();
     let widest = names.iter().map(|name| name.width()).max().unwrap_or(0);
     for (at, row) in rows.enumerate() {
         let row = row?;
@@ -86,7 +103,12 @@ fn lines(out: &mut Output, rows: Rows) -> Result<()> {
         }
         for (name, value) in names.iter().zip(row.values()) {
             let (cell, indent) = (Cell::of(value), " ".repeat(widest - name.width()));
-            writeln!(out, "{indent}{} = {}", out.paint(Style::Strong, name), out.paint(cell.style, &cell.text))?;
+            writeln!(
+                out,
+                "{indent}{} = {}",
+                out.paint(Style::Strong, name),
+                out.paint(cell.style, &cell.text)
+            )?;
         }
     }
     Ok(())

@@ -136,9 +136,11 @@ impl<R: Read> Delimited<R> {
             (Some(_), _) | (_, Some(false)) => 0,
             _ => named.unwrap_or_else(|| layout::table_start(&rows)),
         };
-        self.has_header = options
-            .header
-            .unwrap_or_else(|| named == Some(start) || !layout::starts_with_data(&rows[start..]));
+        // As in `sqlite3`, `--skip 1` may pass over a header whose names are not the table's.
+        let is_past_header = options.skip.is_some_and(|lines| lines > 0) && !known.is_empty();
+        self.has_header = options.header.unwrap_or_else(|| {
+            named == Some(start) || !(is_past_header || layout::starts_with_data(&rows[start..]))
+        });
         if let Some(first) = rows.get(start).filter(|_| self.has_header || start > 0) {
             self.text.advance(first.offset);
             self.line += first.record.place.line;
@@ -148,7 +150,7 @@ impl<R: Read> Delimited<R> {
             report.note(format!("the table starts on line {}, so {title} and all else above it is left out; --skip sets the start", self.line));
         }
         if !self.has_header {
-            if options.header.is_none() {
+            if options.header.is_none() && !is_past_header {
                 report.warn(format!("line {} looks like data, so it is not taken as a header; --header says that it is one", self.line));
             }
             let Some(first) = rows.get(start) else {

@@ -155,7 +155,12 @@ fn run(
     let profiles = survey(&mut source, &mut report, &mut |bytes| progress(bytes, 0))?;
 
     let mut planner = Planner {
-        fields: plan::fields(source.names(), &profiles, source.is_positional()),
+        fields: plan::fields(
+            source.names(),
+            &profiles,
+            source.is_positional(),
+            options.flatten,
+        ),
         conventions: Conventions::new(options, source.delimiter(), &profiles),
         options,
         report: &mut report,

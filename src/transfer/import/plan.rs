@@ -7,6 +7,7 @@ use super::names::{self, Lookup};
 use super::survey::Profile;
 use super::{DateOrder, DecimalMark, ImportOptions, ImportReport};
 use crate::error::{Error, Result, bail, err, unknown};
+use crate::limits;
 use crate::schema::{Column, ColumnType, Table};
 use crate::sql::parse::quoted;
 
@@ -38,43 +39,93 @@ pub struct Planner<'a> {
 }
 
 /// The fields of a file, less those that are only a trace of how it was written.
-pub fn fields<'a>(written: &[String], profiles: &'a [Profile], keeps_blanks: bool) -> Vec<Field<'a>> {
+pub fn fields<'a>(
+    written: &[String],
+    profiles: &'a [Profile],
+    keeps_blanks: bool,
+    is_flattened: bool,
+) -> Vec<Field<'a>> {
     // Flattened, a null in the place of an object leaves a name beside those of its members.
-    let parents: foldhash::HashSet<_> = written.iter().flat_map(|name| name.match_indices('.').map(|(at, _)| &name[..at])).collect();
+    let parents: foldhash::HashSet<_> = written
+        .iter()
+        .filter(|_| is_flattened)
+        .flat_map(|name| {
+            name.match_indices('.')
+                .take(limits::JSON_DEPTH)
+                .map(|(at, _)| &name[..at])
+        })
+        .collect();
     let is_trace = |field: &Field| {
         let name = written[field.at].trim();
-        field.profile.filled() == 0 && ((name.is_empty() && !keeps_blanks) || parents.contains(name))
+        field.profile.filled() == 0
+            && ((name.is_empty() && !keeps_blanks) || parents.contains(name))
     };
-    let named = names::distinct(written).into_iter().zip(profiles).enumerate();
-    named.map(|(at, (name, profile))| Field { at, name, profile }).filter(|field| !is_trace(field)).collect()
+    let named = names::distinct(written)
+        .into_iter()
+        .zip(profiles)
+        .enumerate();
+    named
+        .map(|(at, (name, profile))| Field { at, name, profile })
+        .filter(|field| !is_trace(field))
+        .collect()
 }
 
 impl Planner<'_> {
     /// The place in `fields` of the one that an option names.
     fn field(&self, flag: &str, name: &str) -> Result<usize> {
         let names = || self.fields.iter().map(|field| field.name.as_str());
-        Lookup::new(names()).find(name).ok_or_else(|| unknown("column in the file", name, names()).context(flag))
+        Lookup::new(names())
+            .find(name)
+            .ok_or_else(|| unknown("column in the file", name, names()).context(flag))
     }
 
     /// The fields that say who made each claim and when, with the column that takes each.
     fn envelope(&self) -> Result<Vec<(usize, &'static str)>> {
-        let sources = [("--creator-from", &self.options.creator_from, "_creator"), ("--time-from", &self.options.time_from, "_time")];
-        sources.into_iter().filter_map(|(flag, name, column)| Some(self.field(flag, name.as_ref()?).map(|at| (at, column)))).collect()
+        let sources = [
+            ("--creator-from", &self.options.creator_from, "_creator"),
+            ("--time-from", &self.options.time_from, "_time"),
+        ];
+        sources
+            .into_iter()
+            .filter_map(|(flag, name, column)| {
+                Some(self.field(flag, name.as_ref()?).map(|at| (at, column)))
+            })
+            .collect()
     }
 
     /// The statement that creates a table for the file, and for each field its column there.
     pub fn creation(&mut self, table: &str) -> Result<(String, Vec<Option<usize>>)> {
-        let key: Vec<_> = self.options.key.iter().map(|name| self.field("--key", name)).collect::<Result<_>>()?;
-        let declared = self.options.types.iter().map(|(name, sql)| Ok((self.field("--type", name)?, sql.as_str())));
+        let key: Vec<_> = self
+            .options
+            .key
+            .iter()
+            .map(|name| self.field("--key", name))
+            .collect::<Result<_>>()?;
+        let declared = self
+            .options
+            .types
+            .iter()
+            .map(|(name, sql)| Ok((self.field("--type", name)?, sql.as_str())));
         let declared: foldhash::HashMap<_, _> = declared.collect::<Result<_>>()?;
         if self.options.claim && key.is_empty() {
-            bail!(Invalid, "claims are about rows that have a key; name its column with --key");
+            bail!(
+                Invalid,
+                "claims are about rows that have a key; name its column with --key"
+            );
         }
         let envelope = self.envelope()?;
-        let names = names::declarable(&self.fields.iter().map(|field| field.name.clone()).collect::<Vec<_>>());
+        let names = names::declarable(
+            &self
+                .fields
+                .iter()
+                .map(|field| field.name.clone())
+                .collect::<Vec<_>>(),
+        );
         let (mut parts, mut columns) = (Vec::new(), Vec::new());
         for (at, (field, name)) in self.fields.iter().zip(&names).enumerate() {
-            let is_kept = key.contains(&at) || declared.contains_key(&at) || envelope.iter().all(|(used, _)| *used != at);
+            let is_kept = key.contains(&at)
+                || declared.contains_key(&at)
+                || envelope.iter().all(|(used, _)| *used != at);
             columns.push(is_kept.then_some(parts.len()));
             let kind = match declared.get(&at) {
                 _ if !is_kept => continue,
@@ -83,15 +134,27 @@ impl Planner<'_> {
                 None => guess(field, &self.conventions, self.report)?.name(),
             };
             if *name != field.name {
-                self.report.note(format!("{} is called {name}, since names that start with _ are the database's", field.name));
+                self.report.note(format!(
+                    "{} is called {name}, since names that start with _ are the database's",
+                    field.name
+                ));
             }
             parts.push(format!("{} {kind}", quoted(name)));
         }
         if parts.is_empty() {
-            bail!(Invalid, "the file has no values, so there is nothing to make a table of");
+            bail!(
+                Invalid,
+                "the file has no values, so there is nothing to make a table of"
+            );
         }
         if !key.is_empty() {
-            parts.push(format!("PRIMARY KEY ({})", key.iter().map(|at| quoted(&names[*at])).collect::<Vec<_>>().join(", ")));
+            parts.push(format!(
+                "PRIMARY KEY ({})",
+                key.iter()
+                    .map(|at| quoted(&names[*at]))
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            ));
         }
         let list = match parts.join(", ") {
             line if line.len() + table.len() < ONE_LINE => line,
@@ -104,7 +167,11 @@ impl Planner<'_> {
     pub fn matching(&mut self, table: &Table, is_positional: bool) -> Result<Vec<Option<usize>>> {
         self.check_options(table)?;
         let envelope = self.envelope()?;
-        let columns = if is_positional { self.by_position(table)? } else { self.by_name(table) };
+        let columns = if is_positional {
+            self.by_position(table)?
+        } else {
+            self.by_name(table)
+        };
         if !columns.is_empty() && columns.iter().all(Option::is_none) {
             return Err(self.no_match(table));
         }
@@ -112,31 +179,62 @@ impl Planner<'_> {
         for (at, (field, column)) in self.fields.iter().zip(&columns).enumerate() {
             let name = &field.name;
             match column.map(|column| (&table.columns[column].name, taken[column].replace(name))) {
-                Some((column, Some(rival))) => bail!(Invalid, "both {rival} and {name} would fill column {column}"),
+                Some((column, Some(rival))) => bail!(
+                    Invalid,
+                    "both {rival} and {name} would fill column {column}"
+                ),
                 Some(_) => {}
                 None if envelope.iter().any(|(used, _)| *used == at) => {}
-                None if self.options.ignore_extra || field.profile.filled() == 0 => self.report.note(format!("left out {name}, which table {} lacks", table.name)),
+                None if self.options.ignore_extra || field.profile.filled() == 0 => self
+                    .report
+                    .note(format!("left out {name}, which table {} lacks", table.name)),
                 None => {
-                    let error = table.require_column(name).err().map(|error| error.to_string()).unwrap_or_default();
-                    bail!(NotFound, "{error} (--ignore-extra leaves out what the table lacks)");
+                    let error = table
+                        .require_column(name)
+                        .err()
+                        .map(|error| error.to_string())
+                        .unwrap_or_default();
+                    bail!(
+                        NotFound,
+                        "{error} (--ignore-extra leaves out what the table lacks)"
+                    );
                 }
             }
         }
-        let absent = table.visible_columns().filter(|(at, column)| taken[*at].is_none() && column.is_writable());
+        let absent = table
+            .visible_columns()
+            .filter(|(at, column)| taken[*at].is_none() && column.is_writable());
         let absent: Vec<_> = absent.map(|(_, column)| column.name.as_str()).collect();
         if !absent.is_empty() && !columns.is_empty() {
-            self.report.note(format!("the file has no {}", absent.join(", ")));
+            self.report
+                .note(format!("the file has no {}", absent.join(", ")));
         }
         Ok(columns)
     }
 
     fn check_options(&self, table: &Table) -> Result<()> {
         if !self.options.types.is_empty() || self.options.all_text {
-            bail!(Invalid, "table {} exists, so its columns have their types; --type and --all-text are for a new table", table.name);
+            bail!(
+                Invalid,
+                "table {} exists, so its columns have their types; --type and --all-text are for a new table",
+                table.name
+            );
         }
-        let key = || table.key.iter().map(|at| names::loose(&table.columns[*at].name));
-        if !self.options.key.is_empty() && !key().eq(self.options.key.iter().map(|name| names::loose(name))) {
-            bail!(Invalid, "table {} exists, and its key is not {}", table.name, self.options.key.join(", "));
+        let key = || {
+            table
+                .key
+                .iter()
+                .map(|at| names::loose(&table.columns[*at].name))
+        };
+        if !self.options.key.is_empty()
+            && !key().eq(self.options.key.iter().map(|name| names::loose(name)))
+        {
+            bail!(
+                Invalid,
+                "table {} exists, and its key is not {}",
+                table.name,
+                self.options.key.join(", ")
+            );
         }
         Ok(())
     }
@@ -145,53 +243,105 @@ impl Planner<'_> {
     fn by_name(&self, table: &Table) -> Vec<Option<usize>> {
         let visible: Vec<_> = table.visible_columns().collect();
         let names = Lookup::new(visible.iter().map(|(_, column)| column.name.as_str()));
-        let labels = Lookup::new(visible.iter().map(|(_, column)| column.definition.options.label.as_deref().unwrap_or(&column.name)));
+        let labels = Lookup::new(visible.iter().map(|(_, column)| {
+            column
+                .definition
+                .options
+                .label
+                .as_deref()
+                .unwrap_or(&column.name)
+        }));
         let written: Vec<_> = self.fields.iter().map(|field| field.name.clone()).collect();
         let find = |(name, declarable): (&String, String)| {
             let found = table.column(&declarable).or_else(|| table.column(name));
-            found.or_else(|| names.find(name).or_else(|| labels.find(name)).map(|at| visible[at].0))
+            found.or_else(|| {
+                names
+                    .find(name)
+                    .or_else(|| labels.find(name))
+                    .map(|at| visible[at].0)
+            })
         };
-        written.iter().zip(names::declarable(&written)).map(find).collect()
+        written
+            .iter()
+            .zip(names::declarable(&written))
+            .map(find)
+            .collect()
     }
 
     fn by_position(&self, table: &Table) -> Result<Vec<Option<usize>>> {
         let mut columns: Vec<_> = table.visible_columns().map(|(at, _)| Some(at)).collect();
-        let filled = self.fields.iter().rposition(|field| field.profile.filled() > 0).map_or(0, |last| last + 1);
+        let filled = self
+            .fields
+            .iter()
+            .rposition(|field| field.profile.filled() > 0)
+            .map_or(0, |last| last + 1);
         if self.fields.len() < columns.len() {
             columns.retain(|at| at.is_some_and(|at| table.columns[at].is_writable()));
         }
-        if self.fields.len() < columns.len() || (filled > columns.len() && !self.options.ignore_extra) {
-            bail!(Invalid, "the file has no header, and {} columns where table {} has {}", self.fields.len(), table.name, columns.len());
+        if self.fields.len() < columns.len()
+            || (filled > columns.len() && !self.options.ignore_extra)
+        {
+            bail!(
+                Invalid,
+                "the file has no header, and {} columns where table {} has {}",
+                self.fields.len(),
+                table.name,
+                columns.len()
+            );
         }
         columns.resize(self.fields.len(), None);
         Ok(columns)
     }
 
     fn no_match(&self, table: &Table) -> Error {
-        let list = |names: &mut dyn Iterator<Item = &str>| names.take(12).collect::<Vec<_>>().join(", ");
+        let list =
+            |names: &mut dyn Iterator<Item = &str>| names.take(12).collect::<Vec<_>>().join(", ");
         err!(
             NotFound,
             "the file has {} and table {} has {}, so no column matches; --no-header fills them in order, with --skip 1 to pass over a header",
             list(&mut self.fields.iter().map(|field| field.name.as_str())),
             table.name,
-            list(&mut table.visible_columns().map(|(_, column)| column.name.as_str())),
+            list(
+                &mut table
+                    .visible_columns()
+                    .map(|(_, column)| column.name.as_str())
+            ),
         )
     }
 
     pub fn targets(&mut self, table: &Table, columns: &[Option<usize>]) -> Result<Vec<Target>> {
         let mut targets = Vec::new();
         for (at, column) in columns.iter().enumerate() {
-            let Some(column) = column.map(|column| &table.columns[column]) else { continue };
+            let Some(column) = column.map(|column| &table.columns[column]) else {
+                continue;
+            };
             if !column.is_writable() {
-                self.report.note(format!("left out {}, which the table works out itself", column.name));
+                self.report.note(format!(
+                    "left out {}, which the table works out itself",
+                    column.name
+                ));
                 continue;
             }
             let reading = self.reading(at, column)?;
-            targets.push(Target { field: self.fields[at].at, column: column.name.to_string(), reading, has_default: column.default.is_some() });
+            targets.push(Target {
+                field: self.fields[at].at,
+                column: column.name.to_string(),
+                reading,
+                has_default: column.default.is_some(),
+            });
         }
         for (at, column) in self.envelope()? {
-            let reading = if column == "_time" { self.date_reading(at)? } else { Reading::Text };
-            targets.push(Target { field: self.fields[at].at, column: column.to_owned(), reading, has_default: false });
+            let reading = if column == "_time" {
+                self.date_reading(at)?
+            } else {
+                Reading::Text
+            };
+            targets.push(Target {
+                field: self.fields[at].at,
+                column: column.to_owned(),
+                reading,
+                has_default: false,
+            });
         }
         Ok(targets)
     }
@@ -215,16 +365,31 @@ impl Planner<'_> {
         let mark = self.conventions.mark(name, profile)?;
         let numbers = &profile.numbers;
         match (numbers.currency, &numbers.other_currency.0) {
-            (Some(sign), Some(other)) => bail!(Type, "column {name}: {other} is not in {sign}, as those before it are"),
-            (Some(sign), None) => self.report.note(format!("{name} is in {sign}, and the sign is left out")),
+            (Some(sign), Some(other)) => bail!(
+                Type,
+                "column {name}: {other} is not in {sign}, as those before it are"
+            ),
+            (Some(sign), None) => self
+                .report
+                .note(format!("{name} is in {sign}, and the sign is left out")),
             _ => {}
         }
         match (mark, &numbers.either[DecimalMark::Comma as usize].0) {
             _ if self.options.decimal.is_some() => {}
-            (DecimalMark::Comma, _) if numbers.needs.iter().chain(&numbers.either).any(|witness| witness.0.is_some()) => {
-                self.report.note(format!("{name} has decimal commas; --decimal says otherwise"));
+            (DecimalMark::Comma, _)
+                if numbers
+                    .needs
+                    .iter()
+                    .chain(&numbers.either)
+                    .any(|witness| witness.0.is_some()) =>
+            {
+                self.report.note(format!(
+                    "{name} has decimal commas; --decimal says otherwise"
+                ));
             }
-            (DecimalMark::Point, Some(example)) => self.report.note(format!("in {name}, the comma of {example} is between thousands; --decimal says otherwise")),
+            (DecimalMark::Point, Some(example)) => self.report.note(format!(
+                "in {name}, the comma of {example} is between thousands; --decimal says otherwise"
+            )),
             _ => {}
         }
         Ok(Reading::Number(mark))
@@ -239,7 +404,14 @@ impl Planner<'_> {
                 DateOrder::MonthFirst => "month",
                 DateOrder::YearFirst => "year",
             };
-            self.report.note(format!("{name} has the {first} first; --date-order says otherwise"));
+            self.report.note(format!(
+                "{name} has the {first} first; --date-order says otherwise"
+            ));
+        }
+        if let Some(example) = profile.first_number() {
+            self.report.warn(format!(
+                "{name} has numbers, such as {example}; a number is read as milliseconds since 1970"
+            ));
         }
         if let Some(example) = &profile.dates.short_year.0 {
             self.report.warn(format!("{name} has years of two digits, such as {example}; they are read as 19{CENTURY_PIVOT} to 20{}", CENTURY_PIVOT - 1));
@@ -248,10 +420,21 @@ impl Planner<'_> {
     }
 }
 
-fn guess(field: &Field, conventions: &Conventions, report: &mut ImportReport) -> Result<ColumnType> {
-    let kind = field.profile.guess(|| conventions.mark(&field.name, field.profile))?;
-    if let (ColumnType::Text | ColumnType::Any, Some(obstacle)) = (&kind, field.profile.obstacle()) {
-        report.warn(format!("{} is {}, because {obstacle}", field.name, kind.name()));
+fn guess(
+    field: &Field,
+    conventions: &Conventions,
+    report: &mut ImportReport,
+) -> Result<ColumnType> {
+    let kind = field
+        .profile
+        .guess(|| conventions.mark(&field.name, field.profile))?;
+    if let (ColumnType::Text | ColumnType::Any, Some(obstacle)) = (&kind, field.profile.obstacle())
+    {
+        report.warn(format!(
+            "{} is {}, because {obstacle}",
+            field.name,
+            kind.name()
+        ));
     }
     Ok(kind)
 }

@@ -36,7 +36,10 @@ pub struct Witness(pub Option<Example>);
 impl Witness {
     #[inline]
     fn see(&mut self, place: Place, text: &str) {
-        self.0.get_or_insert_with(|| Example { place, text: brief(text) });
+        self.0.get_or_insert_with(|| Example {
+            place,
+            text: brief(text),
+        });
     }
 }
 
@@ -53,7 +56,16 @@ enum Class {
     Text,
 }
 
-const CLASSES: [Class; 8] = [Class::Number, Class::Date, Class::Boolean, Class::Blob, Class::Code, Class::Amount, Class::Nested, Class::Text];
+const CLASSES: [Class; 8] = [
+    Class::Number,
+    Class::Date,
+    Class::Boolean,
+    Class::Blob,
+    Class::Code,
+    Class::Amount,
+    Class::Nested,
+    Class::Text,
+];
 
 /// What the numbers of a column say of their decimal mark.
 #[derive(Clone, Debug, Default)]
@@ -149,9 +161,13 @@ impl Profile {
 
     /// JSON leaves no doubt about the decimal mark.
     fn classify_json_number(&mut self, text: &str) -> Class {
-        let Some(value) = json::number(text) else { return Class::Code };
+        let Some(value) = json::number(text) else {
+            return Class::Code;
+        };
         self.numbers.is_sure = true;
-        DecimalMark::ALL.into_iter().for_each(|mark| self.numbers.see_value(mark, &value));
+        DecimalMark::ALL
+            .into_iter()
+            .for_each(|mark| self.numbers.see_value(mark, &value));
         Class::Number
     }
 
@@ -173,12 +189,17 @@ impl Profile {
     pub fn guess<E>(&self, mark: impl FnOnce() -> Result<DecimalMark, E>) -> Result<ColumnType, E> {
         Ok(match self.only_class() {
             _ if self.count(Class::Nested) > 0 => ColumnType::Json,
-            Some(Class::Date) if self.dates.is_consistent() && self.dates.has_time => ColumnType::Timestamp,
+            Some(Class::Date) if self.dates.is_consistent() && self.dates.has_time => {
+                ColumnType::Timestamp
+            }
             Some(Class::Date) if self.dates.is_consistent() => ColumnType::Date,
             _ if self.has_strings && self.has_natives => ColumnType::Any,
             _ if self.has_strings => ColumnType::Text,
             Some(Class::Number) if self.numbers.is_sure && self.numbers.is_consistent() => {
-                match (self.numbers.has_fraction[mark()? as usize], self.numbers.has_huge_integer) {
+                match (
+                    self.numbers.has_fraction[mark()? as usize],
+                    self.numbers.has_huge_integer,
+                ) {
                     (false, _) => ColumnType::Integer,
                     (true, false) => ColumnType::Real,
                     (true, true) => ColumnType::Numeric,
@@ -186,9 +207,21 @@ impl Profile {
             }
             Some(Class::Boolean) if self.words.are_booleans() => ColumnType::Boolean,
             Some(Class::Blob) => ColumnType::Blob,
-            None if self.has_natives && self.count(Class::Number) + self.count(Class::Code) < self.filled() => ColumnType::Any,
+            None if self.has_natives
+                && self.count(Class::Number) + self.count(Class::Code) < self.filled() =>
+            {
+                ColumnType::Any
+            }
             _ => ColumnType::Text,
         })
+    }
+
+    /// The first number, where JSON had any that were not strings.
+    pub fn first_number(&self) -> Option<&Example> {
+        self.examples[Class::Number as usize]
+            .0
+            .as_ref()
+            .filter(|_| self.has_natives)
     }
 
     pub fn is_numbers(&self) -> bool {
@@ -201,28 +234,61 @@ impl Profile {
 
     /// Why a column that is mostly numbers or dates has no such type, and what would give it one.
     pub fn obstacle(&self) -> Option<String> {
-        if let ([Some(point), Some(comma)], true) = (self.numbers.needs.each_ref().map(|witness| &witness.0), self.is_numbers()) {
-            return Some(format!("{point} has a decimal point and {comma} a decimal comma"));
+        if let ([Some(point), Some(comma)], true) = (
+            self.numbers.needs.each_ref().map(|witness| &witness.0),
+            self.is_numbers(),
+        ) {
+            return Some(format!(
+                "{point} has a decimal point and {comma} a decimal comma"
+            ));
         }
-        if let ([Some(one), Some(other), _], true) = (self.dates.rules_out.each_ref().map(|witness| &witness.0), self.is_dates()) {
-            return Some(format!("{one} and {other} have day and month in different orders"));
+        if let ([Some(one), Some(other), _], true) = (
+            self.dates.rules_out.each_ref().map(|witness| &witness.0),
+            self.is_dates(),
+        ) {
+            return Some(format!(
+                "{one} and {other} have day and month in different orders"
+            ));
         }
-        let is_numeric = self.count(Class::Number) + self.count(Class::Amount) == self.filled() && self.numbers.is_sure;
-        match (&self.examples[Class::Amount as usize].0, &self.examples[Class::Number as usize].0) {
-            (Some(amount), _) if is_numeric => return Some(format!("{amount} names a currency; --type can make it a number")),
-            (_, Some(_)) if is_numeric && self.has_strings => return Some(format!("it has numbers in quotes; --type can make numbers of them")),
+        let is_numeric = self.count(Class::Number) + self.count(Class::Amount) == self.filled()
+            && self.numbers.is_sure;
+        match (
+            &self.examples[Class::Amount as usize].0,
+            &self.examples[Class::Number as usize].0,
+        ) {
+            (Some(amount), _) if is_numeric => {
+                return Some(format!(
+                    "{amount} names a currency; --type can make it a number"
+                ));
+            }
+            (_, Some(_)) if is_numeric && self.has_strings => {
+                return Some(format!(
+                    "it has numbers in quotes; --type can make numbers of them"
+                ));
+            }
             _ => {}
         }
-        let is_most = |class| self.count(class) * 2 >= self.filled().max(1) && self.count(Class::Code) == 0;
+        let is_most =
+            |class| self.count(class) * 2 >= self.filled().max(1) && self.count(Class::Code) == 0;
         let (most, noun) = match () {
-            _ if is_most(Class::Number) && (self.has_natives || !self.has_strings) => (Class::Number, "number"),
+            _ if is_most(Class::Number) && (self.has_natives || !self.has_strings) => {
+                (Class::Number, "number")
+            }
             _ if is_most(Class::Date) => (Class::Date, "date"),
-            _ if is_most(Class::Boolean) && self.words.are_booleans() && !self.has_strings => (Class::Boolean, "boolean"),
+            _ if is_most(Class::Boolean) && self.words.are_booleans() && !self.has_strings => {
+                (Class::Boolean, "boolean")
+            }
             _ => return None,
         };
-        let others = CLASSES.into_iter().filter(|class| *class != most).filter_map(|class| self.examples[class as usize].0.as_ref());
+        let others = CLASSES
+            .into_iter()
+            .filter(|class| *class != most)
+            .filter_map(|class| self.examples[class as usize].0.as_ref());
         let odd = others.min_by_key(|example| example.place.line)?;
-        Some(format!("{odd} is not a {noun}; if it stands for no value, give --null {}", odd.text))
+        Some(format!(
+            "{odd} is not a {noun}; if it stands for no value, give --null {}",
+            odd.text
+        ))
     }
 }
 
@@ -239,7 +305,9 @@ impl Numbers {
         }
         let mut class = Class::Number;
         for (mark, number) in DecimalMark::ALL.into_iter().zip(readings) {
-            let Some(Number { value, standing }) = number else { continue };
+            let Some(Number { value, standing }) = number else {
+                continue;
+            };
             self.see_value(mark, value);
             self.is_sure |= *standing == Standing::Sure;
             if *standing == Standing::Code {
@@ -262,7 +330,9 @@ impl Numbers {
 
     /// The mark that its cells prove, if they prove one.
     pub fn proven(&self) -> Option<DecimalMark> {
-        DecimalMark::ALL.into_iter().find(|mark| self.needs[*mark as usize].0.is_some() && self.is_consistent() && self.is_sure)
+        DecimalMark::ALL.into_iter().find(|mark| {
+            self.needs[*mark as usize].0.is_some() && self.is_consistent() && self.is_sure
+        })
     }
 }
 
@@ -289,7 +359,9 @@ impl Dates {
 
     /// The orders in which every cell is a date.
     pub fn possible(&self) -> impl Iterator<Item = DateOrder> {
-        DateOrder::ALL.into_iter().filter(|order| self.rules_out[*order as usize].0.is_none())
+        DateOrder::ALL
+            .into_iter()
+            .filter(|order| self.rules_out[*order as usize].0.is_none())
     }
 
     fn is_consistent(&self) -> bool {

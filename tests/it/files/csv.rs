@@ -217,7 +217,10 @@ fn a_bad_row_is_named_and_nothing_is_imported() {
 #[test]
 fn amounts_of_one_currency_fill_a_column_of_numbers() {
     let (table, file) = ("CREATE TABLE t (cost REAL)", "cost\n\"$1,204.50\"\n-$3\n");
-    assert_eq!(import(table, file, &ImportOptions::new()).0, ["1204.5", "-3.0"]);
+    assert_eq!(
+        import(table, file, &ImportOptions::new()).0,
+        ["1204.5", "-3.0"]
+    );
     assert_eq!(rows(file), ["'$1,204.50'", "'-$3'"]);
     refused(table, "cost\n$3\n4 €\n", &["cost", "'4 €' on line 3"]);
     refused(table, "cost\n3\nn/a\n", &["line 3", "--null"]);
@@ -239,6 +242,25 @@ fn headers_are_made_into_names() {
         import(table, "Twice,Sown On\n0,May\n", &ImportOptions::new()).0,
         ["'May' 7 14"]
     );
+}
+
+#[test]
+fn without_a_header_cells_fill_the_columns_in_order() {
+    let table = "CREATE TABLE t (crop TEXT, plot TEXT)";
+    assert_eq!(
+        import(table, "kale,east\n", &ImportOptions::new().header(false)).0,
+        ["'kale' 'east'"]
+    );
+    assert_eq!(
+        import(
+            table,
+            "what,where\nkale,east\n",
+            &ImportOptions::new().skip(1)
+        )
+        .0,
+        ["'kale' 'east'"]
+    );
+    refused(table, "kale,1,2\nleek,3,4\n", &["3 columns", "has 2"]);
 }
 
 #[test]

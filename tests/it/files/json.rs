@@ -43,7 +43,7 @@ fn every_way_of_saving_gives_the_same_rows() {
 fn flattening_names_columns_by_path() {
     let flatten = ImportOptions::new().flatten(true);
     assert!(import("", LINES, &flatten).1.created.unwrap().contains(
-        r#"plot TEXT, "at.bed" TEXT, "at.row" INTEGER, tags JSON, ok BOOLEAN, late REAL)"#
+        "plot TEXT,\n  \"at.bed\" TEXT,\n  \"at.row\" INTEGER,\n  tags JSON,\n  ok BOOLEAN,\n  late REAL\n)"
     ));
     assert_eq!(
         import(

@@ -121,6 +121,32 @@ fn a_dump_makes_the_database_again_however_it_is_saved() {
 }
 
 #[test]
+fn a_dump_holds_the_bytes_of_files() {
+    let db = database(
+        "CREATE TABLE t (one FILE, many FILE ARRAY); INSERT INTO t VALUES (file('a', 'a.txt'), array(file('b', 'b.txt'))), (NULL, NULL)",
+    );
+    let mut script = Vec::new();
+    db.dump(&mut script, Some("t")).unwrap();
+    let query = "SELECT one, many, file_bytes(one), file_bytes(many -> 0) FROM t";
+    assert_eq!(
+        literals(&database(&String::from_utf8(script).unwrap()), query),
+        literals(&db, query)
+    );
+    assert!(literals(&db, query)[0].ends_with("X'61' X'62'"));
+}
+
+#[test]
+fn one_column_is_not_split_at_what_its_text_holds() {
+    let (db, query) = (database(""), "SELECT 'a|b,c' AS x UNION ALL SELECT 'd|e,f'");
+    for format in [FileFormat::Csv, FileFormat::Tsv] {
+        assert_eq!(
+            super::rows(&exported(&db, query, &ExportOptions::new().format(format))),
+            literals(&db, query)
+        );
+    }
+}
+
+#[test]
 fn a_dump_warns_of_what_it_cannot_hold() {
     let db = database("CREATE TABLE t (n INTEGER RESOLVE count); INSERT INTO t VALUES (1)");
     assert!(db.dump(Vec::new(), None).unwrap()[0].contains("t.n"));
