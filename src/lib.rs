@@ -45,7 +45,7 @@ pub use schema::{
 };
 pub use view::expand::{ExpandedView, Expansion, Referent};
 pub use view::relations::{Relation, RelationCursor, RelationPage, RelationQuery};
-pub use write::constraints::Flaw;
+pub use write::constraints::{Flaw, Referrer};
 
 pub use db::{Changes, Collection, Found, NewDeltas, Watch};
 pub use expr::{Aggregate, Arity, Determinism, Rule};

@@ -5,6 +5,7 @@ use crate::error::Result;
 use crate::value::Value;
 use crate::view::expand::{self, ExpandedView, Expansion};
 use crate::view::relations::{RelationPage, RelationQuery};
+use crate::write::constraints::{Referrer, referrers};
 
 impl Database {
     /// A page of one entity's relations, declared or not. It costs what the page holds, however
@@ -27,6 +28,12 @@ impl Database {
     /// ```
     pub fn relations(&self, query: &RelationQuery) -> Result<RelationPage> {
         self.read(|reader| query.read(reader))
+    }
+
+    /// The rows that refer to the row with this key: by a foreign key, by an element of an array,
+    /// or as links of a relation. They are found by index.
+    pub fn referrers(&self, table: &str, key: impl Into<Value>) -> Result<Vec<Referrer>> {
+        self.read(|reader| referrers(reader, reader.catalog().require_table(table)?, &key.into()))
     }
 
     /// The row with this key as a JSON object, with references replaced by their rows, or `None`

@@ -84,7 +84,11 @@ impl Change {
         }
         let next = self.outcome.with_records(records, compiler);
         require_no_new_problem(&self.outcome, &next).map_err(|error| match edit.removal() {
-            Some(removed) => error.context(format_args!("cannot drop {removed}, which is needed")),
+            Some(removed) => {
+                // The problem is that of whatever is left without it, and opens with its name.
+                let needer = error.message().split(": no such column").next().unwrap_or_default();
+                err!(Invalid, "cannot drop {removed}: it is needed by {needer}")
+            }
             None => error,
         })?;
         self.warnings.extend(warn::about(&self.outcome, &next));

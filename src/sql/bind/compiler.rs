@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 
+use foldhash::HashSet;
 use sqlparser::ast::{self, visit_expressions};
 
 use super::{Binder, Scope, place};
@@ -9,6 +10,7 @@ use crate::error::{Error, Result, bail, unknown};
 use crate::expr::{Expr, Functions};
 use crate::schema::{Catalog, Column, ExprCompiler};
 use crate::sql::parse::{self, Source, literal};
+use crate::value::Value;
 
 /// Compiles a schema's expressions for the layers below.
 #[derive(Clone, Copy, Debug)]
@@ -33,8 +35,17 @@ impl ExprCompiler for Compiler {
 
     fn rename_columns(&self, sql: &str, table: &str, names: &[(&str, &str)]) -> Result<String> {
         let renamed = parse::expression(sql, |expr, _| {
-            let mut replacements = Vec::new();
-            let visit = visit_expressions(&expr, |node| match renaming(node, table, names) {
+            let (mut replacements, mut texts) = (Vec::new(), HashSet::default());
+            let mut replacement = |node: &ast::Expr| {
+                texts.extend(compared_names(node).map(|name| name.span));
+                match (renaming(node, table, names), node) {
+                    (Err(_), ast::Expr::Identifier(name)) if texts.contains(&name.span) => {
+                        Ok(Some((name.span, Value::from(&name.value).to_sql())))
+                    }
+                    (outcome, _) => outcome,
+                }
+            };
+            let visit = visit_expressions(&expr, |node| match replacement(node) {
                 Ok(replacement) => {
                     replacements.extend(replacement);
                     ControlFlow::Continue(())
@@ -48,6 +59,21 @@ impl ExprCompiler for Compiler {
         });
         renamed.map_err(Error::unplaced)
     }
+}
+
+/// The quoted names that `node` tests a value against. Older schemas write text so, as in
+/// `CHECK (size IN ("S", "M"))`, and SQLite takes it for text where no column has the name.
+fn compared_names(node: &ast::Expr) -> impl Iterator<Item = &ast::Ident> {
+    use ast::BinaryOperator::{Eq, NotEq};
+    let operands = match node {
+        ast::Expr::In { target: ast::InTarget::List(items), .. } => items,
+        ast::Expr::BinaryOp { op: Eq | NotEq, right, .. } | ast::Expr::Like { pattern: right, .. } => std::slice::from_ref(&**right),
+        _ => &[],
+    };
+    operands.iter().filter_map(|operand| match operand {
+        ast::Expr::Identifier(name) if name.quote_style.is_some() => Some(name),
+        _ => None,
+    })
 }
 
 /// Where `node` stands and what is to stand there instead, if it names a column.

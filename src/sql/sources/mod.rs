@@ -9,6 +9,7 @@ mod json_each;
 mod log;
 mod log_filter;
 pub mod matching;
+mod referrers;
 mod relations;
 mod schema;
 mod series;
@@ -44,6 +45,7 @@ pub const SOURCES: &[(&str, Binder)] = &[
     ("json_each", json_each::bind_each),
     ("json_tree", json_each::bind_tree),
     (matching::NAME, matching::bind),
+    ("referrers", referrers::bind),
     ("violations", violations::bind),
 ];
 

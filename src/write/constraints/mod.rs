@@ -17,6 +17,7 @@ mod keys;
 mod merged;
 mod pending;
 mod references;
+mod referrers;
 mod rules;
 mod tie;
 mod violations;
@@ -25,6 +26,7 @@ pub use editor::{Editor, Unique};
 pub use flaws::{Flaw, flaws};
 pub use merged::count_new;
 pub use pending::Pending;
+pub use referrers::{Referrer, referrers};
 pub use rules::Rules;
 pub use violations::{Violation, ViolationKind, Violations};
 

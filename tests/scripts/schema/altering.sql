@@ -47,6 +47,8 @@ CREATE TABLE crate () INHERITS (box);
 INSERT INTO crate (id, n, depth) VALUES ('a', 2, 3);
 ALTER TABLE item RENAME n TO amount;
 ALTER TABLE item ADD COLUMN twice INTEGER AS (amount * 2);
+ALTER TABLE item DROP COLUMN amount;
+--> error: cannot drop item.amount: it is needed by item.twice (line
 ALTER TABLE item DROP COLUMN state;
 SELECT * FROM crate;
 --= id | amount | code | twice | depth

@@ -53,6 +53,12 @@ CREATE TABLE u (a AS (b), b AS (c), c AS (a), d);
 --> error: a -> b -> c -> a
 CREATE TABLE u (a, b AS (datetime('now')));
 --> error: would not give the same on every copy
+CREATE TABLE u (
+  a INTEGER,
+  b INTEGER CHECK (aa > 0));
+--> error: u.b: no such column: aa; did you mean a? (line 3, column 3)
+CREATE INDEX i ON tt (n);
+--> error: no such table: tt; did you mean t? (line 1, column 19)
 CREATE TABLE u (a) INHERITS (nothing_here);
 --> error: no such table: nothing_here
 CREATE RELATION r FROM t TO ghost;

@@ -48,6 +48,16 @@ SELECT key, property, kind FROM violations('makes');
 SELECT expand('makes', 'm2') -> 'target';
 --> {"id":1,"goes_with":"soup"}
 
+-- The inverse of every sort of reference.
+SELECT * FROM referrers('cook', 'mo');
+--> cook | mentor | li
+--> dish | tasters | 1
+--> makes | source | m1
+--> makes | source | m2
+SELECT name, table_name, key FROM dish, referrers('dish', dish.id);
+--> soup | drink | 1
+--> soup | makes | m1
+
 -- A link is a row with a history, written under labels of its own.
 UPDATE makes SET speed = 5, note = 'quick' WHERE id = 'm1';
 SELECT value FROM history('makes') WHERE key = 'm1' AND property = 'speed' ORDER BY time;

@@ -29,6 +29,12 @@ DROP TABLE checks;
 --> error: no such table: checks
 DROP TABLE IF EXISTS checks;
 DROP TRIGGER IF EXISTS never;
+CREATE TABLE shirt (size enum CHECK (size IN ("S", "M") OR size = "fit"), fit REFERENCES shirt MATCH FULL, CHECK (size <> "") ON CONFLICT IGNORE);
+DROP TABLE shirt;
+CREATE TABLE shirt (size CHECK (size IN ("S", "M") OR size = "fit"), fit);
+INSERT INTO shirt VALUES ('M', NULL), ('own', 'own');
+INSERT INTO shirt VALUES ('fit', 'own');
+--> error: CHECK
 
 -- Indexes.
 CREATE TABLE plant (id INTEGER PRIMARY KEY AUTOINCREMENT, name TEXT, bed INT);

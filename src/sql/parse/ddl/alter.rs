@@ -12,7 +12,7 @@ pub(super) fn parse(parser: &mut Parser) -> Result<Ddl> {
         parser.expect("TABLE")?;
     }
     let table = parser.table_name()?;
-    let mut is_optional = false;
+    let (at, mut is_optional) = (parser.span(), false);
     let alteration = if parser.eat_all(&["RENAME", "TO"]) {
         Alteration::Rename(name(parser)?)
     } else if parser.eat("RENAME") {
@@ -39,11 +39,8 @@ pub(super) fn parse(parser: &mut Parser) -> Result<Ddl> {
     } else {
         return Err(parser.expected("ADD, ALTER, DROP, RENAME or SET"));
     };
-    Ok(Ddl::new(
-        Edit::AlterTable(table.value, alteration),
-        is_optional,
-        table.span,
-    ))
+    let edit = Edit::AlterTable(table.value.clone(), alteration);
+    Ok(Ddl { table: Some(table), ..Ddl::new(edit, is_optional, at) })
 }
 
 fn column_name(parser: &mut Parser) -> Result<String> {

@@ -26,7 +26,7 @@ pub(super) fn definition(parser: &mut Parser, table: &mut TableSchema) -> Result
 
 /// A type, or nothing. As in SQLite it is any words, and then perhaps some sizes.
 pub(super) fn written_type(parser: &mut Parser) -> Result<WrittenType> {
-    let mut written = if parser.eat("ENUM") {
+    let mut written = if parser.peek_at(1, "(") && parser.eat("ENUM") {
         let kind = ColumnType::Enum(parser.parenthesized(|parser| parser.list(enum_option))?);
         WrittenType {
             kind,

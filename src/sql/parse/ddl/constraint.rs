@@ -38,10 +38,10 @@ pub(super) fn of_table(parser: &mut Parser, table: &mut TableSchema) -> Result<(
             on_conflict: on_conflict(parser)?,
         }
     } else if parser.eat("CHECK") {
-        Constraint::Check {
-            name,
-            condition: parser.parenthesized(expression)?,
-        }
+        let condition = parser.parenthesized(expression)?;
+        // SQLite allows the clause here, and a failed CHECK aborts whatever it says.
+        on_conflict(parser)?;
+        Constraint::Check { name, condition }
     } else if parser.eat_all(&["FOREIGN", "KEY"]) {
         Constraint::ForeignKey {
             name,
@@ -116,9 +116,8 @@ pub(super) fn reference(parser: &mut Parser) -> Result<Reference> {
         } else if parser.eat_all(&["ON", "UPDATE"]) {
             reference.on_update = action(parser)?;
         } else if parser.eat("MATCH") {
-            if !parser.eat("SIMPLE") && !parser.eat("NONE") {
-                return Err(parser.unsupported(parser.span(), "a MATCH other than SIMPLE"));
-            }
+            // SQLite reads every kind of match as SIMPLE.
+            parser.word()?;
         } else {
             reference.deferred = deferral(parser)?.unwrap_or(false);
             return Ok(reference);

@@ -9,7 +9,7 @@ mod constraint;
 mod table;
 
 use super::Parser;
-use super::ast::{Expr, Query, Span};
+use super::ast::{Expr, Ident, Query, Span};
 use crate::error::{ErrorKind, Result};
 use crate::schema::{Edit, IndexPartSchema, IndexSchema, View, WrittenType};
 use crate::value::Value;
@@ -25,16 +25,15 @@ pub struct Ddl {
     pub rows: Option<Box<Query>>,
     /// The name that an error points at.
     pub at: Span,
+    /// The table that is altered or indexed, which has to exist.
+    pub table: Option<Ident>,
+    /// Where each column of a new table is defined.
+    pub columns: Vec<Span>,
 }
 
 impl Ddl {
-    fn new(edit: Edit, is_optional: bool, at: Span) -> Self {
-        Self {
-            edit: Some(edit),
-            is_optional,
-            rows: None,
-            at,
-        }
+    fn new(edit: impl Into<Option<Edit>>, is_optional: bool, at: Span) -> Self {
+        Self { edit: edit.into(), is_optional, rows: None, at, table: None, columns: Vec::new() }
     }
 }
 
@@ -96,9 +95,10 @@ fn index(parser: &mut Parser) -> Result<Ddl> {
     let is_optional = if_not_exists(parser);
     let name = parser.table_name()?;
     parser.expect("ON")?;
+    let table = parser.table_name()?;
     let index = IndexSchema {
         name: name.value,
-        table: parser.table_name()?.value,
+        table: table.value.clone(),
         parts: parser.parenthesized(|parser| parser.list(index_part))?,
         unique,
         predicate: parser
@@ -106,7 +106,7 @@ fn index(parser: &mut Parser) -> Result<Ddl> {
             .then(|| expression(parser))
             .transpose()?,
     };
-    Ok(Ddl::new(Edit::CreateIndex(index), is_optional, name.span))
+    Ok(Ddl { table: Some(table), ..Ddl::new(Edit::CreateIndex(index), is_optional, name.span) })
 }
 
 fn index_part(parser: &mut Parser) -> Result<IndexPartSchema> {
@@ -193,12 +193,7 @@ fn drop_object(parser: &mut Parser) -> Result<Ddl> {
     {
         return Err(parser.unsupported(parser.span(), &format!("DROP ... {word}")));
     }
-    Ok(Ddl {
-        edit: dropping.map(|dropping| dropping(name.value)),
-        is_optional,
-        rows: None,
-        at: name.span,
-    })
+    Ok(Ddl::new(dropping.map(|dropping| dropping(name.value)), is_optional, name.span))
 }
 
 /// The text of an expression.

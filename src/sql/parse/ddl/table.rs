@@ -4,6 +4,7 @@ use super::{Ddl, column, constraint, if_not_exists, with_options};
 use crate::error::Result;
 use crate::schema::{Edit, RelationSchema, TableSchema};
 use crate::sql::parse::Parser;
+use crate::sql::parse::ast::Span;
 
 /// What follows `CREATE TABLE`.
 pub(super) fn table(parser: &mut Parser) -> Result<Ddl> {
@@ -11,9 +12,7 @@ pub(super) fn table(parser: &mut Parser) -> Result<Ddl> {
     let name = parser.table_name()?;
     let mut schema = TableSchema::new(name.value);
     let has_elements = parser.peek("(");
-    if has_elements {
-        elements(parser, &mut schema)?;
-    }
+    let columns = elements(parser, &mut schema)?;
     trailing_clauses(parser, &mut schema)?;
     let mut rows = None;
     if !has_elements && schema.inherits.is_empty() {
@@ -24,6 +23,7 @@ pub(super) fn table(parser: &mut Parser) -> Result<Ddl> {
     }
     Ok(Ddl {
         rows,
+        columns,
         ..Ddl::new(Edit::CreateTable(Box::new(schema)), is_optional, name.span)
     })
 }
@@ -38,15 +38,13 @@ pub(super) fn relation(parser: &mut Parser) -> Result<Ddl> {
         ..RelationSchema::default()
     };
     let mut schema = TableSchema::new(name.value).relation(relation);
-    if parser.peek("(") {
-        elements(parser, &mut schema)?;
-    }
+    let columns = elements(parser, &mut schema)?;
     trailing_clauses(parser, &mut schema)?;
-    Ok(Ddl::new(
+    Ok(Ddl { columns, ..Ddl::new(
         Edit::CreateTable(Box::new(schema)),
         is_optional,
         name.span,
-    ))
+    ) })
 }
 
 /// The tables of one end of a relation; none for `ANY`.
@@ -63,20 +61,24 @@ fn table_name(parser: &mut Parser) -> Result<String> {
     Ok(parser.table_name()?.value)
 }
 
-/// The columns and constraints between the parentheses.
-fn elements(parser: &mut Parser, schema: &mut TableSchema) -> Result<()> {
-    parser.expect("(")?;
+/// The columns and constraints between parentheses, if they come next. Gives where each column is.
+fn elements(parser: &mut Parser, schema: &mut TableSchema) -> Result<Vec<Span>> {
+    let mut places = Vec::new();
+    if !parser.eat("(") {
+        return Ok(places);
+    }
     let mut has_more = !parser.peek(")");
     while has_more {
         if constraint::comes_next(parser) {
             constraint::of_table(parser, schema)?;
         } else {
+            places.push(parser.span());
             column::definition(parser, schema)?;
         }
         // SQLite needs no comma between two constraints.
         has_more = parser.eat(",") || constraint::comes_next(parser);
     }
-    parser.expect(")")
+    parser.expect(")").map(|()| places)
 }
 
 fn trailing_clauses(parser: &mut Parser, schema: &mut TableSchema) -> Result<()> {
