@@ -12,7 +12,7 @@ use super::rules::column_names;
 use super::{Database, Found, Row, decode};
 use crate::error::{Result, bail, err};
 use crate::expr::Rule;
-use crate::schema::{Column, ColumnType, Table};
+use crate::schema::{Column, Table};
 use crate::sql::parse::quoted;
 use crate::value::Value;
 
@@ -198,33 +198,10 @@ fn fields(table: &Table, item: &impl Serialize) -> Result<Vec<(usize, Value)>> {
     for (name, json) in members {
         let at = table.require_column(&name)?;
         if table.columns[at].is_writable() {
-            fields.push((at, value_for(&table.columns[at], json)));
+            fields.push((at, table.columns[at].value_of_json(&json)));
         }
     }
     Ok(fields)
-}
-
-/// Undoes what passing through JSON does to bytes, and what a JSON column would do to plain text.
-fn value_for(column: &Column, json: Json) -> Value {
-    match (&column.kind, &json) {
-        _ if column.array => json.into(),
-        (ColumnType::Blob, Json::Array(items)) => {
-            let bytes: Option<Vec<u8>> = items
-                .iter()
-                .map(|item| item.as_u64()?.try_into().ok())
-                .collect();
-            bytes.map_or_else(|| json.into(), Value::from)
-        }
-        (ColumnType::Blob | ColumnType::Any, Json::Object(_)) => {
-            Value::blob_from_json(&json).unwrap_or_else(|| json.into())
-        }
-        (ColumnType::Json, Json::String(text))
-            if serde_json::from_str::<serde::de::IgnoredAny>(text).is_err() =>
-        {
-            Value::Json(json.to_string().into())
-        }
-        _ => json.into(),
-    }
 }
 
 /// A value that does not fit differs, so that the update refuses it.

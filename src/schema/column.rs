@@ -190,10 +190,18 @@ impl Column {
                 .map(byte)
                 .collect::<Option<Vec<u8>>>()
         };
+        let is_document = |text: &str| serde_json::from_str::<serde::de::IgnoredAny>(text).is_ok();
         let one = |json: &Json| match self.kind {
+            // A program may hold a document as its text. Any other text is a JSON string.
+            ColumnType::Json if let Some(text) = json.as_str().filter(|text| is_document(text)) => {
+                text.into()
+            }
             ColumnType::Json if !json.is_null() => Value::Json(json.to_string().into()),
             ColumnType::Blob if let Some(bytes) = bytes(json) => bytes.into(),
-            _ => Value::blob_from_json(json).unwrap_or_else(|| json.into()),
+            ColumnType::Blob | ColumnType::Any if let Some(bytes) = Value::blob_from_json(json) => {
+                bytes
+            }
+            _ => json.into(),
         };
         match json {
             Json::Array(elements) if self.array => Value::Array(elements.iter().map(one).collect()),

@@ -35,7 +35,7 @@ pub use definition::{
 };
 pub use export::Schema;
 pub use index::{Index, IndexEntry, IndexOrigin, IndexPart, Lookup};
-pub use link::{End, ForeignKey, Link, Parent, Relation};
+pub use link::{End, ForeignKey, Link, Relation};
 pub use naming::KeyValues;
 pub use table::{Check, Evaluation, Membership, Problem, Table};
 pub use types::{ColumnType, EnumOption, FileRef, Misfit};

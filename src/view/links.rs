@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use foldhash::HashSet;
 
 use super::entity::counted;
+use super::relations::RelationQuery;
 use super::{DeltaQuery, DeltaState, Entities, Logged, Reader};
 use crate::delta::{Delta, DeltaId, NearMiss, Pattern, PatternMatch, Role, names};
 use crate::error::{Result, bail};
@@ -192,51 +193,35 @@ impl Hop {
 /// The entities at the far end of the relations of one type that have `entity` at the near end.
 fn related(reader: &Reader, entity: &str, kind: &str, is_outbound: bool) -> Result<Vec<String>> {
     let catalog = reader.catalog();
-    let table = catalog.all_relations();
-    let (near, far, index) = if is_outbound {
-        ("source", "target", 0)
-    } else {
-        ("target", "source", 1)
-    };
-    let names = [far, &format!("{far}_table"), &format!("{near}_table")];
-    let columns = names
-        .iter()
-        .map(|name| table.require_column(name))
-        .collect::<Result<Vec<_>>>()?;
-    let kinds = match catalog.table(kind).filter(|table| table.relation.is_some()) {
-        Some(declared) => declared.collections.clone(),
-        None => vec![kind.into()],
-    };
     // An end holds a key, which is the entity's id only where the key is one text.
     let keys = catalog
         .tables()
         .filter_map(|table| Some(table.key_value(&table.key_of_entity(entity)?)));
     let spellings: BTreeSet<Value> = keys.chain([entity.into()]).collect();
     let mut found = Vec::new();
-    for (key, kind) in spellings
-        .iter()
-        .flat_map(|key| kinds.iter().map(move |kind| (key, kind)))
-    {
-        for row in reader.find(
-            table,
-            index,
-            &[key.clone(), kind.into()],
-            &columns,
-            usize::MAX,
-        )? {
-            if entity_at(catalog, key, &row[2]) == entity {
-                found.push(entity_at(catalog, &row[0], &row[1]));
-            }
+    for key in spellings {
+        let query = if is_outbound {
+            RelationQuery::outbound(key)
+        } else {
+            RelationQuery::inbound(key)
+        };
+        for link in query.of_type(kind).links(reader)? {
+            let source = entity_at(catalog, &link.source, link.source_table.as_deref());
+            let target = entity_at(catalog, &link.target, link.target_table.as_deref());
+            let (near, far) = if is_outbound {
+                (source, target)
+            } else {
+                (target, source)
+            };
+            found.extend((near == entity).then_some(far));
         }
     }
     Ok(found)
 }
 
 /// The id of the entity at one end of a relation.
-fn entity_at(catalog: &Catalog, key: &Value, table: &Value) -> String {
-    let table = table
-        .as_str()
-        .and_then(|name| catalog.table_once_named(name));
+fn entity_at(catalog: &Catalog, key: &Value, table: Option<&str>) -> String {
+    let table = table.and_then(|name| catalog.table_once_named(name));
     table
         .and_then(|table| table.entity(&table.parse_key(key)?).ok())
         .unwrap_or_else(|| key.to_string())

@@ -285,6 +285,22 @@ impl RelationQuery {
         if self.limit == 0 {
             bail!(Invalid, "a page of relations needs a limit of at least 1");
         }
+        let mut relations = self.links(reader)?;
+        let has_more = relations.len() > self.limit;
+        relations.truncate(self.limit);
+        relations
+            .iter_mut()
+            .try_for_each(|relation| relation.read_properties(reader))?;
+        let last = relations.last().filter(|_| has_more);
+        let next = last.map(|last| RelationCursor {
+            kind: last.stored_kind.clone(),
+            id: last.id.clone(),
+        });
+        Ok(RelationPage { relations, next })
+    }
+
+    /// The relations less their properties: all of them, or else more than the limit.
+    pub(super) fn links(&self, reader: &Reader) -> Result<Vec<Relation>> {
         let catalog = reader.catalog();
         let table = self
             .table
@@ -310,17 +326,7 @@ impl RelationQuery {
         {
             relations.extend(found.into_iter().filter(is_of_table));
         }
-        let has_more = relations.len() > self.limit;
-        relations.truncate(self.limit);
-        relations
-            .iter_mut()
-            .try_for_each(|relation| relation.read_properties(reader))?;
-        let last = relations.last().filter(|_| has_more);
-        let next = last.map(|last| RelationCursor {
-            kind: last.stored_kind.clone(),
-            id: last.id.clone(),
-        });
-        Ok(RelationPage { relations, next })
+        Ok(relations)
     }
 
     /// The stretches of the index on (end, type, id) that lie after the cursor.

@@ -86,7 +86,11 @@ impl Change {
         require_no_new_problem(&self.outcome, &next).map_err(|error| match edit.removal() {
             Some(removed) => {
                 // The problem is that of whatever is left without it, and opens with its name.
-                let needer = error.message().split(": no such column").next().unwrap_or_default();
+                let needer = error
+                    .message()
+                    .split(": no such column")
+                    .next()
+                    .unwrap_or_default();
                 err!(Invalid, "cannot drop {removed}: it is needed by {needer}")
             }
             None => error,
@@ -101,11 +105,6 @@ impl Change {
     /// The catalog as it will be. Its tables are for checking names, not for reading rows.
     pub fn outcome(&self) -> &Catalog {
         &self.outcome
-    }
-
-    /// Whether there is nothing to write.
-    pub fn is_empty(&self) -> bool {
-        self.steps.is_empty()
     }
 
     /// The pointers of each of its deltas. Their canonical order must be this order.

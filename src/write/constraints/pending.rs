@@ -59,9 +59,14 @@ pub(super) fn settle(reader: &Reader, tie: &Tie, target: &Target) -> Result<()> 
 }
 
 pub(super) fn dangling(tie: &Tie, target: &Target) -> Error {
+    let name = match tie {
+        Tie::Key(link) => link.key.name.as_ref().map(|name| format!("{name}: ")),
+        Tie::End { .. } => None,
+    };
     err!(
         Constraint,
-        "FOREIGN KEY constraint failed: {}",
+        "FOREIGN KEY constraint failed: {}{}",
+        name.unwrap_or_default(),
         tie.complaint(target)
     )
 }
