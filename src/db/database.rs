@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
+use super::begun::Begun;
 use super::connection::{Connection, Settings};
 use super::session::Session;
-use super::transaction::Begun;
 use super::{OpenOptions, Params, Rows, Statement};
 use crate::delta::Origin;
 use crate::error::{Result, bail};
@@ -38,7 +38,7 @@ pub struct Database {
 /// The state that a handle reads and writes.
 pub(super) enum Scope {
     /// The last commit, or the transaction that the calling thread opened with `BEGIN`.
-    Latest(Begun),
+    Latest(Arc<Begun>),
     Transaction(Arc<Session>),
     Snapshot(Arc<write::Snapshot>),
 }
@@ -62,7 +62,7 @@ impl Database {
     pub(super) fn over(connection: Connection) -> Self {
         Self {
             connection: Arc::new(connection),
-            scope: Scope::Latest(Begun::default()),
+            scope: Scope::Latest(Arc::default()),
         }
     }
 

@@ -4,6 +4,7 @@ use std::fmt;
 use std::ops::AddAssign;
 use std::path::Path;
 
+use super::connection::{Connection, Settings};
 use super::{Database, Task};
 use crate::delta::Delta;
 use crate::error::{ErrorKind, Result};
@@ -133,13 +134,11 @@ impl Database {
         }
         self.check_writable(&self.connection.settings())?;
         self.check_no_transaction("a sync cannot run")?;
-        let wait = self.engine().options().lock_wait;
-        self.sync(
-            &Database::options()
-                .shared(true)
-                .lock_wait(wait)
-                .open(path)?,
-        )
+        let settings = Settings::clone(&self.connection.settings());
+        self.sync(&Database::over(Connection::first(
+            self.engine().open_peer(path)?,
+            settings,
+        )))
     }
 
     fn merge_state(&self, source: &write::Snapshot) -> Result<MergeReport> {

@@ -7,6 +7,7 @@
 //! and perspective in force, and `write` lends the writer and undoes the call if it fails.
 
 mod access;
+mod begun;
 mod catalog_pragmas;
 mod collection;
 mod connection;

@@ -66,18 +66,20 @@ impl OpenOptions {
     }
 
     /// How long to wait for another writer before [`Locked`](crate::ErrorKind::Locked).
+    /// The default is 5 seconds.
     pub fn lock_wait(mut self, wait: Duration) -> Self {
         self.file.lock_wait = wait;
         self
     }
 
-    /// About how many bytes of the file to keep in memory.
+    /// About how many bytes of the file to keep in memory. The default is 96 MiB.
     pub fn cache_size(mut self, bytes: usize) -> Self {
         self.file.cache_bytes = bytes;
         self
     }
 
     /// About how many bytes a statement may hold before it turns to temporary files.
+    /// The default is 256 MiB.
     pub fn query_memory(mut self, bytes: usize) -> Self {
         self.query_memory = bytes;
         self

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::connection::Viewpoint;
-use super::plans::Job;
+use super::plans::{Job, Planned};
 use super::{Rows, Statement, pragma};
 use crate::delta::DeltaId;
 use crate::error::{Result, bail, err};
@@ -27,12 +27,19 @@ impl Statement<'_> {
         }
     }
 
-    /// Plans the statement again if it has to be, for the very state that it is about to run on.
+    /// A new plan for the very state that the statement is about to run on, if its own will not do.
+    #[inline]
+    fn replanned(&self, reader: &Reader) -> Result<Option<Arc<Planned>>> {
+        let plans = &self.db.connection.plans;
+        (!plans.is_current(&self.planned, reader))
+            .then(|| plans.get(&self.planned.sql, reader))
+            .transpose()
+    }
+
     #[inline]
     fn bring_up_to_date(&mut self, reader: &Reader) -> Result<()> {
-        let plans = &self.db.connection.plans;
-        if !plans.is_current(&self.planned, reader) {
-            self.planned = plans.get(&self.planned.sql, reader)?;
+        if let Some(planned) = self.replanned(reader)? {
+            self.planned = planned;
         }
         Ok(())
     }
@@ -87,31 +94,40 @@ impl Statement<'_> {
         }
     }
 
-    /// Lends `work` the writer, and the job as planned for it.
+    /// Lends `work` the job as planned for the writer, and the writer.
     #[inline]
-    fn write<T>(&mut self, work: impl FnOnce(&Self, &mut Writing) -> Result<T>) -> Result<T> {
-        let (db, settings) = (self.db, self.settings.clone());
-        let (value, warnings) = db.write_under(&settings, |writer, pending| {
-            self.bring_up_to_date(&writer.reader())?;
+    fn write<T>(&mut self, work: impl FnOnce(&Job, &mut Writing) -> Result<T>) -> Result<T> {
+        let (mut replanned, mut warnings) = (None, Vec::new());
+        let outcome = self.db.write_under(&self.settings, |writer, pending| {
+            replanned = self.replanned(&writer.reader())?;
             let mut writing = Writing {
                 writer,
                 pending,
                 setting: self.setting(),
                 warnings: Vec::new(),
             };
-            Ok((work(self, &mut writing)?, writing.warnings))
-        })?;
+            let value = work(
+                &replanned.as_ref().unwrap_or(&self.planned).job,
+                &mut writing,
+            )?;
+            warnings = writing.warnings;
+            Ok(value)
+        });
+        if let Some(planned) = replanned {
+            self.planned = planned;
+        }
+        let value = outcome?;
         warnings
             .into_iter()
-            .for_each(|warning| db.connection.warn(warning));
+            .for_each(|warning| self.db.connection.warn(warning));
         Ok(value)
     }
 
     #[inline]
     fn write_rows(&mut self) -> Result<Written> {
-        let mut abandons = false;
-        let written = self.write(|statement, writing| {
-            let Job::Write(write) = &statement.planned.job else {
+        let (db, mut abandons) = (self.db, false);
+        let written = self.write(|job, writing| {
+            let Job::Write(write) = job else {
                 return Ok(Written::default());
             };
             let written = writing.run(write)?;
@@ -119,9 +135,7 @@ impl Statement<'_> {
                 abandons = true;
                 return Err(error);
             }
-            statement
-                .db
-                .connection
+            db.connection
                 .count(written.changes, written.last_insert_rowid);
             Ok(written)
         });
@@ -135,8 +149,8 @@ impl Statement<'_> {
             .map_or(Ok(written), |(_, error)| Err(error))
     }
 
-    fn write_other(&self, writing: &mut Writing) -> Result<Option<u64>> {
-        match &self.planned.job {
+    fn write_other(job: &Job, writing: &mut Writing) -> Result<Option<u64>> {
+        match job {
             Job::Other(Command::Schema(ddl)) => exec::ddl::run(ddl, writing),
             Job::Other(Command::Undo) => undo::undo(writing.writer).map(Some),
             Job::Other(Command::Redo) => undo::redo(writing.writer).map(Some),

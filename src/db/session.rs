@@ -28,6 +28,13 @@ impl Session {
     pub fn change<T>(&self, work: impl FnOnce(&mut State) -> Result<T>) -> Result<T> {
         work(&mut *self.0.lock().try_borrow_mut().map_err(|_| reentered())?)
     }
+
+    pub fn roll_back(&self) -> Result<()> {
+        self.change(|state| {
+            state.roll_back();
+            Ok(())
+        })
+    }
 }
 
 fn reentered() -> Error {

@@ -172,6 +172,20 @@ value_from! {
     Vec<u8> => |v| Value::Blob(v.into()),
     Timestamp => |v| v.to_string().into(),
     &Value => |v| v.clone(),
+    &Vec<u8> => |v| v.as_slice().into(),
+    &bool => |v| (*v).into(),
+    &i32 => |v| (*v).into(),
+    &i64 => |v| (*v).into(),
+    &u32 => |v| (*v).into(),
+    &f64 => |v| (*v).into(),
+    &&str => |v| (*v).into(),
+    &Timestamp => |v| (*v).into(),
+}
+
+impl<T: Into<Value> + Clone> From<&Option<T>> for Value {
+    fn from(value: &Option<T>) -> Self {
+        value.clone().into()
+    }
 }
 
 impl<T: Into<Value>> From<Option<T>> for Value {

@@ -2,6 +2,7 @@
 mod api;
 mod arrival;
 mod collections;
+mod constraints;
 mod convergence;
 mod differential;
 mod damage;

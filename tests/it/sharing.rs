@@ -97,6 +97,45 @@ fn a_transaction_can_move_to_another_thread() {
 }
 
 #[test]
+fn a_thread_that_dies_in_a_transaction_lets_go_of_it() {
+    let db = patient().open_in_memory().unwrap();
+    db.execute_batch(ACCOUNTS).unwrap();
+    thread::scope(|scope| {
+        let failing = scope.spawn(|| {
+            db.execute_batch("BEGIN; DELETE FROM t; SELECT nothing_here")
+                .unwrap()
+        });
+        assert!(failing.join().is_err());
+    });
+    assert_eq!(db.execute("UPDATE t SET n = 1", ()).unwrap(), 2);
+}
+
+#[test]
+fn a_function_that_calls_its_own_transaction_gets_an_error() {
+    let db = std::sync::Arc::new(with_schema(ACCOUNTS));
+    let inner = std::sync::Arc::downgrade(&db);
+    let meddle = move |_: &[rhizome::Value]| {
+        inner
+            .upgrade()
+            .unwrap()
+            .execute("DELETE FROM t", ())
+            .map(|_| 1)
+    };
+    db.register_function("meddle", 0, rhizome::Determinism::Volatile, meddle)
+        .unwrap();
+    for begin in ["", "BEGIN"] {
+        db.execute(begin, ()).unwrap();
+        assert!(
+            db.execute("UPDATE t SET n = meddle()", ())
+                .unwrap_err()
+                .to_string()
+                .contains("transaction")
+        );
+        assert_eq!(numbers(&db, "SELECT n FROM t"), [0, 0]);
+    }
+}
+
+#[test]
 fn a_transaction_that_read_an_old_state_cannot_write() {
     let db = with_schema(ACCOUNTS);
     db.execute("BEGIN", ()).unwrap();

@@ -65,16 +65,20 @@ impl Editor<'_> {
         old: &[Value],
         claims: &[(usize, Value)],
     ) -> Result<bool> {
-        let mark = self.writer.mark();
+        let takes_back = rules.can_spare_statement
+            || matches!(self.or, Some(OnConflict::Ignore | OnConflict::Fail));
+        let mark = takes_back.then(|| self.writer.mark());
         self.writer.update(&rules.table, key, claims)?;
         let stands = match self.reader().kept_row(&rules.table, key)? {
             Some(new) => self.review(rules, key, Some(old), &new),
             None => Ok(true),
         };
-        if matches!(stands, Ok(false)) || self.refused_under == OnConflict::Fail {
-            self.writer.rollback_to(mark)?;
+        if let Some(mark) = mark {
+            if matches!(stands, Ok(false)) || self.refused_under == OnConflict::Fail {
+                self.writer.rollback_to(mark)?;
+            }
+            self.writer.release(mark);
         }
-        self.writer.release(mark);
         stands
     }
 

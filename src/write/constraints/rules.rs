@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::cap::Cap;
 use super::tie::Tie;
 use crate::error::Result;
-use crate::schema::{Catalog, Column, ColumnType, Source, Table, Validation};
+use crate::schema::{Catalog, Column, ColumnType, OnConflict, Source, Table, Validation};
 use crate::value::Value;
 
 /// A table's constraints, worked out for one catalog.
@@ -13,6 +13,8 @@ use crate::value::Value;
 pub struct Rules {
     pub table: Arc<Table>,
     pub(super) is_strict: bool,
+    /// Whether a unique index refuses a row without undoing the rows before it.
+    pub(super) can_spare_statement: bool,
     /// The columns in which a new row must have a value.
     pub(super) required: Vec<usize>,
     /// The indexes whose expressions may fail on a row.
@@ -43,6 +45,12 @@ impl Rules {
         let mut rules = Self {
             table: table.clone(),
             is_strict: table.validation == Validation::Strict,
+            can_spare_statement: table.indexes.iter().any(|index| {
+                matches!(
+                    index.on_conflict,
+                    Some(OnConflict::Ignore | OnConflict::Fail)
+                )
+            }),
             required: (0..table.columns.len())
                 .filter(|&at| is_required(&table.columns[at]))
                 .collect(),

@@ -177,14 +177,15 @@ impl Tie {
                 let Ok(parent) = &link.parent else {
                     return Ok(false);
                 };
-                match held_by(&parent.table, &parent.columns, target) {
-                    Some(values) => {
-                        Ok(
-                            !keys_with(reader, &parent.table, &parent.lookup, &values, 1)?
-                                .is_empty(),
-                        )
-                    }
-                    None => Ok(false),
+                let Some(values) = held_by(&parent.table, &parent.columns, target) else {
+                    return Ok(false);
+                };
+                let equal = in_order(&parent.lookup, &values);
+                match parent.lookup.index {
+                    None => reader.has_row(&parent.table, &equal),
+                    Some(index) => Ok(!reader
+                        .find(&parent.table, index, &equal, &[], 1)?
+                        .is_empty()),
                 }
             }
             Tie::End { end, .. } => {
@@ -279,6 +280,10 @@ fn held_by(table: &Table, columns: &[usize], values: &[Value]) -> Option<Target>
         .collect()
 }
 
+fn in_order(lookup: &Lookup, values: &[Value]) -> Target {
+    lookup.order.iter().map(|&at| values[at].clone()).collect()
+}
+
 /// The keys of up to `limit` rows that `lookup` finds by `values`.
 fn keys_with(
     reader: &Reader,
@@ -287,7 +292,7 @@ fn keys_with(
     values: &[Value],
     limit: usize,
 ) -> Result<Vec<Vec<Value>>> {
-    let equal: Vec<_> = lookup.order.iter().map(|&at| values[at].clone()).collect();
+    let equal = in_order(lookup, values).into_vec();
     if let Some(index) = lookup.index {
         return reader.find(table, index, &equal, &table.key, limit);
     }
