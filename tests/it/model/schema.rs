@@ -40,7 +40,7 @@ impl Part {
             _ => value.as_f64().or_else(|| value.as_str()?.parse().ok()),
         };
         match (self.text("type"), value) {
-            (_, Value::Null) => Some(Value::Null),
+            (_, Value::Null) | (Some("integer"), Value::Integer(_)) => Some(value.clone()),
             (Some("text"), Value::Boolean(truth)) => Some(u8::from(*truth).to_string().into()),
             (Some("text"), _) => Some(value.to_string().into()),
             (Some("integer"), _) => number
