@@ -1,11 +1,12 @@
 //! The integration tests, linked as one binary with a module for each topic.
 mod api;
 mod arrival;
+mod big_queries;
 mod collections;
 mod constraints;
 mod convergence;
-mod differential;
 mod damage;
+mod differential;
 mod files;
 mod format;
 mod history;

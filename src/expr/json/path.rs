@@ -60,6 +60,18 @@ impl Path {
         Ok(Self(smallvec![step]))
     }
 
+    /// The label or the index that each step comes to, as far as `document` has them.
+    pub fn keys_within(&self, document: &Node) -> impl Iterator<Item = Value> {
+        self.0.iter().scan(document, |node, step| {
+            let position = step.position(node)?;
+            *node = node.child(position)?;
+            Some(match step {
+                Step::Member(label) => label.into(),
+                Step::Index(_) | Step::FromEnd(_) => Value::Integer(position as i64),
+            })
+        })
+    }
+
     pub fn steps(&self) -> &[Step] {
         &self.0
     }

@@ -3,7 +3,6 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::key_table::ABSENT;
 use crate::value::{Affinity, Batch, Nulls, Texts, Value, Vector};
 
 /// The rows of `batch` at `positions`, which ascend.
@@ -110,47 +109,6 @@ pub(super) fn with_affinity(vector: Arc<Vector>, affinity: Affinity) -> Arc<Vect
             other.iter().map(|value| convert(&value)).collect(),
         )),
     }
-}
-
-/// The rows of `batch` at `positions`, with a row of NULLs for each that is [`ABSENT`].
-pub(super) fn take_or_null(batch: &Batch, positions: &[u32]) -> Batch {
-    if !positions.contains(&ABSENT) {
-        return batch.take(positions);
-    }
-    let absent = |at: usize| positions[at] == ABSENT;
-    let column = |vector: &Arc<Vector>| {
-        let null_at = |at| absent(at) || is_null(vector, positions[at] as usize);
-        let nulls = || Nulls::from_flags((0..positions.len()).map(null_at).collect());
-        let rows = positions
-            .iter()
-            .map(|at| Some(*at as usize).filter(|_| *at != ABSENT));
-        match &**vector {
-            Vector::Integer(all, _) => {
-                Vector::Integer(rows.map(|at| at.map_or(0, |at| all[at])).collect(), nulls())
-            }
-            Vector::Real(all, _) => Vector::Real(
-                rows.map(|at| at.map_or(0.0, |at| all[at])).collect(),
-                nulls(),
-            ),
-            Vector::Text(all, _) => Vector::Text(
-                rows.map(|at| at.map_or("", |at| all.get(at))).collect(),
-                nulls(),
-            ),
-            Vector::Coded { dictionary, codes }
-                if let Ok(null) = u8::try_from(dictionary.len()) =>
-            {
-                Vector::Coded {
-                    dictionary: dictionary.iter().cloned().chain([Value::Null]).collect(),
-                    codes: rows.map(|at| at.map_or(null, |at| codes[at])).collect(),
-                }
-            }
-            other => Vector::Values(
-                rows.map(|at| at.map_or(Value::Null, |at| other.get(at)))
-                    .collect(),
-            ),
-        }
-    };
-    Batch::new(batch.columns.iter().map(column), positions.len())
 }
 
 /// One batch of the rows of all `batches`, each `width` wide.

@@ -148,7 +148,7 @@ impl Cursor {
         }
         self.stage = Stage::Finished;
         let (run, root) = (Run::new(context, &self.state), &self.state.query.root);
-        self.stage = match shortcut::few_rows(root, run)? {
+        self.stage = match shortcut::few_rows(root, usize::MAX, run)? {
             Some(mut rows) => {
                 rows.reverse();
                 Stage::Few(rows)

@@ -8,6 +8,7 @@ use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::Arc;
 
 use super::batches::{beside, nulls, positions};
+use super::gather::Read;
 use super::join_table::{JoinTable, JoinTableBuilder, key_columns};
 use super::key_table::ABSENT;
 use super::operator::{Input, Operator};
@@ -27,6 +28,7 @@ const PAIRS: usize = 2 * BATCH_ROWS;
 pub(super) struct HashJoin {
     node: Arc<Join>,
     id: NodeId,
+    read: Read,
     left: Input,
     stage: Stage,
 }
@@ -39,10 +41,11 @@ enum Stage {
 }
 
 impl HashJoin {
-    pub fn open(node: &Arc<Join>, id: NodeId, run: Run) -> Result<Self> {
+    pub fn open(node: &Arc<Join>, id: NodeId, read: Read, run: Run) -> Result<Self> {
         Ok(Self {
             node: node.clone(),
             id,
+            read,
             left: Input::open(&node.left, run)?,
             stage: Stage::Unbuilt,
         })
@@ -101,7 +104,9 @@ impl Operator for HashJoin {
                     .map(|stage| self.stage = stage)
                     .map(|()| Batch::default()));
             }
-            Stage::Partitioned(partitioned) => return partitioned.next(&self.node, run),
+            Stage::Partitioned(partitioned) => {
+                return partitioned.next(&self.node, &self.read, run);
+            }
             Stage::Held(pass) => pass,
         };
         if pass.is_between_batches() {
@@ -110,7 +115,7 @@ impl Operator for HashJoin {
             };
             pass.start(LeftRows::new(batch, self.node.kind), &self.node, run)?;
         }
-        pass.pair(&self.node, run).map(Some)
+        pass.pair(&self.node, &self.read, run).map(Some)
     }
 }
 
@@ -162,7 +167,7 @@ impl Pass {
         Ok(())
     }
 
-    fn pair(&mut self, node: &Join, run: Run) -> Result<Batch> {
+    fn pair(&mut self, node: &Join, read: &Read, run: Run) -> Result<Batch> {
         let one_is_enough = node.on.is_none() && !node.kind.gives_right_columns();
         let mut pairs = match self.table.has_one_row_a_key {
             true => self.only_candidates(),
@@ -180,6 +185,7 @@ impl Pass {
             pairs,
             &self.table.rows,
             if self.is_last { self.row } else { 0 },
+            read,
         ))
     }
 
@@ -280,7 +286,7 @@ impl Partitioned {
         }
     }
 
-    fn next(&mut self, node: &Join, run: Run) -> Result<Option<Batch>> {
+    fn next(&mut self, node: &Join, read: &Read, run: Run) -> Result<Option<Batch>> {
         let Some((left, right)) = self.partitions.last_mut() else {
             return Ok(None);
         };
@@ -301,7 +307,7 @@ impl Partitioned {
             }
             pass.start(rows, node, run)?;
         }
-        let batch = pass.pair(node, run)?;
+        let batch = pass.pair(node, read, run)?;
         if pass.is_between_batches() && !pass.is_last && node.kind != JoinKind::Inner {
             self.matched
                 .push_back(std::mem::take(&mut pass.left.matched));

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::batches::concat;
+use super::gather::Read;
 use super::operator::{Input, Operator};
 use super::pairing::{LeftRows, Pairs};
 use super::run::Run;
@@ -14,6 +15,7 @@ use crate::value::{BATCH_ROWS, Batch, Value};
 pub(super) struct LateralJoin {
     node: Arc<Lateral>,
     input: Input,
+    read: Read,
     left: LeftRows,
     /// The left row being paired, and the rest of its right rows once they are being read.
     row: usize,
@@ -46,11 +48,12 @@ impl Gathered {
 }
 
 impl LateralJoin {
-    pub fn open(node: &Arc<Lateral>, run: Run) -> Result<Self> {
+    pub fn open(node: &Arc<Lateral>, read: Read, run: Run) -> Result<Self> {
         Ok(Self {
             node: node.clone(),
             input: Input::open(&node.input, run)?,
             left: LeftRows::new(Batch::default(), node.kind),
+            read,
             row: 0,
             matches: None,
             stride: 16,
@@ -60,8 +63,10 @@ impl LateralJoin {
     /// Starts on the current left row, and finishes it too if its matches can be looked up.
     fn start_row(&mut self, gathered: &mut Gathered, run: Run) -> Result<()> {
         let row = self.left.batch.row(self.row);
+        let one_is_enough = self.node.on.is_none() && !self.node.kind.gives_right_columns();
+        let wanted = if one_is_enough { 1 } else { usize::MAX };
         match &self.node.inner {
-            Inner::Scan(scan) => match lookup(scan, &row, run)? {
+            Inner::Scan(scan) => match lookup(scan, &row, wanted, run)? {
                 Some(rows) => {
                     gathered.pair_with(self.row, rows.len());
                     gathered.loose.extend(rows);
@@ -118,6 +123,11 @@ impl Operator for LateralJoin {
         let right = concat(gathered.width, gathered.batches);
         self.left
             .confirm(&mut gathered.pairs, &right, self.node.on.as_ref(), run)?;
-        Ok(Some(self.left.output(gathered.pairs, &right, self.row)))
+        Ok(Some(self.left.output(
+            gathered.pairs,
+            &right,
+            self.row,
+            &self.read,
+        )))
     }
 }

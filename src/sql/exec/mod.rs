@@ -17,6 +17,7 @@ pub mod ddl;
 mod distinct;
 mod explain;
 mod frame;
+mod gather;
 mod hash_join;
 mod join_table;
 mod key_table;

@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use super::gather::Read;
 use super::run::Run;
 use super::{aggregate, cte, distinct, hash_join, lateral, scan, stream, window};
 use crate::error::Result;
@@ -24,8 +25,13 @@ pub(super) struct Input {
 
 impl Input {
     pub fn open(plan: &Plan, run: Run) -> Result<Self> {
+        Self::open_for(plan, Read::default(), run)
+    }
+
+    /// Opens a plan of which only some columns will be read. The others may hold anything.
+    pub fn open_for(plan: &Plan, read: Read, run: Run) -> Result<Self> {
         let started = run.state.profile().map(|profile| (profile, Instant::now()));
-        let operator = with_stack(|| operator_for(plan, run))?;
+        let operator = with_stack(|| operator_for(plan, read, run))?;
         if let Some((profile, started)) = started {
             profile.borrow_mut().opened(plan.id(), started.elapsed());
         }
@@ -71,7 +77,7 @@ impl Drop for Input {
     }
 }
 
-fn operator_for(plan: &Plan, run: Run) -> Result<Box<dyn Operator>> {
+fn operator_for(plan: &Plan, read: Read, run: Run) -> Result<Box<dyn Operator>> {
     fn boxed(operator: Result<impl Operator + 'static>) -> Result<Box<dyn Operator>> {
         Ok(Box::new(operator?))
     }
@@ -80,13 +86,10 @@ fn operator_for(plan: &Plan, run: Run) -> Result<Box<dyn Operator>> {
         Plan::Scan(node) => boxed(scan::TableRows::open(node, &[], run)),
         Plan::Count(node) => boxed(scan::Count::open(node, run)),
         Plan::Source(node) => boxed(scan::SourceRows::open(node, &[], run)),
-        Plan::Filter(node) => boxed(stream::Filter::open(node, None, run)),
-        Plan::Project(_) if let Some((Plan::Filter(node), columns)) = plan.as_choice() => {
-            boxed(stream::Filter::open(node, Some(columns), run))
-        }
+        Plan::Filter(node) => boxed(stream::Filter::open(node, read, run)),
         Plan::Project(node) => boxed(stream::Project::open(node, run)),
-        Plan::Join(node) => boxed(hash_join::HashJoin::open(node, plan.id(), run)),
-        Plan::Lateral(node) => boxed(lateral::LateralJoin::open(node, run)),
+        Plan::Join(node) => boxed(hash_join::HashJoin::open(node, plan.id(), read, run)),
+        Plan::Lateral(node) => boxed(lateral::LateralJoin::open(node, read, run)),
         Plan::Aggregate(node) => boxed(aggregate::Aggregate::open(node, run)),
         Plan::Window(node) => boxed(window::Window::open(node, run)),
         Plan::Sort(node) => boxed(stream::Sort::open(node, run)),

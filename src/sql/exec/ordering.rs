@@ -64,6 +64,37 @@ impl SortColumn {
         }
     }
 
+    /// The value that would be at `place` if `batch` were sorted by this column.
+    pub fn nth(&self, batch: &Batch, place: usize) -> Value {
+        fn nth_of<T: Clone>(
+            mut all: Vec<T>,
+            place: usize,
+            compare: impl Fn(&T, &T) -> Ordering,
+        ) -> T {
+            all.select_nth_unstable_by(place, compare).1.clone()
+        }
+        let from_least = if self.descending {
+            batch.len - 1 - place
+        } else {
+            place
+        };
+        match &*batch.columns[self.column] {
+            Vector::Integer(all, nulls) if nulls.flags().is_none() => {
+                nth_of(all.clone(), from_least, i64::cmp).into()
+            }
+            Vector::Real(all, nulls) if nulls.flags().is_none() => {
+                nth_of(all.clone(), from_least, f64::total_cmp).into()
+            }
+            Vector::Text(all, nulls) if nulls.flags().is_none() => {
+                nth_of(all.iter().collect(), from_least, |a, b| {
+                    self.collation.compare(a, b)
+                })
+                .into()
+            }
+            other => nth_of(other.iter().collect(), place, |a, b| self.compare(a, b)),
+        }
+    }
+
     /// The rows of `batch` that sort before `cutoff`, and with `or_equal` those that tie with it.
     pub fn up_to(&self, batch: &Batch, cutoff: &Value, or_equal: bool) -> Vec<u32> {
         let wanted = |order: Ordering| order.is_lt() || (or_equal && order.is_eq());
@@ -250,7 +281,11 @@ mod tests {
         for _ in 0..1000 {
             let (by, or_equal) = (random_column(&mut random, 0), random.bool());
             let batch = Batch::new([random_vector(&mut random, 8)], 8);
-            let cutoff = batch.columns[0].get(0);
+            let mut sorted: Vec<_> = batch.columns[0].iter().collect();
+            sorted.sort_by(|a, b| by.compare(a, b));
+            let place = random.usize(..8);
+            let cutoff = by.nth(&batch, place);
+            assert!(by.compare(&cutoff, &sorted[place]).is_eq());
             let plain = positions(8, |at| {
                 match by.compare(&batch.columns[0].get(at), &cutoff) {
                     Ordering::Equal => or_equal,

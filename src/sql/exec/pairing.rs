@@ -1,6 +1,7 @@
 //! What every kind of join does once it has found candidate pairs of rows.
 
-use super::batches::{beside, select, take_or_null};
+use super::batches::{beside, select};
+use super::gather::Read;
 use super::key_table::ABSENT;
 use super::run::Run;
 use crate::error::Result;
@@ -59,7 +60,7 @@ impl LeftRows {
         run: Run,
     ) -> Result<()> {
         if let Some(on) = on.filter(|_| pairs.len() > 0) {
-            let both = beside(self.batch.take(&pairs.left), right.take(&pairs.right));
+            let both = self.paired(pairs, right, &Read::by([on]));
             let passed = on.filter(&both, &run)?;
             for side in [&mut pairs.left, &mut pairs.right] {
                 *side = passed.iter().map(|at| side[*at as usize]).collect();
@@ -75,7 +76,7 @@ impl LeftRows {
     }
 
     /// The join's rows for confirmed pairs, given that no row before `finished` has more to come.
-    pub fn output(&mut self, pairs: Pairs, right: &Batch, finished: usize) -> Batch {
+    pub fn output(&mut self, pairs: Pairs, right: &Batch, finished: usize, read: &Read) -> Batch {
         let newly_settled = std::mem::replace(&mut self.settled, finished)..finished;
         let gives_alone = |row: &usize| self.matched[*row] == (self.kind == JoinKind::Semi);
         let alone = newly_settled.filter(gives_alone);
@@ -89,13 +90,20 @@ impl LeftRows {
                 );
             }
         };
+        self.paired(&pairs, right, read)
+    }
+
+    fn paired(&self, pairs: &Pairs, right: &Batch, read: &Read) -> Batch {
         let is_each_once = pairs.len() == self.batch.len && pairs.left.is_sorted_by(|a, b| a < b);
         let left = if is_each_once {
             self.batch.clone()
         } else {
-            self.batch.take(&pairs.left)
+            read.gather(&self.batch, 0, &pairs.left)
         };
-        beside(left, take_or_null(right, &pairs.right))
+        beside(
+            left,
+            read.gather(right, self.batch.columns.len(), &pairs.right),
+        )
     }
 }
 

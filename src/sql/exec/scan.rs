@@ -25,9 +25,15 @@ const SCANS_PER_FETCH: usize = 64;
 pub(super) type FewRows = SmallVec<[Vec<Value>; 1]>;
 
 /// The rows of a scan that fixes a whole key, or leading parts of an index that few rows share.
-/// `None` if the scan is of another kind. Its expressions read `row`.
+/// `None` if the scan is of another kind. Its expressions read `row`. Rows after the first
+/// `wanted` may be left out.
 #[inline]
-pub(super) fn lookup(scan: &Scan, row: &[Value], run: Run) -> Result<Option<FewRows>> {
+pub(super) fn lookup(
+    scan: &Scan,
+    row: &[Value],
+    wanted: usize,
+    run: Run,
+) -> Result<Option<FewRows>> {
     if !scan.is_lookup() {
         return Ok(None);
     }
@@ -42,16 +48,16 @@ pub(super) fn lookup(scan: &Scan, row: &[Value], run: Run) -> Result<Option<FewR
         }
     }
     let lens = run.lens(scan.as_of.as_ref())?;
-    fetch(scan, &values, reader_through(lens.as_deref(), run))
+    fetch(scan, &values, wanted, reader_through(lens.as_deref(), run))
 }
 
 #[inline]
-fn fetch(scan: &Scan, values: &[Value], reader: Reader) -> Result<Option<FewRows>> {
+fn fetch(scan: &Scan, values: &[Value], wanted: usize, reader: Reader) -> Result<Option<FewRows>> {
     let Scan { table, columns, .. } = scan;
     Ok(match scan.access.path {
         Path::Key => Some(reader.row(table, values, columns)?.into_iter().collect()),
         Path::Index(index) => {
-            let rows = reader.find(table, index, values, columns, FEW_MATCHES + 1)?;
+            let rows = reader.find(table, index, values, columns, wanted.min(FEW_MATCHES + 1))?;
             (rows.len() <= FEW_MATCHES).then(|| FewRows::from_vec(rows))
         }
     })
@@ -147,8 +153,11 @@ impl TableRows {
     fn start_ranges(&mut self, run: Run) -> Result<Batch> {
         let (node, access) = (&*self.node, &self.node.access);
         let (reader, mut rows) = (reader_through(self.lens.as_deref(), run), Vec::new());
+        // One value of an index comes here when it is known or likely to have many rows.
+        let is_lookup = node.is_lookup()
+            && (access.path == Path::Key || !access.equal.iter().all(Probe::is_single));
         for bounds in std::iter::from_fn(|| self.ranges.next(access.reverse)).take(BATCH_ROWS) {
-            let few = node.is_lookup().then(|| fetch(node, &bounds.equal, reader));
+            let few = is_lookup.then(|| fetch(node, &bounds.equal, usize::MAX, reader));
             let Some(few) = few.transpose()?.flatten() else {
                 let (table, columns) = (node.table.clone(), node.columns.as_slice().into());
                 self.current = Some(view::Scan::new(

@@ -13,17 +13,19 @@ const MOST_ROWS: usize = 32;
 const MOST_STEPS: usize = 8;
 
 /// All the rows of `plan`, if it only looks up a few and passes them through simple steps.
+/// Rows after the first `wanted` may be left out.
 #[inline]
-pub(super) fn few_rows(plan: &Plan, run: Run) -> Result<Option<FewRows>> {
+pub(super) fn few_rows(plan: &Plan, wanted: usize, run: Run) -> Result<Option<FewRows>> {
     if run.state.profile().is_some() {
         return Ok(None);
     }
-    rows_of(plan, run, MOST_STEPS)
+    rows_of(plan, wanted, run, MOST_STEPS)
 }
 
-fn rows_of(plan: &Plan, run: Run, steps: usize) -> Result<Option<FewRows>> {
-    let input = match plan {
-        Plan::Scan(scan) => return lookup(scan, &[], run),
+fn rows_of(plan: &Plan, wanted: usize, run: Run, steps: usize) -> Result<Option<FewRows>> {
+    let mut span = 0..usize::MAX;
+    let (input, wanted) = match plan {
+        Plan::Scan(scan) => return lookup(scan, &[], wanted, run),
         Plan::Values(node) if node.rows.len() <= MOST_ROWS => {
             return node
                 .rows
@@ -32,13 +34,16 @@ fn rows_of(plan: &Plan, run: Run, steps: usize) -> Result<Option<FewRows>> {
                 .collect();
         }
         _ if steps == 0 => return Ok(None),
-        Plan::Filter(node) => &node.input,
-        Plan::Project(node) => &node.input,
-        Plan::Limit(node) => &node.input,
-        Plan::Lateral(node) => &node.input,
+        Plan::Filter(node) => (&node.input, usize::MAX),
+        Plan::Project(node) => (&node.input, wanted),
+        Plan::Limit(node) => {
+            span = rows_within(&node.span, run)?;
+            (&node.input, span.end)
+        }
+        Plan::Lateral(node) => (&node.input, usize::MAX),
         _ => return Ok(None),
     };
-    let Some(mut rows) = rows_of(input, run, steps - 1)? else {
+    let Some(mut rows) = rows_of(input, wanted, run, steps - 1)? else {
         return Ok(None);
     };
     match plan {
@@ -54,10 +59,9 @@ fn rows_of(plan: &Plan, run: Run, steps: usize) -> Result<Option<FewRows>> {
                 *row = run.values(&node.exprs, row)?;
             }
         }
-        Plan::Limit(node) => {
-            let wanted = rows_within(&node.span, run)?;
-            rows.truncate(wanted.end);
-            rows.drain(..wanted.start.min(rows.len()));
+        Plan::Limit(_) => {
+            rows.truncate(span.end);
+            rows.drain(..span.start.min(rows.len()));
         }
         Plan::Lateral(node) => return joined(node, rows, run),
         _ => return Ok(None),
@@ -71,7 +75,8 @@ fn joined(node: &Lateral, left: FewRows, run: Run) -> Result<Option<FewRows>> {
     };
     let mut rows = FewRows::new();
     for mut row in left {
-        let Some(matches) = lookup(scan, &row, run)?.filter(|_| rows.len() < MOST_ROWS) else {
+        let Some(matches) = lookup(scan, &row, usize::MAX, run)?.filter(|_| rows.len() < MOST_ROWS)
+        else {
             return Ok(None);
         };
         let before = rows.len();

@@ -60,8 +60,13 @@ impl Sorter {
             }
             batch = select(batch, &wanted);
         }
+        // Where the rows come worst first, the cutoff stops none, but a batch's own best can.
+        if let Some(lead) = self.order.first().filter(|_| batch.len / 4 > self.top) {
+            let wanted = lead.up_to(&batch, &lead.nth(&batch, self.top.saturating_sub(1)), true);
+            batch = select(batch, &wanted);
+        }
         self.hold(batch);
-        if self.held_rows / 2 > self.top.max(32) {
+        if self.held_rows / 2 > self.top.max(16) {
             self.drop_unwanted();
         }
         if self.memory.should_spill() {

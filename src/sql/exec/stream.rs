@@ -3,7 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::batches::{pick, select, slice, split};
+use super::batches::{slice, split};
+use super::gather::Read;
 use super::operator::{Input, Operator};
 use super::ordering::SortColumn;
 use super::run::Run;
@@ -39,14 +40,13 @@ impl Operator for Values {
 pub(super) struct Filter {
     node: Arc<plan::Filter>,
     input: Input,
-    /// The columns to give, if not all. The others are then never copied.
-    columns: Option<Vec<usize>>,
+    read: Read,
 }
 
 impl Filter {
-    pub fn open(node: &Arc<plan::Filter>, columns: Option<Vec<usize>>, run: Run) -> Result<Self> {
+    pub fn open(node: &Arc<plan::Filter>, read: Read, run: Run) -> Result<Self> {
         Ok(Self {
-            columns,
+            read,
             node: node.clone(),
             input: Input::open(&node.input, run)?,
         })
@@ -59,10 +59,10 @@ impl Operator for Filter {
             return Ok(None);
         };
         let passed = self.node.predicate.filter(&batch, &run)?;
-        Ok(Some(match &self.columns {
-            _ if passed.is_empty() => Batch::default(),
-            Some(columns) => select(pick(&batch, columns), &passed),
-            None => select(batch, &passed),
+        Ok(Some(match passed.len() {
+            0 => Batch::default(),
+            all if all == batch.len => batch,
+            _ => self.read.gather(&batch, 0, &passed),
         }))
     }
 }
@@ -76,7 +76,7 @@ impl Project {
     pub fn open(node: &Arc<plan::Project>, run: Run) -> Result<Self> {
         Ok(Self {
             node: node.clone(),
-            input: Input::open(&node.input, run)?,
+            input: Input::open_for(&node.input, Read::by(&node.exprs), run)?,
         })
     }
 }

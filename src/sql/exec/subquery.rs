@@ -116,7 +116,7 @@ impl Answer {
                 plan, comparers, run,
             )?)));
         }
-        Ok(Self::FirstRow(match few_rows(plan, run)? {
+        Ok(Self::FirstRow(match few_rows(plan, 1, run)? {
             Some(rows) => rows.into_iter().next(),
             None => Input::open(plan, run)?.next(run)?.map(|batch| batch.row(0)),
         }))

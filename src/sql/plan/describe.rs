@@ -54,13 +54,9 @@ struct Writer<'a> {
 impl Writer<'_> {
     /// Writes a node and all beneath it, and gives the names of its columns.
     fn node(&mut self, plan: &Plan, depth: usize) -> Names {
-        self.node_run_as(plan, plan.id(), depth)
-    }
-
-    fn node_run_as(&mut self, plan: &Plan, id: NodeId, depth: usize) -> Names {
         // Choosing columns costs nothing, so it gets no line.
         if let Some((input, columns)) = plan.as_choice() {
-            let names = with_stack(|| self.node_run_as(input, id, depth));
+            let names = with_stack(|| self.node(input, depth));
             return columns.into_iter().map(|at| names[at].clone()).collect();
         }
         let line = self.lines.len();
@@ -80,7 +76,7 @@ impl Writer<'_> {
             inputs.push(names);
         }
         let (text, names) = self.step(plan, &inputs);
-        self.lines[line] = indented(depth, &text) + &(self.remark)(id).unwrap_or_default();
+        self.lines[line] = indented(depth, &text) + &(self.remark)(plan.id()).unwrap_or_default();
         self.subqueries(plan, &inputs.concat(), depth + 1);
         names
     }

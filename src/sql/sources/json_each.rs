@@ -71,13 +71,7 @@ impl TableSource for JsonParts {
             Value::Array(elements) if !self.descends && &*path == "$" => {
                 walk.add_elements(elements, &path)?
             }
-            _ => match Node::document(document)?.find(&JsonPath::parse(&path)?) {
-                None => {}
-                Some(root @ (Node::Array(_) | Node::Object(_))) if !self.descends => {
-                    walk.add_children(root, None, &path)?
-                }
-                Some(root) => walk.pending.push(Part::of(Value::Null, root, None, &path)?),
-            },
+            _ => walk.add_root(&Node::document(document)?, &path)?,
         }
         Ok(walk)
     }
@@ -129,6 +123,26 @@ struct Walk {
 }
 
 impl Walk {
+    fn add_root(&mut self, document: &Node, path: &Arc<str>) -> Result<()> {
+        let steps = JsonPath::parse(path)?;
+        match document.find(&steps) {
+            None => {}
+            Some(root) if self.descends => {
+                // The root of a tree is told by its key within what holds it.
+                let mut part = Part::of(Value::Null, root, None, &"$".into())?;
+                for key in steps.keys_within(document) {
+                    (part.path, part.key) = (part.full_key().into(), key);
+                }
+                self.pending.push(part);
+            }
+            Some(root @ Node::Scalar(_)) => {
+                self.pending.push(Part::of(Value::Null, root, None, path)?)
+            }
+            Some(root) => self.add_children(root, None, path)?,
+        }
+        Ok(())
+    }
+
     fn add_children(&mut self, node: &Node, parent: Option<i64>, path: &Arc<str>) -> Result<()> {
         let children: Vec<(Value, &Node)> = match node {
             Node::Array(items) => (0_i64..).map(Value::from).zip(items).collect(),

@@ -95,10 +95,7 @@ fn projected(plan: Plan, exprs: Vec<Expr>) -> Plan {
         return plan;
     }
     match plan {
-        // A choice above a filter stays, as it spares the filter copying the columns left out.
-        Plan::Project(node)
-            if node.exprs.iter().all(Expr::is_leaf) && !matches!(node.input, Plan::Filter(_)) =>
-        {
+        Plan::Project(node) if node.exprs.iter().all(Expr::is_leaf) => {
             let node = Arc::unwrap_or_clone(node);
             node.input.project(
                 exprs

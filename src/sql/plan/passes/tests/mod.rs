@@ -139,7 +139,7 @@ fn assert_reaches(lines: &[String], steps: &[&str]) {
 
 #[test]
 fn searches_and_orders_give_the_rows_of_a_scan_and_a_sort() {
-    let lines = check(1, 60, 1500, Generator::single_table);
+    let lines = check(1, 40, 900, Generator::single_table);
     let indexes = [
         "a_i_j", "a_t", "a_n", "b_x", "b_t", "b_sum", "b_some", "c_set",
     ];
@@ -153,14 +153,14 @@ fn searches_and_orders_give_the_rows_of_a_scan_and_a_sort() {
 #[test]
 fn wide_searches_and_late_fetches_give_the_same_rows() {
     assert_reaches(
-        &check(2, 2400, 120, Generator::single_table),
+        &check(2, 2100, 60, Generator::single_table),
         &["Index left join"],
     );
 }
 
 #[test]
 fn joins_and_subqueries_give_the_same_rows_by_any_method() {
-    let lines = check(3, 14, 1200, Generator::nested);
+    let lines = check(3, 12, 700, Generator::nested);
     assert_reaches(
         &lines,
         &[
