@@ -111,6 +111,29 @@ impl Column {
         }
     }
 
+    /// Claims that each fit a column can add up to a total, a text or an array that is past its limits.
+    #[inline]
+    pub fn check_combined(&self, value: &Value) -> Result<(), Misfit> {
+        if self.combines_claims() && !self.holds(value) {
+            self.fit(value).map(drop)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Whether the column has limits that [`Self::check_combined`] can find broken.
+    pub fn can_outgrow_limits(&self) -> bool {
+        self.combines_claims()
+            && (self.definition.options.max_items.is_some()
+                || (!self.array && self.domain.is_narrowed()))
+    }
+
+    #[inline]
+    fn combines_claims(&self) -> bool {
+        self.resolver()
+            .is_some_and(|resolver| !resolver.picks_one() && !resolver.counts_claims())
+    }
+
     /// Every reason for which `value` does not fit.
     pub fn misfits(&self, value: &Value) -> Vec<Misfit> {
         if !self.array {

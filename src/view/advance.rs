@@ -5,9 +5,9 @@
 
 use smallvec::smallvec;
 
-use super::cell::{as_time, is_within_limits, overflows};
-use super::kept::{Heads, KeptRow, MOST_HEADS, TRACE_WIDTH, Trace};
 use super::KeptTable;
+use super::cell::{as_time, overflows};
+use super::kept::{Heads, KeptRow, MOST_HEADS, TRACE_WIDTH, Trace};
 use crate::delta::names::EXISTS;
 use crate::delta::{Body, Delta, RowWrite};
 use crate::schema::{Column, Source, Table};
@@ -41,7 +41,12 @@ impl Kind {
     #[inline]
     pub(super) fn of_row(delta: &Delta, write: &RowWrite) -> Self {
         let claims = write.shape.properties.iter().zip(&write.values);
-        Self::of(delta, claims.filter(|(property, _)| *property == EXISTS).map(|(_, value)| value))
+        Self::of(
+            delta,
+            claims
+                .filter(|(property, _)| *property == EXISTS)
+                .map(|(_, value)| value),
+        )
     }
 
     pub(super) fn is_start(self) -> bool {
@@ -53,48 +58,128 @@ impl KeptTable {
     /// The row after `delta`, which counts and is `_after` exactly the heads of `old` or nothing.
     /// `None` if that takes the row's history.
     #[inline]
-    pub fn advance(&self, key: &[Value], old: Option<&KeptRow>, seq: Seq, delta: &Delta) -> Option<KeptRow> {
-        let Body::Row(write) = &delta.body else { return None };
-        if !self.is_plain || key[0].is_null() || delta.time <= old.map_or(self.floor, |old| old.trace.time.max(self.floor)) {
+    pub fn advance(
+        &self,
+        key: &[Value],
+        old: Option<&KeptRow>,
+        seq: Seq,
+        delta: &Delta,
+    ) -> Option<KeptRow> {
+        let Body::Row(write) = &delta.body else {
+            return None;
+        };
+        if !self.is_plain
+            || key[0].is_null()
+            || delta.time <= old.map_or(self.floor, |old| old.trace.time.max(self.floor))
+        {
             return None;
         }
         let (kind, origin) = (Kind::of_row(delta, write), Some(delta.origin.digest));
-        let trace = |heads, origin| Trace { time: delta.time, heads, origin };
-        let with_new_head = |old: &Heads| Some(old.iter().copied().chain([seq]).collect()).filter(|_| old.len() < MOST_HEADS);
+        let trace = |heads, origin| Trace {
+            time: delta.time,
+            heads,
+            origin,
+        };
+        let with_new_head = |old: &Heads| {
+            Some(old.iter().copied().chain([seq]).collect()).filter(|_| old.len() < MOST_HEADS)
+        };
         let (shown, trace) = match (old.map(|old| (old.values.as_ref(), &old.trace)), kind) {
             (None, Kind::Insert) => (None, trace(Some(smallvec![seq]), None)),
             (None, Kind::Plain) => (None, trace(Some(smallvec![seq]), origin)),
-            (Some((None, Trace { heads: Some(heads), .. })), Kind::Insert) => (None, trace(with_new_head(heads), None)),
-            (Some((Some(shown), old)), Kind::Plain) if old.origin == origin => (Some(shown), trace(old.heads.as_ref().and_then(with_new_head), origin)),
-            (Some((Some(shown), Trace { heads: Some(_), .. })), Kind::Update) => (Some(shown), trace(Some(smallvec![seq]), None)),
-            (Some((Some(_), Trace { heads: Some(_), .. })), Kind::Delete) if !write.after.is_empty() => {
-                return Some(KeptRow { values: None, trace: trace(Some(smallvec![seq]), None) });
+            (
+                Some((
+                    None,
+                    Trace {
+                        heads: Some(heads), ..
+                    },
+                )),
+                Kind::Insert,
+            ) => (None, trace(with_new_head(heads), None)),
+            (Some((Some(shown), old)), Kind::Plain) if old.origin == origin => (
+                Some(shown),
+                trace(old.heads.as_ref().and_then(with_new_head), origin),
+            ),
+            (Some((Some(shown), Trace { heads: Some(_), .. })), Kind::Update) => {
+                (Some(shown), trace(Some(smallvec![seq]), None))
+            }
+            (Some((Some(_), Trace { heads: Some(_), .. })), Kind::Delete)
+                if !write.after.is_empty() =>
+            {
+                return Some(KeptRow {
+                    values: None,
+                    trace: trace(Some(smallvec![seq]), None),
+                });
             }
             _ => return None,
         };
-        Some(KeptRow { values: Some(values_after(&self.table, key, shown, delta, write)?), trace })
+        Some(KeptRow {
+            values: Some(values_after(&self.table, key, shown, delta, write)?),
+            trace,
+        })
     }
 }
 
 /// The values of a row that `delta` starts, or of `shown` after it, if nothing is amiss with them.
 #[inline]
-pub(super) fn values_after(table: &Table, key: &[Value], shown: Option<&Vec<Value>>, delta: &Delta, write: &RowWrite) -> Option<Vec<Value>> {
+pub(super) fn values_after(
+    table: &Table,
+    key: &[Value],
+    shown: Option<&Vec<Value>>,
+    delta: &Delta,
+    write: &RowWrite,
+) -> Option<Vec<Value>> {
     let mut row = Vec::with_capacity(table.columns.len() + TRACE_WIDTH);
     match shown {
         Some(shown) => row.extend_from_slice(shown),
         None => {
-            row.extend(table.columns.iter().map(|column| if column.kept { column.fallback.clone() } else { Value::Null }));
-            table.key.iter().zip(key).for_each(|(column, value)| row[*column] = value.clone());
+            row.extend(table.columns.iter().map(|column| {
+                if column.kept {
+                    column.fallback.clone()
+                } else {
+                    Value::Null
+                }
+            }));
+            table
+                .key
+                .iter()
+                .zip(key)
+                .for_each(|(column, value)| row[*column] = value.clone());
         }
     }
     // Our own writes claim columns in order, which makes each quick to find, and shows a repeat.
     let mut last = None;
-    for (property, value) in write.shape.properties.iter().zip(&write.values).filter(|(property, _)| *property != EXISTS) {
+    for (property, value) in write
+        .shape
+        .properties
+        .iter()
+        .zip(&write.values)
+        .filter(|(property, _)| *property != EXISTS)
+    {
         let next = last.map_or(0, |last| last + 1);
         let reads = |column: &Column| column.stable == *property && column.is_claimed();
-        let Some(at) = table.columns[next..].iter().position(reads).map(|at| at + next).or_else(|| table.column_claimed_as(property)) else { continue };
-        let is_repeat = at < next && write.shape.properties.iter().filter(|other| table.columns[at].spellings.contains(other)).count() > 1;
-        row[at] = cell_after(&table.columns[at], (shown.is_some() || is_repeat).then_some(&row[at]), value, delta, is_repeat)?;
+        let Some(at) = table.columns[next..]
+            .iter()
+            .position(reads)
+            .map(|at| at + next)
+            .or_else(|| table.column_claimed_as(property))
+        else {
+            continue;
+        };
+        let is_repeat = at < next
+            && write
+                .shape
+                .properties
+                .iter()
+                .filter(|other| table.columns[at].spellings.contains(other))
+                .count()
+                > 1;
+        row[at] = cell_after(
+            &table.columns[at],
+            (shown.is_some() || is_repeat).then_some(&row[at]),
+            value,
+            delta,
+            is_repeat,
+        )?;
         last = last.max(Some(at));
     }
     for (column, value) in table.columns.iter().zip(&mut row) {
@@ -106,15 +191,32 @@ pub(super) fn values_after(table: &Table, key: &[Value], shown: Option<&Vec<Valu
         }
     }
     table.generate(&mut row).ok()?;
-    let is_whole = table.columns.iter().zip(&row).all(|(column, value)| !(column.not_null && column.kept && value.is_null()));
-    (is_whole && table.checks.iter().all(|check| check.passes(&row).unwrap_or(false))).then_some(row)
+    let is_whole = table
+        .columns
+        .iter()
+        .zip(&row)
+        .all(|(column, value)| !(column.not_null && column.kept && value.is_null()));
+    (is_whole
+        && table
+            .checks
+            .iter()
+            .all(|check| check.passes(&row).unwrap_or(false)))
+    .then_some(row)
 }
 
 /// A cell's value after one more claim. `kept` is `None` if there was no other.
 #[inline]
-fn cell_after(column: &Column, kept: Option<&Value>, claimed: &Value, delta: &Delta, is_repeat: bool) -> Option<Value> {
+fn cell_after(
+    column: &Column,
+    kept: Option<&Value>,
+    claimed: &Value,
+    delta: &Delta,
+    is_repeat: bool,
+) -> Option<Value> {
     let claimed = column.coerce_claim(claimed).ok()?;
-    let Some(resolver) = column.resolver().filter(|_| column.kept) else { return Some(Value::Null) };
+    let Some(resolver) = column.resolver().filter(|_| column.kept) else {
+        return Some(Value::Null);
+    };
     if is_repeat && !resolver.claims_difference() {
         return None;
     }
@@ -122,10 +224,20 @@ fn cell_after(column: &Column, kept: Option<&Value>, claimed: &Value, delta: &De
         return Some(claimed);
     }
     let value = match kept {
-        None => resolver.resolve([(&claimed, delta)], &[]).ok()?.unwrap_or_default(),
+        None => resolver
+            .resolve([(&claimed, delta)], &[])
+            .ok()?
+            .unwrap_or_default(),
         // A value that equals the default may be the default, which is no claim. Zero is the same either way.
-        Some(kept) if !kept.is_null() && *kept == column.fallback && !(resolver.claims_difference() && kept.as_i64() == Some(0)) => return None,
+        Some(kept)
+            if !kept.is_null()
+                && *kept == column.fallback
+                && !(resolver.claims_difference() && kept.as_i64() == Some(0)) =>
+        {
+            return None;
+        }
         Some(kept) => resolver.advance(kept, &claimed)?,
     };
-    (!value.is_null() && !overflows(column, &value) && is_within_limits(column, &value).is_ok()).then_some(value)
+    (!value.is_null() && !overflows(column, &value) && column.check_combined(&value).is_ok())
+        .then_some(value)
 }

@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 
 use super::advance::Kind;
-use super::cell::{as_time, is_within_limits, overflows};
+use super::cell::{as_time, overflows};
 use super::descent::Descent;
 use super::kept::{KeptRow, MOST_HEADS, TRACE_WIDTH, Trace};
 use super::layout::stray_id;
@@ -229,7 +229,7 @@ impl<'a> Story<'a> {
             _ => self
                 .resolve(at, faults)
                 .inspect(|value| {
-                    if let Err(misfit) = is_within_limits(column, value) {
+                    if let Err(misfit) = column.check_combined(value) {
                         faults.push(Fault {
                             column: Some(at),
                             kind: FaultKind::Check,

@@ -66,6 +66,11 @@ enum Rule {
 }
 
 impl Domain {
+    /// Whether any option narrows the type.
+    pub fn is_narrowed(&self) -> bool {
+        !self.rules.is_empty()
+    }
+
     /// Refuses an option that does not suit the type, or that no value could meet.
     pub fn new(kind: &ColumnType, options: &ColumnOptions) -> Result<Self> {
         let bound = |name: &str, value: &Option<Value>| {

@@ -93,6 +93,14 @@ impl Editor<'_> {
         if old.is_none() && rules.is_strict {
             rules.table.generate(&mut new.to_vec())?;
         }
+        for &at in rules.bounded.iter().filter(|_| rules.is_strict) {
+            let column = &rules.table.columns[at];
+            if let Err(misfit) = column.check_combined(&new[at])
+                && old.is_none_or(|old| column.check_combined(&old[at]).is_ok())
+            {
+                return Err(column.refusal(&new[at], &misfit));
+            }
+        }
         if !(self.passes_checks(rules, old, new)?
             && self.make_room(rules, key, Some((key, old)), new)?)
         {

@@ -94,11 +94,16 @@ impl Editor<'_> {
                 }
             }
         }
+        let earlier = self.departures.len();
         for key in &replaced {
             self.remove(rules, key)?;
         }
         if own.is_none() {
-            self.follow_departures()?;
+            return self.follow_departures().map(|()| true);
+        }
+        // An action could reach the row that is half written, so these wait until it is in place.
+        for departure in self.departures.range_mut(earlier..) {
+            departure.successor = Some((table.clone(), key.to_vec()));
         }
         Ok(true)
     }

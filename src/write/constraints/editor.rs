@@ -1,19 +1,19 @@
 //! Local writes of rows, under their table's rules.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use super::Rules;
 use super::cap::Cap;
-use super::checks::{duplicate_key, null_in};
+use super::checks::duplicate_key;
 use super::pending::{Doubt, Pending};
 use super::references::Departure;
 use crate::error::Result;
 use crate::schema::{KeyValues, OnConflict, Source, Table};
 use crate::value::Value;
 use crate::view::Reader;
+use crate::write::Writer;
 use crate::write::files::{self, Uploads};
-use crate::write::{Stamp, Writer};
 
 /// What two rows can clash on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,7 +38,9 @@ pub struct Editor<'a> {
     pub(super) departures: VecDeque<Departure>,
     /// The rules of the other tables that actions have reached.
     pub(super) reached: Vec<Arc<Rules>>,
-    uploads: Uploads,
+    /// The rows that claims have changed and that are yet to be checked, as they were before.
+    pub(super) claimed: BTreeMap<KeyValues, Option<Vec<Value>>>,
+    pub(super) uploads: Uploads,
 }
 
 impl<'a> Editor<'a> {
@@ -58,6 +60,7 @@ impl<'a> Editor<'a> {
             doubts: Vec::new(),
             departures: VecDeque::new(),
             reached: Vec::new(),
+            claimed: BTreeMap::new(),
             uploads: Uploads::default(),
         }
     }
@@ -201,7 +204,11 @@ impl<'a> Editor<'a> {
 
     /// The row of an upsert was admitted first, so its bytes may be waiting already.
     #[inline]
-    fn detach_files(&mut self, rules: &Rules, changes: &mut [(usize, Value)]) -> Result<()> {
+    pub(super) fn detach_files(
+        &mut self,
+        rules: &Rules,
+        changes: &mut [(usize, Value)],
+    ) -> Result<()> {
         for (at, value) in changes
             .iter_mut()
             .filter(|(at, _)| rules.files.contains(at))
@@ -228,47 +235,6 @@ impl<'a> Editor<'a> {
         let erased = files::erase_rows(self.writer, &rules.table, keys)?;
         self.follow_departures()?;
         Ok(erased)
-    }
-
-    /// Claims values of a row that need not exist. It may go on lacking a NOT NULL value.
-    pub fn claim(
-        &mut self,
-        rules: &Rules,
-        key: &mut [Value],
-        values: &mut [(usize, Value)],
-        stamp: &Stamp,
-    ) -> Result<()> {
-        let table = &rules.table;
-        for (&at, value) in table.key.iter().zip(key.iter_mut()) {
-            rules.coerce(at, value)?;
-            if value.is_null() {
-                return Err(null_in(table, at));
-            }
-        }
-        self.detach_files(rules, values)?;
-        self.uploads.store(self.writer)?;
-        for (at, value) in values.iter_mut() {
-            match table.columns[*at].coerce_claim(value) {
-                Ok(claimed) if !table.columns[*at].array => *value = claimed,
-                _ => rules.coerce(*at, value)?,
-            }
-        }
-        self.pending.keys.observe(table, key);
-        if !rules.spans_rows()
-            && table.checks.is_empty()
-            && table.generated.is_empty()
-            && rules.computed_indexes.is_empty()
-        {
-            return self.writer.claim(table, key, values, stamp);
-        }
-        let old = self.reader().kept_row(table, key)?;
-        self.writer.claim(table, key, values, stamp)?;
-        let or = self.set_or(Some(OnConflict::Abort).filter(|_| rules.is_strict));
-        if let Some(new) = self.reader().kept_row(table, key)? {
-            self.review(rules, key, old.as_deref(), &new)?;
-        }
-        self.or = or;
-        self.follow_departures()
     }
 
     /// A delete, less the actions of the rows that refer to it.

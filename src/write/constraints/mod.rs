@@ -11,6 +11,7 @@
 mod cap;
 mod change;
 mod checks;
+mod claims;
 mod editor;
 mod flaws;
 mod keys;

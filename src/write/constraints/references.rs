@@ -17,6 +17,8 @@ pub(super) struct Departure {
     from: Target,
     /// What the row is now, unless it was deleted.
     to: Option<Target>,
+    /// The table and key of the row that replaced it, which does not spare those that referred to it.
+    pub(super) successor: Option<(Arc<Table>, Vec<Value>)>,
 }
 
 impl Editor<'_> {
@@ -83,6 +85,7 @@ impl Editor<'_> {
                     tie: tie.clone(),
                     from,
                     to,
+                    successor: None,
                 });
             }
         }
@@ -102,19 +105,33 @@ impl Editor<'_> {
         Ok(())
     }
 
-    fn follow(&mut self, Departure { tie, from, to }: Departure) -> Result<()> {
+    fn follow(
+        &mut self,
+        Departure {
+            tie,
+            from,
+            to,
+            successor,
+        }: Departure,
+    ) -> Result<()> {
         let action = tie.action(to.is_none());
         let only_checks = matches!(
             action,
             ReferenceAction::NoAction | ReferenceAction::Restrict
         );
-        let referrers = tie.referrers(
+        let mut referrers = tie.referrers(
             &self.reader(),
             &from,
             if only_checks { 1 } else { usize::MAX },
         )?;
+        if let Some((_, key)) = successor
+            .as_ref()
+            .filter(|(table, _)| !only_checks && Arc::ptr_eq(table, tie.child()))
+        {
+            referrers.retain(|referrer| referrer != key);
+        }
         // After a merge, another row may be the same target.
-        if referrers.is_empty() || tie.is_met(&self.reader(), &from)? {
+        if referrers.is_empty() || (successor.is_none() && tie.is_met(&self.reader(), &from)?) {
             return Ok(());
         }
         if action == ReferenceAction::Restrict && !self.pending.defers_all {

@@ -26,6 +26,10 @@ pub struct Rules {
     pub(super) incoming: Vec<Arc<Tie>>,
     /// For each column, whether a change to it calls for a look at the whole row.
     watched: Vec<bool>,
+    /// Whether there is any rule besides types and NOT NULL.
+    pub(super) watches_any: bool,
+    /// The columns whose claims can add up to more than they may hold.
+    pub(super) bounded: Vec<usize>,
 }
 
 impl Rules {
@@ -62,14 +66,25 @@ impl Rules {
             outgoing: Tie::outgoing(catalog, table),
             incoming: Tie::incoming(catalog, table),
             watched: Vec::new(),
+            watches_any: false,
+            bounded: (0..table.columns.len())
+                .filter(|&at| table.columns[at].can_outgrow_limits())
+                .collect(),
         };
         rules.watched = rules.find_watched();
+        let within_rows = [
+            table.checks.len(),
+            table.generated.len(),
+            rules.computed_indexes.len(),
+            rules.bounded.len(),
+        ];
+        rules.watches_any = rules.spans_rows() || within_rows != [0; 4];
         rules
     }
 
     fn find_watched(&self) -> Vec<bool> {
         let table = &self.table;
-        let mut read = table.key.clone();
+        let mut read = [&table.key[..], &self.bounded].concat();
         for column in &table.columns {
             match &column.source {
                 Source::Generated(formula) if column.kept => read.extend(formula.columns()),

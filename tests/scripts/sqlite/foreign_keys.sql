@@ -98,3 +98,14 @@ PRAGMA foreign_keys = ON;
 CREATE TABLE orphan (id INTEGER PRIMARY KEY, home INTEGER REFERENCES nowhere);
 INSERT INTO orphan VALUES (1, 1);
 --> error: no such table: nowhere
+
+-- A replaced row is deleted, with its actions, although another takes its place.
+CREATE TABLE gate (id INTEGER PRIMARY KEY, code TEXT UNIQUE);
+CREATE TABLE latch (gate INTEGER REFERENCES gate ON DELETE SET NULL ON UPDATE CASCADE, code TEXT REFERENCES gate (code) ON DELETE CASCADE);
+INSERT INTO gate VALUES (1, 'a'), (2, 'b'), (3, 'c'), (4, 'd');
+INSERT INTO latch VALUES (1, NULL), (2, NULL), (NULL, 'c');
+UPDATE OR REPLACE gate SET id = 1 WHERE id = 2;
+UPDATE OR REPLACE gate SET code = 'c' WHERE id = 4;
+SELECT * FROM latch;
+--> NULL | NULL
+--> 1 | NULL

@@ -36,3 +36,14 @@ CLAIM INTO bird (ring, kind, _creator) VALUES ('r4', 'jay', '');
 --> error: _creator must be
 CLAIM INTO bird (ring, kind, _time) VALUES ('r4', 'jay', 'dawn');
 --> error: _time
+
+-- They are judged by what all of a statement's claims add up to, as a column's own limits are.
+CLAIM INTO bird (ring, seen) VALUES ('r1', 500), ('r1', -499);
+SELECT seen FROM bird WHERE ring = 'r1';
+--> 4
+CREATE TABLE song (id TEXT PRIMARY KEY, notes VARCHAR(8) RESOLVE concatenation);
+CLAIM INTO song VALUES ('s', 'tee'), ('s', 'cha');
+CLAIM INTO song VALUES ('s', 'chee');
+--> error: song.notes (VARCHAR(8)) cannot hold 'tee cha chee'
+UPDATE song SET notes = 'chee';
+--> error: cannot hold 'tee cha chee'

@@ -144,8 +144,12 @@ impl Run<'_> {
             if can_be_unseen && !run.editor.reader().has_row(table, &key)? {
                 run.unseen_claims += 1;
             }
+            if run.write.returning.is_some() {
+                run.editor.settle_claims(rules)?;
+            }
             run.count(&key)
-        })
+        })?;
+        self.editor.settle_claims(rules)
     }
 }
 

@@ -1,0 +1,65 @@
+//! Claims on rows that need not exist.
+//!
+//! A statement may hold thousands of opinions on one row. Resolving the row after each would be
+//! quadratic, so rows are resolved and checked once a run of claims is written.
+
+use super::checks::null_in;
+use super::{Editor, Rules};
+use crate::error::Result;
+use crate::schema::OnConflict;
+use crate::value::Value;
+use crate::write::Stamp;
+
+/// The most rows whose former values are held for the check.
+const UNCHECKED_ROWS: usize = 1 << 14;
+
+impl Editor<'_> {
+    /// Claims values of a row that need not exist. It may go on lacking a NOT NULL value.
+    ///
+    /// Nothing but claims on the same table may follow before [`Self::settle_claims`].
+    pub fn claim(
+        &mut self,
+        rules: &Rules,
+        key: &mut [Value],
+        values: &mut [(usize, Value)],
+        stamp: &Stamp,
+    ) -> Result<()> {
+        let table = &rules.table;
+        for (&at, value) in table.key.iter().zip(key.iter_mut()) {
+            rules.coerce(at, value)?;
+            if value.is_null() {
+                return Err(null_in(table, at));
+            }
+        }
+        self.detach_files(rules, values)?;
+        self.uploads.store(self.writer)?;
+        for (at, value) in values.iter_mut() {
+            match table.columns[*at].coerce_claim(value) {
+                Ok(claimed) if !table.columns[*at].array => *value = claimed,
+                _ => rules.coerce(*at, value)?,
+            }
+        }
+        self.pending.keys.observe(table, key);
+        if rules.watches_any && !self.claimed.contains_key(&*key) {
+            if self.claimed.len() == UNCHECKED_ROWS {
+                self.settle_claims(rules)?;
+            }
+            let old = self.reader().kept_row(table, key)?;
+            self.claimed.insert((&*key).into(), old);
+        }
+        self.writer.claim_lazily(table, key, values, stamp)
+    }
+
+    /// Resolves the rows that have been claimed, and checks them.
+    pub fn settle_claims(&mut self, rules: &Rules) -> Result<()> {
+        self.writer.catch_up()?;
+        let or = self.set_or(Some(OnConflict::Abort));
+        for (key, old) in std::mem::take(&mut self.claimed) {
+            if let Some(new) = self.reader().kept_row(&rules.table, &key)? {
+                self.review(rules, &key, old.as_deref(), &new)?;
+            }
+        }
+        self.or = or;
+        self.follow_departures()
+    }
+}
