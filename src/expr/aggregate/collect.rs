@@ -1,5 +1,8 @@
 //! Aggregates that keep something of every row.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
 use super::fold::Fold;
 use crate::error::{Result, bail};
 use crate::expr::function::number;
@@ -109,10 +112,30 @@ pub enum Percentile {
     Discrete,
 }
 
+/// Numbers, kept apart at the place that is wanted, so that a growing frame needs no sorting.
 #[derive(Default)]
 pub struct Sample {
-    numbers: Vec<f64>,
+    /// Those up to and including the place.
+    lower: BinaryHeap<Value>,
+    upper: BinaryHeap<Reverse<Value>>,
     fraction: Option<f64>,
+}
+
+impl Sample {
+    /// The place among the sorted numbers, counted from 0.
+    fn place(&self) -> f64 {
+        let last = (self.lower.len() + self.upper.len()).saturating_sub(1);
+        self.fraction.unwrap_or_default() * last as f64
+    }
+
+    fn insert(&mut self, number: f64) {
+        self.lower.push(Value::Real(number));
+        self.upper.extend(self.lower.pop().map(Reverse));
+        if self.lower.len() <= self.place() as usize {
+            self.lower
+                .extend(self.upper.pop().map(|Reverse(least)| least));
+        }
+    }
 }
 
 impl Percentile {
@@ -153,7 +176,7 @@ impl Fold for Percentile {
             value @ (Value::Boolean(_) | Value::Integer(_) | Value::Real(_))
                 if value.to_real().is_finite() =>
             {
-                sample.numbers.push(value.to_real());
+                sample.insert(value.to_real());
             }
             other => bail!(
                 Type,
@@ -165,20 +188,16 @@ impl Fold for Percentile {
     }
 
     fn value(&self, sample: &Sample) -> Result<Value> {
-        let (Some(last), Some(fraction)) = (sample.numbers.len().checked_sub(1), sample.fraction)
-        else {
-            return Ok(Value::Null);
-        };
-        let place = fraction * last as f64;
-        let mut numbers = sample.numbers.clone();
-        let (_, low, above) = numbers.select_nth_unstable_by(place as usize, f64::total_cmp);
-        Ok(Value::from(match above.iter().copied().reduce(f64::min) {
-            Some(high) if *self != Self::Discrete => *low + (high - *low) * place.fract(),
-            _ => *low,
-        }))
+        Ok(match (sample.lower.peek(), sample.upper.peek()) {
+            (Some(low), Some(Reverse(high))) if *self != Self::Discrete => {
+                let (low, high) = (low.to_real(), high.to_real());
+                (low + (high - low) * sample.place().fract()).into()
+            }
+            (low, _) => low.into(),
+        })
     }
 
     fn heap_size(sample: &Sample) -> usize {
-        sample.numbers.capacity() * size_of::<f64>()
+        (sample.lower.capacity() + sample.upper.capacity()) * size_of::<Value>()
     }
 }

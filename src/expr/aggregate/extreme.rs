@@ -70,7 +70,6 @@ impl Fold for Extreme {
             rows: VecDeque::new(),
             added: 0,
             removed: 0,
-            bytes: 0,
         })
     }
 
@@ -101,20 +100,19 @@ struct Contenders {
     rows: VecDeque<(u64, Value)>,
     added: u64,
     removed: u64,
-    bytes: usize,
 }
 
 impl Accumulator for Contenders {
     fn add(&mut self, args: &[Value]) -> Result<()> {
         let value = &args[0];
-        while let Some((_, beaten)) = self
+        while self
             .rows
-            .pop_back_if(|(_, last)| self.extreme.beats(value, last))
+            .back()
+            .is_some_and(|(_, last)| self.extreme.beats(value, last))
         {
-            self.bytes -= beaten.memory_size();
+            self.rows.pop_back();
         }
         if !value.is_null() {
-            self.bytes += value.memory_size();
             self.rows.push_back((self.added, value.clone()));
         }
         self.added += 1;
@@ -122,21 +120,13 @@ impl Accumulator for Contenders {
     }
 
     fn remove(&mut self, _: &[Value]) -> Result<()> {
-        if let Some((_, gone)) = self
-            .rows
-            .pop_front_if(|(number, _)| *number == self.removed)
-        {
-            self.bytes -= gone.memory_size();
-        }
+        self.rows
+            .pop_front_if(|(number, _)| *number == self.removed);
         self.removed += 1;
         Ok(())
     }
 
     fn value(&self) -> Result<Value> {
         Ok(self.rows.front().map(|(_, best)| best).into())
-    }
-
-    fn memory_size(&self) -> usize {
-        self.bytes
     }
 }

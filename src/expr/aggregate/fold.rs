@@ -43,7 +43,6 @@ pub trait Fold: Clone + Send + Sync + 'static {
         Box::new(Replay {
             fold: self,
             rows: VecDeque::new(),
-            bytes: 0,
         })
     }
 
@@ -126,32 +125,22 @@ impl<F: Fold> Accumulator for One<F> {
             None => self.fold.value(&self.fold.start()?),
         }
     }
-
-    fn memory_size(&self) -> usize {
-        size_of::<Self>() + self.state.as_ref().map_or(0, F::heap_size)
-    }
 }
 
 /// A frame for a function that cannot undo a row: it keeps the rows, and folds them for each value.
 struct Replay<F> {
     fold: F,
     rows: VecDeque<Vec<Value>>,
-    bytes: usize,
-}
-
-fn row_size(args: &[Value]) -> usize {
-    size_of::<Vec<Value>>() + args.iter().map(Value::memory_size).sum::<usize>()
 }
 
 impl<F: Fold> Accumulator for Replay<F> {
     fn add(&mut self, args: &[Value]) -> Result<()> {
-        self.bytes += row_size(args);
         self.rows.push_back(args.to_vec());
         Ok(())
     }
 
     fn remove(&mut self, _: &[Value]) -> Result<()> {
-        self.bytes -= self.rows.pop_front().map_or(0, |args| row_size(&args));
+        self.rows.pop_front();
         Ok(())
     }
 
@@ -161,10 +150,6 @@ impl<F: Fold> Accumulator for Replay<F> {
             .iter()
             .try_for_each(|args| self.fold.add(&mut state, args))?;
         self.fold.value(&state)
-    }
-
-    fn memory_size(&self) -> usize {
-        self.bytes
     }
 }
 

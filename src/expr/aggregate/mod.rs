@@ -46,9 +46,6 @@ pub trait Accumulator: Send {
 
     /// The value for the rows that are in. More may be added afterwards.
     fn value(&self) -> Result<Value>;
-
-    /// About how many bytes the state holds, for budgets.
-    fn memory_size(&self) -> usize;
 }
 
 /// Which group each row of a batch belongs to.

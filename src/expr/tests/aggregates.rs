@@ -96,3 +96,25 @@ fn memory_follows_what_the_states_hold() {
     grouped.add(Groups::Single(100), &[texts]).unwrap();
     assert!((100_000..300_000).contains(&grouped.memory_size()));
 }
+
+#[test]
+fn a_running_percentile_is_that_of_the_sorted_numbers() {
+    let (_, discrete) = AggregateFunction::builtins()
+        .into_iter()
+        .find(|(_, function)| function.name() == "percentile_disc")
+        .unwrap();
+    let rng = &mut Rng::with_seed(3);
+    for fraction in [0.0, 0.3, 0.5, 1.0] {
+        let (mut running, mut sorted) = (discrete.accumulator(Collation::Binary), Vec::new());
+        for last in 0..100 {
+            let number = Value::from(rng.i64(..) % 50);
+            running.add(&[number.clone(), fraction.into()]).unwrap();
+            sorted.push(number);
+            sorted.sort();
+            assert_eq!(
+                running.value().unwrap(),
+                sorted[(fraction * f64::from(last)) as usize]
+            );
+        }
+    }
+}
