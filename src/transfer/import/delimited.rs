@@ -203,7 +203,8 @@ impl<R: Read> Delimited<R> {
     fn next_record(&mut self, record: &mut Record) -> Result<bool> {
         loop {
             let (window, line) = (self.text.window(), self.line);
-            if window.is_empty() && self.is_last {
+            // DOS ended its text files with Ctrl-Z.
+            if self.is_last && matches!(window, "" | "\x1a") {
                 return Ok(false);
             }
             let parsed = self.dialect.parse(window, self.is_last, record);

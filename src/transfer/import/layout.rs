@@ -19,6 +19,8 @@ pub struct Row {
     /// Where it starts in the sample.
     pub offset: usize,
     follows_gap: bool,
+    /// Whether it has a comma and then a space, as a sentence does.
+    is_spaced: bool,
 }
 
 /// The first rows of `text`, as far as they parse. Their lines count from 0.
@@ -36,6 +38,7 @@ pub fn sample(dialect: Dialect, text: &str, is_last: bool) -> Vec<Row> {
                 record: std::mem::take(&mut record),
                 offset,
                 follows_gap,
+                is_spaced: text[offset..offset + extent.bytes].contains(", "),
             });
         }
         (offset, line, follows_gap) = (offset + extent.bytes, line + extent.lines, is_empty);
@@ -49,7 +52,7 @@ pub fn delimiter(text: &str, is_last: bool, expected: Option<u8>) -> Option<u8> 
         let rows = sample(
             Dialect {
                 delimiter: Some(delimiter),
-                trims: false,
+                trims: true,
             },
             text,
             is_last,
@@ -87,13 +90,7 @@ fn regularity(rows: &[Row]) -> usize {
 }
 
 fn is_prose(run: &[Row]) -> bool {
-    let is_sentence = |row: &Row| {
-        row.record
-            .cells()
-            .skip(1)
-            .all(|cell| cell.text.starts_with(' '))
-    };
-    !run[0].follows_gap && run.iter().all(is_sentence) && !heads(&run[0].record, &run[1].record)
+    !run[0].follows_gap && run.iter().all(|row| row.is_spaced) && !heads(&run[0].record, &run[1].record)
 }
 
 /// The shape of a cell that is a number or a date.
@@ -155,7 +152,7 @@ pub fn table_start(rows: &[Row]) -> usize {
             .is_some_and(|next| heads(&row.record, &next.record));
         let is_title = |above: usize| {
             let is_apart = rows[above + 1..=at].iter().any(|row| row.follows_gap);
-            is_title(&rows[above].record, &row.record, is_apart, is_over_data)
+            is_title(&rows[above], row, is_apart, is_over_data)
         };
         if (0..at).all(is_title) {
             start = at;
@@ -174,17 +171,25 @@ fn is_comment(record: &Record) -> bool {
 }
 
 /// Whether `above` is no part of a table that `header` starts.
-fn is_title(above: &Record, header: &Record, is_apart: bool, is_over_data: bool) -> bool {
+fn is_title(above: &Row, header: &Row, is_apart: bool, is_over_data: bool) -> bool {
+    let is_sentence = above.is_spaced && !header.is_spaced;
+    let (above, header) = (&above.record, &header.record);
     let (filled, named) = (above.filled().count(), header.filled().count());
-    let is_narrower = above.width() < header.width();
-    let has_only_words = header.filled().all(|text| data_shape(text).is_none());
-    match () {
-        _ if is_all_data(header) => false,
-        _ if is_comment(above) => true,
-        _ if is_over_data => is_apart || filled < named,
-        _ if is_narrower && (filled == 1 || (is_apart && has_only_words)) => true,
-        _ => has_only_words && ((filled == 1 && named >= 3) || (is_apart && filled * 2 <= named)),
+    let has_only_names = header.filled().all(|text| data_shape(text).is_none() || is_year(text));
+    if is_all_data(header) {
+        return false;
     }
+    if is_over_data || is_comment(above) {
+        return is_apart || filled < named || is_comment(above);
+    }
+    if above.width() < header.width() {
+        return filled == 1 || (has_only_names && (is_apart || is_sentence));
+    }
+    has_only_names && ((filled == 1 && named >= 3) || (is_apart && filled * 2 <= named))
+}
+
+fn is_year(text: &str) -> bool {
+    text.trim().parse().is_ok_and(|year: u16| (1800..2200).contains(&year))
 }
 
 /// Whether the first of `rows` is like the second, and so is no header. Years can be names.
@@ -193,11 +198,6 @@ pub fn starts_with_data(rows: &[Row]) -> bool {
         return false;
     };
     let is_date = |text: &str| data_shape(text).map(|shape| matches!(shape, Shape::Date(_)));
-    let is_year = |text: &str| {
-        text.trim()
-            .parse()
-            .is_ok_and(|year: u16| (1800..2200).contains(&year))
-    };
     let mut has_data = rest.is_empty() && is_all_data(&first.record);
     for (at, cell) in first
         .record

@@ -123,7 +123,7 @@ impl<'a> Source<'a> {
 fn format_of(text: &str) -> FileFormat {
     let mut marks = text.bytes().filter(|byte| !byte.is_ascii_whitespace());
     match (marks.next(), marks.next()) {
-        (Some(b'['), Some(b'{' | b']')) | (Some(b'{'), Some(b'"' | b'}')) => FileFormat::Json,
+        (Some(b'['), Some(b'{' | b'[' | b']')) | (Some(b'{'), Some(b'"' | b'}')) => FileFormat::Json,
         _ => FileFormat::Csv,
     }
 }

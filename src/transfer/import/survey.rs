@@ -13,6 +13,9 @@ use crate::value::Value;
 /// After this many texts, a column that is mostly text is not looked at any more.
 const CONVINCING_TEXTS: u64 = 100;
 
+/// A column in which every number has this many digits is one of ids, such as card numbers.
+const LONG_DIGITS: usize = 16;
+
 /// The largest integer up to which a float holds every one.
 const EXACT_IN_FLOAT: u64 = 1 << 53;
 
@@ -104,6 +107,8 @@ pub struct Profile {
     has_strings: bool,
     has_natives: bool,
     words: Words,
+    /// How many cells are 0 or 1.
+    bits: u64,
     pub numbers: Numbers,
     pub dates: Dates,
 }
@@ -137,8 +142,9 @@ impl Profile {
     fn classify(&mut self, text: &str, place: Place) -> Class {
         match Shape::of(text) {
             Shape::Integer => {
-                self.numbers.is_sure = true;
-                self.numbers.has_huge_integer |= text.len() > 15 && text.parse().is_ok_and(is_huge);
+                self.bits += u64::from(matches!(text, "0" | "1"));
+                self.numbers.is_sure |= text.len() < LONG_DIGITS;
+                self.numbers.has_huge_integer |= text.len() >= LONG_DIGITS && text.parse().is_ok_and(is_huge);
                 Class::Number
             }
             Shape::Number(readings) => self.numbers.see(&readings, text, place),
@@ -205,7 +211,7 @@ impl Profile {
                     (true, true) => ColumnType::Numeric,
                 }
             }
-            Some(Class::Boolean) if self.words.are_booleans() => ColumnType::Boolean,
+            _ if self.words.are_booleans() && self.count(Class::Boolean) + self.bits == self.filled() => ColumnType::Boolean,
             Some(Class::Blob) => ColumnType::Blob,
             None if self.has_natives
                 && self.count(Class::Number) + self.count(Class::Code) < self.filled() =>
@@ -262,9 +268,7 @@ impl Profile {
                 ));
             }
             (_, Some(_)) if is_numeric && self.has_strings => {
-                return Some(format!(
-                    "it has numbers in quotes; --type can make numbers of them"
-                ));
+                return Some("it has numbers in quotes; --type can make numbers of them".to_owned());
             }
             _ => {}
         }

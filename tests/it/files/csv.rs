@@ -68,6 +68,7 @@ fn every_way_of_saving_gives_the_same_rows() {
             ("true", "Yes"),
             ("false", "NO"),
         ]),
+        with(&[("true", "TRUE"), ("false", "0")]),
         with(&[("true", "WAHR"), ("false", "FALSCH"), ("007", "=\"007\"")]),
         with(&[("true", "Y"), ("false", "N"), ("crop,plot", " CROP , Plot")]),
     ];
@@ -108,7 +109,7 @@ fn types_come_from_the_whole_file() {
 #[test]
 fn what_only_looks_like_a_number_a_date_or_a_boolean_stays_text() {
     for cell in [
-        "0042",
+        "0042", "4111111111111111",
         "+4420794600",
         "123456789012345678901234",
         "1234567890.1234567891",
@@ -285,6 +286,8 @@ fn no_row_is_taken_for_a_header_or_a_title() {
         rows("crop,n\nkale,1\n\nleek,few\npea,3\n"),
         ["'kale' '1'", "'leek' 'few'", "'pea' '3'"]
     );
+    assert_eq!(rows("Yield,,\ncrop,2025,2026\nkale,3,4\n"), ["'kale' 3 4"]);
+    assert_eq!(rows("Beds, east\ncrop,bed,by\nkale,a,bo\n\x1a"), ["'kale' 'a' 'bo'"]);
     assert_eq!(rows(",crop\n0,kale\n"), ["0 'kale'"]);
     assert_eq!(rows("kilos\n2,5\n3,25\n"), ["2.5", "3.25"]);
     assert_eq!(
