@@ -3,7 +3,7 @@
 //! Coercion gives the same result when it is applied again to what a delta can carry of its own
 //! result. That is what lets a row that was just written equal the row rebuilt from its claims.
 
-use jiff::civil::{DateTime, Time};
+use jiff::civil::{Date, DateTime, Time};
 
 use super::domain::Misfit;
 use super::{ColumnType, EnumOption, formats};
@@ -21,6 +21,8 @@ impl ColumnType {
             | (Self::Boolean | Self::Any, Value::Boolean(_))
             | (Self::Blob | Self::Any, Value::Blob(_)) => true,
             (Self::Real, Value::Real(real)) => real.is_normal(),
+            (Self::Date, Value::Text(text)) => is_day(text.as_bytes()),
+            (Self::Timestamp, Value::Text(text)) => is_whole_second(text.as_bytes()),
             _ => false,
         }
     }
@@ -129,6 +131,46 @@ pub(super) fn moment(value: &Value) -> Result<DateTime, Misfit> {
     Ok(civil.ok_or("it is outside the years 0000 to 9999")?)
 }
 
+/// Whether `text` is a day as a column holds it: `2026-03-01`.
+#[inline]
+fn is_day(text: &[u8]) -> bool {
+    let &[c0, c1, y0, y1, b'-', m0, m1, b'-', d0, d1] = text else {
+        return false;
+    };
+    let date = || {
+        let year = i16::from(two_digits(c0, c1)?) * 100 + i16::from(two_digits(y0, y1)?);
+        Date::new(year, two_digits(m0, m1)?, two_digits(d0, d1)?).ok()
+    };
+    date().is_some()
+}
+
+/// Whether `text` is a moment with no fraction, as a column holds it: `2026-03-01 09:30:00`.
+#[inline]
+fn is_whole_second(text: &[u8]) -> bool {
+    let [
+        day @ ..,
+        b' ',
+        h0,
+        h1,
+        b':',
+        b'0'..=b'5',
+        b'0'..=b'9',
+        b':',
+        b'0'..=b'5',
+        b'0'..=b'9',
+    ] = text
+    else {
+        return false;
+    };
+    two_digits(*h0, *h1).is_some_and(|hour| hour < 24) && is_day(day)
+}
+
+#[inline]
+fn two_digits(tens: u8, ones: u8) -> Option<i8> {
+    (tens.is_ascii_digit() && ones.is_ascii_digit())
+        .then(|| ((tens - b'0') * 10 + (ones - b'0')) as i8)
+}
+
 fn has_offset(text: &str) -> bool {
     let time = text
         .split_once(['T', 't', ' '])
@@ -226,4 +268,33 @@ fn depth(document: &str) -> usize {
         deepest = deepest.max(level);
     }
     deepest
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_time_that_is_held_as_it_is_would_be_coerced_to_itself() {
+        let (mut chance, mut held) = (fastrand::Rng::with_seed(3), 0);
+        for _ in 0..5_000 {
+            let mut part = |end: u32| chance.u32(..end);
+            let day = format!("{:04}-{:02}-{:02}", part(10_000), part(14), part(33));
+            let second = format!("{day} {:02}:{:02}:{:02}", part(26), part(62), part(62));
+            let spellings = [
+                (ColumnType::Date, day, date_text as fn(_) -> _),
+                (ColumnType::Timestamp, second, timestamp_text),
+            ];
+            for (kind, text, spell) in spellings {
+                let value = Value::from(&text);
+                assert_eq!(
+                    kind.holds(&value),
+                    moment(&value).map(spell) == Ok(text),
+                    "{value}"
+                );
+                held += usize::from(kind.holds(&value));
+            }
+        }
+        assert!(held > 5_000);
+    }
 }

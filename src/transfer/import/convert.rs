@@ -38,11 +38,19 @@ impl Reading {
         Ok(match (form, self) {
             (Form::Missing | Form::Null, _) => Value::Null,
             (Form::String, Self::Json) => Value::from(text).to_json().to_string().into(),
-            (Form::Nested, Self::Blob | Self::Untyped) => json::blob(text).unwrap_or_else(|| text.into()),
-            (Form::Nested, _) | (Form::String, Self::Text | Self::Untyped) | (Form::Number | Form::Boolean, Self::Text | Self::Json | Self::Formatted) => text.into(),
+            (Form::Nested, Self::Blob | Self::Untyped) => {
+                json::blob(text).unwrap_or_else(|| text.into())
+            }
+            (Form::Nested, _)
+            | (Form::String, Self::Text | Self::Untyped)
+            | (Form::Number | Form::Boolean, Self::Text | Self::Json | Self::Formatted) => {
+                text.into()
+            }
             (Form::Boolean, _) => Value::Boolean(text == "true"),
             (Form::Number, _) => json::number(text).unwrap_or_else(|| text.into()),
-            (Form::Bare, Self::Untyped) => cell::literal(text).unwrap_or_else(|| plain(text, raw).into()),
+            (Form::Bare, Self::Untyped) => {
+                cell::literal(text).unwrap_or_else(|| plain(text, raw).into())
+            }
             (_, Self::Text | Self::Untyped) => plain(text, raw).into(),
             _ => match plain(text, raw || form == Form::String) {
                 text if text.trim_ascii().is_empty() => Value::Null,
@@ -56,11 +64,20 @@ impl Reading {
     pub fn advice(self, text: &str) -> Option<&'static str> {
         let may_be_a_word = !text.starts_with(|first: char| first.is_ascii_digit());
         match self {
-            Self::Date(_) if text.len() == 5 && !may_be_a_word => Some("if it is a spreadsheet's count of days, save the column as dates"),
-            Self::Number(_) | Self::Date(_) | Self::Boolean if may_be_a_word && NO_VALUE.iter().any(|marker| marker.eq_ignore_ascii_case(text)) => {
+            Self::Date(_) if text.len() == 5 && !may_be_a_word => {
+                Some("if it is a spreadsheet's count of days, save the column as dates")
+            }
+            Self::Number(_) | Self::Date(_) | Self::Boolean
+                if may_be_a_word
+                    && NO_VALUE
+                        .iter()
+                        .any(|marker| marker.eq_ignore_ascii_case(text)) =>
+            {
                 Some("if it stands for no value, name it with --null")
             }
-            Self::Number(_) | Self::Date(_) if may_be_a_word && is_total(text) => Some("--skip-last 1 leaves out a row of totals"),
+            Self::Number(_) | Self::Date(_) if may_be_a_word && is_total(text) => {
+                Some("--skip-last 1 leaves out a row of totals")
+            }
             _ => None,
         }
     }
@@ -69,11 +86,41 @@ impl Reading {
     fn typed(self, text: &str) -> Result<Option<Value>> {
         Ok(match self {
             Self::Number(mark) => to_number(text, mark)?,
-            Self::Date(_) if matches!(text.as_bytes(), [_, _, _, _, b'-', _, _, b'-', _, _] | [_, _, _, _, b'-', _, _, b'-', _, _, b' ', _, _, b':', _, _, b':', _, _]) => None,
+            Self::Date(_)
+                if matches!(
+                    text.as_bytes(),
+                    [_, _, _, _, b'-', _, _, b'-', _, _]
+                        | [
+                            _,
+                            _,
+                            _,
+                            _,
+                            b'-',
+                            _,
+                            _,
+                            b'-',
+                            _,
+                            _,
+                            b' ',
+                            _,
+                            _,
+                            b':',
+                            _,
+                            _,
+                            b':',
+                            _,
+                            _
+                        ]
+                ) =>
+            {
+                None
+            }
             Self::Date(order) => match date::read(text).map(|written| written.in_utc(order)) {
-                Some(Some(moment)) => Some(moment.to_string().into()),
+                Some(Some(moment)) => Some(format!("{} {}", moment.date(), moment.time()).into()),
                 Some(None) => bail!(Type, "{} is not a date in the order {order}", brief(text)),
-                None => number::plain_integer(text).filter(|_| text.len() >= MILLISECOND_DIGITS && text.len() < 14).map(Value::Integer),
+                None => number::plain_integer(text)
+                    .filter(|_| text.len() >= MILLISECOND_DIGITS && text.len() < 14)
+                    .map(Value::Integer),
             },
             Self::Boolean => Words::of(text).map(|word| word.meaning().into()),
             Self::Blob => cell::blob(text),
@@ -87,13 +134,21 @@ fn to_number(text: &str, mark: DecimalMark) -> Result<Option<Value>> {
     if let Some(integer) = number::plain_integer(text) {
         return Ok(Some(integer.into()));
     }
+    if mark == DecimalMark::Point && number::is_plain_decimal(text) {
+        return Ok(text.parse().ok().map(Value::Real));
+    }
     // Digits that may be too many are left as they were written, for the column to judge.
     if text.bytes().all(|byte| byte.is_ascii_digit()) {
         return Ok(None);
     }
-    let number = number::read(text, mark).or_else(|| number::read(&number::split_currency(text)?.1, mark));
+    let number =
+        number::read(text, mark).or_else(|| number::read(&number::split_currency(text)?.1, mark));
     if number.is_none() && mark == DecimalMark::Comma && parse_number(text).is_some() {
-        bail!(Type, "{} has a decimal point among decimal commas", brief(text));
+        bail!(
+            Type,
+            "{} has a decimal point among decimal commas",
+            brief(text)
+        );
     }
     Ok(number.map(|number| number.value))
 }

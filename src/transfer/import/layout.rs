@@ -90,7 +90,9 @@ fn regularity(rows: &[Row]) -> usize {
 }
 
 fn is_prose(run: &[Row]) -> bool {
-    !run[0].follows_gap && run.iter().all(|row| row.is_spaced) && !heads(&run[0].record, &run[1].record)
+    !run[0].follows_gap
+        && run.iter().all(|row| row.is_spaced)
+        && !heads(&run[0].record, &run[1].record)
 }
 
 /// The shape of a cell that is a number or a date.
@@ -98,7 +100,7 @@ fn data_shape(text: &str) -> Option<Shape> {
     Some(Shape::of(text.trim())).filter(|shape| {
         matches!(
             shape,
-            Shape::Integer | Shape::Number(_) | Shape::Amount(..) | Shape::Date(_)
+            Shape::Integer | Shape::Decimal | Shape::Number(_) | Shape::Amount(..) | Shape::Date(_)
         )
     })
 }
@@ -175,7 +177,9 @@ fn is_title(above: &Row, header: &Row, is_apart: bool, is_over_data: bool) -> bo
     let is_sentence = above.is_spaced && !header.is_spaced;
     let (above, header) = (&above.record, &header.record);
     let (filled, named) = (above.filled().count(), header.filled().count());
-    let has_only_names = header.filled().all(|text| data_shape(text).is_none() || is_year(text));
+    let has_only_names = header
+        .filled()
+        .all(|text| data_shape(text).is_none() || is_year(text));
     if is_all_data(header) {
         return false;
     }
@@ -189,7 +193,9 @@ fn is_title(above: &Row, header: &Row, is_apart: bool, is_over_data: bool) -> bo
 }
 
 fn is_year(text: &str) -> bool {
-    text.trim().parse().is_ok_and(|year: u16| (1800..2200).contains(&year))
+    text.trim()
+        .parse()
+        .is_ok_and(|year: u16| (1800..2200).contains(&year))
 }
 
 /// Whether the first of `rows` is like the second, and so is no header. Years can be names.

@@ -26,6 +26,8 @@ const PLAIN_PAIRS: usize = 4;
 pub enum Shape {
     /// Digits that read the same under any convention.
     Integer,
+    /// Digits that have a decimal point, and are no number under a decimal comma.
+    Decimal,
     /// The number under a decimal point and under a decimal comma; at least one is there.
     Number([Option<Number>; 2]),
     /// A number with the sign of a currency.
@@ -42,11 +44,16 @@ impl Shape {
         if number::plain_integer(text).is_some() {
             return Self::Integer;
         }
-        if !text.starts_with(|first: char| first.is_ascii_alphabetic()) && text.as_bytes().get(4..8).is_none_or(|middle| middle[0] != b'-' || middle[3] != b'-') {
+        if number::is_plain_decimal(text) {
+            return Self::Decimal;
+        }
+        let is_iso_date = matches!(text.as_bytes(), [_, _, _, _, b'-', _, _, b'-', ..]);
+        if !is_iso_date && !text.starts_with(|first: char| first.is_ascii_alphabetic()) {
             if let Some(readings) = readings(text) {
                 return Self::Number(readings);
             }
-            let amount = number::split_currency(text).and_then(|(sign, rest)| Some(Self::Amount(sign, readings(&rest)?)));
+            let amount = number::split_currency(text)
+                .and_then(|(sign, rest)| Some(Self::Amount(sign, readings(&rest)?)));
             if let Some(amount) = amount {
                 return amount;
             }
@@ -61,7 +68,8 @@ impl Shape {
 }
 
 fn readings(text: &str) -> Option<[Option<Number>; 2]> {
-    Some([Point, Comma].map(|mark| number::read(text, mark))).filter(|readings| readings.iter().any(Option::is_some))
+    Some([Point, Comma].map(|mark| number::read(text, mark)))
+        .filter(|readings| readings.iter().any(Option::is_some))
 }
 
 /// A set of words for true and false: two bits for each pair, the lower for true.
@@ -70,7 +78,11 @@ pub struct Words(u32);
 
 impl Words {
     pub fn of(text: &str) -> Option<Self> {
-        let matches = PAIRS.as_flattened().iter().enumerate().filter(|(_, word)| word.eq_ignore_ascii_case(text));
+        let matches = PAIRS
+            .as_flattened()
+            .iter()
+            .enumerate()
+            .filter(|(_, word)| word.eq_ignore_ascii_case(text));
         Some(Self(matches.fold(0, |set, (at, _)| set | 1 << at))).filter(|words| words.0 != 0)
     }
 
@@ -86,7 +98,12 @@ impl Words {
     /// Whether a column of just these words holds booleans. One of only `F`, or `NO`, does not.
     pub fn are_booleans(self) -> bool {
         let has_plain_word = self.0 & ((1 << (2 * PLAIN_PAIRS + 1)) - 1) != 0;
-        let is_all_seen = |pair: &[&str; 2]| pair.iter().filter_map(|word| Self::of(word)).fold(0, |set, words| set | words.0) == self.0;
+        let is_all_seen = |pair: &[&str; 2]| {
+            pair.iter()
+                .filter_map(|word| Self::of(word))
+                .fold(0, |set, words| set | words.0)
+                == self.0
+        };
         has_plain_word || PAIRS.iter().any(is_all_seen)
     }
 }

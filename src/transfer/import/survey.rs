@@ -144,7 +144,16 @@ impl Profile {
             Shape::Integer => {
                 self.bits += u64::from(matches!(text, "0" | "1"));
                 self.numbers.is_sure |= text.len() < LONG_DIGITS;
-                self.numbers.has_huge_integer |= text.len() >= LONG_DIGITS && text.parse().is_ok_and(is_huge);
+                self.numbers.has_huge_integer |=
+                    text.len() >= LONG_DIGITS && text.parse().is_ok_and(is_huge);
+                Class::Number
+            }
+            Shape::Decimal => {
+                self.numbers.needs[DecimalMark::Point as usize].see(place, text);
+                (
+                    self.numbers.has_fraction[DecimalMark::Point as usize],
+                    self.numbers.is_sure,
+                ) = (true, true);
                 Class::Number
             }
             Shape::Number(readings) => self.numbers.see(&readings, text, place),
@@ -211,7 +220,11 @@ impl Profile {
                     (true, true) => ColumnType::Numeric,
                 }
             }
-            _ if self.words.are_booleans() && self.count(Class::Boolean) + self.bits == self.filled() => ColumnType::Boolean,
+            _ if self.words.are_booleans()
+                && self.count(Class::Boolean) + self.bits == self.filled() =>
+            {
+                ColumnType::Boolean
+            }
             Some(Class::Blob) => ColumnType::Blob,
             None if self.has_natives
                 && self.count(Class::Number) + self.count(Class::Code) < self.filled() =>
@@ -268,7 +281,9 @@ impl Profile {
                 ));
             }
             (_, Some(_)) if is_numeric && self.has_strings => {
-                return Some("it has numbers in quotes; --type can make numbers of them".to_owned());
+                return Some(
+                    "it has numbers in quotes; --type can make numbers of them".to_owned(),
+                );
             }
             _ => {}
         }
