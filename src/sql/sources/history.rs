@@ -59,7 +59,14 @@ impl TableSource for History {
     }
 
     fn estimated_rows(&self) -> f64 {
-        1e6
+        log_filter::LOG_ROWS
+    }
+
+    fn rows_per_value(&self, column: usize) -> Option<f64> {
+        match column {
+            KEY => Some(log_filter::FEW_ROWS),
+            _ => LAYOUT[column].1.rows_per_value(),
+        }
     }
 
     fn open(&self, request: &Request, context: &Context) -> Result<Box<dyn SourceCursor>> {

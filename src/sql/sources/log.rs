@@ -90,7 +90,11 @@ impl TableSource for Log {
     }
 
     fn estimated_rows(&self) -> f64 {
-        1e6
+        log_filter::LOG_ROWS
+    }
+
+    fn rows_per_value(&self, column: usize) -> Option<f64> {
+        self.grain.layout()[column].1.rows_per_value()
     }
 
     fn open(&self, request: &Request, _: &Context) -> Result<Box<dyn SourceCursor>> {

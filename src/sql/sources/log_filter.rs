@@ -9,6 +9,11 @@ use crate::view::{DeltaCursor, DeltaQuery, DeltaState, Logged, Reader};
 /// Lists of values are multiplied out only while they make no more index queries than this.
 const MOST_COMBINATIONS: usize = 4096;
 
+/// What the planner is told of the log's size, and of one entity's share of it. The log only grows,
+/// so a plan that suits a large one stays good.
+pub const LOG_ROWS: f64 = 1e6;
+pub const FEW_ROWS: f64 = 20.0;
+
 /// A column whose value comes from a delta, or from one of its claims.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Field {
@@ -43,6 +48,15 @@ impl Field {
             Self::Time => true,
             Self::State | Self::Own => false,
             _ => comparison == Comparison::Equal,
+        }
+    }
+
+    /// About how many rows share one value, where those are few.
+    pub fn rows_per_value(self) -> Option<f64> {
+        match self {
+            Self::Id => Some(1.0),
+            Self::Entity | Self::Transaction | Self::Time => Some(FEW_ROWS),
+            _ => None,
         }
     }
 

@@ -174,6 +174,11 @@ pub trait TableSource: Debug + Send + Sync {
         1_000.0
     }
 
+    /// About how many rows share one value of a column, where those are known to be few.
+    fn rows_per_value(&self, _column: usize) -> Option<f64> {
+        None
+    }
+
     fn open(&self, request: &Request, context: &Context) -> Result<Box<dyn SourceCursor>>;
 }
 

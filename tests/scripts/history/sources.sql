@@ -38,6 +38,13 @@ SELECT count(*) FROM _deltas WHERE txn = (SELECT txn FROM history('hive') WHERE 
 --> 3
 SELECT d.creator FROM history('hive') AS h JOIN _deltas AS d ON d.id = h.delta WHERE h.value = 'green';
 --> bo
+SELECT count(d.pointers) FROM history('hive') AS h JOIN _deltas AS d ON d.id = h.delta WHERE h.key = 3;
+--: Aggregate count(d.pointers)
+--:   Lateral join where d.id = h.delta
+--:     Filter h.key = 3
+--:       Search history('hive') as h by index (key = 3): delta, key
+--:     Search _deltas as d by index (id = h.delta): pointers, id
+--> 1
 SELECT count(*) FROM _deltas WHERE time > 'teatime';
 --> error: teatime
 

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use super::Planner;
-use super::terms::reads_columns;
+use super::terms::{reads_columns, unfiltered};
 use crate::expr::{CompareOp, Expr, SubqueryId, SubqueryKind, UnaryOp};
 use crate::schema::Table;
 use crate::sql::plan::{FEWEST_ROWS, JoinKind, Plan, Span, with_stack};
@@ -89,6 +89,15 @@ impl Planner<'_> {
 
     /// The spread of a column of `plan`, which gives about `rows`.
     pub fn spread(&self, plan: &Plan, rows: f64, column: usize) -> Spread {
+        if let (Plan::Source(node), _) = unfiltered(plan)
+            && let Some(each) = node.source.rows_per_value(node.columns[column])
+        {
+            let rows = node.source.estimated_rows();
+            return Spread {
+                rows,
+                values: rows / each,
+            };
+        }
         let Some((table, column)) = origin(plan, column) else {
             return Spread {
                 rows,
