@@ -69,9 +69,7 @@ impl Database {
 
     /// Makes all that `schema` defines or none of it, and gives the warnings.
     pub fn create_schema(&self, schema: &Schema) -> Result<Vec<String>> {
-        let tables = schema
-            .in_order(&schema.tables, TableSchema::linked_tables)
-            .into_iter();
+        let tables = schema.tables_in_order().into_iter();
         let tables = tables.map(|table| Edit::CreateTable(Box::new(table.clone())));
         let indexes = schema.indexes.iter().cloned().map(Edit::CreateIndex);
         self.define(

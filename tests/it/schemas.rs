@@ -119,6 +119,29 @@ fn a_schema_comes_back_from_its_sql_and_its_json() {
 }
 
 #[test]
+fn what_a_merge_put_out_of_force_is_left_out_of_the_script() {
+    let (db, other) = (
+        database("CREATE TABLE t (id TEXT PRIMARY KEY, gone INTEGER)"),
+        database(""),
+    );
+    other.merge(&db).unwrap();
+    db.execute("ALTER TABLE t DROP gone", ()).unwrap();
+    other
+        .execute_batch(
+            "ALTER TABLE t ADD n INTEGER CHECK (n > gone) CHECK (n > 0);
+             ALTER TABLE t ADD twice INTEGER AS (gone * 2);
+             ALTER TABLE t ADD UNIQUE (gone, n);
+             CREATE INDEX i ON t (gone);",
+        )
+        .unwrap();
+    db.merge(&other).unwrap();
+    assert_eq!(db.violations("t").unwrap().violations.len(), 4);
+    let script = db.schema().unwrap().to_sql();
+    assert!(script.contains("n INTEGER CHECK (n > 0),"), "{script}");
+    assert_eq!(database(&script).schema().unwrap(), db.schema().unwrap());
+}
+
+#[test]
 fn a_schema_is_made_whole_or_not_at_all() {
     let db = database("CREATE TABLE wrote (x)");
     let error = db

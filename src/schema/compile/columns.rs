@@ -219,6 +219,11 @@ impl Draft<'_> {
             self.attempt("kind", Some(at), |draft| {
                 require_coherent(&draft.table.columns[at])
             });
+            // One copy's key may have met another's definition of its column.
+            if self.table.columns[at].is_key() {
+                let definition = &mut self.table.columns[at].definition;
+                (definition.generated, definition.resolve, definition.array) = (None, None, false);
+            }
             let column = &self.table.columns[at];
             match self.source(column) {
                 Ok(source) => self.table.columns[at].source = source,
@@ -251,6 +256,8 @@ impl Draft<'_> {
         let column = &mut self.table.columns[at];
         (column.source, column.not_null) =
             (Source::Generated(Expression::of_value(Value::Null)), false);
+        (column.definition.generated, column.definition.not_null) =
+            (Some(Value::Null.to_sql()), false);
     }
 
     fn apply_default(&mut self, at: usize) -> Result<()> {

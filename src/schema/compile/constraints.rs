@@ -1,5 +1,7 @@
 //! Compiling a table's checks, indexes and foreign keys.
 
+use std::fmt::Display;
+
 use serde_json::json;
 
 use super::columns::collation;
@@ -12,33 +14,64 @@ use crate::schema::{
 };
 use crate::value::{Collation, Text};
 
-/// A constraint, the subject that its problems are listed under, and the column it was declared on.
-type Declared = (Constraint, String, Option<usize>);
+/// A constraint, under stable names.
+struct Declared {
+    constraint: Constraint,
+    /// What its problems are listed under.
+    subject: String,
+    place: Place,
+    is_in_force: bool,
+}
+
+/// Where a constraint was written.
+#[derive(Clone, Copy)]
+enum Place {
+    Column(usize),
+    Table { is_inherited: bool },
+}
+
+impl Declared {
+    fn new(constraint: Constraint, name: impl Display, place: Place) -> Self {
+        Self {
+            constraint,
+            subject: format!("constraint {name}"),
+            place,
+            is_in_force: false,
+        }
+    }
+}
 
 impl Draft<'_> {
     pub(super) fn add_constraints(&mut self, blueprint: &Blueprint) {
-        let mut declared = self.column_constraints();
+        let mut declared = self.take_column_constraints();
         for (record, owner) in blueprint.generations() {
-            for life in living(&record.constraints) {
-                declared.push((
-                    life.definition.clone(),
-                    format!("constraint {}", life.stable()),
-                    None,
-                ));
-                let shown = self.constraint_as_named_today(&life.definition);
-                self.table
-                    .constraints
-                    .push((shown, *owner.stable() != blueprint.stable));
-            }
+            let place = Place::Table {
+                is_inherited: *owner.stable() != blueprint.stable,
+            };
+            let lives = living(&record.constraints).into_iter();
+            declared.extend(
+                lives.map(|life| Declared::new(life.definition.clone(), life.stable(), place)),
+            );
         }
         self.add_collated_key();
         // Foreign keys come last, because they make an index only where none serves.
         let (references, others): (Vec<_>, Vec<_>) = declared
-            .iter()
-            .partition(|entry| matches!(entry.0, Constraint::ForeignKey { .. }));
+            .iter_mut()
+            .partition(|entry| matches!(entry.constraint, Constraint::ForeignKey { .. }));
         others
             .into_iter()
             .for_each(|entry| self.add_constraint(entry));
+        self.add_declared_indexes(blueprint);
+        references
+            .into_iter()
+            .for_each(|entry| self.add_constraint(entry));
+        declared
+            .iter()
+            .filter(|entry| entry.is_in_force)
+            .for_each(|entry| self.show(entry));
+    }
+
+    fn add_declared_indexes(&mut self, blueprint: &Blueprint) {
         let indexes = blueprint
             .lineage
             .last()
@@ -50,35 +83,44 @@ impl Draft<'_> {
                 added.map_err(|error| error.context(format_args!("index {name}")))
             });
         }
-        references
-            .into_iter()
-            .for_each(|entry| self.add_constraint(entry));
     }
 
-    /// The constraints in the columns' definitions, which are left under today's names.
-    fn column_constraints(&mut self) -> Vec<Declared> {
+    /// Takes the constraints out of the columns' definitions.
+    fn take_column_constraints(&mut self) -> Vec<Declared> {
         let mut declared = Vec::new();
-        for at in 0..self.table.columns.len() {
-            let column = &self.table.columns[at];
-            let (definition, own) = (&column.definition, [column.stable.as_str()]);
-            let checks = definition.checks.iter().cloned().map(Constraint::check);
-            let unique = definition.unique.then(|| Constraint::unique(own));
+        for (at, column) in self.table.columns.iter_mut().enumerate() {
+            let (definition, own) = (&mut column.definition, [column.stable.as_str()]);
+            let checks = definition.checks.drain(..).map(Constraint::check);
+            let unique = std::mem::take(&mut definition.unique).then(|| Constraint::unique(own));
             let reference = definition
                 .references
-                .clone()
+                .take()
                 .map(|reference| Constraint::foreign_key(own, reference));
             let all = checks.chain(unique).chain(reference).enumerate();
-            declared.extend(all.map(|(number, constraint)| {
-                (constraint, format!("constraint {number}"), Some(at))
-            }));
-            let checks = definition
-                .checks
-                .iter()
-                .map(|stored| self.as_named_today(stored))
-                .collect();
-            self.table.columns[at].definition.checks = checks;
+            declared.extend(
+                all.map(|(number, constraint)| {
+                    Declared::new(constraint, number, Place::Column(at))
+                }),
+            );
         }
         declared
+    }
+
+    /// Puts a constraint into the definition that users see. One that is not in force stays out of
+    /// it, so that the definition can always be run again.
+    fn show(&mut self, declared: &Declared) {
+        let shown = self.constraint_as_named_today(&declared.constraint);
+        let definition = match declared.place {
+            Place::Table { is_inherited } => {
+                return self.table.constraints.push((shown, is_inherited));
+            }
+            Place::Column(at) => &mut self.table.columns[at].definition,
+        };
+        match shown {
+            Constraint::Check { condition, .. } => definition.checks.push(condition),
+            Constraint::Unique { .. } => definition.unique = true,
+            Constraint::ForeignKey { references, .. } => definition.references = Some(references),
+        }
     }
 
     fn constraint_as_named_today(&self, constraint: &Constraint) -> Constraint {
@@ -96,27 +138,34 @@ impl Draft<'_> {
         shown
     }
 
-    fn add_constraint(&mut self, (constraint, subject, column): &Declared) {
-        self.attempt(subject, *column, |draft| match constraint {
-            Constraint::Check { name, condition } => draft
-                .add_check(name, condition, *column)
-                .map_err(|error| error.context("CHECK")),
-            Constraint::Unique {
-                name,
-                columns,
-                collate,
-                on_conflict,
-            } => draft
-                .add_unique(name, columns, collate, *on_conflict)
-                .map_err(|error| error.context("UNIQUE")),
-            Constraint::ForeignKey {
-                name,
-                columns,
-                references,
-            } => draft
-                .add_foreign_key(name, columns, references)
-                .map_err(|error| error.context("FOREIGN KEY")),
+    fn add_constraint(&mut self, declared: &mut Declared) {
+        let column = match declared.place {
+            Place::Column(at) => Some(at),
+            Place::Table { .. } => None,
+        };
+        let added = self.attempt(&declared.subject, column, |draft| {
+            match &declared.constraint {
+                Constraint::Check { name, condition } => draft
+                    .add_check(name, condition, column)
+                    .map_err(|error| error.context("CHECK")),
+                Constraint::Unique {
+                    name,
+                    columns,
+                    collate,
+                    on_conflict,
+                } => draft
+                    .add_unique(name, columns, collate, *on_conflict)
+                    .map_err(|error| error.context("UNIQUE")),
+                Constraint::ForeignKey {
+                    name,
+                    columns,
+                    references,
+                } => draft
+                    .add_foreign_key(name, columns, references)
+                    .map_err(|error| error.context("FOREIGN KEY")),
+            }
         });
+        declared.is_in_force = added.is_some();
     }
 
     fn add_check(

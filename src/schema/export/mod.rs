@@ -42,11 +42,7 @@ impl Catalog {
             indexes: declared.collect(),
             views: self.views().map(|view| View::clone(view)).collect(),
         };
-        schema.tables = schema
-            .in_order(&schema.tables, TableSchema::linked_tables)
-            .into_iter()
-            .cloned()
-            .collect();
+        schema.tables = schema.tables_in_order().into_iter().cloned().collect();
         schema
     }
 }
@@ -97,8 +93,16 @@ impl Schema {
         Ok(part)
     }
 
+    /// The tables, each after those that it links where there is no cycle, and always after its parents.
+    pub(crate) fn tables_in_order(&self) -> Vec<&TableSchema> {
+        self.in_order(
+            self.in_order(&self.tables, TableSchema::linked_tables),
+            |table| &table.inherits,
+        )
+    }
+
     /// `wanted` and all that they need, each once and after what it needs.
-    pub(crate) fn in_order<'a, Needs: IntoIterator<Item = &'a String>>(
+    fn in_order<'a, Needs: IntoIterator<Item = &'a String>>(
         &'a self,
         wanted: impl IntoIterator<Item = &'a TableSchema>,
         needs: impl Fn(&'a TableSchema) -> Needs,
