@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
+use super::walk::with_stack;
 use super::{BinaryOp, Case, Comparer, Expr, SubqueryKind, UnaryOp};
 use crate::value::Collation;
 
@@ -69,6 +70,10 @@ struct Printer<'a, 'f, N> {
 
 impl<N: Display> Printer<'_, '_, N> {
     fn expr(&mut self, expr: &Expr) -> fmt::Result {
+        with_stack(|| self.node(expr))
+    }
+
+    fn node(&mut self, expr: &Expr) -> fmt::Result {
         let level = expr.precedence();
         match expr {
             Expr::Literal(value) => self.text(&value.brief()),

@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use smallvec::SmallVec;
 
 use super::operator::condition;
+use super::walk::with_stack;
 use super::{Case, CompareOp, Comparer, Context, Expr, SubqueryKind};
 use crate::error::{Error, Result, err};
 use crate::value::Value;
@@ -61,7 +62,7 @@ impl<'a> Scope<'a> {
                 .ok_or_else(|| expr.unavailable()),
             Expr::Parameter(index) => self.context.parameter(*index).map(Cow::Borrowed),
             Expr::Outer(index) => self.context.outer(*index).map(Cow::Borrowed),
-            _ => self.compute(expr).map(Cow::Owned),
+            _ => with_stack(|| self.compute(expr)).map(Cow::Owned),
         }
     }
 

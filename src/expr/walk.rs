@@ -6,6 +6,12 @@ use smallvec::{SmallVec, smallvec};
 
 use super::{Expr, NoContext, SubqueryKind};
 
+/// Runs one level of a recursion with large frames, on a new stack if this one is nearly full.
+#[inline]
+pub(super) fn with_stack<T>(level: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(128 << 10, 2 << 20, level)
+}
+
 /// Lists a node's children in order of evaluation, by shared or by exclusive reference.
 macro_rules! children {
     ($node:expr, $iter:ident $(, $mutable:tt)?) => {

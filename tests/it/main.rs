@@ -28,5 +28,6 @@ mod sharing;
 #[cfg(feature = "shell")]
 mod shell;
 mod simulation;
+mod sql_limits;
 mod user_functions;
 mod views;

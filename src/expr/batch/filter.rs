@@ -4,8 +4,9 @@ use smallvec::SmallVec;
 
 use super::operand::Operand;
 use super::rows::Rows;
-use super::{STACK_NEEDED, STACK_TAKEN, Scope, compare};
+use super::{Scope, compare};
 use crate::error::Result;
+use crate::expr::walk::with_stack;
 use crate::expr::{CompareOp, Comparer, Expr, ScalarFunction, UnaryOp, ValueSet};
 use crate::value::{Batch, Vector};
 
@@ -15,7 +16,7 @@ impl Scope<'_> {
         if rows.len() == 0 {
             return Ok(Vec::new());
         }
-        stacker::maybe_grow(STACK_NEEDED, STACK_TAKEN, || match (expr, wanted) {
+        with_stack(|| match (expr, wanted) {
             (Expr::And(terms), true) | (Expr::Or(terms), false) => self.all(terms, rows, wanted),
             (Expr::And(terms), false) | (Expr::Or(terms), true) => self.any(terms, rows, wanted),
             (Expr::Unary(UnaryOp::Not, operand), _) => self.select(operand, rows, !wanted),

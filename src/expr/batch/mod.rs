@@ -16,13 +16,10 @@ use smallvec::SmallVec;
 
 use self::operand::Operand;
 use self::rows::Rows;
+use super::walk::with_stack;
 use super::{BinaryOp, Case, CompareOp, Comparer, Context, Expr, ScalarFunction};
 use crate::error::Result;
 use crate::value::{Batch, Collation, Value, Vector};
-
-/// The stack that one node may need, and how much more is taken when less is left.
-const STACK_NEEDED: usize = 128 << 10;
-const STACK_TAKEN: usize = 2 << 20;
 
 impl Expr {
     /// The value for each row of `batch`. A plain column is shared, not copied.
@@ -62,7 +59,7 @@ impl Scope<'_> {
                 Ok(Operand::Vector(rows.of(column)))
             }
             _ if expr.is_leaf() => expr.eval(&[], self.context).map(Operand::Constant),
-            _ => stacker::maybe_grow(STACK_NEEDED, STACK_TAKEN, || self.compute(expr, rows)),
+            _ => with_stack(|| self.compute(expr, rows)),
         }
     }
 

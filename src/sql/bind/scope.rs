@@ -162,6 +162,23 @@ impl Scope {
         self.beside(right)
     }
 
+    /// The same row, whose columns can also be reached through the name `table`.
+    pub(super) fn also_called(mut self, table: &str) -> Self {
+        let others = self
+            .entries
+            .iter()
+            .filter(|entry| !entry.is_under(Some(table)));
+        let others: Vec<Entry> = others
+            .map(|entry| Entry {
+                table: Some(table.into()),
+                needs_table: true,
+                ..entry.clone()
+            })
+            .collect();
+        Rc::make_mut(&mut self.entries).extend(others);
+        self
+    }
+
     /// The same columns, all under one table's name.
     pub(super) fn renamed(mut self, alias: &str) -> Self {
         let entries = Rc::make_mut(&mut self.entries);

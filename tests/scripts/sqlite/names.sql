@@ -73,3 +73,7 @@ SELECT other.* FROM item;
 --> error: no such table: other (line 1, column 8)
 SELECT *;
 --> error: * needs a table: the SELECT has no FROM (line 1, column 8)
+
+-- RETURNING knows a table by its name, even under an alias.
+UPDATE item AS i SET price = i.price + 1 WHERE i.id = 1 RETURNING item.price, *;
+--> 4 | 1 | pen | 4

@@ -163,7 +163,7 @@ pub fn bind(mut binder: Binder, write: &ast::Write) -> Result<BoundWrite> {
         ast::Action::Erase(rows) => (None, binder.erase(&subject, rows)?),
     };
     let returning = (!returning.is_empty())
-        .then(|| binder.returning(returning, &subject.scope()))
+        .then(|| binder.returning(returning, &subject.scope().also_called(&table.value)))
         .transpose()?;
     Ok(BoundWrite {
         rules: Rules::new(binder.catalog, &subject.table),
