@@ -9,10 +9,14 @@ mod limits;
 mod manual;
 mod resolve;
 mod schema;
+#[cfg(feature = "server")]
+mod server;
 #[cfg(feature = "shell")]
 pub mod shell;
 mod sql;
 mod store;
+#[cfg(feature = "sync")]
+mod sync;
 mod transfer;
 mod value;
 mod view;
@@ -56,6 +60,11 @@ pub use transfer::{
     DateOrder, DecimalMark, ExportOptions, FileFormat, ImportOptions, ImportReport, Script,
     ScriptStep,
 };
+
+#[cfg(feature = "server")]
+pub use server::{Access, Server, Serving};
+#[cfg(feature = "sync")]
+pub use sync::{FollowEvent, Follower, Remote, RemoteReport, SyncDirection};
 
 pub use value::{Text, Timestamp, Value};
 

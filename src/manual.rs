@@ -36,3 +36,10 @@ mod import_export {}
 #[cfg(feature = "shell")]
 #[doc = include_str!("../docs/shell.md")]
 mod shell {}
+#[cfg(feature = "server")]
+#[doc = include_str!("../docs/sync.md")]
+mod sync {}
+
+#[cfg(feature = "server")]
+#[doc = include_str!("../docs/http.md")]
+mod http {}

@@ -29,6 +29,8 @@ mod plugins;
 mod pragma;
 mod progress;
 mod relations;
+#[cfg(feature = "sync")]
+mod remote;
 mod row;
 mod rows;
 mod rules;
@@ -49,6 +51,8 @@ pub use merge::{MergeReport, SyncReport};
 pub use options::OpenOptions;
 pub use params::{NamedParams, Params};
 pub use plugins::GraphNode;
+#[cfg(feature = "sync")]
+pub use progress::Token;
 pub use progress::{InterruptHandle, Progress, Task};
 pub use row::{ColumnIndex, Row};
 pub use rows::Rows;

@@ -17,6 +17,8 @@ pub enum Task {
     Merge,
     /// Reading a file of rows into a table.
     Import,
+    /// Exchanging deltas with a server or a stream.
+    Sync,
     /// [`Database::check`].
     Check,
     /// [`Database::rebuild`].

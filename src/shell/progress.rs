@@ -37,13 +37,22 @@ impl Bars {
         bars
     }
 
-    pub fn update(&self, Progress { task, done, total, .. }: Progress) {
+    pub fn update(
+        &self,
+        Progress {
+            task, done, total, ..
+        }: Progress,
+    ) {
         if !io::stderr().is_terminal() {
             return;
         }
         let mut current = self.0.lock();
         current.take_if(|running| running.task != task);
-        let running = current.get_or_insert_with(|| Running { task, started: Instant::now(), bar: None });
+        let running = current.get_or_insert_with(|| Running {
+            task,
+            started: Instant::now(),
+            bar: None,
+        });
         if running.started.elapsed() >= PATIENCE {
             let bar = running.bar.get_or_insert_with(|| new_bar(task, total));
             bar.set_length(total);
@@ -58,10 +67,16 @@ impl Bars {
 
 /// It clears its line when it is dropped.
 fn new_bar(task: Task, total: u64) -> ProgressBar {
-    let template = if total == 0 { "{msg} {spinner} {human_pos}" } else { "{msg} [{wide_bar}] {percent:>3}%" };
-    let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+    let template = if total == 0 {
+        "{msg} {spinner} {human_pos}"
+    } else {
+        "{msg} [{wide_bar}] {percent:>3}%"
+    };
+    let style =
+        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
     let doing = match task {
         Task::Import => "importing",
+        Task::Sync => "syncing",
         Task::Merge => "merging",
         Task::Check => "checking",
         Task::Rebuild => "rebuilding",
@@ -69,5 +84,7 @@ fn new_bar(task: Task, total: u64) -> ProgressBar {
         Task::Backup => "copying",
         Task::Salvage => "salvaging",
     };
-    ProgressBar::new(total).with_style(style.progress_chars("=> ")).with_message(doing)
+    ProgressBar::new(total)
+        .with_style(style.progress_chars("=> "))
+        .with_message(doing)
 }

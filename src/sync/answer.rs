@@ -19,24 +19,24 @@ pub struct Responder(Listings);
 impl Responder {
     /// A [`Request::Wait`] is answered at once: the waiting is the caller's.
     pub fn reply(&self, db: &Database, request: &Request) -> Result<Reply> {
-        let state = db.committed()?;
+        let (state, token) = (db.committed()?, db.interrupt_handle().token());
         let holdings = Holdings {
             reader: state.reader(),
             listings: &self.0,
+            token: &token,
         };
         Ok(match request {
             Request::Open(theirs) if *theirs == holdings.summary(Region::ALL)? => {
                 Reply::Answers(Vec::new())
             }
             Request::Open(_) => Reply::Answers(answers(
-                db,
                 holdings,
                 &[Question {
                     region: Region::ALL,
                     parts: MOST_PARTS,
                 }],
             )?),
-            Request::Compare(questions) => Reply::Answers(answers(db, holdings, questions)?),
+            Request::Compare(questions) => Reply::Answers(answers(holdings, questions)?),
             Request::Fetch(selections, place) => Reply::Page(holdings.page(selections, *place)?),
             Request::Push(batch) => Reply::Merged(db.merge_deltas(batch.deltas())?),
             Request::Wait(_) => Reply::Holding(holdings.summary(Region::ALL)?),
@@ -44,10 +44,10 @@ impl Responder {
     }
 }
 
-fn answers(db: &Database, holdings: Holdings, questions: &[Question]) -> Result<Vec<Answer>> {
-    let (token, mut answers, mut items) = (db.interrupt_handle().token(), Vec::new(), 0);
+fn answers(holdings: Holdings, questions: &[Question]) -> Result<Vec<Answer>> {
+    let (mut answers, mut items) = (Vec::new(), 0);
     for question in questions {
-        token.check()?;
+        holdings.token.check()?;
         let answer = answer(holdings, *question)?;
         items += match &answer {
             Answer::ByTime(parts) => parts.len(),

@@ -13,7 +13,7 @@ use crate::delta::{
 };
 use crate::error::Result;
 use crate::limits;
-use crate::value::codec::{Decoder, put_bytes, put_signed, put_value, put_varint};
+use crate::value::codec::{Decoder, put_bytes, put_signed, put_value, put_varint, utf8};
 use crate::value::{Text, Timestamp, Value};
 
 /// The most deltas in a batch, however small they are.
@@ -214,6 +214,12 @@ impl<'a> Unpacker<'a> {
             origin,
             body,
         };
+        if let Body::Row(row) = &delta.body
+            && !self.proven.contains(&row.shape)
+        {
+            ensure(Body::new(delta.pointers().into_owned())? == delta.body)?;
+            self.proven.insert(row.shape.clone());
+        }
         self.before.note(&delta);
         Ok(delta)
     }
@@ -231,10 +237,11 @@ impl<'a> Unpacker<'a> {
             ),
             _ => self.before.shape.clone().ok_or_else(malformed)?,
         };
-        let name = RowName::read(&mut self.input)?;
-        if let RowName::Text(entity) = &name {
-            ensure(!entity.is_empty() && RowName::of(&shape.home, entity) == name)?;
-        }
+        let name = match self.input.varint()? {
+            0 => RowName::Integer(self.input.signed()?),
+            1 => return Err(malformed()),
+            length => RowName::of(&shape.home, utf8(self.input.take(length as usize - 1)?)?),
+        };
         let values = shape
             .properties
             .iter()
@@ -249,10 +256,6 @@ impl<'a> Unpacker<'a> {
             after,
         };
         check_row_size(&row)?;
-        if !self.proven.contains(&row.shape) {
-            ensure(Body::new(row.pointers())? == Body::Row(row.clone()))?;
-            self.proven.insert(row.shape.clone());
-        }
         Ok(row)
     }
 
@@ -354,7 +357,10 @@ mod tests {
         let sum = samples().iter().fold(0_u64, |sum, delta| {
             sum.wrapping_add(delta.digest(&mut Vec::new()))
         });
-        assert_eq!((super::super::wire::VERSION, sum), (1, 0));
+        assert_eq!(
+            (crate::sync::wire::VERSION, sum),
+            (1, 6_082_674_024_232_014_717)
+        );
     }
 
     #[test]

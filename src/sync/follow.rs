@@ -101,7 +101,7 @@ impl Database {
     /// reached it tries again, with growing pauses.
     ///
     /// Follow several remotes to pass deltas on between them.
-    pub fn follow(
+    pub fn follow_remote(
         &self,
         remote: &Remote,
         handler: impl FnMut(FollowEvent) + Send + 'static,

@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 use super::batch::{BATCH_BYTES, MOST_DELTAS, Packer};
 use super::message::{Page, Place, Selection};
 use super::region::{Digest, Prefix, Region};
+use crate::db::Token;
 use crate::error::Result;
 use crate::view::{Reader, Seq, Summary, Ticks};
 
@@ -73,6 +74,7 @@ impl Listings {
 pub struct Holdings<'a> {
     pub reader: Reader<'a>,
     pub listings: &'a Listings,
+    pub token: &'a Token,
 }
 
 impl Holdings<'_> {
@@ -180,6 +182,7 @@ impl Holdings<'_> {
     }
 
     fn listing(&self, ticks: Ticks) -> Result<Arc<Listing>> {
+        self.token.check()?;
         let summary = self.reader.summary(ticks)?;
         if let Some(listing) = self.listings.find(ticks, summary) {
             return Ok(listing);

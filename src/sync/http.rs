@@ -7,6 +7,7 @@ use std::sync::{Arc, mpsc};
 use std::thread;
 use std::time::Duration;
 
+use rustls::crypto::CryptoProvider;
 use ureq::http::{HeaderValue, StatusCode, Uri, header};
 use ureq::tls::{PemItem, RootCerts, TlsConfig};
 
@@ -14,13 +15,16 @@ use super::link::{self, Backoff, Bell, Link};
 use super::message::{Reply, Request};
 use super::wire::{self, LARGEST_MESSAGE, MEDIA_TYPE};
 use super::{Remote, RemoteReport, SyncDirection, reconcile};
-use crate::db::Database;
+use crate::db::{Database, Token};
 use crate::error::{Error, ErrorKind, Result, bail, err};
 
 const CONNECT_TIME: Duration = Duration::from_secs(10);
 
 /// How long the other side may be silent. A server answers a wait well within this.
 const SILENCE: Duration = Duration::from_secs(120);
+
+/// How often a request is sent to a server that is busy.
+const BUSY_TRIES: u32 = 6;
 
 /// How much of a refusal is read.
 const REFUSAL_BYTES: u64 = 64 << 10;
@@ -44,8 +48,9 @@ impl Link for HttpLink {
         let token = db.interrupt_handle().token();
         let mut call = |request: &Request, report: &mut RemoteReport| {
             let (frame, client) = (wire::seal(request), self.client.clone());
-            let (sent, (done, work)) = (frame.len(), mpsc::channel());
-            thread::Builder::new().spawn(move || done.send(client.post(&frame)))?;
+            let (sent, (done, work), waiting) = (frame.len(), mpsc::channel(), token.clone());
+            thread::Builder::new()
+                .spawn(move || done.send(client.post_patiently(&frame, &waiting)))?;
             let reply = link::outcome(&token, &work)?;
             report.count_trip(sent, reply.len());
             wire::open(&reply, LARGEST_MESSAGE)
@@ -88,8 +93,7 @@ impl Client {
         let endpoint: Uri = format!("{base}/api/sync")
             .parse()
             .map_err(|error| err!(Invalid, "{remote} is not a URL: {error}"))?;
-        let mut tls = TlsConfig::builder()
-            .unversioned_rustls_crypto_provider(rustls::crypto::ring::default_provider().into());
+        let mut tls = TlsConfig::builder().unversioned_rustls_crypto_provider(cryptography());
         if let Some(path) = &remote.root_certificates {
             tls = tls.root_certs(
                 root_certificates(path).map_err(|error| error.context(path.display()))?,
@@ -115,6 +119,21 @@ impl Client {
             authorization,
             is_closed: AtomicBool::new(false),
         })
+    }
+
+    /// Asks again while the server says that it is busy. Any request may safely be repeated.
+    fn post_patiently(&self, frame: &[u8], token: &Token) -> Result<Vec<u8>> {
+        let mut backoff = Backoff::default();
+        for _ in 1..BUSY_TRIES {
+            match self.post(frame) {
+                Err(error) if error.kind() == ErrorKind::Locked => {
+                    link::pause(backoff.next_pause(), || token.is_spent())
+                }
+                outcome => return outcome,
+            }
+            token.check()?;
+        }
+        self.post(frame)
     }
 
     fn post(&self, frame: &[u8]) -> Result<Vec<u8>> {
@@ -172,6 +191,13 @@ pub fn is_loopback(host: &str) -> bool {
         || address.is_ok_and(|address| address.to_canonical().is_loopback())
 }
 
+/// The provider that the application has installed, or else *ring*.
+fn cryptography() -> Arc<CryptoProvider> {
+    CryptoProvider::get_default()
+        .cloned()
+        .unwrap_or_else(|| rustls::crypto::ring::default_provider().into())
+}
+
 fn bearer(token: &str) -> Result<HeaderValue> {
     let value = HeaderValue::try_from(format!("Bearer {token}"));
     let mut value = value.map_err(|_| {
@@ -210,6 +236,7 @@ fn refusal(status: StatusCode, body: &[u8]) -> Error {
         StatusCode::FORBIDDEN => ErrorKind::ReadOnly,
         StatusCode::CONFLICT => ErrorKind::AlreadyExists,
         StatusCode::PAYLOAD_TOO_LARGE => ErrorKind::Limit,
+        StatusCode::SERVICE_UNAVAILABLE => ErrorKind::Locked,
         StatusCode::NOT_IMPLEMENTED => ErrorKind::Unsupported,
         StatusCode::REQUEST_TIMEOUT | StatusCode::TOO_MANY_REQUESTS => ErrorKind::Network,
         _ if status.is_server_error() => ErrorKind::Network,

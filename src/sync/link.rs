@@ -23,11 +23,9 @@ pub trait Link: Send {
 /// Checks all that can be checked without the network.
 pub fn open(db: &Database, remote: &Remote) -> Result<Box<dyn Link>> {
     db.check_no_transaction("a sync cannot run")?;
-    if db.is_read_only() && (remote.direction.pulls() || remote.scheme == Scheme::Nats) {
-        bail!(
-            ReadOnly,
-            "the database is read-only, so it can only push, and only to a server"
-        );
+    if remote.direction.pulls() || remote.scheme == Scheme::Nats {
+        db.check_takes_writes()
+            .map_err(|error| error.context("only a push to a server writes nothing here"))?;
     }
     match remote.scheme {
         Scheme::Http => Ok(Box::new(HttpLink::new(remote)?)),

@@ -171,11 +171,13 @@ impl Exchange<'_, '_, '_> {
     /// Each step reads the latest state. Regions do not overlap, so one's transfer leaves the rest as they were.
     fn read<T>(&mut self, work: impl FnOnce(&mut Self, Holdings) -> Result<T>) -> Result<T> {
         let (state, listings) = (self.db.committed()?, self.listings);
+        let token = &self.db.interrupt_handle().token();
         work(
             self,
             Holdings {
                 reader: state.reader(),
                 listings,
+                token,
             },
         )
     }
@@ -294,7 +296,8 @@ impl Exchange<'_, '_, '_> {
                 return Err(malformed());
             };
             self.plan.inbound.advance(&page)?;
-            self.report.here += self.db.merge_quietly(page.batch.deltas())?;
+            // On a connection of its own, so that the batch reports no progress beside the sync's.
+            self.report.here += self.db.connect().merge_deltas(page.batch.deltas())?;
             self.plan.moved += page.batch.count();
         }
         Ok(())

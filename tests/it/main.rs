@@ -18,6 +18,8 @@ mod manual;
 mod merge_reports;
 mod merging;
 mod model;
+#[cfg(feature = "server")]
+mod network;
 mod oracle;
 mod patterns;
 mod plugins;

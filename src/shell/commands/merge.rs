@@ -2,8 +2,8 @@
 
 use super::session::{ENCODING, open};
 use super::{Arguments, Command, Flag};
-use crate::shell::{Shell, counted};
-use crate::{MergeReport, Result, SyncReport, Value};
+use crate::shell::{Shell, counted, invalid};
+use crate::{MergeReport, Result, Value};
 
 pub const MERGE: Command = Command {
     name: ".merge",
@@ -16,9 +16,12 @@ pub const MERGE: Command = Command {
 
 pub const SYNC: Command = Command {
     name: ".sync",
-    usage: "TARGET",
+    usage: "TARGET...",
     summary: "Merge both ways with a file, a server or a stream",
     example: ".sync laptop.db",
+    #[cfg(feature = "sync")]
+    flags: super::network::SYNC_FLAGS,
+    #[cfg(not(feature = "sync"))]
     flags: &[],
     run: sync,
 };
@@ -28,7 +31,10 @@ pub const DELTAS: Command = Command {
     usage: "[FILE]",
     summary: "Write every delta as JSON Lines",
     example: ".deltas march.jsonl --since 2026-03-01",
-    flags: &[Flag::new("--since TIME", "Only from this time on, in whole transactions")],
+    flags: &[Flag::new(
+        "--since TIME",
+        "Only from this time on, in whole transactions",
+    )],
     run: deltas,
 };
 
@@ -44,13 +50,28 @@ fn merge(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
 }
 
 fn sync(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
+    let is_url = arguments.word(0).contains("://");
+    #[cfg(feature = "sync")]
+    if is_url {
+        return super::network::sync(shell, arguments);
+    }
+    if is_url {
+        return Err(invalid(
+            "this build cannot sync over a network; build it with the feature `sync`",
+        ));
+    }
+    if arguments.words().len() > 1 || SYNC.flags.iter().any(|flag| arguments.has(flag.name())) {
+        return Err(invalid(
+            "with a file, .sync takes one name and no options; .merge goes one way",
+        ));
+    }
     let path = arguments.path(0);
     let is_new = !path.exists();
     let report = shell.db.sync_file(&path)?;
     if is_new {
         shell.note(format_args!("created {}", path.display()));
     }
-    shell.report_sync(&report);
+    shell.report_sync(&report.here, &report.there);
     Ok(())
 }
 
@@ -67,28 +88,57 @@ fn deltas(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
 }
 
 impl Shell<'_> {
-    pub(in crate::shell) fn report_sync(&mut self, report: &SyncReport) {
-        self.note(format_args!("here:  {}\nthere: {}", report.here, report.there));
-        for warning in report.there.warnings.iter().filter(|warning| !report.here.warnings.contains(warning)) {
+    pub(in crate::shell) fn report_sync(&mut self, here: &MergeReport, there: &MergeReport) {
+        self.note(format_args!("here:  {here}\nthere: {there}"));
+        for warning in there
+            .warnings
+            .iter()
+            .filter(|warning| !here.warnings.contains(warning))
+        {
             self.warn(warning);
         }
-        self.advise(&report.here);
+        self.advise(here);
     }
 
     /// Gives a merge's warnings, and says what to look at next.
     fn advise(&mut self, report: &MergeReport) {
-        report.warnings.iter().for_each(|warning| self.warn(warning));
+        report
+            .warnings
+            .iter()
+            .for_each(|warning| self.warn(warning));
         // The merge is done, so it is no failure if advice cannot be had.
         let tables = self.db.table_names().unwrap_or_default();
         let mut next = Vec::new();
-        for (source, count) in [("conflicts", report.new_conflicts), ("violations", report.new_violations)] {
-            let calls = tables.iter().filter(|_| count > 0).map(|table| format!("{source}({})", Value::from(table).to_sql()));
-            let has_rows = |call: &String| self.db.query_one::<i64>(&format!("SELECT 1 FROM {call} LIMIT 1"), ()).is_ok();
-            next.extend(calls.filter(has_rows).map(|call| format!("SELECT * FROM {call};")));
+        for (source, count) in [
+            ("conflicts", report.new_conflicts),
+            ("violations", report.new_violations),
+        ] {
+            let calls = tables
+                .iter()
+                .filter(|_| count > 0)
+                .map(|table| format!("{source}({})", Value::from(table).to_sql()));
+            let has_rows = |call: &String| {
+                self.db
+                    .query_one::<i64>(&format!("SELECT 1 FROM {call} LIMIT 1"), ())
+                    .is_ok()
+            };
+            next.extend(
+                calls
+                    .filter(has_rows)
+                    .map(|call| format!("SELECT * FROM {call};")),
+            );
         }
         if next.is_empty() && report.received > 0 {
-            next.push(if tables.is_empty() { "SELECT * FROM _claims; (no table reads these deltas yet)" } else { ".log" }.to_owned());
+            next.push(
+                if tables.is_empty() {
+                    "SELECT * FROM _claims; (no table reads these deltas yet)"
+                } else {
+                    ".log"
+                }
+                .to_owned(),
+            );
         }
-        next.iter().for_each(|step| self.note(format_args!("next: {step}")));
+        next.iter()
+            .for_each(|step| self.note(format_args!("next: {step}")));
     }
 }

@@ -6,6 +6,10 @@ mod inspect;
 mod log;
 mod maintain;
 mod merge;
+#[cfg(feature = "sync")]
+mod network;
+#[cfg(feature = "server")]
+mod serve;
 mod session;
 mod transfer;
 
@@ -16,20 +20,56 @@ use crate::{Error, ErrorKind, Result};
 
 /// Every dot-command, under the headings of `.help`.
 pub const ALL: &[(&str, &[Command])] = &[
-    ("Looking around", &[inspect::TABLES, inspect::SCHEMA, inspect::INDEXES, log::LOG, inspect::STATS]),
+    (
+        "Looking around",
+        &[
+            inspect::TABLES,
+            inspect::SCHEMA,
+            inspect::INDEXES,
+            log::LOG,
+            inspect::STATS,
+        ],
+    ),
     (
         "Other copies",
         &[
             merge::MERGE,
             merge::SYNC,
+            #[cfg(feature = "server")]
+            serve::SERVE,
             merge::DELTAS,
         ],
     ),
-    ("Files", &[transfer::IMPORT, transfer::EXPORT, transfer::DUMP, session::READ]),
-    ("Upkeep", &[maintain::CHECK, maintain::REBUILD, maintain::BACKUP, maintain::SALVAGE]),
+    (
+        "Files",
+        &[
+            transfer::IMPORT,
+            transfer::EXPORT,
+            transfer::DUMP,
+            session::READ,
+        ],
+    ),
+    (
+        "Upkeep",
+        &[
+            maintain::CHECK,
+            maintain::REBUILD,
+            maintain::BACKUP,
+            maintain::SALVAGE,
+        ],
+    ),
     (
         "The shell",
-        &[session::MODE, session::HEADERS, session::MAXROWS, session::TIMER, session::BAIL, session::PRINT, help::HELP, session::QUIT],
+        &[
+            session::MODE,
+            session::HEADERS,
+            session::MAXROWS,
+            session::TIMER,
+            session::BAIL,
+            session::PRINT,
+            help::HELP,
+            session::QUIT,
+        ],
     ),
 ];
 
@@ -52,20 +92,33 @@ pub fn all() -> impl Iterator<Item = &'static Command> {
 
 /// The command that `name` is, or is the start of, with or without its dot.
 pub fn find(name: &str) -> Result<&'static Command> {
-    let name = match name.trim_start_matches('.').trim_end_matches(';').to_ascii_lowercase().as_str() {
+    let name = match name
+        .trim_start_matches('.')
+        .trim_end_matches(';')
+        .to_ascii_lowercase()
+        .as_str()
+    {
         "exit" => ".quit".to_owned(),
         "indices" => ".indexes".to_owned(),
         name => format!(".{name}"),
     };
-    let starting: Vec<_> = all().filter(|command| command.name.starts_with(&name)).collect();
-    if let Some(command) = starting.iter().find(|command| command.name == name || starting.len() == 1) {
+    let starting: Vec<_> = all()
+        .filter(|command| command.name.starts_with(&name))
+        .collect();
+    if let Some(command) = starting
+        .iter()
+        .find(|command| command.name == name || starting.len() == 1)
+    {
         return Ok(command);
     }
     let advice = match nearest(&name, all().map(|command| command.name)) {
         Some(near) => format!("did you mean {near}?"),
         None => ".help lists them".to_owned(),
     };
-    Err(Error::new(ErrorKind::NotFound, format!("no such command: {name}; {advice}")))
+    Err(Error::new(
+        ErrorKind::NotFound,
+        format!("no such command: {name}; {advice}"),
+    ))
 }
 
 pub fn run(shell: &mut Shell, line: &str) -> Result<()> {
@@ -75,6 +128,11 @@ pub fn run(shell: &mut Shell, line: &str) -> Result<()> {
 }
 
 fn nearest<'a>(name: &str, candidates: impl Iterator<Item = &'a str>) -> Option<&'a str> {
-    let scored = candidates.filter(|_| name.len() < 64).map(|candidate| (strsim::osa_distance(name, candidate), candidate));
-    scored.min().filter(|(distance, _)| *distance <= 2).map(|(_, candidate)| candidate)
+    let scored = candidates
+        .filter(|_| name.len() < 64)
+        .map(|candidate| (strsim::osa_distance(name, candidate), candidate));
+    scored
+        .min()
+        .filter(|(distance, _)| *distance <= 2)
+        .map(|(_, candidate)| candidate)
 }

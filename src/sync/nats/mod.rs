@@ -18,7 +18,7 @@ use super::batch::{Batch, Packer};
 use super::link::{self, Backoff, Bell, Link};
 use super::wire::{self, LARGEST_MESSAGE, malformed};
 use super::{Remote, RemoteReport, SyncDirection};
-use crate::db::{Database, Task};
+use crate::db::{Database, MergeReport, Task};
 use crate::error::Result;
 use crate::view::Seq;
 use crate::write::Progress;
@@ -106,7 +106,7 @@ impl<'a> Round<'a> {
         let mut bookmark = Bookmark::load(db, &state)?;
         // A server that lost its last writes gives their numbers to other messages.
         if let Some((sequence, hash)) = bookmark.witness
-            && !stream.holds(sequence, hash)?
+            && !stream.holds(&state, sequence, hash)?
         {
             bookmark = Bookmark::blank(&state);
         }
@@ -189,11 +189,13 @@ impl<'a> Round<'a> {
 
     /// Commits the batches together with the bookmark that says that they were read.
     fn take_in(&mut self, batches: &[(Batch, String)]) -> Result<()> {
-        let tx = self.db.transaction()?;
-        let mut merged = crate::db::MergeReport::default();
+        // On a connection of its own, so that the batches report no progress beside the sync's.
+        let db = self.db.connect();
+        let tx = db.transaction()?;
+        let mut merged = MergeReport::default();
         for (batch, place) in batches {
             merged += tx
-                .merge_quietly(batch.deltas())
+                .merge_deltas(batch.deltas())
                 .map_err(|error| error.context(place))?;
             tx.read(|reader| {
                 batch.deltas().try_for_each(|delta| {

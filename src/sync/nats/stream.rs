@@ -99,6 +99,8 @@ pub struct StreamState {
     pub identity: String,
     pub first: u64,
     pub last: u64,
+    /// When its last message was stored, in nanoseconds.
+    grown: i128,
     /// How many messages were ever purged or deleted.
     pub removed: u64,
     /// The bytes of deltas that surely fit one message, once framed.
@@ -138,6 +140,7 @@ impl StreamState {
             identity: format!("{}/{}", config.name, created.unix_timestamp_nanos()),
             first: state.first_sequence,
             last: state.last_sequence,
+            grown: state.last_timestamp.unix_timestamp_nanos(),
             removed: state.last_sequence.saturating_sub(state.messages),
             room: (own_limit.unwrap_or(max_payload).min(max_payload) / 2).clamp(1, BATCH_BYTES),
             subject: subject.replace(['*', '>'], "rhizome"),
@@ -180,8 +183,8 @@ impl Drop for Driver {
 pub struct Stream {
     address: Arc<Address>,
     context: jetstream::Context,
-    /// How many times the client had connected when a message was last seen to be there, and its hash.
-    confirmed: Mutex<Option<(u64, u64)>>,
+    /// The hash of the message last seen to be there, and the stream's [`StreamState::grown`] then.
+    confirmed: Mutex<Option<(u64, i128)>>,
     driver: Driver,
 }
 
@@ -295,22 +298,16 @@ impl Stream {
     }
 
     /// Whether the message at `sequence` still has this hash.
-    pub fn holds(&self, sequence: u64, hash: u64) -> Result<bool> {
-        let connects = self
-            .context
-            .client()
-            .statistics()
-            .connects
-            .load(std::sync::atomic::Ordering::Relaxed);
-        // Only a server that stops can lose a message that it had, and then we connect anew.
-        if *self.confirmed.lock() == Some((connects, hash)) {
+    pub fn holds(&self, state: &StreamState, sequence: u64, hash: u64) -> Result<bool> {
+        // This spares an idle follower from reading one message again at each look.
+        if *self.confirmed.lock() == Some((hash, state.grown)) {
             return Ok(true);
         }
         let holds = self
             .read(vec![sequence])?
             .iter()
             .any(|message| xxh3_64(&message.payload) == hash);
-        *self.confirmed.lock() = holds.then_some((connects, hash));
+        *self.confirmed.lock() = holds.then_some((hash, state.grown));
         Ok(holds)
     }
 

@@ -1,0 +1,366 @@
+//! An entity of any collection, with its relations.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use axum::body::Bytes;
+use axum::extract::{Path, Query};
+use axum::http::StatusCode;
+use axum::response::IntoResponse;
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value as Json, json};
+
+use super::collections::id_text;
+use super::rows::{self, Cells, Properties};
+use crate::db::Database;
+use crate::delta::{Delta, Uuid};
+use crate::error::Result;
+use crate::schema::{Catalog, KeyValues, RELATION_COLUMNS, RELATION_TYPE, Table};
+use crate::server::refusal::{Outcome, Refusal, parse, reply};
+use crate::server::work::Call;
+use crate::value::{Timestamp, Value};
+use crate::view::relations::{Relation, RelationCursor, RelationQuery, RelationScan};
+use crate::view::{EntityView, Perspective, Reader};
+
+const DEFAULT_PAGE: usize = 1_000;
+const LARGEST_PAGE: usize = 10_000;
+
+#[derive(Clone, Copy, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Direction {
+    #[serde(alias = "out", alias = "outgoing")]
+    Outbound,
+    #[serde(alias = "in", alias = "incoming")]
+    Inbound,
+    #[default]
+    #[serde(alias = "")]
+    Both,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Include {
+    Relationships,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Choice {
+    include: Option<Include>,
+    #[serde(rename = "type")]
+    kind: Option<String>,
+    #[serde(default)]
+    direction: Direction,
+    limit: Option<usize>,
+    after: Option<String>,
+}
+
+/// One way of asking for an entity's relations: a direction, and a name that links know it by.
+struct Way {
+    direction: &'static str,
+    query: RelationQuery,
+}
+
+/// Where a page ended.
+#[derive(Default, Serialize, Deserialize)]
+struct Cursor(usize, Option<RelationCursor>);
+
+impl Cursor {
+    fn parse(text: &str) -> Outcome<Self> {
+        let cursor = BASE64_URL_SAFE_NO_PAD
+            .decode(text)
+            .ok()
+            .and_then(|json| serde_json::from_slice(&json).ok());
+        cursor.ok_or_else(|| Refusal::bad_request("after is not the `next` of an earlier page"))
+    }
+
+    fn spell(&self) -> String {
+        BASE64_URL_SAFE_NO_PAD.encode(json!(self).to_string())
+    }
+}
+
+/// An entity's id may hold slashes, so both routes come here.
+pub async fn entity(call: Call, Path(path): Path<String>, Query(choice): Query<Choice>) -> Outcome {
+    call.run(move |db| {
+        let db = db.snapshot(Perspective::default())?;
+        let body = db.read(|reader| Ok(answer(reader, &path, &choice)))??;
+        Ok(reply(&body))
+    })
+    .await
+}
+
+fn answer(reader: &Reader, path: &str, choice: &Choice) -> Outcome<Json> {
+    if let Some(id) = path.strip_suffix("/relationships") {
+        return page(reader, id, choice);
+    }
+    let mut entity = resolve(reader, path)?.ok_or_else(|| Refusal::not_found("Not Found"))?;
+    if choice.include.is_some() {
+        let mut page = page(reader, path, choice)?;
+        for field in ["relationships", "next"] {
+            entity[field] = page[field].take();
+        }
+    }
+    Ok(entity)
+}
+
+/// The tables that have, or could have, a row with this entity id.
+fn homes<'a>(
+    catalog: &'a Catalog,
+    id: &'a str,
+) -> impl Iterator<Item = (&'a Arc<Table>, KeyValues)> {
+    catalog
+        .tables()
+        .filter_map(move |table| Some((table, table.key_of_entity(id)?)))
+}
+
+/// The entity's rows in every table. Claims that no table reads are resolved by the last write.
+fn resolve(reader: &Reader, id: &str) -> Result<Option<Json>> {
+    let (view, catalog) = (EntityView::read(reader, None, id)?, reader.catalog());
+    let (mut collections, mut properties) = (Vec::new(), BTreeMap::new());
+    let is_loose =
+        |label: &str| !label.starts_with('_') && !catalog.tables().any(|table| table.reads(label));
+    collections.extend(view.collections().filter(|label| is_loose(label)));
+    for (name, claims) in view.properties().filter(|(name, _)| !name.starts_with('_')) {
+        let latest = claims
+            .iter()
+            .filter(|claim| is_loose(&claim.collection))
+            .flat_map(|claim| &claim.values)
+            .next_back();
+        properties.extend(latest.map(|value| (name.to_owned(), value.to_json())));
+    }
+    for (table, key) in homes(catalog, id) {
+        if let Some(Json::Object(own)) =
+            rows::entity(reader, table, &key)?.map(|mut row| row["properties"].take())
+        {
+            collections.push(&table.name);
+            properties.extend(own);
+        }
+    }
+    Ok((!collections.is_empty())
+        .then(|| json!({ "id": id, "collections": collections, "properties": properties })))
+}
+
+/// A link names an entity by its id, or else by a table and a key, as `order` and `7` for `order/7`.
+fn ways(catalog: &Catalog, id: &str, choice: &Choice) -> Vec<Way> {
+    let keyed = homes(catalog, id).filter(|(table, _)| !table.key_is_entity());
+    let names: Vec<_> = keyed
+        .map(|(table, key)| (table.key_value(&key), Some(&table.name)))
+        .chain([(id.into(), None)])
+        .collect();
+    let sides: [(_, _, fn(Value) -> RelationQuery); 2] = [
+        (Direction::Outbound, "outbound", RelationQuery::outbound),
+        (Direction::Inbound, "inbound", RelationQuery::inbound),
+    ];
+    let mut ways = Vec::new();
+    for (_, direction, start) in sides
+        .into_iter()
+        .filter(|(side, ..)| [*side, Direction::Both].contains(&choice.direction))
+    {
+        for (key, table) in &names {
+            let query = table
+                .iter()
+                .fold(start(key.clone()), |query, table| query.in_table(table));
+            let kind = choice.kind.iter().filter(|kind| !kind.is_empty());
+            ways.push(Way {
+                direction,
+                query: kind.fold(query, |query, kind| query.of_type(kind)),
+            });
+        }
+    }
+    ways
+}
+
+fn page(reader: &Reader, id: &str, choice: &Choice) -> Outcome<Json> {
+    let limit = choice.limit.unwrap_or(DEFAULT_PAGE);
+    if !(1..=LARGEST_PAGE).contains(&limit) {
+        return Err(Refusal::bad_request(format!(
+            "limit is from 1 to {LARGEST_PAGE}"
+        )));
+    }
+    let Cursor(first, mut after) = choice
+        .after
+        .as_deref()
+        .map(Cursor::parse)
+        .transpose()?
+        .unwrap_or_default();
+    let (mut found, mut next) = (Vec::new(), None);
+    for (at, way) in ways(reader.catalog(), id, choice)
+        .into_iter()
+        .enumerate()
+        .skip(first)
+    {
+        let room = limit - found.len();
+        let page = after
+            .take()
+            .into_iter()
+            .fold(way.query.limit(room.max(1)), RelationQuery::after)
+            .read(reader)?;
+        if room == 0 && !page.relations.is_empty() {
+            next = Some(Cursor(at, None));
+            break;
+        }
+        for relation in page.relations {
+            let mut shown = show(reader.catalog(), relation);
+            shown["direction"] = way.direction.into();
+            found.push(shown);
+        }
+        if page.next.is_some() {
+            next = Some(Cursor(at, page.next));
+            break;
+        }
+    }
+    Ok(json!({ "relationships": found, "next": next.as_ref().map(Cursor::spell) }))
+}
+
+fn show(catalog: &Catalog, relation: Relation) -> Json {
+    let entity = |key: &Value, table: &Option<String>| {
+        let table = table.as_deref().and_then(|name| catalog.table(name));
+        table
+            .and_then(|table| table.entity(&table.parse_key(key)?).ok())
+            .map_or_else(|| key.to_json(), Json::from)
+    };
+    json!({
+        "id": relation.id,
+        "type": relation.kind,
+        "source": entity(&relation.source, &relation.source_table),
+        "target": entity(&relation.target, &relation.target_table),
+        "properties": relation.properties.iter().map(|(name, value)| (name.clone(), value.to_json())).collect::<Properties>(),
+    })
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "camelCase")]
+struct NewRelation {
+    id: Option<String>,
+    #[serde(rename = "type")]
+    kind: String,
+    source: Json,
+    source_table: Option<String>,
+    target: Json,
+    target_table: Option<String>,
+    #[serde(default)]
+    properties: Properties,
+}
+
+pub async fn create(call: Call, body: Bytes) -> Outcome {
+    call.check_writer()?;
+    call.run(move |db| {
+        let new: NewRelation = parse(&body)?;
+        let is_reserved = |name: &&String| {
+            name.starts_with('_')
+                || *name == RELATION_TYPE
+                || RELATION_COLUMNS.contains(&name.as_str())
+        };
+        if let Some(name) = new.properties.keys().find(is_reserved) {
+            return Err(Refusal::bad_request(format!(
+                "a relation cannot have a property called {name}"
+            )));
+        }
+        let tx = db.transaction()?;
+        let (catalog, id) = (
+            tx.catalog()?,
+            new.id.clone().map_or_else(
+                || Uuid::fresh(Timestamp::now()).map(|id| id.to_string()),
+                Ok,
+            )?,
+        );
+        if tx.read(|reader| reader.has_row(catalog.all_relations(), &[id.as_str().into()]))? {
+            return Err(Refusal::new(
+                StatusCode::CONFLICT,
+                format!("there is already a relation with the id {id}"),
+            ));
+        }
+        match catalog
+            .table(&new.kind)
+            .filter(|table| table.relation.is_some())
+        {
+            Some(table) => insert_declared(&tx, table, &id, new)?,
+            None => append_undeclared(&tx, &id, &new)?,
+        }
+        let made = tx
+            .read(|reader| relation(reader, &id))?
+            .ok_or_else(|| Refusal::bad_request("the relation was not written"))?;
+        tx.commit()?;
+        Ok((StatusCode::CREATED, reply(&show(&catalog, made))).into_response())
+    })
+    .await
+}
+
+fn relation(reader: &Reader, id: &str) -> Result<Option<Relation>> {
+    let found = RelationScan::with_ids(reader.catalog(), &[id.into()])
+        .next(reader)?
+        .and_then(|mut found| found.pop());
+    found
+        .map(|mut relation| relation.read_properties(reader).map(|()| relation))
+        .transpose()
+}
+
+fn insert_declared(tx: &Database, table: &Table, id: &str, new: NewRelation) -> Outcome<()> {
+    let mut cells = new.properties;
+    cells.insert("id".into(), id.into());
+    let ends = table.relation.iter().flat_map(|relation| relation.ends());
+    for (end, (given, named)) in ends.zip([
+        (new.source, new.source_table),
+        (new.target, new.target_table),
+    ]) {
+        let (given, named) = (id_text(&given)?, Value::from(named));
+        let row = tx.read(|reader| {
+            let mut rows = Vec::new();
+            for table in end.candidates(reader.catalog(), &named) {
+                if let Some(key) = rows::key_of(table, &given)
+                    && reader.has_row(table, &key)?
+                {
+                    rows.push((table.key_value(&key), Value::from(&table.name)));
+                }
+            }
+            Ok(rows)
+        })?;
+        // With no such row, or several, the insert says what is wrong.
+        let (key, named) = match <[_; 1]>::try_from(row) {
+            Ok([(key, table)]) => (
+                key.as_str().map_or_else(|| key.to_json(), Json::from),
+                table,
+            ),
+            Err(_) => (given.into(), named),
+        };
+        cells.insert(end.role.into(), key);
+        if !named.is_null() {
+            cells.insert(
+                table.columns[end.table_column].name.to_string(),
+                named.to_json(),
+            );
+        }
+    }
+    Ok(Cells::new(table, &cells)?.create(tx).map(drop)?)
+}
+
+fn append_undeclared(tx: &Database, id: &str, new: &NewRelation) -> Outcome<()> {
+    let (source, target) = (id_text(&new.source)?, id_text(&new.target)?);
+    if [&new.kind, &source, &target]
+        .iter()
+        .any(|part| part.is_empty())
+    {
+        return Err(Refusal::bad_request(
+            "a relation's type, source and target cannot be empty",
+        ));
+    }
+    if new.source_table.is_some() || new.target_table.is_some() {
+        return Err(Refusal::bad_request(format!(
+            "{} is not a declared relation, so its ends are entity ids, with no table",
+            new.kind
+        )));
+    }
+    let mut delta = Delta::builder().relate(id, &source, &new.kind, &target);
+    for (name, json) in &new.properties {
+        let value = Value::blob_from_json(json).unwrap_or_else(|| json.into());
+        if matches!(value, Value::Json(_)) {
+            return Err(Refusal::bad_request(format!(
+                "property {name} must be a plain value, since {} is not a declared relation",
+                new.kind
+            )));
+        }
+        delta = delta.qualify(id, name, value);
+    }
+    Ok(tx.append(delta.build()?).map(drop)?)
+}

@@ -1,0 +1,124 @@
+//! SQL with parameters.
+//!
+//! Each request has a connection of its own, so only what ends with the request is allowed. No
+//! statement or function of the language names a file: those are the shell's dot-commands.
+
+use axum::body::Bytes;
+use axum::http::{StatusCode, header};
+use axum::response::IntoResponse;
+use serde::Deserialize;
+use serde_json::Value as Json;
+
+use crate::db::{Database, NamedParams, Row, Rows, Statement, StatementKind, Transaction};
+use crate::server::refusal::{JSON, Outcome, Refusal, parse};
+use crate::server::work::{Call, Output};
+use crate::value::Value;
+
+/// One statement, as a request gives it.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Sql {
+    pub sql: String,
+    #[serde(default)]
+    pub params: Json,
+}
+
+pub enum Arguments {
+    ByPosition(Vec<Value>),
+    ByName(NamedParams),
+}
+
+impl Sql {
+    pub fn arguments(&self) -> Outcome<Arguments> {
+        let value = |json: &Json| Value::blob_from_json(json).unwrap_or_else(|| json.into());
+        Ok(match &self.params {
+            Json::Null => Arguments::ByPosition(Vec::new()),
+            Json::Array(values) => Arguments::ByPosition(values.iter().map(value).collect()),
+            Json::Object(values) => Arguments::ByName(
+                values
+                    .iter()
+                    .map(|(name, json)| (name, value(json)))
+                    .collect(),
+            ),
+            _ => {
+                return Err(Refusal::bad_request(
+                    "params is a list of values, or an object of them by name",
+                ));
+            }
+        })
+    }
+
+    fn run(&self, call: &Call, db: &Database) -> Outcome<Rows> {
+        let mut statement = db.prepare(&self.sql)?;
+        check_allowed(call, &statement)?;
+        Ok(match self.arguments()? {
+            Arguments::ByPosition(values) => statement.query(values),
+            Arguments::ByName(values) => statement.query(values),
+        }?)
+    }
+}
+
+fn check_allowed(call: &Call, statement: &Statement) -> Outcome<()> {
+    match statement.kind() {
+        StatementKind::Query => Ok(()),
+        StatementKind::Write | StatementKind::Schema => call.check_writer(),
+        StatementKind::Transaction => Err(Refusal::bad_request(
+            "a transaction cannot outlast its request; send a list of statements, which run as one",
+        )),
+        _ => Err(Refusal::new(
+            StatusCode::FORBIDDEN,
+            "over HTTP, SQL can query, write rows and change the schema, and nothing else",
+        )),
+    }
+}
+
+pub async fn run(call: Call, body: Bytes) -> Outcome {
+    let caller = call.clone();
+    if !body.trim_ascii_start().starts_with(b"[") {
+        return call
+            .stream(move |db, out| write_result(db, parse::<Sql>(&body)?.run(&caller, db)?, out))
+            .await;
+    }
+    let results = call
+        .run(move |db| run_together(&caller, db, &parse::<Vec<Sql>>(&body)?))
+        .await?;
+    Ok(([(header::CONTENT_TYPE, JSON)], results).into_response())
+}
+
+/// Runs `statements` as one transaction. Their results are held back until it has committed.
+fn run_together(call: &Call, db: &Database, statements: &[Sql]) -> Outcome<Vec<u8>> {
+    let (mut out, token) = (
+        Output::held(call.node.server.max_body),
+        db.interrupt_handle().token(),
+    );
+    // A caller who cannot write is lent a snapshot, which is one state already.
+    let tx = call.may_write().then(|| db.transaction()).transpose()?;
+    let db = tx.as_deref().unwrap_or(db);
+    out.raw("[");
+    for (at, statement) in statements.iter().enumerate() {
+        token.check()?;
+        out.raw(if at == 0 { "" } else { "," });
+        let written = statement
+            .run(call, db)
+            .and_then(|rows| write_result(db, rows, &mut out));
+        written.map_err(|refusal| refusal.with("statement", at))?;
+    }
+    out.raw("]");
+    tx.map(Transaction::commit).transpose()?;
+    Ok(out.into_bytes())
+}
+
+fn write_result(db: &Database, mut rows: Rows, out: &mut Output) -> Outcome<()> {
+    out.field("{", "columns", &rows.columns())?;
+    out.raw(r#","rows":"#);
+    out.array(rows.by_ref().map(|row| row.map(Row::into_values)))?;
+    if let Some(changes) = rows.changes() {
+        out.field(",", "changes", &changes)?;
+    }
+    let warnings = db.take_warnings();
+    if !warnings.is_empty() {
+        out.field(",", "warnings", &warnings)?;
+    }
+    out.raw("}");
+    Ok(())
+}
