@@ -60,6 +60,9 @@ pub const REPEATED_NODES: usize = 1_000_000;
 /// Tables that one table inherits from, directly or not.
 pub const ANCESTORS: usize = 64;
 
+/// Tables, relations and views that one copy may create. A change of schema costs time for each.
+pub const TABLES: usize = 5_000;
+
 /// Constraints in one definition of a table, with those on its columns.
 pub const CONSTRAINTS: usize = 10_000;
 

@@ -14,7 +14,7 @@ use crate::schema::{Column, IndexSchema, Table, TableSchema, View, fold};
 
 impl Planner<'_> {
     pub(super) fn create_table(&mut self, schema: &TableSchema) -> Result<()> {
-        self.require_free_name("table", &schema.name)?;
+        self.require_room("table", &schema.name)?;
         if schema.columns.len() > limits::COLUMNS {
             bail!(
                 Limit,
@@ -57,6 +57,17 @@ impl Planner<'_> {
             self.define(part(Part::Constraint, &stable), &stored)?;
         }
         Ok(())
+    }
+
+    fn require_room(&self, what: &str, name: &str) -> Result<()> {
+        if self.catalog.names().count() >= limits::TABLES {
+            bail!(
+                Limit,
+                "cannot create {what} {name}: the limit is {} tables and views",
+                limits::TABLES
+            );
+        }
+        self.require_free_name(what, name)
     }
 
     pub(super) fn require_free_name(&self, what: &str, name: &str) -> Result<()> {
@@ -246,7 +257,7 @@ impl Planner<'_> {
     }
 
     pub(super) fn create_view(&mut self, view: &View) -> Result<()> {
-        self.require_free_name("view", &view.name)?;
+        self.require_room("view", &view.name)?;
         self.define(Subject::View(view.name.clone()), view)
     }
 
