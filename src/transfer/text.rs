@@ -17,10 +17,16 @@ const SIGNATURE_BYTES: usize = 4;
 
 /// How files that are not text begin, and what to say of each.
 const SIGNATURES: [(&[u8], &str); 7] = [
-    (b"PK\x03\x04", "a workbook or a zip archive; save it as CSV, or unpack it"),
+    (
+        b"PK\x03\x04",
+        "a workbook or a zip archive; save it as CSV, or unpack it",
+    ),
     (b"\xd0\xcf\x11\xe0", "an Excel workbook; save it as CSV"),
     (b"\x1f\x8b", "compressed with gzip; unpack it"),
-    (b"SQLite format 3\0", "a SQLite database; `sqlite3 FILE .dump` turns it into SQL"),
+    (
+        b"SQLite format 3\0",
+        "a SQLite database; `sqlite3 FILE .dump` turns it into SQL",
+    ),
     (b"redb\x1a", "a database, which .merge takes in"),
     (b"\xff\xfe\0\0", "in UTF-32; save it as UTF-8"),
     (b"\0\0\xfe\xff", "in UTF-32; save it as UTF-8"),
@@ -54,8 +60,8 @@ pub fn marked_encoding(start: &[u8]) -> Option<(&'static Encoding, usize)> {
 enum State {
     /// Nothing is read yet. It holds the encoding that the user named.
     Start(Option<&'static Encoding>),
-    /// All was ASCII so far.
-    Undecided,
+    /// All was ASCII so far, up to this byte.
+    Undecided(u8),
     Known(Box<Decoder>),
     /// Windows-1252 by guess, with the last four bytes.
     Guessed([u8; 4]),
@@ -134,7 +140,10 @@ impl<R: Read> TextReader<R> {
     pub fn double(&mut self) -> Result<bool> {
         let wanted = self.window().len() * 2;
         let grew = self.extend()?;
-        while self.window().len() < wanted && !matches!(self.state, State::Failed(_)) && self.extend()? {}
+        while self.window().len() < wanted
+            && !matches!(self.state, State::Failed(_))
+            && self.extend()?
+        {}
         Ok(grew)
     }
 
@@ -149,11 +158,12 @@ impl<R: Read> TextReader<R> {
                 Ok(count) => filled += count,
             }
             // A character is never cut in two while it may be the one that settles the encoding.
-            let undecided = is_start || matches!(self.state, State::Undecided);
+            let undecided = is_start || matches!(self.state, State::Undecided(_));
             if filled == self.chunk.len() && undecided && !self.chunk[filled - 1].is_ascii() {
                 self.chunk.resize(filled + SIGNATURE_BYTES, 0);
             }
-            let waits = (is_start && filled < SIGNATURE_BYTES) || (undecided && is_cut(&self.chunk[..filled]));
+            let waits = (is_start && filled < SIGNATURE_BYTES)
+                || (undecided && is_cut(&self.chunk[..filled]));
             if !waits {
                 break false;
             }
@@ -166,7 +176,9 @@ impl<R: Read> TextReader<R> {
         self.line_feeds += memchr::memchr_iter(b'\n', fresh).count() as u64;
         self.carriage_returns += memchr::memchr_iter(b'\r', fresh).count() as u64;
         match outcome {
-            Err(error) if self.text.is_empty() && error.kind() == crate::ErrorKind::Format => self.state = State::Failed(error),
+            Err(error) if self.text.is_empty() && error.kind() == crate::ErrorKind::Format => {
+                self.state = State::Failed(error)
+            }
             Err(error) => {
                 let line = self.line_feeds.max(self.carriage_returns) + 1;
                 self.state = State::Failed(error.context(format_args!("line {line}")));
@@ -180,23 +192,30 @@ impl<R: Read> TextReader<R> {
     fn decode(&mut self, bytes: &[u8], is_last: bool) -> Result<()> {
         match &mut self.state {
             State::Start(named) => {
-                if let Some((_, what)) = SIGNATURES.iter().find(|(start, _)| bytes.starts_with(start)) {
+                if let Some((_, what)) = SIGNATURES
+                    .iter()
+                    .find(|(start, _)| bytes.starts_with(start))
+                {
                     bail!(Format, "the file is {what}");
                 }
-                let (encoding, mark) = marked_encoding(bytes).map_or((*named, 0), |(found, mark)| (Some(found), mark));
-                self.state = State::Undecided;
+                let (encoding, mark) =
+                    marked_encoding(bytes).map_or((*named, 0), |(found, mark)| (Some(found), mark));
+                self.state = State::Undecided(0);
                 if let Some(encoding) = encoding {
                     self.settle(encoding);
                 }
                 self.decode(&bytes[mark..], is_last)
             }
-            State::Undecided => {
+            State::Undecided(last) => {
                 let (ascii, rest) = bytes.split_at(Encoding::ascii_valid_up_to(bytes));
-                self.text.push_str(&UTF_8.decode_without_bom_handling(ascii).0);
+                *last = ascii.last().copied().unwrap_or(*last);
+                let recent = [0, 0, 0, *last];
+                self.text
+                    .push_str(&UTF_8.decode_without_bom_handling(ascii).0);
                 match rest.utf8_chunks().next() {
                     None => return Ok(()),
                     Some(first) if first.valid().is_empty() => {
-                        (self.encoding, self.state) = (WINDOWS_1252, State::Guessed([0; 4]));
+                        (self.encoding, self.state) = (WINDOWS_1252, State::Guessed(recent));
                     }
                     Some(_) => self.settle(UTF_8),
                 }
@@ -205,7 +224,10 @@ impl<R: Read> TextReader<R> {
             State::Known(decoder) => {
                 let room = decoder.max_utf8_buffer_length_without_replacement(bytes.len());
                 self.text.reserve(room.unwrap_or(CHUNK_BYTES));
-                match decoder.decode_to_string_without_replacement(bytes, &mut self.text, is_last).0 {
+                match decoder
+                    .decode_to_string_without_replacement(bytes, &mut self.text, is_last)
+                    .0
+                {
                     DecoderResult::InputEmpty => Ok(()),
                     _ => bail!(
                         Invalid,
@@ -220,7 +242,8 @@ impl<R: Read> TextReader<R> {
                     !is_western(*recent)
                 });
                 let sound = &bytes[..doubt.unwrap_or(bytes.len())];
-                self.text.push_str(&WINDOWS_1252.decode_without_bom_handling(sound).0);
+                self.text
+                    .push_str(&WINDOWS_1252.decode_without_bom_handling(sound).0);
                 if doubt.is_some() {
                     bail!(
                         Invalid,
@@ -242,7 +265,8 @@ impl<R: Read> TextReader<R> {
 /// Whether the first character beyond ASCII may be UTF-8 that goes on past the end of `bytes`.
 fn is_cut(bytes: &[u8]) -> bool {
     let rest = &bytes[Encoding::ascii_valid_up_to(bytes)..];
-    std::str::from_utf8(rest).is_err_and(|error| error.valid_up_to() == 0 && error.error_len().is_none())
+    std::str::from_utf8(rest)
+        .is_err_and(|error| error.valid_up_to() == 0 && error.error_len().is_none())
 }
 
 /// Whether these bytes are likely to stand together in Windows-1252.
@@ -251,13 +275,20 @@ fn is_western(recent: [u8; 4]) -> bool {
         // It leaves these undefined.
         [.., 0x81 | 0x8d | 0x8f | 0x90 | 0x9d] => false,
         // Letters and punctuation in UTF-8, so the file mixes the two.
-        [.., 0xc2..=0xc5, 0x80..=0x8f | 0xa1..=0xba] | [.., 0xc3, 0x90..=0xbf] | [_, 0xe2, 0x80..=0x82, 0x80..=0xbf] => false,
+        [.., 0xc2..=0xc5, 0x80..=0x8f | 0xa1..=0xba]
+        | [.., 0xc3, 0x90..=0xbf]
+        | [_, 0xe2, 0x80..=0x82, 0x80..=0xbf] => false,
         // Whole words of such bytes are another alphabet. French does put `é »` together.
-        _ if recent.iter().all(|byte| !byte.is_ascii()) => recent.iter().any(|byte| matches!(byte, 0xa0 | 0x85)) || recent == [recent[0]; 4],
-        // Symbols within a word are letters of Central Europe, or halves of Japanese characters.
-        [_, before, 0xa3 | 0xa5 | 0xb3 | 0xb9 | 0xbf | 0x83 | 0x86..=0x89, after] => {
-            !(before.is_ascii_lowercase() && after.is_ascii_lowercase())
+        _ if recent.iter().all(|byte| !byte.is_ascii()) => {
+            recent.iter().any(|byte| matches!(byte, 0xa0 | 0x85)) || recent == [recent[0]; 4]
         }
+        // Symbols within a word are letters of Central Europe, or halves of Japanese characters.
+        [
+            _,
+            before,
+            0xa3 | 0xa5 | 0xb3 | 0xb9 | 0xbf | 0x83 | 0x86..=0x89,
+            after,
+        ] => !(before.is_ascii_lowercase() && after.is_ascii_lowercase()),
         _ => true,
     }
 }
@@ -311,7 +342,9 @@ pub mod tests {
     #[test]
     fn each_usual_encoding_gives_the_same_text() {
         let text = "id,name\n1,«\u{a0}Chloé\u{a0}» – coração 5 €";
-        let wide = |order: fn(u16) -> [u8; 2], text: &str| text.encode_utf16().flat_map(order).collect::<Vec<_>>();
+        let wide = |order: fn(u16) -> [u8; 2], text: &str| {
+            text.encode_utf16().flat_map(order).collect::<Vec<_>>()
+        };
         let marked = format!("\u{feff}{text}");
         for bytes in [
             text.into(),
@@ -335,11 +368,18 @@ pub mod tests {
 
     #[test]
     fn another_code_page_is_refused_until_it_is_named() {
-        for (label, word) in [("windows-1251", "Москва"), ("cp932", "東京タワー"), ("windows-1250", "Wrocław")] {
+        for (label, word) in [
+            ("windows-1251", "Москва"),
+            ("cp932", "東京タワー"),
+            ("windows-1250", "Wrocław"),
+        ] {
             let text = format!("city\n{word}\n");
             let bytes = encoding_named(label).unwrap().encode(&text).0;
             let error = decode(&bytes, None).unwrap_err().to_string();
-            assert!(error.contains("line 2") && error.contains("--encoding"), "{error}");
+            assert!(
+                error.contains("line 2") && error.contains("--encoding"),
+                "{error}"
+            );
             assert_eq!(decode(&bytes, Some(label)).unwrap(), text);
         }
     }
@@ -347,7 +387,12 @@ pub mod tests {
     #[test]
     fn a_file_that_mixes_encodings_is_refused() {
         for bytes in [b"caf\xc3\xa9\ncaf\xe9\n", b"caf\xe9\ncaf\xc3\xa9\n"] {
-            assert!(decode(bytes, None).unwrap_err().message().starts_with("line 2"));
+            assert!(
+                decode(bytes, None)
+                    .unwrap_err()
+                    .message()
+                    .starts_with("line 2")
+            );
         }
     }
 }

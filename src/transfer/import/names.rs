@@ -8,8 +8,16 @@ fn fold(name: &str) -> String {
 
 /// What is left of a name without case, spaces and punctuation, so `First Name` is `first_name`.
 pub fn loose(name: &str) -> String {
-    let letters: String = name.chars().filter(|character| character.is_alphanumeric()).flat_map(char::to_lowercase).collect();
-    if letters.is_empty() { name.trim().to_owned() } else { letters }
+    let letters: String = name
+        .chars()
+        .filter(|character| character.is_alphanumeric())
+        .flat_map(char::to_lowercase)
+        .collect();
+    if letters.is_empty() {
+        name.trim().to_owned()
+    } else {
+        letters
+    }
 }
 
 /// Finds names as they are written, else without case, else [loosely](loose) if just one fits.
@@ -20,7 +28,9 @@ impl Lookup {
         let mut maps: [HashMap<_, _>; 3] = Default::default();
         for (at, name) in names.enumerate() {
             for (map, key) in maps.iter_mut().zip(Self::keys(name)) {
-                map.entry(key).and_modify(|found| *found = None).or_insert(Some(at));
+                map.entry(key)
+                    .and_modify(|found| *found = None)
+                    .or_insert(Some(at));
             }
         }
         Self(maps)
@@ -31,23 +41,33 @@ impl Lookup {
     }
 
     pub fn find(&self, name: &str) -> Option<usize> {
-        self.0.iter().zip(Self::keys(name)).find_map(|(map, key)| *map.get(&key)?)
+        self.0
+            .iter()
+            .zip(Self::keys(name))
+            .find_map(|(map, key)| *map.get(&key)?)
     }
 }
 
 /// The names with their spaces tidied, and with one made up for each that is blank or repeated.
 pub fn distinct(written: &[String]) -> Vec<String> {
-    let tidy: Vec<_> = written.iter().map(|name| name.split_whitespace().collect::<Vec<_>>().join(" ")).collect();
+    let tidy: Vec<_> = written
+        .iter()
+        .map(|name| name.split_whitespace().collect::<Vec<_>>().join(" "))
+        .collect();
     let mut taken: HashSet<_> = tidy.iter().map(|name| fold(name)).collect();
-    let mut counts = HashMap::default();
+    let (mut kept, mut counts) = (HashSet::default(), HashMap::default());
     let name = |(at, name): (usize, &String)| {
-        let base = if name.is_empty() { format!("column{}", at + 1) } else { name.clone() };
-        let count = counts.entry(fold(&base)).or_insert(0_usize);
-        *count += 1;
-        if *count == 1 && (!name.is_empty() || taken.insert(fold(&base))) {
+        let (base, is_free) = match name.is_empty() {
+            true => (
+                format!("column{}", at + 1),
+                taken.insert(format!("column{}", at + 1)),
+            ),
+            false => (name.clone(), kept.insert(fold(name))),
+        };
+        if is_free {
             return base;
         }
-        *count = (*count).max(2);
+        let count = counts.entry(fold(&base)).or_insert(2_usize);
         while !taken.insert(fold(&format!("{base}_{count}"))) {
             *count += 1;
         }
@@ -73,7 +93,20 @@ mod tests {
 
     #[test]
     fn a_made_up_name_takes_no_written_one() {
-        let written = ["a", " A ", "a_2", "", "column4", "two\n lines", "_id", "id"].map(String::from);
-        assert_eq!(declarable(&distinct(&written)), ["a", "A_3", "a_2", "column4_2", "column4", "two lines", "id_", "id"]);
+        let written =
+            ["a", " A ", "a_2", "", "column4", "two\n lines", "_id", "id"].map(String::from);
+        assert_eq!(
+            declarable(&distinct(&written)),
+            [
+                "a",
+                "A_3",
+                "a_2",
+                "column4_2",
+                "column4",
+                "two lines",
+                "id_",
+                "id"
+            ]
+        );
     }
 }
