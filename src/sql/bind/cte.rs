@@ -12,7 +12,7 @@ use hashbrown::HashSet;
 use sqlparser::ast::{self, CteAsMaterialized, Ident, TableAlias, With};
 
 use super::query::{Clauses, collations, compound};
-use super::select::{Core, cut};
+use super::stages::{Core, cut};
 use super::{Binder, Output, Relation, place};
 use crate::error::{Result, bail, err};
 use crate::sql::plan::{CteId, Plan, Recursive, SetOperator};

@@ -1,7 +1,8 @@
 //! Syntax trees to plans: names become positions, and each comparison gets its affinity and collation.
 //!
 //! A query is bound from the outside in (`cte`, `query`, `select`, `from`, `table`), and its
-//! expressions from there (`expr`, `compare`, `call`, `window`). `frame` finds what a name means.
+//! expressions from there (`expr`, `compare`, `call`, `window`). `frame` finds what a name means,
+//! and `stages` puts a SELECT's bound clauses in the order of a plan.
 //! A subquery is a closure: what it reads of the queries around it becomes its arguments.
 //!
 //! Every part of sqlparser's tree is either bound or refused by name. Its structs are taken apart
@@ -11,6 +12,7 @@ mod bookkeeping;
 mod call;
 mod compare;
 mod compiler;
+mod computed;
 mod cte;
 pub mod ddl;
 pub mod dml;
@@ -25,8 +27,10 @@ mod rename;
 mod scope;
 mod select;
 mod spelling;
+mod stages;
 mod table;
 mod typed;
+mod view;
 mod window;
 
 pub use compiler::Compiler;
@@ -48,9 +52,8 @@ use crate::schema::Catalog;
 use crate::value::Text;
 use cte::Ctes;
 use frame::{Clause, Closure, Frame};
-use select::project;
-use table::AsOf;
 use typed::Typed;
+use view::AsOf;
 
 /// Binds the parts of one statement.
 pub struct Binder<'a> {
@@ -88,6 +91,22 @@ pub struct Relation {
     pub columns: Vec<Output>,
 }
 
+impl Relation {
+    /// As in SQLite, a document that a JSON function built is text once it leaves its query.
+    fn with_json_as_text(mut self) -> Self {
+        if self.columns.iter().any(|column| column.traits.builds_json) {
+            let columns = self.columns.iter_mut().enumerate();
+            let shown = columns.map(|(at, column)| {
+                let value = Typed::column(at, column.traits).shown();
+                column.traits.builds_json = false;
+                value
+            });
+            self.plan = self.plan.project(shown.collect());
+        }
+        self
+    }
+}
+
 /// A column of a [`Relation`].
 #[derive(Clone, Debug)]
 pub struct Output {
@@ -123,19 +142,9 @@ impl<'a> Binder<'a> {
 
     /// Binds a statement that is a query, and gives the names of its columns too.
     pub fn statement(mut self, query: &ast::Query) -> Result<(Query, Vec<String>)> {
-        let Relation { plan, columns } = self.query(query)?;
-        let shown = columns
-            .iter()
-            .enumerate()
-            .map(|(at, column)| Typed::column(at, column.traits).shown());
-        let query = self.finish(project(plan, shown.collect()))?;
-        Ok((
-            query,
-            columns
-                .iter()
-                .map(|column| column.name.to_string())
-                .collect(),
-        ))
+        let Relation { plan, columns } = self.query(query)?.with_json_as_text();
+        let names = columns.iter().map(|column| column.name.to_string());
+        Ok((self.finish(plan)?, names.collect()))
     }
 
     /// Binds an expression over rows of `scope`. It may hold subqueries, but no aggregate.

@@ -4,7 +4,7 @@ use sqlparser::ast::{self, OrderByExpr, OrderByOptions, OrderBySort, UnaryOperat
 
 use super::expr::without_parentheses;
 use super::frame::Clause;
-use super::select::{Core, ResultValue};
+use super::stages::{Core, ResultValue};
 use super::typed::Typed;
 use super::{Binder, Output, place};
 use crate::error::{Result, err};

@@ -5,7 +5,7 @@ use sqlparser::ast::{
 };
 use sqlparser::tokenizer::Span;
 
-use super::select::{Core, cut};
+use super::stages::{Core, cut};
 use super::{Binder, Output, Relation, place};
 use crate::error::{Result, err};
 use crate::expr::Expr;

@@ -139,10 +139,6 @@ impl Scope {
         self
     }
 
-    pub fn width(&self) -> usize {
-        self.width
-    }
-
     /// This row followed by `right`'s.
     pub fn beside(mut self, right: Scope) -> Self {
         let entries = Rc::make_mut(&mut self.entries);

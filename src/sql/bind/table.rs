@@ -1,6 +1,5 @@
 //! What a FROM clause can name: tables, views, CTEs, system tables, functions and subqueries.
 
-use std::mem;
 use std::sync::Arc;
 
 use sqlparser::ast::{
@@ -8,20 +7,16 @@ use sqlparser::ast::{
     TableIndexDirective, TableVersion,
 };
 
-use super::call::positional;
-use super::cte::rename;
-use super::frame::{Clause, Frame};
+use super::computed::computed_names;
 use super::scope::{Scope, is_rowid};
 use super::spelling::Spelling;
 use super::typed::Traits;
+use super::view::AsOf;
 use super::{Binder, Output, Relation, place};
-use crate::error::{Error, Result, bail, err, unknown};
-use crate::expr::Expr;
-use crate::limits::VIEW_NESTING;
-use crate::schema::{Column, Table, View};
-use crate::sql::parse::{self, Source};
+use crate::error::{Result, bail, err, unknown};
+use crate::schema::{Column, Table};
+use crate::sql::parse;
 use crate::sql::plan::{self, Plan};
-use crate::sql::sources::{self, SOURCES, SourceColumn, matching};
 
 /// One bound item of a FROM clause.
 pub(super) struct Input {
@@ -44,23 +39,16 @@ impl Rows {
     }
 }
 
-/// The time of a `FOR SYSTEM_TIME AS OF`, and how many subqueries deep it was bound.
-#[derive(Clone)]
-pub(super) struct AsOf {
-    time: Expr,
-    level: usize,
-}
-
 /// A name in a FROM clause, and what is written around it.
-struct Reference<'t> {
+pub(super) struct Reference<'t> {
     name: &'t ObjectName,
     alias: Option<&'t Ident>,
-    arguments: Option<&'t [FunctionArg]>,
-    as_of: Option<AsOf>,
-    index: Option<&'t Ident>,
+    pub arguments: Option<&'t [FunctionArg]>,
+    pub as_of: Option<AsOf>,
+    pub index: Option<&'t Ident>,
 }
 
-impl<'a> Binder<'a> {
+impl Binder<'_> {
     /// The table that a write names.
     pub fn table(&self, name: &Ident) -> Result<Arc<Table>> {
         let text = name.value.as_str();
@@ -314,166 +302,17 @@ impl<'a> Binder<'a> {
     }
 
     /// Every row of `table`, at the time given or else at that of the enclosing view.
-    fn scan(&mut self, table: &Arc<Table>, alias: &str, as_of: Option<AsOf>) -> Plan {
-        let as_of = as_of
-            .or_else(|| self.as_of.clone())
-            .map(|as_of| self.time_here(as_of));
-        Plan::scan(table.clone(), alias.into(), as_of)
-    }
-
-    /// A view may have been written on a copy that did not know of a table's new name.
-    fn readable_table(&self, name: &str) -> Option<&'a Arc<Table>> {
-        if self.views.is_empty() || self.catalog.view(name).is_some() {
-            self.catalog.table(name)
-        } else {
-            self.catalog.table_once_named(name)
-        }
-    }
-
-    /// A view's time, as an expression of the subquery now being bound.
-    fn time_here(&mut self, AsOf { time, level }: AsOf) -> Expr {
-        if time.as_literal().is_some() {
-            time
-        } else {
-            self.capture(level, time)
-        }
-    }
-
-    /// Binds a view's query, which sees nothing of the statement but the time at which to read.
-    pub(super) fn view(&mut self, view: &'a View, as_of: Option<AsOf>) -> Result<Relation> {
-        if self.views.contains(&&*view.name) {
-            bail!(Invalid, "view {} is defined by itself", view.name);
-        }
-        if self.views.len() == VIEW_NESTING {
-            bail!(
-                Limit,
-                "views are nested deeper than the limit of {VIEW_NESTING}"
-            );
-        }
-        self.views.push(&view.name);
-        let source = mem::replace(&mut self.source, Source(&view.sql));
-        let as_of = as_of.or_else(|| self.as_of.clone());
-        let as_of = mem::replace(&mut self.as_of, as_of);
-        let bound = parse::query(&view.sql, |query, parameters| {
-            if !parameters.is_empty() {
-                bail!(Invalid, "a view cannot have parameters");
-            }
-            self.seeing_ctes(0, |binder| binder.veiled(0, |binder| binder.query(&query)))
-        });
-        (self.source, self.as_of) = (source, as_of);
-        self.views.pop();
-        // A place in the view's text means nothing in the statement's.
-        let Relation { plan, columns } = bound.map_err(|error| {
-            let error = error.unplaced();
-            if self.views.is_empty() {
-                error.context(format_args!("in view {}", view.name))
-            } else {
-                error
-            }
-        })?;
-        Ok(Relation {
-            plan,
-            columns: rename(columns, &view.name, &view.columns)?,
-        })
-    }
-
-    /// A system table, or a call of a table function.
-    fn computed(
-        &mut self,
-        name: &Ident,
-        alias: &str,
-        reference: &Reference,
-        before: &Scope,
-    ) -> Result<Input> {
-        let written = positional(reference.arguments.unwrap_or_default())?;
-        let frame = Frame::new(before.clone(), Clause::Row);
-        let (arguments, _) = self.in_frame(frame, |binder| binder.all_typed(written))?;
-        let arguments: Vec<Expr> = arguments
-            .into_iter()
-            .map(|argument| argument.expr)
-            .collect();
-        if reference.index.is_none()
-            && let Some((table, rule)) =
-                matching::written_out(&name.value, &arguments, self.catalog)?
-        {
-            let scan = self.scan(&table, alias, reference.as_of.clone());
-            return Ok(Input {
-                rows: Rows::Plan(matching::rows(scan, &table, &rule)?),
-                scope: Scope::of_table(&table, alias),
-            });
-        }
-        let Some(source) = sources::find(&name.value, &arguments, self.catalog)? else {
-            return Err(self.unknown_table(&name.value, reference.arguments.is_some()));
-        };
-        self.refuse(
-            name.span,
-            &[
-                (
-                    reference.as_of.is_some() && !source.reads_database(),
-                    &format!("AS OF on {}", name.value),
-                ),
-                (reference.index.is_some(), "INDEXED BY on a function"),
-            ],
-        )?;
-        let mut columns: Vec<Output> = source.columns().iter().map(Output::from).collect();
-        for Output { traits, .. } in &mut columns {
-            // `json_each` gives parts of its argument, as a JSON function would.
-            traits.builds_json = !source.reads_database() && traits.affinity.is_none();
-        }
-        let is_lateral = arguments
-            .iter()
-            .any(|argument| argument.columns().next().is_some());
-        let as_of = reference
-            .as_of
-            .clone()
-            .or_else(|| self.as_of.clone())
-            .filter(|_| source.reads_database());
-        let mut call = plan::Source::new(source, alias.into(), arguments);
-        call.as_of = as_of.map(|as_of| self.time_here(as_of));
-        Ok(Input {
-            rows: if is_lateral {
-                Rows::Lateral(call)
-            } else {
-                Rows::Plan(call.into())
-            },
-            scope: Scope::of_outputs(&columns, Some(alias)),
-        })
-    }
-
-    fn unknown_table(&self, name: &str, is_call: bool) -> Error {
-        if is_call {
-            return unknown("table function", name, computed_names());
-        }
-        unknown(
-            "table",
-            name,
-            self.catalog
-                .names()
-                .chain(self.ctes.names())
-                .chain(computed_names()),
-        )
+    pub(super) fn scan(&mut self, table: &Arc<Table>, alias: &str, as_of: Option<AsOf>) -> Plan {
+        Plan::scan(table.clone(), alias.into(), self.reading_time(as_of))
     }
 }
 
 impl Input {
-    fn of(Relation { plan, columns }: Relation, alias: Option<&str>) -> Self {
+    fn of(relation: Relation, alias: Option<&str>) -> Self {
+        let Relation { plan, columns } = relation.with_json_as_text();
         Self {
             rows: Rows::Plan(plan),
             scope: Scope::of_outputs(&columns, alias),
-        }
-    }
-}
-
-impl From<&SourceColumn> for Output {
-    fn from(column: &SourceColumn) -> Self {
-        let traits = Traits {
-            affinity: column.affinity,
-            spelling: column.is_time.then_some(Spelling::Instant),
-            ..Traits::default()
-        };
-        Self {
-            name: column.name.clone(),
-            traits,
         }
     }
 }
@@ -485,8 +324,4 @@ pub(super) fn traits(column: &Column) -> Traits {
         spelling: Spelling::of(column),
         ..Traits::default()
     }
-}
-
-fn computed_names<'n>() -> impl Iterator<Item = &'n str> {
-    SOURCES.iter().map(|(name, _)| *name)
 }

@@ -17,12 +17,15 @@ use rhizome::Database;
 use crate::oracle::{self, Answer, Sqlite};
 use schema::Table;
 
-const USUAL_SEEDS: Range<u64> = 0..24;
+const USUAL_SEEDS: Range<u64> = 0..16;
 
 /// Makes SQL over one random schema.
 struct Generator {
     rng: RefCell<Rng>,
     tables: Vec<Table>,
+    /// Whether the last table is large, and whether the statement being made has read it yet.
+    has_large_table: bool,
+    has_read_large: Cell<bool>,
     aliases: Cell<usize>,
 }
 
@@ -31,12 +34,27 @@ impl Generator {
         let mut generator = Self {
             rng: Rng::with_seed(seed).into(),
             tables: Vec::new(),
+            has_large_table: seed % 6 == 1,
+            has_read_large: Cell::new(false),
             aliases: Cell::new(0),
         };
         for _ in 0..3 {
             generator.tables.push(generator.new_table());
         }
         generator
+    }
+
+    fn large(&self) -> Option<&Table> {
+        self.tables.last().filter(|_| self.has_large_table)
+    }
+
+    /// A statement reads the large table once at most, or its joins would take too long.
+    fn table(&self) -> &Table {
+        match self.large() {
+            Some(large) if self.one_in(2) && !self.has_read_large.replace(true) => large,
+            Some(_) => self.pick(&self.tables[..self.tables.len() - 1]),
+            None => self.pick(&self.tables),
+        }
     }
 
     fn below(&self, bound: usize) -> usize {
@@ -117,6 +135,10 @@ impl Trial {
         self.history.push(sql);
     }
 
+    fn uses_index(&self, sql: &str) -> bool {
+        shown(&oracle::ask(&self.indexed, &format!("EXPLAIN {sql}"))).contains("by index")
+    }
+
     /// Runs a write, and tells whether it was accepted.
     fn write(&mut self, sql: String) -> Result<bool, String> {
         let is_accepted = self.compare(&sql, false)?.is_some();
@@ -169,6 +191,7 @@ struct Tally {
     accepted: usize,
     queries: usize,
     with_rows: usize,
+    by_index: usize,
 }
 
 fn run(seed: u64, tally: &mut Tally) -> Result<(), String> {
@@ -196,6 +219,7 @@ fn run(seed: u64, tally: &mut Tally) -> Result<(), String> {
         for _ in 0..40 {
             let (sql, is_ordered) = generator.query();
             tally.queries += 1;
+            tally.by_index += usize::from(trial.uses_index(&sql));
             tally.with_rows += usize::from(
                 trial
                     .compare(&sql, is_ordered)?
@@ -228,7 +252,9 @@ fn generated_sql_gives_what_sqlite_gives() {
         faults.join("\n\n")
     );
     assert!(
-        tally.accepted * 2 > tally.writes && tally.with_rows * 2 > tally.queries,
+        tally.accepted * 2 > tally.writes
+            && tally.with_rows * 2 > tally.queries
+            && tally.by_index * 20 > tally.queries,
         "too little was compared"
     );
 }

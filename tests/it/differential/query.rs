@@ -14,6 +14,7 @@ const DIRECTIONS: &str = "|| DESC| DESC| NULLS LAST| DESC NULLS FIRST";
 impl Generator {
     /// A query, and whether the order of its rows is defined.
     pub fn query(&self) -> (String, bool) {
+        self.has_read_large.set(false);
         let kinds = self.kinds();
         let body = match self.below(12) {
             0 => self.compound(&kinds),
@@ -57,7 +58,7 @@ impl Generator {
 
     /// The plain kind of query in which a key or an index can do the filtering and the sorting.
     fn table_in_order(&self) -> (String, bool) {
-        let table = self.pick(&self.tables);
+        let table = self.table();
         let filter = self
             .several(2, || self.filter(&table.columns, 1))
             .join(" AND ");
@@ -183,7 +184,7 @@ impl Generator {
             3 if depth > 0 => (self.compound(&kinds), "+"),
             4 if depth > 0 => return self.joined_by_name(&alias),
             _ => {
-                let table = self.pick(&self.tables);
+                let table = self.table();
                 return Tables {
                     sql: format!("{} AS {alias}", table.name),
                     scope: table.terms(&alias),
@@ -197,7 +198,7 @@ impl Generator {
     }
 
     fn joined_by_name(&self, alias: &str) -> Tables {
-        let (left, right) = (self.pick(&self.tables), self.pick(&self.tables));
+        let (left, right) = (self.table(), self.table());
         let is_shared = |column: &&Term| right.columns.iter().any(|other| other.sql == column.sql);
         let join = self.word("JOIN|LEFT JOIN|RIGHT JOIN|FULL JOIN");
         let (join, using) = match left.columns.iter().find(is_shared) {
@@ -285,7 +286,7 @@ impl Generator {
                 self.word("|LEFT")
             );
         }
-        let table = self.pick(&self.tables);
+        let table = self.table();
         let (step, next) = (
             &table.columns[table.key].sql,
             self.expr(Kind::Integer, &table.terms("y"), 1),
@@ -299,7 +300,7 @@ impl Generator {
     }
 
     fn windows(&self) -> String {
-        let table = self.pick(&self.tables);
+        let table = self.table();
         let calls = self.several(3, || {
             self.window_call(&table.columns, &table.columns[..table.key])
         });

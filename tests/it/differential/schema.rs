@@ -112,7 +112,7 @@ impl Generator {
             (0, _) => format!("NOT NULL DEFAULT {}", self.literal(column.kind)),
             (1, _) => format!("DEFAULT {}", self.literal(column.kind)),
             (2, _) => format!("CHECK ({} <> {})", column.sql, self.literal(column.kind)),
-            (3, Some(parent)) => {
+            (3, Some(parent)) if !self.has_large_table => {
                 let action = self.word("CASCADE|SET NULL|NO ACTION");
                 format!(
                     "REFERENCES {} ON DELETE {action} ON UPDATE {action}",

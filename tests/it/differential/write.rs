@@ -11,7 +11,8 @@ impl Generator {
     pub fn writes(&self, is_first: bool) -> Vec<String> {
         if is_first {
             let fill = |table| (0..4).map(move |_| self.insert(table, "OR IGNORE", ""));
-            return self.tables.iter().flat_map(fill).collect();
+            let bulk = self.large().map(|table| self.bulk_insert(table));
+            return self.tables.iter().flat_map(fill).chain(bulk).collect();
         }
         let some = || self.several(4, || self.write());
         match self.below(3) {
@@ -33,12 +34,14 @@ impl Generator {
     }
 
     fn write(&self) -> String {
-        let table = self.pick(&self.tables);
+        self.has_read_large.set(false);
+        let table = self.table();
         let (name, scope) = (&table.name, table.terms(&table.name));
         let sql = match self.below(10) {
             0..3 => self.insert(table, self.word("|OR IGNORE|OR REPLACE"), ""),
             3 if table.key > 0 => self.insert(table, "", &self.upsert(table)),
             4 => self.insert_select(table),
+            7 => self.update_from(table),
             5 => format!(
                 "DELETE FROM {name} WHERE {} AND {}",
                 self.filter(&scope, 2),
@@ -82,6 +85,45 @@ impl Generator {
         )
     }
 
+    /// More rows than fit in a batch, with columns of few values and of many.
+    fn bulk_insert(&self, table: &Table) -> String {
+        let values = list(table.columns.iter().enumerate(), |(at, column)| {
+            let number = match at < table.key || table.unique == Some(at) {
+                true => "i".to_owned(),
+                false => format!("nullif(i * 37 % {}, 4)", self.word("7|50|50|999")),
+            };
+            match column.kind {
+                Kind::Integer | Kind::Mixed => number,
+                Kind::Real => format!("{number} / 4.0"),
+                Kind::Text | Kind::Caseless => format!("{number} || substr('aA', i % 5, 1)"),
+            }
+        });
+        let numbers = "WITH n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 1200)";
+        format!(
+            "{numbers} INSERT OR IGNORE INTO {} SELECT {values} FROM n",
+            table.name
+        )
+    }
+
+    /// The source is grouped, so that no row is matched twice.
+    fn update_from(&self, table: &Table) -> String {
+        let (source, name) = (self.table(), &table.name);
+        let (link, own) = (
+            &source.columns[source.key].sql,
+            &table.columns[table.key].sql,
+        );
+        let count = Term {
+            sql: "s.n".to_owned(),
+            kind: Kind::Integer,
+        };
+        let assignment = self.assignment(table, &[table.terms(name), vec![count]].concat());
+        let counts = format!(
+            "SELECT {link} AS link, count(*) AS n FROM {} GROUP BY 1",
+            source.name
+        );
+        format!("UPDATE {name} SET {assignment} FROM ({counts}) AS s WHERE s.link = {name}.{own}")
+    }
+
     /// A value for a column, now and then of a type that both engines convert.
     fn cell(&self, kind: Kind, is_key: bool) -> String {
         match (self.below(12), kind) {
@@ -105,7 +147,7 @@ impl Generator {
     }
 
     fn insert_select(&self, table: &Table) -> String {
-        let source = self.pick(&self.tables);
+        let source = self.table();
         let value = |(at, column): (usize, &Term)| {
             let value = self.expr(shown(column.kind), &source.columns, 1);
             match at < table.key {

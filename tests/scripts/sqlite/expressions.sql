@@ -83,3 +83,5 @@ SELECT 'abc' GLOB 'a[a-c]?', 'ABC' GLOB 'a*', 'a' NOT GLOB '[^a]';
 -- What a JSON function builds is a document to another, and text to the reader.
 SELECT json_array(json_object('a', 1), '{}'), '{"a":[1,2]}' -> 'a', '{"a":[1,2]}' -> 'a' ->> 1, coalesce(NULL, json('[ ]'));
 --> [{"a":1},"{}"] | [1,2] | 2 | []
+SELECT json_array(built, json(built)) FROM (SELECT json_array(1) AS built);
+--> ["[1]",[1]]
