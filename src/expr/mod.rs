@@ -20,7 +20,7 @@ mod row;
 mod tests;
 mod walk;
 
-pub use aggregate::{Aggregate, AggregateFunction, GroupedAccumulator, Groups};
+pub use aggregate::{Accumulator, Aggregate, AggregateFunction, GroupedAccumulator, Groups};
 pub use compare::{CompareOp, Comparer, ValueSet};
 pub use context::{Context, DatabaseFunction, NoContext};
 pub use function::{Arity, Determinism, Function, Functions, ScalarFunction};

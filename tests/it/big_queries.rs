@@ -56,6 +56,27 @@ fn a_sort_spills() {
 }
 
 #[test]
+fn ranks_and_running_totals_carry_on_from_one_piece_of_a_partition_to_the_next() {
+    check_spilling(
+        "Sort",
+        &[
+            "SELECT rank() OVER w, dense_rank() OVER w, sum(id) FILTER (WHERE id % 3) OVER w FROM sale WINDOW w AS (PARTITION BY id % 2 ORDER BY price) ORDER BY id",
+            "SELECT row_number() OVER w, max(item) OVER (w ROWS UNBOUNDED PRECEDING) FROM sale WINDOW w AS (PARTITION BY price > 30 ORDER BY buyer, id) ORDER BY id",
+            "SELECT rank() OVER w, lag(id, 1500) OVER w, count(*) OVER w FROM sale WINDOW w AS (ORDER BY price, id) ORDER BY id",
+        ],
+    );
+    let endless =
+        "SELECT row_number() OVER () FROM generate_series(1, 9000000000000) LIMIT 1 OFFSET 5000";
+    assert_eq!(
+        Database::open_in_memory()
+            .unwrap()
+            .query_one::<i64>(endless, ())
+            .unwrap(),
+        5001
+    );
+}
+
+#[test]
 fn every_kind_of_join_spills_even_where_one_key_has_most_rows() {
     let joins = ["", "LEFT", "RIGHT", "FULL"].map(|kind| {
         format!("SELECT sale.id, name FROM sale {kind} JOIN buyer ON code = buyer AND (sale.id + buyer.id) % 7 <> 0 ORDER BY 1, 2")

@@ -7,7 +7,7 @@ use super::operator::Input;
 use super::run::{Run, State};
 use super::shortcut::{self, FewRows};
 use crate::error::{Result, bail};
-use crate::expr::{self, Expr};
+use crate::expr;
 use crate::sql::plan::Query;
 use crate::value::{Batch, Value};
 use crate::view::Reader;
@@ -127,12 +127,8 @@ impl Cursor {
         }
     }
 
-    /// Evaluates an expression of the statement that stands outside its plan, as in `RETURNING`.
-    pub fn eval(&self, expr: &Expr, row: &[Value], context: &Context) -> Result<Value> {
-        expr.eval(row, &self.scope(context))
-    }
-
-    /// What such expressions are evaluated in: the statement's parameters, time and subqueries.
+    /// What an expression outside the plan, as in `RETURNING`, is evaluated in: the statement's
+    /// parameters, time and subqueries.
     ///
     /// An uncorrelated subquery is run once for the cursor, and a correlated one sees every write
     /// made before this call.

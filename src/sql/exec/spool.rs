@@ -58,10 +58,6 @@ impl Spool {
         self.rows
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.rows == 0
-    }
-
     pub fn push(&mut self, batch: Batch) -> Result<()> {
         self.gather_loose()?;
         self.rows += batch.len as u64;

@@ -176,3 +176,23 @@ SELECT id FROM van ORDER BY plate, depot DESC LIMIT 2;
 --:     Scan van: id, plate, depot
 --> 5
 --> 1
+
+-- Each table is read at its own time, by whichever way it is reached.
+CREATE TABLE fare (route TEXT PRIMARY KEY, pence INTEGER);
+CREATE INDEX fare_pence ON fare (pence);
+CLAIM INTO fare (route, pence, _time) VALUES ('coast', 250, '2020-01-01');
+CLAIM INTO fare (route, pence, _time) VALUES ('hill', 400, '2020-01-01');
+CLAIM INTO fare (route, pence, _time) VALUES ('coast', 400, '2022-01-01');
+SELECT old.pence, new.pence FROM fare FOR SYSTEM_TIME AS OF '2021-01-01' AS old JOIN fare AS new USING (route) WHERE route = 'coast';
+--: Index join
+--:   Search fare as old as of '2021-01-01' by key (route = 'coast'): pence, route
+--:   Search fare as new by key (route = old.route): pence
+--> 250 | 400
+SELECT new.route, old.route FROM fare AS new JOIN fare FOR SYSTEM_TIME AS OF '2021-01-01' AS old USING (pence) WHERE new.route = 'coast';
+--: Hash join on old.pence = new.pence
+--:   Scan fare as old as of '2021-01-01': route, pence
+--:   Search fare as new by key (route = 'coast'): route, pence
+--> coast | hill
+SELECT count(*) FROM fare FOR SYSTEM_TIME AS OF '2019-01-01';
+--: Count fare as of '2019-01-01'
+--> 0

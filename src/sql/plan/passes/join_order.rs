@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use super::Planner;
 use super::estimate::FETCH;
 use super::join_graph::{Graph, Member, Members};
-use super::paths::Tests;
+use super::restrictions::Restrictions;
 use super::terms::{joining, moved, reads_outer, unfiltered};
 use crate::expr::Expr;
 use crate::sql::plan::{JoinKind, Plan};
@@ -313,14 +313,14 @@ fn search_cost(member: &Member, mut terms: Vec<Expr>, planner: &Planner) -> Opti
         own.iter()
             .map(|term| moved(term.clone(), |at| at + member.columns.start)),
     );
-    let tests = || Tests::of(&terms, member.columns.clone(), planner);
+    let restrictions = || Restrictions::of(&terms, member.columns.clone(), planner);
     match leaf {
         _ if planner.dependence(&member.plan).is_volatile => None,
-        Plan::Scan(scan) => tests()
+        Plan::Scan(scan) => restrictions()
             .search(&scan.table)
             .filter(|search| search.joins)
             .map(|search| search.cost),
-        Plan::Source(source) => tests().hints(source).1.then_some(SOURCE_OPEN),
+        Plan::Source(source) => restrictions().hints(source).1.then_some(SOURCE_OPEN),
         _ => None,
     }
 }
@@ -328,15 +328,15 @@ fn search_cost(member: &Member, mut terms: Vec<Expr>, planner: &Planner) -> Opti
 /// The cost of reading a member once, if it is a table or a source.
 fn reading_cost(plan: &Plan, planner: &Planner) -> f64 {
     let (leaf, terms) = unfiltered(plan);
-    let (tests, rows) = (
-        || Tests::of(terms, 0..leaf.width(), planner),
+    let (restrictions, rows) = (
+        || Restrictions::of(terms, 0..leaf.width(), planner),
         planner.rows(leaf),
     );
     match leaf {
-        Plan::Scan(scan) => tests()
+        Plan::Scan(scan) => restrictions()
             .search(&scan.table)
             .map_or(rows, |search| search.cost.min(rows)),
-        Plan::Source(source) if !tests().hints(source).0.is_empty() => {
+        Plan::Source(source) if !restrictions().hints(source).0.is_empty() => {
             SOURCE_ROW * planner.rows(plan)
         }
         Plan::Source(source) if source.source.reads_database() => SOURCE_ROW * rows,

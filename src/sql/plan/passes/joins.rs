@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Planner;
 use super::join_graph::{Graph, Member, Members};
 use super::join_order::{Method, cheapest, terms_completed, terms_joining};
-use super::paths::Tests;
+use super::restrictions::Restrictions;
 use super::terms::{all_of, filtered, joining, moved, terms_of, unfiltered};
 use crate::expr::{CompareOp, Expr};
 use crate::sql::plan::{Inner, JoinKey, JoinKind, Lateral, Plan, Scan, Source, with_stack};
@@ -111,13 +111,13 @@ impl<'a> Joined<'a> {
             .iter()
             .map(|term| moved(term.clone(), |at| at + self.width));
         let terms: Vec<_> = own.chain(on.iter().cloned()).collect();
-        let tests = Tests::of(
+        let restrictions = Restrictions::of(
             &terms,
             self.width..self.width + member.columns.len(),
             planner,
         );
         let (inner, rest) = match leaf {
-            Plan::Scan(scan) if let Some(search) = tests.search(&scan.table) => {
+            Plan::Scan(scan) if let Some(search) = restrictions.search(&scan.table) => {
                 let rest = search.rest(&terms);
                 (
                     Inner::Scan(Arc::new(Scan {
@@ -129,7 +129,7 @@ impl<'a> Joined<'a> {
             }
             Plan::Source(source) => {
                 let mut source = Source {
-                    hints: tests.hints(source).0,
+                    hints: restrictions.hints(source).0,
                     ..(**source).clone()
                 };
                 source.arguments = self.all_local(source.arguments);

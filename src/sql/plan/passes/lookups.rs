@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Planner;
-use super::paths::Tests;
+use super::restrictions::Restrictions;
 use super::terms::{filtered, is_small, unfiltered};
 use crate::expr::{Expr, UnaryOp};
 use crate::sql::plan::{Concat, Plan, Scan, Source};
@@ -24,7 +24,8 @@ pub(super) fn choose(plan: Plan, planner: &Planner) -> Plan {
                     .map(|(plan, _)| plan)
             }
             (Plan::Source(source), terms) => {
-                let (hints, _) = Tests::of(terms, 0..source.columns.len(), planner).hints(source);
+                let (hints, _) =
+                    Restrictions::of(terms, 0..source.columns.len(), planner).hints(source);
                 Some(filtered(
                     Source {
                         hints,
@@ -42,7 +43,7 @@ pub(super) fn choose(plan: Plan, planner: &Planner) -> Plan {
 
 /// The rows of `scan` that pass `terms` by one search, and its cost.
 fn searched(scan: &Scan, terms: &[Expr], planner: &Planner) -> Option<(Plan, f64)> {
-    let search = Tests::of(terms, 0..scan.columns.len(), planner).search(&scan.table)?;
+    let search = Restrictions::of(terms, 0..scan.columns.len(), planner).search(&scan.table)?;
     let rest = search.rest(terms);
     Some((
         filtered(

@@ -17,6 +17,7 @@ mod order;
 mod paths;
 mod planner;
 mod repeats;
+mod restrictions;
 mod subqueries;
 mod terms;
 #[cfg(test)]

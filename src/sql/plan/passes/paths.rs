@@ -1,15 +1,13 @@
 //! Finding the cheapest way to the rows of one table or source that pass some terms.
 
-use std::ops::Range;
-
-use super::Planner;
 use super::estimate::{FETCH, ONE_SIDED, indexed_values};
-use super::terms::{moved, reads_any, reads_columns, reads_only};
-use crate::expr::{CompareOp, Comparer, Expr, ScalarFunction, SubqueryKind, UnaryOp};
+use super::restrictions::{Restriction, Restrictions, Wanted};
+use super::terms::moved;
+use crate::expr::{Comparer, Expr, UnaryOp};
 use crate::schema::{Index, Table};
-use crate::sql::plan::{Access, Edge, Hint, Probe, Source, Term};
+use crate::sql::plan::{Access, Edge, Hint, Probe, Source};
 use crate::sql::sources::Comparison;
-use crate::value::{Affinity, Collation, Value};
+use crate::value::{Affinity, Collation};
 use crate::view::Path;
 
 /// Lists on several parts are each read in full, so only short ones are combined.
@@ -55,10 +53,10 @@ impl Part {
         self.collation == collation || self.affinity.is_some_and(Affinity::is_numeric)
     }
 
-    fn answers(&self, test: &Test) -> bool {
-        test.operand == self.expr
-            && self.sorts_by(test.comparer.collation)
-            && leaves_alone(test.comparer, self.affinity)
+    fn answers(&self, restriction: &Restriction) -> bool {
+        restriction.operand == self.expr
+            && self.sorts_by(restriction.comparer.collation)
+            && leaves_alone(restriction.comparer, self.affinity)
     }
 }
 
@@ -69,33 +67,6 @@ fn leaves_alone(comparer: Comparer, column: Option<Affinity>) -> bool {
         Affinity::Text => column == Some(Affinity::Text),
         _ => column.is_some_and(Affinity::is_numeric),
     }
-}
-
-/// What a term says of one value of a table's rows, in terms that do not read those rows.
-struct Test {
-    /// It reads the table's columns, counted from 0.
-    operand: Expr,
-    comparer: Comparer,
-    wanted: Wanted,
-    /// The position of the term, if the test says all that it does.
-    term: Option<usize>,
-    /// Whether it reads another table's columns.
-    joins: bool,
-}
-
-#[derive(Clone)]
-enum Wanted {
-    Among(Probe),
-    Above(Edge),
-    Below(Edge),
-}
-
-/// The tests that some terms make of a table or source whose columns they read at `columns`.
-pub(super) struct Tests<'a> {
-    planner: &'a Planner<'a>,
-    terms: &'a [Expr],
-    columns: Range<usize>,
-    tests: Vec<Test>,
 }
 
 /// A way to read less than a whole table.
@@ -119,186 +90,10 @@ impl Search {
     }
 }
 
-impl<'a> Tests<'a> {
-    pub fn of(terms: &'a [Expr], columns: Range<usize>, planner: &'a Planner) -> Self {
-        let mut all = Self {
-            planner,
-            terms,
-            columns,
-            tests: Vec::new(),
-        };
-        for (at, term) in terms
-            .iter()
-            .enumerate()
-            .filter(|(_, term)| planner.is_movable(term))
-        {
-            let found = all.exact(term).map(|test| Test {
-                term: Some(at),
-                ..test
-            });
-            all.tests.extend(found);
-            let implied = all.prefix_range(term);
-            all.tests.extend(implied.into_iter().flatten());
-        }
-        all
-    }
-
-    fn test(
-        &self,
-        operand: &Expr,
-        comparer: Comparer,
-        wanted: Wanted,
-        values: &[&Expr],
-    ) -> Option<Test> {
-        let is_own = reads_columns(operand) && reads_only(operand, &self.columns);
-        (is_own && !values.iter().any(|value| reads_any(value, &self.columns))).then(|| Test {
-            operand: moved(operand.clone(), |at| at - self.columns.start),
-            comparer,
-            wanted,
-            term: None,
-            joins: values.iter().any(|value| reads_columns(value)),
-        })
-    }
-
-    /// A test that is true just where `term` is.
-    fn exact(&self, term: &Expr) -> Option<Test> {
-        let among =
-            |operand, comparer, probe| self.test(operand, comparer, Wanted::Among(probe), &[]);
-        match term {
-            Expr::Compare {
-                op,
-                comparer,
-                left,
-                right,
-            } => self
-                .comparison(*op, *comparer, left, right)
-                .or_else(|| self.comparison(op.flipped(), *comparer, right, left)),
-            Expr::Unary(UnaryOp::IsNull, operand) => {
-                self.comparison(CompareOp::Is, Comparer::PLAIN, operand, &Expr::NULL)
-            }
-            Expr::InSet { operand, set } => {
-                among(operand, set.comparer(), Probe::InSet(set.clone()))
-            }
-            Expr::InList {
-                operand,
-                comparer,
-                items,
-            } => {
-                let terms = items.iter().map(|item| Term {
-                    expr: item.clone(),
-                    comparer: *comparer,
-                });
-                self.test(
-                    operand,
-                    *comparer,
-                    Wanted::Among(Probe::AnyOf(terms.collect())),
-                    &items.iter().collect::<Vec<_>>(),
-                )
-            }
-            Expr::Subquery {
-                id,
-                kind:
-                    SubqueryKind::In {
-                        operands,
-                        comparers,
-                    },
-                args,
-            } if args.is_empty() && operands.len() == 1 => among(
-                &operands[0],
-                comparers[0],
-                Probe::InSubquery(*id, comparers[0]),
-            ),
-            Expr::Or(branches) => self.any_of(branches),
-            _ => None,
-        }
-    }
-
-    fn comparison(
-        &self,
-        op: CompareOp,
-        comparer: Comparer,
-        operand: &Expr,
-        value: &Expr,
-    ) -> Option<Test> {
-        let term = Term {
-            expr: value.clone(),
-            comparer,
-        };
-        let inclusive = matches!(op, CompareOp::Le | CompareOp::Ge);
-        let wanted = match op {
-            CompareOp::Eq => Wanted::Among(Probe::Equal(term)),
-            CompareOp::Is => Wanted::Among(Probe::Is(term)),
-            CompareOp::Gt | CompareOp::Ge => Wanted::Above(Edge { term, inclusive }),
-            CompareOp::Lt | CompareOp::Le => Wanted::Below(Edge { term, inclusive }),
-            CompareOp::Ne | CompareOp::IsNot => return None,
-        };
-        self.test(operand, comparer, wanted, &[value])
-    }
-
-    /// `a = x OR a = y` as `a IN (x, y)`.
-    fn any_of(&self, branches: &[Expr]) -> Option<Test> {
-        let (mut all, mut terms) = (self.exact(branches.first()?)?, Vec::new());
-        for branch in branches {
-            let test = self
-                .exact(branch)
-                .filter(|test| test.operand == all.operand && test.comparer == all.comparer)?;
-            let Wanted::Among(Probe::Equal(term)) = test.wanted else {
-                return None;
-            };
-            terms.push(term);
-            all.joins |= test.joins;
-        }
-        Some(Test {
-            wanted: Wanted::Among(Probe::AnyOf(terms)),
-            ..all
-        })
-    }
-
-    /// The range of texts within which `LIKE 'abc%'` or `GLOB 'abc*'` can be true.
-    fn prefix_range(&self, term: &Expr) -> Option<Vec<Test>> {
-        let Expr::Call { function, args, .. } = term else {
-            return None;
-        };
-        let [
-            Expr::Literal(Value::Text(pattern)),
-            operand @ Expr::Column(_),
-        ] = &args[..]
-        else {
-            return None;
-        };
-        let is = |name| ScalarFunction::builtin(name, 2).is_ok_and(|builtin| builtin == *function);
-        let (wildcards, collation) = match () {
-            _ if is("like") => ("%_\0", Collation::NoCase),
-            _ if is("glob") => ("*?[\0", Collation::Binary),
-            _ => return None,
-        };
-        let prefix = pattern
-            .split(|c| wildcards.contains(c))
-            .next()
-            .filter(|prefix| !prefix.is_empty())?;
-        let has_case = prefix.contains(|c: char| c.is_ascii_alphabetic());
-        let collation = if has_case {
-            collation
-        } else {
-            Collation::Binary
-        };
-        let least = collation.fold(&prefix.into()).to_text().into_owned();
-        let mut beyond = least.clone();
-        // A capital would be folded, which only widens the range.
-        let next = char::from_u32(u32::from(beyond.pop()?) + 1)?;
-        beyond.push(next);
-        let comparer = Comparer {
-            affinity: Affinity::Text,
-            collation,
-        };
-        let ends = [(CompareOp::Ge, least), (CompareOp::Lt, beyond)].into_iter();
-        ends.map(|(op, end)| self.comparison(op, comparer, operand, &Expr::literal(end)))
-            .collect()
-    }
-
-    /// The cheapest search of `table`, if any path has a use for the tests.
+impl Restrictions<'_> {
+    /// The cheapest search of `table`, if any path has a use for the restrictions.
     pub fn search(&self, table: &Table) -> Option<Search> {
-        if self.tests.is_empty() {
+        if self.restrictions.is_empty() {
             return None;
         }
         let usable = table
@@ -324,9 +119,12 @@ impl<'a> Tests<'a> {
             {
                 true
             }
-            Expr::Unary(UnaryOp::IsNotNull, operand) => self.tests.iter().any(|test| {
-                test.operand == **operand && !matches!(test.wanted, Wanted::Among(Probe::Is(_)))
-            }),
+            Expr::Unary(UnaryOp::IsNotNull, operand) => {
+                self.restrictions.iter().any(|restriction| {
+                    restriction.operand == **operand
+                        && !matches!(restriction.wanted, Wanted::Among(Probe::Is(_)))
+                })
+            }
             _ => false,
         };
         !index.per_element
@@ -348,22 +146,28 @@ impl<'a> Tests<'a> {
             1.0,
         );
         for part in &parts {
-            let tests = || self.tests.iter().filter(|test| part.answers(test));
-            let among = tests().filter_map(|test| match &test.wanted {
-                Wanted::Among(probe) => Some((test, probe, self.count_of(probe))),
+            let restrictions = || {
+                self.restrictions
+                    .iter()
+                    .filter(|restriction| part.answers(restriction))
+            };
+            let among = restrictions().filter_map(|restriction| match &restriction.wanted {
+                Wanted::Among(probe) => Some((restriction, probe, self.count_of(probe))),
                 _ => None,
             });
             let fewest = among.min_by(|a, b| a.2.total_cmp(&b.2));
             let is_affordable =
                 |count: f64| probes <= 1.0 || count <= 1.0 || probes * count <= MOST_COMBINATIONS;
-            if let Some((test, probe, count)) = fewest.filter(|(.., count)| is_affordable(*count)) {
+            if let Some((restriction, probe, count)) =
+                fewest.filter(|(.., count)| is_affordable(*count))
+            {
                 access.equal.push(probe.clone());
-                used.push(test);
+                used.push(restriction);
                 probes *= count;
                 continue;
             }
-            for test in tests() {
-                match &test.wanted {
+            for restriction in restrictions() {
+                match &restriction.wanted {
                     Wanted::Above(edge) if access.lower.is_none() => {
                         access.lower = Some(edge.clone())
                     }
@@ -372,14 +176,17 @@ impl<'a> Tests<'a> {
                     }
                     _ => continue,
                 }
-                used.push(test);
+                used.push(restriction);
             }
             break;
         }
         (!used.is_empty()).then(|| Search {
             cost: probes * cost_of_one(&access, table, parts.len(), table_rows),
-            settled: used.iter().filter_map(|test| test.term).collect(),
-            joins: used.iter().any(|test| test.joins),
+            settled: used
+                .iter()
+                .filter_map(|restriction| restriction.term)
+                .collect(),
+            joins: used.iter().any(|restriction| restriction.joins),
             access,
         })
     }
@@ -397,8 +204,8 @@ impl<'a> Tests<'a> {
     /// The hints that `source` has a use for, and whether one equates it with another table.
     pub fn hints(&self, source: &Source) -> (Vec<Hint>, bool) {
         let (mut hints, mut joins) = (Vec::new(), false);
-        for test in &self.tests {
-            let (comparison, values) = match test.wanted.clone() {
+        for restriction in &self.restrictions {
+            let (comparison, values) = match restriction.wanted.clone() {
                 Wanted::Among(Probe::Is(_)) => continue,
                 Wanted::Among(probe) => (Comparison::Equal, probe),
                 Wanted::Above(Edge {
@@ -412,12 +219,15 @@ impl<'a> Tests<'a> {
                 }) => (Comparison::LessOrEqual, Probe::Equal(term)),
                 Wanted::Below(Edge { term, .. }) => (Comparison::Less, Probe::Equal(term)),
             };
-            if let Some(column) = test.operand.as_column()
+            if let Some(column) = restriction.operand.as_column()
                 && source.source.uses(column, comparison)
-                && test.comparer.collation == Collation::Binary
-                && leaves_alone(test.comparer, source.source.columns()[column].affinity)
+                && restriction.comparer.collation == Collation::Binary
+                && leaves_alone(
+                    restriction.comparer,
+                    source.source.columns()[column].affinity,
+                )
             {
-                joins |= test.joins && comparison == Comparison::Equal;
+                joins |= restriction.joins && comparison == Comparison::Equal;
                 hints.push(Hint {
                     column,
                     comparison,

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::ordering::SortColumn;
-use super::run::Run;
 use crate::error::{Result, bail};
 use crate::expr::{BinaryOp, Expr};
+use crate::sql::exec::ordering::SortColumn;
+use crate::sql::exec::run::Run;
 use crate::sql::plan::{Frame, FrameBound, FrameExclusion, FrameUnit, SortKey};
 use crate::value::{Affinity, Value, Vector};
 

@@ -1,12 +1,12 @@
 //! Plans as `EXPLAIN` shows them: a line for each step, indented beneath the step that reads it.
 
+mod leaves;
+
 use foldhash::{HashMap, HashSet};
 
 use super::*;
 use crate::expr::{Expr, SubqueryId};
-use crate::sql::sources::Comparison;
 use crate::value::Collation;
-use crate::view::Path;
 
 /// A computed column is called by its expression, cut to this many characters.
 const LONGEST_NAME: usize = 60;
@@ -173,26 +173,30 @@ impl Writer<'_> {
             }
             Plan::Concat(_) => "Union all".into(),
             Plan::With(node) => return (format!("With {}", node.name), inputs[1].clone()),
-            Plan::Cte(node) => {
-                let name = |at: usize| {
-                    let known = self.ctes.get(&node.id).and_then(|names| names.get(at));
-                    let plain = known.and_then(|name| name.rsplit('.').next());
-                    match plain.filter(|name| {
-                        name.chars().all(|c| c == '_' || c.is_alphanumeric())
-                            && name.starts_with(char::is_alphabetic)
-                    }) {
-                        Some(name) => self.column(&node.name, name),
-                        None => self.column(&node.name, &format!("column{}", at + 1)),
-                    }
-                };
-                return (
-                    format!("Read {}", node.name),
-                    (0..node.width).map(name).collect(),
-                );
-            }
+            Plan::Cte(node) => return (format!("Read {}", node.name), self.cte_columns(node)),
             Plan::Recursive(node) => format!("Recurse {}", node.name),
         };
         (text, input)
+    }
+
+    /// A column keeps the name that it has in the definition, if that is a plain one.
+    fn cte_columns(&self, node: &Cte) -> Names {
+        let is_plain = |name: &&str| {
+            name.starts_with(char::is_alphabetic)
+                && name.chars().all(|c| c == '_' || c.is_alphanumeric())
+        };
+        let name = |at: usize| {
+            let defined = self
+                .ctes
+                .get(&node.id)
+                .and_then(|names| names.get(at)?.rsplit('.').next());
+            defined
+                .filter(is_plain)
+                .map_or_else(|| format!("column{}", at + 1), str::to_owned)
+        };
+        (0..node.width)
+            .map(|at| self.column(&node.name, &name(at)))
+            .collect()
     }
 
     fn show(&self, expr: &Expr, columns: &[String]) -> String {
@@ -222,115 +226,6 @@ impl Writer<'_> {
             format!("{table}.{name}")
         } else {
             name.to_owned()
-        }
-    }
-
-    fn table(&self, scan: &Scan) -> String {
-        let as_of = scan.as_of.iter().map(|time| self.show(time, &[]));
-        aliased(&scan.table.name, &scan.alias) + &clause(" as of ", as_of)
-    }
-
-    fn scan(&self, scan: &Scan, left: &[String]) -> (String, Names) {
-        let (table, access) = (&scan.table, &scan.access);
-        let name = |at: &usize| table.columns[*at].name.to_string();
-        let (path, parts): (_, Names) = match access.path {
-            Path::Key => ("key".to_owned(), table.key.iter().map(name).collect()),
-            Path::Index(at) => {
-                let index = &table.indexes[at];
-                (
-                    format!("index {}", index.name),
-                    index
-                        .parts
-                        .iter()
-                        .map(|part| part.value.sql.clone())
-                        .collect(),
-                )
-            }
-        };
-        let fixed = parts.iter().zip(&access.equal);
-        let mut bounds: Names = fixed
-            .map(|(part, probe)| self.probe(part, "=", probe, left))
-            .collect();
-        for (edge, symbol) in [(&access.lower, ">"), (&access.upper, "<")] {
-            bounds.extend(edge.as_ref().map(|Edge { term, inclusive }| {
-                let or_equal = if *inclusive { "=" } else { "" };
-                format!(
-                    "{} {symbol}{or_equal} {}",
-                    parts[access.equal.len()],
-                    self.name(&term.expr, left)
-                )
-            }));
-        }
-        let mut text = match access.path {
-            _ if !bounds.is_empty() => format!(
-                "Search {} by {path} ({})",
-                self.table(scan),
-                bounds.join(" AND ")
-            ),
-            Path::Key => format!("Scan {}", self.table(scan)),
-            Path::Index(_) => format!("Scan {} by {path}", self.table(scan)),
-        };
-        text += if access.reverse { " backwards" } else { "" };
-        text += &clause(": ", scan.columns.iter().map(name));
-        (
-            text,
-            scan.columns
-                .iter()
-                .map(|at| self.column(&scan.alias, &name(at)))
-                .collect(),
-        )
-    }
-
-    fn source(&self, node: &Source, left: &[String]) -> (String, Names) {
-        let name = |at: &usize| node.source.columns()[*at].name.to_string();
-        let mut text = node.source.name().to_owned();
-        if !node.arguments.is_empty() {
-            text += &format!("({})", self.list(&node.arguments, left));
-        }
-        if !node.alias.eq_ignore_ascii_case(node.source.name()) {
-            text += &format!(" as {}", node.alias);
-        }
-        text += &clause(
-            " as of ",
-            node.as_of.iter().map(|time| self.show(time, &[])),
-        );
-        let hints = node.hints.iter().map(|hint| {
-            let symbol = match hint.comparison {
-                Comparison::Equal => "=",
-                Comparison::Less => "<",
-                Comparison::LessOrEqual => "<=",
-                Comparison::Greater => ">",
-                Comparison::GreaterOrEqual => ">=",
-            };
-            self.probe(&name(&hint.column), symbol, &hint.values, left)
-        });
-        let text = match hints.collect::<Names>() {
-            hints if hints.is_empty() => format!("Scan {text}"),
-            hints => format!("Search {text} by index ({})", hints.join(" AND ")),
-        };
-        let names = node
-            .columns
-            .iter()
-            .map(|at| self.column(&node.alias, &name(at)));
-        (
-            text + &clause(": ", node.columns.iter().map(name)),
-            names.collect(),
-        )
-    }
-
-    fn probe(&self, part: &str, symbol: &str, probe: &Probe, left: &[String]) -> String {
-        match probe {
-            Probe::Equal(term) => format!("{part} {symbol} {}", self.name(&term.expr, left)),
-            Probe::Is(term) => format!("{part} IS {}", self.name(&term.expr, left)),
-            Probe::AnyOf(terms) => format!(
-                "{part} IN ({})",
-                self.list(terms.iter().map(|term| &term.expr), left)
-            ),
-            Probe::InSet(set) => {
-                let (operand, set) = (Box::new(Expr::Column(0)), set.clone());
-                Expr::InSet { operand, set }.display(&[part]).to_string()
-            }
-            Probe::InSubquery(id, _) => format!("{part} IN subquery#{}", id.0),
         }
     }
 
@@ -443,14 +338,6 @@ fn clause(lead: &str, items: impl IntoIterator<Item = String>) -> String {
         String::new()
     } else {
         lead.to_owned() + &items.join(", ")
-    }
-}
-
-fn aliased(name: &str, alias: &str) -> String {
-    if name.eq_ignore_ascii_case(alias) {
-        name.to_owned()
-    } else {
-        format!("{name} as {alias}")
     }
 }
 

@@ -1,130 +1,26 @@
-//! Window functions, computed a whole partition at a time over sorted rows.
+//! The value of one window function for each row of a partition.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::batches::{beside, concat, slice, split};
 use super::frame::{Framer, Partition, Place};
-use super::operator::{Input, Operator};
-use super::ordering::{SortColumn, SortKeys};
-use super::run::Run;
-use super::sorter::Permuted;
 use crate::error::{Result, bail};
-use crate::expr::AggregateFunction;
-use crate::sql::plan::{self, FrameExclusion, WindowCall, WindowFunction};
-use crate::value::{Affinity, Batch, Value, Vector};
+use crate::expr::{Accumulator, AggregateFunction};
+use crate::sql::exec::run::Run;
+use crate::sql::plan::{FrameExclusion, WindowCall, WindowFunction};
+use crate::value::{Affinity, Batch, Value};
 
-pub(super) struct Window {
-    node: Arc<plan::Window>,
-    input: Input,
-    /// The rows so far of a partition that may go on, each after its partition's keys.
-    unfinished: Vec<Batch>,
-    last_key: Option<Vec<u8>>,
-    ready: Permuted,
-}
-
-impl Window {
-    pub fn open(node: &Arc<plan::Window>, run: Run) -> Result<Self> {
-        Ok(Self {
-            node: node.clone(),
-            input: Input::open(&node.input, run)?,
-            unfinished: Vec::new(),
-            last_key: None,
-            ready: Permuted::default(),
-        })
-    }
-
-    fn partition_keys(&self, keys: &Batch) -> SortKeys {
-        let collations = self.node.partition_by.iter().map(|key| key.collation);
-        SortKeys::of(keys, &SortColumn::ascending(0, collations))
-    }
-
-    /// Reads on to the end of a partition, and gives all the whole partitions read.
-    fn whole_partitions(&mut self, run: Run) -> Result<Vec<Batch>> {
-        let mut memory = run.reserve();
-        while let Some(rows) = self.input.next(run)? {
-            let keys = run.columns(self.node.partition_by.iter().map(|key| &key.expr), &rows)?;
-            let (bytes, len) = (self.partition_keys(&keys), rows.len);
-            let (batch, last) = (beside(keys, rows), bytes.get(len - 1));
-            let start = (0..len)
-                .rev()
-                .take_while(|at| bytes.get(*at) == last)
-                .last()
-                .unwrap_or(0);
-            let before = self.last_key.replace(last.to_vec());
-            if start == 0 && before.is_none_or(|before| before == last) {
-                // Each row will also take a value for each call, and a place in a few lists.
-                memory.grow(
-                    batch.memory_size() + len * size_of::<Value>() * (1 + self.node.calls.len()),
-                );
-                memory.check(&"one partition of a window")?;
-                self.unfinished.push(batch);
-                continue;
-            }
-            self.unfinished.push(slice(batch.clone(), 0..start));
-            return Ok(std::mem::replace(
-                &mut self.unfinished,
-                vec![slice(batch, start..len)],
-            ));
-        }
-        Ok(std::mem::take(&mut self.unfinished))
-    }
-
-    fn compute(&self, keys: &Batch, mut rows: Batch, run: Run) -> Result<Batch> {
-        let order_by = &self.node.order_by;
-        let order = run.columns(order_by.iter().map(|key| &key.expr), &rows)?;
-        let peers = SortKeys::of(&order, &SortColumn::each(0, order_by));
-        let partitions = peer_groups(rows.len, &self.partition_keys(keys), &peers);
-        let order = order_by
-            .first()
-            .zip(order.columns.first().map(|column| &**column));
-        let mut columns = Vec::with_capacity(self.node.calls.len());
-        for call in &self.node.calls {
-            let (call, mut values) = (Call::new(call, &rows, run)?, Vec::with_capacity(rows.len));
-            for starts in &partitions {
-                call.compute(&Partition { starts, order }, &mut values)?;
-            }
-            columns.push(Arc::new(Vector::from_values(values)));
-        }
-        rows.columns.extend(columns);
-        Ok(rows)
-    }
-}
-
-impl Operator for Window {
-    fn next(&mut self, run: Run) -> Result<Option<Batch>> {
-        if let Some(batch) = self.ready.next() {
-            return Ok(Some(batch));
-        }
-        let batches = self.whole_partitions(run)?;
-        let Some(width) = batches.first().map(|batch| batch.columns.len()) else {
-            return Ok(None);
-        };
-        let (keys, rows) = split(concat(width, batches), self.node.partition_by.len());
-        let in_turn = (0..rows.len as u32).collect();
-        self.ready = Permuted::new(self.compute(&keys, rows, run)?, in_turn);
-        Ok(self.ready.next())
-    }
-}
-
-/// For each partition, where each group of peers starts and then where the last ends.
-fn peer_groups(len: usize, partitions: &SortKeys, peers: &SortKeys) -> Vec<Vec<usize>> {
-    let (mut all, mut starts) = (Vec::new(), vec![0]);
-    for row in 1..=len {
-        if row == len || partitions.get(row) != partitions.get(row - 1) {
-            starts.push(row);
-            all.push(std::mem::replace(&mut starts, vec![row]));
-        } else if peers.get(row) != peers.get(row - 1) {
-            starts.push(row);
-        }
-    }
-    all
+/// What a call remembers of the earlier rows of a partition that comes in pieces.
+#[derive(Default)]
+pub(super) struct Earlier {
+    rows: usize,
+    groups: usize,
+    accumulator: Option<Box<dyn Accumulator>>,
 }
 
 /// One call, with its arguments evaluated for some rows.
-struct Call<'a> {
+pub(super) struct Call<'a> {
     call: &'a WindowCall,
     framer: Framer,
     arguments: Batch,
@@ -134,7 +30,7 @@ struct Call<'a> {
 }
 
 impl<'a> Call<'a> {
-    fn new(call: &'a WindowCall, rows: &Batch, run: Run<'a>) -> Result<Self> {
+    pub fn new(call: &'a WindowCall, rows: &Batch, run: Run<'a>) -> Result<Self> {
         let passed = call
             .filter
             .as_ref()
@@ -176,20 +72,27 @@ impl<'a> Call<'a> {
         }
     }
 
-    fn compute(&self, partition: &Partition, values: &mut Vec<Value>) -> Result<()> {
+    pub fn compute(
+        &self,
+        partition: &Partition,
+        earlier: &mut Earlier,
+        values: &mut Vec<Value>,
+    ) -> Result<()> {
         if let WindowFunction::Aggregate(function) = &self.call.function
             && self.framer.exclude == FrameExclusion::NoOthers
         {
-            return self.slide(function, partition, values);
+            return self.slide(function, partition, earlier, values);
         }
         for place in partition.places() {
             self.run.context.check_cancelled()?;
-            values.push(self.value_at(partition, place)?);
+            values.push(self.value_at(partition, earlier, place)?);
         }
+        earlier.rows += partition.rows().len();
+        earlier.groups += partition.starts.len() - 1;
         Ok(())
     }
 
-    fn value_at(&self, partition: &Partition, place: Place) -> Result<Value> {
+    fn value_at(&self, partition: &Partition, earlier: &Earlier, place: Place) -> Result<Value> {
         let (rows, peers) = (partition.rows(), partition.peers(place));
         let counted = |before: usize| Value::Integer(before as i64 + 1);
         let share = |part: usize, whole: usize| Value::Real(part as f64 / whole.max(1) as f64);
@@ -199,9 +102,9 @@ impl<'a> Call<'a> {
                 .unwrap_or_default()
         };
         Ok(match &self.call.function {
-            WindowFunction::RowNumber => counted(place.row - rows.start),
-            WindowFunction::Rank => counted(peers.start - rows.start),
-            WindowFunction::DenseRank => counted(place.group),
+            WindowFunction::RowNumber => counted(earlier.rows + place.row - rows.start),
+            WindowFunction::Rank => counted(earlier.rows + peers.start - rows.start),
+            WindowFunction::DenseRank => counted(earlier.groups + place.group),
             WindowFunction::PercentRank => share(peers.start - rows.start, rows.len() - 1),
             WindowFunction::CumeDist => share(peers.end - rows.start, rows.len()),
             WindowFunction::Ntile => {
@@ -247,12 +150,15 @@ impl<'a> Call<'a> {
         &self,
         function: &AggregateFunction,
         partition: &Partition,
+        earlier: &mut Earlier,
         values: &mut Vec<Value>,
     ) -> Result<()> {
-        let mut accumulator = match self.framer.slides() {
-            true => function.sliding(self.call.collation),
-            false => function.accumulator(self.call.collation),
-        };
+        let accumulator = earlier
+            .accumulator
+            .get_or_insert_with(|| match self.framer.slides() {
+                true => function.sliding(self.call.collation),
+                false => function.accumulator(self.call.collation),
+            });
         let mut held = partition.rows().start..partition.rows().start;
         let (mut value, mut memory) = (accumulator.value()?, self.run.reserve());
         for place in partition.places() {
