@@ -115,13 +115,6 @@ macro_rules! id_type {
         pub struct $name(pub(crate) Id);
 
         impl $name {
-            pub(crate) fn uuid(&self) -> Option<Uuid> {
-                match self.0 {
-                    Id::Uuid(uuid) => Some(uuid),
-                    Id::Text(_) => None,
-                }
-            }
-
             pub(crate) fn to_text(&self) -> Text {
                 self.to_string().into()
             }
@@ -171,6 +164,15 @@ macro_rules! id_type {
 id_type! {
     /// The id of a delta: any text. Ids order by their bytes.
     DeltaId
+}
+
+impl DeltaId {
+    pub(crate) fn uuid(&self) -> Option<Uuid> {
+        match self.0 {
+            Id::Uuid(uuid) => Some(uuid),
+            Id::Text(_) => None,
+        }
+    }
 }
 
 id_type! {

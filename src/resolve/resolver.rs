@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::builtin::{self, Choose, Choosing, Pick, Step};
+use super::builtin::{self, Step};
 use super::plugin::{Fold, guarded};
 use super::{Dependencies, Dependency, Plugin};
 use crate::delta::Delta;
@@ -31,7 +31,7 @@ pub enum Reads {
 #[derive(Clone)]
 enum Nature {
     /// It is the value of one claim.
-    Picks(Arc<dyn Pick>),
+    Picks,
     /// It is made of them by a built-in rule.
     Combines,
     /// It is the total of the differences that they state.
@@ -65,9 +65,8 @@ impl Resolver {
         }
     }
 
-    pub(super) fn picking(rule: impl Choose) -> Self {
-        let rule = Arc::new(Choosing(rule));
-        Self::new(rule.clone(), Nature::Picks(rule))
+    pub(super) fn picking(rule: impl Plugin) -> Self {
+        Self::new(Arc::new(rule), Nature::Picks)
     }
 
     pub(super) fn combining(rule: impl Plugin) -> Self {
@@ -130,23 +129,11 @@ impl Resolver {
         };
         let run = || self.fold.fold(&mut claims.into_iter(), &dependencies);
         match &self.nature {
-            Nature::Picks(_) | Nature::Combines | Nature::Totals => run(),
+            Nature::Picks | Nature::Combines | Nature::Totals => run(),
             Nature::Plugin(name) => guarded(run)
                 .map(|value| value.map(without_nan))
                 .map_err(|error| err!(Plugin, "plugin {name}: {error}")),
             Nature::Unavailable(error) => Err(error.clone()),
-        }
-    }
-
-    /// The position in `claims` of the one that gives the value, where the resolver picks one.
-    /// Of the votes for a majority's value it is the latest.
-    pub fn chosen<'c>(
-        &self,
-        claims: impl IntoIterator<Item = (&'c Value, &'c Delta)>,
-    ) -> Option<usize> {
-        match &self.nature {
-            Nature::Picks(rule) => rule.pick(&mut claims.into_iter()),
-            _ => None,
         }
     }
 
@@ -173,7 +160,7 @@ impl Resolver {
 
     /// Whether the value is that of one claim, so that rival claims are a conflict.
     pub fn picks_one(&self) -> bool {
-        matches!(self.nature, Nature::Picks(_))
+        matches!(self.nature, Nature::Picks)
     }
 
     /// Whether claiming the present value again changes something.
@@ -184,12 +171,6 @@ impl Resolver {
     /// Whether an UPDATE claims the difference between the new value and the old one.
     pub fn claims_difference(&self) -> bool {
         matches!(self.nature, Nature::Totals)
-    }
-
-    /// Whether every copy computes the same without the application's help, so that the value
-    /// may be kept in the file.
-    pub fn is_builtin(&self) -> bool {
-        !matches!(self.nature, Nature::Plugin(_) | Nature::Unavailable(_))
     }
 
     /// The values that the resolver does not skip.

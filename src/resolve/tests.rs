@@ -96,7 +96,7 @@ fn a_typed_column_orders_by_its_collation() {
 }
 
 #[test]
-fn the_chosen_claim_is_the_one_that_gives_the_value() {
+fn a_picking_resolver_gives_the_value_of_one_claim() {
     let votes = claims("[1, 1, 1, 2, 2, null, 3]", "aaabccd");
     for (spec, position) in [
         ("last_write_wins", Some(6)),
@@ -108,7 +108,7 @@ fn the_chosen_claim_is_the_one_that_gives_the_value() {
         ("max", None),
     ] {
         let resolver = compile(spec, Domain::Untyped).unwrap();
-        assert_eq!(resolver.chosen(borrowed(&votes)), position, "{spec}");
+
         assert_eq!(resolver.picks_one(), position.is_some(), "{spec}");
         if let Some(position) = position {
             assert_eq!(shown(&resolver, &votes), votes[position].0.to_string());
@@ -133,7 +133,11 @@ fn a_tie_break_applies_only_within_the_latest_microsecond() {
     ] {
         let spec = ResolverSpec::last_write_wins_by(rule).to_string();
         let resolver = compile(&spec, Domain::Untyped).unwrap();
-        assert_eq!(resolver.chosen(borrowed(&rivals)), Some(position), "{spec}");
+        assert_eq!(
+            shown(&resolver, &rivals),
+            rivals[position].0.to_json().to_string(),
+            "{spec}"
+        );
     }
 }
 
@@ -278,7 +282,7 @@ fn a_missing_plugin_fails_when_used_and_a_built_in_stays() {
     let missing = registry.load(&ResolverSpec::named("scale"), Domain::Untyped);
     let error = missing.resolve([], &[]).unwrap_err();
     assert_eq!(error.message(), "the plugin scale is not registered");
-    assert!(!missing.is_builtin());
+
     assert_eq!(
         registry.register("SUM", scale).unwrap_err().kind(),
         ErrorKind::AlreadyExists

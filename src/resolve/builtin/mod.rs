@@ -8,7 +8,6 @@ use std::cmp::Ordering;
 
 pub(super) use collect::Elements;
 pub use pick::TieBreak;
-pub(super) use pick::{Choose, Choosing, Pick};
 
 use super::{Domain, Reads, Resolver, ResolverOptions};
 use crate::error::Result;

@@ -7,104 +7,17 @@ use foldhash::HashMap;
 use super::Distinct;
 use crate::delta::Delta;
 use crate::error::{Result, bail, err};
-use crate::resolve::plugin::Claims;
+
 use crate::resolve::{Dependencies, Plugin, ResolverOptions};
 use crate::value::{Text, Timestamp, Value};
 
-/// A claim on offer to a rule.
-#[derive(Clone, Copy)]
-pub struct Candidate<'a> {
-    position: usize,
-    value: &'a Value,
-    delta: &'a Delta,
-}
-
-/// The claim that a rule prefers.
-pub struct Choice {
-    position: usize,
-    value: Value,
-}
-
-impl From<Candidate<'_>> for Choice {
-    fn from(claim: Candidate) -> Self {
-        Self {
-            position: claim.position,
-            value: claim.value.clone(),
-        }
-    }
-}
-
-/// A rule that prefers one claim. [`Choosing`] makes a plugin of it.
-pub trait Choose: Send + Sync + 'static {
-    type Tally: Default;
-
-    /// Whether a claim of NULL can win.
-    const KEEPS_NULL: bool = false;
-
-    fn weigh(&self, tally: &mut Self::Tally, claim: Candidate);
-
-    fn winner(&self, tally: Self::Tally) -> Option<Choice>;
-}
-
-/// Tells which claim wins, where a plugin tells only its value.
-pub trait Pick: Send + Sync {
-    fn pick(&self, claims: Claims) -> Option<usize>;
-}
-
-pub struct Choosing<C>(pub C);
-
-impl<C: Choose> Choosing<C> {
-    fn offer(&self, (seen, tally): &mut (usize, C::Tally), value: &Value, delta: &Delta) {
-        if C::KEEPS_NULL || !value.is_null() {
-            let position = *seen;
-            self.0.weigh(
-                tally,
-                Candidate {
-                    position,
-                    value,
-                    delta,
-                },
-            );
-        }
-        *seen += 1;
-    }
-}
-
-impl<C: Choose> Plugin for Choosing<C> {
-    type State = (usize, C::Tally);
-
-    fn initialize(&self) -> Self::State {
-        Default::default()
-    }
-
-    fn update(
-        &self,
-        state: &mut Self::State,
-        value: &Value,
-        delta: &Delta,
-        _: &Dependencies,
-    ) -> Result<()> {
-        self.offer(state, value, delta);
-        Ok(())
-    }
-
-    fn resolve(&self, (_, tally): Self::State, _: &Dependencies) -> Result<Option<Value>> {
-        Ok(self.0.winner(tally).map(|choice| choice.value))
-    }
-}
-
-impl<C: Choose> Pick for Choosing<C> {
-    fn pick(&self, claims: Claims) -> Option<usize> {
-        let mut state = self.initialize();
-        claims.for_each(|(value, delta)| self.offer(&mut state, value, delta));
-        self.0.winner(state.1).map(|choice| choice.position)
-    }
-}
+/// The best claim so far: its rank and its value.
+type Best<R> = Option<(R, Value)>;
 
 /// Keeps the claim of the greatest rank, and of those the last.
-fn keep_greatest<R: Ord>(best: &mut Option<(R, Choice)>, rank: R, claim: Candidate) {
+fn keep_greatest<R: Ord>(best: &mut Best<R>, rank: R, value: &Value) {
     if best.as_ref().is_none_or(|(held, _)| rank >= *held) {
-        *best = Some((rank, claim.into()));
+        *best = Some((rank, value.clone()));
     }
 }
 
@@ -156,43 +69,65 @@ impl TieBreak {
     }
 
     /// What is compared before the id, which canonical order has already applied.
-    fn rank(self, claim: Candidate) -> Option<Text> {
+    fn rank(self, value: &Value, delta: &Delta) -> Option<Text> {
         match self {
             Self::DeltaId => None,
-            Self::CreatorId => Some(claim.delta.creator().into()),
-            Self::HostId => Some(claim.delta.host().into()),
-            Self::Lexicographic => claim.value.as_str().map(Text::from),
+            Self::CreatorId => Some(delta.creator().into()),
+            Self::HostId => Some(delta.host().into()),
+            Self::Lexicographic => value.as_str().map(Text::from),
         }
     }
 }
 
 pub struct LastWriteWins(pub TieBreak);
 
-impl Choose for LastWriteWins {
-    type Tally = Option<((Timestamp, Option<Text>), Choice)>;
+impl Plugin for LastWriteWins {
+    type State = Best<(Timestamp, Option<Text>)>;
 
-    const KEEPS_NULL: bool = true;
-
-    fn weigh(&self, best: &mut Self::Tally, claim: Candidate) {
-        keep_greatest(best, (claim.delta.time(), self.0.rank(claim)), claim);
+    fn initialize(&self) -> Self::State {
+        None
     }
 
-    fn winner(&self, best: Self::Tally) -> Option<Choice> {
-        best.map(|(_, choice)| choice)
+    fn update(
+        &self,
+        best: &mut Self::State,
+        value: &Value,
+        delta: &Delta,
+        _: &Dependencies,
+    ) -> Result<()> {
+        keep_greatest(best, (delta.time(), self.0.rank(value, delta)), value);
+        Ok(())
+    }
+
+    fn resolve(&self, best: Self::State, _: &Dependencies) -> Result<Option<Value>> {
+        Ok(best.map(|(_, value)| value))
     }
 }
 
 pub struct FirstWriteWins;
 
-impl Choose for FirstWriteWins {
-    type Tally = Option<Choice>;
+impl Plugin for FirstWriteWins {
+    type State = Option<Value>;
 
-    fn weigh(&self, first: &mut Self::Tally, claim: Candidate) {
-        first.get_or_insert_with(|| claim.into());
+    fn initialize(&self) -> Self::State {
+        None
     }
 
-    fn winner(&self, first: Self::Tally) -> Option<Choice> {
-        first
+    fn update(
+        &self,
+        first: &mut Self::State,
+        value: &Value,
+        _: &Delta,
+        _: &Dependencies,
+    ) -> Result<()> {
+        if first.is_none() && !value.is_null() {
+            *first = Some(value.clone());
+        }
+        Ok(())
+    }
+
+    fn resolve(&self, first: Self::State, _: &Dependencies) -> Result<Option<Value>> {
+        Ok(first)
     }
 }
 
@@ -220,16 +155,29 @@ impl Trusted {
     }
 }
 
-impl Choose for Trusted {
-    type Tally = Option<(Option<Reverse<usize>>, Choice)>;
+impl Plugin for Trusted {
+    type State = Best<Option<Reverse<usize>>>;
 
-    fn weigh(&self, best: &mut Self::Tally, claim: Candidate) {
-        let place = self.places.get(claim.delta.creator());
-        keep_greatest(best, place.copied().map(Reverse), claim);
+    fn initialize(&self) -> Self::State {
+        None
     }
 
-    fn winner(&self, best: Self::Tally) -> Option<Choice> {
-        best.map(|(_, choice)| choice)
+    fn update(
+        &self,
+        best: &mut Self::State,
+        value: &Value,
+        delta: &Delta,
+        _: &Dependencies,
+    ) -> Result<()> {
+        if !value.is_null() {
+            let place = self.places.get(delta.creator());
+            keep_greatest(best, place.copied().map(Reverse), value);
+        }
+        Ok(())
+    }
+
+    fn resolve(&self, best: Self::State, _: &Dependencies) -> Result<Option<Value>> {
+        Ok(best.map(|(_, value)| value))
     }
 }
 
@@ -256,7 +204,8 @@ pub struct Ballots {
     /// For each value, its votes and the position of the latest.
     counted: HashMap<Distinct, (i64, usize)>,
     /// Each creator's latest vote, which is counted at the end.
-    by_creator: HashMap<Text, Choice>,
+    by_creator: HashMap<Text, (usize, Value)>,
+    cast: usize,
 }
 
 impl Ballots {
@@ -267,30 +216,42 @@ impl Ballots {
     }
 }
 
-impl Choose for MajorityVote {
-    type Tally = Ballots;
+impl Plugin for MajorityVote {
+    type State = Ballots;
 
-    fn weigh(&self, ballots: &mut Ballots, claim: Candidate) {
-        if self.per_creator {
-            ballots
-                .by_creator
-                .insert(claim.delta.creator().into(), claim.into());
-        } else {
-            ballots.count(claim.value, claim.position);
-        }
+    fn initialize(&self) -> Self::State {
+        Ballots::default()
     }
 
-    fn winner(&self, mut ballots: Ballots) -> Option<Choice> {
-        let mut latest: Vec<Choice> = ballots.by_creator.drain().map(|(_, vote)| vote).collect();
-        // Equal values can differ in form, and the form kept must not depend on a hash order.
-        latest.sort_unstable_by_key(|vote| vote.position);
-        for vote in latest {
-            ballots.count(&vote.value, vote.position);
+    fn update(
+        &self,
+        ballots: &mut Self::State,
+        value: &Value,
+        delta: &Delta,
+        _: &Dependencies,
+    ) -> Result<()> {
+        ballots.cast += 1;
+        match value {
+            Value::Null => {}
+            _ if self.per_creator => {
+                ballots
+                    .by_creator
+                    .insert(delta.creator().into(), (ballots.cast, value.clone()));
+            }
+            _ => ballots.count(value, ballots.cast),
         }
-        let (Distinct { value, .. }, (votes, position)) = ballots
-            .counted
-            .into_iter()
-            .max_by_key(|(_, tally)| *tally)?;
-        (votes >= self.min_votes).then_some(Choice { position, value })
+        Ok(())
+    }
+
+    fn resolve(&self, mut ballots: Self::State, _: &Dependencies) -> Result<Option<Value>> {
+        let mut latest: Vec<_> = ballots.by_creator.drain().map(|(_, vote)| vote).collect();
+        // Equal values can differ in form, and the form kept must not depend on a hash order.
+        latest.sort_unstable_by_key(|(position, _)| *position);
+        for (position, value) in latest {
+            ballots.count(&value, position);
+        }
+        let winner = ballots.counted.into_iter().max_by_key(|(_, tally)| *tally);
+        let winner = winner.filter(|(_, (votes, _))| *votes >= self.min_votes);
+        Ok(winner.map(|(Distinct { value, .. }, _)| value))
     }
 }
