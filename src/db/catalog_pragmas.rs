@@ -4,6 +4,7 @@ use super::pragma::table;
 use super::{Database, Rows};
 use crate::error::{Result, bail};
 use crate::schema::{Catalog, IndexOrigin, Link, Source};
+use crate::sql::parse::quoted;
 use crate::value::Value;
 use crate::write::constraints::{ViolationKind, Violations};
 
@@ -27,6 +28,7 @@ fn number(at: usize) -> Value {
 }
 
 /// `table_xinfo` adds the columns that `table_info` leaves out: the hidden and the generated.
+/// The columns of a view have no declared type.
 pub fn table_info(db: &Database, pragma: &str, name: Option<&Value>) -> Result<Rows> {
     const COLUMNS: [&str; 7] = [
         "cid",
@@ -38,6 +40,12 @@ pub fn table_info(db: &Database, pragma: &str, name: Option<&Value>) -> Result<R
         "hidden",
     ];
     let width = if pragma == "table_xinfo" { 7 } else { 6 };
+    let catalog = db.catalog()?;
+    if let Some(view) = name.and_then(|name| catalog.view(&name.to_string())) {
+        let all = db.prepare(&format!("SELECT * FROM {}", quoted(&view.name)))?;
+        let row = |(at, name): (usize, &String)| [number(at), name.into(), "".into(), number(0), Value::Null, number(0), number(0)][..width].to_vec();
+        return Ok(table(&COLUMNS[..width], all.columns().iter().enumerate().map(row).collect()));
+    }
     describe(db, name, &COLUMNS[..width], |catalog, name| {
         let table = catalog.table(name)?;
         let mut rows = Vec::new();

@@ -33,6 +33,7 @@ const PRAGMAS: &[Pragma] = &[
     ),
     pragma("query_memory", StatementKind::Setting, query_memory),
     pragma("creator", StatementKind::Setting, creator),
+    pragma("encoding", StatementKind::Setting, encoding),
     pragma("user_version", StatementKind::Schema, stored_number),
     pragma("application_id", StatementKind::Schema, stored_number),
     pragma(
@@ -72,6 +73,7 @@ const TUNING: &[&str] = &[
     "mmap_size",
     "optimize",
     "page_size",
+    "recursive_triggers",
     "shrink_memory",
     "synchronous",
     "temp_store",
@@ -196,6 +198,13 @@ fn creator(db: &Database, name: &str, value: Option<&Value>) -> Result<Rows> {
         || Ok(db.creator()),
         |value| db.set_creator(&value.to_string()),
     )
+}
+
+fn encoding(_: &Database, name: &str, value: Option<&Value>) -> Result<Rows> {
+    setting(name, value, || Ok("UTF-8"), |value| match value.to_string().to_ascii_uppercase().as_str() {
+        "UTF-8" | "UTF8" => Ok(()),
+        _ => bail!(Unsupported, "text is always UTF-8"),
+    })
 }
 
 /// A number kept as a claim, so that it merges with the schema that it describes. The last one wins.

@@ -10,6 +10,11 @@ PRAGMA table_xinfo('barn');
 --> 1 | name | TEXT | 1 | 'barn' | 0 | 0
 --> 2 | big | INTEGER | 0 | NULL | 0 | 2
 PRAGMA table_info(nothing_here);
+CREATE VIEW weights AS SELECT kg * 2 AS double FROM bale;
+PRAGMA table_info(weights);
+--> 0 | double |  | 0 | NULL | 0
+PRAGMA encoding;
+--> UTF-8
 PRAGMA index_list(bale);
 --= seq | name | unique | origin | partial
 --> 0 | by_weight | 1 | c | 1
