@@ -49,6 +49,7 @@ pub enum ErrorKind {
 
 /// A place in SQL text or in a file. Lines and columns count from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Position {
     /// The line.
     pub line: u64,

@@ -1,4 +1,50 @@
 //! An embedded SQL database that keeps all history and merges copies in any order.
+//!
+//! Every write is an immutable [`Delta`], and rows are what the deltas resolve to. Two copies that
+//! hold the same deltas give the same answers, so copies can be edited apart and merged.
+//!
+//! ```
+//! use rhizome::Database;
+//!
+//! let shop = Database::options().creator("ann").open_in_memory()?;
+//! shop.execute_batch(
+//!     "CREATE TABLE stock (item TEXT PRIMARY KEY, count INTEGER RESOLVE sum);
+//!      INSERT INTO stock VALUES ('twine', 10);",
+//! )?;
+//! let stall = Database::options().creator("bo").open_in_memory()?;
+//! stall.merge(&shop)?;
+//!
+//! let sell = "UPDATE stock SET count = count - ? WHERE item = ?";
+//! shop.execute(sell, (1, "twine"))?;
+//! stall.execute(sell, (3, "twine"))?;
+//!
+//! shop.sync(&stall)?;
+//! assert_eq!(stall.query_one::<i64>("SELECT count FROM stock", ())?, 6);
+//! # Ok::<(), rhizome::Error>(())
+//! ```
+//!
+//! Nearly everything is a method of [`Database`]:
+//!
+//! | To | Start at |
+//! |---|---|
+//! | run SQL | [`execute`](Database::execute), [`query`](Database::query), [`prepare`](Database::prepare), [`transaction`](Database::transaction) |
+//! | store structs | [`collection`](Database::collection) |
+//! | merge copies | [`merge`](Database::merge), [`sync`](Database::sync), [`conflicts`](Database::conflicts), [`violations`](Database::violations) |
+//! | read or undo the past | [`snapshot`](Database::snapshot), [`history`](Database::history), [`diff`](Database::diff), [`undo`](Database::undo) |
+//! | follow changes | [`watch`](Database::watch), [`subscribe`](Database::subscribe) |
+//! | extend SQL | [`register_plugin`](Database::register_plugin), [`register_function`](Database::register_function) |
+//! | define a schema | [`create_table`](Database::create_table), [`schema`](Database::schema), [`validate`](Database::validate) |
+//! | work without tables | [`append`](Database::append), [`deltas`](Database::deltas), [`entity`](Database::entity), [`view`](Database::view) |
+//! | move files in and out | [`import`](Database::import), [`export`](Database::export), [`backup`](Database::backup) |
+//!
+//! | Feature | Adds | Default |
+//! |---|---|---|
+//! | `shell` | the `rhizome` binary, and a REPL to embed | yes |
+//! | `sync` | syncing with a server over HTTP or HTTPS | yes |
+//! | `server` | the HTTP API | yes |
+//! | `nats` | syncing through NATS JetStream | no |
+
+#![warn(missing_docs, missing_debug_implementations)]
 
 mod db;
 mod delta;
@@ -23,52 +69,38 @@ mod view;
 mod write;
 
 pub use db::{
-    ColumnIndex, Database, Deltas, InterruptHandle, MergeReport, NamedParams, OpenOptions, Params,
-    Progress, Row, Rows, Snapshot, Statement, StatementKind, SyncReport, Task, Transaction,
-    ViolationReport,
+    Changes, Collection, ColumnIndex, Database, Deltas, Found, GraphNode, InterruptHandle,
+    MergeReport, NamedParams, NewDeltas, OpenOptions, Params, Progress, Row, Rows, Snapshot,
+    Statement, StatementKind, SyncReport, Task, Transaction, ViolationReport, Watch,
 };
-
-pub use delta::{Delta, DeltaBuilder, DeltaId, DeltaReader, Draft, Pointer, TransactionId};
-
-pub use db::GraphNode;
+pub use delta::{
+    Delta, DeltaBuilder, DeltaId, DeltaReader, Draft, NearMiss, Pattern, PatternMatch, Pointer,
+    TransactionId, ValueKind,
+};
+pub use error::{Error, ErrorKind, Position, Result};
+pub use expr::{Aggregate, Arity, Determinism, Rule};
 pub use resolve::{Dependencies, Dependency, Plugin, ResolverOptions, ResolverSpec, TieBreak};
-
-pub use view::history::{Conflict, DiffEntry, DiffKind, HistoryEntry, RivalClaim};
-
-pub use view::{
-    Claim, Composed, Entities, EntityView, Filtered, Mapped, Properties, ResolverMap, View,
-};
-
-pub use delta::{NearMiss, Pattern, PatternMatch, ValueKind};
-pub use view::links::{Hop, LinkChange, LinkEvent};
-
 pub use schema::{
     ColumnOptions, ColumnSchema, ColumnType, Constraint, DeletePolicy, EnumOption, FileRef,
     IndexPartSchema, IndexSchema, OnConflict, Reference, ReferenceAction, RelationSchema, Schema,
     TableOptions, TableSchema, Validation, View as ViewSchema,
 };
-pub use view::expand::{ExpandedView, Expansion, Referent};
-pub use view::relations::{Relation, RelationCursor, RelationPage, RelationQuery};
-pub use write::constraints::{Flaw, Referrer};
-
-pub use db::{Changes, Collection, Found, NewDeltas, Watch};
-pub use expr::{Aggregate, Arity, Determinism, Rule};
-
-pub use error::{Error, ErrorKind, Position, Result};
-
-pub use transfer::{
-    DateOrder, DecimalMark, ExportOptions, FileFormat, ImportOptions, ImportReport, Script,
-    ScriptStep,
-};
-
 #[cfg(feature = "server")]
 pub use server::{Access, Server, Serving};
 #[cfg(feature = "sync")]
 pub use sync::{FollowEvent, Follower, Remote, RemoteReport, SyncDirection};
-
+pub use transfer::{
+    DateOrder, DecimalMark, ExportOptions, FileFormat, ImportOptions, ImportReport, Script,
+    ScriptStep,
+};
 pub use value::{Text, Timestamp, Value};
-
-pub use view::{DeltaQuery, DeltaState, Perspective};
-
-pub use write::constraints::{Violation, ViolationKind};
-pub use write::{Salvage, Stats};
+pub use view::expand::{ExpandedView, Expansion, Referent};
+pub use view::history::{Conflict, DiffEntry, DiffKind, HistoryEntry, RivalClaim};
+pub use view::links::{Hop, LinkChange, LinkEvent};
+pub use view::relations::{Relation, RelationCursor, RelationPage, RelationQuery};
+pub use view::{
+    Claim, Composed, DeltaQuery, DeltaState, Entities, EntityView, Filtered, Mapped, Perspective,
+    Properties, ResolverMap, View,
+};
+pub use write::constraints::{Flaw, Referrer, Violation, ViolationKind};
+pub use write::{SalvageReport, Stats};

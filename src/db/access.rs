@@ -28,14 +28,6 @@ enum Source {
 
 impl Vantage {
     #[inline]
-    pub fn catalog(&self) -> &Arc<Catalog> {
-        match &self.source {
-            Source::Committed(snapshot) => snapshot.reader().catalog(),
-            Source::Open(_, catalog) => catalog,
-        }
-    }
-
-    #[inline]
     pub fn read<T>(&self, work: impl FnOnce(&Reader) -> Result<T>) -> Result<T> {
         let through = |reader: Reader| match &self.lens {
             Some(lens) => work(&reader.through(lens)),

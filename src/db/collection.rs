@@ -140,7 +140,7 @@ impl<T: Serialize + DeserializeOwned> Collection<'_, T> {
         Ok(self.db.execute(&sql, &key[..])? > 0)
     }
 
-    /// The items for which `rule` is truthy, as [`Database::find`] finds them.
+    /// The items for which `rule` is truthy, as [`Database::matching`] finds them.
     pub fn query(&self, rule: &Rule, limit: Option<usize>) -> Result<Found<T>> {
         let Found { rows, total } = self.db.read(|reader| {
             let table = reader.catalog().require_table(&self.table)?;

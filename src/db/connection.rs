@@ -13,8 +13,8 @@ use crate::sql::exec::Counters;
 use crate::view::{Lens, Perspective};
 use crate::write::{self, Engine};
 
-/// Past this many, warnings that nobody takes are dropped.
-const KEPT_WARNINGS: usize = 100;
+/// Past this many warnings that nobody takes, the oldest are dropped.
+const KEPT_WARNINGS: usize = 1_000;
 
 /// The choices that a statement runs under.
 #[derive(Clone)]
@@ -144,10 +144,13 @@ impl Connection {
         }
     }
 
-    pub fn warn(&self, warning: String) {
-        let mut warnings = self.warnings.lock();
-        if warnings.len() < KEPT_WARNINGS {
-            warnings.push(warning);
+    #[inline]
+    pub fn warn_of(&self, warnings: Vec<String>) {
+        if !warnings.is_empty() {
+            let mut kept = self.warnings.lock();
+            kept.extend(warnings);
+            let surplus = kept.len().saturating_sub(KEPT_WARNINGS);
+            kept.drain(..surplus);
         }
     }
 

@@ -158,6 +158,10 @@ impl Database {
         self.connection.take_warnings()
     }
 
+    pub(crate) fn warn_of(&self, warnings: Vec<String>) {
+        self.connection.warn_of(warnings);
+    }
+
     pub(crate) fn check_no_transaction(&self, refusal: &str) -> Result<()> {
         if self.in_transaction() {
             bail!(Transaction, "{refusal} within a transaction");

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{Database, Progress, Task};
 use crate::error::Result;
 use crate::sql::bind::Compiler;
-use crate::write::{Engine, Salvage, Stats};
+use crate::write::{Engine, SalvageReport, Stats};
 
 impl Database {
     /// Verifies the log, and holds every index and row to it.
@@ -36,7 +36,7 @@ impl Database {
         from: impl AsRef<Path>,
         to: impl AsRef<Path>,
         mut on_progress: impl FnMut(Progress),
-    ) -> Result<Salvage> {
+    ) -> Result<SalvageReport> {
         Engine::salvage(
             from.as_ref(),
             to.as_ref(),

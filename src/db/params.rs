@@ -20,6 +20,7 @@ pub trait Params {
 }
 
 /// The parameters of one statement. No other crate can name this, so none can implement [`Params`].
+#[derive(Debug)]
 pub struct Slots<'a> {
     /// As written, by position. A bare `?` has no name.
     pub(super) names: &'a [Option<String>],

@@ -108,9 +108,9 @@ pub fn run(db: &Database, name: &str, value: Option<&Value>) -> Result<Rows> {
             PRAGMAS.iter().map(|pragma| pragma.name),
         ));
     }
-    db.connection.warn(format!(
+    db.connection.warn_of(vec![format!(
         "PRAGMA {name} tunes SQLite, and has no effect here"
-    ));
+    )]);
     Ok(Rows::none())
 }
 
@@ -201,10 +201,15 @@ fn creator(db: &Database, name: &str, value: Option<&Value>) -> Result<Rows> {
 }
 
 fn encoding(_: &Database, name: &str, value: Option<&Value>) -> Result<Rows> {
-    setting(name, value, || Ok("UTF-8"), |value| match value.to_string().to_ascii_uppercase().as_str() {
-        "UTF-8" | "UTF8" => Ok(()),
-        _ => bail!(Unsupported, "text is always UTF-8"),
-    })
+    setting(
+        name,
+        value,
+        || Ok("UTF-8"),
+        |value| match value.to_string().to_ascii_uppercase().as_str() {
+            "UTF-8" | "UTF8" => Ok(()),
+            _ => bail!(Unsupported, "text is always UTF-8"),
+        },
+    )
 }
 
 /// A number kept as a claim, so that it merges with the schema that it describes. The last one wins.

@@ -73,6 +73,7 @@ pub trait ColumnIndex {
 }
 
 /// The columns of a row. No other crate can name this, so none can implement [`ColumnIndex`].
+#[derive(Debug)]
 pub struct Names<'a>(&'a [String]);
 
 impl ColumnIndex for usize {

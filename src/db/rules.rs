@@ -43,11 +43,11 @@ impl Database {
     /// let db = rhizome::Database::open_in_memory()?;
     /// db.execute_batch("CREATE TABLE tree (height INTEGER); INSERT INTO tree VALUES (4), (25), (31)")?;
     ///
-    /// let tall = db.find("tree", &r#"{">": [{"var": "height"}, 20]}"#.parse()?, Some(1))?;
+    /// let tall = db.matching("tree", &r#"{">": [{"var": "height"}, 20]}"#.parse()?, Some(1))?;
     /// assert_eq!((tall.rows.len(), tall.total, tall.is_cut()), (1, 2, true));
     /// # Ok::<(), rhizome::Error>(())
     /// ```
-    pub fn find(&self, table: &str, rule: &Rule, limit: Option<usize>) -> Result<Found> {
+    pub fn matching(&self, table: &str, rule: &Rule, limit: Option<usize>) -> Result<Found> {
         self.read(|reader| {
             let table = reader.catalog().require_table(table)?;
             let columns: Vec<_> = table.visible_columns().map(|(at, _)| at).collect();

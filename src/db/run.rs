@@ -117,9 +117,7 @@ impl Statement<'_> {
             self.planned = planned;
         }
         let value = outcome?;
-        warnings
-            .into_iter()
-            .for_each(|warning| self.db.connection.warn(warning));
+        self.db.connection.warn_of(warnings);
         Ok(value)
     }
 

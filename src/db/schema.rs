@@ -42,7 +42,7 @@ impl Database {
         Ok(catalog.description(catalog.require_table(table)?))
     }
 
-    /// Does what `CREATE TABLE` or `CREATE RELATION` does, and gives the warnings that it would.
+    /// Does what `CREATE TABLE` or `CREATE RELATION` does.
     ///
     /// ```
     /// use rhizome::{ColumnSchema, ColumnType, Database, TableSchema};
@@ -58,17 +58,17 @@ impl Database {
     /// assert_eq!(flaws.iter().map(|flaw| &flaw.path).collect::<Vec<_>>(), ["email", "age"]);
     /// # Ok::<(), rhizome::Error>(())
     /// ```
-    pub fn create_table(&self, table: &TableSchema) -> Result<Vec<String>> {
+    pub fn create_table(&self, table: &TableSchema) -> Result<()> {
         self.define([Edit::CreateTable(Box::new(table.clone()))])
     }
 
     /// Does what `CREATE INDEX` does.
     pub fn create_index(&self, index: &IndexSchema) -> Result<()> {
-        self.define([Edit::CreateIndex(index.clone())]).map(drop)
+        self.define([Edit::CreateIndex(index.clone())])
     }
 
-    /// Makes all that `schema` defines or none of it, and gives the warnings.
-    pub fn create_schema(&self, schema: &Schema) -> Result<Vec<String>> {
+    /// Makes all that `schema` defines or none of it.
+    pub fn create_schema(&self, schema: &Schema) -> Result<()> {
         let tables = schema.tables_in_order().into_iter();
         let tables = tables.map(|table| Edit::CreateTable(Box::new(table.clone())));
         let indexes = schema.indexes.iter().cloned().map(Edit::CreateIndex);
@@ -79,7 +79,7 @@ impl Database {
         )
     }
 
-    fn define(&self, edits: impl IntoIterator<Item = Edit>) -> Result<Vec<String>> {
+    fn define(&self, edits: impl IntoIterator<Item = Edit>) -> Result<()> {
         let (settings, token) = (
             self.connection.settings(),
             self.connection.interrupts.token(),
@@ -92,7 +92,7 @@ impl Database {
             counters: self.connection.counters(),
             foreign_keys: settings.foreign_keys,
         };
-        self.write_under(&settings, |writer, pending| {
+        let warnings = self.write_under(&settings, |writer, pending| {
             let mut writing = Writing {
                 writer,
                 pending,
@@ -110,7 +110,9 @@ impl Database {
                 )?;
             }
             Ok(writing.warnings)
-        })
+        })?;
+        self.connection.warn_of(warnings);
+        Ok(())
     }
 
     /// Everything that a strict `table` would refuse in `row`, were it written whole. Nothing is

@@ -50,11 +50,6 @@ impl Database {
         }))
     }
 
-    /// Whether this handle reads under a perspective other than the default, and so refuses writes.
-    pub fn has_perspective(&self) -> bool {
-        self.connection.settings().perspective.is_some()
-    }
-
     /// The perspective that this handle reads under.
     pub fn perspective(&self) -> Perspective {
         let viewpoint = self.connection.settings().perspective.clone();

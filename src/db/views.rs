@@ -40,7 +40,7 @@ impl Database {
     /// The live deltas that match `pattern`, in canonical order.
     ///
     /// They are found by index, through the entity of a [fixed](Pattern::with) role where there is one.
-    pub fn find_matches(&self, pattern: &Pattern) -> Result<Vec<PatternMatch>> {
+    pub fn pattern_matches(&self, pattern: &Pattern) -> Result<Vec<PatternMatch>> {
         self.read(|reader| links::matches(reader, pattern))
     }
 
@@ -61,7 +61,7 @@ impl Database {
     }
 
     /// The ids of the entities that a chain of patterns and relations leads to from `start`, in order.
-    pub fn follow(&self, start: &str, hops: &[Hop]) -> Result<Vec<String>> {
+    pub fn follow_links(&self, start: &str, hops: &[Hop]) -> Result<Vec<String>> {
         self.read(|reader| links::follow(reader, start, hops))
     }
 

@@ -9,7 +9,7 @@ use crate::value::{Text, Timestamp};
 
 /// 128 bits that print as a lower-case UUID, and order as that text does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Uuid([u64; 2]);
+pub(crate) struct Uuid([u64; 2]);
 
 impl Uuid {
     /// A version 7 UUID with the microsecond, 63 random bits, and room to count up from it.

@@ -23,7 +23,8 @@ use std::sync::Arc;
 use smallvec::{SmallVec, smallvec};
 
 pub use builder::{DeltaBuilder, Draft};
-pub use id::{DeltaId, Id, TransactionId, Uuid};
+pub(crate) use id::Uuid;
+pub use id::{DeltaId, Id, TransactionId};
 pub use names::{RELATIONS, RowHash, RowName};
 pub use pattern::{NearMiss, Pattern, PatternMatch, Role, ValueKind};
 pub use pointer::{Pointer, to_target};
@@ -91,15 +92,26 @@ pub enum Body {
 
 impl Body {
     pub fn negates(&self) -> impl Iterator<Item = DeltaId> {
-        let pointers = if let Body::General(general) = self { &general.pointers[..] } else { &[] };
-        pointers.iter().filter_map(Pointer::negates).map(DeltaId::from)
+        let pointers = if let Body::General(general) = self {
+            &general.pointers[..]
+        } else {
+            &[]
+        };
+        pointers
+            .iter()
+            .filter_map(Pointer::negates)
+            .map(DeltaId::from)
     }
 
     pub fn rows(&self) -> SmallVec<[(&str, RowName); 1]> {
         match self {
             Body::Row(row) => smallvec![(row.shape.home.as_str(), row.name.clone())],
             Body::General(general) => {
-                let mut rows: SmallVec<_> = general.claims().iter().map(|claim| (claim.home, RowName::of(claim.home, &claim.entity))).collect();
+                let mut rows: SmallVec<_> = general
+                    .claims()
+                    .iter()
+                    .map(|claim| (claim.home, RowName::of(claim.home, &claim.entity)))
+                    .collect();
                 rows.sort();
                 rows.dedup();
                 rows
@@ -251,7 +263,11 @@ impl Delta {
 
     /// Whether this is a member or a declaration of a transaction.
     pub(crate) fn is_part_of(&self, id: &TransactionId) -> bool {
-        self.memberships().contains(id) || self.declarations().iter().any(|(declared, _)| declared == id)
+        self.memberships().contains(id)
+            || self
+                .declarations()
+                .iter()
+                .any(|(declared, _)| declared == id)
     }
 
     /// Each transaction that this declares, with the count of members that it names.
@@ -355,7 +371,10 @@ impl Delta {
     /// The claims on one entity, under each label that they are anchored with.
     pub(crate) fn every_claim_on(&self, entity: &str) -> Vec<Claim<'_>> {
         match &self.body {
-            Body::General(general) => general.anchors_on(entity).filter_map(|anchor| general.claim(anchor)).collect(),
+            Body::General(general) => general
+                .anchors_on(entity)
+                .filter_map(|anchor| general.claim(anchor))
+                .collect(),
             Body::Row(_) => self.claims_on(None, entity),
         }
     }

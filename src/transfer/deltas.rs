@@ -13,7 +13,7 @@ use crate::value::Timestamp;
 use crate::view::{DeltaQuery, Perspective};
 
 impl Database {
-    /// Takes in a database file, or a file of deltas as [`import_deltas`](Self::import_deltas) reads
+    /// Takes in a database file, or a file of deltas as [`merge_json`](Self::merge_json) reads
     /// it, all or nothing. The file is left as it is.
     pub fn merge_file(&self, path: impl AsRef<Path>) -> Result<MergeReport> {
         let path = path.as_ref();
@@ -28,20 +28,24 @@ impl Database {
             drop(input);
             return self.merge_database_file(path);
         }
-        self.import_deltas(input, None).map_err(located)
+        self.merge_json(input, None).map_err(located)
     }
 
     /// Takes in deltas from a JSON array or from JSON Lines, in the V1 or the V2 form, all or nothing.
     ///
     /// The text may be in UTF-8, UTF-16 or Windows-1252, or in the `encoding` that is named.
-    pub fn import_deltas(&self, input: impl Read, encoding: Option<&str>) -> Result<MergeReport> {
+    pub fn merge_json(&self, input: impl Read, encoding: Option<&str>) -> Result<MergeReport> {
         let mut text = TextReader::new(input, encoding.map(encoding_named).transpose()?);
         let mut report = self.merge_deltas(DeltaReader::new(&mut text))?;
         if encoding.is_none() && text.encoding() == encoding_rs::WINDOWS_1252 {
-            report.warnings.push("the deltas are not in UTF-8, and were read as Windows-1252".to_owned());
+            report
+                .warnings
+                .push("the deltas are not in UTF-8, and were read as Windows-1252".to_owned());
         }
         if report.received + report.known == 0 {
-            report.warnings.push("there were no deltas to merge".to_owned());
+            report
+                .warnings
+                .push("there were no deltas to merge".to_owned());
         }
         Ok(report)
     }
@@ -62,7 +66,14 @@ impl Database {
         let mut seen = foldhash::HashSet::default();
         let mut note = |delta: &Delta, open: &mut Vec<_>| {
             let declared = delta.declarations().into_iter().map(|(id, _)| id);
-            open.extend(delta.memberships().iter().cloned().chain(declared).filter(|id| seen.insert(id.clone())));
+            open.extend(
+                delta
+                    .memberships()
+                    .iter()
+                    .cloned()
+                    .chain(declared)
+                    .filter(|id| seen.insert(id.clone())),
+            );
         };
         for delta in log.deltas(&DeltaQuery::new().time(start..))? {
             let (delta, _) = delta?;
@@ -76,7 +87,9 @@ impl Database {
         while let Some(transaction) = open.pop() {
             for delta in log.deltas(&DeltaQuery::new().transaction(transaction).time(..start))? {
                 let (delta, _) = delta?;
-                if delta.memberships().len() + delta.declarations().len() == 1 || shared.insert(delta.id().clone()) {
+                if delta.memberships().len() + delta.declarations().len() == 1
+                    || shared.insert(delta.id().clone())
+                {
                     write(&delta)?;
                     note(&delta, &mut open);
                 }
@@ -86,7 +99,11 @@ impl Database {
     }
 
     /// As [`export_deltas`](Self::export_deltas), to a file. On an error, an older file stays as it was.
-    pub fn export_deltas_file(&self, path: impl AsRef<Path>, since: Option<Timestamp>) -> Result<u64> {
+    pub fn export_deltas_file(
+        &self,
+        path: impl AsRef<Path>,
+        since: Option<Timestamp>,
+    ) -> Result<u64> {
         self.replace_file(path.as_ref(), |out| self.export_deltas(out, since))
     }
 }

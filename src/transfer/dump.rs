@@ -12,13 +12,14 @@ impl Database {
     /// Writes a SQL script that makes every table, row, index and view again, or only `table`.
     ///
     /// It holds the rows as they read now, and none of their history; for that, see
-    /// [`export_deltas`](Self::export_deltas). It gives a warning for each column whose value
+    /// [`export_deltas`](Self::export_deltas). It [warns](Self::take_warnings) of each column whose value
     /// depends on history in a way that an INSERT cannot bring back.
-    pub fn dump(&self, mut out: impl Write, table: Option<&str>) -> Result<Vec<String>> {
-        if self.in_transaction() {
-            return write_dump(self, &mut out, table);
-        }
-        write_dump(&*self.snapshot(self.perspective())?, &mut out, table)
+    pub fn dump(&self, mut out: impl Write, table: Option<&str>) -> Result<()> {
+        let warnings = match self.in_transaction() {
+            true => write_dump(self, &mut out, table),
+            false => write_dump(&*self.snapshot(self.perspective())?, &mut out, table),
+        };
+        warnings.map(|warnings| self.warn_of(warnings))
     }
 }
 

@@ -24,7 +24,7 @@ use crate::error::{Result, bail, err};
 ///     type State = usize;
 ///     type Output = usize;
 ///
-///     fn initial(&self) -> usize {
+///     fn initialize(&self) -> usize {
 ///         0
 ///     }
 ///
@@ -32,7 +32,7 @@ use crate::error::{Result, bail, err};
 ///         Ok(count + entity.claims(self.0).len())
 ///     }
 ///
-///     fn finish(&self, count: usize) -> Result<usize> {
+///     fn result(&self, count: usize) -> Result<usize> {
 ///         Ok(count)
 ///     }
 /// }
@@ -49,13 +49,13 @@ pub trait View {
     type Output;
 
     /// The state before any entity.
-    fn initial(&self) -> Self::State;
+    fn initialize(&self) -> Self::State;
 
     /// The state after one more entity. It has to depend on nothing but its arguments.
     fn reduce(&self, state: Self::State, entity: &EntityView) -> Result<Self::State>;
 
     /// The result, from the state after the last entity.
-    fn finish(&self, state: Self::State) -> Result<Self::Output>;
+    fn result(&self, state: Self::State) -> Result<Self::Output>;
 
     /// This view of only the claims for which `keep` is true. An entity left with none is skipped.
     fn filter<F: Fn(&Claim) -> bool>(self, keep: F) -> Filtered<Self, F>
@@ -79,11 +79,11 @@ pub trait View {
 
 /// Runs `view` over `entities`.
 pub fn run<V: View>(reader: &Reader, view: &V, entities: &Entities) -> Result<V::Output> {
-    let mut state = view.initial();
+    let mut state = view.initialize();
     for entity in entities.read(reader)? {
         state = view.reduce(state, &entity?)?;
     }
-    view.finish(state)
+    view.result(state)
 }
 
 /// See [`View::filter`].
@@ -98,8 +98,8 @@ impl<V: View, F: Fn(&Claim) -> bool> View for Filtered<V, F> {
     type State = V::State;
     type Output = V::Output;
 
-    fn initial(&self) -> V::State {
-        self.view.initial()
+    fn initialize(&self) -> V::State {
+        self.view.initialize()
     }
 
     fn reduce(&self, state: V::State, entity: &EntityView) -> Result<V::State> {
@@ -111,8 +111,8 @@ impl<V: View, F: Fn(&Claim) -> bool> View for Filtered<V, F> {
         }
     }
 
-    fn finish(&self, state: V::State) -> Result<V::Output> {
-        self.view.finish(state)
+    fn result(&self, state: V::State) -> Result<V::Output> {
+        self.view.result(state)
     }
 }
 
@@ -128,16 +128,16 @@ impl<V: View, T, F: Fn(V::Output) -> T> View for Mapped<V, F> {
     type State = V::State;
     type Output = T;
 
-    fn initial(&self) -> V::State {
-        self.view.initial()
+    fn initialize(&self) -> V::State {
+        self.view.initialize()
     }
 
     fn reduce(&self, state: V::State, entity: &EntityView) -> Result<V::State> {
         self.view.reduce(state, entity)
     }
 
-    fn finish(&self, state: V::State) -> Result<T> {
-        self.view.finish(state).map(&self.transform)
+    fn result(&self, state: V::State) -> Result<T> {
+        self.view.result(state).map(&self.transform)
     }
 }
 
@@ -182,12 +182,12 @@ trait Part: Send + Sync {
 /// A view and its state, with their types hidden.
 trait Running {
     fn reduce(self: Box<Self>, entity: &EntityView) -> Result<Box<dyn Running>>;
-    fn finish(self: Box<Self>) -> Result<Json>;
+    fn result(self: Box<Self>) -> Result<Json>;
 }
 
 impl<V: View<Output: Serialize> + Send + Sync + 'static> Part for V {
     fn start(self: Arc<Self>) -> Box<dyn Running> {
-        Box::new((self.initial(), self))
+        Box::new((self.initialize(), self))
     }
 }
 
@@ -197,9 +197,9 @@ impl<V: View<Output: Serialize> + 'static> Running for (V::State, Arc<V>) {
         Ok(self)
     }
 
-    fn finish(self: Box<Self>) -> Result<Json> {
+    fn result(self: Box<Self>) -> Result<Json> {
         let (state, view) = *self;
-        serde_json::to_value(view.finish(state)?)
+        serde_json::to_value(view.result(state)?)
             .map_err(|error| err!(Type, "its result is not JSON: {error}"))
     }
 }
@@ -207,11 +207,17 @@ impl<V: View<Output: Serialize> + 'static> Running for (V::State, Arc<V>) {
 /// The state of a [`Composed`] view.
 pub struct Composing(Vec<Box<dyn Running>>);
 
+impl fmt::Debug for Composing {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Composing").finish_non_exhaustive()
+    }
+}
+
 impl View for Composed {
     type State = Composing;
     type Output = Map<String, Json>;
 
-    fn initial(&self) -> Composing {
+    fn initialize(&self) -> Composing {
         Composing(
             self.parts
                 .iter()
@@ -235,11 +241,11 @@ impl View for Composed {
             .map(Composing)
     }
 
-    fn finish(&self, state: Composing) -> Result<Self::Output> {
+    fn result(&self, state: Composing) -> Result<Self::Output> {
         let mut results = Map::new();
         for (running, (name, _)) in state.0.into_iter().zip(&self.parts) {
             let result = running
-                .finish()
+                .result()
                 .map_err(|error| error.context(format_args!("view {name}")))?;
             if results.insert(name.clone(), result).is_some() {
                 bail!(AlreadyExists, "two views are named {name}");

@@ -170,6 +170,7 @@ fn entries(table: &Table, key: &Value, logged: &Logged, claims: &[Claim]) -> Vec
 
 /// What became of a row between two times.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum DiffKind {
     /// It was there only at the second.
     Insert,
@@ -181,12 +182,19 @@ pub enum DiffKind {
 
 impl DiffKind {
     /// The word that SQL's `diff()` shows.
-    pub fn as_str(self) -> &'static str {
+    pub(crate) fn as_str(self) -> &'static str {
         match self {
             Self::Insert => "insert",
             Self::Update => "update",
             Self::Delete => "delete",
         }
+    }
+}
+
+/// As SQL shows it.
+impl std::fmt::Display for DiffKind {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(self.as_str())
     }
 }
 
@@ -301,7 +309,7 @@ pub struct RivalClaim {
     /// Its delta, with its time, creator and host.
     pub delta: Delta,
     /// Whether this is the claim that the table shows.
-    pub is_chosen: bool,
+    pub chosen: bool,
 }
 
 impl Conflict {
@@ -319,7 +327,7 @@ impl Conflict {
                 .map(|rival| RivalClaim {
                     value: rival.value,
                     delta: rival.delta,
-                    is_chosen: rival.chosen,
+                    chosen: rival.chosen,
                 })
                 .collect(),
         })

@@ -30,7 +30,10 @@ impl Perspective {
 
     /// Also leaves out what is later than `time`, as [`Self::as_of`] does.
     pub fn until(self, time: Timestamp) -> Self {
-        Self { until: Some(self.until.map_or(time, |earlier| earlier.min(time))), ..self }
+        Self {
+            until: Some(self.until.map_or(time, |earlier| earlier.min(time))),
+            ..self
+        }
     }
 
     /// Also leaves out what this creator wrote.
@@ -44,18 +47,28 @@ impl Perspective {
         self.try_filter(move |delta| Ok(keep(delta)))
     }
 
-    pub(crate) fn try_filter(mut self, keep: impl Fn(&Delta) -> Result<bool> + Send + Sync + 'static) -> Self {
+    pub(crate) fn try_filter(
+        mut self,
+        keep: impl Fn(&Delta) -> Result<bool> + Send + Sync + 'static,
+    ) -> Self {
         self.filters.push(Arc::new(keep));
         self
     }
 
     /// Counts the claims of negated deltas too.
     pub fn including_negated(self) -> Self {
-        Self { includes_negated: true, ..self }
+        Self {
+            includes_negated: true,
+            ..self
+        }
     }
 
-    pub(crate) fn is_default(&self) -> bool {
-        self.until.is_none() && self.distrusted.is_empty() && self.filters.is_empty() && !self.includes_negated
+    /// Whether it counts every live delta and no other, as a new connection does.
+    pub fn is_default(&self) -> bool {
+        self.until.is_none()
+            && self.distrusted.is_empty()
+            && self.filters.is_empty()
+            && !self.includes_negated
     }
 }
 

@@ -27,13 +27,20 @@ pub enum DeltaState {
 
 impl DeltaState {
     /// The name that SQL shows.
-    pub fn as_str(self) -> &'static str {
+    pub(crate) fn as_str(self) -> &'static str {
         match self {
             Self::Live => "live",
             Self::Negated => "negated",
             Self::Pending => "pending",
             Self::Erased => "erased",
         }
+    }
+}
+
+/// As SQL shows it.
+impl std::fmt::Display for DeltaState {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(self.as_str())
     }
 }
 

@@ -131,11 +131,17 @@ pub struct Resolving {
     entities: BTreeMap<String, Properties>,
 }
 
+impl std::fmt::Debug for Resolving {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Resolving").finish_non_exhaustive()
+    }
+}
+
 impl View for ResolverMap {
     type State = Resolving;
     type Output = BTreeMap<String, Properties>;
 
-    fn initial(&self) -> Resolving {
+    fn initialize(&self) -> Resolving {
         Resolving {
             compiled: self.compile(),
             entities: BTreeMap::new(),
@@ -148,7 +154,7 @@ impl View for ResolverMap {
         Ok(state)
     }
 
-    fn finish(&self, state: Resolving) -> Result<Self::Output> {
+    fn result(&self, state: Resolving) -> Result<Self::Output> {
         state.compiled.map(|_| state.entities)
     }
 }

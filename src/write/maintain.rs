@@ -10,7 +10,9 @@ use super::{Engine, Progress, report};
 use crate::delta::Delta;
 use crate::error::{Error, Result, bail, err};
 use crate::schema::{Catalog, ExprCompiler};
-use crate::store::{Disk, Edit, FileOptions, Location, Recent, Remains, SchemaStamp, Seq, Store, Ticks};
+use crate::store::{
+    Disk, Edit, FileOptions, Location, Recent, Remains, SchemaStamp, Seq, Store, Ticks,
+};
 use crate::view::Layout;
 
 /// A file of no more deltas than this is checked in memory.
@@ -19,7 +21,7 @@ const CHECKED_IN_MEMORY: u64 = 50_000;
 /// What was saved of a damaged file.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Salvage {
+pub struct SalvageReport {
     /// The deltas in the new file.
     pub recovered: u64,
     /// The deltas that could not be read. `None` if the file no longer says how many it held.
@@ -56,7 +58,11 @@ pub struct Stats {
 
 /// An edit that knows of no table yet.
 fn blank_upkeep(edit: Edit, compiler: &Arc<dyn ExprCompiler>) -> Upkeep {
-    Upkeep::new(edit, Arc::new(Layout::new(Catalog::default(), Arc::default())), compiler.clone())
+    Upkeep::new(
+        edit,
+        Arc::new(Layout::new(Catalog::default(), Arc::default())),
+        compiler.clone(),
+    )
 }
 
 /// Derives all that follows from the indexed log of `upkeep`.
@@ -78,13 +84,27 @@ fn derive(upkeep: &mut Upkeep, progress: Progress) -> Result<()> {
 }
 
 fn commit(upkeep: Upkeep) -> Result<()> {
-    let stamp = SchemaStamp { version: fastrand::u64(1..), trees: upkeep.layout.digest() };
+    let stamp = SchemaStamp {
+        version: fastrand::u64(1..),
+        trees: upkeep.layout.digest(),
+    };
     upkeep.edit.commit(stamp).map(drop)
 }
 
 /// Writes deltas of distinct ids into a new file, in order, and closes it.
-fn fill(path: &Path, compiler: &Arc<dyn ExprCompiler>, cache_bytes: usize, write: impl FnOnce(&mut Ingest) -> Result<()>) -> Result<u64> {
-    let disk = Disk::open(&Location::File(path.into()), &FileOptions { cache_bytes, ..FileOptions::default() })?;
+fn fill(
+    path: &Path,
+    compiler: &Arc<dyn ExprCompiler>,
+    cache_bytes: usize,
+    write: impl FnOnce(&mut Ingest) -> Result<()>,
+) -> Result<u64> {
+    let disk = Disk::open(
+        &Location::File(path.into()),
+        &FileOptions {
+            cache_bytes,
+            ..FileOptions::default()
+        },
+    )?;
     let mut upkeep = blank_upkeep(Edit::begin(&disk, None)?, compiler);
     let mut ingest = Ingest::new(&mut upkeep);
     ingest.upkeep.journal = None;
@@ -95,7 +115,11 @@ fn fill(path: &Path, compiler: &Arc<dyn ExprCompiler>, cache_bytes: usize, write
 }
 
 fn copy(source: &Store, ingest: &mut Ingest, progress: Progress) -> Result<()> {
-    source.state().notes().iter().for_each(|(name, note)| ingest.upkeep.edit.set_note(name, note));
+    source
+        .state()
+        .notes()
+        .iter()
+        .for_each(|(name, note)| ingest.upkeep.edit.set_note(name, note));
     let mut recent = Recent::default();
     (0..source.end().0).try_for_each(|seq| {
         report(progress, seq, source.end().0)?;
@@ -111,13 +135,19 @@ impl Draft {
     fn beside(path: &Path) -> Result<Self> {
         let mut name = path.as_os_str().to_owned();
         name.push("-rhizome-draft");
-        File::create(&name).map_err(|error| Error::from(error).context(format_args!("cannot write beside {}", path.display())))?;
+        File::create(&name).map_err(|error| {
+            Error::from(error).context(format_args!("cannot write beside {}", path.display()))
+        })?;
         Ok(Self(name.into()))
     }
 
     fn for_new(path: &Path) -> Result<Self> {
         if path.exists() {
-            bail!(AlreadyExists, "{} exists already; choose a new name, or remove it first", path.display());
+            bail!(
+                AlreadyExists,
+                "{} exists already; choose a new name, or remove it first",
+                path.display()
+            );
         }
         Self::beside(path)
     }
@@ -125,7 +155,9 @@ impl Draft {
     fn replace(self, path: &Path) -> Result<()> {
         fs::rename(&self.0, path)?;
         // Not every system can sync a folder. Where it cannot, the rename is as durable as it gets.
-        let folder = std::path::absolute(path)?.parent().and_then(|folder| File::open(folder).ok());
+        let folder = std::path::absolute(path)?
+            .parent()
+            .and_then(|folder| File::open(folder).ok());
         folder.map(|folder| folder.sync_all());
         Ok(())
     }
@@ -149,16 +181,30 @@ impl Engine {
         upkeep.is_plain = true;
         upkeep.edit.adopt_log(&snapshot.store)?;
         derive(&mut upkeep, progress)?;
-        let describe = |tree| match snapshot.layout.tables.iter().find(|kept| kept.trees().any(|own| own == tree)) {
+        let describe = |tree| match snapshot
+            .layout
+            .tables
+            .iter()
+            .find(|kept| kept.trees().any(|own| own == tree))
+        {
             Some(kept) => format!("table {}", kept.table.name),
             None => "the indexes of the log".to_owned(),
         };
-        let mut parts: Vec<_> = snapshot.store.trees_unlike(upkeep.store())?.into_iter().map(describe).collect();
+        let mut parts: Vec<_> = snapshot
+            .store
+            .trees_unlike(upkeep.store())?
+            .into_iter()
+            .map(describe)
+            .collect();
         parts.sort();
         parts.dedup();
         match parts.is_empty() {
             true => Ok(()),
-            false => Err(err!(Corrupt, "the database is damaged: the log disagrees with {}; .rebuild mends that", parts.join(", "))),
+            false => Err(err!(
+                Corrupt,
+                "the database is damaged: the log disagrees with {}; .rebuild mends that",
+                parts.join(", ")
+            )),
         }
     }
 
@@ -174,12 +220,16 @@ impl Engine {
     /// Copies the deltas to a new file and puts that in this one's place. Each keeps its place in the log.
     pub fn vacuum(&self, progress: Progress) -> Result<()> {
         let _pass = self.enter()?;
-        let Location::File(path) = self.location() else { return Ok(()) };
+        let Location::File(path) = self.location() else {
+            return Ok(());
+        };
         let (path, options) = (fs::canonicalize(path)?, self.options());
         let replace = |alone: &Arc<Disk>, progress: Progress| {
             let (draft, source) = (Draft::beside(&path)?, Store::open(alone, None)?);
             fs::set_permissions(&draft.0, fs::metadata(&path)?.permissions())?;
-            fill(&draft.0, &self.compiler, options.cache_bytes, |ingest| copy(&source, ingest, progress))?;
+            fill(&draft.0, &self.compiler, options.cache_bytes, |ingest| {
+                copy(&source, ingest, progress)
+            })?;
             Ok::<_, Error>(draft)
         };
         if !options.shared {
@@ -191,7 +241,13 @@ impl Engine {
         // Another process would go on writing the old file, so none may have it open.
         self.exchange_disk(|shared| {
             shared.close()?;
-            let alone = Disk::open(self.location(), &FileOptions { shared: false, ..options.clone() });
+            let alone = Disk::open(
+                self.location(),
+                &FileOptions {
+                    shared: false,
+                    ..options.clone()
+                },
+            );
             let alone = alone.map_err(|error| error.context("VACUUM needs the file to itself"))?;
             replace(&alone, progress)?.replace(&path)?;
             alone.close()?;
@@ -202,30 +258,72 @@ impl Engine {
     /// Copies the last commit to a new file, while writes go on.
     pub fn backup(&self, to: &Path, progress: Progress) -> Result<()> {
         let (draft, snapshot) = (Draft::for_new(to)?, self.snapshot()?);
-        fill(&draft.0, &self.compiler, self.options().cache_bytes, |ingest| copy(&snapshot.store, ingest, progress))?;
+        fill(
+            &draft.0,
+            &self.compiler,
+            self.options().cache_bytes,
+            |ingest| copy(&snapshot.store, ingest, progress),
+        )?;
         draft.replace(to)
     }
 
     /// Copies what is readable of a damaged file to a new one.
-    pub fn salvage(from: &Path, to: &Path, compiler: Arc<dyn ExprCompiler>, progress: Progress) -> Result<Salvage> {
-        let options = FileOptions { create: false, read_only: true, shared: true, ..FileOptions::default() };
-        let (draft, mut remains) = (Draft::for_new(to)?, Remains::of(&Disk::open(&Location::File(from.into()), &options)?)?);
+    pub fn salvage(
+        from: &Path,
+        to: &Path,
+        compiler: Arc<dyn ExprCompiler>,
+        progress: Progress,
+    ) -> Result<SalvageReport> {
+        let options = FileOptions {
+            create: false,
+            read_only: true,
+            shared: true,
+            ..FileOptions::default()
+        };
+        let (draft, mut remains) = (
+            Draft::for_new(to)?,
+            Remains::of(&Disk::open(&Location::File(from.into()), &options)?)?,
+        );
         let expected = remains.expected;
-        let take = |ingest: &mut Ingest, (done, delta): (u64, Delta)| report(progress, done, expected.unwrap_or(0)).and_then(|()| ingest.take(delta));
+        let take = |ingest: &mut Ingest, (done, delta): (u64, Delta)| {
+            report(progress, done, expected.unwrap_or(0)).and_then(|()| ingest.take(delta))
+        };
         let mut take = take;
-        let recovered = fill(&draft.0, &compiler, options.cache_bytes, |ingest| (0..).zip(remains.by_ref().flatten()).try_for_each(|delta| take(ingest, delta)))?;
+        let recovered = fill(&draft.0, &compiler, options.cache_bytes, |ingest| {
+            (0..)
+                .zip(remains.by_ref().flatten())
+                .try_for_each(|delta| take(ingest, delta))
+        })?;
         draft.replace(to)?;
-        Ok(Salvage { recovered, lost: expected.map(|expected| expected.saturating_sub(recovered)), damaged_blocks: remains.damaged_blocks })
+        Ok(SalvageReport {
+            recovered,
+            lost: expected.map(|expected| expected.saturating_sub(recovered)),
+            damaged_blocks: remains.damaged_blocks,
+        })
     }
 
     pub fn stats(&self) -> Result<Stats> {
         let snapshot = self.snapshot()?;
         let (store, reader) = (&snapshot.store, snapshot.reader());
-        let (stubs, mut negated, mut pending) = (store.stubs()?, store.negated()?, crate::store::SeqSet::default());
+        let (stubs, mut negated, mut pending) = (
+            store.stubs()?,
+            store.negated()?,
+            crate::store::SeqSet::default(),
+        );
         let mut recent = Recent::default();
         for id in store.held_back()? {
-            for seq in store.in_transaction(&id)?.iter().filter(|seq| !stubs.contains(*seq)) {
-                pending.extend(store.delta(seq, &mut recent)?.memberships().contains(&id).then_some(seq));
+            for seq in store
+                .in_transaction(&id)?
+                .iter()
+                .filter(|seq| !stubs.contains(*seq))
+            {
+                pending.extend(
+                    store
+                        .delta(seq, &mut recent)?
+                        .memberships()
+                        .contains(&id)
+                        .then_some(seq),
+                );
             }
         }
         negated -= &stubs;
@@ -236,8 +334,16 @@ impl Engine {
             pending: pending.len(),
             erased: stubs.len(),
             tables: reader.catalog().tables().count() as u64,
-            rows: reader.catalog().tables().map(|table| reader.estimated_rows(table)).sum(),
-            file_bytes: if let Location::File(path) = self.location() { fs::metadata(path)?.len() } else { 0 },
+            rows: reader
+                .catalog()
+                .tables()
+                .map(|table| reader.estimated_rows(table))
+                .sum(),
+            file_bytes: if let Location::File(path) = self.location() {
+                fs::metadata(path)?.len()
+            } else {
+                0
+            },
             log_bytes: store.log_bytes()?,
             derived_bytes: store.derived_bytes()?,
             digest: format!("{:016x}", store.summary(Ticks::ALL)?.digest),

@@ -27,7 +27,7 @@ pub use crate::store::{FileOptions, Location, Mark};
 pub use claim::Stamp;
 pub use engine::{Commit, Engine, Snapshot};
 pub use ingest::Intake;
-pub use maintain::{Salvage, Stats};
+pub use maintain::{SalvageReport, Stats};
 pub use writer::Writer;
 
 use crate::error::Result;

@@ -238,7 +238,7 @@ fn a_rule_can_choose_the_deltas_that_count() {
     let db = garden();
     db.execute_batch("CLAIM INTO plant (id, name, _creator) VALUES ('a', 'fern', 'lab'); CLAIM INTO plant (id, name, _creator) VALUES ('a', 'weed', 'guest')").unwrap();
     let ferns = rule(json!({"==": [{"var": "name"}, "fern"]}));
-    assert_eq!(db.find("plant", &ferns, None).unwrap().total, 0);
+    assert_eq!(db.matching("plant", &ferns, None).unwrap().total, 0);
 
     let no_weeds =
         rule(json!({"none": [{"var": "pointers"}, {"===": [{"var": "target"}, "weed"]}]}));
@@ -246,7 +246,7 @@ fn a_rule_can_choose_the_deltas_that_count() {
         .snapshot(Perspective::default().matching(no_weeds))
         .unwrap();
     assert_eq!(
-        hopeful.find("plant", &ferns, None).unwrap().rows[0]
+        hopeful.matching("plant", &ferns, None).unwrap().rows[0]
             .get::<&str>("id")
             .unwrap(),
         "a"

@@ -363,7 +363,7 @@ impl View for Ratings {
     type State = usize;
     type Output = usize;
 
-    fn initial(&self) -> usize {
+    fn initialize(&self) -> usize {
         self.0.fetch_add(1, Ordering::Relaxed);
         0
     }
@@ -372,7 +372,7 @@ impl View for Ratings {
         Ok(count + entity.claims("rating").len())
     }
 
-    fn finish(&self, count: usize) -> Result<usize> {
+    fn result(&self, count: usize) -> Result<usize> {
         Ok(count)
     }
 }

@@ -59,7 +59,7 @@ fn a_copied_file_edited_under_the_same_name_loses_nothing() {
         let rivals: Vec<_> = conflict
             .rivals
             .iter()
-            .map(|rival| (rival.value.to_string(), rival.is_chosen))
+            .map(|rival| (rival.value.to_string(), rival.chosen))
             .collect();
         assert_eq!(
             rivals,

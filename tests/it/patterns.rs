@@ -29,7 +29,7 @@ fn negate(db: &Database, ids: &[&DeltaId]) -> DeltaId {
 }
 
 fn books(db: &Database, pattern: &Pattern) -> Vec<String> {
-    db.find_matches(pattern)
+    db.pattern_matches(pattern)
         .unwrap()
         .iter()
         .map(|found| found.entity("book").unwrap().to_owned())
@@ -117,7 +117,7 @@ fn a_chain_runs_through_patterns_and_relations_in_either_direction() {
         hop("book", "reader"),
         Hop::outbound("knows"),
     ];
-    let reached = |db: &Database, hops| db.follow("ann", &same_author[..hops]).unwrap();
+    let reached = |db: &Database, hops| db.follow_links("ann", &same_author[..hops]).unwrap();
     assert_eq!(reached(&db, 2), ["author/1"]);
     assert_eq!(reached(&db, 4), ["ann", "bo"]);
     assert_eq!(reached(&db, 5), ["cy"]);

@@ -76,7 +76,8 @@ fn the_builder_makes_the_schema_that_sql_does() {
     ];
     let db = database("");
     for table in &tables {
-        assert_eq!(db.create_table(table).unwrap(), [""; 0]);
+        db.create_table(table).unwrap();
+        assert_eq!(db.take_warnings(), [""; 0]);
     }
     db.create_index(
         &IndexSchema::new("by_name", "reader", ["lower(name)"])

@@ -29,7 +29,7 @@ impl View for Names {
     type State = Vec<String>;
     type Output = String;
 
-    fn initial(&self) -> Vec<String> {
+    fn initialize(&self) -> Vec<String> {
         Vec::new()
     }
 
@@ -38,7 +38,7 @@ impl View for Names {
         Ok(names)
     }
 
-    fn finish(&self, names: Vec<String>) -> Result<String> {
+    fn result(&self, names: Vec<String>) -> Result<String> {
         Ok(names.join(" "))
     }
 }

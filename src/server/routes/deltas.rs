@@ -14,7 +14,7 @@ use crate::view::DeltaQuery;
 /// Which deltas to list. With nothing given, all of them.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Choice {
+pub(crate) struct Choice {
     collection: Option<String>,
     entity: Option<String>,
     property: Option<String>,

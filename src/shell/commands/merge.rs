@@ -40,9 +40,9 @@ pub const DELTAS: Command = Command {
 
 fn merge(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
     let report = match (arguments.word(0), arguments.value("--encoding")) {
-        ("-", encoding) => shell.db.import_deltas(shell.data_input()?, encoding)?,
+        ("-", encoding) => shell.db.merge_json(shell.data_input()?, encoding)?,
         (_, None) => shell.db.merge_file(arguments.path(0))?,
-        (_, encoding) => shell.db.import_deltas(open(arguments, 0)?, encoding)?,
+        (_, encoding) => shell.db.merge_json(open(arguments, 0)?, encoding)?,
     };
     shell.note(format_args!("merged: {report}"));
     shell.advise(&report);

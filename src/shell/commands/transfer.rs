@@ -8,7 +8,10 @@ use super::{Arguments, Command, Flag};
 use crate::shell::{Shell, counted, invalid};
 use crate::{ExportOptions, FileFormat, ImportOptions, Result, Rows, StatementKind};
 
-const FORMAT: Flag = Flag::new("--format NAME", "csv, tsv, json or jsonl, whatever the file's ending");
+const FORMAT: Flag = Flag::new(
+    "--format NAME",
+    "csv, tsv, json or jsonl, whatever the file's ending",
+);
 
 pub const IMPORT: Command = Command {
     name: ".import",
@@ -16,21 +19,36 @@ pub const IMPORT: Command = Command {
     summary: "Read CSV, TSV, JSON or JSON Lines; - is standard input",
     example: ".import seeds.csv seed --key name",
     flags: &[
-        Flag::new("--key COLUMN", "The key of a new table; repeat it for several"),
+        Flag::new(
+            "--key COLUMN",
+            "The key of a new table; repeat it for several",
+        ),
         Flag::new("--type COLUMN=TYPE", "Declare a column of a new table"),
         Flag::new("--all-text", "Make the other columns of a new table TEXT"),
         Flag::new("--claim", "Write claims, so that many rows may share a key"),
-        Flag::new("--creator-from COLUMN", "Write claims by the creator in this column"),
-        Flag::new("--time-from COLUMN", "Write claims of the time in this column"),
+        Flag::new(
+            "--creator-from COLUMN",
+            "Write claims by the creator in this column",
+        ),
+        Flag::new(
+            "--time-from COLUMN",
+            "Write claims of the time in this column",
+        ),
         Flag::new("--ignore-extra", "Leave out columns that the table lacks"),
         FORMAT,
         Flag::new("--csv", "The same as --format csv"),
         ENCODING,
         Flag::new("--decimal MARK", "point or comma"),
         Flag::new("--date-order ORDER", "dmy, mdy or ymd"),
-        Flag::new("--null TEXT", "A text that stands for NULL; may be repeated"),
+        Flag::new(
+            "--null TEXT",
+            "A text that stands for NULL; may be repeated",
+        ),
         Flag::new("--skip-last COUNT", "Leave out this many rows at the end"),
-        Flag::new("--delimiter CHARACTER", "CSV: what stands between cells, or tab"),
+        Flag::new(
+            "--delimiter CHARACTER",
+            "CSV: what stands between cells, or tab",
+        ),
         Flag::new("--header", "CSV: the first row names the columns"),
         Flag::new("--no-header", "CSV: the first row is data"),
         Flag::new("--skip COUNT", "CSV: pass over this many lines first"),
@@ -39,7 +57,10 @@ pub const IMPORT: Command = Command {
         Flag::new("--keep-spaces", "CSV: keep the spaces around cells"),
         Flag::new("--raw", "CSV: keep the apostrophe before a formula"),
         Flag::new("--flatten", "JSON: name columns by path, as address.city"),
-        Flag::new("--rows-in MEMBER", "JSON: the member that holds the array of rows"),
+        Flag::new(
+            "--rows-in MEMBER",
+            "JSON: the member that holds the array of rows",
+        ),
     ],
     run: import,
 };
@@ -51,7 +72,10 @@ pub const EXPORT: Command = Command {
     example: ".export low.csv SELECT * FROM seed WHERE packets < 3",
     flags: &[
         FORMAT,
-        Flag::new("--raw", "Put no apostrophe before text that looks like a formula"),
+        Flag::new(
+            "--raw",
+            "Put no apostrophe before text that looks like a formula",
+        ),
         Flag::new("--no-header", "Leave out the names of the columns"),
         Flag::new("--bom", "Start with a byte-order mark, which Excel needs"),
     ],
@@ -65,8 +89,12 @@ pub const DUMP: Command = Command {
     example: ".dump seed",
     flags: &[],
     run: |shell, arguments| {
-        let warnings = shell.db.dump(shell.out.data(), arguments.optional(0))?;
-        warnings.iter().for_each(|warning| shell.warn(warning));
+        shell.db.dump(shell.out.data(), arguments.optional(0))?;
+        shell
+            .db
+            .take_warnings()
+            .iter()
+            .for_each(|warning| shell.warn(warning));
         Ok(())
     },
 };
@@ -75,22 +103,39 @@ impl Shell<'_> {
     /// Standard input, for a command that was given `-` as its file.
     pub(super) fn data_input(&self) -> Result<Stdin> {
         if self.reads_stdin {
-            return Err(invalid("standard input holds the commands, so it cannot hold data too; give the command as an argument"));
+            return Err(invalid(
+                "standard input holds the commands, so it cannot hold data too; give the command as an argument",
+            ));
         }
         Ok(io::stdin())
     }
 }
 
 fn import(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
-    let (table, options) = (arguments.word(1), import_options(arguments)?.raw(shell.raw || arguments.has("--raw")));
+    let (table, options) = (
+        arguments.word(1),
+        import_options(arguments)?.raw(shell.raw || arguments.has("--raw")),
+    );
     let report = match arguments.word(0) {
         "-" => shell.db.import(shell.data_input()?, table, &options)?,
         _ => shell.db.import_file(arguments.path(0), table, &options)?,
     };
-    report.created.iter().for_each(|sql| shell.note(format_args!("{sql};")));
-    report.notes.iter().for_each(|note| shell.note(format_args!("note: {note}")));
-    report.warnings.iter().for_each(|warning| shell.warn(warning));
-    shell.note(format_args!("imported {} into {table}", counted(report.rows, "row")));
+    report
+        .created
+        .iter()
+        .for_each(|sql| shell.note(format_args!("{sql};")));
+    report
+        .notes
+        .iter()
+        .for_each(|note| shell.note(format_args!("note: {note}")));
+    report
+        .warnings
+        .iter()
+        .for_each(|warning| shell.warn(warning));
+    shell.note(format_args!(
+        "imported {} into {table}",
+        counted(report.rows, "row")
+    ));
     Ok(())
 }
 
@@ -105,7 +150,10 @@ fn import_options(arguments: &Arguments) -> Result<ImportOptions> {
         .flatten(arguments.has("--flatten"));
     for (flag, value) in arguments.flags() {
         options = match flag {
-            "--key" => value.split(',').map(str::trim).fold(options, ImportOptions::key),
+            "--key" => value
+                .split(',')
+                .map(str::trim)
+                .fold(options, ImportOptions::key),
             "--type" => match value.split_once('=') {
                 Some((column, declaration)) => options.column_type(column, declaration),
                 None => return Err(invalid(format!("--type {value}: write it as COLUMN=TYPE"))),
@@ -131,22 +179,37 @@ fn import_options(arguments: &Arguments) -> Result<ImportOptions> {
 }
 
 fn export(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
-    let options = ExportOptions::new().raw(shell.raw || arguments.has("--raw")).header(!arguments.has("--no-header")).byte_order_mark(arguments.has("--bom"));
-    let options = arguments.parsed("--format")?.into_iter().fold(options, ExportOptions::format);
+    let options = ExportOptions::new()
+        .raw(shell.raw || arguments.has("--raw"))
+        .header(!arguments.has("--no-header"))
+        .byte_order_mark(arguments.has("--bom"));
+    let options = arguments
+        .parsed("--format")?
+        .into_iter()
+        .fold(options, ExportOptions::format);
     let rows = rows_of(shell, arguments.word(1))?;
     if arguments.word(0) == "-" {
         return shell.db.export(shell.out.data(), rows, &options).map(drop);
     }
     let count = shell.db.export_file(arguments.path(0), rows, &options)?;
-    shell.note(format_args!("wrote {} to {}", counted(count, "row"), arguments.word(0)));
+    shell.note(format_args!(
+        "wrote {} to {}",
+        counted(count, "row"),
+        arguments.word(0)
+    ));
     Ok(())
 }
 
 /// The rows of a query, or of the table of that name.
 fn rows_of(shell: &Shell, query: &str) -> Result<Rows> {
     let name = query.trim_end_matches(';');
-    if !name.contains(char::is_whitespace) && !name.contains('(') || shell.db.table_schema(name).is_ok() {
-        return shell.db.query(&format!("SELECT * FROM \"{}\"", name.replace('"', "\"\"")), ());
+    if !name.contains(char::is_whitespace) && !name.contains('(')
+        || shell.db.table_schema(name).is_ok()
+    {
+        return shell.db.query(
+            &format!("SELECT * FROM \"{}\"", name.replace('"', "\"\"")),
+            (),
+        );
     }
     let mut statement = shell.db.prepare(query)?;
     if statement.kind() != StatementKind::Query {

@@ -51,14 +51,18 @@ pub fn run(shell: &mut Shell) -> Result<()> {
     // It is refused if there is one already: ours from an earlier REPL, or the application's.
     ctrlc::set_handler(on_ctrl_c).ok();
     shell.interactive = true;
-    let outcome = converse(shell).map_err(|error| Error::new(ErrorKind::Io, format!("cannot use the terminal: {error}")));
+    let outcome = converse(shell)
+        .map_err(|error| Error::new(ErrorKind::Io, format!("cannot use the terminal: {error}")));
     shell.interactive = false;
     *TARGET.lock() = outer;
     outcome
 }
 
 fn converse(shell: &mut Shell) -> rustyline::Result<()> {
-    let config = Config::builder().max_history_size(HISTORY_ENTRIES)?.history_ignore_space(true).completion_type(CompletionType::List);
+    let config = Config::builder()
+        .max_history_size(HISTORY_ENTRIES)?
+        .history_ignore_space(true)
+        .completion_type(CompletionType::List);
     let mut editor: Editor<Assistant, DefaultHistory> = Editor::with_config(config.build())?;
     let colour = shell.out.has_colour();
     let history = history_file();
@@ -69,9 +73,16 @@ fn converse(shell: &mut Shell) -> rustyline::Result<()> {
     greet(shell);
     let mut pending = String::new();
     while !shell.quit {
-        editor.set_helper(Some(Assistant { db: shell.db, pending: pending.clone(), colour }));
+        editor.set_helper(Some(Assistant {
+            db: shell.db,
+            pending: pending.clone(),
+            colour,
+        }));
         let prompt = prompt(shell.db, !pending.is_empty());
-        match editor.readline(&(prompt.as_str(), Style::Strong.paint(&prompt, colour).as_ref())) {
+        match editor.readline(&(
+            prompt.as_str(),
+            Style::Strong.paint(&prompt, colour).as_ref(),
+        )) {
             Ok(line) => pending.extend([&line, "\n"]),
             Err(ReadlineError::Interrupted) => pending.clear(),
             Err(ReadlineError::Eof) => break,
@@ -81,7 +92,10 @@ fn converse(shell: &mut Shell) -> rustyline::Result<()> {
             continue;
         }
         let entry = std::mem::take(&mut pending);
-        if is_fit_to_keep(&entry) && editor.add_history_entry(entry.trim_end())? && let Some(file) = &history {
+        if is_fit_to_keep(&entry)
+            && editor.add_history_entry(entry.trim_end())?
+            && let Some(file) = &history
+        {
             editor.append_history(file).ok();
         }
         INTERRUPTED.store(false, Ordering::Relaxed);
@@ -92,17 +106,39 @@ fn converse(shell: &mut Shell) -> rustyline::Result<()> {
 }
 
 fn greet(shell: &mut Shell) {
-    let place = shell.db.path().map_or_else(|| "a database in memory, which is gone when you leave".to_owned(), |path| path.display().to_string());
-    let role = if shell.db.is_read_only() { "read-only".to_owned() } else { format!("writing as {}", shell.db.creator()) };
+    let place = shell.db.path().map_or_else(
+        || "a database in memory, which is gone when you leave".to_owned(),
+        |path| path.display().to_string(),
+    );
+    let role = if shell.db.is_read_only() {
+        "read-only".to_owned()
+    } else {
+        format!("writing as {}", shell.db.creator())
+    };
     let version = env!("CARGO_PKG_VERSION");
     shell.note(format_args!("Rhizome {version} on {place}; {role}.\nEnd SQL with a semicolon. .help lists the commands, and Ctrl-D leaves."));
 }
 
 fn prompt(db: &Database, is_continued: bool) -> String {
-    let states = [(db.in_transaction(), "transaction"), (db.has_perspective(), "perspective")];
-    let states: Vec<_> = states.iter().filter(|(holds, _)| *holds).map(|(_, name)| *name).collect();
-    let name = if states.is_empty() { "rhizome".to_owned() } else { format!("rhizome [{}]", states.join(", ")) };
-    format!("{:>1$}> ", if is_continued { "..." } else { &name }, name.len())
+    let states = [
+        (db.in_transaction(), "transaction"),
+        (!db.perspective().is_default(), "perspective"),
+    ];
+    let states: Vec<_> = states
+        .iter()
+        .filter(|(holds, _)| *holds)
+        .map(|(_, name)| *name)
+        .collect();
+    let name = if states.is_empty() {
+        "rhizome".to_owned()
+    } else {
+        format!("rhizome [{}]", states.join(", "))
+    };
+    format!(
+        "{:>1$}> ",
+        if is_continued { "..." } else { &name },
+        name.len()
+    )
 }
 
 /// Whether `text` ends with a whole statement or a dot-command.
@@ -116,7 +152,9 @@ fn is_ready(text: &str) -> bool {
 
 /// The history is a plain file, so it gets neither a secret nor the key of an erased row.
 fn is_fit_to_keep(entry: &str) -> bool {
-    !entry.split(|character: char| character.is_whitespace() || matches!(character, ';' | '=')).any(|word| word.eq_ignore_ascii_case("ERASE") || word == "--token")
+    !entry
+        .split(|character: char| character.is_whitespace() || matches!(character, ';' | '='))
+        .any(|word| word.eq_ignore_ascii_case("ERASE") || word == "--token")
 }
 
 fn history_file() -> Option<PathBuf> {
@@ -137,14 +175,23 @@ struct Assistant<'db> {
 impl Completer for Assistant<'_> {
     type Candidate = Pair;
 
-    fn complete(&self, line: &str, at: usize, _: &Context<'_>) -> rustyline::Result<(usize, Vec<Pair>)> {
+    fn complete(
+        &self,
+        line: &str,
+        at: usize,
+        _: &Context<'_>,
+    ) -> rustyline::Result<(usize, Vec<Pair>)> {
         complete::candidates(self.db, &self.pending, line, at)
     }
 }
 
 impl Highlighter for Assistant<'_> {
     fn highlight<'l>(&self, line: &'l str, _: usize) -> Cow<'l, str> {
-        if self.colour { highlight::paint(&self.pending, line).into() } else { line.into() }
+        if self.colour {
+            highlight::paint(&self.pending, line).into()
+        } else {
+            line.into()
+        }
     }
 
     fn highlight_char(&self, _: &str, _: usize, kind: CmdKind) -> bool {

@@ -4,6 +4,7 @@ pub use sqlparser::ast::{Expr, Ident, OrderByExpr, Query, With};
 pub use sqlparser::tokenizer::Span;
 
 use super::ddl::Ddl;
+use crate::schema::OnConflict;
 use crate::value::Value;
 
 /// One statement, as written.
@@ -89,16 +90,6 @@ pub enum Action {
     },
     Delete(RowChoice),
     Erase(RowChoice),
-}
-
-/// The word after OR in `INSERT OR ...` and `UPDATE OR ...`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum OnConflict {
-    Rollback,
-    Abort,
-    Fail,
-    Ignore,
-    Replace,
 }
 
 /// The rows that an INSERT or a CLAIM brings.

@@ -2,9 +2,10 @@
 
 use super::Parser;
 use super::ast::{
-    Action, Assignment, Ident, NewRows, OnConflict, ResultColumn, RowChoice, Upsert, With, Write,
+    Action, Assignment, Ident, NewRows, ResultColumn, RowChoice, Upsert, With, Write,
 };
 use crate::error::Result;
+use crate::schema::OnConflict;
 use crate::value::Value;
 
 #[derive(Clone, Copy)]

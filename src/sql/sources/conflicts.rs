@@ -71,7 +71,7 @@ fn rows_of(conflict: Conflict) -> impl Iterator<Item = Vec<Value>> {
             rival.delta.time().into(),
             rival.delta.creator().into(),
             rival.delta.host().into(),
-            rival.is_chosen.into(),
+            rival.chosen.into(),
         ]
     })
 }

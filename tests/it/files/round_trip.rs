@@ -96,7 +96,9 @@ fn a_dump_makes_the_database_again_however_it_is_saved() {
     .unwrap();
     let dump = |db: &Database| {
         let mut script = Vec::new();
-        assert_eq!(db.dump(&mut script, None).unwrap(), [""; 0]);
+        db.take_warnings();
+        db.dump(&mut script, None).unwrap();
+        assert_eq!(db.take_warnings(), [""; 0]);
         String::from_utf8(script).unwrap()
     };
     let script = dump(&db);
@@ -149,7 +151,8 @@ fn one_column_is_not_split_at_what_its_text_holds() {
 #[test]
 fn a_dump_warns_of_what_it_cannot_hold() {
     let db = database("CREATE TABLE t (n INTEGER RESOLVE count); INSERT INTO t VALUES (1)");
-    assert!(db.dump(Vec::new(), None).unwrap()[0].contains("t.n"));
+    db.dump(Vec::new(), None).unwrap();
+    assert!(db.take_warnings()[0].contains("t.n"));
 }
 
 #[test]

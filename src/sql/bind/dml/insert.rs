@@ -19,7 +19,7 @@ type Term = (Expr, Option<Collation>);
 
 impl Insert {
     /// A plain insert of a query's rows into `columns`.
-    pub fn new(table: &Table, columns: Vec<usize>) -> Self {
+    fn new(table: &Table, columns: Vec<usize>) -> Self {
         let omitted = |at: &usize| table.columns[*at].is_writable() && !columns.contains(at);
         let has_default =
             |at: &usize| table.columns[*at].default.is_some() || table.columns[*at].array;

@@ -167,7 +167,7 @@ pub fn bind(mut binder: Binder, write: &ast::Write) -> Result<BoundWrite> {
         .transpose()?;
     Ok(BoundWrite {
         rules: Rules::new(binder.catalog, &subject.table),
-        or: or.map(choice),
+        or,
         action,
         returning: returning.map(|(exprs, names)| Returning {
             values: RowExprs::new(exprs),
@@ -175,16 +175,6 @@ pub fn bind(mut binder: Binder, write: &ast::Write) -> Result<BoundWrite> {
         }),
         query: Arc::new(binder.finish(definitions.wrap(plan))?),
     })
-}
-
-fn choice(or: ast::OnConflict) -> OnConflict {
-    match or {
-        ast::OnConflict::Rollback => OnConflict::Rollback,
-        ast::OnConflict::Abort => OnConflict::Abort,
-        ast::OnConflict::Fail => OnConflict::Fail,
-        ast::OnConflict::Ignore => OnConflict::Ignore,
-        ast::OnConflict::Replace => OnConflict::Replace,
-    }
 }
 
 /// The columns that `exprs` read, in order and each once.

@@ -13,7 +13,7 @@ use super::{Context, Counters, Cursor, Spool};
 use crate::error::{Error, Result};
 use crate::expr::Expr;
 use crate::schema::{OnConflict, Table};
-use crate::sql::bind::dml::{Action, BoundWrite, Insert};
+use crate::sql::bind::dml::{Action, BoundWrite};
 use crate::sql::plan::{Plan, Query, optimize};
 use crate::value::Value;
 use crate::view::Reader;
@@ -115,27 +115,16 @@ impl Writing<'_> {
         Ok(run.written)
     }
 
-    /// Inserts the rows of a query into the visible columns of `table`, and gives their count.
-    pub fn insert_query(&mut self, table: &Arc<Table>, query: Arc<Query>) -> Result<u64> {
-        let columns = table.visible_columns().map(|(at, _)| at).collect();
-        self.run_whole(table, Action::Insert(Insert::new(table, columns)), query)
-    }
-
     /// Deletes every row of `table`, with the actions of the foreign keys that refer to it.
     pub fn delete_all(&mut self, table: &Arc<Table>) -> Result<u64> {
         let keys = table.key.iter().copied().map(Expr::Column).collect();
         let plan = Plan::scan(table.clone(), table.name.clone(), None).project(keys);
         let query = optimize(Query::new(plan, Vec::new()), &self.writer.reader());
-        self.run_whole(table, Action::Delete { key: None }, Arc::new(query))
-    }
-
-    fn run_whole(&mut self, table: &Arc<Table>, action: Action, query: Arc<Query>) -> Result<u64> {
-        let rules = Rules::new(self.writer.catalog(), table);
         let write = BoundWrite {
-            rules,
-            or: Some(OnConflict::Abort),
-            action,
-            query,
+            rules: Rules::new(self.writer.catalog(), table),
+            or: None,
+            action: Action::Delete { key: None },
+            query: Arc::new(query),
             returning: None,
         };
         Ok(self.run(&write)?.changes)

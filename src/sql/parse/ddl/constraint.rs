@@ -3,8 +3,8 @@
 use super::{expression, is_descending, name, names};
 use crate::error::{ErrorKind, Result};
 use crate::schema::{Constraint, OnConflict, Reference, ReferenceAction, TableSchema};
-use crate::sql::parse::Parser;
 use crate::sql::parse::ast::Span;
+use crate::sql::parse::{Parser, write};
 
 /// Whether a table constraint begins here.
 pub(super) fn comes_next(parser: &Parser) -> bool {
@@ -91,16 +91,10 @@ fn sorted_columns(parser: &mut Parser) -> Result<(Vec<String>, Vec<Option<String
 
 /// `ON CONFLICT ...`, if it comes next.
 pub(super) fn on_conflict(parser: &mut Parser) -> Result<Option<OnConflict>> {
-    use OnConflict::{Abort, Fail, Ignore, Replace, Rollback};
-    if !parser.eat_all(&["ON", "CONFLICT"]) {
-        return Ok(None);
-    }
-    let choice = [Rollback, Abort, Fail, Ignore, Replace]
-        .into_iter()
-        .find(|choice| parser.eat(choice.sql()));
-    choice
-        .map(Some)
-        .ok_or_else(|| parser.expected("ROLLBACK, ABORT, FAIL, IGNORE or REPLACE"))
+    parser
+        .eat_all(&["ON", "CONFLICT"])
+        .then(|| write::on_conflict(parser))
+        .transpose()
 }
 
 /// `REFERENCES table [(columns)]`, with its actions and when it is checked.
