@@ -28,7 +28,7 @@ pub use edit::Edit;
 pub use head::{SchemaStamp, State};
 pub use layout::{Seq, TreeId};
 pub use ledger::{Standing, Tally};
-pub use log::{Recent, SeqSet, Summary, Ticks};
+pub use log::{Recent, Record, SeqSet, Summary, Ticks};
 pub use query::DeltaQuery;
 pub use recover::Remains;
 pub use tree::{Chunk, Direction, Entry, Span, Tree};

@@ -185,6 +185,15 @@ impl<'a> Decoder<'a> {
         self.value_within(0)
     }
 
+    #[inline]
+    pub fn skip_value(&mut self) -> Result<()> {
+        match self.0.first() {
+            Some(tag @ SHORT_TEXT..) => self.take(1 + usize::from(tag - SHORT_TEXT)).map(drop),
+            Some(&TEXT) => self.byte().and_then(|_| self.bytes()).map(drop),
+            _ => self.value().map(drop),
+        }
+    }
+
     pub fn values(&mut self) -> Result<Vec<Value>> {
         self.values_within(0)
     }

@@ -1,11 +1,11 @@
 //! Values as bytes that sort as the values do.
 
-use std::cmp::Ordering;
 use std::ops::Deref;
 
 use smallvec::SmallVec;
 
 use super::Value;
+use super::bytes::ShortBytes;
 use super::codec::{Decoder, malformed, utf8};
 use super::order::Sortable;
 use crate::error::Result;
@@ -23,15 +23,16 @@ const MORE: u8 = 0xff;
 /// A sequence of values whose bytes compare as the values do, one after another.
 ///
 /// Equal values give equal bytes, so a key does not remember whether 1 was `1.0` or `true`.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Key(SmallVec<[u8; 24]>);
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Key(ShortBytes);
 
 impl Key {
     #[inline]
     pub fn new() -> Self {
-        Self(SmallVec::new())
+        Self(ShortBytes::EMPTY)
     }
 
+    #[inline]
     pub fn of<'a>(values: impl IntoIterator<Item = &'a Value>) -> Self {
         let mut key = Self::new();
         for value in values {
@@ -42,7 +43,9 @@ impl Key {
 
     #[inline]
     pub fn from_bytes(bytes: &[u8]) -> Self {
-        Self(SmallVec::from_slice(bytes))
+        let mut key = Self::new();
+        key.push_raw(bytes);
+        key
     }
 
     #[inline]
@@ -65,9 +68,8 @@ impl Key {
         } else {
             ZERO + length
         });
-        for byte in (0..length).rev() {
-            self.0.push((integer >> (8 * byte)) as u8);
-        }
+        let word = (integer as u64).checked_shl(64 - 8 * u32::from(length)).unwrap_or(0);
+        self.0.extend_by_word(word.to_be_bytes(), length);
     }
 
     pub fn push_text(&mut self, text: &str) {
@@ -77,7 +79,7 @@ impl Key {
     /// Appends bytes that already sort as wanted, such as another key.
     #[inline]
     pub fn push_raw(&mut self, bytes: &[u8]) {
-        self.0.extend_from_slice(bytes);
+        self.0.extend(bytes);
     }
 
     fn push_inexact(&mut self, real: f64) {
@@ -97,7 +99,6 @@ impl Key {
     }
 
     fn push_escaped(&mut self, tag: u8, mut bytes: &[u8]) {
-        self.0.reserve(bytes.len() + 2);
         self.0.push(tag);
         while let Some(zero) = memchr::memchr(0, bytes) {
             self.push_raw(&bytes[..=zero]);
@@ -201,32 +202,6 @@ impl Deref for Key {
     #[inline]
     fn deref(&self) -> &[u8] {
         &self.0
-    }
-}
-
-/// Compares keys. They mostly differ within a few bytes, where a call to `memcmp` costs more than it saves.
-#[inline]
-pub fn compare_bytes(a: &[u8], b: &[u8]) -> Ordering {
-    if let (Some(x), Some(y)) = (a.first_chunk(), b.first_chunk()) {
-        return u64::from_be_bytes(*x)
-            .cmp(&u64::from_be_bytes(*y))
-            .then_with(|| a[8..].cmp(&b[8..]));
-    }
-    let difference = a.iter().zip(b).find(|(x, y)| x != y);
-    difference.map_or_else(|| a.len().cmp(&b.len()), |(x, y)| x.cmp(y))
-}
-
-impl Ord for Key {
-    #[inline]
-    fn cmp(&self, other: &Self) -> Ordering {
-        compare_bytes(self, other)
-    }
-}
-
-impl PartialOrd for Key {
-    #[inline]
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
     }
 }
 

@@ -1,5 +1,6 @@
 //! Values: what they are, how they order and cast, and their forms as bytes, JSON and batches.
 
+mod bytes;
 mod cast;
 pub mod codec;
 mod json;
@@ -12,8 +13,9 @@ mod vector;
 use std::fmt;
 use std::sync::Arc;
 
+pub use bytes::leading_word;
 pub use cast::{Affinity, format_real, parse_number};
-pub use key::{Key, compare_bytes};
+pub use key::Key;
 pub use order::Collation;
 pub use text::Text;
 pub use time::Timestamp;

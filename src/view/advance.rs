@@ -39,7 +39,7 @@ impl Kind {
     }
 
     #[inline]
-    pub(super) fn of_row(delta: &Delta, write: &RowWrite) -> Self {
+    fn of_row(delta: &Delta, write: &RowWrite) -> Self {
         let claims = write.shape.properties.iter().zip(&write.values);
         Self::of(
             delta,
@@ -121,13 +121,7 @@ impl KeptTable {
 
 /// The values of a row that `delta` starts, or of `shown` after it, if nothing is amiss with them.
 #[inline]
-pub(super) fn values_after(
-    table: &Table,
-    key: &[Value],
-    shown: Option<&Vec<Value>>,
-    delta: &Delta,
-    write: &RowWrite,
-) -> Option<Vec<Value>> {
+fn values_after(table: &Table, key: &[Value], shown: Option<&Vec<Value>>, delta: &Delta, write: &RowWrite) -> Option<Vec<Value>> {
     let mut row = Vec::with_capacity(table.columns.len() + TRACE_WIDTH);
     match shown {
         Some(shown) => row.extend_from_slice(shown),

@@ -4,11 +4,10 @@ use std::sync::Arc;
 
 use smallvec::{SmallVec, smallvec};
 
-use super::advance::{Kind, values_after};
 use super::kept::index_key;
 use super::layout::stray_id;
 use super::{KeptTable, Lens, Logged, Reader, Story};
-use crate::delta::{Body, RowName};
+use crate::delta::RowName;
 use crate::error::Result;
 use crate::schema::Table;
 use crate::store::{Recent, Seq, SeqSet};
@@ -103,9 +102,6 @@ impl Reader<'_> {
             return kept.shown(self.store, key);
         }
         let deltas = self.in_canonical_order(seqs.iter().copied(), recent)?;
-        if let Some(row) = quick_values(kept, &values, &deltas) {
-            return Ok(Some(row));
-        }
         let deltas = self.with_hidden(deltas, &seqs, recent)?;
         Ok(Story::new(&kept.table, &values, &names, &deltas)
             .outcome()
@@ -143,18 +139,19 @@ impl Reader<'_> {
         kept: &KeptTable,
         deltas: impl Iterator<Item = Seq>,
     ) -> Result<Vec<Key>> {
-        let (mut keys, mut recent) = (Vec::new(), Recent::default());
+        let (mut keys, mut integers, mut recent) = (Vec::new(), Vec::new(), Recent::default());
         for seq in deltas {
             self.store.each_row_of(seq, &mut recent, |home, name| {
-                keys.extend(
-                    kept.table
-                        .reads(home)
-                        .then(|| kept.key_of(home, &name))
-                        .flatten()
-                        .map(|key| Key::of(&key)),
-                );
+                match kept.table.reads(home).then(|| kept.key_of(home, &name)).flatten().as_deref() {
+                    // These sort far faster as they are.
+                    Some([Value::Integer(integer)]) => integers.push(*integer),
+                    key => keys.extend(key.map(Key::of)),
+                }
             })?;
         }
+        integers.sort_unstable();
+        integers.dedup();
+        keys.extend(integers.into_iter().map(|integer| Key::of([&Value::Integer(integer)])));
         keys.sort_unstable();
         keys.dedup();
         Ok(keys)
@@ -167,7 +164,7 @@ impl Reader<'_> {
     }
 
     /// The sorted keys of the rows that may not be as they are kept, if there are any.
-    pub(super) fn affected(&self, kept: &KeptTable) -> Result<Option<Arc<[Key]>>> {
+    pub(super) fn affected(&self, kept: &KeptTable) -> Result<Option<Arc<Vec<Key>>>> {
         let Some(lens) = self.lens.filter(|lens| !lens.differing.is_empty()) else {
             return Ok(None);
         };
@@ -183,7 +180,7 @@ impl Reader<'_> {
         kept: &KeptTable,
         index: usize,
         affected: &[Key],
-    ) -> Result<Arc<[Key]>> {
+    ) -> Result<Arc<Vec<Key>>> {
         let Some(lens) = self.lens else {
             return Ok(Arc::default());
         };
@@ -210,27 +207,4 @@ impl Reader<'_> {
         let kept = self.layout.of(table)?;
         kept.decode_row_keys(&self.keys_among(kept, &a.unlike(b, self.store)?)?)
     }
-}
-
-/// A row's values by the fast path, if it has one start and then only updates. Who saw whom is then of no matter.
-fn quick_values(kept: &KeptTable, key: &[Value], deltas: &[Logged]) -> Option<Vec<Value>> {
-    let (mut row, mut time) = (None, kept.floor);
-    for delta in deltas
-        .iter()
-        .filter(|logged| logged.counts && kept.is_plain && stray_id(key).is_none())
-        .map(|logged| &logged.delta)
-    {
-        let Body::Row(write) = &delta.body else {
-            return None;
-        };
-        let kind = Kind::of_row(delta, write);
-        if kind == Kind::Delete
-            || (row.is_none() && !kind.is_start())
-            || delta.time <= std::mem::replace(&mut time, delta.time)
-        {
-            return None;
-        }
-        row = Some(values_after(&kept.table, key, row.as_ref(), delta, write)?);
-    }
-    row
 }

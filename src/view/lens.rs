@@ -23,7 +23,7 @@ pub struct Lens {
     /// Every delta that may count differently. A row with none of them is the kept row.
     pub(super) differing: SeqSet,
     /// For each tree that was scanned, the keys at which it may be wrong.
-    overlays: Mutex<HashMap<TreeId, Arc<[Key]>>>,
+    overlays: Mutex<HashMap<TreeId, Arc<Vec<Key>>>>,
 }
 
 impl Lens {
@@ -103,11 +103,11 @@ impl Lens {
         &self,
         tree: TreeId,
         make: impl FnOnce() -> Result<Vec<Key>>,
-    ) -> Result<Arc<[Key]>> {
+    ) -> Result<Arc<Vec<Key>>> {
         if let Some(keys) = self.overlays.lock().get(&tree) {
             return Ok(keys.clone());
         }
-        let keys: Arc<[Key]> = make()?.into();
+        let keys: Arc<Vec<Key>> = make()?.into();
         self.overlays.lock().insert(tree, keys.clone());
         Ok(keys)
     }

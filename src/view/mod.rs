@@ -30,6 +30,7 @@ pub mod relations;
 mod resolver_map;
 mod rows;
 mod scan;
+mod skim;
 mod story;
 mod trouble;
 

@@ -115,15 +115,20 @@ impl<'a> Reader<'a> {
         if is_pending(self.store, delta)? {
             return Ok(DeltaState::Pending);
         }
-        let standing = match self.lens.and_then(|lens| lens.standings.get(&seq)) {
-            Some(standing) => *standing,
-            None => self.store.standing(seq)?,
-        };
+        let standing = self.standing_of(seq)?;
         Ok(if standing == Standing::Negated {
             DeltaState::Negated
         } else {
             DeltaState::Live
         })
+    }
+
+    #[inline]
+    pub(super) fn standing_of(&self, seq: Seq) -> Result<Standing> {
+        match self.lens.and_then(|lens| lens.standings.get(&seq)) {
+            Some(standing) => Ok(*standing),
+            None => self.store.standing(seq),
+        }
     }
 
     /// The delta at `seq`, unless it is outside the perspective.

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use super::computed::Computed;
 use super::kept::unstored_key;
+use super::skim::{Skimmed, Skimmer};
 use super::{KeptTable, Reader};
 use crate::error::Result;
 use crate::schema::Table;
@@ -79,8 +80,9 @@ pub struct Scan {
     /// Whether the bounds name one row.
     is_point: bool,
     batch_rows: usize,
-    /// `None` until the first read.
+    /// These two are `None` until they are first needed.
     computed: Option<Option<Computed>>,
+    skimmer: Option<Option<Skimmer>>,
     recent: Recent,
 }
 
@@ -92,7 +94,7 @@ impl Scan {
         });
         let direction = if reverse { Direction::Backward } else { Direction::Forward };
         let is_point = path == Path::Key && bounds.equal.len() == table.key.len();
-        Self { table, columns, path, direction, span, is_point, batch_rows: FIRST_BATCH, computed: None, recent: Recent::default() }
+        Self { table, columns, path, direction, span, is_point, batch_rows: FIRST_BATCH, computed: None, skimmer: None, recent: Recent::default() }
     }
 
     /// The next rows, never none of them.
@@ -123,28 +125,47 @@ impl Scan {
 
     fn by_key(&mut self, reader: &Reader, kept: &KeptTable) -> Result<Batch> {
         let affected = reader.affected(kept)?;
-        let affected = affected.as_deref().unwrap_or(&[]);
+        let affected = affected.as_deref().map_or(&[][..], Vec::as_slice);
         let (chunk, taken) = reader.store.tree(kept.rows).chunk(&self.clipped(affected, BATCH_ROWS), self.direction, BATCH_ROWS)?;
         let affected = taken.select(affected);
         self.span.skip(taken, self.direction);
         if affected.is_empty() && self.computed().is_none() {
             return self.vectors(kept, &chunk);
         }
-        let mut rows = Vec::new();
+        self.patched(reader, kept, &chunk, affected)
+    }
+
+    /// The rows of a chunk, with the `affected` ones read from their deltas.
+    fn patched(&mut self, reader: &Reader, kept: &KeptTable, chunk: &Chunk, affected: &[Key]) -> Result<Batch> {
+        let (computed, direction) = (self.computed.as_ref().and_then(Option::as_ref), self.direction);
+        let skimmer = self.skimmer.get_or_insert_with(|| Skimmer::new(kept, &self.columns));
+        let (skimmed, cells) = match (skimmer, reader.lens) {
+            (Some(skimmer), Some(lens)) => (skimmer.read(reader, lens, kept, affected)?, &mut skimmer.cells[..]),
+            _ => (vec![Skimmed::Unknown; affected.len()], &mut [][..]),
+        };
+        let mut rows = Columns::new(self.columns.len(), chunk.len() + affected.len());
         let mut entries = chunk.entries().map(|entry| (entry.key(), entry)).peekable();
-        for doubtful in in_direction(affected, self.direction).map(Some).chain([None]) {
-            while let Some((key, entry)) = entries.next_if(|(key, _)| doubtful.is_none_or(|doubtful| self.direction.order(key.cmp(doubtful)).is_le())) {
-                match self.computed() {
-                    _ if Some(&key) == doubtful => {}
-                    None => rows.push(self.columns.iter().map(|column| kept.cell(entry, *column)).collect::<Result<_>>()?),
-                    computed => rows.push(reader.project(kept, kept.values(entry)?, &self.columns, computed)?),
+        let places = (0..affected.len()).map(|at| if direction == Direction::Forward { at } else { affected.len() - 1 - at });
+        for place in places.map(Some).chain([None]) {
+            let next = place.map(|at| &affected[at]);
+            while let Some((key, entry)) = entries.next_if(|(key, _)| next.is_none_or(|next| direction.order(key.cmp(next)).is_le())) {
+                match computed {
+                    _ if Some(&key) == next => {}
+                    None => rows.push(self.columns.iter().map(|column| kept.cell(entry, *column)))?,
+                    _ => rows.push(reader.project(kept, kept.values(entry)?, &self.columns, computed)?.into_iter().map(Ok))?,
                 }
             }
-            if let Some(key) = doubtful && let Some(row) = reader.row_at(kept, key, &mut self.recent)? {
-                rows.push(reader.project(kept, row, &self.columns, self.computed())?);
+            match place.map(|at| (skimmed[at], &affected[at])) {
+                Some((Skimmed::Shown(first), _)) => rows.push(cells[first..].iter_mut().map(|cell| Ok(std::mem::take(cell))))?,
+                Some((Skimmed::Unknown, key)) => {
+                    if let Some(row) = reader.row_at(kept, key, &mut self.recent)? {
+                        rows.push(reader.project(kept, row, &self.columns, computed)?.into_iter().map(Ok))?;
+                    }
+                }
+                Some((Skimmed::Absent, _)) | None => {}
             }
         }
-        Ok(Batch::from_rows(self.columns.len(), rows))
+        Ok(Batch::new(rows.columns.into_iter().map(Vector::from_values), rows.len))
     }
 
     /// The start of what is left, as far as it holds no more than `most` of `keys`.
@@ -171,7 +192,7 @@ impl Scan {
         self.batch_rows = BATCH_ROWS.min(most * 4);
         let affected = reader.affected(kept)?;
         let added = affected.as_ref().map(|affected| reader.affected_entries(kept, index, affected)).transpose()?;
-        let (affected, added) = (affected.as_deref().unwrap_or(&[]), added.as_deref().unwrap_or(&[]));
+        let (affected, added) = (affected.as_deref().map_or(&[][..], Vec::as_slice), added.as_deref().map_or(&[][..], Vec::as_slice));
         let (mut taken, mut entries, mut visited) = (self.clipped(added, most), Vec::new(), 0);
         let last = reader.store.tree(kept.indexes[index]).find(taken.clone(), self.direction, |entry| {
             let entry = entry.key();
@@ -202,6 +223,21 @@ impl Scan {
     }
 }
 
-fn in_direction(keys: &[Key], direction: Direction) -> impl Iterator<Item = &Key> {
-    (0..keys.len()).map(move |at| &keys[if direction == Direction::Forward { at } else { keys.len() - 1 - at }])
+/// A batch in the making.
+struct Columns {
+    columns: Vec<Vec<Value>>,
+    len: usize,
+}
+
+impl Columns {
+    fn new(width: usize, rows: usize) -> Self {
+        Self { columns: (0..width).map(|_| Vec::with_capacity(rows)).collect(), len: 0 }
+    }
+
+    /// Takes a value for each column from the start of `row`.
+    #[inline]
+    fn push(&mut self, row: impl Iterator<Item = Result<Value>>) -> Result<()> {
+        self.len += 1;
+        self.columns.iter_mut().zip(row).try_for_each(|(column, value)| value.map(|value| column.push(value)))
+    }
 }

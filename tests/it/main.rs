@@ -13,6 +13,7 @@ mod history;
 #[cfg(feature = "shell")]
 mod kills;
 mod large;
+mod layers;
 mod live;
 mod manual;
 mod merge_reports;

@@ -43,6 +43,16 @@ struct Slot {
     run: u32,
 }
 
+/// A row-shaped delta as it lies in a block.
+pub struct Record<'a> {
+    pub time: Timestamp,
+    pub transaction: Option<&'a TransactionId>,
+    pub shape: &'a Arc<Shape>,
+    pub has_after: bool,
+    /// Starts with a value for each property.
+    pub values: Decoder<'a>,
+}
+
 fn item<T>(items: &[T], at: u32) -> Result<&T> {
     items.get(at as usize).ok_or_else(malformed)
 }
@@ -147,37 +157,37 @@ impl Block {
         }
     }
 
-    /// The shape and name of a row-shaped delta, and the rest of its record.
     #[inline]
-    fn open(&self, slot: &Slot) -> Result<(Option<(&Arc<Shape>, RowName)>, Decoder<'_>)> {
-        let mut record = Decoder::new(&self.body[slot.start as usize..slot.end as usize]);
-        let Some(shape) = (slot.kind >> SHAPE_SHIFT).checked_sub(1) else { return Ok((None, record)) };
-        let name = match u64::from(slot.kind) & INTEGER_NAME {
-            0 => RowName::Text(record.str()?.into()),
-            _ => RowName::Integer(slot.integer),
-        };
-        Ok((Some((&self.shapes[shape as usize], name)), record))
+    fn bytes(&self, slot: &Slot) -> Decoder<'_> {
+        Decoder::new(&self.body[slot.start as usize..slot.end as usize])
     }
 
-    /// The home and name of the row, if the delta is row-shaped.
+    /// The name of the row and the rest of the record, if the delta is row-shaped.
     #[inline]
-    pub fn row(&self, seq: Seq) -> Result<Option<(&str, RowName)>> {
-        Ok(self.open(&self.slots[self.at(seq)])?.0.map(|(shape, name)| (shape.home.as_str(), name)))
+    pub fn record(&self, seq: Seq) -> Result<Option<(RowName, Record<'_>)>> {
+        let slot = &self.slots[self.at(seq)];
+        let (Some(shape), mut values) = ((slot.kind >> SHAPE_SHIFT).checked_sub(1), self.bytes(slot)) else { return Ok(None) };
+        let name = match u64::from(slot.kind) & INTEGER_NAME {
+            0 => RowName::Text(values.str()?.into()),
+            _ => RowName::Integer(slot.integer),
+        };
+        let (transaction, has_after) = (self.runs[slot.run as usize].transaction.as_ref(), u64::from(slot.kind) & HAS_AFTER != 0);
+        Ok(Some((name, Record { time: slot.time, transaction, shape: &self.shapes[shape as usize], has_after, values })))
     }
 
     #[inline]
     pub fn delta(&self, seq: Seq) -> Result<Delta> {
         let slot = &self.slots[self.at(seq)];
         let run = &self.runs[slot.run as usize];
-        let body = match self.open(slot)? {
-            (None, record) => self.general(self.at(seq), record)?,
-            (Some((shape, name)), mut record) => {
+        let body = match self.record(seq)? {
+            None => self.general(self.at(seq), self.bytes(slot))?,
+            Some((name, Record { shape, has_after, values: mut rest, .. })) => {
                 let (mut values, mut after) = (Vec::with_capacity(shape.properties.len()), SmallVec::new());
                 for _ in &shape.properties {
-                    values.push(record.value()?);
+                    values.push(rest.value()?);
                 }
-                while u64::from(slot.kind) & HAS_AFTER != 0 && !record.rest().is_empty() {
-                    after.push(DeltaId(Id::read(&mut record)?));
+                while has_after && !rest.rest().is_empty() {
+                    after.push(DeltaId(Id::read(&mut rest)?));
                 }
                 Body::Row(RowWrite { transaction: run.transaction.clone(), shape: shape.clone(), name, values, after })
             }

@@ -12,7 +12,7 @@ mod tail;
 use std::borrow::Cow;
 use std::sync::Arc;
 
-pub use block::Block;
+pub use block::{Block, Record};
 pub use index::{push_id, read_id};
 pub use set::SeqSet;
 pub use summary::{Summary, Ticks};
@@ -54,6 +54,15 @@ impl Store {
         )
     }
 
+    /// A delta with its values still as bytes, if it is row-shaped and in a block.
+    #[inline]
+    pub fn record<'r>(&self, seq: Seq, recent: &'r mut Recent) -> Result<Option<Record<'r>>> {
+        if seq >= self.state.tail.first {
+            return Ok(None);
+        }
+        Ok(self.block(seq, recent)?.record(seq)?.map(|(_, record)| record))
+    }
+
     /// Calls `visit` with the home and name of each row that a delta makes claims on.
     #[inline]
     pub fn each_row_of(
@@ -63,9 +72,9 @@ impl Store {
         mut visit: impl FnMut(&str, RowName),
     ) -> Result<()> {
         if seq < self.state.tail.first
-            && let Some((home, name)) = self.block(seq, recent)?.row(seq)?
+            && let Some((name, record)) = self.block(seq, recent)?.record(seq)?
         {
-            visit(home, name);
+            visit(&record.shape.home, name);
         } else {
             self.delta(seq, recent)?
                 .rows()

@@ -39,6 +39,36 @@ impl Store {
         Ok(())
     }
 
+    /// The deltas on each of some rows that ascend and lie close together: the row's position and
+    /// the delta's place, in order of both.
+    pub fn deltas_on_rows(&self, home: &str, names: &[RowName]) -> Result<Vec<(usize, Seq)>> {
+        let (Some(first), Some(last)) = (names.first(), names.last()) else { return Ok(Vec::new()) };
+        let (start, mut found) = (home_key(home), Vec::with_capacity(2 * names.len()));
+        let key_of = |name: &RowName| {
+            let mut key = start.clone();
+            name.push_onto(&mut key);
+            (key.past(), key)
+        };
+        let (mut row, (mut past, mut wanted)) = (0, key_of(first));
+        self.tree(TreeId::ENTITIES).each(Span::new(wanted.clone(), key_of(last).0), |entry| {
+            let key = entry.key();
+            while key >= past && row + 1 < names.len() {
+                row += 1;
+                (past, wanted) = key_of(&names[row]);
+            }
+            if key > wanted {
+                found.push((row, Seq::ending(key.get(wanted.len()..).ok_or_else(malformed)?)?));
+            }
+            Ok(())
+        })?;
+        let sealed = found.len();
+        names.iter().enumerate().for_each(|(row, name)| found.extend(self.state.tail.on_row(home, name).map(|seq| (row, seq))));
+        if found.len() > sealed {
+            found.sort_unstable();
+        }
+        Ok(found)
+    }
+
     /// Every home that has claims.
     pub fn homes(&self) -> Result<BTreeSet<Text>> {
         let (mut homes, mut from) = (BTreeSet::new(), Key::new());

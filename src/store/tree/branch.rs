@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::store::layout::PageId;
-use crate::value::{Key, compare_bytes};
+use crate::value::{Key, leading_word};
 use crate::value::codec::{Decoder, malformed, put_bytes, put_varint};
 
 /// The first byte of a branch's page.
@@ -47,16 +47,24 @@ impl Child {
 pub struct Branch {
     /// At least one, in key order.
     pub children: Vec<Child>,
+    /// The length of what the children's keys start with, and the next eight bytes of each, for searching.
+    shared: usize,
+    words: Vec<u64>,
 }
 
 impl Branch {
+    pub fn new(children: Vec<Child>) -> Self {
+        let shared = children.iter().map(|child| child.first.iter().zip(children[0].first.iter()).take_while(|(a, b)| a == b).count()).min().unwrap_or(0);
+        Self { words: children.iter().map(|child| leading_word(&child.first[shared..])).collect(), shared, children }
+    }
+
     pub fn parse(page: &[u8]) -> Result<Self> {
         let (mut input, mut children) = (Decoder::new(page), Vec::new());
         input.byte()?;
         while !input.rest().is_empty() {
             children.push(Child::read(&mut input)?);
         }
-        if children.is_empty() { Err(malformed()) } else { Ok(Self { children }) }
+        if children.is_empty() { Err(malformed()) } else { Ok(Self::new(children)) }
     }
 
     pub fn encode(&self) -> Vec<u8> {
@@ -66,17 +74,26 @@ impl Branch {
     }
 
     pub fn memory_size(&self) -> usize {
-        self.children.iter().map(|child| size_of::<Child>() + child.first.len()).sum()
+        self.children.iter().map(|child| size_of::<Child>() + 8 + child.first.len()).sum()
     }
 
     /// The position of the child that holds `key`, or would.
     #[inline]
-    pub fn child_for(&self, key: &[u8]) -> usize {
-        self.children[1..].partition_point(|child| compare_bytes(&child.first, key).is_le())
+    pub fn child_for(&self, key: &Key) -> usize {
+        let mut alike = 0..self.children.len();
+        if key.get(..self.shared) == Some(&self.children[0].first[..self.shared]) {
+            let word = leading_word(&key[self.shared..]);
+            alike.end = self.words.partition_point(|other| *other <= word);
+            alike.start = match self.words[..alike.end].last() {
+                Some(last) if *last == word => self.words[..alike.end].partition_point(|other| *other < word),
+                _ => alike.end,
+            };
+        }
+        (alike.start + self.children[alike].partition_point(|child| child.first <= *key)).saturating_sub(1)
     }
 
     /// The position of the child that holds the greatest key below `key`, if any child does.
-    pub fn child_below(&self, key: &[u8]) -> usize {
-        self.children[1..].partition_point(|child| compare_bytes(&child.first, key).is_lt())
+    pub fn child_below(&self, key: &Key) -> usize {
+        self.children[1..].partition_point(|child| child.first < *key)
     }
 }

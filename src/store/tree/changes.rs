@@ -24,7 +24,7 @@ pub fn memory_of(key: &Key, change: &Change) -> usize {
         .iter()
         .flatten()
         .map(|value| size_of::<Value>() + heap_size(value));
-    80 + key.len() + values.sum::<usize>()
+    120 + key.len() + values.sum::<usize>()
 }
 
 #[inline]

@@ -1,13 +1,12 @@
 //! A leaf: some hundreds of entries in key order, column by column, read in place.
 
-use std::cmp::Ordering;
 use std::ops::Range;
 
 use super::column::{Cell, Column, ColumnWriter};
 use super::packed::{Cursor, PADDING, Strings};
 use crate::error::Result;
 use crate::value::codec::{malformed, put_bytes, put_varint};
-use crate::value::{Key, Value, Vector, compare_bytes};
+use crate::value::{Key, Value, Vector, leading_word};
 
 /// The first byte of a leaf's page.
 pub const LEAF: u8 = 0;
@@ -69,16 +68,19 @@ impl Leaf {
         let Some(suffix) = key.strip_prefix(prefix) else {
             return Err(if key < prefix { 0 } else { self.len });
         };
-        let (mut low, mut high) = (0, self.len);
-        while low < high {
-            let middle = (low + high) / 2;
-            match compare_bytes(self.suffixes.get(&self.page, middle), suffix) {
-                Ordering::Less => low = middle + 1,
-                Ordering::Greater => high = middle,
-                Ordering::Equal => return Ok(middle),
-            }
+        let (word, mut low, mut len) = (leading_word(suffix), 0, self.len);
+        let is_below = |at: usize| match self.suffixes.leading_word(&self.page, at) {
+            other if other == word => self.suffixes.get(&self.page, at) < suffix,
+            other => other < word,
+        };
+        // Halving without a branch on the outcome, which no processor can predict.
+        while len > 1 {
+            let half = len / 2;
+            low = std::hint::select_unpredictable(is_below(low + half - 1), low + half, low);
+            len -= half;
         }
-        Err(low)
+        let at = low + usize::from(is_below(low));
+        if at < self.len && self.suffixes.get(&self.page, at) == suffix { Ok(at) } else { Err(at) }
     }
 
     /// The position of the first key that is not below `key`.

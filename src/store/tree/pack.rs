@@ -154,7 +154,7 @@ impl<'a> Packer<'a> {
     fn branches(&mut self, children: Vec<Child>) -> Result<Vec<Child>> {
         let bytes: usize = children.iter().map(|child| child.first.len() + 8).sum();
         let each = children.len().div_ceil(bytes.div_ceil(BRANCH_BYTES)).max(8);
-        children.chunks(each).map(|children| self.write_branch(Branch { children: children.to_vec() })).collect()
+        children.chunks(each).map(|children| self.write_branch(Branch::new(children.to_vec()))).collect()
     }
 
     fn write_branch(&mut self, branch: Branch) -> Result<Child> {

@@ -129,6 +129,14 @@ impl Strings {
         &page[self.start + from.min(to)..self.start + to]
     }
 
+    /// As [`leading_word`](crate::value::leading_word) of the string at `at`, in one read.
+    #[inline]
+    pub fn leading_word(&self, page: &[u8], at: usize) -> u64 {
+        let (from, to) = (self.offset(page, at), self.offset(page, at + 1));
+        let word = page[self.start + from..].first_chunk().map_or(0, |bytes| u64::from_be_bytes(*bytes));
+        word & !u64::MAX.checked_shr(8 * to.saturating_sub(from).min(8) as u32).unwrap_or(0)
+    }
+
     #[inline]
     pub fn get<'a>(&self, page: &'a [u8], at: usize) -> &'a [u8] {
         self.joined(page, at..at + 1)
