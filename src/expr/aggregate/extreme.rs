@@ -88,6 +88,13 @@ impl Fold for Extreme {
                     _ => self.offer(best, &Value::Real(*real)),
                 })
             }
+            // With many groups, the texts that they hold would have to be counted.
+            Vector::Text(texts, nulls) if matches!(groups, Groups::Single(_)) => {
+                groups.feed(bests, texts.iter(), nulls, |best, text| match best {
+                    Value::Text(best) if self.collation.compare(text, best) != better => {}
+                    _ => self.offer(best, &text.into()),
+                });
+            }
             _ => return false,
         }
         true

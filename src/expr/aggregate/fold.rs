@@ -46,7 +46,7 @@ pub trait Fold: Clone + Send + Sync + 'static {
         })
     }
 
-    /// Adds a whole batch and says so, if its form allows a way that leaves `heap_size` as it is.
+    /// Adds a whole batch and says so, if its form allows a way that need not track `heap_size`.
     fn add_typed(
         &self,
         _states: &mut [Self::State],

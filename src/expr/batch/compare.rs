@@ -2,11 +2,14 @@
 
 use super::operand::Operand;
 use super::rows::Rows;
-use crate::expr::{CompareOp, Comparer};
+use crate::expr::{CompareOp, Comparer, ValueSet};
 use crate::value::{Affinity, Collation, Nulls, Value, Vector};
 
 /// Up to here, a float holds every integer.
 const EXACT_INTEGERS: u64 = 1 << f64::MANTISSA_DIGITS;
+
+/// Up to this many, comparing an integer with each member of a set costs less than hashing it.
+const FEW_MEMBERS: usize = 8;
 
 /// The positions among `rows` at which `left op right` is true.
 pub fn select(
@@ -45,6 +48,28 @@ pub fn nulls(operand: &Operand, rows: Rows, wanted: bool) -> Vec<u32> {
         }
         _ => operand.keep(rows, |value| value.is_null() == wanted),
     }
+}
+
+/// The positions among `rows` whose values are in `set`, or are not.
+pub fn among(operand: &Operand, set: &ValueSet, rows: Rows, wanted: bool) -> Vec<u32> {
+    if let Some(Vector::Integer(integers, nulls)) = operand.vector()
+        && (1..=FEW_MEMBERS).contains(&set.len())
+        && !set.has_null()
+        && set.comparer().affinity != Affinity::Text
+    {
+        let members: Vec<_> = set
+            .sorted()
+            .iter()
+            .filter_map(|member| {
+                member
+                    .to_number()
+                    .as_i64()
+                    .filter(|integer| *member == Value::Integer(*integer))
+            })
+            .collect();
+        return rows.keep(|at| !nulls.is_null(at) && members.contains(&integers[at]) == wanted);
+    }
+    operand.keep(rows, |value| set.contains(value) == Some(wanted))
 }
 
 fn with_constant(

@@ -132,7 +132,7 @@ impl Scope<'_> {
 
     fn among(self, operand: &Expr, set: &ValueSet, rows: Rows, wanted: bool) -> Result<Vec<u32>> {
         self.test([operand], rows, |[values], rows| {
-            values.keep(rows, |value| set.contains(value) == Some(wanted))
+            compare::among(values, set, rows, wanted)
         })
     }
 

@@ -67,7 +67,7 @@ impl Rows<'_> {
         match self {
             Self::All(_) => subset.to_vec(),
             Self::Some(positions) => {
-                let mut is_member = membership(subset);
+                let is_member = membership(subset);
                 Rows::All(positions.len()).keep(|place| is_member(positions[place] as usize))
             }
         }
@@ -75,7 +75,7 @@ impl Rows<'_> {
 
     /// These positions but for some of them.
     pub fn without(self, subset: &[u32]) -> Vec<u32> {
-        let mut is_member = membership(subset);
+        let is_member = membership(subset);
         self.keep(|at| !is_member(at))
     }
 }
@@ -95,12 +95,9 @@ fn keep(
     kept
 }
 
-/// Tests for the members of `subset`, given a superset of it in ascending order.
-fn membership(subset: &[u32]) -> impl FnMut(usize) -> bool {
-    let mut next = 0;
-    move |at| {
-        let is_member = subset.get(next) == Some(&(at as u32));
-        next += usize::from(is_member);
-        is_member
-    }
+/// Tests for the members of `subset`, which ascends.
+fn membership(subset: &[u32]) -> impl Fn(usize) -> bool {
+    let mut flags = vec![false; subset.last().map_or(0, |last| *last as usize + 1)];
+    subset.iter().for_each(|at| flags[*at as usize] = true);
+    move |at| flags.get(at) == Some(&true)
 }
