@@ -83,7 +83,7 @@ fn command(binder: Binder, statement: Statement) -> Result<(Command, Vec<String>
             let (query, names) = binder.statement(&query)?;
             return Ok((Command::Query(query), names));
         }
-        Statement::Write(write) if binder.is_sqlite_bookkeeping(&write.table) => Command::Nothing,
+        Statement::Write(write) if binder.is_sqlite_bookkeeping(&write) => Command::Nothing,
         Statement::Write(write) => {
             let write = bind::dml::bind(binder, &write)?;
             let names = write.columns();

@@ -4,6 +4,7 @@ use sqlparser::ast::Ident;
 
 use super::Binder;
 use crate::error::{Result, unknown};
+use crate::sql::parse::ast::{Action, Write};
 use crate::value::Collation;
 
 /// AUTOINCREMENT's counters and the planner's statistics, and the names of the schema table.
@@ -17,9 +18,15 @@ fn is_among(names: &[&str], name: &Ident) -> bool {
 }
 
 impl Binder<'_> {
-    /// Whether a write to this table is one that a dump holds, and that has nothing to change.
-    pub fn is_sqlite_bookkeeping(&self, table: &Ident) -> bool {
-        is_among(&WRITTEN, table) && self.catalog.table(&table.value).is_none()
+    /// Whether a write is of a kind that a dump holds, and has nothing to change.
+    pub fn is_sqlite_bookkeeping(&self, write: &Write) -> bool {
+        matches!(write.action, Action::Insert { .. } | Action::Delete(_))
+            && write.returning.is_empty()
+            && self.is_sqlite_table(&write.table)
+    }
+
+    pub(super) fn is_sqlite_table(&self, name: &Ident) -> bool {
+        is_among(&WRITTEN, name) && self.catalog.table(&name.value).is_none()
     }
 
     /// Checks the name after ANALYZE or REINDEX.

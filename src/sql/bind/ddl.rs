@@ -32,20 +32,27 @@ pub fn bind(binder: Binder, ddl: Ddl) -> Result<BoundDdl> {
         .error(ddl.at, Error::new(ErrorKind::Invalid, ""))
         .position();
     if let Some(table) = &ddl.table {
-        binder.catalog.require_table(&table.value).map_err(|error| binder.error(table.span, error))?;
+        binder
+            .catalog
+            .require_table(&table.value)
+            .map_err(|error| binder.error(table.span, error))?;
     }
     let work = match (ddl.edit, ddl.rows) {
         (Some(Edit::CreateTable(table)), _)
-            if binder.is_sqlite_bookkeeping(&table.name.as_str().into()) =>
+            if binder.is_sqlite_table(&table.name.as_str().into()) =>
         {
             Ok(Work::Nothing)
         }
         (Some(edit), _) if ddl.is_optional && is_done(binder.catalog, &edit) => Ok(Work::Nothing),
         (Some(Edit::CreateTable(table)), Some(rows)) => copy(binder, table, &rows),
-        (Some(edit), _) => binder.edit(edit.clone()).map_err(|error| match column_at_fault(&edit, &error) {
-            Some(at) => binder.error(ddl.columns[at], error),
-            None => error,
-        }),
+        (Some(edit), _) => {
+            binder
+                .edit(edit.clone())
+                .map_err(|error| match column_at_fault(&edit, &error) {
+                    Some(at) => binder.error(ddl.columns[at], error),
+                    None => error,
+                })
+        }
         (None, _) => Ok(Work::Nothing),
     };
     Ok(BoundDdl {
@@ -59,8 +66,14 @@ fn column_at_fault(edit: &Edit, error: &Error) -> Option<usize> {
     let Edit::CreateTable(table) = edit else {
         return None;
     };
-    let rest = error.message().strip_prefix(&table.name)?.strip_prefix('.')?;
-    table.columns.iter().position(|column| rest.strip_prefix(&column.name).is_some_and(|rest| rest.starts_with(':')))
+    let rest = error
+        .message()
+        .strip_prefix(&table.name)?
+        .strip_prefix('.')?;
+    table.columns.iter().position(|column| {
+        rest.strip_prefix(&column.name)
+            .is_some_and(|rest| rest.starts_with(':'))
+    })
 }
 
 /// Whether things are already as `IF EXISTS` or `IF NOT EXISTS` would leave them.

@@ -107,3 +107,7 @@ SELECT lag(price) IGNORE NULLS OVER () FROM product;
 --> error: syntax error: expected the end of the statement, found NULLS (line 1, column 26)
 DELETE FROM product LIMIT 1;
 --> error: ORDER BY or LIMIT on a write is not supported (line 1, column 21)
+
+-- A dump's writes to SQLite's counters are passed over, but no counter can be set.
+UPDATE sqlite_sequence SET seq = 100;
+--> error: no such table: sqlite_sequence
