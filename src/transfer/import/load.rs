@@ -1,7 +1,8 @@
 //! The second pass: one thread turns text into values while the caller's writes them.
 
 use std::collections::hash_map::Entry;
-use std::sync::mpsc::{SyncSender, sync_channel};
+use std::ops::Range;
+use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread;
 
 use foldhash::HashMap;
@@ -17,8 +18,8 @@ use crate::value::Value;
 const BATCH_ROWS: usize = 1024;
 const BATCH_BYTES: usize = 1 << 20;
 
-/// Batches that may wait to be written.
-const QUEUED: usize = 2;
+/// Batches that go round between the two threads, so that each frees only what it allocated.
+const BATCHES: usize = 3;
 
 /// Statements that are kept for rows that leave out different columns.
 const KEPT_STATEMENTS: usize = 64;
@@ -33,7 +34,8 @@ pub struct Load<'a> {
 
 struct Row {
     place: Place,
-    values: Vec<Value>,
+    /// Its part of the batch's values.
+    values: Range<usize>,
     /// The targets that it has no value for, so that they get their defaults.
     omitted: Vec<usize>,
     advice: Option<&'static str>,
@@ -42,26 +44,29 @@ struct Row {
 #[derive(Default)]
 struct Batch {
     rows: Vec<Row>,
+    values: Vec<Value>,
     bytes_read: u64,
 }
 
 impl Load<'_> {
     /// Writes every row, and gives their number. `progress` is told how much of the file is done.
     pub fn run(&self, source: Source, progress: &mut dyn FnMut(u64) -> Result<()>) -> Result<u64> {
-        let (sender, batches) = sync_channel(QUEUED);
         thread::scope(|scope| {
+            let ((send_full, full), (send_spent, spent)) = (channel(), channel());
             let (targets, raw) = (self.targets, self.raw);
             let reader = thread::Builder::new().name("rhizome-import".to_owned());
-            reader.spawn_scoped(scope, move || convert(source, targets, raw, &sender))?;
+            reader.spawn_scoped(scope, move || convert(source, targets, raw, &spent, &send_full))?;
             let (mut whole, mut partial, mut count) = (self.prepare(&[])?, HashMap::default(), 0);
-            for batch in batches {
-                let Batch { rows, bytes_read } = batch?;
-                count += rows.len() as u64;
-                for Row { place, values, omitted, advice } in rows {
-                    let statement = if omitted.is_empty() { &mut whole } else { self.kept(&mut partial, omitted)? };
-                    statement.execute(values).map_err(|error| refusal(error, place, advice))?;
+            for batch in full {
+                let batch = batch?;
+                for row in &batch.rows {
+                    let statement = if row.omitted.is_empty() { &mut whole } else { self.kept(&mut partial, row.omitted.clone())? };
+                    statement.execute(&batch.values[row.values.clone()]).map_err(|error| refusal(error, row))?;
                 }
-                progress(bytes_read)?;
+                count += batch.rows.len() as u64;
+                progress(batch.bytes_read)?;
+                // At the end of the file, nobody is left to take it.
+                send_spent.send(batch).ok();
             }
             Ok(count)
         })
@@ -93,50 +98,57 @@ impl Load<'_> {
     }
 }
 
-fn refusal(error: Error, place: Place, advice: Option<&str>) -> Error {
-    let advice = advice.filter(|_| error.kind() == ErrorKind::Type).map(|advice| format!("; {advice}"));
-    Error::new(error.kind(), format!("{place}: {}{}", error.message(), advice.unwrap_or_default()))
+fn refusal(error: Error, row: &Row) -> Error {
+    let advice = row.advice.filter(|_| error.kind() == ErrorKind::Type).map(|advice| format!("; {advice}"));
+    Error::new(error.kind(), format!("{}: {}{}", row.place, error.message(), advice.unwrap_or_default()))
 }
 
 /// Sends every row, and then any error, so that the first fault in the file is the one reported.
-fn convert(mut source: Source, targets: &[Target], raw: bool, sender: &SyncSender<Result<Batch>>) {
+fn convert(mut source: Source, targets: &[Target], raw: bool, spent: &Receiver<Batch>, full: &Sender<Result<Batch>>) {
     let mut record = Record::default();
-    loop {
-        let mut batch = Batch::default();
-        let has_more = fill(&mut batch, &mut source, &mut record, targets, raw);
-        if sender.send(Ok(batch)).is_err() {
-            return;
-        }
-        match has_more {
-            Ok(true) => {}
-            Ok(false) => return,
-            Err(error) => return drop(sender.send(Err(error))),
+    for mut batch in std::iter::repeat_with(Batch::default).take(BATCHES).chain(spent) {
+        let has_more = batch.fill(&mut source, &mut record, targets, raw);
+        match (full.send(Ok(batch)), has_more) {
+            (Ok(()), Ok(true)) => {}
+            (Ok(()), Err(error)) => return drop(full.send(Err(error))),
+            _ => return,
         }
     }
 }
 
-fn fill(batch: &mut Batch, source: &mut Source, record: &mut Record, targets: &[Target], raw: bool) -> Result<bool> {
-    let mut bytes = 0;
-    batch.bytes_read = source.bytes_read();
-    while batch.rows.len() < BATCH_ROWS && bytes < BATCH_BYTES {
-        if !source.read(record)? {
-            return Ok(false);
+impl Batch {
+    /// Takes the next rows in place of its own. False at the end of the file.
+    fn fill(&mut self, source: &mut Source, record: &mut Record, targets: &[Target], raw: bool) -> Result<bool> {
+        self.rows.clear();
+        self.values.clear();
+        self.bytes_read = source.bytes_read();
+        let mut text_bytes = 0;
+        while self.rows.len() < BATCH_ROWS && text_bytes + size_of_val(self.values.as_slice()) < BATCH_BYTES {
+            if !source.read(record)? {
+                return Ok(false);
+            }
+            self.push(record, targets, raw)?;
+            text_bytes += record.size();
         }
-        let mut row = Row { place: record.place, values: Vec::with_capacity(targets.len()), omitted: Vec::new(), advice: None };
+        Ok(true)
+    }
+
+    fn push(&mut self, record: &Record, targets: &[Target], raw: bool) -> Result<()> {
+        let (place, start) = (record.place, self.values.len());
+        let (mut omitted, mut advice) = (Vec::new(), None);
         for (at, target) in targets.iter().enumerate() {
             let cell = record.cell(target.field);
             if cell.form == Form::Missing && target.has_default {
-                row.omitted.push(at);
+                omitted.push(at);
                 continue;
             }
-            let value = target.reading.value(cell, raw);
-            if let Ok(Value::Text(_)) = value {
-                row.advice = row.advice.or_else(|| target.reading.advice(cell.text));
+            let value = target.reading.value(cell, raw).map_err(|error| error.context(format_args!("{place}: column {}", target.column)))?;
+            if let Value::Text(_) = value {
+                advice = advice.or_else(|| target.reading.advice(cell.text));
             }
-            row.values.push(value.map_err(|error| error.context(format_args!("{}: column {}", record.place, target.column)))?);
+            self.values.push(value);
         }
-        bytes += record.size() + size_of_val(row.values.as_slice());
-        batch.rows.push(row);
+        self.rows.push(Row { place, values: start..self.values.len(), omitted, advice });
+        Ok(())
     }
-    Ok(true)
 }
