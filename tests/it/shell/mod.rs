@@ -1,6 +1,8 @@
 //! The `rhizome` binary, as a script or a person drives it.
 
 mod commands;
+#[cfg(unix)]
+mod terminal;
 
 use std::fs;
 use std::io::{BufRead, BufReader, Write};
