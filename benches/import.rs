@@ -25,9 +25,11 @@ struct Shell {
 }
 
 fn main() -> Result<()> {
+    // `cargo test --benches` runs this too, unoptimised and without `--bench`.
+    let is_measured = std::env::args().any(|argument| argument == "--bench");
     let rows = std::env::args()
         .find_map(|argument| argument.parse().ok())
-        .unwrap_or(1_000_000);
+        .unwrap_or(if is_measured { 1_000_000 } else { 2_000 });
     let folder = tempfile::tempdir()?;
     std::env::set_current_dir(&folder)?;
     println!(
