@@ -50,6 +50,8 @@ mod db;
 mod delta;
 mod error;
 mod expr;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod limits;
 #[cfg(doctest)]
 mod manual;

@@ -252,14 +252,19 @@ async fn as_json(response: Response) -> Response {
     if !status.is_client_error() || text(response.headers(), header::CONTENT_TYPE) == Some(JSON) {
         return response;
     }
+    let allowed = response.headers().get(header::ALLOW).cloned();
     let reason = to_bytes(Body::new(response), 64 << 10)
         .await
         .unwrap_or_default();
-    match String::from_utf8_lossy(&reason) {
+    let mut response = match String::from_utf8_lossy(&reason) {
         reason if reason.is_empty() => {
             Refusal::new(status, status.canonical_reason().unwrap_or_default())
         }
         reason => Refusal::new(status, reason),
     }
-    .into_response()
+    .into_response();
+    response
+        .headers_mut()
+        .extend(allowed.map(|methods| (header::ALLOW, methods)));
+    response
 }

@@ -50,7 +50,12 @@ impl Server {
     pub fn start(self, address: impl ToSocketAddrs) -> Result<Serving> {
         let addresses: Vec<_> = address
             .to_socket_addrs()
-            .map_err(|error| err!(Invalid, "cannot listen there: {error}"))?
+            .map_err(|error| {
+                err!(
+                    Invalid,
+                    "the address to listen on must be like 127.0.0.1:7449: {error}"
+                )
+            })?
             .collect();
         if let Some(open) = addresses
             .iter()

@@ -9,6 +9,8 @@
 
 mod disk;
 mod edit;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod head;
 mod layout;
 mod ledger;
@@ -53,7 +55,10 @@ impl Store {
 
     /// The commit that gave `state`, which no other can have followed.
     pub fn at(disk: &Arc<Disk>, state: State) -> Result<Self> {
-        Ok(Self { pages: disk.read()?, state })
+        Ok(Self {
+            pages: disk.read()?,
+            state,
+        })
     }
 
     pub fn state(&self) -> &State {
@@ -62,16 +67,28 @@ impl Store {
 
     #[inline]
     pub fn tree(&self, id: TreeId) -> Tree<'_> {
-        Tree { pages: &self.pages, state: self.state.tree(id) }
+        Tree {
+            pages: &self.pages,
+            state: self.state.tree(id),
+        }
     }
 
     /// The trees that are named for their content and hold something.
     pub fn named_trees(&self) -> Vec<TreeId> {
-        self.state.trees.keys().copied().filter(|id| id.is_named()).collect()
+        self.state
+            .trees
+            .keys()
+            .copied()
+            .filter(|id| id.is_named())
+            .collect()
     }
 
     /// About how many bytes the pages of all trees hold. It reads them all.
     pub fn derived_bytes(&self) -> Result<u64> {
-        self.state.trees.keys().map(|id| self.tree(*id).stored_bytes()).sum()
+        self.state
+            .trees
+            .keys()
+            .map(|id| self.tree(*id).stored_bytes())
+            .sum()
     }
 }

@@ -192,6 +192,10 @@ pub fn is_loopback(host: &str) -> bool {
 }
 
 /// The provider that the application has installed, or else *ring*.
+#[expect(
+    deprecated,
+    reason = "the provider that replaces ring needs a long C build"
+)]
 fn cryptography() -> Arc<CryptoProvider> {
     CryptoProvider::get_default()
         .cloned()

@@ -25,7 +25,7 @@ pub fn open(db: &Database, remote: &Remote) -> Result<Box<dyn Link>> {
     db.check_no_transaction("a sync cannot run")?;
     if remote.direction.pulls() || remote.scheme == Scheme::Nats {
         db.check_takes_writes()
-            .map_err(|error| error.context("only a push to a server writes nothing here"))?;
+            .map_err(|error| error.context("this copy can only push, and only to a server"))?;
     }
     match remote.scheme {
         Scheme::Http => Ok(Box::new(HttpLink::new(remote)?)),

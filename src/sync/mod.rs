@@ -11,6 +11,8 @@
 pub(crate) mod answer;
 mod batch;
 mod follow;
+#[cfg(all(fuzzing, feature = "server"))]
+pub(crate) mod fuzzing;
 mod holdings;
 mod http;
 mod link;

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use rhizome::{Database, Delta, DeltaBuilder, Pointer, Timestamp, Value};
 
-use crate::model::{Model, Picture, RESOLVERS, Viewpoint, assert_same, erasure_hash, pick, seeds};
+use crate::model::{Model, Picture, RESOLVERS, Viewpoint, assert_same, erasure_hash, pick};
 
 const CREATORS: [&str; 3] = ["ann", "bo", "cy"];
 const ENTITIES: [&str; 3] = ["e0", "e1", "e2"];
@@ -130,58 +130,61 @@ fn assert_as_modelled(db: &Database, deltas: &[Delta], viewpoint: &Viewpoint, se
 
 #[test]
 fn any_delivery_of_any_deltas_gives_the_models_answers() {
-    for seed in seeds(150) {
-        let rng = &mut Rng::with_seed(seed);
-        let mut deltas = random_deltas(rng);
-        deltas.extend(
-            (0..rng.u8(..8))
-                .map(|_| pick(rng, &deltas))
-                .collect::<Vec<_>>(),
-        );
-        rng.shuffle(&mut deltas);
-        let schema_at = if rng.bool() {
-            0
-        } else {
-            rng.usize(..=deltas.len())
+    crate::model::seeds(150).for_each(deliver_and_compare);
+}
+
+/// One set of deltas, and one delivery of it. The fuzzer runs this too.
+pub fn deliver_and_compare(seed: u64) {
+    let rng = &mut Rng::with_seed(seed);
+    let mut deltas = random_deltas(rng);
+    deltas.extend(
+        (0..rng.u8(..8))
+            .map(|_| pick(rng, &deltas))
+            .collect::<Vec<_>>(),
+    );
+    rng.shuffle(&mut deltas);
+    let schema_at = if rng.bool() {
+        0
+    } else {
+        rng.usize(..=deltas.len())
+    };
+    deltas.splice(schema_at..schema_at, random_schema(rng));
+
+    let (db, mut delivered) = (Database::open_in_memory().unwrap(), 0);
+    let largest_batch = pick(rng, &[1, 4, 40]);
+    while delivered < deltas.len() {
+        let end = deltas.len().min(delivered + rng.usize(1..=largest_batch));
+        db.merge_deltas(deltas[delivered..end].iter().cloned().map(Ok))
+            .unwrap();
+        delivered = end;
+        if delivered == deltas.len() || rng.u8(..8) == 0 {
+            assert_as_modelled(&db, &deltas[..delivered], &Viewpoint::default(), seed);
+        }
+    }
+    for _ in 0..2 {
+        let viewpoint = Viewpoint {
+            until: rng.bool().then(|| rng.i64(1..=TIMES)),
+            without: rng.bool().then(|| pick(rng, &CREATORS)),
+            including_negated: rng.u8(..4) == 0,
         };
-        deltas.splice(schema_at..schema_at, random_schema(rng));
+        assert_as_modelled(&db, &deltas, &viewpoint, seed);
+    }
+    db.check()
+        .unwrap_or_else(|error| panic!("seed {seed}: {error}"));
 
-        let (db, mut delivered) = (Database::open_in_memory().unwrap(), 0);
-        let largest_batch = pick(rng, &[1, 4, 40]);
-        while delivered < deltas.len() {
-            let end = deltas.len().min(delivered + rng.usize(1..=largest_batch));
-            db.merge_deltas(deltas[delivered..end].iter().cloned().map(Ok))
-                .unwrap();
-            delivered = end;
-            if delivered == deltas.len() || rng.u8(..8) == 0 {
-                assert_as_modelled(&db, &deltas[..delivered], &Viewpoint::default(), seed);
-            }
-        }
-        for _ in 0..2 {
-            let viewpoint = Viewpoint {
-                until: rng.bool().then(|| rng.i64(1..=TIMES)),
-                without: rng.bool().then(|| pick(rng, &CREATORS)),
-                including_negated: rng.u8(..4) == 0,
-            };
-            assert_as_modelled(&db, &deltas, &viewpoint, seed);
-        }
-        db.check()
-            .unwrap_or_else(|error| panic!("seed {seed}: {error}"));
-
-        let (model, entity, property) = (
-            Model::new(&deltas),
-            pick(rng, &ENTITIES),
-            pick(rng, &PROPERTIES),
+    let (model, entity, property) = (
+        Model::new(&deltas),
+        pick(rng, &ENTITIES),
+        pick(rng, &PROPERTIES),
+    );
+    for resolver in RESOLVERS {
+        let found: Value = db
+            .query_one("SELECT resolved(?, ?, ?)", (entity, property, *resolver))
+            .unwrap();
+        assert_eq!(
+            found.to_json(),
+            model.resolved(entity, property, resolver).to_json(),
+            "seed {seed}: {resolver} of {entity}.{property}"
         );
-        for resolver in RESOLVERS {
-            let found: Value = db
-                .query_one("SELECT resolved(?, ?, ?)", (entity, property, *resolver))
-                .unwrap();
-            assert_eq!(
-                found.to_json(),
-                model.resolved(entity, property, resolver).to_json(),
-                "seed {seed}: {resolver} of {entity}.{property}"
-            );
-        }
     }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::network::{CA_FILE, Vigil, remote, token};
 use super::{Arguments, Command, Flag};
 use crate::shell::{Shell, invalid};
-use crate::{Access, Error, Result, Server};
+use crate::{Access, Result, Server};
 
 const DEFAULT_ADDRESS: &str = "127.0.0.1:7449";
 
@@ -77,7 +77,7 @@ fn serve(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
         reason if reason.ends_with("needs a token") => invalid(format!(
             "{reason}; give --token-file or --read-token-file, or set RHIZOME_TOKEN"
         )),
-        reason => Error::new(error.kind(), format!("--listen {address}: {reason}")),
+        _ => error,
     })?;
     writeln!(shell.out, "{}", serving.url())?;
     shell.out.flush()?;

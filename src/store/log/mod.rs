@@ -13,6 +13,8 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 pub use block::{Block, Record};
+#[cfg(fuzzing)]
+pub use encode::block as encode_block;
 pub use index::{push_id, read_id};
 pub use set::SeqSet;
 pub use summary::{Summary, Ticks};

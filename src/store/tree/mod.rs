@@ -22,6 +22,8 @@ pub use leaf::{Entry, Leaf};
 pub use pack::Packer;
 pub use read::{Chunk, Tree};
 pub use space::Space;
+#[cfg(fuzzing)]
+pub use {leaf::encode as encode_leaf, read::parse_node};
 
 use crate::error::Result;
 use crate::value::Key;

@@ -16,6 +16,10 @@ use super::{copy, copy_with, digest, serve};
 /// Self-signed, for 127.0.0.1, with the key that [`config`] spells.
 const CERTIFICATE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/it/network/loopback.pem");
 
+#[expect(
+    deprecated,
+    reason = "the provider that replaces ring needs a long C build"
+)]
 fn config() -> Arc<ServerConfig> {
     // An Ed25519 key in PKCS #8, all of whose 32 bytes are 7.
     let key = [

@@ -11,7 +11,7 @@ mod statements;
 use fastrand::Rng;
 use rhizome::{Database, Delta, Value};
 
-use crate::model::{Model, Picture, Viewpoint, assert_same, pick, seeds};
+use crate::model::{Model, Picture, Viewpoint, assert_same, pick};
 use copy::{Replica, deltas_after};
 use statements::{CREATORS, Shape};
 
@@ -19,7 +19,7 @@ const DAY: i64 = 86_400_000_000;
 
 /// What the histories came to, so that a run in which little happened does not pass.
 #[derive(Debug, Default)]
-struct Tally {
+pub struct Tally {
     histories: usize,
     commits: usize,
     refusals: usize,
@@ -248,16 +248,21 @@ impl Drop for History {
     }
 }
 
+/// One whole history. The fuzzer runs this too.
+pub fn live_through(seed: u64, tally: &mut Tally) {
+    let mut history = History::new(seed);
+    for _ in 0..history.rng.usize(20..70) {
+        history.step(tally);
+    }
+    history.converge();
+    history.verify(tally);
+}
+
 #[test]
 fn copies_agree_with_each_other_the_model_and_a_rebuild() {
     let mut tally = Tally::default();
-    for seed in seeds(24) {
-        let mut history = History::new(seed);
-        for _ in 0..history.rng.usize(20..70) {
-            history.step(&mut tally);
-        }
-        history.converge();
-        history.verify(&mut tally);
+    for seed in crate::model::seeds(24) {
+        live_through(seed, &mut tally);
     }
     println!("{tally:?}");
     if tally.histories >= 20 {

@@ -1,0 +1,53 @@
+//! Decoding pages with no checksum before them, for `fuzz/`.
+
+use super::log::{Block, encode_block};
+use super::page::Page;
+use super::tree::{encode_leaf, parse_node};
+use super::{Entry, Seq};
+use crate::delta::Delta;
+use crate::error::Result;
+use crate::value::{Key, Value};
+
+/// Decodes all of `bytes`, as a block of the log and as a node of a tree.
+pub fn read_page(bytes: &[u8]) {
+    for page in [
+        Block::parse(bytes).map(|block| Page::Block(block.into())),
+        parse_node(bytes.to_vec()),
+    ] {
+        page.and_then(|page| page.read_through()).ok();
+    }
+}
+
+/// A block that holds `deltas`, and a leaf with a column of each kind.
+pub fn sound_pages(deltas: &[Delta]) -> Result<Vec<Vec<u8>>> {
+    let pointers = deltas
+        .iter()
+        .flat_map(|delta| delta.pointers().into_owned());
+    let rows: Vec<(Key, [Value; 5])> = pointers
+        .zip(0_i64..)
+        .map(|(pointer, at)| {
+            let (name, repeated) = (
+                pointer.context.into(),
+                ["odd", "even"][at as usize % 2].into(),
+            );
+            (
+                Key::of([&at.into()]),
+                [
+                    (at * at).into(),
+                    (at as f64 / 3.0).into(),
+                    name,
+                    repeated,
+                    pointer.target,
+                ],
+            )
+        })
+        .collect();
+    let entries: Vec<_> = rows
+        .iter()
+        .map(|(key, row)| Entry::Changed(key, row))
+        .collect();
+    Ok(vec![
+        encode_block(Seq(0), deltas)?,
+        encode_leaf(&entries, &mut Default::default())?,
+    ])
+}
