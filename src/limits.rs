@@ -80,7 +80,7 @@ pub const QUERY_MEMORY_BYTES: usize = 512 << 20;
 pub const SPILL_BYTES: u64 = 64 << 30;
 
 /// Rows that one recursive query may give.
-pub const RECURSIVE_ROWS: u64 = 100_000_000;
+pub const RECURSIVE_ROWS: u64 = 20_000_000;
 
 /// Bytes in the pattern of LIKE, GLOB or REGEXP.
 pub const PATTERN_BYTES: usize = 50_000;

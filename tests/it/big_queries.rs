@@ -178,6 +178,17 @@ fn what_cannot_spill_is_refused_by_name() {
 }
 
 #[test]
+fn a_long_document_is_not_copied_for_each_of_its_elements() {
+    let db = Database::open_in_memory().unwrap();
+    // Copying it for each would move 60 GB.
+    let fill = "INSERT INTO list SELECT json_group_array(value) || printf('%2000000s', '') FROM generate_series(1, 30000)";
+    db.execute_batch(&format!("CREATE TABLE list (items TEXT); {fill}"))
+        .unwrap();
+    let sum = "SELECT sum(value) FROM list, json_each(items) WHERE value % 2 = 0";
+    assert_eq!(db.query_one::<i64>(sum, ()).unwrap(), 15_000 * 15_001);
+}
+
+#[test]
 fn sixty_four_tables_are_joined_along_their_conditions() {
     let db = Database::open_in_memory().unwrap();
     let mut random = fastrand::Rng::with_seed(64);

@@ -186,7 +186,7 @@ impl SortKeys {
 
     pub fn of(batch: &Batch, order: &[SortColumn]) -> Self {
         let mut keys = Self {
-            bytes: Vec::new(),
+            bytes: Vec::with_capacity(batch.len * (1 + 4 * order.len())),
             ends: Vec::with_capacity(batch.len),
         };
         for at in 0..batch.len {

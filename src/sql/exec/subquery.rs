@@ -29,26 +29,21 @@ pub(super) fn evaluate(
 ) -> Result<Value> {
     let plan = run.state.query.subqueries.get(id.0);
     let plan = plan.ok_or_else(|| err!(Invalid, "a subquery cannot be used here"))?;
-    let mut arguments = Vec::new();
-    run.outer
-        .iter()
-        .for_each(|value| put_value(&mut arguments, value));
-
     let kept = &run.shared().answers;
-    if let Some(answer) = kept
-        .borrow()
-        .get(&id)
-        .and_then(|all| all.by_arguments.get(&arguments))
+    if let Some(answer) = kept.borrow().get(&id).and_then(|all| all.get(run.outer))
         && let Some(value) = answer.value(kind, operands)
     {
         return Ok(value);
     }
     run.context.check_cancelled()?;
-    let answer = with_stack(|| Answer::find(plan, kind, run))?;
+    let (answer, is_cheap) = with_stack(|| Answer::find(plan, kind, run))?;
     let value = answer.value(kind, operands).unwrap_or_default();
-    let mut kept = kept.borrow_mut();
-    let answers = kept.entry(id).or_insert_with(|| Answers::new(plan, run));
-    answers.keep(arguments, answer, run.context.memory_budget / BUDGET_SHARE);
+    // A lookup by key is quicker than one among many kept answers.
+    if !is_cheap || run.outer.is_empty() {
+        let mut kept = kept.borrow_mut();
+        let answers = kept.entry(id).or_insert_with(|| Answers::new(plan, run));
+        answers.keep(run.outer, answer, run.context.memory_budget / BUDGET_SHARE);
+    }
     Ok(value)
 }
 
@@ -60,7 +55,7 @@ pub(super) fn members(id: SubqueryId, comparer: Comparer, run: Run) -> Result<Ve
     };
     evaluate(id, &kind, &[Value::Null], Run { outer: &[], ..run })?;
     let kept = run.shared().answers.borrow();
-    let mut values: Vec<Value> = match kept.get(&id).and_then(|all| all.by_arguments.get(&[][..])) {
+    let mut values: Vec<Value> = match kept.get(&id).and_then(|all| all.get(&[])) {
         Some(Answer::Members(members)) => members.whole.iter().flatten().cloned().collect(),
         _ => Vec::new(),
     };
@@ -70,6 +65,7 @@ pub(super) fn members(id: SubqueryId, comparer: Comparer, run: Run) -> Result<Ve
 
 /// What one subquery has answered.
 pub(super) struct Answers {
+    uncorrelated: Option<Answer>,
     /// By the bytes of the arguments, which tell `1` from `1.0` as the subquery might.
     by_arguments: HashMap<Vec<u8>, Answer>,
     bytes: usize,
@@ -79,29 +75,44 @@ pub(super) struct Answers {
 impl Answers {
     fn new(plan: &Plan, run: Run) -> Self {
         Self {
+            uncorrelated: None,
             by_arguments: HashMap::default(),
             bytes: 0,
             dependence: Dependence::of(plan, &run.state.query.subqueries),
         }
     }
 
-    fn keep(&mut self, arguments: Vec<u8>, answer: Answer, room: usize) {
+    fn get(&self, arguments: &[Value]) -> Option<&Answer> {
+        match arguments {
+            [] => self.uncorrelated.as_ref(),
+            _ => self.by_arguments.get(&bytes_of(arguments)),
+        }
+    }
+
+    fn keep(&mut self, arguments: &[Value], answer: Answer, room: usize) {
         // As in SQLite, a subquery that is not correlated runs once even if it calls random().
-        if self.dependence.is_volatile && !arguments.is_empty() {
-            return;
+        if arguments.is_empty() {
+            self.uncorrelated = Some(answer);
+        } else if !self.dependence.is_volatile {
+            if self.bytes > room {
+                self.forget_correlated();
+            }
+            let arguments = bytes_of(arguments);
+            self.bytes += ANSWER_OVERHEAD + arguments.len() + answer.memory_size();
+            self.by_arguments.insert(arguments, answer);
         }
-        if self.bytes > room {
-            self.forget_correlated();
-        }
-        self.bytes += ANSWER_OVERHEAD + arguments.len() + answer.memory_size();
-        self.by_arguments.insert(arguments, answer);
     }
 
     pub fn forget_correlated(&mut self) {
-        self.by_arguments
-            .retain(|arguments, _| arguments.is_empty());
+        self.by_arguments.clear();
         self.bytes = 0;
     }
+}
+
+fn bytes_of(values: &[Value]) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    values.iter().for_each(|value| put_value(&mut bytes, value));
+    bytes
 }
 
 enum Answer {
@@ -110,16 +121,17 @@ enum Answer {
 }
 
 impl Answer {
-    fn find(plan: &Plan, kind: &SubqueryKind, run: Run) -> Result<Self> {
+    /// The answer, and whether a few lookups found it.
+    fn find(plan: &Plan, kind: &SubqueryKind, run: Run) -> Result<(Self, bool)> {
         if let SubqueryKind::In { comparers, .. } = kind {
-            return Ok(Self::Members(Box::new(Members::read(
-                plan, comparers, run,
-            )?)));
+            let members = Members::read(plan, comparers, run)?;
+            return Ok((Self::Members(Box::new(members)), false));
         }
-        Ok(Self::FirstRow(match few_rows(plan, 1, run)? {
-            Some(rows) => rows.into_iter().next(),
-            None => Input::open(plan, run)?.next(run)?.map(|batch| batch.row(0)),
-        }))
+        if let Some(rows) = few_rows(plan, 1, run)? {
+            return Ok((Self::FirstRow(rows.into_iter().next()), true));
+        }
+        let batch = Input::open(plan, run)?.next(run)?;
+        Ok((Self::FirstRow(batch.map(|batch| batch.row(0))), false))
     }
 
     /// `None` if this answer was found for another use of the subquery.

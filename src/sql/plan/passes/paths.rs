@@ -10,7 +10,7 @@ use crate::sql::sources::Comparison;
 use crate::value::{Affinity, Collation};
 use crate::view::Path;
 
-/// Lists on several parts are each read in full, so only short ones are combined.
+/// A list on a later part is read in full for each value of the earlier, so it has to be short.
 const MOST_COMBINATIONS: f64 = 1024.0;
 
 /// One of the values by which a path is ordered.
@@ -156,8 +156,9 @@ impl Restrictions<'_> {
                 _ => None,
             });
             let fewest = among.min_by(|a, b| a.2.total_cmp(&b.2));
-            let is_affordable =
-                |count: f64| probes <= 1.0 || count <= 1.0 || probes * count <= MOST_COMBINATIONS;
+            let is_affordable = |count: f64| {
+                access.equal.is_empty() || count <= 1.0 || probes * count <= MOST_COMBINATIONS
+            };
             if let Some((restriction, probe, count)) =
                 fewest.filter(|(.., count)| is_affordable(*count))
             {
@@ -196,8 +197,8 @@ impl Restrictions<'_> {
             Probe::Equal(_) | Probe::Is(_) => 1.0,
             Probe::AnyOf(terms) => terms.len() as f64,
             Probe::InSet(set) => set.len() as f64,
-            // Whatever the guess, it is never combined with another list.
-            Probe::InSubquery(id, _) => self.planner.members(*id).max(MOST_COMBINATIONS / 1.5),
+            // Its length is only a guess, so it is never taken to be short.
+            Probe::InSubquery(id, _) => self.planner.members(*id).max(MOST_COMBINATIONS + 1.0),
         }
     }
 
