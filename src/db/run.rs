@@ -124,11 +124,18 @@ impl Statement<'_> {
     #[inline]
     fn write_rows(&mut self) -> Result<Written> {
         let (db, mut abandons) = (self.db, false);
+        let given = match &self.planned.job {
+            Job::Write(write) if write.inserts_parameters(self.parameters.len()) => {
+                let room = Vec::with_capacity(write.rules.table.columns.len());
+                Some(std::mem::replace(&mut self.parameters, room))
+            }
+            _ => None,
+        };
         let written = self.write(|job, writing| {
             let Job::Write(write) = job else {
                 return Ok(Written::default());
             };
-            let written = writing.run(write)?;
+            let written = writing.run(write, given)?;
             if let Some((OnConflict::Rollback, error)) = written.refusal {
                 abandons = true;
                 return Err(error);

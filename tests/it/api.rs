@@ -97,6 +97,35 @@ fn parameters_go_by_position_or_by_name() {
 }
 
 #[test]
+fn parameters_reach_their_columns_however_an_insert_lists_them() {
+    let db = with_schema("CREATE TABLE t (a INTEGER, b INTEGER, c INTEGER DEFAULT 9)");
+    let mut short = db.prepare("INSERT INTO t (a, b) VALUES (?, ?)").unwrap();
+    short.execute(("1", 2)).unwrap();
+    refused(short.execute((1, "two")), ErrorKind::Type, "t.b");
+    for sql in [
+        "INSERT INTO t (b, a) VALUES (?, ?)",
+        "INSERT INTO t (a, b) VALUES (?2, ?1)",
+        "INSERT INTO t VALUES (?, ?, ?1)",
+    ] {
+        db.execute(sql, [1, 2]).unwrap();
+    }
+    assert_eq!(
+        db.query_one::<i64>("INSERT INTO t (c) VALUES (?) RETURNING ?1 + c", [4])
+            .unwrap(),
+        8
+    );
+    db.execute_batch(
+        "DELETE FROM t WHERE a IS NULL; ALTER TABLE t RENAME a TO z; ALTER TABLE t RENAME c TO a",
+    )
+    .unwrap();
+    short.execute([5, 6]).unwrap();
+    assert_eq!(
+        numbers(&db, "SELECT coalesce(z, 0) * 100 + b * 10 + a FROM t"),
+        [129, 219, 219, 121, 65]
+    );
+}
+
+#[test]
 fn a_value_made_by_hand_is_checked() {
     let db = with_schema("");
     assert_eq!(

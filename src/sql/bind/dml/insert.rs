@@ -18,11 +18,16 @@ use crate::write::constraints::Unique;
 type Term = (Expr, Option<Collation>);
 
 impl Insert {
-    /// A plain insert of a query's rows into `columns`.
-    fn new(table: &Table, columns: Vec<usize>) -> Self {
+    fn new(
+        table: &Table,
+        columns: Vec<usize>,
+        values: Option<Vec<Vec<Expr>>>,
+        upserts: Vec<Upsert>,
+    ) -> Self {
         let omitted = |at: &usize| table.columns[*at].is_writable() && !columns.contains(at);
         let has_default =
             |at: &usize| table.columns[*at].default.is_some() || table.columns[*at].array;
+        let is_in_place = |(at, value): (usize, &Expr)| *value == Expr::Parameter(at);
         Self {
             defaults: (0..table.columns.len())
                 .filter(has_default)
@@ -33,8 +38,10 @@ impl Insert {
                 .first()
                 .copied()
                 .filter(|at| table.key.len() == 1 && omitted(at) && !has_default(at)),
-            values: None,
-            upserts: Vec::new(),
+            is_of_parameters: upserts.is_empty()
+                && matches!(values.as_deref(), Some([row]) if row.iter().enumerate().all(is_in_place)),
+            values,
+            upserts,
             columns,
         }
     }
@@ -56,11 +63,7 @@ impl Binder<'_> {
             .iter()
             .map(|upsert| self.upsert(subject, upsert))
             .collect::<Result<_>>()?;
-        let insert = Insert {
-            values,
-            upserts,
-            ..Insert::new(table, columns)
-        };
+        let insert = Insert::new(table, columns, values, upserts);
         Ok((Action::Insert(insert), plan))
     }
 

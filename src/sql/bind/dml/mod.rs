@@ -58,6 +58,8 @@ pub struct Insert {
     /// The rows, where they are written out and read no table.
     pub values: Option<Vec<Vec<Expr>>>,
     pub upserts: Vec<Upsert>,
+    /// Whether `values` is just `(?1, ?2, ...)`, with no upsert.
+    is_of_parameters: bool,
 }
 
 /// One `ON CONFLICT` clause. Its expressions read the existing row, and then the excluded one.
@@ -111,6 +113,13 @@ impl RowExprs {
 }
 
 impl BoundWrite {
+    /// Whether it inserts one row whose values are the first `count` parameters, in order, and
+    /// reads them nowhere else. They can then be moved into the row.
+    #[inline]
+    pub fn inserts_parameters(&self, count: usize) -> bool {
+        matches!(&self.action, Action::Insert(insert) if insert.is_of_parameters && insert.columns.len() == count && self.returning.is_none())
+    }
+
     /// The names of the columns of RETURNING.
     pub fn columns(&self) -> Vec<String> {
         self.returning

@@ -16,13 +16,7 @@ impl Run<'_> {
         let width = self.write.rules.table.columns.len();
         let Some(rows) = &insert.values else {
             return self.each_row(|run, values| {
-                let mut row = blank(width);
-                insert
-                    .columns
-                    .iter()
-                    .zip(values.drain(..))
-                    .for_each(|(&at, value)| row[at] = value);
-                run.insert_row(insert, row)
+                run.insert_values(insert, std::mem::replace(values, Vec::with_capacity(width)))
             });
         };
         for exprs in rows {
@@ -38,6 +32,28 @@ impl Run<'_> {
             self.insert_row(insert, row)?;
         }
         Ok(())
+    }
+
+    /// Inserts a value for each listed column. In the table's own order, they are the row already.
+    #[inline]
+    pub(super) fn insert_values(&mut self, insert: &Insert, mut values: Vec<Value>) -> Result<()> {
+        let width = self.write.rules.table.columns.len();
+        if insert
+            .columns
+            .iter()
+            .enumerate()
+            .all(|(place, at)| place == *at)
+        {
+            values.resize_with(width, Value::default);
+            return self.insert_row(insert, values);
+        }
+        let mut row = blank(width);
+        insert
+            .columns
+            .iter()
+            .zip(values)
+            .for_each(|(&at, value)| row[at] = value);
+        self.insert_row(insert, row)
     }
 
     #[inline]

@@ -75,8 +75,9 @@ impl Writing<'_> {
         self.setting.context(self.writer.reader())
     }
 
+    /// Runs `write`. `given` is its row, where it [inserts its parameters](BoundWrite::inserts_parameters).
     #[inline]
-    pub fn run(&mut self, write: &BoundWrite) -> Result<Written> {
+    pub fn run(&mut self, write: &BoundWrite, given: Option<Vec<Value>>) -> Result<Written> {
         let mut run = Run {
             write,
             setting: &self.setting,
@@ -91,7 +92,10 @@ impl Writing<'_> {
             unseen_claims: 0,
         };
         let outcome = match &write.action {
-            Action::Insert(insert) => run.insert(insert),
+            Action::Insert(insert) => match given {
+                Some(values) => run.insert_values(insert, values),
+                None => run.insert(insert),
+            },
             Action::Claim(fields) => run.claim(fields),
             Action::Update { columns, direct } => run.update(columns, direct.as_ref()),
             Action::Delete { key } => run.delete(key.as_deref()),
@@ -127,7 +131,7 @@ impl Writing<'_> {
             query: Arc::new(query),
             returning: None,
         };
-        Ok(self.run(&write)?.changes)
+        Ok(self.run(&write, None)?.changes)
     }
 }
 
