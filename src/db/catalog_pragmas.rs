@@ -43,8 +43,22 @@ pub fn table_info(db: &Database, pragma: &str, name: Option<&Value>) -> Result<R
     let catalog = db.catalog()?;
     if let Some(view) = name.and_then(|name| catalog.view(&name.to_string())) {
         let all = db.prepare(&format!("SELECT * FROM {}", quoted(&view.name)))?;
-        let row = |(at, name): (usize, &String)| [number(at), name.into(), "".into(), number(0), Value::Null, number(0), number(0)][..width].to_vec();
-        return Ok(table(&COLUMNS[..width], all.columns().iter().enumerate().map(row).collect()));
+        let row = |(at, name): (usize, &String)| {
+            [
+                number(at),
+                name.into(),
+                "".into(),
+                number(0),
+                Value::Null,
+                number(0),
+                number(0),
+            ][..width]
+                .to_vec()
+        };
+        return Ok(table(
+            &COLUMNS[..width],
+            all.columns().iter().enumerate().map(row).collect(),
+        ));
     }
     describe(db, name, &COLUMNS[..width], |catalog, name| {
         let table = catalog.table(name)?;

@@ -25,14 +25,26 @@ pub fn referrers(reader: &Reader, table: &Table, key: &Value) -> Result<Vec<Refe
     };
     let row = reader.kept_row(table, &key)?.unwrap_or_else(|| {
         let mut row = vec![Value::Null; table.columns.len()];
-        table.key.iter().zip(key).for_each(|(&at, value)| row[at] = value);
+        table
+            .key
+            .iter()
+            .zip(key)
+            .for_each(|(&at, value)| row[at] = value);
         row
     });
     let mut found = Vec::new();
     for tie in Tie::incoming(reader.catalog(), table) {
         let (child, column) = (tie.child(), tie.property());
-        let referrer = |key: Vec<Value>| Referrer { table: child.name.to_string(), column: column.clone(), key: child.key_value(&key) };
-        found.extend(tie.referrers(reader, &tie.target_of(table, &row), usize::MAX)?.into_iter().map(referrer));
+        let referrer = |key: Vec<Value>| Referrer {
+            table: child.name.to_string(),
+            column: column.clone(),
+            key: child.key_value(&key),
+        };
+        found.extend(
+            tie.referrers(reader, &tie.target_of(table, &row), usize::MAX)?
+                .into_iter()
+                .map(referrer),
+        );
     }
     Ok(found)
 }
