@@ -37,9 +37,9 @@ fn race_loads(bench: &Bench, name: &str, schema: &str, rows: &[Row]) -> Result<(
     let times = bench.race(ALL, |kind| {
         let path = bench.fresh("load")?;
         let peer = kind.create(&path, schema)?;
-        let (seconds, ()) = timed(|| peer.write(data::INSERT, rows))?;
-        let answer = peer.query(data::TOTALS)?;
-        drop(peer);
+        // The close is timed too, since both leave work for it.
+        let (seconds, ()) = timed(move || peer.write(data::INSERT, rows))?;
+        let answer = kind.open(&path, Mode::Exclusive)?.query(data::TOTALS)?;
         sizes[kind as usize] = path.metadata()?.len();
         Ok((seconds, answer))
     })?;

@@ -1,8 +1,56 @@
 //! The parts of a delta as bytes, for its digest and for the log.
 
-use super::{Id, Pointer, RowName, Uuid};
+use std::sync::Arc;
+
+use super::{Body, Delta, DeltaId, Id, Origin, Pointer, RowName, Shape, TransactionId, Uuid};
 use crate::error::Result;
+use crate::value::Timestamp;
 use crate::value::codec::{Decoder, put_bytes, put_signed, put_value, put_varint, utf8};
+
+/// A borrow of all of a delta but its pointers.
+#[derive(Clone, Copy)]
+pub struct Envelope<'a> {
+    pub id: &'a DeltaId,
+    pub time: Timestamp,
+    pub origin: &'a Arc<Origin>,
+}
+
+/// A borrow of what comes before a row-shaped delta's values.
+#[derive(Clone, Copy)]
+pub struct RowHead<'a> {
+    pub transaction: Option<&'a TransactionId>,
+    pub shape: &'a Arc<Shape>,
+    pub name: &'a RowName,
+}
+
+impl Delta {
+    #[inline]
+    pub(crate) fn envelope(&self) -> Envelope<'_> {
+        Envelope { id: &self.id, time: self.time, origin: &self.origin }
+    }
+}
+
+impl Body {
+    #[inline]
+    pub fn row_head(&self) -> Option<RowHead<'_>> {
+        match self {
+            Body::Row(row) => Some(RowHead { transaction: row.transaction.as_ref(), shape: &row.shape, name: &row.name }),
+            Body::General(_) => None,
+        }
+    }
+
+    /// Writes a row's values and then its parents, or else the pointers.
+    #[inline]
+    pub fn put_content(&self, out: &mut Vec<u8>) {
+        match self {
+            Body::Row(row) => {
+                row.values.iter().for_each(|value| put_value(out, value));
+                row.after.iter().for_each(|id| id.0.put(out));
+            }
+            Body::General(general) => general.pointers.iter().for_each(|pointer| pointer.put(out)),
+        }
+    }
+}
 
 impl Pointer {
     /// Writes the label, the target, and the context or an empty text.

@@ -2,9 +2,9 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Body, Delta};
+use super::{Envelope, RowHead};
 use crate::value::Text;
-use crate::value::codec::{put_bytes, put_value};
+use crate::value::codec::put_bytes;
 
 pub(super) fn of_names<'a>(names: impl Iterator<Item = &'a Text>) -> u64 {
     let mut bytes = Vec::new();
@@ -12,29 +12,29 @@ pub(super) fn of_names<'a>(names: impl Iterator<Item = &'a Text>) -> u64 {
     xxh3_64(&bytes)
 }
 
-impl Delta {
-    /// Equal deltas have equal digests on every machine. A stub's differs from its original's.
-    pub(crate) fn digest(&self, scratch: &mut Vec<u8>) -> u64 {
+impl Envelope<'_> {
+    /// The digest of the delta that has this envelope, and what `content` writes: see [`Body::put_content`](super::Body::put_content).
+    #[inline]
+    pub fn digest(self, head: Option<RowHead>, scratch: &mut Vec<u8>, content: impl FnOnce(&mut Vec<u8>)) -> u64 {
         scratch.clear();
         self.id.0.put(scratch);
         scratch.extend_from_slice(&self.time.as_micros().to_le_bytes());
         scratch.extend_from_slice(&self.origin.digest.to_le_bytes());
-        match &self.body {
-            Body::Row(row) => {
-                scratch.push(1 + u8::from(row.transaction.is_some()));
-                row.transaction.iter().for_each(|id| id.0.put(scratch));
-                scratch.extend_from_slice(&row.shape.digest.to_le_bytes());
-                row.name.put(scratch);
-                row.values
-                    .iter()
-                    .for_each(|value| put_value(scratch, value));
-                row.after.iter().for_each(|id| id.0.put(scratch));
-            }
-            Body::General(general) => {
-                scratch.push(0);
-                general.pointers.iter().for_each(|pointer| pointer.put(scratch));
-            }
+        scratch.push(head.map_or(0, |head| 1 + u8::from(head.transaction.is_some())));
+        if let Some(head) = head {
+            head.transaction.iter().for_each(|id| id.0.put(scratch));
+            scratch.extend_from_slice(&head.shape.digest.to_le_bytes());
+            head.name.put(scratch);
         }
+        content(scratch);
         xxh3_64(scratch)
+    }
+}
+
+#[cfg(test)]
+impl super::Delta {
+    /// Equal deltas have equal digests on every machine. A stub's differs from its original's.
+    pub(crate) fn digest(&self, scratch: &mut Vec<u8>) -> u64 {
+        self.envelope().digest(self.body.row_head(), scratch, |out| self.body.put_content(out))
     }
 }

@@ -167,7 +167,8 @@ id_type! {
 }
 
 impl DeltaId {
-    pub(crate) fn uuid(&self) -> Option<Uuid> {
+    #[inline]
+            pub(crate) fn uuid(&self) -> Option<Uuid> {
         match self.0 {
             Id::Uuid(uuid) => Some(uuid),
             Id::Text(_) => None,

@@ -22,12 +22,13 @@ use std::sync::Arc;
 
 use smallvec::{SmallVec, smallvec};
 
+pub use bytes::{Envelope, RowHead};
 pub use builder::{DeltaBuilder, Draft};
 pub(crate) use id::Uuid;
 pub use id::{DeltaId, Id, TransactionId};
 pub use names::{RELATIONS, RowHash, RowName};
 pub use pattern::{NearMiss, Pattern, PatternMatch, Role, ValueKind};
-pub use pointer::{Pointer, to_target};
+pub use pointer::{Pointer, put_target, to_target};
 pub use reader::DeltaReader;
 pub use row::{RowWrite, Shape};
 

@@ -3,6 +3,7 @@
 use super::names::{NEGATED_BY, NEGATES, NEGATES_PLAIN, TRANSACTION};
 use crate::error::{Result, bail};
 use crate::limits;
+use crate::value::codec::put_value;
 use crate::value::{Text, Value};
 
 /// One part of a delta: a labelled value, or a labelled reference to a property of an entity.
@@ -118,4 +119,13 @@ pub fn to_target(value: Value) -> Result<Value> {
         Value::Json(_) | Value::Array(_) => Value::Text(value.to_text().into()),
         other => other,
     })
+}
+
+/// Writes the [`to_target`] of a value that is known to have one.
+#[inline]
+pub fn put_target(out: &mut Vec<u8>, value: &Value) {
+    match value {
+        Value::Real(_) | Value::Json(_) | Value::Array(_) => put_value(out, &to_target(value.clone()).unwrap_or_default()),
+        _ => put_value(out, value),
+    }
 }

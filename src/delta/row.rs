@@ -12,11 +12,11 @@ use crate::value::{Text, Value};
 /// What many row-shaped deltas share: their home and the properties that they claim.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Shape {
+    /// Stands for the rest in a delta's digest. It comes first, so that shapes that differ are quickly told apart.
+    pub(super) digest: u64,
     pub home: Text,
     /// A property may repeat, to claim several values.
     pub properties: Vec<Text>,
-    /// Stands for the two above in a delta's digest.
-    pub(super) digest: u64,
 }
 
 impl Hash for Shape {

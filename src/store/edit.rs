@@ -9,13 +9,14 @@ use super::tree::{Change, Packer, Space};
 use super::undo::{Step, UndoLog};
 use super::Store;
 use crate::error::{Result, bail};
+use crate::value::codec::put_value;
 use crate::value::{Key, Value};
 
 /// Changes that came in key order touch few leaves, so they are applied while still in the CPU's cache.
-const ASCENDING_CHANGES: usize = 8192;
+const ASCENDING_CHANGES: usize = 4096;
 /// The most that a commit leaves in the head: of deltas, by their size; of changes, by their memory.
 const CARRIED_TAIL: usize = 2 << 10;
-const CARRIED_CHANGES: usize = 16 << 10;
+const CARRIED_CHANGES: usize = 12 << 10;
 
 /// The next state of a file, in the making. Dropping it leaves the file as it was.
 pub struct Edit {
@@ -28,6 +29,16 @@ pub struct Edit {
     pub(super) buffered: usize,
     /// Set while pages and state disagree, so that it stays set if that work fails.
     pub(super) is_torn: bool,
+    pressure: Pressure,
+    scratch: Vec<u8>,
+}
+
+/// How soon changes have to go to pages.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Pressure {
+    None,
+    Due,
+    Urgent,
 }
 
 /// Takes an uncommitted transaction's pages out of the cache.
@@ -53,7 +64,7 @@ impl Edit {
     }
 
     pub(super) fn over(store: Store) -> Self {
-        let mut edit = Self { abort: Abort(None), space: Space::from(store.state.next_page), undo: UndoLog::default(), buffered: 0, is_torn: false, store };
+        let mut edit = Self { abort: Abort(None), space: Space::from(store.state.next_page), undo: UndoLog::default(), buffered: 0, is_torn: false, pressure: Pressure::None, scratch: Vec::new(), store };
         edit.recount();
         edit
     }
@@ -64,41 +75,81 @@ impl Edit {
     }
 
     /// The memory that the transaction may hold in changes.
+    #[inline]
     pub fn budget(&self) -> usize {
         self.store.pages.disk.options.cache_bytes
     }
 
-    /// Changes an entry from `old`, which must be what the tree holds, to `new`.
+    /// Sets an entry, which `existed` or did not.
     #[inline]
-    pub fn replace(&mut self, id: TreeId, key: Key, old: Change, new: Change) -> Result<()> {
-        let (existed, exists) = (old.is_some(), new.is_some());
-        if self.undo.is_recording() {
-            self.undo.record(Step::Entry { tree: id, key: key.clone(), old, exists });
-        }
-        let tree = self.store.state.trees.entry(id).or_default();
-        self.buffered -= tree.changes.memory_size();
-        tree.set(key, existed, new);
-        self.buffered += tree.changes.memory_size();
-        if tree.changes.len() >= ASCENDING_CHANGES && tree.changes.is_ascending() {
-            self.flush(id)?;
-        }
-        self.save_if_cheaper();
-        if self.buffered > self.budget() { self.flush_down_to(self.budget() / 2) } else { Ok(()) }
+    pub fn set<'v>(&mut self, id: TreeId, key: Key, existed: bool, row: impl IntoIterator<Item = &'v Value>) -> Result<()> {
+        self.scratch.clear();
+        row.into_iter().for_each(|value| put_value(&mut self.scratch, value));
+        self.change(id, key, existed, Some(self.scratch.as_slice().into()))
     }
 
     /// Adds an entry whose key the tree does not hold.
     #[inline]
-    pub fn insert(&mut self, id: TreeId, key: Key, row: Vec<Value>) -> Result<()> {
-        self.replace(id, key, None, Some(row))
+    pub fn insert(&mut self, id: TreeId, key: Key, row: &[Value]) -> Result<()> {
+        self.set(id, key, false, row)
+    }
+
+    /// Removes an entry that the tree holds.
+    #[inline]
+    pub fn remove(&mut self, id: TreeId, key: Key) -> Result<()> {
+        self.change(id, key, true, None)
     }
 
     /// Sets or removes an entry, whatever the tree holds, and gives what it held.
-    pub fn put(&mut self, id: TreeId, key: Key, new: Change) -> Result<Change> {
+    pub fn put(&mut self, id: TreeId, key: Key, new: Option<Vec<Value>>) -> Result<Option<Vec<Value>>> {
         let old = self.store.tree(id).values(&key)?;
-        if old != new {
-            self.replace(id, key, old.clone(), new)?;
+        match new {
+            _ if new == old => {}
+            Some(row) => self.set(id, key, old.is_some(), &row)?,
+            None => self.remove(id, key)?,
         }
         Ok(old)
+    }
+
+    #[inline]
+    fn change(&mut self, id: TreeId, key: Key, existed: bool, change: Change) -> Result<()> {
+        self.relieve()?;
+        let budget = self.budget();
+        let tree = self.store.state.trees.entry(id).or_default();
+        let (len, memory) = (tree.len, tree.changes.memory_size());
+        tree.len = (len + u64::from(change.is_some())).saturating_sub(existed.into());
+        let replaced = tree.changes.set(&key, change);
+        self.buffered = self.buffered + tree.changes.memory_size() - memory;
+        let run = if tree.changes.is_ascending() { tree.changes.len() } else { 0 };
+        if run >= ASCENDING_CHANGES || self.buffered > budget {
+            let is_urgent = run >= 2 * ASCENDING_CHANGES || self.buffered > budget + budget / 4;
+            self.pressure = self.pressure.max(if is_urgent { Pressure::Urgent } else { Pressure::Due });
+        }
+        if self.undo.is_recording() {
+            self.undo.record(Step::Entry { tree: id, key, replaced, len });
+            self.save_if_cheaper();
+        }
+        Ok(())
+    }
+
+    /// Moves changes to pages if that is due. What the undo log has recorded cannot be taken back
+    /// from pages, so this waits for the start of a statement unless that is too long in coming.
+    #[inline]
+    pub(super) fn relieve(&mut self) -> Result<()> {
+        match self.pressure {
+            Pressure::None => return Ok(()),
+            _ if !self.undo.has_records() => {}
+            Pressure::Due => return Ok(()),
+            Pressure::Urgent => self.save(),
+        }
+        self.flush_due()
+    }
+
+    fn flush_due(&mut self) -> Result<()> {
+        self.pressure = Pressure::None;
+        let long = self.store.state.trees.iter().filter(|(_, tree)| tree.changes.is_ascending() && tree.changes.len() >= ASCENDING_CHANGES);
+        long.map(|(id, _)| *id).collect::<Vec<_>>().into_iter().try_for_each(|id| self.flush(id))?;
+        if self.buffered > self.budget() { self.flush_down_to(self.budget() * 2 / 3) } else { Ok(()) }
     }
 
     pub fn set_note(&mut self, name: &str, note: &[u8]) {
@@ -157,13 +208,14 @@ impl Edit {
             bail!(Transaction, "the transaction met an error that it cannot recover from, and was rolled back");
         }
         self.undo.forget_marks();
-        if self.store.state.tail.bytes > CARRIED_TAIL {
+        if self.store.state.tail.records().len() > CARRIED_TAIL {
             self.seal()?;
         }
         if self.buffered > CARRIED_CHANGES {
             self.flush_down_to(CARRIED_CHANGES / 2)?;
         }
         let Self { mut abort, store: Store { pages, mut state }, mut space, undo, .. } = self;
+        state.trees.values_mut().for_each(|tree| tree.filter = None);
         space.unpin(&pages)?;
         undo.dropped.iter().try_for_each(|root| Packer::new(&pages, &mut space, false).remove_all(*root))?;
         undo.replaced.iter().try_for_each(|block| pages.remove(*block))?;

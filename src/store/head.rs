@@ -76,7 +76,7 @@ impl State {
         let mut input = check_log_version(head)?;
         let (generation, next_page) = (input.varint()?, PageId(input.varint()?));
         let notes = (0..input.count()?).map(|_| Ok((input.str()?.into(), input.bytes()?.to_vec()))).collect::<Result<_>>()?;
-        Ok(Self { generation, next_page, notes, tail: Tail::of(&Block::parse(input.rest())?)?, ..Self::default() })
+        Ok(Self { generation, next_page, notes, tail: Tail::of(Block::parse(input.rest())?)?, ..Self::default() })
     }
 
     fn with_derived(mut self, head: &[u8]) -> Result<Self> {

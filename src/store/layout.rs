@@ -62,8 +62,8 @@ impl Address {
     }
 
     /// A block's entry in [`TreeId::BLOCKS`].
-    pub fn block_entry(self, size: usize) -> Vec<Value> {
-        [self.major, self.minor, size as u64].map(|number| Value::Integer(number as i64)).into()
+    pub fn block_entry(self, size: usize) -> [Value; 3] {
+        [self.major, self.minor, size as u64].map(|number| Value::Integer(number as i64))
     }
 
     pub fn of_node(page: PageId) -> Self {
@@ -102,6 +102,8 @@ impl TreeId {
     pub(super) const ERASURES: Self = Self(11);
     /// An id, the seq of a delta that is `_after` it → nothing. Only links that a row does not show.
     pub(super) const FOLLOWERS: Self = Self(12);
+    /// Home, the last of consecutive integer names, its seq → the count of such deltas.
+    pub(super) const STRETCHES: Self = Self(13);
 
     /// Ids below this are the fixed trees above.
     const FIRST_NAMED: u64 = 64;

@@ -209,25 +209,11 @@ impl Edit {
     pub fn add_to_tally(&mut self, id: &TransactionId, more: Tally) -> Result<Tally> {
         let old = self.store.tally(id)?;
         let (new, known) = (old.and(more), old != Tally::NOTHING);
-        self.replace(
-            TreeId::TRANSACTIONS,
-            id_key(&id.0),
-            known.then(|| old.row()),
-            Some(new.row()),
-        )?;
+        self.set(TreeId::TRANSACTIONS, id_key(&id.0), known, &new.row())?;
         if known {
-            self.replace(
-                TreeId::TRANSACTION_ENDS,
-                end_key(old.latest, id),
-                Some(vec![old.earliest.as_micros().into()]),
-                None,
-            )?;
+            self.remove(TreeId::TRANSACTION_ENDS, end_key(old.latest, id))?;
         }
-        self.insert(
-            TreeId::TRANSACTION_ENDS,
-            end_key(new.latest, id),
-            vec![new.earliest.as_micros().into()],
-        )?;
+        self.insert(TreeId::TRANSACTION_ENDS, end_key(new.latest, id), &[new.earliest.as_micros().into()])?;
         Ok(new)
     }
 

@@ -1,19 +1,20 @@
-//! Reading the log with no help from what was derived: to rebuild that, to check it, or to save what is left.
+//! Reading a file block by block: to rebuild what is derived, to check or copy it, or to save what is left.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::disk::{Address, Disk, Pages, damaged};
 use super::head::State;
-use super::layout::{Seq, TreeId};
+use super::layout::{PageId, Seq, TreeId};
 use super::log::Block;
+use super::tree::{Packer, TreeState};
 use super::{Edit, Span, Store};
 use crate::delta::Delta;
 use crate::error::Result;
 use crate::value::Value;
 
-/// The page and the deltas of the block that starts at `first`.
-fn block_from(pages: &Pages, first: Seq) -> Result<(Address, Vec<u8>, Vec<Delta>)> {
+/// The block that starts at `first`, with each delta verified.
+fn block_from(pages: &Pages, first: Seq) -> Result<(Address, Vec<u8>, Block)> {
     let address = pages
         .log_address_from(first.0)?
         .filter(|address| address.major == first.0);
@@ -31,7 +32,8 @@ fn block_from(pages: &Pages, first: Seq) -> Result<(Address, Vec<u8>, Vec<Delta>
             first.0
         )));
     }
-    Ok((address, page, block.deltas()?))
+    block.deltas()?;
+    Ok((address, page, block))
 }
 
 impl Edit {
@@ -41,10 +43,11 @@ impl Edit {
         let state = State::load_log(&pages)?;
         pages.remove_all_derived()?;
         let (mut edit, mut next) = (Self::over(Store { pages, state }), Seq(0));
-        while next < edit.store.state.tail.first {
-            let (address, page, deltas) = block_from(&edit.store.pages, next)?;
-            edit.index_block(next, &deltas, address.block_entry(page.len()))?;
-            next.0 += deltas.len() as u64;
+        while next < edit.store.state.tail.first() {
+            let (address, page, block) = block_from(&edit.store.pages, next)?;
+            next = block.end();
+            edit.insert(TreeId::BLOCKS, Seq(next.0 - 1).key(), &address.block_entry(page.len()))?;
+            edit.index_block(&block)?;
         }
         Ok(edit)
     }
@@ -53,12 +56,31 @@ impl Edit {
     pub fn adopt_log(&mut self, source: &Store) -> Result<()> {
         let mut next = Seq(0);
         self.store.state.tail = source.state.tail.clone();
-        while next < source.state.tail.first {
-            let (_, page, deltas) = block_from(&source.pages, next)?;
-            let (_, entry) = self.write_block(next, &page)?;
-            self.index_block(next, &deltas, entry)?;
-            next.0 += deltas.len() as u64;
+        while next < source.state.tail.first() {
+            let (_, page, block) = block_from(&source.pages, next)?;
+            self.write_block(next..block.end(), &page)?;
+            self.index_block(&block)?;
+            next = block.end();
         }
+        Ok(())
+    }
+
+    /// Gives an empty file the pages of `source`, log and trees alike. `progress` is told the count of deltas copied.
+    pub fn adopt_all(&mut self, source: &Store, mut progress: impl FnMut(u64) -> Result<()>) -> Result<()> {
+        self.save();
+        self.arm();
+        self.store.state.tail = source.state.tail.clone();
+        source.tree(TreeId::BLOCKS).each(Span::all(), |entry| {
+            let (first, last) = (Seq(entry.integer(0)? as u64), Seq::ending(&entry.key())?);
+            self.write_block(first..Seq(last.0 + 1), &source.pages.read(Address::of_block(first, PageId(entry.integer(1)? as u64)))?)?;
+            progress(last.0)
+        })?;
+        for (id, tree) in source.state.trees.iter().filter(|(id, _)| **id != TreeId::BLOCKS) {
+            let mut packer = Packer::new(&self.store.pages, &mut self.space, id.is_summed());
+            let root = tree.root.as_ref().map(|root| packer.copy(&source.pages, root)).transpose()?;
+            self.store.state.trees.insert(*id, TreeState { root, ..tree.clone() });
+        }
+        self.recount();
         Ok(())
     }
 }
@@ -112,7 +134,7 @@ impl Remains {
         let head = State::load_log(&pages).ok();
         let expected = head
             .as_ref()
-            .map(|head| head.tail.first.0 + head.tail.deltas.len() as u64);
+            .map(|head| head.tail.end().0);
         Ok(Self {
             pages,
             damaged_blocks: u64::from(head.is_none()),
@@ -155,6 +177,6 @@ impl Iterator for Remains {
                 Err(_) => self.damaged_blocks += 1,
             }
         }
-        self.head.take().map(|head| head.tail.deltas)
+        self.head.take().and_then(|head| head.tail.deltas().ok())
     }
 }

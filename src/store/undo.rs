@@ -8,7 +8,7 @@ use super::disk::Address;
 use super::edit::Edit;
 use super::head::State;
 use super::layout::{PageId, Seq, TreeId};
-use super::log::Tail;
+use super::log::{Block, Tail};
 use super::tree::{Change, memory_of};
 use crate::error::Result;
 use crate::value::Key;
@@ -28,8 +28,8 @@ impl Mark {
 }
 
 pub(super) enum Step {
-    /// An entry was `old`, and now `exists` or not.
-    Entry { tree: TreeId, key: Key, old: Change, exists: bool },
+    /// A change took the place of `replaced`, in a tree that had `len` entries.
+    Entry { tree: TreeId, key: Key, replaced: Option<Change>, len: u64 },
     /// The tail became this block.
     Sealed(Address),
     /// All that follows is undone by going back to this.
@@ -80,12 +80,19 @@ impl UndoLog {
 
     #[inline]
     pub fn record(&mut self, step: Step) {
-        if let Step::Entry { key, old, .. } = &step {
-            self.memory += memory_of(key, old);
+        if let Step::Entry { key, replaced, .. } = &step {
+            self.memory += memory_of(key, replaced.as_ref().unwrap_or(&None));
         }
         self.steps.push(step);
     }
 
+    /// Whether going back to some mark would have to reverse a change to the present state.
+    #[inline]
+    pub fn has_records(&self) -> bool {
+        self.frames.iter().rev().take_while(|frame| frame.saved.is_none()).any(|frame| frame.steps < self.steps.len())
+    }
+
+    #[inline]
     pub fn forget_marks(&mut self) {
         self.frames.clear();
         self.steps.clear();
@@ -148,8 +155,12 @@ impl Edit {
 
     fn reverse(&mut self, step: Step) -> Result<()> {
         match step {
-            Step::Entry { tree, key, old, exists } => self.store.state.trees.entry(tree).or_default().set(key, exists, old),
-            Step::Sealed(address) => self.store.state.tail = Tail::of(&*self.store.block_at(address)?)?,
+            Step::Entry { tree, key, replaced, len } => {
+                let tree = self.store.state.trees.entry(tree).or_default();
+                tree.changes.unset(&key, replaced);
+                tree.len = len;
+            }
+            Step::Sealed(address) => self.store.state.tail = Tail::of(Block::clone(&*self.store.block_at(address)?))?,
             Step::Saved(saved) => {
                 self.store.state = saved.state;
                 self.space.rewind(&self.store.pages, saved.next_page, saved.doomed)?;

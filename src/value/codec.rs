@@ -89,9 +89,43 @@ pub fn put_value(out: &mut Vec<u8>, value: &Value) {
     }
 }
 
-/// Whether `encoded` holds NULL, a boolean or a number.
-pub fn is_scalar(encoded: &[u8]) -> bool {
-    matches!(encoded.first(), Some(NULL..=CENTS | SMALL_INTEGER..SHORT_TEXT))
+/// A value that borrows its bytes.
+#[derive(Clone, Copy, Debug)]
+pub enum Cell<'a> {
+    Null,
+    Boolean(bool),
+    Integer(i64),
+    Real(f64),
+    Text(&'a [u8]),
+    /// Anything else, with its tag.
+    Encoded(&'a [u8]),
+}
+
+impl Cell<'_> {
+    #[inline]
+    pub fn to_value(self) -> Result<Value> {
+        Ok(match self {
+            Cell::Null => Value::Null,
+            Cell::Boolean(boolean) => Value::Boolean(boolean),
+            Cell::Integer(integer) => Value::Integer(integer),
+            Cell::Real(real) => real.into(),
+            Cell::Text(bytes) => utf8(bytes)?.into(),
+            Cell::Encoded(bytes) => Decoder::new(bytes).value()?,
+        })
+    }
+
+    /// Whether the two are sure to be the same.
+    #[inline]
+    pub fn is(self, other: Cell) -> bool {
+        match (self, other) {
+            (Cell::Null, Cell::Null) => true,
+            (Cell::Boolean(a), Cell::Boolean(b)) => a == b,
+            (Cell::Integer(a), Cell::Integer(b)) => a == b,
+            (Cell::Real(a), Cell::Real(b)) => a.to_bits() == b.to_bits(),
+            (Cell::Text(a), Cell::Text(b)) | (Cell::Encoded(a), Cell::Encoded(b)) => a == b,
+            _ => false,
+        }
+    }
 }
 
 /// Writes a count, then each value.
@@ -185,12 +219,31 @@ impl<'a> Decoder<'a> {
         self.value_within(0)
     }
 
-    #[inline]
-    pub fn skip_value(&mut self) -> Result<()> {
-        match self.0.first() {
-            Some(tag @ SHORT_TEXT..) => self.take(1 + usize::from(tag - SHORT_TEXT)).map(drop),
-            Some(&TEXT) => self.byte().and_then(|_| self.bytes()).map(drop),
-            _ => self.value().map(drop),
+    /// The next value, without copying it.
+    #[inline(always)]
+    pub fn cell(&mut self) -> Result<Cell<'a>> {
+        let start = *self;
+        Ok(match self.byte()? {
+            tag @ SHORT_TEXT.. => Cell::Text(self.take((tag - SHORT_TEXT).into())?),
+            tag @ SMALL_INTEGER.. => Cell::Integer((tag - SMALL_INTEGER).into()),
+            INTEGER => Cell::Integer(self.signed()?),
+            CENTS => Cell::Real(from_cents(self.signed()?)),
+            NULL => Cell::Null,
+            tag @ (FALSE | TRUE) => Cell::Boolean(tag == TRUE),
+            REAL => Cell::Real(f64::from_le_bytes(self.array()?)),
+            TEXT => Cell::Text(self.bytes()?),
+            tag => {
+                self.skip_other(tag)?;
+                Cell::Encoded(&start.0[..start.0.len() - self.0.len()])
+            }
+        })
+    }
+
+    fn skip_other(&mut self, tag: u8) -> Result<()> {
+        match tag {
+            BLOB | JSON => self.bytes().map(drop),
+            ARRAY => self.values_within(1).map(drop),
+            _ => Err(malformed()),
         }
     }
 
@@ -209,21 +262,13 @@ impl<'a> Decoder<'a> {
 
     #[inline]
     fn value_within(&mut self, depth: usize) -> Result<Value> {
+        if !matches!(self.0.first(), Some(BLOB..=ARRAY)) {
+            return self.cell()?.to_value();
+        }
         Ok(match self.byte()? {
-            NULL => Value::Null,
-            FALSE => Value::Boolean(false),
-            TRUE => Value::Boolean(true),
-            INTEGER => Value::Integer(self.signed()?),
-            REAL => f64::from_le_bytes(self.array()?).into(),
-            CENTS => Value::Real(from_cents(self.signed()?)),
-            TEXT => self.str()?.into(),
             BLOB => self.bytes()?.into(),
             JSON => Value::Json(self.str()?.into()),
-            ARRAY if depth <= crate::limits::JSON_DEPTH => {
-                Value::Array(self.values_within(depth + 1)?.into())
-            }
-            tag @ SMALL_INTEGER..SHORT_TEXT => Value::Integer((tag - SMALL_INTEGER).into()),
-            tag @ SHORT_TEXT.. => utf8(self.take((tag - SHORT_TEXT).into())?)?.into(),
+            _ if depth <= crate::limits::JSON_DEPTH => Value::Array(self.values_within(depth + 1)?.into()),
             _ => return Err(malformed()),
         })
     }

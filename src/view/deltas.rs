@@ -184,7 +184,7 @@ impl Reader<'_> {
 
     /// The delta at a place in the log, whatever the perspective.
     pub fn delta_at(&self, seq: Seq) -> Result<Delta> {
-        Ok(self.store.delta(seq, &mut Recent::default())?.into_owned())
+        Ok(self.store.delta(seq, &mut Recent::default())?)
     }
 
     /// A bookmark that this copy keeps for itself.
@@ -210,7 +210,7 @@ impl Reader<'_> {
             .map(|seq| {
                 Ok((
                     seq,
-                    self.store.delta(seq, &mut recent)?.digest(&mut scratch),
+                    self.store.digest_at(seq, &mut recent, &mut scratch)?,
                 ))
             })
             .collect()

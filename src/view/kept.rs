@@ -5,14 +5,14 @@ use smallvec::SmallVec;
 use super::KeptTable;
 use crate::error::Result;
 use crate::schema::{IndexEntry, Table};
-use crate::store::{Entry, Seq, Store};
+use crate::store::{Edit, Entry, Seq, Store, TreeId};
 use crate::value::codec::{Decoder, malformed};
 use crate::value::{Key, Timestamp, Value};
 
 /// More heads than this are not kept, and are found again from the deltas.
 pub const MOST_HEADS: usize = 4;
 /// The values that a trace adds to a stored row.
-pub const TRACE_WIDTH: usize = 3;
+const TRACE_WIDTH: usize = 3;
 
 pub type Heads = SmallVec<[Seq; 2]>;
 
@@ -37,13 +37,16 @@ pub struct KeptRow {
 
 impl Trace {
     #[inline]
-    fn read(entry: Entry, first: usize) -> Result<Self> {
+    fn split_from(stored: &mut Vec<Value>, width: usize) -> Result<Self> {
         let seq = |value: &Value| value.as_i64().map(|seq| Seq(seq as u64));
-        let heads = match entry.value(first + 1)? {
+        let Some([Value::Integer(time), heads, origin]) = stored.get(width..) else { return Err(malformed()) };
+        let heads = match heads {
             Value::Array(heads) => heads.iter().map(seq).collect(),
-            one => seq(&one).map(|seq| Heads::from_slice(&[seq])),
+            one => seq(one).map(|seq| smallvec::smallvec![seq]),
         };
-        Ok(Self { time: Timestamp::from_micros(entry.integer(first)?), heads, origin: entry.value(first + 2)?.as_i64().map(|digest| digest as u64) })
+        let trace = Self { time: Timestamp::from_micros(*time), heads, origin: origin.as_i64().map(|digest| digest as u64) };
+        stored.truncate(width);
+        Ok(trace)
     }
 
     #[inline]
@@ -59,15 +62,18 @@ impl Trace {
 }
 
 impl KeptRow {
-    /// The entry for [`KeptTable::rows`], or for [`KeptTable::absent`] if the row is not shown.
+    /// Sets the row's entry in [`KeptTable::rows`], or in [`KeptTable::absent`] if it is not shown.
     #[inline]
-    pub fn into_stored(self, table: &Table) -> Vec<Value> {
-        let mut stored = self.values.unwrap_or_default();
-        if let Some(column) = unstored_key(table).filter(|_| !stored.is_empty()) {
-            stored[column] = Value::Null;
-        }
-        stored.extend(self.trace.values());
-        stored
+    pub fn store(&self, edit: &mut Edit, kept: &KeptTable, key: Key, existed: bool) -> Result<()> {
+        const NULL: &Value = &Value::Null;
+        let (unstored, trace) = (unstored_key(&kept.table), self.trace.values());
+        let values = self.values.iter().flatten().enumerate().map(|(at, value)| if Some(at) == unstored { NULL } else { value });
+        edit.set(self.tree(kept), key, existed, values.chain(&trace))
+    }
+
+    #[inline]
+    pub fn tree(&self, kept: &KeptTable) -> TreeId {
+        if self.values.is_some() { kept.rows } else { kept.absent }
     }
 }
 
@@ -92,18 +98,32 @@ impl KeptTable {
         if unstored_key(&self.table) == Some(column) { Key::read(&mut Decoder::new(&entry.key())) } else { entry.value(column) }
     }
 
+    /// Some columns of an entry of [`Self::rows`].
+    #[inline]
+    pub fn pick(&self, entry: Entry, columns: &[usize]) -> Result<Vec<Value>> {
+        let mut values = entry.pick(columns.iter().copied())?;
+        if let Some(key) = unstored_key(&self.table) {
+            for (value, _) in values.iter_mut().zip(columns).filter(|(_, column)| **column == key) {
+                *value = self.cell(entry, key)?;
+            }
+        }
+        Ok(values)
+    }
+
+    #[inline]
+    fn row(&self, entry: Entry) -> Result<(Vec<Value>, Trace)> {
+        let mut values = entry.values()?;
+        let trace = Trace::split_from(&mut values, self.table.columns.len())?;
+        if let Some(key) = unstored_key(&self.table) {
+            values[key] = self.cell(entry, key)?;
+        }
+        Ok((values, trace))
+    }
+
     /// The row in an entry of [`Self::rows`].
     #[inline]
     pub fn values(&self, entry: Entry) -> Result<Vec<Value>> {
-        let width = self.table.columns.len();
-        if entry.width() != width + TRACE_WIDTH {
-            return Err(malformed());
-        }
-        let mut values = Vec::with_capacity(width + TRACE_WIDTH);
-        for column in 0..width {
-            values.push(self.cell(entry, column)?);
-        }
-        Ok(values)
+        Ok(self.row(entry)?.0)
     }
 
     /// The kept values of a row that is shown.
@@ -114,10 +134,9 @@ impl KeptTable {
     #[inline]
     pub fn get(&self, store: &Store, key: &Key) -> Result<Option<KeptRow>> {
         if let Some(found) = store.tree(self.rows).get(key)? {
-            let entry = found.entry();
-            return Ok(Some(KeptRow { values: Some(self.values(entry)?), trace: Trace::read(entry, self.table.columns.len())? }));
+            return self.row(found.entry()).map(|(values, trace)| Some(KeptRow { values: Some(values), trace }));
         }
         let absent = store.tree(self.absent).get(key)?;
-        absent.map(|found| Ok(KeptRow { values: None, trace: Trace::read(found.entry(), 0)? })).transpose()
+        absent.map(|found| Ok(KeptRow { values: None, trace: Trace::split_from(&mut found.entry().values()?, 0)? })).transpose()
     }
 }

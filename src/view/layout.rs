@@ -62,7 +62,7 @@ impl Layout {
         for seq in store.in_home(SCHEMA)?.iter() {
             let delta = store.delta(seq, &mut recent)?;
             if store.standing(seq)? != Standing::Negated && !is_pending(store, &delta)? {
-                deltas.push(delta.into_owned());
+                deltas.push(delta);
             }
         }
         deltas.sort_by(Delta::canonical_cmp);

@@ -180,7 +180,7 @@ impl Solver<'_> {
             return Ok(*known);
         }
         let has_no_effect = self.hidden.contains(seq)
-            || is_pending(self.store, &*self.store.delta(seq, &mut self.recent)?)?;
+            || is_pending(self.store, &self.store.delta(seq, &mut self.recent)?)?;
         let standing = if has_no_effect {
             Standing::Negated
         } else {

@@ -137,7 +137,7 @@ impl<'a> Reader<'a> {
         if self.lens.is_some_and(|lens| lens.hides(seq)) {
             return Ok(None);
         }
-        let delta = self.store.delta(seq, recent)?.into_owned();
+        let delta = self.store.delta(seq, recent)?;
         let state = self.state_of(seq, &delta)?;
         let counts = state == DeltaState::Live
             || (state == DeltaState::Negated

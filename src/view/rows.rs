@@ -59,11 +59,7 @@ impl Reader<'_> {
         let Some(found) = self.store.tree(kept.rows).get(key)? else {
             return Ok(None);
         };
-        let mut values = Vec::with_capacity(columns.len());
-        for column in columns {
-            values.push(kept.cell(found.entry(), *column)?);
-        }
-        Ok(Some(values))
+        kept.pick(found.entry(), columns).map(Some)
     }
 
     pub(super) fn project(

@@ -180,11 +180,11 @@ impl Scan {
     }
 
     fn vectors(&self, kept: &KeptTable, chunk: &Chunk) -> Result<Batch> {
-        let vector = |column: &usize| match unstored_key(&self.table) {
-            Some(key) if key == *column => Ok(Vector::Values(chunk.entries().map(|entry| kept.cell(entry, key)).collect::<Result<_>>()?)),
-            _ => chunk.vector(*column),
-        };
-        Ok(Batch { columns: self.columns.iter().map(|column| vector(column).map(Arc::new)).collect::<Result<_>>()?, len: chunk.len() })
+        let mut vectors = chunk.vectors(&self.columns)?;
+        for (vector, column) in vectors.iter_mut().zip(&*self.columns).filter(|(_, column)| Some(**column) == unstored_key(&self.table)) {
+            *vector = Vector::Values(chunk.entries().map(|entry| kept.cell(entry, *column)).collect::<Result<_>>()?);
+        }
+        Ok(Batch::new(vectors, chunk.len()))
     }
 
     fn by_index(&mut self, reader: &Reader, kept: &KeptTable, index: usize) -> Result<Batch> {

@@ -118,7 +118,7 @@ impl Skimmer {
         let Some(roles) = roles else { return Ok(false) };
         for role in roles.iter() {
             match *role {
-                Role::Skip => record.values.skip_value()?,
+                Role::Skip => record.values.cell().map(drop)?,
                 Role::Exists if matches!(record.values.value()?, Value::Boolean(false)) => return Ok(false),
                 Role::Exists => {}
                 Role::Cell(at) => {

@@ -5,7 +5,7 @@ use std::cell::OnceCell;
 use super::advance::Kind;
 use super::cell::{as_time, overflows};
 use super::descent::Descent;
-use super::kept::{KeptRow, MOST_HEADS, TRACE_WIDTH, Trace};
+use super::kept::{KeptRow, MOST_HEADS, Trace};
 use super::layout::stray_id;
 use super::trouble::{Fault, FaultKind};
 use super::{Logged, RowNames};
@@ -265,7 +265,7 @@ impl<'a> Story<'a> {
                 }],
             };
         }
-        let mut row = Vec::with_capacity(table.columns.len() + TRACE_WIDTH);
+        let mut row = Vec::with_capacity(table.columns.len());
         row.extend(
             table
                 .columns

@@ -58,7 +58,7 @@ impl Upkeep {
             return self.replay(once(kept), &deltas);
         }
         for seq in deltas.iter() {
-            let delta = self.store().delta(seq, &mut recent)?.into_owned();
+            let delta = self.store().delta(seq, &mut recent)?;
             if Some(delta.time) > kept.table.floor
                 && self.apply(once(kept), seq, &delta)? == Applied::Stale
             {
@@ -91,7 +91,7 @@ impl Upkeep {
                 })?;
             entries
                 .into_iter()
-                .try_for_each(|entry| self.edit.insert(kept.indexes[index], entry, Vec::new()))?;
+                .try_for_each(|entry| self.edit.insert(kept.indexes[index], entry, &[]))?;
         }
         Ok(())
     }

@@ -224,7 +224,7 @@ fn descendants(
         (BTreeMap::new(), HashSet::default(), Recent::default());
     let mut children = HashMap::<DeltaId, Vec<Seq>>::default();
     while let Some(seq) = unvisited.pop() {
-        let delta = store.delta(seq, &mut recent)?.into_owned();
+        let delta = store.delta(seq, &mut recent)?;
         if delta.is_stub() || found.contains_key(&seq) {
             continue;
         }

@@ -5,17 +5,19 @@
 //! again the rows for which the hope was wrong or the fast path would not do.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use foldhash::HashSet;
 
+use super::Progress;
 use super::erase::Erasures;
 use super::upkeep::{Applied, Upkeep};
 use crate::delta::names::SCHEMA;
 use crate::delta::{Body, Delta, TransactionId};
 use crate::error::{Result, bail};
-use crate::store::{Recent, Seq, SeqSet, Tally};
+use crate::store::{Recent, Seq, SeqSet, Store, Tally};
 use crate::value::{Text, Timestamp};
-use crate::view::{reconsider, targets_of};
+use crate::view::{KeptTable, Layout, reconsider, targets_of};
 
 /// A clock that is further ahead than this is worth a warning.
 const CLOCK_SLACK_MICROS: i64 = 5 * 60 * 1_000_000;
@@ -92,9 +94,7 @@ impl<'a> Ingest<'a> {
         if self.is_erased(&delta)? {
             delta = delta.to_stub()?;
         }
-        if delta.time > self.horizon {
-            self.fast_hosts.entry(delta.host().into()).and_modify(|latest| *latest = delta.time.max(*latest)).or_insert(delta.time);
-        }
+        self.note_clock(&delta);
         self.tally(&delta)?;
         self.take_own(delta).map(drop)
     }
@@ -116,12 +116,32 @@ impl<'a> Ingest<'a> {
             self.stale.insert(seq);
         }
         self.enter(seq, &delta, applied)?;
-        self.upkeep.edit.append(delta)
+        self.upkeep.edit.append(&delta)
+    }
+
+    /// Takes in all of `source`, when this file is empty, by copying its pages.
+    pub fn take_all(&mut self, source: &Store, progress: Progress) -> Result<()> {
+        let (upkeep, total) = (&mut *self.upkeep, source.end().0);
+        upkeep.edit.adopt_all(source, |done| progress(done, total))?;
+        upkeep.layout = Arc::new(Layout::read(upkeep.store(), &*upkeep.compiler, upkeep.layout.resolvers().clone())?);
+        for kept in &upkeep.layout.tables {
+            upkeep.touched.insert(kept.rows);
+            upkeep.journal.as_mut().map_or(Ok(()), |journal| journal.carry_over(upkeep.edit.store(), None, kept))?;
+        }
+        self.intake.received = total;
+        source.between(self.horizon.next(), Timestamp::MAX)?.iter().try_for_each(|seq| source.delta(seq, &mut self.recent).map(|delta| self.note_clock(&delta)))
+    }
+
+    #[inline]
+    fn note_clock(&mut self, delta: &Delta) {
+        if delta.time > self.horizon {
+            self.fast_hosts.entry(delta.host().into()).and_modify(|latest| *latest = delta.time.max(*latest)).or_insert(delta.time);
+        }
     }
 
     /// Enters a delta that is in the log already, and that nothing derived knows of.
     pub fn recall(&mut self, seq: Seq) -> Result<()> {
-        let delta = self.upkeep.store().delta(seq, &mut self.recent)?.into_owned();
+        let delta = self.upkeep.store().delta(seq, &mut self.recent)?;
         self.tally(&delta)?;
         self.enter(seq, &delta, Applied::Unread)
     }
@@ -130,8 +150,8 @@ impl<'a> Ingest<'a> {
         let held = self.upkeep.store().delta(seq, &mut self.recent)?;
         self.intake.known += 1;
         match (held.is_stub(), delta.is_stub()) {
-            _ if *held == *delta => {}
-            (true, false) if *held == delta.to_stub()? => {}
+            _ if held == *delta => {}
+            (true, false) if held == delta.to_stub()? => {}
             (false, true) if held.to_stub()? == *delta => self.erasures.doom(seq),
             _ => bail!(AlreadyExists, "delta {} is already here, with other content", delta.id),
         }
@@ -208,7 +228,7 @@ impl<'a> Ingest<'a> {
             self.upkeep.reload_schema()?;
         }
         let layout = self.upkeep.layout.clone();
-        let was_kept = |kept: &&std::sync::Arc<crate::view::KeptTable>| former.by_stable(&kept.table.stable).is_some_and(|before| before.rows == kept.rows);
+        let was_kept = |kept: &&Arc<KeptTable>| former.by_stable(&kept.table.stable).is_some_and(|before| before.rows == kept.rows);
         if !self.stale.is_empty() {
             self.upkeep.replay(layout.tables.iter().filter(was_kept), &self.stale)?;
         }

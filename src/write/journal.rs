@@ -82,7 +82,7 @@ impl Journal {
                     spill.insert(
                         *tree,
                         key,
-                        vec![row.map_or(Value::Null, |row| Value::Array(row.into()))],
+                        &[row.map_or(Value::Null, |row| Value::Array(row.into()))],
                     )?;
                 }
             }

@@ -7,12 +7,12 @@ use smallvec::{SmallVec, smallvec};
 
 use super::Writer;
 use crate::delta::names::EXISTS;
-use crate::delta::{Body, Delta, DeltaId, RowName, RowWrite, Shape, check_size, to_target};
+use crate::delta::{Body, Delta, DeltaId, Envelope, RowHead, RowName, RowWrite, Shape, check_size, put_target, to_target};
 use crate::error::{Result, bail};
-use crate::schema::{Membership, RELATION_TYPE, Source, Table};
+use crate::schema::{Column, Membership, RELATION_TYPE, Source, Table};
 use crate::store::TreeId;
 use crate::value::{Key, Timestamp, Value};
-use crate::view::{KeptRow, KeptTable, Story};
+use crate::view::{KeptRow, KeptTable, Story, Trace};
 
 /// What a local delta can claim.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -68,26 +68,22 @@ impl Shapes {
     const MOST: usize = 4096;
 
     #[inline]
-    fn of(&mut self, kept: &KeptTable, properties: Properties) -> Arc<Shape> {
-        let wanted = (kept.rows, properties);
-        if let Some((_, shape)) = self.last.as_ref().filter(|(last, _)| *last == wanted) {
-            return shape.clone();
-        }
-        if self.known.len() > Self::MOST {
-            self.known.clear();
-        }
+    fn of(&mut self, kept: &KeptTable, properties: &[Property]) -> &Arc<Shape> {
+        self.last.take_if(|((tree, last), _)| *tree != kept.rows || last.as_slice() != properties);
         let name = |property: &Property| match property {
             Property::Exists => EXISTS.into(),
             Property::RelationType => RELATION_TYPE.into(),
             Property::Column(at) => kept.table.columns[usize::from(*at)].stable.clone(),
         };
-        let shape = self.known.entry(wanted.clone()).or_insert_with(|| {
-            Shape::new(
-                kept.table.home().into(),
-                wanted.1.iter().map(name).collect(),
-            )
+        let (_, shape) = self.last.get_or_insert_with(|| {
+            if self.known.len() > Self::MOST {
+                self.known.clear();
+            }
+            let wanted = (kept.rows, Properties::from_slice(properties));
+            let shape = self.known.entry(wanted.clone()).or_insert_with(|| Shape::new(kept.table.home().into(), properties.iter().map(name).collect()));
+            (wanted, shape.clone())
         });
-        self.last.insert((wanted, shape.clone())).1.clone()
+        shape
     }
 }
 
@@ -127,6 +123,12 @@ pub(super) fn elements(value: &Value) -> &[Value] {
         Value::Array(elements) => elements,
         other => std::slice::from_ref(other),
     }
+}
+
+/// An insert claims NULL only where that overrides a default.
+#[inline]
+fn is_worth_claiming(column: &Column, value: &Value) -> bool {
+    !value.is_null() || column.default.is_some()
 }
 
 impl Writer {
@@ -204,7 +206,7 @@ impl Writer {
         check_size(1 + 2 * claims.values.len() + after.len(), bytes)?;
         let (time, (id, transaction)) =
             (self.author.time_after(target.seen)?, self.author.next_id()?);
-        let shape = self.shapes.of(target.kept, claims.properties);
+        let shape = self.shapes.of(target.kept, &claims.properties).clone();
         let write = RowWrite {
             transaction: Some(transaction),
             shape,
@@ -240,7 +242,7 @@ impl Writer {
         for parent in delta.after().iter().filter(|_| may_span_rows) {
             self.upkeep.edit.add_follower(parent, seq)?;
         }
-        self.author.count(self.upkeep.edit.append(delta)?, time);
+        self.author.count(self.upkeep.edit.append(&delta)?, time);
         Ok(())
     }
 
@@ -271,17 +273,17 @@ impl Writer {
             .flatten();
         self.log(delta, !target.kept.is_plain)?;
         target.is_stale = true;
-        self.upkeep.journal = None;
+        self.upkeep.forget_journal();
         match new {
             Some(new) => self
                 .upkeep
-                .put(target.kept, target.key, target.old, Some(new)),
+                .put(target.kept, target.key, target.old.as_ref(), Some(&new)),
             None => self.settle(target),
         }
     }
 
     pub(super) fn settle(&mut self, target: Target) -> Result<()> {
-        self.upkeep.journal = None;
+        self.upkeep.forget_journal();
         if target.is_stale {
             self.upkeep
                 .replay_entity(target.kept.table.home(), &target.name)
@@ -318,6 +320,9 @@ impl Writer {
         if target.shown().is_some() {
             return Ok(false);
         }
+        if target.old.is_none() && self.upkeep.layout.is_sole_reader(&kept) && kept.keeps_as_given(&row) {
+            return self.insert_as_given(target, row).map(|()| true);
+        }
         let (mut claims, mut additions) = (
             Claims {
                 properties: Properties::new(),
@@ -336,7 +341,7 @@ impl Writer {
         {
             if column.array {
                 additions.extend(elements(&value).iter().map(|element| (at, element.clone())));
-            } else if !value.is_null() || column.default.is_some() {
+            } else if is_worth_claiming(column, &value) {
                 if value.is_null() && !column.fallback.is_null() {
                     require_null_is_kept(table, at)?;
                 }
@@ -358,6 +363,29 @@ impl Writer {
         }
         self.add_elements(&mut target, additions, after)?;
         self.settle(target).map(|()| true)
+    }
+
+    /// The common insert, with no delta built and no row derived: each is written straight from `row`.
+    #[inline]
+    fn insert_as_given(&mut self, target: Target, row: Vec<Value>) -> Result<()> {
+        let mut properties: Properties = smallvec![Property::Exists];
+        let is_claimed = |(column, value): &(&Column, &Value)| !column.is_key() && is_worth_claiming(column, value);
+        for (at, cell) in (0..).zip(target.kept.table.columns.iter().zip(&row)) {
+            if is_claimed(&cell) {
+                properties.push(Property::Column(at));
+            }
+        }
+        let (time, (id, transaction)) = (self.author.time_after(target.seen)?, self.author.next_id()?);
+        let envelope = Envelope { id: &id, time, origin: &self.author.origin };
+        let head = RowHead { transaction: Some(&transaction), shape: self.shapes.of(target.kept, &properties), name: &target.name };
+        let seq = self.upkeep.edit.append_start(envelope, head, |out| {
+            put_target(out, &Value::Boolean(true));
+            target.kept.table.columns.iter().zip(&row).filter(is_claimed).for_each(|(_, value)| put_target(out, value));
+        })?;
+        self.author.count(seq, time);
+        self.upkeep.forget_journal();
+        let new = KeptRow { values: Some(row), trace: Trace { time, heads: Some(smallvec![seq]), origin: None } };
+        self.upkeep.put(target.kept, target.key, None, Some(&new))
     }
 
     /// The heads of a deleted row whose delete is in conflict. Inserting it again has to settle that,

@@ -111,6 +111,7 @@ fn fill(
     write(&mut ingest)?;
     let count = ingest.finish()?.received;
     commit(upkeep)?;
+    disk.compact()?;
     disk.close().map(|()| count)
 }
 
@@ -123,7 +124,7 @@ fn copy(source: &Store, ingest: &mut Ingest, progress: Progress) -> Result<()> {
     let mut recent = Recent::default();
     (0..source.end().0).try_for_each(|seq| {
         report(progress, seq, source.end().0)?;
-        ingest.take_new(source.delta(Seq(seq), &mut recent)?.into_owned())
+        ingest.take_new(source.delta(Seq(seq), &mut recent)?)
     })
 }
 

@@ -3,7 +3,7 @@
 use super::ingest::Ingest;
 use super::{Intake, Progress, Snapshot, Writer, report};
 use crate::error::Result;
-use crate::store::{Recent, SeqSet, Store, Ticks};
+use crate::store::{Recent, Seq, SeqSet, Store, Ticks};
 
 /// A stretch with no more deltas than this is taken whole, and not cut further.
 const FEW: u64 = 64;
@@ -11,14 +11,17 @@ const FEW: u64 = 64;
 impl Writer {
     /// Takes in the deltas of `source` that this file lacks.
     pub fn merge(&mut self, source: &Snapshot, progress: Progress) -> Result<Intake> {
-        let wanted = differences(&source.store, self.upkeep.store())?;
-        // With no delta of ours to meet, no id can be known.
-        let is_empty = self.upkeep.store().end().0 == 0;
         let (mut ingest, mut recent) = (Ingest::new(&mut self.upkeep), Recent::default());
+        if ingest.upkeep.store().end() == Seq(0) && source.end() > Seq(0) {
+            ingest.take_all(&source.store, progress)?;
+            return ingest.finish();
+        }
+        let wanted = differences(&source.store, ingest.upkeep.store())?;
+        let total = wanted.len();
         for (done, seq) in (0..).zip(wanted.iter()) {
-            report(progress, done, wanted.len())?;
-            let delta = source.store.delta(seq, &mut recent)?.into_owned();
-            if is_empty { ingest.take_new(delta)? } else { ingest.take(delta)? }
+            report(progress, done, total)?;
+            let delta = source.store.delta(seq, &mut recent)?;
+            ingest.take(delta)?;
         }
         let intake = ingest.finish()?;
         Ok(Intake { known: source.end().0 - intake.received, ..intake })

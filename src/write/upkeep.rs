@@ -66,6 +66,13 @@ impl Upkeep {
         self.journal = Some(Journal::new(self.edit.budget() / 2));
     }
 
+    #[inline]
+    pub fn forget_journal(&mut self) {
+        if self.journal.is_some() {
+            self.journal = None;
+        }
+    }
+
     /// Applies a delta to the rows of `tables` by the fast path, where that will do.
     #[inline]
     pub fn apply<'t>(
@@ -115,7 +122,7 @@ impl Upkeep {
         let Some(new) = kept.advance(&values, old.as_ref(), seq, delta) else {
             return Ok(false);
         };
-        self.put(kept, key, old, Some(new)).map(|()| true)
+        self.put(kept, key, old.as_ref(), Some(&new)).map(|()| true)
     }
 
     #[inline]
@@ -198,7 +205,7 @@ impl Upkeep {
             }
         }
         let old = kept.get(self.store(), &key)?;
-        self.put(kept, key, old, new)
+        self.put(kept, key, old.as_ref(), new.as_ref())
     }
 
     /// Puts `new` in the place of `old`, which is what is kept under `key`.
@@ -207,12 +214,10 @@ impl Upkeep {
         &mut self,
         kept: &KeptTable,
         key: Key,
-        old: Option<KeptRow>,
-        new: Option<KeptRow>,
+        old: Option<&KeptRow>, new: Option<&KeptRow>,
     ) -> Result<()> {
         let (before, after) = (
-            old.as_ref().and_then(|old| old.values.as_deref()),
-            new.as_ref().and_then(|new| new.values.as_deref()),
+            old.and_then(|old| old.values.as_deref()), new.and_then(|new| new.values.as_deref()),
         );
         if before.is_some() || after.is_some() {
             self.update_indexes(kept, &key, before, after)?;
@@ -221,26 +226,11 @@ impl Upkeep {
                 journal.record(self.edit.store(), kept, &key, before)?;
             }
         }
-        let tree_of = |row: &KeptRow| {
-            if row.values.is_some() {
-                kept.rows
-            } else {
-                kept.absent
-            }
-        };
-        let stored = |row: KeptRow| (tree_of(&row), row.into_stored(&kept.table));
-        match (old.map(stored), new.map(stored)) {
-            (None, None) => Ok(()),
-            (None, Some((tree, new))) => self.edit.insert(tree, key, new),
-            (Some((tree, old)), None) => self.edit.replace(tree, key, Some(old), None),
-            (Some((from, old)), Some((to, new))) if from == to => {
-                self.edit.replace(to, key, Some(old), Some(new))
-            }
-            (Some((from, old)), Some((to, new))) => {
-                self.edit.replace(from, key.clone(), Some(old), None)?;
-                self.edit.insert(to, key, new)
-            }
+        let [from, to] = [old, new].map(|row| row.map(|row| row.tree(kept)));
+        if let Some(from) = from.filter(|from| Some(*from) != to) {
+            self.edit.remove(from, key.clone())?;
         }
+        new.map_or(Ok(()), |new| new.store(&mut self.edit, kept, key, from == to))
     }
 
     #[inline]
@@ -255,11 +245,10 @@ impl Upkeep {
             let [old, new] =
                 [before, after].map(|row| row.map(|row| index.entries(row)).unwrap_or_default());
             for entry in old.iter().filter(|entry| new.binary_search(entry).is_err()) {
-                self.edit
-                    .replace(*tree, index_key(entry, key), Some(Vec::new()), None)?;
+                self.edit.remove(*tree, index_key(entry, key))?;
             }
             for entry in new.iter().filter(|entry| old.binary_search(entry).is_err()) {
-                self.edit.insert(*tree, index_key(entry, key), Vec::new())?;
+                self.edit.insert(*tree, index_key(entry, key), &[])?;
             }
         }
         Ok(())

@@ -170,22 +170,12 @@ impl Writer {
     fn close_transaction(&mut self) -> Result<()> {
         let Members { tally, last } = self.author.members;
         let edit = &mut self.upkeep.edit;
-        match (tally.members, edit.unsealed(last)) {
-            (0, _) => Ok(()),
-            (1, Some(only)) => stand_alone(only),
-            (members, _) => {
-                let (declaration, id) = self.author.declaration()?;
-                edit.append(declaration)?;
-                edit.add_to_tally(
-                    &id,
-                    Tally {
-                        declared: Some(members),
-                        ..tally
-                    },
-                )
-                .map(drop)
-            }
+        if tally.members == 0 || (tally.members == 1 && edit.amend(last, stand_alone)?) {
+            return Ok(());
         }
+        let (declaration, id) = self.author.declaration()?;
+        edit.append(&declaration)?;
+        edit.add_to_tally(&id, Tally { declared: Some(tally.members), ..tally }).map(drop)
     }
 
     /// Takes in finished deltas as they are, in bounded memory.
@@ -230,7 +220,7 @@ impl Writer {
             .collect::<Result<_>>()?;
         let catalog = self.catalog().extended(&deltas, &*self.upkeep.compiler);
         for delta in deltas {
-            self.author.count(self.upkeep.edit.append(delta)?, time);
+            self.author.count(self.upkeep.edit.append(&delta)?, time);
         }
         self.upkeep.open_journal();
         self.upkeep

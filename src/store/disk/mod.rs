@@ -13,7 +13,7 @@ mod shadow;
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
 use std::time::{Duration, Instant};
 
 use parking_lot::RwLock;
@@ -61,6 +61,9 @@ impl FileOptions {
     }
 }
 
+/// Less writing than this is never worth the syncs of a compaction.
+const LEAST_SLACK: i64 = 1 << 20;
+
 enum Handle {
     Writable(redb::Database),
     ReadOnly(redb::ReadOnlyDatabase),
@@ -71,6 +74,8 @@ pub struct Disk {
     handle: RwLock<Option<Guarded<Handle>>>,
     /// After an I/O error redb refuses all work until the file is opened again.
     failed: AtomicBool,
+    /// Bytes of pages that may still be written before the file is worth compacting when it is closed.
+    slack: AtomicI64,
     pub(super) cache: PageCache,
     pub(super) options: FileOptions,
 }
@@ -81,7 +86,9 @@ impl Disk {
             Location::Memory => Self::new(open::backend(redb::backends::InMemoryBackend::new(), options)?, options),
             Location::File(path) => {
                 let (handle, writable) = open::file(path, options)?;
-                Self::new(handle, &FileOptions { read_only: !writable, ..options.clone() })
+                let disk = Self::new(handle, &FileOptions { read_only: !writable, ..options.clone() });
+                disk.slack.store((std::fs::metadata(path)?.len() as i64 / 4).max(LEAST_SLACK), Ordering::Relaxed);
+                disk
             }
             #[cfg(test)]
             Location::Custom(storage) => Self::new(open::backend(storage.clone(), options)?, options),
@@ -99,6 +106,7 @@ impl Disk {
         Arc::new(Self {
             handle: RwLock::new(Some(Guarded::new(handle))),
             failed: AtomicBool::new(false),
+            slack: AtomicI64::new(i64::MAX),
             cache: PageCache::new(options.cache_bytes - options.redb_cache_bytes()),
             options: options.clone(),
         })
@@ -111,6 +119,19 @@ impl Disk {
     /// Whether the file has to be opened again before it can be used.
     pub fn has_failed(&self) -> bool {
         self.failed.load(Ordering::Relaxed)
+    }
+
+    /// Moves pages to the start of the file and cuts off the rest, unless anyone is reading it.
+    /// redb doubles a file to grow it, and may put pages at the far end.
+    pub fn compact(&self) -> Result<()> {
+        self.slack.store(i64::MAX, Ordering::Relaxed);
+        match self.handle.write().as_deref_mut() {
+            Some(Handle::Writable(database)) if !self.has_failed() => self.attempt(|| match database.compact(redb::CompactionMode::Balanced) {
+                Err(redb::CompactionError::TransactionInProgress) => Ok(()),
+                done => Ok(done.map(drop)?),
+            }),
+            _ => Ok(()),
+        }
     }
 
     /// Lets go of the file now, though snapshots of it may remain. Their reads will fail.
@@ -153,6 +174,16 @@ impl Disk {
                 self.failed.store(true, Ordering::Relaxed);
             }
         })
+    }
+}
+
+impl Drop for Disk {
+    fn drop(&mut self) {
+        // Waiting for another process's write is not worth it, and a failure only leaves the file larger.
+        let is_idle = |handle: &Handle| matches!(handle, Handle::Writable(database) if guard(|| Ok(database.try_begin_write()?.abort()?)).is_ok());
+        if *self.slack.get_mut() < 0 && self.handle.get_mut().as_deref().is_some_and(is_idle) {
+            self.compact().ok();
+        }
     }
 }
 

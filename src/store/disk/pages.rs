@@ -1,6 +1,7 @@
 //! Reading and writing pages within one redb transaction.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use parking_lot::Mutex;
 use redb::{ReadOnlyTable, ReadTransaction, ReadableTable, TableDefinition, TableError, TableHandle, WriteTransaction};
@@ -187,6 +188,7 @@ impl Pages {
 
     /// Writes a page at an address that holds none.
     pub fn write(&self, address: Address, content: &[u8]) -> Result<()> {
+        self.disk.slack.fetch_sub(content.len() as i64, Ordering::Relaxed);
         self.change(|transaction| scatter(&mut transaction.open_table(address.shelf.definition())?, address, content))
     }
 

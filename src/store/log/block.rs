@@ -1,46 +1,67 @@
-//! A block of the log, from which any one delta can be decoded without the others.
+//! A run of the log's deltas as bytes, from which any one can be decoded without the others.
 
 use std::sync::{Arc, OnceLock};
 
 use smallvec::SmallVec;
 
-use super::encode::{BINCODE, HAS_AFTER, Header, INTEGER_NAME, SHAPE_SHIFT, StoredId};
-use crate::delta::{Body, Delta, DeltaId, Id, Origin, Pointer, RowName, RowWrite, Shape, TransactionId, Uuid};
+use crate::delta::{Body, Delta, DeltaId, Envelope, Id, Origin, Pointer, RowHead, RowName, RowWrite, Shape, TransactionId, Uuid};
 use crate::error::Result;
 use crate::store::layout::Seq;
-use crate::value::codec::{Decoder, malformed};
-use crate::value::{Text, Timestamp};
+use crate::value::Timestamp;
+use crate::value::codec::{Decoder, malformed, put_bytes};
 
-/// No LZ4 input expands by more.
-const MOST_EXPANSION: usize = 255;
-/// A record over this is decoded once and kept, since each row that it names will ask for it.
-const LARGE_RECORD: usize = 4096;
+/// Bits in a record's kind, below its shape's number. The kind of a general delta is 0.
+pub const INTEGER_NAME: u32 = 1;
+pub const HAS_AFTER: u32 = 2;
+pub const SHAPE_SHIFT: u32 = 2;
 
+#[derive(Clone, Debug, Default)]
 pub struct Block {
-    first: Seq,
-    body: Vec<u8>,
-    shapes: Vec<Arc<Shape>>,
-    runs: Vec<Run>,
-    slots: Vec<Slot>,
-    /// By position, the large general deltas.
-    large: Vec<(usize, OnceLock<Body>)>,
+    pub(super) first: Seq,
+    /// Ends with the records.
+    pub(super) body: Vec<u8>,
+    pub(super) shapes: Vec<Arc<Shape>>,
+    pub(super) runs: Vec<Run>,
+    pub(super) slots: Vec<Slot>,
+    /// By position, the general deltas that are decoded once and kept. Each row that one names will ask for it.
+    pub(super) kept: Vec<(usize, OnceLock<Body>)>,
 }
 
-struct Run {
-    start: usize,
-    first: DeltaId,
-    origin: Arc<Origin>,
-    transaction: Option<TransactionId>,
+/// Deltas of one origin and transaction whose ids count up.
+#[derive(Clone, Debug)]
+pub struct Run {
+    pub start: usize,
+    pub len: usize,
+    pub first: DeltaId,
+    pub origin: Arc<Origin>,
+    /// That of its row-shaped deltas.
+    pub transaction: Option<TransactionId>,
 }
 
-struct Slot {
-    time: Timestamp,
-    integer: i64,
+#[derive(Clone, Debug)]
+pub struct Slot {
+    pub time: Timestamp,
+    pub integer: i64,
     /// Where its record lies in the body.
-    start: u32,
-    end: u32,
-    kind: u32,
-    run: u32,
+    pub start: u32,
+    pub end: u32,
+    pub kind: u32,
+    pub run: u32,
+}
+
+impl Slot {
+    /// The position of its shape, if it is row-shaped.
+    #[inline]
+    pub fn shape(&self) -> Option<usize> {
+        (self.kind >> SHAPE_SHIFT).checked_sub(1).map(|shape| shape as usize)
+    }
+}
+
+impl Run {
+    #[inline]
+    pub fn id(&self, steps: usize) -> Option<DeltaId> {
+        if steps == 0 { Some(self.first.clone()) } else { Some(self.first.uuid()?.bits().checked_add(steps as u128).map(Uuid::from_bits)?.into()) }
+    }
 }
 
 /// A row-shaped delta as it lies in a block.
@@ -53,74 +74,14 @@ pub struct Record<'a> {
     pub values: Decoder<'a>,
 }
 
-fn item<T>(items: &[T], at: u32) -> Result<&T> {
-    items.get(at as usize).ok_or_else(malformed)
-}
-
 impl Block {
-    pub fn parse(page: &[u8]) -> Result<Self> {
-        let mut input = Decoder::new(page);
-        let (first, size) = (input.varint()?, u32::try_from(input.varint()?).map_err(|_| malformed())? as usize);
-        if first > i64::MAX as u64 || size > input.rest().len().saturating_mul(MOST_EXPANSION) {
-            return Err(malformed());
-        }
-        let body = lz4_flex::block::decompress(input.rest(), size).map_err(|_| malformed())?;
-        let mut block = Self { first: Seq(first), body: Vec::new(), shapes: Vec::new(), runs: Vec::new(), slots: Vec::new(), large: Vec::new() };
-        let mut input = Decoder::new(&body);
-        let names: Vec<&str> = (0..input.count()?).map(|_| input.str()).collect::<Result<_>>()?;
-        let (header, _) = bincode::decode_from_slice(input.bytes()?, BINCODE).map_err(|_| malformed())?;
-        block.read_slots(&header, input, body.len())?;
-        block.read_header(&header, &names)?;
-        Ok(Self { body, ..block })
-    }
-
-    fn read_header(&mut self, header: &Header, names: &[&str]) -> Result<()> {
-        let name = |at: &u32| item(names, *at).map(|name| Text::from(*name));
-        let id = |id: &StoredId| match id {
-            StoredId::Uuid(bytes) => Ok(Id::Uuid(Uuid::from_bits(u128::from_be_bytes(*bytes)))),
-            StoredId::Name(at) => item(names, *at).map(|name| Id::Text((*name).into())),
-        };
-        let origin = |(creator, host): &(u32, u32)| Origin::new(name(creator)?, name(host)?).map_err(|_| malformed());
-        let origins: Vec<_> = header.origins.iter().map(origin).collect::<Result<_>>()?;
-        for (home, properties) in &header.shapes {
-            self.shapes.push(Shape::new(name(home)?, properties.iter().map(name).collect::<Result<_>>()?));
-        }
-        let mut start = 0;
-        for run in &header.runs {
-            let transaction = run.transaction.map(|at| id(item(&header.transactions, at)?).map(TransactionId)).transpose()?;
-            self.runs.push(Run { start, first: DeltaId(id(&run.first)?), origin: item(&origins, run.origin)?.clone(), transaction });
-            start += run.len as usize;
-        }
-        Ok(())
-    }
-
-    fn read_slots(&mut self, header: &Header, mut input: Decoder, size: usize) -> Result<()> {
-        let mut stream = || input.bytes().map(Decoder::new);
-        let (mut kinds, mut times, mut integers, mut lengths) = (stream()?, stream()?, stream()?, stream()?);
-        let (mut time, mut integer, mut end) = (0i64, 0i64, size - input.rest().len());
-        self.slots.reserve_exact(kinds.rest().len());
-        for (run, len) in (0..).zip(header.runs.iter().map(|run| run.len)) {
-            for _ in 0..len {
-                let (kind, start) = (kinds.varint()?, end);
-                time = time.wrapping_add(times.signed()?);
-                if kind & INTEGER_NAME != 0 {
-                    integer = integer.wrapping_add(integers.signed()?);
-                }
-                end = start.saturating_add(lengths.varint()? as usize);
-                if end > size || time <= 0 || kind >> SHAPE_SHIFT > header.shapes.len() as u64 {
-                    return Err(malformed());
-                }
-                if kind == 0 && end - start > LARGE_RECORD {
-                    self.large.push((self.slots.len(), OnceLock::new()));
-                }
-                self.slots.push(Slot { time: Timestamp::from_micros(time), integer, start: start as u32, end: end as u32, kind: kind as u32, run });
-            }
-        }
-        Ok(())
-    }
-
     pub fn first(&self) -> Seq {
         self.first
+    }
+
+    #[inline]
+    pub fn end(&self) -> Seq {
+        Seq(self.first.0 + self.slots.len() as u64)
     }
 
     #[inline]
@@ -128,33 +89,35 @@ impl Block {
         seq.0.wrapping_sub(self.first.0) < self.slots.len() as u64
     }
 
+    pub fn seqs(&self) -> impl Iterator<Item = Seq> + use<> {
+        (self.first.0..self.end().0).map(Seq)
+    }
+
+    /// The bytes in its records.
+    #[inline]
+    pub fn records(&self) -> &[u8] {
+        self.slots.first().map_or(&[], |first| &self.body[first.start as usize..])
+    }
+
     pub fn memory_size(&self) -> usize {
-        let decoded = if self.large.is_empty() { 0 } else { self.body.len() };
+        let decoded = if self.kept.is_empty() { 0 } else { self.body.len() };
         self.body.len() + decoded + self.slots.len() * size_of::<Slot>() + self.runs.len() * size_of::<Run>() + self.shapes.len() * 256
     }
 
     pub fn deltas(&self) -> Result<Vec<Delta>> {
-        (self.first.0..).take(self.slots.len()).map(|seq| self.delta(Seq(seq))).collect()
+        self.seqs().map(|seq| self.delta(seq)).collect()
     }
 
-    /// The position of a seq that the block holds.
+    /// The slot of a seq that the block holds.
     #[inline]
-    fn at(&self, seq: Seq) -> usize {
-        (seq.0 - self.first.0) as usize
-    }
-
-    pub fn time(&self, seq: Seq) -> Timestamp {
-        self.slots[self.at(seq)].time
+    pub(super) fn slot(&self, seq: Seq) -> &Slot {
+        &self.slots[(seq.0 - self.first.0) as usize]
     }
 
     #[inline]
     pub fn id(&self, seq: Seq) -> Result<DeltaId> {
-        let run = &self.runs[self.slots[self.at(seq)].run as usize];
-        match (self.at(seq) - run.start, run.first.uuid()) {
-            (0, _) => Ok(run.first.clone()),
-            (steps, Some(first)) => Ok(first.offset(steps as i64).into()),
-            _ => Err(malformed()),
-        }
+        let run = &self.runs[self.slot(seq).run as usize];
+        run.id((seq.0 - self.first.0) as usize - run.start).ok_or_else(malformed)
     }
 
     #[inline]
@@ -165,22 +128,45 @@ impl Block {
     /// The name of the row and the rest of the record, if the delta is row-shaped.
     #[inline]
     pub fn record(&self, seq: Seq) -> Result<Option<(RowName, Record<'_>)>> {
-        let slot = &self.slots[self.at(seq)];
-        let (Some(shape), mut values) = ((slot.kind >> SHAPE_SHIFT).checked_sub(1), self.bytes(slot)) else { return Ok(None) };
-        let name = match u64::from(slot.kind) & INTEGER_NAME {
+        let slot = self.slot(seq);
+        let (Some(shape), mut values) = (slot.shape(), self.bytes(slot)) else { return Ok(None) };
+        let name = match slot.kind & INTEGER_NAME {
             0 => RowName::Text(values.str()?.into()),
             _ => RowName::Integer(slot.integer),
         };
-        let (transaction, has_after) = (self.runs[slot.run as usize].transaction.as_ref(), u64::from(slot.kind) & HAS_AFTER != 0);
-        Ok(Some((name, Record { time: slot.time, transaction, shape: &self.shapes[shape as usize], has_after, values })))
+        let (transaction, has_after) = (self.runs[slot.run as usize].transaction.as_ref(), slot.kind & HAS_AFTER != 0);
+        Ok(Some((name, Record { time: slot.time, transaction, shape: &self.shapes[shape], has_after, values })))
+    }
+
+    /// Calls `visit` with the home and name of each row that a delta makes claims on.
+    #[inline]
+    pub fn each_row(&self, seq: Seq, mut visit: impl FnMut(&str, RowName)) -> Result<()> {
+        match self.record(seq)? {
+            Some((name, record)) => visit(&record.shape.home, name),
+            None => self.general(seq)?.rows().into_iter().for_each(|(home, name)| visit(home, name)),
+        }
+        Ok(())
+    }
+
+    /// As [`Delta::digest`], without decoding.
+    #[inline]
+    pub fn digest(&self, seq: Seq, scratch: &mut Vec<u8>) -> Result<u64> {
+        let (slot, id) = (self.slot(seq), self.id(seq)?);
+        let envelope = Envelope { id: &id, time: slot.time, origin: &self.runs[slot.run as usize].origin };
+        Ok(match self.record(seq)? {
+            None => envelope.digest(None, scratch, |out| out.extend_from_slice(self.bytes(slot).rest())),
+            Some((name, Record { transaction, shape, values, .. })) => {
+                envelope.digest(Some(RowHead { transaction, shape, name: &name }), scratch, |out| out.extend_from_slice(values.rest()))
+            }
+        })
     }
 
     #[inline]
     pub fn delta(&self, seq: Seq) -> Result<Delta> {
-        let slot = &self.slots[self.at(seq)];
+        let slot = self.slot(seq);
         let run = &self.runs[slot.run as usize];
         let body = match self.record(seq)? {
-            None => self.general(self.at(seq), self.bytes(slot))?,
+            None => self.general(seq)?,
             Some((name, Record { shape, has_after, values: mut rest, .. })) => {
                 let (mut values, mut after) = (Vec::with_capacity(shape.properties.len()), SmallVec::new());
                 for _ in &shape.properties {
@@ -195,17 +181,67 @@ impl Block {
         Ok(Delta { id: self.id(seq)?, time: slot.time, origin: run.origin.clone(), body })
     }
 
-    fn general(&self, at: usize, mut record: Decoder) -> Result<Body> {
-        let kept = self.large.iter().find(|(position, _)| *position == at).map(|(_, body)| body);
+    fn general(&self, seq: Seq) -> Result<Body> {
+        let kept = self.kept.binary_search_by_key(&(seq.0 - self.first.0), |(at, _)| *at as u64).ok().map(|found| &self.kept[found].1);
         if let Some(body) = kept.and_then(OnceLock::get) {
             return Ok(body.clone());
         }
-        let mut pointers = Vec::new();
+        let (mut record, mut pointers) = (self.bytes(self.slot(seq)), Vec::new());
         while !record.rest().is_empty() {
             pointers.push(Pointer::read(&mut record)?);
         }
         let body = Body::new(pointers).map_err(|_| malformed())?;
-        kept.inspect(|kept| drop(kept.set(body.clone())));
-        Ok(body)
+        Ok(kept.map_or(&body, |kept| kept.get_or_init(|| body.clone())).clone())
+    }
+
+    #[inline]
+    pub fn push(&mut self, delta: &Delta) {
+        if let Body::General(_) = delta.body {
+            self.kept.push((self.slots.len(), OnceLock::from(delta.body.clone())));
+        }
+        self.push_parts(delta.envelope(), delta.body.row_head(), !delta.after().is_empty(), |out| delta.body.put_content(out));
+    }
+
+    /// Adds a delta whose values and parents, or else whose pointers, `content` writes.
+    #[inline]
+    pub fn push_parts(&mut self, envelope: Envelope, head: Option<RowHead>, has_after: bool, content: impl FnOnce(&mut Vec<u8>)) {
+        let (start, mut kind, mut integer) = (self.body.len() as u32, 0, 0);
+        if let Some(head) = head {
+            kind = (self.position_of(head.shape) + 1) << SHAPE_SHIFT | if has_after { HAS_AFTER } else { 0 };
+            match head.name {
+                RowName::Integer(name) => (kind, integer) = (kind | INTEGER_NAME, *name),
+                RowName::Text(name) => put_bytes(&mut self.body, name.as_bytes()),
+            }
+        }
+        content(&mut self.body);
+        let transaction = head.and_then(|head| head.transaction);
+        match self.runs.last_mut() {
+            Some(run) if run.id(run.len).as_ref() == Some(envelope.id) && run.origin == *envelope.origin && run.transaction.as_ref() == transaction => run.len += 1,
+            _ => self.runs.push(Run { start: self.slots.len(), len: 1, first: envelope.id.clone(), origin: envelope.origin.clone(), transaction: transaction.cloned() }),
+        }
+        self.slots.push(Slot { time: envelope.time, integer, start, end: self.body.len() as u32, kind, run: self.runs.len() as u32 - 1 });
+    }
+
+    #[inline]
+    fn position_of(&mut self, shape: &Arc<Shape>) -> u32 {
+        let known = self.shapes.iter().rposition(|known| known == shape);
+        known.unwrap_or_else(|| {
+            self.shapes.push(shape.clone());
+            self.shapes.len() - 1
+        }) as u32
+    }
+
+    /// Forgets the deltas from `end` on.
+    pub fn truncate(&mut self, end: Seq) {
+        let len = end.0.saturating_sub(self.first.0) as usize;
+        let Some(cut) = self.slots.get(len) else { return };
+        self.body.truncate(cut.start as usize);
+        self.slots.truncate(len);
+        self.kept.retain(|(at, _)| *at < len);
+        self.runs.retain(|run| run.start < len);
+        if let Some(last) = self.runs.last_mut() {
+            last.len = len - last.start;
+        }
+        self.shapes.truncate(self.slots.iter().filter_map(Slot::shape).max().map_or(0, |last| last + 1));
     }
 }

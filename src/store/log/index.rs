@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::hash::Hash;
 
-use super::encode::{Interner, id_follows};
+use super::codec::Interner;
+use super::{Block, entities};
 use super::set::posting;
 use super::summary::tick_of;
-use crate::delta::{Body, Delta, Id, RowName, TransactionId, Uuid};
+use crate::delta::{Delta, Id, TransactionId, Uuid};
 use crate::error::Result;
 use crate::store::layout::{Seq, TreeId};
 use crate::value::codec::{Decoder, malformed};
@@ -68,56 +69,25 @@ pub fn read_id(input: &mut Decoder) -> Result<Id> {
     Ok(Id::Text(Key::read(input)?.as_str().ok_or_else(malformed)?.into()))
 }
 
-pub fn home_key(home: &str) -> Key {
-    let mut key = Key::new();
-    key.push_text(home);
-    key
+pub(super) type Sink<'a> = &'a mut dyn FnMut(TreeId, Key, &[Value]) -> Result<()>;
+
+/// Gives `sink` every entry of a block.
+pub fn entries(block: &Block, sink: Sink) -> Result<()> {
+    ids(block, sink)?;
+    entities::entries(block, sink)?;
+    postings(block)?.into_iter().try_for_each(|(key, places)| sink(TreeId::POSTINGS, block.first().after(key), &[posting(&places)?]))?;
+    ticks(block, sink)
 }
 
-pub fn row_key(home: &str, name: &RowName) -> Key {
-    let mut key = home_key(home);
-    name.push_onto(&mut key);
-    key
-}
-
-type Sink<'a> = &'a mut dyn FnMut(TreeId, Key, Vec<Value>) -> Result<()>;
-
-/// Gives `sink` every entry of the block that starts at `first`.
-pub fn entries(first: Seq, deltas: &[Delta], sink: Sink) -> Result<()> {
-    ids(first, deltas, sink)?;
-    entities(first, deltas, sink)?;
-    postings(first, deltas, sink)?;
-    ticks(first, deltas, sink)
-}
-
-fn ids(first: Seq, deltas: &[Delta], sink: Sink) -> Result<()> {
-    let mut end = first.0;
-    for run in deltas.chunk_by(id_follows) {
-        end += run.len() as u64;
-        let (last, seq, len) = (&run[run.len() - 1].id, Seq(end - 1), Value::Integer(run.len() as i64));
-        let mut key = Key::new();
+fn ids(block: &Block, sink: Sink) -> Result<()> {
+    for run in &block.runs {
+        let (seq, len) = (Seq(block.first().0 + (run.start + run.len - 1) as u64), Value::Integer(run.len as i64));
+        let (last, mut key) = (block.id(seq)?, Key::new());
         push_id(&mut key, &last.0);
-        sink(TreeId::IDS, key, vec![(seq.0 as i64).into(), len.clone()])?;
-        if let Some(bits) = last.uuid().map(Uuid::bits).filter(|_| run.len() >= LONG_RUN) {
-            sink(TreeId::RUNS, seq.key(), vec![len, ((bits >> 64) as i64).into(), (bits as i64).into()])?;
+        sink(TreeId::IDS, key, &[(seq.0 as i64).into(), len.clone()])?;
+        if let Some(bits) = last.uuid().map(Uuid::bits).filter(|_| run.len >= LONG_RUN) {
+            sink(TreeId::RUNS, seq.key(), &[len, ((bits >> 64) as i64).into(), (bits as i64).into()])?;
         }
-    }
-    Ok(())
-}
-
-fn entities(first: Seq, deltas: &[Delta], sink: Sink) -> Result<()> {
-    let mut home = ("", Key::new());
-    for (seq, delta) in (first.0..).map(Seq).zip(deltas) {
-        let Body::Row(row) = &delta.body else {
-            delta.rows().iter().try_for_each(|(home, name)| sink(TreeId::ENTITIES, seq.after(row_key(home, name)), Vec::new()))?;
-            continue;
-        };
-        if !std::ptr::eq(home.0, row.shape.home.as_str()) {
-            home = (&row.shape.home, home_key(&row.shape.home));
-        }
-        let mut key = home.1.clone();
-        row.name.push_onto(&mut key);
-        sink(TreeId::ENTITIES, seq.after(key), Vec::new())?;
     }
     Ok(())
 }
@@ -134,11 +104,12 @@ impl<K: Copy + Eq + Hash> Groups<K> {
     }
 
     #[inline]
-    fn add(&mut self, key: K, place: u32) {
-        match self.places.get_mut(self.keys.position(key) as usize) {
-            Some(places) => places.push(place),
-            None => self.places.push(vec![place]),
+    fn of(&mut self, key: K) -> &mut Vec<u32> {
+        let at = self.keys.position(key) as usize;
+        if at == self.places.len() {
+            self.places.push(Vec::new());
         }
+        &mut self.places[at]
     }
 
     fn iter(&self) -> impl Iterator<Item = (K, &[u32])> {
@@ -146,24 +117,22 @@ impl<K: Copy + Eq + Hash> Groups<K> {
     }
 }
 
-fn postings(first: Seq, deltas: &[Delta], sink: Sink) -> Result<()> {
-    let mut terms = BTreeMap::<Key, Vec<u32>>::new();
+/// By the key of each term, the ascending places of its deltas.
+pub(super) type Postings = BTreeMap<Key, Vec<u32>>;
+
+pub(super) fn postings(block: &Block) -> Result<Postings> {
+    let mut terms = Postings::new();
     let mut post = |term: Term, places: &[u32]| terms.entry(term.key()).or_default().extend(places);
-    let (mut origins, mut transactions, mut shapes) = (Groups::new(), Groups::new(), Groups::new());
-    for (place, delta) in (0..).zip(deltas) {
-        origins.add(&delta.origin, place);
-        delta.memberships().iter().for_each(|id| transactions.add(id, place));
-        if let Body::Row(row) = &delta.body {
-            shapes.add(&row.shape, place);
-            continue;
-        }
-        delta.declarations().iter().for_each(|(id, _)| post(Term::Transaction(id), &[place]));
-        for claim in delta.claims() {
-            post(Term::Home(claim.home), &[place]);
-            post(Term::Property(claim.property), &[place]);
-        }
-        if delta.is_stub() {
-            post(Term::Stub, &[place]);
+    let (mut origins, mut transactions, mut shapes) = (Groups::new(), Groups::new(), vec![Vec::new(); block.shapes.len()]);
+    for run in &block.runs {
+        let places = run.start as u32..(run.start + run.len) as u32;
+        origins.of(&run.origin).extend(places.clone());
+        run.transaction.iter().for_each(|id| transactions.of(id).extend(places.clone()));
+    }
+    for ((place, seq), slot) in (0..).zip(block.seqs()).zip(&block.slots) {
+        match slot.shape() {
+            Some(shape) => shapes[shape].push(place),
+            None => general_terms(&block.delta(seq)?, |term| post(term, &[place])),
         }
     }
     for (origin, places) in origins.iter() {
@@ -171,24 +140,38 @@ fn postings(first: Seq, deltas: &[Delta], sink: Sink) -> Result<()> {
         post(Term::Host(&origin.host), places);
     }
     transactions.iter().for_each(|(id, places)| post(Term::Transaction(id), places));
-    for (shape, places) in shapes.iter() {
+    for (shape, places) in block.shapes.iter().zip(&shapes).filter(|(_, places)| !places.is_empty()) {
         post(Term::Home(&shape.home), places);
         shape.properties.iter().for_each(|name| post(Term::Property(name), places));
     }
-    terms.into_iter().try_for_each(|(key, mut places)| {
+    for places in terms.values_mut() {
         places.sort();
         places.dedup();
-        sink(TreeId::POSTINGS, first.after(key), vec![posting(&places)?])
-    })
+    }
+    Ok(terms)
 }
 
-fn ticks(first: Seq, deltas: &[Delta], sink: Sink) -> Result<()> {
+fn general_terms(delta: &Delta, mut post: impl FnMut(Term)) {
+    delta.memberships().iter().for_each(|id| post(Term::Transaction(id)));
+    delta.declarations().iter().for_each(|(id, _)| post(Term::Transaction(id)));
+    for claim in delta.claims() {
+        post(Term::Home(claim.home));
+        post(Term::Property(claim.property));
+    }
+    if delta.is_stub() {
+        post(Term::Stub);
+    }
+}
+
+fn ticks(block: &Block, sink: Sink) -> Result<()> {
     let (mut ticks, mut scratch) = (Groups::new(), Vec::new());
-    (0..).zip(deltas).for_each(|(place, delta)| ticks.add(tick_of(delta.time), place));
+    (0..).zip(&block.slots).for_each(|(place, slot)| ticks.of(tick_of(slot.time)).push(place));
     ticks.iter().try_for_each(|(tick, places)| {
-        let digest = places.iter().fold(0u64, |sum, place| sum.wrapping_add(deltas[*place as usize].digest(&mut scratch)));
-        let mut key = Key::new();
+        let (mut digest, mut key) = (0u64, Key::new());
+        for place in places {
+            digest = digest.wrapping_add(block.digest(Seq(block.first().0 + u64::from(*place)), &mut scratch)?);
+        }
         key.push_integer(tick as i64);
-        sink(TreeId::TICKS, first.after(key), vec![(places.len() as i64).into(), (digest as i64).into(), posting(places)?])
+        sink(TreeId::TICKS, block.first().after(key), &[(places.len() as i64).into(), (digest as i64).into(), posting(places)?])
     })
 }

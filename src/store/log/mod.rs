@@ -1,7 +1,8 @@
 //! The log: every delta in order of arrival, in sealed blocks and then a tail.
 
 mod block;
-mod encode;
+mod codec;
+mod entities;
 mod index;
 mod seal;
 mod search;
@@ -9,7 +10,6 @@ mod set;
 mod summary;
 mod tail;
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
 pub use block::{Block, Record};
@@ -29,6 +29,9 @@ use crate::error::Result;
 use crate::value::Timestamp;
 use crate::value::codec::malformed;
 
+/// The most deltas in a block.
+const BLOCK_DELTAS: usize = 1024;
+
 /// The block that a reader last used, which is likely to hold the next delta too.
 #[derive(Default)]
 pub struct Recent(Option<Arc<Block>>);
@@ -37,59 +40,39 @@ impl Store {
     /// The place of the next delta to arrive, which is also the count of deltas.
     #[inline]
     pub fn end(&self) -> Seq {
-        Seq(self.state.tail.first.0 + self.state.tail.deltas.len() as u64)
+        self.state.tail.end()
     }
 
     #[inline]
-    pub fn delta(&self, seq: Seq, recent: &mut Recent) -> Result<Cow<'_, Delta>> {
-        match self.state.tail.get(seq) {
-            Some(delta) => Ok(Cow::Borrowed(delta)),
-            None => self.block(seq, recent)?.delta(seq).map(Cow::Owned),
-        }
+    pub fn delta(&self, seq: Seq, recent: &mut Recent) -> Result<Delta> {
+        self.block(seq, recent)?.delta(seq)
     }
 
     #[inline]
     pub fn time_at(&self, seq: Seq, recent: &mut Recent) -> Result<Timestamp> {
-        self.state.tail.get(seq).map_or_else(
-            || Ok(self.block(seq, recent)?.time(seq)),
-            |delta| Ok(delta.time),
-        )
+        Ok(self.block(seq, recent)?.slot(seq).time)
     }
 
-    /// A delta with its values still as bytes, if it is row-shaped and in a block.
+    pub fn digest_at(&self, seq: Seq, recent: &mut Recent, scratch: &mut Vec<u8>) -> Result<u64> {
+        self.block(seq, recent)?.digest(seq, scratch)
+    }
+
+    /// A delta with its values still as bytes, if it is row-shaped.
     #[inline]
-    pub fn record<'r>(&self, seq: Seq, recent: &'r mut Recent) -> Result<Option<Record<'r>>> {
-        if seq >= self.state.tail.first {
-            return Ok(None);
-        }
+    pub fn record<'r>(&'r self, seq: Seq, recent: &'r mut Recent) -> Result<Option<Record<'r>>> {
         Ok(self.block(seq, recent)?.record(seq)?.map(|(_, record)| record))
     }
 
     /// Calls `visit` with the home and name of each row that a delta makes claims on.
     #[inline]
-    pub fn each_row_of(
-        &self,
-        seq: Seq,
-        recent: &mut Recent,
-        mut visit: impl FnMut(&str, RowName),
-    ) -> Result<()> {
-        if seq < self.state.tail.first
-            && let Some((name, record)) = self.block(seq, recent)?.record(seq)?
-        {
-            visit(&record.shape.home, name);
-        } else {
-            self.delta(seq, recent)?
-                .rows()
-                .into_iter()
-                .for_each(|(home, name)| visit(home, name));
-        }
-        Ok(())
+    pub fn each_row_of(&self, seq: Seq, recent: &mut Recent, visit: impl FnMut(&str, RowName)) -> Result<()> {
+        self.block(seq, recent)?.each_row(seq, visit)
     }
 
     /// The id of a delta, without reading its block if it is part of a long run.
     pub fn id_at(&self, seq: Seq) -> Result<DeltaId> {
-        if let Some(delta) = self.state.tail.get(seq) {
-            return Ok(delta.id.clone());
+        if self.state.tail.holds(seq) {
+            return self.state.tail.id(seq);
         }
         if let Some(run) = self.tree(TreeId::RUNS).seek(&seq.key())? {
             let run = run.entry();
@@ -114,16 +97,14 @@ impl Store {
     }
 
     #[inline]
-    fn block<'r>(&self, seq: Seq, recent: &'r mut Recent) -> Result<&'r Block> {
-        let block = match recent.0.take() {
-            Some(block) if block.holds(seq) => block,
-            _ => self.block_at(self.address_of(seq)?)?,
-        };
-        if block.holds(seq) {
-            Ok(recent.0.insert(block))
-        } else {
-            Err(malformed())
+    fn block<'r>(&'r self, seq: Seq, recent: &'r mut Recent) -> Result<&'r Block> {
+        if self.state.tail.holds(seq) {
+            return Ok(&self.state.tail);
         }
+        if !recent.0.as_ref().is_some_and(|block| block.holds(seq)) {
+            recent.0 = Some(self.block_at(self.address_of(seq)?)?).filter(|block| block.holds(seq));
+        }
+        recent.0.as_deref().ok_or_else(malformed)
     }
 
     fn address_of(&self, seq: Seq) -> Result<Address> {

@@ -2,67 +2,81 @@
 
 use std::collections::BTreeMap;
 
-use super::{Tail, encode, index};
-use crate::delta::Delta;
+use super::{BLOCK_DELTAS, Block, index};
+use crate::delta::{Delta, Envelope, RowHead};
 use crate::error::Result;
+use crate::store::Edit;
 use crate::store::disk::Address;
 use crate::store::layout::{Seq, TreeId};
 use crate::store::undo::Step;
-use crate::store::Edit;
-use crate::value::Value;
 
-/// A tail is sealed at either of these. Larger blocks compress better, and cost more to read one delta from.
-const BLOCK_BYTES: usize = 32 << 10;
-const BLOCK_DELTAS: usize = 512;
+/// A tail is sealed at this size. Larger blocks compress better, and cost more to read one delta from.
+const BLOCK_BYTES: usize = 48 << 10;
 
 impl Edit {
     /// Adds a delta whose id the log does not hold.
     #[inline]
-    pub fn append(&mut self, delta: Delta) -> Result<Seq> {
-        let (seq, tail) = (self.store.end(), &self.store.state.tail);
-        if tail.bytes >= BLOCK_BYTES || tail.deltas.len() >= BLOCK_DELTAS {
-            self.seal()?;
-        }
+    pub fn append(&mut self, delta: &Delta) -> Result<Seq> {
+        let seq = self.make_room()?;
         self.store.state.tail.push(delta);
         Ok(seq)
     }
 
-    /// Changes a delta that is not yet sealed or committed, if it is still in the tail.
-    pub fn unsealed(&mut self, seq: Seq) -> Option<&mut Delta> {
+    /// As [`Self::append`], for a row-shaped delta that is `_after` nothing, whose values `content` writes.
+    #[inline]
+    pub fn append_start(&mut self, envelope: Envelope, head: RowHead, content: impl FnOnce(&mut Vec<u8>)) -> Result<Seq> {
+        let seq = self.make_room()?;
+        self.store.state.tail.push_start(envelope, head, content);
+        Ok(seq)
+    }
+
+    #[inline]
+    fn make_room(&mut self) -> Result<Seq> {
+        self.relieve()?;
+        let tail = &self.store.state.tail;
+        if tail.records().len() >= BLOCK_BYTES || tail.slots.len() >= BLOCK_DELTAS {
+            self.seal()?;
+        }
+        Ok(self.store.end())
+    }
+
+    /// Changes a delta of this transaction just before its commit. Gives false if it is already sealed.
+    pub fn amend(&mut self, seq: Seq, change: impl FnOnce(&mut Delta) -> Result<()>) -> Result<bool> {
         let tail = &mut self.store.state.tail;
-        tail.deltas.get_mut(seq.0.checked_sub(tail.first.0)? as usize)
+        if !tail.holds(seq) {
+            return Ok(false);
+        }
+        let mut deltas: Vec<_> = (seq.0..tail.end().0).map(|seq| tail.delta(Seq(seq))).collect::<Result<_>>()?;
+        change(&mut deltas[0])?;
+        tail.truncate(seq);
+        deltas.iter().for_each(|delta| tail.push(delta));
+        Ok(true)
     }
 
     pub(in crate::store) fn seal(&mut self) -> Result<()> {
-        let first = self.store.state.tail.first;
-        if self.store.state.tail.deltas.is_empty() {
+        let tail = &self.store.state.tail;
+        if tail.slots.is_empty() {
             return Ok(());
         }
-        let page = self.store.state.tail.encode()?;
-        let (address, entry) = self.write_block(first, &page)?;
+        let address = self.write_block(tail.first()..tail.end(), &tail.encode()?)?;
         if self.undo.is_recording() {
             self.undo.record(Step::Sealed(address));
         }
-        let next = Tail::at(self.store.end());
-        let mut deltas = std::mem::replace(&mut self.store.state.tail, next).deltas;
-        self.index_block(first, &deltas, entry)?;
-        deltas.clear();
-        self.store.state.tail.deltas = deltas;
-        Ok(())
+        let block = self.store.state.tail.take();
+        self.index_block(&block)
     }
 
-    /// Writes a block's page, and gives its entry in [`TreeId::BLOCKS`] too.
-    pub(in crate::store) fn write_block(&mut self, first: Seq, page: &[u8]) -> Result<(Address, Vec<Value>)> {
+    /// Writes a block's page, and enters it in [`TreeId::BLOCKS`].
+    pub(in crate::store) fn write_block(&mut self, deltas: std::ops::Range<Seq>, page: &[u8]) -> Result<Address> {
         self.arm();
-        let address = Address::of_block(first, self.space.allocate());
+        let address = Address::of_block(deltas.start, self.space.allocate());
         self.undo.written.push(address);
         self.store.pages.write(address, page)?;
-        Ok((address, address.block_entry(page.len())))
+        self.insert(TreeId::BLOCKS, Seq(deltas.end.0 - 1).key(), &address.block_entry(page.len())).map(|()| address)
     }
 
-    pub(in crate::store) fn index_block(&mut self, first: Seq, deltas: &[Delta], entry: Vec<Value>) -> Result<()> {
-        self.insert(TreeId::BLOCKS, Seq(first.0 + deltas.len() as u64 - 1).key(), entry)?;
-        index::entries(first, deltas, &mut |tree, key, row| self.insert(tree, key, row))
+    pub(in crate::store) fn index_block(&mut self, block: &Block) -> Result<()> {
+        index::entries(block, &mut |tree, key, row| self.insert(tree, key, row))
     }
 
     pub fn has_overwritten(&self) -> bool {
@@ -75,15 +89,16 @@ impl Edit {
         self.seal()?;
         while let Some(seq) = replacements.keys().next().copied() {
             let address = self.store.address_of(seq)?;
-            let (first, mut deltas) = (Seq(address.major), self.store.block_at(address)?.deltas()?);
-            self.put(TreeId::BLOCKS, Seq(first.0 + deltas.len() as u64 - 1).key(), None)?;
-            index::entries(first, &deltas, &mut |tree, key, row| self.replace(tree, key, Some(row), None))?;
+            let old = self.store.block_at(address)?;
+            self.remove(TreeId::BLOCKS, Seq(old.end().0 - 1).key())?;
+            index::entries(&old, &mut |tree, key, _| self.remove(tree, key))?;
             self.undo.replaced.push(address);
-            for (seq, delta) in (first.0..).map(Seq).zip(&mut deltas) {
-                replacements.remove(&seq).into_iter().for_each(|replacement| *delta = replacement);
+            let mut new = Block { first: old.first(), ..Block::default() };
+            for seq in old.seqs() {
+                new.push(&replacements.remove(&seq).map_or_else(|| old.delta(seq), Ok)?);
             }
-            let (_, entry) = self.write_block(first, &encode::block(first, &deltas)?)?;
-            self.index_block(first, &deltas, entry)?;
+            self.write_block(new.first()..new.end(), &new.encode()?)?;
+            self.index_block(&new)?;
         }
         Ok(())
     }

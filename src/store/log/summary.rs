@@ -3,7 +3,6 @@
 use std::ops::ControlFlow;
 
 use super::{Recent, SeqSet};
-use crate::delta::Delta;
 use crate::error::Result;
 use crate::store::layout::{Seq, TreeId};
 use crate::store::{Direction, Entry, Span, Store};
@@ -33,10 +32,6 @@ impl Ticks {
         (self.first < self.last).then(|| [Self { last: middle, ..self }, Self { first: middle + 1, ..self }])
     }
 
-    fn holds(self, delta: &Delta) -> bool {
-        (self.first..=self.last).contains(&tick_of(delta.time))
-    }
-
     fn keys(self) -> Span {
         let key = |tick: u64| Key::of([&(tick.min(Self::ALL.last + 1) as i64).into()]);
         Span::new(key(self.first), key(self.last).past())
@@ -59,20 +54,23 @@ fn place_of(entry: Entry) -> Result<(u64, Seq)> {
 }
 
 impl Store {
-    fn unsealed_in(&self, ticks: Ticks) -> impl Iterator<Item = (Seq, &Delta)> {
-        self.state.tail.iter().filter(move |(_, delta)| ticks.holds(delta))
+    /// The place and tick of each delta of the tail that lies within `ticks`.
+    fn unsealed_in(&self, ticks: Ticks) -> impl Iterator<Item = (Seq, u64)> {
+        let tail = &self.state.tail;
+        tail.seqs().zip(tail.slots.iter().map(|slot| tick_of(slot.time))).filter(move |(_, tick)| (ticks.first..=ticks.last).contains(tick))
     }
 
     pub fn summary(&self, ticks: Ticks) -> Result<Summary> {
         let ([count, digest], mut scratch) = (self.tree(TreeId::TICKS).sums(&ticks.keys())?, Vec::new());
-        let add = |sum: Summary, (_, delta): (_, &Delta)| Summary { count: sum.count + 1, digest: sum.digest.wrapping_add(delta.digest(&mut scratch)) };
-        Ok(self.unsealed_in(ticks).fold(Summary { count, digest }, add))
+        self.unsealed_in(ticks).try_fold(Summary { count, digest }, |sum, (seq, _)| {
+            Ok(Summary { count: sum.count + 1, digest: sum.digest.wrapping_add(self.state.tail.digest(seq, &mut scratch)?) })
+        })
     }
 
     /// The first or the last of `ticks` that has a delta.
     pub fn busy_tick(&self, ticks: Ticks, direction: Direction) -> Result<Option<u64>> {
         let sealed = self.tree(TreeId::TICKS).find(ticks.keys(), direction, |entry| Ok(ControlFlow::Break(place_of(entry)?.0)))?;
-        let all = self.unsealed_in(ticks).map(|(_, delta)| tick_of(delta.time)).chain(sealed);
+        let all = self.unsealed_in(ticks).map(|(_, tick)| tick).chain(sealed);
         Ok(if direction == Direction::Forward { all.min() } else { all.max() })
     }
 

@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use super::packed::{Cursor, Integers, Strings};
 use crate::error::Result;
-use crate::value::codec::{Decoder, from_cents, is_scalar, malformed, put_value, to_cents, utf8};
+use crate::value::codec::{Cell, Decoder, from_cents, malformed, put_value, to_cents, utf8};
 use crate::value::{Nulls, Texts, Value, Vector};
 
 const INTEGERS: u8 = 0;
@@ -18,62 +18,6 @@ const CODED: u8 = 5;
 const MIXED: u8 = 6;
 /// Set in the tag if a bitmap of NULLs follows it.
 const HAS_NULLS: u8 = 0x80;
-
-/// A value on its way from one leaf to another, which needs no allocation.
-#[derive(Clone, Copy, Debug)]
-pub enum Cell<'a> {
-    Null,
-    Boolean(bool),
-    Integer(i64),
-    Real(f64),
-    Text(&'a [u8]),
-    /// Anything else, as a leaf holds it.
-    Encoded(&'a [u8]),
-    /// Anything else, as a writer gave it.
-    Other(&'a Value),
-}
-
-impl<'a> From<&'a Value> for Cell<'a> {
-    #[inline]
-    fn from(value: &'a Value) -> Self {
-        match value {
-            Value::Null => Cell::Null,
-            Value::Boolean(boolean) => Cell::Boolean(*boolean),
-            Value::Integer(integer) => Cell::Integer(*integer),
-            Value::Real(real) => Cell::Real(*real),
-            Value::Text(text) => Cell::Text(text.as_bytes()),
-            other => Cell::Other(other),
-        }
-    }
-}
-
-impl Cell<'_> {
-    #[inline]
-    pub fn to_value(self) -> Result<Value> {
-        Ok(match self {
-            Cell::Null => Value::Null,
-            Cell::Boolean(boolean) => Value::Boolean(boolean),
-            Cell::Integer(integer) => Value::Integer(integer),
-            Cell::Real(real) => real.into(),
-            Cell::Text(bytes) => utf8(bytes)?.into(),
-            Cell::Encoded(bytes) => Decoder::new(bytes).value()?,
-            Cell::Other(value) => value.clone(),
-        })
-    }
-
-    /// Whether the two are sure to be the same.
-    #[inline]
-    pub fn is(self, other: Cell) -> bool {
-        match (self, other) {
-            (Cell::Null, Cell::Null) => true,
-            (Cell::Boolean(a), Cell::Boolean(b)) => a == b,
-            (Cell::Integer(a), Cell::Integer(b)) => a == b,
-            (Cell::Real(a), Cell::Real(b)) => a.to_bits() == b.to_bits(),
-            (Cell::Text(a), Cell::Text(b)) => a == b,
-            _ => false,
-        }
-    }
-}
 
 #[derive(Clone, Debug)]
 enum Encoding {
@@ -160,13 +104,7 @@ impl Column {
             },
             Encoding::Mixed(values) => {
                 let bytes = values.get(page, at);
-                // Numbers and NULLs are decoded, so that the column can go back to a typed encoding.
-                match is_scalar(bytes).then(|| Decoder::new(bytes).value()) {
-                    Some(Ok(Value::Null)) => Cell::Null,
-                    Some(Ok(Value::Integer(integer))) => Cell::Integer(integer),
-                    Some(Ok(Value::Real(real))) => Cell::Real(real),
-                    _ => Cell::Encoded(bytes),
-                }
+                Decoder::new(bytes).cell().unwrap_or(Cell::Encoded(bytes))
             }
         }
     }
@@ -376,7 +314,6 @@ impl ColumnWriter {
         for cell in cells {
             match cell {
                 Cell::Encoded(bytes) => self.data.extend_from_slice(bytes),
-                Cell::Other(value) => put_value(&mut self.data, value),
                 _ => put_value(&mut self.data, &cell.to_value()?),
             }
             self.integers.push(self.data.len() as i64);

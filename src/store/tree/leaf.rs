@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::column::{Cell, Column, ColumnWriter};
+use super::column::{Column, ColumnWriter};
 use super::packed::{Cursor, PADDING, Strings};
 use crate::error::Result;
-use crate::value::codec::{malformed, put_bytes, put_varint};
+use crate::value::codec::{Cell, Decoder, malformed, put_bytes, put_varint};
 use crate::value::{Key, Value, Vector, leading_word};
 
 /// The first byte of a leaf's page.
@@ -98,17 +98,19 @@ impl Leaf {
     }
 
     /// The page of a leaf with the same keys and new rows at some positions. Columns that stay as they were are copied.
-    pub fn patch(&self, rows: &[(usize, &[Value])], writer: &mut ColumnWriter) -> Result<Vec<u8>> {
+    pub fn patch(&self, rows: &[(usize, &[u8])], writer: &mut ColumnWriter) -> Result<Vec<u8>> {
         let mut out = Vec::with_capacity(self.page.len() + self.page.len() / 8);
         out.extend_from_slice(&self.page[..self.keys_end]);
-        for (index, column) in self.columns.iter().enumerate() {
-            let given = |row| Entry::cell_of(row, index);
-            if rows.iter().all(|(at, row)| given(row).is(column.cell(&self.page, *at))) {
+        let (mut inputs, mut cells): (Vec<_>, _) = (rows.iter().map(|(_, row)| Decoder::new(row)).collect(), Vec::new());
+        for column in &self.columns {
+            let given: Vec<_> = inputs.iter_mut().map(Decoder::cell).collect::<Result<_>>()?;
+            if rows.iter().zip(&given).all(|((at, _), given)| given.is(column.cell(&self.page, *at))) {
                 out.extend_from_slice(&self.page[column.bytes.clone()]);
                 continue;
             }
-            let mut cells: Vec<_> = (0..self.len).map(|at| column.cell(&self.page, at)).collect();
-            rows.iter().for_each(|(at, row)| cells[*at] = given(row));
+            cells.clear();
+            cells.extend((0..self.len).map(|at| column.cell(&self.page, at)));
+            rows.iter().zip(given).for_each(|((at, _), given)| cells[*at] = given);
             writer.write(&mut out, &cells)?;
         }
         Ok(out)
@@ -119,7 +121,7 @@ impl Leaf {
 #[derive(Clone, Copy, Debug)]
 pub enum Entry<'a> {
     Stored(&'a Leaf, usize),
-    Changed(&'a Key, &'a [Value]),
+    Changed(&'a Key, &'a [u8]),
 }
 
 impl<'a> Entry<'a> {
@@ -139,56 +141,81 @@ impl<'a> Entry<'a> {
         key
     }
 
-    pub fn width(self) -> usize {
-        match self {
-            Entry::Stored(leaf, _) => leaf.width(),
-            Entry::Changed(_, row) => row.len(),
-        }
-    }
-
     #[inline]
-    fn cell_of(row: &'a [Value], column: usize) -> Cell<'a> {
-        row.get(column).map_or(Cell::Null, Cell::from)
-    }
-
-    #[inline]
-    fn cell(self, column: usize) -> Cell<'a> {
+    fn cell(self, column: usize) -> Result<Cell<'a>> {
         match self {
-            Entry::Stored(leaf, at) => leaf.cell(column, at),
-            Entry::Changed(_, row) => Self::cell_of(row, column),
+            Entry::Stored(leaf, at) => Ok(leaf.cell(column, at)),
+            Entry::Changed(_, row) => {
+                let mut input = Decoder::new(row);
+                (0..column).try_for_each(|_| input.cell().map(drop))?;
+                input.cell()
+            }
         }
     }
 
     #[inline]
     pub fn value(self, column: usize) -> Result<Value> {
-        match self {
-            Entry::Stored(leaf, at) => leaf.cell(column, at).to_value(),
-            Entry::Changed(_, row) => Ok(row.get(column).cloned().unwrap_or_default()),
-        }
+        self.cell(column)?.to_value()
     }
 
     /// The value of a column that holds integers.
     #[inline]
     pub fn integer(self, column: usize) -> Result<i64> {
-        match self.cell(column) {
+        match self.cell(column)? {
             Cell::Integer(integer) => Ok(integer),
             _ => Err(malformed()),
         }
     }
 
+    #[inline]
     pub fn values(self) -> Result<Vec<Value>> {
-        let mut values = Vec::with_capacity(self.width());
-        for column in 0..self.width() {
-            values.push(self.value(column)?);
+        match self {
+            Entry::Stored(leaf, _) => self.pick(0..leaf.width()),
+            Entry::Changed(_, row) => {
+                let (mut input, mut values) = (Decoder::new(row), Vec::with_capacity(row.len().min(16)));
+                while !input.rest().is_empty() {
+                    values.push(input.value()?);
+                }
+                Ok(values)
+            }
+        }
+    }
+
+    /// The values of some columns. It is quickest if they ascend.
+    #[inline]
+    pub fn pick(self, columns: impl ExactSizeIterator<Item = usize>) -> Result<Vec<Value>> {
+        let mut values = Vec::with_capacity(columns.len());
+        match self {
+            Entry::Stored(leaf, at) => {
+                for column in columns {
+                    values.push(leaf.cell(column, at).to_value()?);
+                }
+            }
+            Entry::Changed(_, row) => {
+                let (mut input, mut next) = (Decoder::new(row), 0);
+                for column in columns {
+                    if column < next {
+                        (input, next) = (Decoder::new(row), 0);
+                    }
+                    (next..column).try_for_each(|_| input.cell().map(drop))?;
+                    values.push(input.value()?);
+                    next = column + 1;
+                }
+            }
         }
         Ok(values)
+    }
+
+    /// What [`next_column`] reads this entry's values from.
+    pub(super) fn input(self) -> Decoder<'a> {
+        Decoder::new(if let Entry::Changed(_, row) = self { row } else { &[] })
     }
 
     /// About how many bytes the entry takes in a leaf.
     pub(super) fn size(self) -> usize {
         match self {
             Entry::Stored(leaf, _) => leaf.size().div_ceil(leaf.len()),
-            Entry::Changed(key, row) => key.len() + row.iter().map(Value::payload_size).sum::<usize>(),
+            Entry::Changed(key, row) => key.len() + row.len(),
         }
     }
 }
@@ -201,17 +228,30 @@ pub fn encode(entries: &[Entry], writer: &mut ColumnWriter) -> Result<Vec<u8>> {
     let mut out = Vec::with_capacity(super::pack::LEAF_BYTES + PADDING);
     out.push(LEAF);
     put_varint(&mut out, entries.len() as u64);
-    put_varint(&mut out, first.width() as u64);
+    let width = first.values()?.len();
+    put_varint(&mut out, width as u64);
     put_bytes(&mut out, &low[..shared]);
     writer.strings(&mut out, entries.iter().map(|entry| {
         let (prefix, suffix) = entry.key_parts();
         [prefix.get(shared..).unwrap_or(&[]), suffix.get(shared.saturating_sub(prefix.len())..).unwrap_or(&[])]
     }));
-    let mut cells = Vec::with_capacity(entries.len());
-    for column in 0..first.width() {
-        cells.clear();
-        cells.extend(entries.iter().map(|entry| entry.cell(column)));
+    let (mut inputs, mut cells): (Vec<_>, _) = (entries.iter().map(|entry| entry.input()).collect(), Vec::with_capacity(entries.len()));
+    for column in 0..width {
+        next_column(entries, &mut inputs, column, &mut cells)?;
         writer.write(&mut out, &cells)?;
     }
     Ok(out)
+}
+
+/// Fills `cells` with a column of `entries`. Their `inputs` must have given each column before it.
+#[inline]
+pub(super) fn next_column<'a>(entries: &[Entry<'a>], inputs: &mut [Decoder<'a>], column: usize, cells: &mut Vec<Cell<'a>>) -> Result<()> {
+    cells.clear();
+    for (entry, input) in entries.iter().zip(inputs) {
+        cells.push(match entry {
+            Entry::Stored(leaf, at) => leaf.cell(column, *at),
+            Entry::Changed(..) => input.cell()?,
+        });
+    }
+    Ok(())
 }

@@ -6,6 +6,7 @@
 mod branch;
 mod changes;
 mod column;
+mod filter;
 mod leaf;
 mod pack;
 mod packed;
@@ -15,6 +16,7 @@ mod space;
 mod tests;
 
 use std::cmp::Ordering;
+use std::sync::Arc;
 
 pub use branch::{Branch, Child, Sums};
 pub use changes::{Change, memory_of};
@@ -27,8 +29,9 @@ pub use {leaf::encode as encode_leaf, read::parse_node};
 
 use crate::error::Result;
 use crate::value::Key;
-use crate::value::codec::{Decoder, put_bytes, put_values, put_varint};
+use crate::value::codec::{Decoder, put_bytes, put_varint};
 use changes::Changes;
+use filter::KeyFilter;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Direction {
@@ -113,16 +116,11 @@ pub struct TreeState {
     /// The count of entries, changes included.
     pub len: u64,
     pub changes: Changes,
+    /// Never in a committed state.
+    pub filter: Option<Arc<KeyFilter>>,
 }
 
 impl TreeState {
-    /// Changes an entry that `existed` or did not.
-    #[inline]
-    pub fn set(&mut self, key: Key, existed: bool, change: Change) {
-        self.len = (self.len + u64::from(change.is_some())).saturating_sub(existed.into());
-        self.changes.set(key, change);
-    }
-
     pub fn write(&self, out: &mut Vec<u8>) {
         out.push(self.root.is_some().into());
         self.root.iter().for_each(|root| root.write(out));
@@ -144,11 +142,10 @@ impl TreeState {
             root,
             ceiling: Key::from_bytes(input.bytes()?),
             len: input.varint()?,
-            changes: Changes::default(),
-        };
+            ..Self::default() };
         for _ in 0..input.count()? {
             let (key, change) = read_change(input)?;
-            tree.changes.set(key, change);
+            tree.changes.set(&key, change);
         }
         Ok(tree)
     }
@@ -157,7 +154,7 @@ impl TreeState {
 fn write_change(out: &mut Vec<u8>, key: &Key, change: &Change) {
     put_bytes(out, key);
     out.push(change.is_some().into());
-    change.iter().for_each(|row| put_values(out, row));
+    change.iter().for_each(|row| put_bytes(out, row));
 }
 
 fn read_change(input: &mut Decoder) -> Result<(Key, Change)> {
@@ -167,7 +164,7 @@ fn read_change(input: &mut Decoder) -> Result<(Key, Change)> {
         if input.byte()? == 0 {
             None
         } else {
-            Some(input.values()?)
+            Some(input.bytes()?.into())
         },
     ))
 }

@@ -12,11 +12,14 @@ use crate::store::disk::{Address, Pages};
 use crate::store::layout::PageId;
 use crate::store::page::Page;
 use crate::value::Key;
+use crate::value::codec::malformed;
 
 /// The size that a new leaf aims just under, to fill four of redb's pages.
 pub const LEAF_BYTES: usize = 16 * 1024 - 64;
 /// A leaf that grows is split only past this.
 const SPLIT_BYTES: usize = LEAF_BYTES * 3 / 2;
+/// A new tree with more changes than this, in no order, gets a filter.
+const FILTERED_CHANGES: usize = if cfg!(test) { 64 } else { 16_384 };
 const BRANCH_BYTES: usize = 8 * 1024 - 64;
 
 type Changes<'a> = &'a [(&'a Key, &'a Change)];
@@ -46,8 +49,24 @@ impl<'a> Packer<'a> {
         while level.len() > 1 {
             level = self.branches(level)?;
         }
+        let is_random_load = tree.root.is_none() && changes.len() > FILTERED_CHANGES && !tree.changes.is_ascending();
+        let mut filter = tree.filter.clone().or_else(|| is_random_load.then(Arc::default));
+        if let Some(filter) = filter.as_mut().map(Arc::make_mut) {
+            changes.iter().for_each(|(key, _)| filter.add(key));
+        }
         let ceiling = changes.last().map_or(&tree.ceiling, |(last, _)| (*last).max(&tree.ceiling)).clone();
-        Ok(TreeState { root: level.pop(), ceiling, len: tree.len, changes: Default::default() })
+        Ok(TreeState { root: level.pop(), ceiling, len: tree.len, changes: Default::default(), filter })
+    }
+
+    /// Writes a copy of `child` and all under it, from another file.
+    pub fn copy(&mut self, source: &Pages, child: &Child) -> Result<Child> {
+        let page = source.read(Address::of_node(child.page))?;
+        if page.first() == Some(&leaf::LEAF) {
+            return Ok(Child { page: self.write(&page)?, ..child.clone() });
+        }
+        let Node::Branch(branch) = node(source, child.page)? else { return Err(malformed()) };
+        let children = branch.children.iter().map(|child| self.copy(source, child)).collect::<Result<_>>()?;
+        self.write_branch(Branch::new(children))
     }
 
     /// Removes the page `id` and all under it.

@@ -5,7 +5,7 @@ use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 
 use super::branch::{BRANCH, add_sums};
-use super::leaf::LEAF;
+use super::leaf::{LEAF, next_column};
 use super::{Branch, Change, Child, Direction, Entry, Leaf, Span, Sums, TreeState};
 use crate::error::Result;
 use crate::store::disk::{Address, Pages};
@@ -54,7 +54,7 @@ fn load(pages: &Pages, id: PageId) -> Result<Page> {
 /// An entry that keeps its leaf alive.
 pub enum Found<'a> {
     Stored(Arc<Leaf>, usize),
-    Changed(&'a Key, &'a [Value]),
+    Changed(&'a Key, &'a [u8]),
 }
 
 impl Found<'_> {
@@ -88,7 +88,8 @@ impl<'a> Tree<'a> {
         if let Some((key, change)) = self.state.changes.get(key) {
             return Ok(change.as_deref().map(|row| Found::Changed(key, row)));
         }
-        let Some(root) = self.root_reaching(key) else {
+        let may_hold = |_: &&Child| self.state.filter.as_ref().is_none_or(|filter| filter.may_hold(key));
+        let Some(root) = self.root_reaching(key).filter(may_hold) else {
             return Ok(None);
         };
         let mut page = root.page;
@@ -430,17 +431,20 @@ impl Chunk<'_> {
         }
     }
 
-    /// One column of the entries.
-    pub fn vector(&self, column: usize) -> Result<Vector> {
-        match &self.leaf {
-            Some(leaf) if self.changes.is_empty() && self.direction == Direction::Forward => {
-                leaf.vector(column, self.positions.clone())
-            }
-            _ => Ok(Vector::from_values(
-                self.entries()
-                    .map(|entry| entry.value(column))
-                    .collect::<Result<_>>()?,
-            )),
+    /// Some columns of the entries.
+    pub fn vectors(&self, columns: &[usize]) -> Result<Vec<Vector>> {
+        if let Some(leaf) = self.leaf.as_ref().filter(|_| self.changes.is_empty() && self.direction == Direction::Forward) {
+            return columns.iter().map(|column| leaf.vector(*column, self.positions.clone())).collect();
         }
+        let entries: Vec<_> = self.entries().collect();
+        let (mut inputs, mut cells): (Vec<_>, _) = (entries.iter().map(|entry| entry.input()).collect(), Vec::new());
+        let mut vectors = vec![Vector::Values(Vec::new()); columns.len()];
+        for column in 0..columns.iter().max().map_or(0, |last| last + 1) {
+            next_column(&entries, &mut inputs, column, &mut cells)?;
+            for (vector, _) in vectors.iter_mut().zip(columns).filter(|(_, wanted)| **wanted == column) {
+                *vector = Vector::from_values(cells.iter().map(|cell| cell.to_value()).collect::<Result<_>>()?);
+            }
+        }
+        Ok(vectors)
     }
 }

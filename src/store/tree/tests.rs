@@ -64,7 +64,7 @@ fn assert_agrees(store: &Store, model: &Model, random: &mut fastrand::Rng) {
 
         let (mut rest, mut rows) = (span.clone(), wanted.iter());
         while let Some(chunk) = tree.next_chunk(&mut rest, Direction::Forward, 50).unwrap() {
-            let columns: Vec<_> = (0..8).map(|column| chunk.vector(column).unwrap()).collect();
+            let columns = chunk.vectors(&[0, 1, 2, 3, 4, 5, 6, 7]).unwrap();
             for (at, (_, row)) in rows.by_ref().take(chunk.len()).enumerate() {
                 assert!(
                     columns
@@ -107,12 +107,11 @@ fn a_tree_agrees_with_a_map() {
             for _ in 0..[3, 40, 900][random.usize(..3)] {
                 let key = random_key(&mut random);
                 let row = (random.u8(..10) > round / 2).then(|| random_row(&mut random));
-                let old = model.get(&key).cloned();
                 match &row {
                     Some(row) => model.insert(key.clone(), row.clone()),
                     None => model.remove(&key),
                 };
-                edit.replace(TreeId::TICKS, key, old, row).unwrap();
+                edit.put(TreeId::TICKS, key, row).unwrap();
             }
             if random.u8(..3) == 0 {
                 edit.rollback_to(mark).unwrap();
@@ -131,9 +130,13 @@ fn a_mangled_leaf_is_an_error_or_readable() {
     let model: Model = (0..40)
         .map(|_| (random_key(&mut random), random_row(&mut random)))
         .collect();
-    let entries: Vec<_> = model
-        .iter()
-        .map(|(key, row)| super::Entry::Changed(key, row))
+    let encoded = |row: &Vec<Value>| {
+        let mut bytes = Vec::new();
+        row.iter().for_each(|value| crate::value::codec::put_value(&mut bytes, value));
+        bytes
+    };
+    let rows: Vec<_> = model.values().map(encoded).collect();
+    let entries: Vec<_> = model.keys().zip(&rows).map(|(key, row)| super::Entry::Changed(key, row))
         .collect();
     let page = super::leaf::encode(&entries, &mut Default::default()).unwrap();
     let refused = (0..3000).filter(|_| {
