@@ -6,7 +6,7 @@ use sqlparser::ast::Ident;
 
 use super::scope::{Scope, is_rowid};
 use super::typed::Typed;
-use super::window::{Definition, WindowUse};
+use super::window::{NamedWindow, WindowUse};
 use super::{Binder, Relation};
 use crate::error::{Error, Result, err, nearest};
 use crate::expr::{Expr, SubqueryId};
@@ -24,7 +24,7 @@ pub(super) struct Frame {
     pub aggregates: Vec<AggregateCall>,
     /// What each [`Expr::Window`] stands for.
     pub windows: Vec<WindowUse>,
-    pub named_windows: Vec<(Text, Definition)>,
+    pub named_windows: Vec<NamedWindow>,
 }
 
 impl Frame {

@@ -292,6 +292,11 @@ impl Binder<'_> {
             Clause::RowOrder
         };
         let (keys, frame) = self.in_frame(frame, |binder| binder.order_by(terms, &core.results))?;
+        // A window lets an aggregate into a clause that would have refused it.
+        if let (None, [_, ..], [first, ..]) = (&core.grouping, &frame.aggregates[..], terms) {
+            let error = Clause::RowOrder.misuse("an aggregate");
+            return Err(self.error(place::of(&first.expr), error));
+        }
         core.frame = frame;
         Ok(keys)
     }

@@ -13,9 +13,10 @@ use crate::error::{Result, bail, unknown};
 use crate::expr::{Expr, Function};
 use crate::sql::parse::Exclusion;
 use crate::sql::plan::{
-    Collated, Frame, FrameBound, FrameExclusion, FrameUnit, Plan, SortKey, WINDOW_FUNCTIONS,
-    WindowCall, WindowFunction,
+    AggregateCall, Collated, Frame, FrameBound, FrameExclusion, FrameUnit, Plan, SortKey,
+    WINDOW_FUNCTIONS, WindowCall, WindowFunction,
 };
+use crate::value::Text;
 
 /// How a window divides and orders the rows. Calls that agree on it share one sort.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -31,6 +32,20 @@ pub(super) struct Definition {
     frame: Option<Frame>,
 }
 
+/// A window of a WINDOW clause. Its aggregates are kept here, and are the query's only once it is used.
+pub(super) struct NamedWindow {
+    name: Text,
+    definition: Definition,
+    aggregates: Vec<AggregateCall>,
+}
+
+impl Arrangement {
+    fn inputs(&mut self) -> impl Iterator<Item = &mut Expr> {
+        let partition = self.partition_by.iter_mut().map(|key| &mut key.expr);
+        partition.chain(self.order_by.iter_mut().map(|key| &mut key.expr))
+    }
+}
+
 /// A call of a window function, and its window.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct WindowUse {
@@ -41,18 +56,8 @@ pub(super) struct WindowUse {
 impl WindowUse {
     /// Every expression that reads the row.
     pub fn inputs(&mut self) -> impl Iterator<Item = &mut Expr> {
-        let partition = self
-            .arrangement
-            .partition_by
-            .iter_mut()
-            .map(|key| &mut key.expr);
-        let order = self
-            .arrangement
-            .order_by
-            .iter_mut()
-            .map(|key| &mut key.expr);
-        partition
-            .chain(order)
+        self.arrangement
+            .inputs()
             .chain(&mut self.call.arguments)
             .chain(&mut self.call.filter)
     }
@@ -81,7 +86,7 @@ pub(super) fn add_windows(mut plan: Plan, uses: Vec<WindowUse>) -> (Plan, Vec<us
 }
 
 impl Binder<'_> {
-    /// Binds a WINDOW clause into the current frame.
+    /// Binds a WINDOW clause into the current frame, before any other clause.
     pub(super) fn name_windows(&mut self, definitions: &[NamedWindowDefinition]) -> Result<()> {
         for NamedWindowDefinition(name, window) in definitions {
             let definition = match window {
@@ -89,9 +94,11 @@ impl Binder<'_> {
                 NamedWindowExpr::NamedWindow(base) => self.named_window(base),
             };
             let definition = definition.map_err(|error| self.error(name.span, error))?;
-            self.frame
-                .named_windows
-                .push((name.value.as_str().into(), definition));
+            self.frame.named_windows.push(NamedWindow {
+                name: name.value.as_str().into(),
+                definition,
+                aggregates: std::mem::take(&mut self.frame.aggregates),
+            });
             self.check_width(name.span, self.frame.named_windows.len())?;
         }
         Ok(())
@@ -178,18 +185,25 @@ impl Binder<'_> {
         Ok(function.clone())
     }
 
-    fn named_window(&self, name: &Ident) -> Result<Definition> {
-        let windows = self.frame.named_windows.iter();
-        match windows
-            .clone()
-            .rfind(|(known, _)| known.eq_ignore_ascii_case(&name.value))
-        {
-            Some((_, definition)) => Ok(definition.clone()),
-            None => Err(self.error(
-                name.span,
-                unknown("window", &name.value, windows.map(|(known, _)| &**known)),
-            )),
+    fn named_window(&mut self, name: &Ident) -> Result<Definition> {
+        let windows = &self.frame.named_windows;
+        let is_it = |window: &&NamedWindow| window.name.eq_ignore_ascii_case(&name.value);
+        let Some(window) = windows.iter().rfind(is_it) else {
+            let known = windows.iter().map(|window| &*window.name);
+            return Err(self.error(name.span, unknown("window", &name.value, known)));
+        };
+        let adopt =
+            |call: &AggregateCall| position_or_push(&mut self.frame.aggregates, call.clone());
+        let numbers: Vec<usize> = window.aggregates.iter().map(adopt).collect();
+        let mut definition = window.definition.clone();
+        for input in definition.arrangement.inputs() {
+            input.replace(&mut |node| match node {
+                Expr::Aggregate(own) => Some(Expr::Aggregate(numbers[*own])),
+                _ => None,
+            });
         }
+        self.check_width(name.span, self.frame.aggregates.len())?;
+        Ok(definition)
     }
 
     /// `owner` is the name that the window follows: a function's, or its own.
@@ -235,7 +249,7 @@ impl Binder<'_> {
     }
 
     /// A window may add an order and a frame to the one it builds on, and change nothing.
-    fn base_window(&self, name: &Ident, spec: &WindowSpec) -> Result<Arrangement> {
+    fn base_window(&mut self, name: &Ident, spec: &WindowSpec) -> Result<Arrangement> {
         let base = self.named_window(name)?;
         let part = if !spec.partition_by.is_empty() {
             "PARTITION BY"

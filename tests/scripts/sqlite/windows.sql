@@ -82,3 +82,15 @@ SELECT sum(km) OVER (ROWS -1 PRECEDING) FROM run;
 --> error: frame starting offset must be a non-negative integer, not -1
 SELECT ntile(0) OVER () FROM run;
 --> error: the argument of ntile must be a positive integer, not 0
+
+-- The aggregates of a named window count only where the window is used.
+SELECT id FROM run WHERE id < 3 WINDOW unused AS (ORDER BY sum(km)) ORDER BY id;
+--> 1
+--> 2
+SELECT who, count(*), rank() OVER b FROM run GROUP BY who WINDOW unused AS (ORDER BY max(id)), a AS (PARTITION BY min(km) > 0), b AS (a ORDER BY sum(km)) ORDER BY who;
+--> ann | 3 | 2
+--> bo | 2 | 1
+SELECT id FROM run WINDOW w AS (ORDER BY sum(km)) ORDER BY rank() OVER w;
+--> error: misuse of an aggregate
+SELECT id FROM run ORDER BY rank() OVER (ORDER BY sum(km));
+--> error: misuse of an aggregate
