@@ -72,6 +72,10 @@ impl Binder<'_> {
                         "misuse of window function {name}(): it needs an OVER clause"
                     )
                 }
+                ErrorKind::NotFound if name.eq_ignore_ascii_case("sqlite_version") => err!(
+                    NotFound,
+                    "no such function: {name}; this is not SQLite, so use rhizome_version()"
+                ),
                 ErrorKind::NotFound => unknown(
                     "function",
                     name,

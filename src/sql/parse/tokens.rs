@@ -83,6 +83,14 @@ impl<'a> Tokenizer<'a> {
     fn token(&mut self, lexeme: &Lexeme<'a>) -> Result<Token> {
         let text = lexeme.text;
         Ok(match lexeme.kind {
+            Kind::Word if self.is_time_after_parenthesis(lexeme) => {
+                let message = "FOR SYSTEM_TIME AS OF must follow the name of a table or a view; \
+                               to read a function or a subquery as of a time, put it in a view";
+                let place = span(lexeme.start, lexeme.end());
+                return Err(self
+                    .source
+                    .error(place, ErrorKind::Unsupported, message.to_owned()));
+            }
             Kind::Word => Token::Word(Word {
                 value: text.to_owned(),
                 quote_style: None,
@@ -103,6 +111,12 @@ impl<'a> Tokenizer<'a> {
             }
             Kind::Illegal => return Err(self.malformed(lexeme, "unrecognized token")),
         })
+    }
+
+    fn is_time_after_parenthesis(&self, word: &Lexeme) -> bool {
+        word.is("FOR")
+            && self.previous[0].is_some_and(|last| last.is(")"))
+            && self.lexer.next_is("SYSTEM_TIME")
     }
 
     /// Some words are keywords only in one setting, and sqlparser would take them for one anywhere.

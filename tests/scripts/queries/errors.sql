@@ -111,3 +111,5 @@ DELETE FROM product LIMIT 1;
 -- A dump's writes to SQLite's counters are passed over, but no counter can be set.
 UPDATE sqlite_sequence SET seq = 100;
 --> error: no such table: sqlite_sequence
+SELECT sqlite_version();
+--> error: no such function: sqlite_version; this is not SQLite, so use rhizome_version() (line 1, column 8)
