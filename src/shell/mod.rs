@@ -135,11 +135,19 @@ impl<'db> Shell<'db> {
     }
 
     fn run_steps(&mut self, script: &mut Script<impl Read>, name: Option<&str>) {
-        while !self.stopped && let Some(step) = script.next() {
-            let outcome = step.as_ref().map_err(Error::clone).and_then(|step| self.run_step(step));
+        while !self.stopped
+            && let Some(step) = script.next()
+        {
+            let outcome = step
+                .as_ref()
+                .map_err(Error::clone)
+                .and_then(|step| self.run_step(step));
             self.bars.clear();
             let outcome = outcome.and(self.out.flush().map_err(Error::from));
-            self.db.take_warnings().iter().for_each(|warning| self.warn(warning));
+            self.db
+                .take_warnings()
+                .iter()
+                .for_each(|warning| self.warn(warning));
             if self.out.is_closed() {
                 (self.stopped, self.quit) = (true, true);
             } else if let Err(error) = outcome {
@@ -147,7 +155,13 @@ impl<'db> Shell<'db> {
                     // The terminal has echoed ^C.
                     console::tell("");
                 }
-                console::tell(diagnostic::describe(&error, Place { script: name, step: step.as_ref().ok() }));
+                console::tell(diagnostic::describe(
+                    &error,
+                    Place {
+                        script: name,
+                        step: step.as_ref().ok(),
+                    },
+                ));
                 self.failed = true;
                 self.stopped |= !self.keep_going || error.kind() == ErrorKind::Interrupted;
             }
@@ -160,6 +174,12 @@ impl<'db> Shell<'db> {
         let was_timed = self.timer;
         if step.is_command {
             commands::run(self, &step.text)?;
+        } else if step
+            .text
+            .get(..5)
+            .is_some_and(|verb| verb.eq_ignore_ascii_case("ALTER"))
+        {
+            self.alter(&step.text)?;
         } else {
             self.show(self.db.query(&step.text, ())?)?;
         }
@@ -169,12 +189,27 @@ impl<'db> Shell<'db> {
         Ok(())
     }
 
+    /// A script is told too how many rows a new resolver changed, since no write shows it.
+    fn alter(&mut self, sql: &str) -> Result<()> {
+        if let Some(rows) = self.db.query(sql, ())?.changes() {
+            let verb = if rows == 1 { "reads" } else { "read" };
+            self.note(format_args!(
+                "{} now {verb} differently",
+                counted(rows, "row")
+            ));
+        }
+        Ok(())
+    }
+
     fn show(&mut self, mut rows: Rows) -> Result<()> {
         if !rows.columns().is_empty() {
             return render::show(self, rows);
         }
         rows.try_for_each(|row| row.map(drop))?;
-        if let Some(changes) = rows.changes().filter(|_| self.interactive && self.depth == 0) {
+        if let Some(changes) = rows
+            .changes()
+            .filter(|_| self.interactive && self.depth == 0)
+        {
             self.note(format_args!("{} changed", counted(changes, "row")));
         }
         Ok(())
@@ -183,7 +218,10 @@ impl<'db> Shell<'db> {
     /// Fails if Ctrl-C was pressed in the REPL since the last prompt.
     fn check_interrupt(&self) -> Result<()> {
         if self.interactive && repl::was_interrupted() {
-            return Err(Error::new(ErrorKind::Interrupted, "the work was interrupted"));
+            return Err(Error::new(
+                ErrorKind::Interrupted,
+                "the work was interrupted",
+            ));
         }
         Ok(())
     }
@@ -200,13 +238,18 @@ impl<'db> Shell<'db> {
         self.bars.clear();
         self.out.flush().ok();
         let label = Style::Warning.on_stderr("warning:");
-        console::tell(format_args!("{label} {}", console::harmless_lines(&message.to_string())));
+        console::tell(format_args!(
+            "{label} {}",
+            console::harmless_lines(&message.to_string())
+        ));
     }
 }
 
 impl fmt::Debug for Shell<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Shell").field("db", self.db).finish_non_exhaustive()
+        f.debug_struct("Shell")
+            .field("db", self.db)
+            .finish_non_exhaustive()
     }
 }
 

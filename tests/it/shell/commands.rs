@@ -193,3 +193,14 @@ fn help_has_an_example_of_each_command() {
         );
     }
 }
+
+#[test]
+fn a_new_resolver_tells_its_count_and_gives_no_warning() {
+    let script = "CREATE TABLE t (id INTEGER PRIMARY KEY, n INTEGER);
+        INSERT INTO t VALUES (1, 1), (2, 5);
+        UPDATE t SET n = 2 WHERE id = 1;
+        ALTER TABLE t ADD note TEXT;
+        /* a total */ alter table t alter n set resolve sum;";
+    let outcome = Desk::new().run(&[":memory:", script]);
+    assert_eq!(outcome.err, "1 row now reads differently\n");
+}

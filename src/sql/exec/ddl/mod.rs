@@ -53,17 +53,7 @@ impl Writing<'_> {
                 let (table, earlier) =
                     (before.require_table(table)?, self.remember(table, column)?);
                 self.alter(table, alteration, change)?;
-                let rows = self.count_differences(earlier)?;
-                let verb = if rows == 1 {
-                    "row now reads"
-                } else {
-                    "rows now read"
-                };
-                self.warnings.push(format!(
-                    "{}.{column}: {rows} {verb} differently",
-                    table.name
-                ));
-                return Ok(Some(rows));
+                return self.count_differences(earlier).map(Some);
             }
             Edit::AlterTable(table, alteration) => {
                 self.alter(before.require_table(table)?, alteration, change)?
