@@ -223,7 +223,7 @@ fn stored_number(db: &Database, name: &str, value: Option<&Value>) -> Result<Row
         let values = claims
             .filter(|claim| claim.property == name)
             .flat_map(|claim| claim.values);
-        Ok(values.filter_map(Value::as_i64).last().unwrap_or(0))
+        Ok(values.filter_map(Value::as_i64).next_back().unwrap_or(0))
     };
     setting(name, value, get, |value| {
         let claim = vec![

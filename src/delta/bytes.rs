@@ -26,7 +26,11 @@ pub struct RowHead<'a> {
 impl Delta {
     #[inline]
     pub(crate) fn envelope(&self) -> Envelope<'_> {
-        Envelope { id: &self.id, time: self.time, origin: &self.origin }
+        Envelope {
+            id: &self.id,
+            time: self.time,
+            origin: &self.origin,
+        }
     }
 }
 
@@ -34,7 +38,11 @@ impl Body {
     #[inline]
     pub fn row_head(&self) -> Option<RowHead<'_>> {
         match self {
-            Body::Row(row) => Some(RowHead { transaction: row.transaction.as_ref(), shape: &row.shape, name: &row.name }),
+            Body::Row(row) => Some(RowHead {
+                transaction: row.transaction.as_ref(),
+                shape: &row.shape,
+                name: &row.name,
+            }),
             Body::General(_) => None,
         }
     }
@@ -62,7 +70,11 @@ impl Pointer {
 
     pub(crate) fn read(input: &mut Decoder) -> Result<Self> {
         let (label, target, context) = (input.str()?.into(), input.value()?, input.str()?);
-        Ok(Self { label, target, context: (!context.is_empty()).then(|| context.into()) })
+        Ok(Self {
+            label,
+            target,
+            context: (!context.is_empty()).then(|| context.into()),
+        })
     }
 }
 

@@ -15,7 +15,12 @@ pub(super) fn of_names<'a>(names: impl Iterator<Item = &'a Text>) -> u64 {
 impl Envelope<'_> {
     /// The digest of the delta that has this envelope, and what `content` writes: see [`Body::put_content`](super::Body::put_content).
     #[inline]
-    pub fn digest(self, head: Option<RowHead>, scratch: &mut Vec<u8>, content: impl FnOnce(&mut Vec<u8>)) -> u64 {
+    pub fn digest(
+        self,
+        head: Option<RowHead>,
+        scratch: &mut Vec<u8>,
+        content: impl FnOnce(&mut Vec<u8>),
+    ) -> u64 {
         scratch.clear();
         self.id.0.put(scratch);
         scratch.extend_from_slice(&self.time.as_micros().to_le_bytes());
@@ -35,6 +40,9 @@ impl Envelope<'_> {
 impl super::Delta {
     /// Equal deltas have equal digests on every machine. A stub's differs from its original's.
     pub(crate) fn digest(&self, scratch: &mut Vec<u8>) -> u64 {
-        self.envelope().digest(self.body.row_head(), scratch, |out| self.body.put_content(out))
+        self.envelope()
+            .digest(self.body.row_head(), scratch, |out| {
+                self.body.put_content(out)
+            })
     }
 }

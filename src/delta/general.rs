@@ -89,8 +89,12 @@ impl General {
 
     pub(super) fn anchors_on(&self, entity: &str) -> impl Iterator<Item = &Anchor> {
         let entity_of = |anchor: &Anchor| self.pointers[anchor.pointer].target.as_str();
-        let first = self.anchors.partition_point(|anchor| entity_of(anchor) < Some(entity));
-        self.anchors[first..].iter().take_while(move |anchor| entity_of(anchor) == Some(entity))
+        let first = self
+            .anchors
+            .partition_point(|anchor| entity_of(anchor) < Some(entity));
+        self.anchors[first..]
+            .iter()
+            .take_while(move |anchor| entity_of(anchor) == Some(entity))
     }
 
     pub(super) fn claim(&self, anchor: &Anchor) -> Option<Claim<'_>> {

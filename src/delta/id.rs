@@ -168,7 +168,7 @@ id_type! {
 
 impl DeltaId {
     #[inline]
-            pub(crate) fn uuid(&self) -> Option<Uuid> {
+    pub(crate) fn uuid(&self) -> Option<Uuid> {
         match self.0 {
             Id::Uuid(uuid) => Some(uuid),
             Id::Text(_) => None,

@@ -22,8 +22,8 @@ use std::sync::Arc;
 
 use smallvec::{SmallVec, smallvec};
 
-pub use bytes::{Envelope, RowHead};
 pub use builder::{DeltaBuilder, Draft};
+pub use bytes::{Envelope, RowHead};
 pub(crate) use id::Uuid;
 pub use id::{DeltaId, Id, TransactionId};
 pub use names::{RELATIONS, RowHash, RowName};
@@ -392,21 +392,6 @@ impl Delta {
     /// The distinct rows that this makes claims on, each as its home and name.
     pub(crate) fn rows(&self) -> SmallVec<[(&str, RowName); 1]> {
         self.body.rows()
-    }
-
-    /// About how many bytes of data the delta holds.
-    pub(crate) fn size(&self) -> usize {
-        match &self.body {
-            Body::Row(row) => {
-                row.values
-                    .iter()
-                    .map(|value| 1 + value.payload_size())
-                    .sum::<usize>()
-                    + 8
-                    + 16 * row.after.len()
-            }
-            Body::General(general) => general.pointers.iter().map(Pointer::size).sum(),
-        }
     }
 
     fn general(&self) -> Option<&General> {

@@ -125,7 +125,9 @@ pub fn to_target(value: Value) -> Result<Value> {
 #[inline]
 pub fn put_target(out: &mut Vec<u8>, value: &Value) {
     match value {
-        Value::Real(_) | Value::Json(_) | Value::Array(_) => put_value(out, &to_target(value.clone()).unwrap_or_default()),
+        Value::Real(_) | Value::Json(_) | Value::Array(_) => {
+            put_value(out, &to_target(value.clone()).unwrap_or_default())
+        }
         _ => put_value(out, value),
     }
 }

@@ -34,7 +34,9 @@ impl Output {
 
     /// The width of the terminal, if this is one.
     pub fn width(&self) -> Option<usize> {
-        let size = || terminal_size::terminal_size_of(io::stdout()).map_or(80, |(width, _)| width.0.into());
+        let size = || {
+            terminal_size::terminal_size_of(io::stdout()).map_or(80, |(width, _)| width.0.into())
+        };
         self.is_terminal.then(size)
     }
 
@@ -53,7 +55,9 @@ impl Output {
     }
 
     fn watch<T>(&mut self, outcome: io::Result<T>) -> io::Result<T> {
-        self.is_closed |= outcome.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::BrokenPipe);
+        self.is_closed |= outcome
+            .as_ref()
+            .is_err_and(|error| error.kind() == io::ErrorKind::BrokenPipe);
         outcome
     }
 }
@@ -77,7 +81,8 @@ impl Write for Data<'_> {
         if !self.0.is_terminal {
             return self.0.write(bytes);
         }
-        self.0.write_all(harmless_lines(&String::from_utf8_lossy(bytes)).as_bytes())?;
+        self.0
+            .write_all(harmless_lines(&String::from_utf8_lossy(bytes)).as_bytes())?;
         Ok(bytes.len())
     }
 
@@ -142,7 +147,9 @@ pub fn harmless(text: &str) -> Cow<'_, str> {
 
 /// As [`harmless`], but line feeds and tabs stay.
 pub fn harmless_lines(text: &str) -> Cow<'_, str> {
-    spell_out(text, |character| is_control(character) && !matches!(character, '\n' | '\t'))
+    spell_out(text, |character| {
+        is_control(character) && !matches!(character, '\n' | '\t')
+    })
 }
 
 fn is_control(character: char) -> bool {

@@ -5,23 +5,34 @@ use crate::value::Value;
 /// Whether a spreadsheet could run `text` as a formula. Apostrophes before it count too, so that
 /// taking one off again is never a guess.
 pub fn needs_guard(text: &str) -> bool {
-    text.trim_start_matches(['\'', ' ']).starts_with(['=', '+', '-', '@', '\t', '\r'])
+    text.trim_start_matches(['\'', ' '])
+        .starts_with(['=', '+', '-', '@', '\t', '\r'])
 }
 
 /// `text` without the apostrophe that kept it from being a formula.
 #[inline]
 pub fn unguarded(text: &str) -> &str {
-    text.strip_prefix('\'').filter(|rest| needs_guard(rest)).unwrap_or(text)
+    text.strip_prefix('\'')
+        .filter(|rest| needs_guard(rest))
+        .unwrap_or(text)
 }
 
 /// The bytes that `X'00FF'` stands for, or PostgreSQL's `\x00ff`.
 pub fn blob(text: &str) -> Option<Value> {
-    let literal = text.strip_prefix(['X', 'x']).and_then(|rest| rest.strip_prefix('\'')?.strip_suffix('\''));
-    let (pairs, []) = literal.or_else(|| text.strip_prefix("\\x"))?.as_bytes().as_chunks::<2>() else {
+    let literal = text
+        .strip_prefix(['X', 'x'])
+        .and_then(|rest| rest.strip_prefix('\'')?.strip_suffix('\''));
+    let (pairs, []) = literal
+        .or_else(|| text.strip_prefix("\\x"))?
+        .as_bytes()
+        .as_chunks::<2>()
+    else {
         return None;
     };
     let digit = |byte: u8| char::from(byte).to_digit(16);
-    let bytes = pairs.iter().map(|&[high, low]| u8::try_from(digit(high)? * 16 + digit(low)?).ok());
+    let bytes = pairs
+        .iter()
+        .map(|&[high, low]| u8::try_from(digit(high)? * 16 + digit(low)?).ok());
     bytes.collect::<Option<Vec<u8>>>().map(Value::from)
 }
 
@@ -32,7 +43,11 @@ pub fn literal(text: &str) -> Option<Value> {
     let value = match text.as_bytes().first()? {
         b't' | b'f' => Value::Boolean(text.parse().ok()?),
         b'X' => blob(text)?,
-        b'-' | b'0'..=b'9' => text.parse().map(Value::Integer).ok().or_else(|| text.parse().ok().map(Value::Real))?,
+        b'-' | b'0'..=b'9' => text
+            .parse()
+            .map(Value::Integer)
+            .ok()
+            .or_else(|| text.parse().ok().map(Value::Real))?,
         _ => return None,
     };
     (value.to_sql() == text).then_some(value)

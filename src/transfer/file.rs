@@ -19,9 +19,17 @@ pub fn open(path: &Path) -> Result<File> {
 
 impl Database {
     /// Has `write` fill a new file, which takes the place of any at `path` only once it is whole.
-    pub(super) fn replace_file<T>(&self, path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {
+    pub(super) fn replace_file<T>(
+        &self,
+        path: &Path,
+        write: impl FnOnce(&mut dyn Write) -> Result<T>,
+    ) -> Result<T> {
         if self.is_own_file(path) {
-            bail!(Invalid, "{} is the open database, so it is not written over", path.display());
+            bail!(
+                Invalid,
+                "{} is the open database, so it is not written over",
+                path.display()
+            );
         }
         let unwritable = |error: io::Error| err!(Io, "cannot write {}: {error}", path.display());
         let fill = |file: &File| {
@@ -38,15 +46,25 @@ impl Database {
         if old.as_ref().is_some_and(|old| old.permissions().readonly()) {
             bail!(Io, "cannot write {}: it is read-only", path.display());
         }
-        let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path)).map_err(unwritable)?;
+        let target = fs::canonicalize(path)
+            .or_else(|_| std::path::absolute(path))
+            .map_err(unwritable)?;
         let folder = target.parent().unwrap_or(&target);
-        let draft = tempfile::Builder::new().prefix(".partial-").make_in(folder, |path| File::create_new(path)).map_err(unwritable)?;
+        let draft = tempfile::Builder::new()
+            .prefix(".partial-")
+            .make_in(folder, |path| File::create_new(path))
+            .map_err(unwritable)?;
         if let Some(old) = old {
-            draft.as_file().set_permissions(old.permissions()).map_err(unwritable)?;
+            draft
+                .as_file()
+                .set_permissions(old.permissions())
+                .map_err(unwritable)?;
         }
         let value = fill(draft.as_file())?;
         draft.as_file().sync_all().map_err(unwritable)?;
-        draft.persist(&target).map_err(|failure| unwritable(failure.error))?;
+        draft
+            .persist(&target)
+            .map_err(|failure| unwritable(failure.error))?;
         Ok(value)
     }
 }

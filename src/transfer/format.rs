@@ -35,7 +35,10 @@ impl FromStr for FileFormat {
             "tsv" | "tab" => Ok(Self::Tsv),
             "json" => Ok(Self::Json),
             "jsonl" | "ndjson" => Ok(Self::JsonLines),
-            _ => Err(err!(Invalid, "no such file format: {name}; they are csv, tsv, json and jsonl")),
+            _ => Err(err!(
+                Invalid,
+                "no such file format: {name}; they are csv, tsv, json and jsonl"
+            )),
         }
     }
 }

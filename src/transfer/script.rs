@@ -47,7 +47,10 @@ impl<'a> Script<&'a [u8]> {
     /// as they are, and a dot-command runs to the end of the text.
     pub fn from_argument(text: &'a str) -> Self {
         let reader = TextReader::new(text.as_bytes(), Some(encoding_rs::UTF_8));
-        Self { is_argument: true, ..Self::over(reader) }
+        Self {
+            is_argument: true,
+            ..Self::over(reader)
+        }
     }
 
     /// Whether `text` ends where a statement may begin: after a semicolon, outside any quote.
@@ -64,7 +67,10 @@ impl<R: Read> Script<R> {
 
     /// Reads from `input` in the encoding of this name, such as `windows-1251`.
     pub fn with_encoding(input: R, encoding: &str) -> Result<Self> {
-        Ok(Self::over(TextReader::new(input, Some(encoding_named(encoding)?))))
+        Ok(Self::over(TextReader::new(
+            input,
+            Some(encoding_named(encoding)?),
+        )))
     }
 
     fn over(text: TextReader<R>) -> Self {
@@ -113,7 +119,10 @@ impl<R: Read> Script<R> {
             if is_between && line.trim_start().starts_with(['.', '#']) {
                 let step = self.command(line);
                 self.text.advance(length + end.len());
-                self.position = Position { line: self.position.line + 1, column: 1 };
+                self.position = Position {
+                    line: self.position.line + 1,
+                    column: 1,
+                };
                 self.line_end = Some(end);
                 if step.text.starts_with('.') {
                     return Ok(Some(step));
@@ -125,7 +134,11 @@ impl<R: Read> Script<R> {
     }
 
     fn command(&self, text: &str) -> ScriptStep {
-        ScriptStep { text: text.trim().to_owned(), position: self.position, is_command: true }
+        ScriptStep {
+            text: text.trim().to_owned(),
+            position: self.position,
+            is_command: true,
+        }
     }
 
     fn is_between_statements(&mut self) -> bool {
@@ -192,7 +205,10 @@ impl<R: Read> Script<R> {
     fn check_size(&self, more: usize) -> Result<()> {
         if self.pending.len() - self.taken + more > limits::SQL_BYTES {
             let (line, limit) = (self.position.line, limits::SQL_BYTES);
-            bail!(Limit, "line {line}: the statement is over the limit of {limit} bytes");
+            bail!(
+                Limit,
+                "line {line}: the statement is over the limit of {limit} bytes"
+            );
         }
         Ok(())
     }
@@ -200,11 +216,13 @@ impl<R: Read> Script<R> {
     /// Takes the next `length` bytes, and gives the statement in them, if there is one.
     fn take(&mut self, length: usize) -> Option<ScriptStep> {
         let piece = &self.pending[self.taken..][..length];
-        let step = parse::statements(piece).next().map(|(offset, text)| ScriptStep {
-            text: text.trim_end().to_owned(),
-            position: after(self.position, &piece[..offset]),
-            is_command: false,
-        });
+        let step = parse::statements(piece)
+            .next()
+            .map(|(offset, text)| ScriptStep {
+                text: text.trim_end().to_owned(),
+                position: after(self.position, &piece[..offset]),
+                is_command: false,
+            });
         self.position = after(self.position, piece);
         self.taken += length;
         self.has_begun = false;
@@ -215,7 +233,14 @@ impl<R: Read> Script<R> {
 /// The place that follows `text`, if it starts at `start`.
 fn after(start: Position, text: &str) -> Position {
     let Position { line, column } = Position::after(text);
-    Position { line: start.line + line - 1, column: if line == 1 { start.column + column - 1 } else { column } }
+    Position {
+        line: start.line + line - 1,
+        column: if line == 1 {
+            start.column + column - 1
+        } else {
+            column
+        },
+    }
 }
 
 /// An error is the last item.
@@ -234,7 +259,9 @@ impl<R: Read> Iterator for Script<R> {
 
 impl<R> fmt::Debug for Script<R> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Script").field("position", &self.position).finish_non_exhaustive()
+        f.debug_struct("Script")
+            .field("position", &self.position)
+            .finish_non_exhaustive()
     }
 }
 
@@ -245,24 +272,45 @@ mod tests {
 
     fn steps(script: &str) -> Vec<(u64, u64, String)> {
         let steps = Script::new(Trickle(script.as_bytes())).map(Result::unwrap);
-        steps.map(|step| (step.position.line, step.position.column, step.text)).collect()
+        steps
+            .map(|step| (step.position.line, step.position.column, step.text))
+            .collect()
     }
 
     #[test]
     fn every_line_end_gives_the_same_steps() {
         let script = "-- note\n.mode csv\n# note\nSELECT 1; SELECT 'a\n.b';;\n/* x\n.no\n*/\n .print é\nSELECT 2 +\n.5";
-        let wanted = [(2, 1, ".mode csv"), (4, 1, "SELECT 1;"), (4, 11, "SELECT 'a\n.b';"), (9, 1, ".print é"), (10, 1, "SELECT 2 +\n.5")];
+        let wanted = [
+            (2, 1, ".mode csv"),
+            (4, 1, "SELECT 1;"),
+            (4, 11, "SELECT 'a\n.b';"),
+            (9, 1, ".print é"),
+            (10, 1, "SELECT 2 +\n.5"),
+        ];
         for end in ["\n", "\r\n", "\r"] {
-            assert_eq!(steps(&script.replace('\n', end)), wanted.map(|(line, column, text)| (line, column, text.to_owned())));
+            assert_eq!(
+                steps(&script.replace('\n', end)),
+                wanted.map(|(line, column, text)| (line, column, text.to_owned()))
+            );
         }
     }
 
     #[test]
     fn a_foreign_line_end_within_quotes_is_data() {
         assert_eq!(steps("SELECT 'a\rb';\n")[0].2, "SELECT 'a\rb';");
-        assert_eq!(steps("SELECT 1;\nSELECT 'a\r\nb';\n")[1].2, "SELECT 'a\r\nb';");
+        assert_eq!(
+            steps("SELECT 1;\nSELECT 'a\r\nb';\n")[1].2,
+            "SELECT 'a\r\nb';"
+        );
         let old_mac = Script::new(&b"SELECT 'a\rb';\r"[..]).next();
         assert_eq!(old_mac.unwrap().unwrap().text, "SELECT 'a\nb';");
-        assert_eq!(Script::from_argument("SELECT 'a\r\nb'").next().unwrap().unwrap().text, "SELECT 'a\r\nb'");
+        assert_eq!(
+            Script::from_argument("SELECT 'a\r\nb'")
+                .next()
+                .unwrap()
+                .unwrap()
+                .text,
+            "SELECT 'a\r\nb'"
+        );
     }
 }

@@ -21,9 +21,15 @@ impl Computed {
             return Ok(None);
         }
         let evaluation = table.evaluation(reader.resolvers());
-        let mut columns = evaluation.graph.needed(wanted.iter().copied()).map_err(|error| error.context(format_args!("table {}", table.name)))?;
+        let mut columns = evaluation
+            .graph
+            .needed(wanted.iter().copied())
+            .map_err(|error| error.context(format_args!("table {}", table.name)))?;
         columns.retain(|column| !table.columns[*column].kept);
-        Ok(Some(Self { evaluation, columns }))
+        Ok(Some(Self {
+            evaluation,
+            columns,
+        }))
     }
 
     /// Completes a row that has its kept columns.
@@ -33,12 +39,24 @@ impl Computed {
             for &at in &self.columns {
                 let column = &table.columns[at];
                 let run = |plugin: &Resolver| {
-                    let input = |input: &Option<usize>| input.map_or(Value::Null, |input| row[input].clone());
-                    let inputs: Vec<_> = self.evaluation.graph.inputs(at).iter().map(input).collect();
-                    plugin.resolve(story.usable(at), &inputs)?.map_or_else(|| Ok(column.fallback.clone()), |value| column.coerce(value))
+                    let input = |input: &Option<usize>| {
+                        input.map_or(Value::Null, |input| row[input].clone())
+                    };
+                    let inputs: Vec<_> =
+                        self.evaluation.graph.inputs(at).iter().map(input).collect();
+                    plugin
+                        .resolve(story.usable(at), &inputs)?
+                        .map_or_else(|| Ok(column.fallback.clone()), |value| column.coerce(value))
                 };
                 row[at] = match &self.evaluation.plugins[at] {
-                    Some(plugin) => run(plugin).map_err(|error| error.context(format_args!("{}.{} of row {}", table.name, column.name, table.key_value(&key).brief())))?,
+                    Some(plugin) => run(plugin).map_err(|error| {
+                        error.context(format_args!(
+                            "{}.{} of row {}",
+                            table.name,
+                            column.name,
+                            table.key_value(&key).brief()
+                        ))
+                    })?,
                     None => column.generate(row).unwrap_or_default(),
                 };
             }

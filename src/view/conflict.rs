@@ -34,19 +34,39 @@ impl<'a> Story<'a> {
     /// The row with its faults, and its conflicts.
     pub fn assess(&self) -> (Outcome, Vec<CellConflict>) {
         let outcome = self.outcome();
-        let conflicts = if self.deltas.len() > 1 && self.is_ours(outcome.values.is_some()) { self.conflicts() } else { Vec::new() };
+        let conflicts = if self.deltas.len() > 1 && self.is_ours(outcome.values.is_some()) {
+            self.conflicts()
+        } else {
+            Vec::new()
+        };
         (outcome, conflicts)
     }
 
     fn conflicts(&self) -> Vec<CellConflict> {
-        let pickers = self.table.columns.iter().enumerate().filter(|_| self.is_present());
-        let pickers = pickers.filter_map(|(at, column)| Some((at, column.resolver().filter(|resolver| resolver.picks_one())?)));
+        let pickers = self
+            .table
+            .columns
+            .iter()
+            .enumerate()
+            .filter(|_| self.is_present());
+        let pickers = pickers.filter_map(|(at, column)| {
+            Some((
+                at,
+                column.resolver().filter(|resolver| resolver.picks_one())?,
+            ))
+        });
         let cells = pickers.filter_map(|(at, resolver)| self.conflict_in(at, resolver));
-        self.conflict_on_existence().into_iter().chain(cells).collect()
+        self.conflict_on_existence()
+            .into_iter()
+            .chain(cells)
+            .collect()
     }
 
     /// Those of a cell's claims that no later one has taken the place of.
-    pub(super) fn unsuperseded<'c>(&self, mut claims: Vec<&'c Claimed<'a>>) -> Vec<&'c Claimed<'a>> {
+    pub(super) fn unsuperseded<'c>(
+        &self,
+        mut claims: Vec<&'c Claimed<'a>>,
+    ) -> Vec<&'c Claimed<'a>> {
         let mut superseded = self.descent().seen_by(claims.iter().map(|claim| claim.at));
         let mut plain_origins = HashSet::default();
         for same_delta in claims.chunk_by(|a, b| a.at == b.at).rev() {
@@ -63,22 +83,49 @@ impl<'a> Story<'a> {
 
     fn conflict_in(&self, column: usize, resolver: &Resolver) -> Option<CellConflict> {
         let value = |claim: &&'_ Claimed| claim.fitted.clone().unwrap_or_default();
-        let is_usable = |claim: &&Claimed| claim.fitted.as_ref().is_ok_and(|value| resolver.keeps_null() || !value.is_null());
-        let are_rivals = |claims: &[&Claimed]| claims.first().map(|claim| claim.at) != claims.last().map(|claim| claim.at) && disagree(claims.iter().flat_map(|claim| &claim.fitted));
-        let claims = Some(self.cells[column].iter().filter(is_usable).collect::<Vec<_>>()).filter(|claims| are_rivals(claims))?;
+        let is_usable = |claim: &&Claimed| {
+            claim
+                .fitted
+                .as_ref()
+                .is_ok_and(|value| resolver.keeps_null() || !value.is_null())
+        };
+        let are_rivals = |claims: &[&Claimed]| {
+            claims.first().map(|claim| claim.at) != claims.last().map(|claim| claim.at)
+                && disagree(claims.iter().flat_map(|claim| &claim.fitted))
+        };
+        let claims = Some(
+            self.cells[column]
+                .iter()
+                .filter(is_usable)
+                .collect::<Vec<_>>(),
+        )
+        .filter(|claims| are_rivals(claims))?;
         let claims = Some(self.unsuperseded(claims)).filter(|claims| are_rivals(claims))?;
         let shown = self.resolved(column).map(|value| Distinct::new(&value));
-        let rival = |claim: &&Claimed| Rival { value: value(claim), delta: self.deltas[claim.at].delta.clone(), chosen: Some(Distinct::new(&value(claim))) == shown };
-        Some(CellConflict { column: Some(column), rivals: claims.iter().map(rival).collect() })
+        let rival = |claim: &&Claimed| Rival {
+            value: value(claim),
+            delta: self.deltas[claim.at].delta.clone(),
+            chosen: Some(Distinct::new(&value(claim))) == shown,
+        };
+        Some(CellConflict {
+            column: Some(column),
+            rivals: claims.iter().map(rival).collect(),
+        })
     }
 
     /// An update that is still a head, and a delete that it did not see and no later delete stands for.
     fn conflict_on_existence(&self) -> Option<CellConflict> {
         let deletes = || self.positions(|kind| kind == Kind::Delete);
         deletes().next()?;
-        let updates: Vec<_> = self.heads().into_iter().filter(|at| self.kinds[*at] == Some(Kind::Update)).collect();
+        let updates: Vec<_> = self
+            .heads()
+            .into_iter()
+            .filter(|at| self.kinds[*at] == Some(Kind::Update))
+            .collect();
         let repeated = self.descent().seen_by(deletes());
-        let deletes: Vec<_> = deletes().filter(|at| !repeated[*at] && !updates.is_empty()).collect();
+        let deletes: Vec<_> = deletes()
+            .filter(|at| !repeated[*at] && !updates.is_empty())
+            .collect();
         let mut involved = vec![false; self.deltas.len()];
         for deletes in deletes.chunks(u64::BITS as usize) {
             let (concurrent, mut unseen) = (self.descent().concurrent_with(deletes), 0);
@@ -86,13 +133,26 @@ impl<'a> Story<'a> {
                 involved[update] |= concurrent[update] != 0;
                 unseen |= concurrent[update];
             }
-            deletes.iter().enumerate().for_each(|(bit, at)| involved[*at] = unseen >> bit & 1 == 1);
+            deletes
+                .iter()
+                .enumerate()
+                .for_each(|(bit, at)| involved[*at] = unseen >> bit & 1 == 1);
         }
         let rival = |at: usize| {
             let exists = self.kinds[at] == Some(Kind::Update);
-            Rival { value: exists.into(), delta: self.deltas[at].delta.clone(), chosen: exists == self.is_present() }
+            Rival {
+                value: exists.into(),
+                delta: self.deltas[at].delta.clone(),
+                chosen: exists == self.is_present(),
+            }
         };
-        let rivals: Vec<_> = (0..involved.len()).filter(|at| involved[*at]).map(rival).collect();
-        (!rivals.is_empty()).then_some(CellConflict { column: None, rivals })
+        let rivals: Vec<_> = (0..involved.len())
+            .filter(|at| involved[*at])
+            .map(rival)
+            .collect();
+        (!rivals.is_empty()).then_some(CellConflict {
+            column: None,
+            rivals,
+        })
     }
 }

@@ -184,7 +184,7 @@ impl Reader<'_> {
 
     /// The delta at a place in the log, whatever the perspective.
     pub fn delta_at(&self, seq: Seq) -> Result<Delta> {
-        Ok(self.store.delta(seq, &mut Recent::default())?)
+        self.store.delta(seq, &mut Recent::default())
     }
 
     /// A bookmark that this copy keeps for itself.
@@ -207,12 +207,7 @@ impl Reader<'_> {
         self.store
             .during(ticks)?
             .iter()
-            .map(|seq| {
-                Ok((
-                    seq,
-                    self.store.digest_at(seq, &mut recent, &mut scratch)?,
-                ))
-            })
+            .map(|seq| Ok((seq, self.store.digest_at(seq, &mut recent, &mut scratch)?)))
             .collect()
     }
 }

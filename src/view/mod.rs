@@ -36,7 +36,7 @@ mod trouble;
 
 pub use crate::store::{DeltaQuery, Seq, Summary, Ticks};
 pub use compose::{Composed, Filtered, Mapped, View, run};
-pub use conflict::{CellConflict, Rival};
+pub use conflict::CellConflict;
 pub use deltas::DeltaCursor;
 pub use entity::{Claim, Entities, EntityView};
 pub use gather::RowNames;
@@ -49,4 +49,4 @@ pub use reader::{DeltaState, Logged, Reader};
 pub use resolver_map::{Properties, ResolverMap, resolved};
 pub use scan::{Bounds, Path, Scan};
 pub use story::Story;
-pub use trouble::{Fault, FaultKind, RowReport, Trouble, TroubleCursor};
+pub use trouble::{FaultKind, RowReport, Trouble, TroubleCursor};

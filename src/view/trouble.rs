@@ -56,8 +56,14 @@ impl Trouble {
     pub fn codes(self, conflicts: &[CellConflict], faults: &[Fault]) -> Vec<Value> {
         let place = |column: Option<usize>| column.map_or(0, |column| column as i64 + 1);
         match self {
-            Trouble::Conflict => conflicts.iter().map(|conflict| place(conflict.column).into()).collect(),
-            Trouble::Fault => faults.iter().map(|fault| (place(fault.column) << 2 | fault.kind as i64).into()).collect(),
+            Trouble::Conflict => conflicts
+                .iter()
+                .map(|conflict| place(conflict.column).into())
+                .collect(),
+            Trouble::Fault => faults
+                .iter()
+                .map(|fault| (place(fault.column) << 2 | fault.kind as i64).into())
+                .collect(),
         }
     }
 }
@@ -72,21 +78,44 @@ pub struct TroubleCursor {
 
 impl TroubleCursor {
     pub fn new(table: Arc<Table>, trouble: Trouble) -> Self {
-        Self { table, trouble, from: Key::new() }
+        Self {
+            table,
+            trouble,
+            from: Key::new(),
+        }
     }
 
     pub fn next(&mut self, reader: &Reader) -> Result<Option<RowReport>> {
         let kept = reader.layout.of(&self.table)?;
         let affected = reader.affected(kept)?;
         loop {
-            let span = Span { start: self.trouble.key(&self.from), ..self.trouble.keys() };
-            let listed = reader.store.tree(kept.troubled).find(span, Direction::Forward, |entry| Ok(ControlFlow::Break(Key::from_bytes(&entry.key()[1..]))))?;
-            let doubtful = affected.as_deref().and_then(|keys| Span::from(self.from.clone()).select(keys).first().cloned());
-            let Some(key) = listed.into_iter().chain(doubtful).min() else { return Ok(None) };
+            let span = Span {
+                start: self.trouble.key(&self.from),
+                ..self.trouble.keys()
+            };
+            let listed =
+                reader
+                    .store
+                    .tree(kept.troubled)
+                    .find(span, Direction::Forward, |entry| {
+                        Ok(ControlFlow::Break(Key::from_bytes(&entry.key()[1..])))
+                    })?;
+            let doubtful = affected
+                .as_deref()
+                .and_then(|keys| Span::from(self.from.clone()).select(keys).first().cloned());
+            let Some(key) = listed.into_iter().chain(doubtful).min() else {
+                return Ok(None);
+            };
             self.from = key.successor();
-            let Some(key) = kept.decode_key(&key)? else { continue };
+            let Some(key) = kept.decode_key(&key)? else {
+                continue;
+            };
             let report = reader.examine(&self.table, &key)?;
-            if !self.trouble.codes(&report.conflicts, &report.faults).is_empty() {
+            if !self
+                .trouble
+                .codes(&report.conflicts, &report.faults)
+                .is_empty()
+            {
                 return Ok(Some(report));
             }
         }

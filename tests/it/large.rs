@@ -224,31 +224,68 @@ fn a_merge_far_larger_than_the_cache_reports_exactly() {
 /// A scan under a perspective skims sealed blocks. A read by key tells each row's whole story.
 #[test]
 fn a_scan_of_the_past_agrees_with_reads_by_key() {
-    for (key, spelled) in [("INTEGER", "value"), ("TEXT", "iif(value % 9 = 0, 't/', 'k') || value")] {
+    for (key, spelled) in [
+        ("INTEGER", "value"),
+        ("TEXT", "iif(value % 9 = 0, 't/', 'k') || value"),
+    ] {
         let db = with_schema(&format!(
             "CREATE TABLE t (id {key} PRIMARY KEY, k INTEGER, a TEXT DEFAULT 'none', b REAL NOT NULL, c INTEGER RESOLVE sum DEFAULT 3, d TEXT RESOLVE max)
              WITH (validation = 'lenient')"
         ));
         let (mut chance, mut times) = (fastrand::Rng::with_seed(3), Vec::new());
         for round in 0..14 {
-            let (step, series) = (chance.u8(2..6), format!("generate_series({}, 300, {})", chance.u8(..40), chance.u8(1..4)));
+            let (step, series) = (
+                chance.u8(2..6),
+                format!(
+                    "generate_series({}, 300, {})",
+                    chance.u8(..40),
+                    chance.u8(1..4)
+                ),
+            );
             let sql = match round % 7 {
-                0 | 4 => format!("INSERT OR IGNORE INTO t SELECT {spelled}, value, nullif(value % 3, 0), nullif(value % 11, 0), value, NULL FROM {series}"),
-                1 | 5 => format!("UPDATE t SET a = nullif(k % 4, {round}), c = c + {step}, d = k % 7 || '' WHERE k % {step} = 1"),
-                2 => format!("CLAIM INTO t (id, b, c, _creator) SELECT {spelled}, iif(value % 5 = 0, 'bad', value), 1, 'bo' FROM {series}"),
+                0 | 4 => format!(
+                    "INSERT OR IGNORE INTO t SELECT {spelled}, value, nullif(value % 3, 0), nullif(value % 11, 0), value, NULL FROM {series}"
+                ),
+                1 | 5 => format!(
+                    "UPDATE t SET a = nullif(k % 4, {round}), c = c + {step}, d = k % 7 || '' WHERE k % {step} = 1"
+                ),
+                2 => format!(
+                    "CLAIM INTO t (id, b, c, _creator) SELECT {spelled}, iif(value % 5 = 0, 'bad', value), 1, 'bo' FROM {series}"
+                ),
                 3 => format!("DELETE FROM t WHERE k % {step} = 0"),
                 _ => "UNDO".to_owned(),
             };
             db.execute_batch(&sql).unwrap();
             times.push(Timestamp::now());
         }
-        let perspectives = times.into_iter().step_by(2).map(Perspective::as_of).chain([Perspective::default().without_creator("bo"), Perspective::default().including_negated()]);
+        let perspectives = times.into_iter().step_by(2).map(Perspective::as_of).chain([
+            Perspective::default().without_creator("bo"),
+            Perspective::default().including_negated(),
+        ]);
         for past in perspectives.map(|perspective| db.snapshot(perspective).unwrap()) {
-            let keys: Vec<Value> = db.query_as(&format!("SELECT {spelled} FROM generate_series(0, 300) ORDER BY 1 DESC"), ()).unwrap();
-            let rows = |sql: String, key: Vec<Value>| past.query(&sql, key).unwrap().map(|row| format!("{:?}", row.unwrap()));
+            let keys: Vec<Value> = db
+                .query_as(
+                    &format!("SELECT {spelled} FROM generate_series(0, 300) ORDER BY 1 DESC"),
+                    (),
+                )
+                .unwrap();
+            let rows = |sql: String, key: Vec<Value>| {
+                past.query(&sql, key)
+                    .unwrap()
+                    .map(|row| format!("{:?}", row.unwrap()))
+            };
             for columns in ["*", "a, c"] {
-                let one_by_one = keys.iter().flat_map(|key| rows(format!("SELECT {columns} FROM t WHERE id = ?"), vec![key.clone()]));
-                let scanned: Vec<_> = rows(format!("SELECT {columns} FROM t ORDER BY id DESC"), Vec::new()).collect();
+                let one_by_one = keys.iter().flat_map(|key| {
+                    rows(
+                        format!("SELECT {columns} FROM t WHERE id = ?"),
+                        vec![key.clone()],
+                    )
+                });
+                let scanned: Vec<_> = rows(
+                    format!("SELECT {columns} FROM t ORDER BY id DESC"),
+                    Vec::new(),
+                )
+                .collect();
                 assert_eq!(scanned, one_by_one.collect::<Vec<_>>());
             }
         }

@@ -7,18 +7,29 @@ use regex::Regex;
 
 /// Each may import from those before it.
 const LAYERS: [&str; 15] = [
-    "limits", "error", "value", "delta", "resolve", "expr", "schema", "store", "view", "write", "sql", "db", "transfer", "sync", "server",
+    "limits", "error", "value", "delta", "resolve", "expr", "schema", "store", "view", "write",
+    "sql", "db", "transfer", "sync", "server",
 ];
 
-const CONFINED: [(&str, &[&str]); 3] = [("redb", &["store"]), ("bincode", &["store"]), ("sqlparser", &["sql/parse", "sql/bind"])];
+const CONFINED: [(&str, &[&str]); 3] = [
+    ("redb", &["store"]),
+    ("bincode", &["store"]),
+    ("sqlparser", &["sql/parse", "sql/bind"]),
+];
 
 /// The text of each source file that is not a test, less its comments and its tests, by its path under `src`.
 fn sources() -> Vec<(PathBuf, String)> {
     let root = Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/src"));
     let (mut folders, mut sources) = (vec![root.to_owned()], Vec::new());
     while let Some(folder) = folders.pop() {
-        for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
-            if path.file_stem().is_some_and(|name| name.to_string_lossy().ends_with("tests")) {
+        for path in fs::read_dir(folder)
+            .unwrap()
+            .map(|entry| entry.unwrap().path())
+        {
+            if path
+                .file_stem()
+                .is_some_and(|name| name.to_string_lossy().ends_with("tests"))
+            {
                 continue;
             }
             if path.is_dir() {
@@ -26,8 +37,14 @@ fn sources() -> Vec<(PathBuf, String)> {
                 continue;
             }
             let text = fs::read_to_string(&path).unwrap();
-            let code = text.lines().take_while(|line| *line != "mod tests {").filter(|line| !line.trim_start().starts_with("//"));
-            sources.push((path.strip_prefix(root).unwrap().to_owned(), code.collect::<Vec<_>>().join("\n")));
+            let code = text
+                .lines()
+                .take_while(|line| *line != "mod tests {")
+                .filter(|line| !line.trim_start().starts_with("//"));
+            sources.push((
+                path.strip_prefix(root).unwrap().to_owned(),
+                code.collect::<Vec<_>>().join("\n"),
+            ));
         }
     }
     assert!(sources.len() > LAYERS.len());
@@ -36,12 +53,33 @@ fn sources() -> Vec<(PathBuf, String)> {
 
 #[test]
 fn no_layer_imports_a_later_one() {
-    let (import, rank) = (Regex::new(r"\bcrate::([a-z_]+)").unwrap(), |name: &str| LAYERS.iter().position(|layer| *layer == name));
+    let (import, rank) = (Regex::new(r"\bcrate::([a-z_]+)").unwrap(), |name: &str| {
+        LAYERS.iter().position(|layer| *layer == name)
+    });
     for (path, code) in sources() {
-        let folder = path.with_extension("").iter().next().unwrap().to_string_lossy().into_owned();
-        for imported in import.captures_iter(&code).filter_map(|found| rank(&found[1])) {
-            assert!(folder != "shell", "{} reaches past the public API, into {}", path.display(), LAYERS[imported]);
-            assert!(rank(&folder).is_none_or(|own| imported <= own), "{} imports from {}", path.display(), LAYERS[imported]);
+        let folder = path
+            .with_extension("")
+            .iter()
+            .next()
+            .unwrap()
+            .to_string_lossy()
+            .into_owned();
+        for imported in import
+            .captures_iter(&code)
+            .filter_map(|found| rank(&found[1]))
+        {
+            assert!(
+                folder != "shell",
+                "{} reaches past the public API, into {}",
+                path.display(),
+                LAYERS[imported]
+            );
+            assert!(
+                rank(&folder).is_none_or(|own| imported <= own),
+                "{} imports from {}",
+                path.display(),
+                LAYERS[imported]
+            );
         }
     }
 }
@@ -50,7 +88,12 @@ fn no_layer_imports_a_later_one() {
 fn storage_and_parser_crates_stay_in_their_folders() {
     for (path, code) in sources() {
         for (name, folders) in CONFINED {
-            assert!(!code.contains(&format!("{name}::")) || folders.iter().any(|folder| path.starts_with(folder)), "{} names {name}", path.display());
+            assert!(
+                !code.contains(&format!("{name}::"))
+                    || folders.iter().any(|folder| path.starts_with(folder)),
+                "{} names {name}",
+                path.display()
+            );
         }
     }
 }

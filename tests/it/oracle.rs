@@ -70,11 +70,7 @@ impl Sqlite {
 
     pub fn ask(&self, sql: &str) -> Result<Answer, String> {
         let answer = self.0.prepare(sql).and_then(|mut statement| {
-            let columns: Vec<String> = statement
-                .column_names()
-                .into_iter()
-                .map(String::from)
-                .collect();
+            let columns: Vec<String> = statement.column_names().map(String::from).collect();
             let values = |row: &rusqlite::Row| {
                 (0..columns.len())
                     .map(|at| row.get_ref(at).map(value))

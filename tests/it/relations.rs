@@ -142,7 +142,10 @@ fn a_row_can_refer_to_a_key_that_is_written_later() {
     tx.execute("INSERT INTO list VALUES (?)", (&keys[1],))
         .unwrap();
     tx.commit().unwrap();
-    assert_eq!(db.referrers("list", keys[1].clone()).unwrap()[0].table, "entry");
+    assert_eq!(
+        db.referrers("list", keys[1].clone()).unwrap()[0].table,
+        "entry"
+    );
     assert_eq!(db.violations("entry").unwrap().valid_rows, 1);
 }
 

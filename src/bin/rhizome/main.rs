@@ -76,7 +76,9 @@ struct Options {
 fn main() -> ExitCode {
     let options = Options::parse_from(std::env::args_os().map(protect_comment));
     if let Some(mistake) = options.mistake() {
-        Options::command().error(clap::error::ErrorKind::InvalidValue, mistake).exit();
+        Options::command()
+            .error(clap::error::ErrorKind::InvalidValue, mistake)
+            .exit();
     }
     match run(&options) {
         Ok(true) => ExitCode::SUCCESS,
@@ -102,21 +104,38 @@ fn run(options: &Options) -> Result<bool> {
         return tour::run();
     }
     let db = options.open()?;
-    let mut shell = Shell::new(&db).format(options.format).raw(options.raw).keep_going(options.keep_going);
-    options.commands.iter().for_each(|command| shell.run(command));
+    let mut shell = Shell::new(&db)
+        .format(options.format)
+        .raw(options.raw)
+        .keep_going(options.keep_going);
+    options
+        .commands
+        .iter()
+        .for_each(|command| shell.run(command));
     if options.commands.is_empty() {
         shell.interact()?;
     }
     if db.in_transaction() {
-        writeln!(io::stderr(), "warning: a transaction was still open, and is rolled back").ok();
+        writeln!(
+            io::stderr(),
+            "warning: a transaction was still open, and is rolled back"
+        )
+        .ok();
     }
     Ok(!shell.has_failed())
 }
 
 impl Options {
     fn open(&self) -> Result<Database> {
-        let named = |given: &Option<String>, system: fn() -> whoami::Result<String>| given.clone().or_else(|| system().ok().filter(|name| !name.is_empty()));
-        let mut options = Database::options().read_only(self.read_only).shared(!self.exclusive).lock_wait(self.wait);
+        let named = |given: &Option<String>, system: fn() -> whoami::Result<String>| {
+            given
+                .clone()
+                .or_else(|| system().ok().filter(|name| !name.is_empty()))
+        };
+        let mut options = Database::options()
+            .read_only(self.read_only)
+            .shared(!self.exclusive)
+            .lock_wait(self.wait);
         if let Some(creator) = named(&self.creator, whoami::username) {
             options = options.creator(creator);
         }
@@ -133,9 +152,14 @@ impl Options {
     fn mistake(&self) -> Option<String> {
         let file = self.file.as_ref().filter(|file| !file.exists())?.to_str()?;
         let (first, rest) = file.split_once(' ').unwrap_or((file, ""));
-        let is_sql = ["SELECT", "CREATE", "INSERT", "WITH", "PRAGMA"].iter().any(|word| first.eq_ignore_ascii_case(word));
-        let is_dotted = first.strip_prefix('.').is_some_and(|name| name.chars().all(char::is_alphabetic));
-        let is_command = first == ".help" || (!rest.is_empty() && (is_dotted || (is_sql && !rest.ends_with(".db"))));
+        let is_sql = ["SELECT", "CREATE", "INSERT", "WITH", "PRAGMA"]
+            .iter()
+            .any(|word| first.eq_ignore_ascii_case(word));
+        let is_dotted = first
+            .strip_prefix('.')
+            .is_some_and(|name| name.chars().all(char::is_alphabetic));
+        let is_command = first == ".help"
+            || (!rest.is_empty() && (is_dotted || (is_sql && !rest.ends_with(".db"))));
         is_command.then(|| format!("the first argument is the database, but '{file}' looks like a command; put a file or :memory: before it"))
     }
 }
@@ -143,12 +167,17 @@ impl Options {
 /// SQL that opens with a `-- comment` is not an option.
 fn protect_comment(argument: std::ffi::OsString) -> std::ffi::OsString {
     match argument.to_str() {
-        Some(sql) if sql.starts_with("-- ") || (sql.starts_with("--") && sql.contains('\n')) => format!(" {sql}").into(),
+        Some(sql) if sql.starts_with("-- ") || (sql.starts_with("--") && sql.contains('\n')) => {
+            format!(" {sql}").into()
+        }
         _ => argument,
     }
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    let seconds = text
+        .parse()
+        .ok()
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     seconds.ok_or("it is not a number of seconds")
 }

@@ -48,7 +48,13 @@ pub fn run() -> Result<bool> {
 }
 
 fn play() -> Result<bool> {
-    let open = |name: &str| Database::options().creator(name).host(format!("{name}-laptop")).shared(true).open(format!("{name}.db"));
+    let open = |name: &str| {
+        Database::options()
+            .creator(name)
+            .host(format!("{name}-laptop"))
+            .shared(true)
+            .open(format!("{name}.db"))
+    };
     let (ann, bo) = (open("ann")?, open("bo")?);
     for line in TOUR {
         let (db, command) = match line {
@@ -65,7 +71,10 @@ fn play() -> Result<bool> {
         }
     }
     if ann.stats()?.digest != bo.stats()?.digest {
-        return Err(Error::new(ErrorKind::Corrupt, "the two copies hold different deltas"));
+        return Err(Error::new(
+            ErrorKind::Corrupt,
+            "the two copies hold different deltas",
+        ));
     }
     say("\n# The two files hold the same deltas, so they agree. Try your own: rhizome my.db");
     Ok(true)

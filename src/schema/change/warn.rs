@@ -55,7 +55,9 @@ fn doubtful_type(column: &Column) -> Option<String> {
     let declared = column.definition.declared_as.as_deref()?;
     let words = declared.split('(').next()?.to_ascii_uppercase();
     if ColumnType::named(&words).is_none() {
-        let hint = nearest(&words, ColumnType::NAMES).filter(|near| *near != words).map(|near| format!("; did you mean {near}?"));
+        let hint = nearest(&words, ColumnType::NAMES)
+            .filter(|near| *near != words)
+            .map(|near| format!("; did you mean {near}?"));
         return Some(format!(
             "has the unknown type {declared}, so it takes any value{}",
             hint.unwrap_or_default()

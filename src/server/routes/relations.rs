@@ -148,7 +148,8 @@ fn ways(catalog: &Catalog, id: &str, choice: &Choice) -> Vec<Way> {
         .map(|(table, key)| (table.key_value(&key), Some(&table.name)))
         .chain([(id.into(), None)])
         .collect();
-    let sides: [(_, _, fn(Value) -> RelationQuery); 2] = [
+    type Start = fn(Value) -> RelationQuery;
+    let sides: [(_, _, Start); 2] = [
         (Direction::Outbound, "outbound", RelationQuery::outbound),
         (Direction::Inbound, "inbound", RelationQuery::inbound),
     ];

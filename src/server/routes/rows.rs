@@ -168,10 +168,10 @@ impl<'a> Cells<'a> {
         how: impl FnOnce(&Self, &Database) -> Result<KeyValues>,
     ) -> Result<Json> {
         let tx = db.transaction()?;
-        if !tx
+        if tx
             .catalog()?
             .table(&self.table.name)
-            .is_some_and(|now| now.row_fingerprint() == self.table.row_fingerprint())
+            .is_none_or(|now| now.row_fingerprint() != self.table.row_fingerprint())
         {
             bail!(
                 Locked,

@@ -21,7 +21,9 @@ impl Flag {
     }
 
     pub fn name(&self) -> &'static str {
-        self.usage.split_once(' ').map_or(self.usage, |(name, _)| name)
+        self.usage
+            .split_once(' ')
+            .map_or(self.usage, |(name, _)| name)
     }
 }
 
@@ -42,7 +44,11 @@ impl Arguments {
                 rest = arguments.add_flag(command, &word, after)?;
             } else if wanted.get(arguments.words.len()) == Some(&"QUERY") {
                 // A query in quotes is one word; any other is taken as typed.
-                arguments.words.push(if after.trim().is_empty() { word } else { rest.trim().to_owned() });
+                arguments.words.push(if after.trim().is_empty() {
+                    word
+                } else {
+                    rest.trim().to_owned()
+                });
                 break;
             } else {
                 arguments.words.push(word);
@@ -51,27 +57,45 @@ impl Arguments {
         }
         let needed = wanted.iter().filter(|word| !word.starts_with('[')).count();
         if let Some(missing) = wanted[..needed].get(arguments.words.len()) {
-            return Err(misuse(command, format_args!("{} is missing", missing.trim_end_matches('.'))));
+            return Err(misuse(
+                command,
+                format_args!("{} is missing", missing.trim_end_matches('.')),
+            ));
         }
         match arguments.words.get(wanted.len()) {
-            Some(extra) if !command.usage.contains("...") => Err(misuse(command, format_args!("'{extra}' is one word too many; put a name with spaces in quotes"))),
+            Some(extra) if !command.usage.contains("...") => Err(misuse(
+                command,
+                format_args!("'{extra}' is one word too many; put a name with spaces in quotes"),
+            )),
             _ => Ok(arguments),
         }
     }
 
     /// Takes the flag and its value, and gives the rest of the line.
     fn add_flag<'a>(&mut self, command: &Command, word: &str, rest: &'a str) -> Result<&'a str> {
-        let (name, attached) = word.split_once('=').map_or((word, None), |(name, value)| (name, Some(value)));
+        let (name, attached) = word
+            .split_once('=')
+            .map_or((word, None), |(name, value)| (name, Some(value)));
         let Some(flag) = command.flags.iter().find(|flag| flag.name() == name) else {
             let near = nearest(name, command.flags.iter().map(Flag::name));
-            let advice = near.map(|near| format!("; did you mean {near}?")).unwrap_or_default();
-            return Err(misuse(command, format_args!("no such option: {name}{advice}")));
+            let advice = near
+                .map(|near| format!("; did you mean {near}?"))
+                .unwrap_or_default();
+            return Err(misuse(
+                command,
+                format_args!("no such option: {name}{advice}"),
+            ));
         };
         let (value, rest) = match (flag.usage != name, attached) {
             (false, None) => (String::new(), rest),
             (false, Some(_)) => return Err(misuse(command, format_args!("{name} takes no value"))),
             (true, Some(value)) => (value.to_owned(), rest),
-            (true, None) => next_word(rest)?.ok_or_else(|| misuse(command, format_args!("{name} needs a value: {}", flag.usage)))?,
+            (true, None) => next_word(rest)?.ok_or_else(|| {
+                misuse(
+                    command,
+                    format_args!("{name} needs a value: {}", flag.usage),
+                )
+            })?,
         };
         self.flags.push((flag.name(), value));
         Ok(rest)
@@ -105,12 +129,17 @@ impl Arguments {
 
     /// Each flag with its value, in the order given.
     pub fn flags(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.flags.iter().map(|(name, value)| (*name, value.as_str()))
+        self.flags
+            .iter()
+            .map(|(name, value)| (*name, value.as_str()))
     }
 
     /// The last value given for a flag.
     pub fn value(&self, flag: &str) -> Option<&str> {
-        self.flags().filter(|(name, _)| *name == flag).last().map(|(_, value)| value)
+        self.flags()
+            .filter(|(name, _)| *name == flag)
+            .last()
+            .map(|(_, value)| value)
     }
 
     pub fn parsed<T: FromStr<Err: Display>>(&self, flag: &str) -> Result<Option<T>> {
@@ -119,13 +148,23 @@ impl Arguments {
 }
 
 pub fn parse<T: FromStr<Err: Display>>(flag: &str, value: &str) -> Result<T> {
-    value.parse().map_err(|error| invalid(format!("{flag} {value}: {error}")))
+    value
+        .parse()
+        .map_err(|error| invalid(format!("{flag} {value}: {error}")))
 }
 
 fn misuse(command: &Command, problem: impl Display) -> Error {
-    let options = if command.flags.is_empty() { "" } else { " [OPTIONS]" };
+    let options = if command.flags.is_empty() {
+        ""
+    } else {
+        " [OPTIONS]"
+    };
     let usage = format!("{}{options} {}", command.name, command.usage);
-    invalid(format!("{problem}\n  usage: {}\n  as in: {}", usage.trim_end(), command.example))
+    invalid(format!(
+        "{problem}\n  usage: {}\n  as in: {}",
+        usage.trim_end(),
+        command.example
+    ))
 }
 
 /// The first word of `text`, and what follows it.
@@ -137,20 +176,30 @@ fn next_word(text: &str) -> Result<Option<(String, &str)>> {
     let (mut word, mut quote) = (String::new(), None);
     let mut characters = text.char_indices().peekable();
     while let Some((at, character)) = characters.next() {
-        let is_escaped = |&(_, next): &(usize, char)| !cfg!(windows) && (next == ' ' || next.is_ascii_punctuation());
+        let is_escaped = |&(_, next): &(usize, char)| {
+            !cfg!(windows) && (next == ' ' || next.is_ascii_punctuation())
+        };
         match (character, quote) {
-            ('\\', None | Some('"')) => word.push(characters.next_if(is_escaped).map_or('\\', |(_, next)| next)),
-            (_, Some(open)) if character == open => match characters.next_if(|&(_, next)| next == open) {
-                Some(_) => word.push(open),
-                None => quote = None,
-            },
+            ('\\', None | Some('"')) => word.push(
+                characters
+                    .next_if(is_escaped)
+                    .map_or('\\', |(_, next)| next),
+            ),
+            (_, Some(open)) if character == open => {
+                match characters.next_if(|&(_, next)| next == open) {
+                    Some(_) => word.push(open),
+                    None => quote = None,
+                }
+            }
             ('\'' | '"', None) if at == 0 || word.ends_with('=') => quote = Some(character),
             (_, None) if character.is_whitespace() => return Ok(Some((word, &text[at..]))),
             _ => word.push(character),
         }
     }
     match quote {
-        Some(open) => Err(invalid(format!("the {open} that opens a word is never closed"))),
+        Some(open) => Err(invalid(format!(
+            "the {open} that opens a word is never closed"
+        ))),
         None => Ok((!text.is_empty()).then_some((word, ""))),
     }
 }
@@ -167,9 +216,18 @@ mod tests {
     #[test]
     fn words_may_be_quoted_and_a_query_is_kept_as_typed() {
         let words = |name, rest| parse(name, rest).unwrap().words;
-        assert_eq!(words(".print", r#"it's "a b" 'c''d' '' C:\data --x"#), ["it's", "a b", "c'd", "", r"C:\data", "--x"]);
-        assert_eq!(words(".export", "--raw 'my file.csv' SELECT 'a  b' --c"), ["my file.csv", "SELECT 'a  b' --c"]);
-        assert_eq!(words(".export", r#"f.csv "SELECT 'a'""#), ["f.csv", "SELECT 'a'"]);
+        assert_eq!(
+            words(".print", r#"it's "a b" 'c''d' '' C:\data --x"#),
+            ["it's", "a b", "c'd", "", r"C:\data", "--x"]
+        );
+        assert_eq!(
+            words(".export", "--raw 'my file.csv' SELECT 'a  b' --c"),
+            ["my file.csv", "SELECT 'a  b' --c"]
+        );
+        assert_eq!(
+            words(".export", r#"f.csv "SELECT 'a'""#),
+            ["f.csv", "SELECT 'a'"]
+        );
     }
 
     #[test]
@@ -182,7 +240,10 @@ mod tests {
             (".read", "'open", "never closed"),
             (".tabels", "", "did you mean .tables?"),
         ] {
-            assert!(parse(name, rest).unwrap_err().message().contains(problem), "{name} {rest}");
+            assert!(
+                parse(name, rest).unwrap_err().message().contains(problem),
+                "{name} {rest}"
+            );
         }
     }
 
@@ -190,7 +251,11 @@ mod tests {
     fn each_example_fits_its_usage() {
         for command in all() {
             let rest = command.example.strip_prefix(command.name).unwrap();
-            assert!(Arguments::parse(command, rest).is_ok(), "{}", command.example);
+            assert!(
+                Arguments::parse(command, rest).is_ok(),
+                "{}",
+                command.example
+            );
         }
     }
 }

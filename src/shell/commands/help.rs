@@ -19,9 +19,18 @@ pub const HELP: Command = Command {
 /// The SQL that a user of SQLite has not met.
 const SQL: [(&str, &str); 5] = [
     ("SELECT * FROM history('t');", "Every claim on a table"),
-    ("SELECT * FROM conflicts('t');", "Cells that two copies set differently"),
-    ("SELECT * FROM t FOR SYSTEM_TIME AS OF '2026-03-01';", "The past"),
-    ("SET PERSPECTIVE WHERE creator <> 'robot';", "Read without one writer"),
+    (
+        "SELECT * FROM conflicts('t');",
+        "Cells that two copies set differently",
+    ),
+    (
+        "SELECT * FROM t FOR SYSTEM_TIME AS OF '2026-03-01';",
+        "The past",
+    ),
+    (
+        "SET PERSPECTIVE WHERE creator <> 'robot';",
+        "Read without one writer",
+    ),
     ("UNDO;", "Take back your last transaction"),
 ];
 
@@ -33,8 +42,18 @@ fn help(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
     for (heading, commands) in ALL {
         writeln!(out, "{}", out.paint(Style::Strong, heading))?;
         for command in *commands {
-            writeln!(out, "  {:<22} {}", format!("{} {}", command.name, command.usage), command.summary)?;
-            writeln!(out, "  {:<22}   {}", "", out.paint(Style::Faint, command.example))?;
+            writeln!(
+                out,
+                "  {:<22} {}",
+                format!("{} {}", command.name, command.usage),
+                command.summary
+            )?;
+            writeln!(
+                out,
+                "  {:<22}   {}",
+                "",
+                out.paint(Style::Faint, command.example)
+            )?;
         }
     }
     writeln!(out, "{}", out.paint(Style::Strong, "SQL beyond SQLite's"))?;
@@ -46,13 +65,28 @@ fn help(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
 
 fn explain(out: &mut Output, command: &Command) -> Result<()> {
     let usage = format!("{} {}", command.name, command.usage);
-    writeln!(out, "{}\n  {}", out.paint(Style::Strong, usage.trim_end()), command.summary)?;
+    writeln!(
+        out,
+        "{}\n  {}",
+        out.paint(Style::Strong, usage.trim_end()),
+        command.summary
+    )?;
     if !command.flags.is_empty() {
         writeln!(out, "{}", out.paint(Style::Strong, "Options"))?;
     }
-    let widest = command.flags.iter().map(|flag| flag.usage.len()).max().unwrap_or(0);
+    let widest = command
+        .flags
+        .iter()
+        .map(|flag| flag.usage.len())
+        .max()
+        .unwrap_or(0);
     for flag in command.flags {
         writeln!(out, "  {:<widest$}  {}", flag.usage, flag.help)?;
     }
-    Ok(writeln!(out, "{}\n  {}", out.paint(Style::Strong, "Example"), command.example)?)
+    Ok(writeln!(
+        out,
+        "{}\n  {}",
+        out.paint(Style::Strong, "Example"),
+        command.example
+    )?)
 }

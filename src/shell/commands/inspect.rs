@@ -26,7 +26,12 @@ pub const INDEXES: Command = Command {
     flags: &[],
     run: |shell, arguments| {
         let sql = "SELECT name FROM _indexes WHERE table_name LIKE ? ORDER BY lower(name)";
-        list(shell, &shell.db.query_as::<String>(sql, [arguments.optional(0).unwrap_or("%")])?)
+        list(
+            shell,
+            &shell
+                .db
+                .query_as::<String>(sql, [arguments.optional(0).unwrap_or("%")])?,
+        )
     },
 };
 
@@ -35,7 +40,10 @@ pub const SCHEMA: Command = Command {
     usage: "[TABLE]",
     summary: "Show the CREATE statements",
     example: ".schema seed",
-    flags: &[Flag::new("--as FORM", "sql, json, json-schema or typescript")],
+    flags: &[Flag::new(
+        "--as FORM",
+        "sql, json, json-schema or typescript",
+    )],
     run: schema,
 };
 
@@ -49,21 +57,31 @@ pub const STATS: Command = Command {
 };
 
 fn names_like(shell: &Shell, pattern: &str) -> Result<Vec<String>> {
-    shell.db.query_as("SELECT name FROM _tables WHERE name LIKE ? ORDER BY lower(name)", [pattern])
+    shell.db.query_as(
+        "SELECT name FROM _tables WHERE name LIKE ? ORDER BY lower(name)",
+        [pattern],
+    )
 }
 
 fn tables(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
-    list(shell, &names_like(shell, arguments.optional(0).unwrap_or("%"))?)
+    list(
+        shell,
+        &names_like(shell, arguments.optional(0).unwrap_or("%"))?,
+    )
 }
 
 /// Writes names in columns on a terminal, and one to a line elsewhere.
 fn list(shell: &mut Shell, names: &[String]) -> Result<()> {
     let names: Vec<_> = names.iter().map(|name| harmless(name)).collect();
     let step = names.iter().map(|name| name.width() + 2).max().unwrap_or(1);
-    let lines = names.len().div_ceil((shell.out.width().unwrap_or(0) / step).max(1));
+    let lines = names
+        .len()
+        .div_ceil((shell.out.width().unwrap_or(0) / step).max(1));
     for first in 0..lines {
         let cells = names[first..].iter().step_by(lines);
-        let line: String = cells.map(|name| format!("{name}{}", " ".repeat(step - name.width()))).collect();
+        let line: String = cells
+            .map(|name| format!("{name}{}", " ".repeat(step - name.width())))
+            .collect();
         writeln!(shell.out, "{}", line.trim_end())?;
     }
     Ok(())
@@ -73,7 +91,10 @@ fn schema(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
     let whole = shell.db.schema()?;
     let parts = match arguments.optional(0).map(|name| name.trim_end_matches(';')) {
         None => vec![whole],
-        Some(pattern) if pattern.contains('%') => names_like(shell, pattern)?.iter().map(|name| whole.clone().only(name)).collect::<Result<_>>()?,
+        Some(pattern) if pattern.contains('%') => names_like(shell, pattern)?
+            .iter()
+            .map(|name| whole.clone().only(name))
+            .collect::<Result<_>>()?,
         Some(name) => vec![whole.only(name)?],
     };
     for part in parts {
@@ -82,7 +103,11 @@ fn schema(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
             "json" => part.to_json(),
             "json-schema" => part.to_json_schema(),
             "typescript" | "ts" => part.to_typescript(),
-            other => return Err(invalid(format!("no such form: {other}; they are sql, json, json-schema and typescript"))),
+            other => {
+                return Err(invalid(format!(
+                    "no such form: {other}; they are sql, json, json-schema and typescript"
+                )));
+            }
         };
         if !text.trim().is_empty() {
             writeln!(shell.out.data(), "{}", text.trim_end())?;
@@ -104,10 +129,20 @@ fn stats(shell: &mut Shell, _: &Arguments) -> Result<()> {
         ("log_bytes", stats.log_bytes),
         ("derived_bytes", stats.derived_bytes),
     ];
-    let columns: String = counts.iter().map(|(name, count)| format!("{count} AS \"{name}\", ")).collect();
-    let rows = shell.db.query(&format!("SELECT {columns}? AS digest"), [Value::from(stats.digest)])?;
+    let columns: String = counts
+        .iter()
+        .map(|(name, count)| format!("{count} AS \"{name}\", "))
+        .collect();
+    let rows = shell.db.query(
+        &format!("SELECT {columns}? AS digest"),
+        [Value::from(stats.digest)],
+    )?;
     // One row of ten columns is too wide for a table.
-    let format = if shell.format == Format::Table { Format::Line } else { shell.format };
+    let format = if shell.format == Format::Table {
+        Format::Line
+    } else {
+        shell.format
+    };
     let chosen = std::mem::replace(&mut shell.format, format);
     let outcome = shell.show(rows);
     shell.format = chosen;

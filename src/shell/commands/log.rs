@@ -7,7 +7,10 @@ use super::{Arguments, Command, Flag};
 use crate::shell::console::{Style, harmless};
 use crate::shell::render::cut;
 use crate::shell::{Shell, invalid};
-use crate::{Database, Delta, DeltaId, DeltaQuery, DeltaState, Pointer, Result, Timestamp, TransactionId, Value};
+use crate::{
+    Database, Delta, DeltaId, DeltaQuery, DeltaState, Pointer, Result, Timestamp, TransactionId,
+    Value,
+};
 
 pub const LOG: Command = Command {
     name: ".log",
@@ -31,9 +34,16 @@ enum Unit {
 }
 
 fn log(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
-    let count = |word: &str| word.trim_start_matches('-').parse().map_err(|_| invalid(format!("'{word}' is not a count of transactions")));
+    let count = |word: &str| {
+        word.trim_start_matches('-')
+            .parse()
+            .map_err(|_| invalid(format!("'{word}' is not a count of transactions")))
+    };
     let count = arguments.optional(0).map_or(Ok(DEFAULT_COUNT), count)?;
-    let query = arguments.value("--creator").into_iter().fold(DeltaQuery::new(), DeltaQuery::creator);
+    let query = arguments
+        .value("--creator")
+        .into_iter()
+        .fold(DeltaQuery::new(), DeltaQuery::creator);
     for (at, (unit, time)) in recent(shell.db, &query, count)?.into_iter().enumerate() {
         if at > 0 {
             writeln!(shell.out)?;
@@ -49,9 +59,15 @@ fn recent(db: &Database, query: &DeltaQuery, count: usize) -> Result<Vec<(Unit, 
     let mut latest = HashMap::new();
     while latest.len() < count && until > 0 {
         let since = now.saturating_sub(span);
-        for delta in db.deltas(&query.clone().time(Timestamp::from_micros(since)..=Timestamp::from_micros(until)))? {
+        for delta in db.deltas(
+            &query
+                .clone()
+                .time(Timestamp::from_micros(since)..=Timestamp::from_micros(until)),
+        )? {
             let (delta, _) = delta?;
-            let unit = delta.transaction().map_or_else(|| Unit::Delta(delta.id().clone()), Unit::Transaction);
+            let unit = delta
+                .transaction()
+                .map_or_else(|| Unit::Delta(delta.id().clone()), Unit::Transaction);
             let time = latest.entry(unit).or_insert(delta.time());
             *time = delta.time().max(*time);
             if latest.len() > count.saturating_mul(2).max(1024) {
@@ -85,15 +101,22 @@ fn show(shell: &mut Shell, unit: Unit, time: Timestamp) -> Result<()> {
         Unit::Transaction(id) => DeltaQuery::new().transaction(id),
         Unit::Delta(id) => DeltaQuery::new().id(id),
     };
-    let (mut listed, mut others, mut author, mut states) = (Vec::new(), BTreeMap::new(), String::new(), Vec::new());
+    let (mut listed, mut others, mut author, mut states) =
+        (Vec::new(), BTreeMap::new(), String::new(), Vec::new());
     let mut created = None;
     for delta in shell.db.deltas(&query)? {
         let (delta, state) = delta?;
-        let Some(change) = Change::of(&delta, listed.len() < LISTED) else { continue };
+        let Some(change) = Change::of(&delta, listed.len() < LISTED) else {
+            continue;
+        };
         // The parts of a new table are no news.
         if change.kind == "create table" {
             created = Some(format!("{}.", change.detail));
-        } else if change.kind.starts_with("create") && created.as_ref().is_some_and(|table| change.detail.starts_with(table)) {
+        } else if change.kind.starts_with("create")
+            && created
+                .as_ref()
+                .is_some_and(|table| change.detail.starts_with(table))
+        {
             continue;
         }
         if listed.is_empty() {
@@ -108,12 +131,23 @@ fn show(shell: &mut Shell, unit: Unit, time: Timestamp) -> Result<()> {
             *others.entry(change.kind).or_insert(0_u64) += 1;
         }
     }
-    listed.extend(others.iter().map(|(kind, count)| format!("and {count} more: {kind}")));
+    listed.extend(
+        others
+            .iter()
+            .map(|(kind, count)| format!("and {count} more: {kind}")),
+    );
     let out = &mut shell.out;
-    writeln!(out, "{}{}", out.paint(Style::Warning, &harmless(&heading)), standing(&states))?;
+    writeln!(
+        out,
+        "{}{}",
+        out.paint(Style::Warning, &harmless(&heading)),
+        standing(&states)
+    )?;
     writeln!(out, "Author: {}\nDate:   {time} UTC\n", harmless(&author))?;
     let room = out.width().map_or(200, |width| width.saturating_sub(4));
-    listed.iter().try_for_each(|line| Ok(writeln!(out, "    {}", cut(&harmless(line), room))?))
+    listed
+        .iter()
+        .try_for_each(|line| Ok(writeln!(out, "    {}", cut(&harmless(line), room))?))
 }
 
 fn standing(states: &[DeltaState]) -> &'static str {
@@ -136,7 +170,12 @@ impl Change {
     fn of(delta: &Delta, with_detail: bool) -> Option<Self> {
         let pointers = delta.pointers();
         let labelled = |label: &str| pointers.iter().find(|pointer| *pointer.label == *label);
-        let plain = |kind: &str, detail: String| Some(Self { kind: kind.to_owned(), detail });
+        let plain = |kind: &str, detail: String| {
+            Some(Self {
+                kind: kind.to_owned(),
+                detail,
+            })
+        };
         if let Some(negated) = labelled("_negates") {
             return plain("negate", format!("delta {}", negated.target));
         }
@@ -146,9 +185,13 @@ impl Change {
         if labelled("_erases").is_some() {
             return plain("erase", "a row".to_owned());
         }
-        let is_anchor = |pointer: &&Pointer| pointer.context.is_some() && *pointer.label != *"_transaction";
+        let is_anchor =
+            |pointer: &&Pointer| pointer.context.is_some() && *pointer.label != *"_transaction";
         let Some(anchor) = pointers.iter().find(is_anchor) else {
-            return labelled("_transaction").is_none().then(|| Self { kind: "note".to_owned(), detail: cells(&pointers) });
+            return labelled("_transaction").is_none().then(|| Self {
+                kind: "note".to_owned(),
+                detail: cells(&pointers),
+            });
         };
         if *anchor.label == *"_schema" {
             return Some(Self::of_schema(anchor));
@@ -159,31 +202,52 @@ impl Change {
             Some(_) => "insert",
             None => "claim",
         };
-        let collection = if anchor.label.starts_with("_rel_") { "relation" } else { &anchor.label };
+        let collection = if anchor.label.starts_with("_rel_") {
+            "relation"
+        } else {
+            &anchor.label
+        };
         let detail = with_detail.then(|| {
             let entity = anchor.target.to_string();
-            let key = entity.strip_prefix(&format!("{collection}/")).unwrap_or(&entity);
-            format!("{key}: {}", cells(&pointers)).trim_end_matches([':', ' ']).to_owned()
+            let key = entity
+                .strip_prefix(&format!("{collection}/"))
+                .unwrap_or(&entity);
+            format!("{key}: {}", cells(&pointers))
+                .trim_end_matches([':', ' '])
+                .to_owned()
         });
-        Some(Self { kind: format!("{verb} {collection}"), detail: detail.unwrap_or_default() })
+        Some(Self {
+            kind: format!("{verb} {collection}"),
+            detail: detail.unwrap_or_default(),
+        })
     }
 
     /// The subject of a schema delta is a JSON array such as `["column", "seed", "name"]`.
     fn of_schema(anchor: &Pointer) -> Self {
-        let subject: Vec<String> = serde_json::from_str(anchor.target.as_str().unwrap_or_default()).unwrap_or_default();
+        let subject: Vec<String> =
+            serde_json::from_str(anchor.target.as_str().unwrap_or_default()).unwrap_or_default();
         let verb = match anchor.context.as_deref() {
             Some("definition") => "create",
             Some("dropped") => "drop",
             Some("name") => "rename",
             _ => "alter",
         };
-        let (what, path) = subject.split_first().map_or(("schema", &[][..]), |(what, path)| (what, path));
-        Self { kind: format!("{verb} {what}"), detail: path.join(".") }
+        let (what, path) = subject
+            .split_first()
+            .map_or(("schema", &[][..]), |(what, path)| (what, path));
+        Self {
+            kind: format!("{verb} {what}"),
+            detail: path.join("."),
+        }
     }
 }
 
 fn cells(pointers: &[Pointer]) -> String {
-    let values = pointers.iter().filter(|pointer| pointer.context.is_none() && !pointer.label.starts_with('_'));
-    let cells: Vec<_> = values.map(|pointer| format!("{} = {}", pointer.label, cut(&pointer.target.to_sql(), 40))).collect();
+    let values = pointers
+        .iter()
+        .filter(|pointer| pointer.context.is_none() && !pointer.label.starts_with('_'));
+    let cells: Vec<_> = values
+        .map(|pointer| format!("{} = {}", pointer.label, cut(&pointer.target.to_sql(), 40)))
+        .collect();
     cells.join(", ")
 }

@@ -47,13 +47,26 @@ fn backup(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
 }
 
 fn salvage(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
-    let found = Database::salvage(arguments.path(0), arguments.path(1), |progress| shell.bars.update(progress))?;
-    shell.note(format_args!("saved {} to {}", counted(found.recovered, "delta"), arguments.word(1)));
+    let found = Database::salvage(arguments.path(0), arguments.path(1), |progress| {
+        shell.bars.update(progress)
+    })?;
+    shell.note(format_args!(
+        "saved {} to {}",
+        counted(found.recovered, "delta"),
+        arguments.word(1)
+    ));
     let loss = match found.lost {
         Some(0) => return Ok(()),
-        Some(lost) => format!("lost {} in {}", counted(lost, "delta"), counted(found.damaged_blocks, "damaged block")),
+        Some(lost) => format!(
+            "lost {} in {}",
+            counted(lost, "delta"),
+            counted(found.damaged_blocks, "damaged block")
+        ),
         None => "the file no longer says how many deltas it held".to_owned(),
     };
-    shell.warn(format_args!("{loss}; .merge another copy into {} to bring back what is missing", arguments.word(1)));
+    shell.warn(format_args!(
+        "{loss}; .merge another copy into {} to bring back what is missing",
+        arguments.word(1)
+    ));
     Ok(())
 }

@@ -12,7 +12,10 @@ use crate::{Error, ErrorKind, Result, Script};
 /// Scripts that read scripts, beyond which one must be reading itself.
 const SCRIPT_DEPTH: usize = 25;
 
-pub const ENCODING: Flag = Flag::new("--encoding NAME", "The file's encoding, such as windows-1251");
+pub const ENCODING: Flag = Flag::new(
+    "--encoding NAME",
+    "The file's encoding, such as windows-1251",
+);
 
 pub const READ: Command = Command {
     name: ".read",
@@ -74,7 +77,13 @@ pub const PRINT: Command = Command {
     summary: "Write a line to standard output",
     example: ".print All done",
     flags: &[],
-    run: |shell, arguments| Ok(writeln!(shell.out.data(), "{}", arguments.words().join(" "))?),
+    run: |shell, arguments| {
+        Ok(writeln!(
+            shell.out.data(),
+            "{}",
+            arguments.words().join(" ")
+        )?)
+    },
 };
 
 pub const QUIT: Command = Command {
@@ -92,7 +101,12 @@ pub const QUIT: Command = Command {
 /// Opens the file that the word `at` names.
 pub fn open(arguments: &Arguments, at: usize) -> Result<File> {
     let path = arguments.path(at);
-    File::open(&path).map_err(|error| Error::new(ErrorKind::Io, format!("cannot read {}: {error}", path.display())))
+    File::open(&path).map_err(|error| {
+        Error::new(
+            ErrorKind::Io,
+            format!("cannot read {}: {error}", path.display()),
+        )
+    })
 }
 
 fn read(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
@@ -118,13 +132,21 @@ fn read(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
 }
 
 fn mode(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
-    let name_of = |format: &Format| format.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default();
+    let name_of = |format: &Format| {
+        format
+            .to_possible_value()
+            .map(|value| value.get_name().to_owned())
+            .unwrap_or_default()
+    };
     let Some(name) = arguments.optional(0) else {
         return Ok(writeln!(shell.out, "{}", name_of(&shell.format))?);
     };
     shell.format = Format::from_str(name.trim_end_matches(';'), true).map_err(|_| {
         let names: Vec<_> = Format::value_variants().iter().map(name_of).collect();
-        invalid(format!("no such format: {name}; they are {}", names.join(", ")))
+        invalid(format!(
+            "no such format: {name}; they are {}",
+            names.join(", ")
+        ))
     })?;
     Ok(())
 }
@@ -132,13 +154,20 @@ fn mode(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
 fn max_rows(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
     shell.max_rows = match arguments.word(0) {
         "off" | "-1" | "0" => usize::MAX,
-        count => count.parse().map_err(|_| invalid(format!("'{count}' is neither a count of rows nor off")))?,
+        count => count
+            .parse()
+            .map_err(|_| invalid(format!("'{count}' is neither a count of rows nor off")))?,
     };
     Ok(())
 }
 
 fn switch(arguments: &Arguments) -> Result<bool> {
-    match arguments.word(0).trim_end_matches(';').to_ascii_lowercase().as_str() {
+    match arguments
+        .word(0)
+        .trim_end_matches(';')
+        .to_ascii_lowercase()
+        .as_str()
+    {
         "on" | "yes" | "true" | "1" => Ok(true),
         "off" | "no" | "false" | "0" => Ok(false),
         other => Err(invalid(format!("'{other}' is neither on nor off"))),

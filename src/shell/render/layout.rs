@@ -25,12 +25,25 @@ pub fn fit(demands: &[Demand], room: usize) -> Vec<usize> {
     let capped = |demand: &Demand, cap: usize| demand.width.min(cap.max(demand.rigid));
     let total = |count: usize, cap: usize| {
         let marker = if count < demands.len() { 1 + GUTTER } else { 0 };
-        1 + marker + demands[..count].iter().map(|demand| capped(demand, cap) + GUTTER).sum::<usize>()
+        1 + marker
+            + demands[..count]
+                .iter()
+                .map(|demand| capped(demand, cap) + GUTTER)
+                .sum::<usize>()
     };
     let most = demands.len().min(room / GUTTER);
-    let count = (1..=most).rev().find(|&count| total(count, NARROWEST) <= room).unwrap_or(demands.len().min(1));
-    let cap = (1..=room).rev().find(|&cap| total(count, cap) <= room).unwrap_or(1);
-    demands[..count].iter().map(|demand| capped(demand, cap)).collect()
+    let count = (1..=most)
+        .rev()
+        .find(|&count| total(count, NARROWEST) <= room)
+        .unwrap_or(demands.len().min(1));
+    let cap = (1..=room)
+        .rev()
+        .find(|&cap| total(count, cap) <= room)
+        .unwrap_or(1);
+    demands[..count]
+        .iter()
+        .map(|demand| capped(demand, cap))
+        .collect()
 }
 
 /// `text`, ending in `…` where it is wider than `width`.
@@ -46,7 +59,9 @@ pub fn wrap(mut text: &str, width: usize) -> impl Iterator<Item = &str> {
     std::iter::from_fn(move || {
         let first = text.chars().next()?.len_utf8();
         let full = start_within(text, width).len().max(first);
-        let space = text[..full].rfind(' ').filter(|at| full < text.len() && at * 2 >= full);
+        let space = text[..full]
+            .rfind(' ')
+            .filter(|at| full < text.len() && at * 2 >= full);
         let line;
         (line, text) = text.split_at(space.map_or(full, |at| at + 1));
         Some(line)
@@ -73,7 +88,10 @@ mod tests {
     use super::*;
 
     fn texts(widths: &[usize]) -> Vec<Demand> {
-        widths.iter().map(|&width| Demand { width, rigid: 0 }).collect()
+        widths
+            .iter()
+            .map(|&width| Demand { width, rigid: 0 })
+            .collect()
     }
 
     #[test]
@@ -81,14 +99,32 @@ mod tests {
         assert_eq!(fit(&texts(&[2, 30, 8]), 80), [2, 30, 8]);
         assert_eq!(fit(&texts(&[2, 300, 8]), 80), [2, 60, 8]);
         assert_eq!(fit(&texts(&[50; 9]), 40), [14, 14]);
-        assert_eq!(fit(&[Demand { width: 19, rigid: 19 }, Demand { width: 40, rigid: 0 }], 40), [19, 14]);
+        assert_eq!(
+            fit(
+                &[
+                    Demand {
+                        width: 19,
+                        rigid: 19
+                    },
+                    Demand {
+                        width: 40,
+                        rigid: 0
+                    }
+                ],
+                40
+            ),
+            [19, 14]
+        );
     }
 
     #[test]
     fn a_cut_text_is_never_too_wide() {
         assert_eq!(cut("種まき日記", 6), "種ま…");
         assert_eq!(cut("radish", 6), "radish");
-        assert_eq!(wrap("sow thinly 種まき日記", 8).collect::<Vec<_>>(), ["sow thin", "ly 種ま", "き日記"]);
+        assert_eq!(
+            wrap("sow thinly 種まき日記", 8).collect::<Vec<_>>(),
+            ["sow thin", "ly 種ま", "き日記"]
+        );
         assert!(cut("❤️❤️❤️❤️", 4).width() <= 4);
     }
 }

@@ -30,19 +30,35 @@ pub enum Frame {
 pub fn whole(out: &mut Output, mut rows: Rows, frame: Frame) -> Result<()> {
     let dress = |mut cells: Vec<Cell>| {
         if frame == Frame::Markdown {
-            cells.iter_mut().for_each(|cell| cell.text = markdown_text(&cell.text));
+            cells
+                .iter_mut()
+                .for_each(|cell| cell.text = markdown_text(&cell.text));
         }
         cells
     };
     let header = dress(header(&rows));
     let (mut measured, mut bytes) = (Vec::new(), 0);
-    while bytes < MEASURED_BYTES && let Some(row) = rows.next() {
+    while bytes < MEASURED_BYTES
+        && let Some(row) = rows.next()
+    {
         let cells = dress(cells(&row?));
-        bytes += cells.iter().map(|cell| size_of::<Cell>() + cell.text.len()).sum::<usize>();
+        bytes += cells
+            .iter()
+            .map(|cell| size_of::<Cell>() + cell.text.len())
+            .sum::<usize>();
         measured.push(cells);
     }
-    let widths = demands(&header, &measured).iter().map(|demand| demand.width.min(WIDEST_PADDING)).collect();
-    let mut table = Table { out, frame, widths, to_right: to_right(header.len(), &measured), cuts: false };
+    let widths = demands(&header, &measured)
+        .iter()
+        .map(|demand| demand.width.min(WIDEST_PADDING))
+        .collect();
+    let mut table = Table {
+        out,
+        frame,
+        widths,
+        to_right: to_right(header.len(), &measured),
+        cuts: false,
+    };
     table.open(&header)?;
     measured.iter().try_for_each(|cells| table.row(cells))?;
     for row in rows {
@@ -84,9 +100,20 @@ pub fn fitted(out: &mut Output, rows: Rows, max_rows: usize) -> Result<()> {
     if count == rows_shown {
         shown = wrapped(&shown, &widths, max_rows.min(WRAPPED_LINES)).unwrap_or(shown);
     }
-    let is_cut = |cells: &Vec<Cell>| cells.iter().zip(&widths).any(|(cell, width)| cell.text.width() > *width);
+    let is_cut = |cells: &Vec<Cell>| {
+        cells
+            .iter()
+            .zip(&widths)
+            .any(|(cell, width)| cell.text.width() > *width)
+    };
     let is_narrowed = fitting < columns || shown.iter().any(is_cut);
-    let mut table = Table { out, frame: Frame::Box, widths, to_right, cuts: true };
+    let mut table = Table {
+        out,
+        frame: Frame::Box,
+        widths,
+        to_right,
+        cuts: true,
+    };
     table.open(&header)?;
     for (at, cells) in shown.iter().enumerate() {
         table.row(cells)?;
@@ -111,9 +138,22 @@ pub fn fitted(out: &mut Output, rows: Rows, max_rows: usize) -> Result<()> {
 
 /// Pads the numbers of a column, so that their decimal points stand in one line.
 fn align_points(rows: &mut [Vec<Cell>], at: usize) {
-    let fraction = |cell: &Cell| cell.text.find('.').map_or(0, |point| cell.text.len() - point);
-    let longest = rows.iter().map(|cells| &cells[at]).filter(|cell| cell.is_number).map(fraction).max();
-    for cell in rows.iter_mut().map(|cells| &mut cells[at]).filter(|cell| cell.is_number) {
+    let fraction = |cell: &Cell| {
+        cell.text
+            .find('.')
+            .map_or(0, |point| cell.text.len() - point)
+    };
+    let longest = rows
+        .iter()
+        .map(|cells| &cells[at])
+        .filter(|cell| cell.is_number)
+        .map(fraction)
+        .max();
+    for cell in rows
+        .iter_mut()
+        .map(|cells| &mut cells[at])
+        .filter(|cell| cell.is_number)
+    {
         cell.text += &" ".repeat(longest.unwrap_or(0) - fraction(cell));
     }
 }
@@ -129,7 +169,10 @@ fn wrapped(rows: &[Vec<Cell>], widths: &[usize], most: usize) -> Option<Vec<Vec<
                 if line >= most {
                     return None;
                 }
-                lines.resize(lines.len().max(line + 1), vec![Cell::new("", Style::Plain); widths.len()]);
+                lines.resize(
+                    lines.len().max(line + 1),
+                    vec![Cell::new("", Style::Plain); widths.len()],
+                );
                 lines[line][at] = Cell::new(text, cell.style);
             }
         }
@@ -138,7 +181,10 @@ fn wrapped(rows: &[Vec<Cell>], widths: &[usize], most: usize) -> Option<Vec<Vec<
 }
 
 fn header(rows: &Rows) -> Vec<Cell> {
-    rows.columns().iter().map(|name| Cell::new(name, Style::Strong)).collect()
+    rows.columns()
+        .iter()
+        .map(|name| Cell::new(name, Style::Strong))
+        .collect()
 }
 
 fn cells(row: &Row) -> Vec<Cell> {
@@ -149,8 +195,14 @@ fn demands(header: &[Cell], rows: &[Vec<Cell>]) -> Vec<Demand> {
     let demand = |(at, name): (usize, &Cell)| {
         let column = || rows.iter().map(|cells| &cells[at]);
         let widest = column().chain([name]).map(|cell| cell.text.width()).max();
-        let rigid = column().filter(|cell| cell.is_number).map(|cell| cell.text.len()).max();
-        Demand { width: widest.unwrap_or(0).max(1), rigid: rigid.unwrap_or(0) }
+        let rigid = column()
+            .filter(|cell| cell.is_number)
+            .map(|cell| cell.text.len())
+            .max();
+        Demand {
+            width: widest.unwrap_or(0).max(1),
+            rigid: rigid.unwrap_or(0),
+        }
     };
     header.iter().enumerate().map(demand).collect()
 }
@@ -158,7 +210,11 @@ fn demands(header: &[Cell], rows: &[Vec<Cell>]) -> Vec<Demand> {
 /// For each column, whether it holds numbers and otherwise only NULL.
 fn to_right(columns: usize, rows: &[Vec<Cell>]) -> Vec<bool> {
     let is_numeric = |at: usize| {
-        let mut values = rows.iter().map(|cells| &cells[at]).filter(|cell| cell.style != Style::Faint).peekable();
+        let mut values = rows
+            .iter()
+            .map(|cells| &cells[at])
+            .filter(|cell| cell.style != Style::Faint)
+            .peekable();
         values.peek().is_some() && values.all(|cell| cell.is_number)
     };
     (0..columns).map(is_numeric).collect()
@@ -194,14 +250,23 @@ impl Table<'_> {
             return self.rule(["├", "┼", "┤"]);
         }
         for (width, to_right) in self.widths.iter().zip(&self.to_right) {
-            write!(self.out, "|{}{}", "-".repeat(width + 1), if *to_right { ':' } else { '-' })?;
+            write!(
+                self.out,
+                "|{}{}",
+                "-".repeat(width + 1),
+                if *to_right { ':' } else { '-' }
+            )?;
         }
         Ok(writeln!(self.out, "|")?)
     }
 
     fn rule(&mut self, [left, between, right]: [&str; 3]) -> Result<()> {
         if self.frame == Frame::Box {
-            let stretches: Vec<_> = self.widths.iter().map(|width| "─".repeat(width + 2)).collect();
+            let stretches: Vec<_> = self
+                .widths
+                .iter()
+                .map(|width| "─".repeat(width + 2))
+                .collect();
             let line = format!("{left}{}{right}", stretches.join(between));
             writeln!(self.out, "{}", self.out.paint(Style::Faint, &line))?;
         }
@@ -213,10 +278,25 @@ impl Table<'_> {
         let edge = Style::Faint.paint(if self.frame == Frame::Box { "│" } else { "|" }, colour);
         let mut line = String::new();
         for ((cell, &width), &to_right) in cells.iter().zip(&self.widths).zip(&self.to_right) {
-            let text = if self.cuts { layout::cut(&cell.text, width) } else { cell.text.as_str().into() };
+            let text = if self.cuts {
+                layout::cut(&cell.text, width)
+            } else {
+                cell.text.as_str().into()
+            };
             let padding = " ".repeat(width.saturating_sub(text.width()));
-            let (before, after) = if to_right { (&*padding, "") } else { ("", &*padding) };
-            line.extend([&edge, " ", before, &cell.style.paint(&text, colour), after, " "]);
+            let (before, after) = if to_right {
+                (&*padding, "")
+            } else {
+                ("", &*padding)
+            };
+            line.extend([
+                &edge,
+                " ",
+                before,
+                &cell.style.paint(&text, colour),
+                after,
+                " ",
+            ]);
         }
         Ok(writeln!(self.out, "{line}{edge}")?)
     }

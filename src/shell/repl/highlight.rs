@@ -24,12 +24,23 @@ pub fn is_word(character: char) -> bool {
 /// `line` in colour, given the lines of its statement that came before.
 pub fn paint(pending: &str, line: &str) -> String {
     if pending.is_empty() && line.trim_start().starts_with('.') {
-        let name = line.len() - line.trim_start().trim_start_matches(|character: char| !character.is_whitespace()).len();
-        return format!("{}{}", Style::Keyword.paint(&line[..name], true), &line[name..]);
+        let name = line.len()
+            - line
+                .trim_start()
+                .trim_start_matches(|character: char| !character.is_whitespace())
+                .len();
+        return format!(
+            "{}{}",
+            Style::Keyword.paint(&line[..name], true),
+            &line[name..]
+        );
     }
     let (text, mut painted, mut at) = (format!("{pending}{line}"), String::new(), 0);
     while let Some((length, style)) = token(&text[at..]) {
-        if let Some(shown) = text.get(at.max(pending.len())..at + length).filter(|shown| !shown.is_empty()) {
+        if let Some(shown) = text
+            .get(at.max(pending.len())..at + length)
+            .filter(|shown| !shown.is_empty())
+        {
             painted += &style.paint(shown, true);
         }
         at += length;
@@ -39,18 +50,32 @@ pub fn paint(pending: &str, line: &str) -> String {
 
 /// The length and the look of the token that `text` starts with.
 fn token(text: &str) -> Option<(usize, Style)> {
-    let through = |opener: usize, closer: &str| text[opener..].find(closer).map_or(text.len(), |at| opener + at + closer.len());
+    let through = |opener: usize, closer: &str| {
+        text[opener..]
+            .find(closer)
+            .map_or(text.len(), |at| opener + at + closer.len())
+    };
     let run = |belongs: fn(char) -> bool| text.len() - text.trim_start_matches(belongs).len();
     Some(match text.chars().next()? {
         '\'' => (through(1, "'"), Style::Text),
         '"' | '`' => (through(1, &text[..1]), Style::Plain),
         '-' if text.starts_with("--") => (through(2, "\n"), Style::Faint),
         '/' if text.starts_with("/*") => (through(2, "*/"), Style::Faint),
-        '0'..='9' => (run(|character| is_word(character) || character == '.'), Style::Number),
+        '0'..='9' => (
+            run(|character| is_word(character) || character == '.'),
+            Style::Number,
+        ),
         first if is_word(first) => {
             let word = &text[..run(is_word)];
             let is_keyword = keywords().any(|keyword| keyword.eq_ignore_ascii_case(word));
-            (word.len(), if is_keyword { Style::Keyword } else { Style::Plain })
+            (
+                word.len(),
+                if is_keyword {
+                    Style::Keyword
+                } else {
+                    Style::Plain
+                },
+            )
         }
         other => (other.len_utf8(), Style::Plain),
     })
@@ -62,6 +87,9 @@ mod tests {
 
     #[test]
     fn a_text_that_an_earlier_line_opened_is_still_text() {
-        assert_eq!(paint("SELECT 'a\n", "from' from é"), "\x1b[32mfrom'\x1b[0m \x1b[1;34mfrom\x1b[0m é");
+        assert_eq!(
+            paint("SELECT 'a\n", "from' from é"),
+            "\x1b[32mfrom'\x1b[0m \x1b[1;34mfrom\x1b[0m é"
+        );
     }
 }

@@ -66,8 +66,16 @@ impl ExprCompiler for Compiler {
 fn compared_names(node: &ast::Expr) -> impl Iterator<Item = &ast::Ident> {
     use ast::BinaryOperator::{Eq, NotEq};
     let operands = match node {
-        ast::Expr::In { target: ast::InTarget::List(items), .. } => items,
-        ast::Expr::BinaryOp { op: Eq | NotEq, right, .. } | ast::Expr::Like { pattern: right, .. } => std::slice::from_ref(&**right),
+        ast::Expr::In {
+            target: ast::InTarget::List(items),
+            ..
+        } => items,
+        ast::Expr::BinaryOp {
+            op: Eq | NotEq,
+            right,
+            ..
+        }
+        | ast::Expr::Like { pattern: right, .. } => std::slice::from_ref(&**right),
         _ => &[],
     };
     operands.iter().filter_map(|operand| match operand {

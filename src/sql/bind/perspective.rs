@@ -11,8 +11,10 @@ use crate::sql::sources::SourceColumn;
 use crate::value::{Affinity, Timestamp, Value};
 use crate::view::Perspective;
 
+type Field = fn(&Delta) -> Value;
+
 /// What a perspective's predicate can read of a delta.
-const FIELDS: [(&str, fn(&Delta) -> Value); 5] = [
+const FIELDS: [(&str, Field); 5] = [
     ("id", |delta| delta.id().to_string().into()),
     ("time", |delta| delta.time().into()),
     ("creator", |delta| delta.creator().into()),

@@ -62,8 +62,9 @@ pub(super) fn pick(batch: &Batch, columns: &[usize]) -> Batch {
 }
 
 pub(super) fn nulls(width: usize, len: usize) -> Batch {
+    let shared = Arc::new(Vector::repeat(Value::Null, len));
     Batch {
-        columns: vec![Arc::new(Vector::repeat(Value::Null, len)); width],
+        columns: vec![shared; width],
         len,
     }
 }

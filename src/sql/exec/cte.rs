@@ -233,12 +233,15 @@ impl<'a> RowStep<'a> {
     }
 }
 
+/// A row, after its sort key and its number.
+type Ranked = (Vec<u8>, u64, Vec<Value>);
+
 /// The rows that a recursive query has found and not yet given.
 struct Queue {
     node: Arc<plan::Recursive>,
     in_turn: VecDeque<Vec<Value>>,
-    /// Used instead under `ORDER BY`: each row after its sort key and its number.
-    in_order: BinaryHeap<Reverse<(Vec<u8>, u64, Vec<Value>)>>,
+    /// Used instead under `ORDER BY`.
+    in_order: BinaryHeap<Reverse<Ranked>>,
     pushed: u64,
     seen: HashSet<Key>,
     bytes: usize,

@@ -39,6 +39,9 @@ impl TableSource for Referrers {
     fn open(&self, request: &Request, context: &Context) -> Result<Box<dyn SourceCursor>> {
         let table = table_of(request, &context.reader)?;
         let found = referrers(&context.reader, &table, &request.arguments[1])?.into_iter();
-        Ok(cursor_over(self.0.len(), found.map(|row| vec![row.table.into(), row.column.into(), row.key])))
+        Ok(cursor_over(
+            self.0.len(),
+            found.map(|row| vec![row.table.into(), row.column.into(), row.key]),
+        ))
     }
 }

@@ -5,8 +5,29 @@ use jiff::civil::{Date, DateTime, Time};
 
 use super::DateOrder;
 
-const MONTHS: [&str; 12] = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"];
-const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
+const MONTHS: [&str; 12] = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+];
+const WEEKDAYS: [&str; 7] = [
+    "monday",
+    "tuesday",
+    "wednesday",
+    "thursday",
+    "friday",
+    "saturday",
+    "sunday",
+];
 
 /// A year of two digits is in the 1900s from here on, as in POSIX.
 pub const CENTURY_PIVOT: i16 = 69;
@@ -30,11 +51,19 @@ impl Written {
 
     pub fn in_utc(&self, order: DateOrder) -> Option<DateTime> {
         let local = self.date(order)?.to_datetime(self.time.unwrap_or_default());
-        local.checked_sub(SignedDuration::from_secs(self.offset_seconds)).ok()
+        local
+            .checked_sub(SignedDuration::from_secs(self.offset_seconds))
+            .ok()
     }
 
     fn certain(date: Option<Date>, has_short_year: bool) -> Self {
-        Self { dates: [date; 3], time: None, offset_seconds: 0, separator: None, has_short_year }
+        Self {
+            dates: [date; 3],
+            time: None,
+            offset_seconds: 0,
+            separator: None,
+            has_short_year,
+        }
     }
 }
 
@@ -64,7 +93,8 @@ fn date(year: Digits, month: Digits, day: Digits) -> Option<Date> {
         (4, year) => year,
         _ => return None,
     };
-    (month.count <= 2 && day.count <= 2).then(|| Date::new(year, month.value as i8, day.value as i8).ok())?
+    (month.count <= 2 && day.count <= 2)
+        .then(|| Date::new(year, month.value as i8, day.value as i8).ok())?
 }
 
 fn in_digits(mut text: Scanner) -> Option<(Written, Scanner)> {
@@ -86,8 +116,19 @@ fn in_digits(mut text: Scanner) -> Option<(Written, Scanner)> {
     if has_short_year && separator != b'/' && (first.count, second.count) != (2, 2) {
         return None;
     }
-    let dates = [date(third, second, first), date(third, first, second), date(first, second, third)];
-    Some((Written { dates, separator: Some(separator), ..Written::certain(None, has_short_year) }, text))
+    let dates = [
+        date(third, second, first),
+        date(third, first, second),
+        date(first, second, third),
+    ];
+    Some((
+        Written {
+            dates,
+            separator: Some(separator),
+            ..Written::certain(None, has_short_year)
+        },
+        text,
+    ))
 }
 
 /// `25 March 2026`, `25-Mar-26`, `Wed, Mar 25th, 2026` or `2026-Mar-25`.
@@ -95,14 +136,26 @@ fn with_month_name(mut text: Scanner) -> Option<(Written, Scanner)> {
     if text.name_among(&WEEKDAYS).is_some() {
         text.skip_gap();
     }
-    let month = |text: &mut Scanner| text.name_among(&MONTHS).map(|at| Digits { value: at as i32 + 1, count: 2 });
+    let month = |text: &mut Scanner| {
+        text.name_among(&MONTHS).map(|at| Digits {
+            value: at as i32 + 1,
+            count: 2,
+        })
+    };
     let (first, month) = match month(&mut text) {
         Some(month) => (text.skip_gap().day()?, month),
         None => (text.day()?, month(text.skip_gap())?),
     };
     let last = text.skip_gap().digits()?;
-    let (year, day) = if first.count == 4 { (first, last) } else { (last, first) };
-    Some((Written::certain(date(year, month, day), year.count == 2), text))
+    let (year, day) = if first.count == 4 {
+        (first, last)
+    } else {
+        (last, first)
+    };
+    Some((
+        Written::certain(date(year, month, day), year.count == 2),
+        text,
+    ))
 }
 
 #[derive(Clone, Copy)]
@@ -110,7 +163,9 @@ struct Scanner<'a>(&'a [u8]);
 
 impl<'a> Scanner<'a> {
     fn take_while(&mut self, belongs: impl Fn(&u8) -> bool) -> &'a [u8] {
-        let (taken, rest) = self.0.split_at(self.0.iter().take_while(|byte| belongs(byte)).count());
+        let (taken, rest) = self
+            .0
+            .split_at(self.0.iter().take_while(|byte| belongs(byte)).count());
         self.0 = rest;
         taken
     }
@@ -123,13 +178,18 @@ impl<'a> Scanner<'a> {
     }
 
     fn skip_word(&mut self, word: &str) -> bool {
-        let is_there = self.0.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word.as_bytes()));
+        let is_there = self
+            .0
+            .get(..word.len())
+            .is_some_and(|start| start.eq_ignore_ascii_case(word.as_bytes()));
         self.0 = &self.0[if is_there { word.len() } else { 0 }..];
         is_there
     }
 
     fn skip_spaces(&mut self) -> bool {
-        !self.take_while(|byte| *byte == b' ').is_empty() || self.skip_word("\u{202f}") || self.skip_word("\u{a0}")
+        !self.take_while(|byte| *byte == b' ').is_empty()
+            || self.skip_word("\u{202f}")
+            || self.skip_word("\u{a0}")
     }
 
     fn skip_gap(&mut self) -> &mut Self {
@@ -139,25 +199,41 @@ impl<'a> Scanner<'a> {
 
     fn digits(&mut self) -> Option<Digits> {
         let digits = self.take_while(u8::is_ascii_digit);
-        let value = || digits.iter().fold(0, |value, digit| value * 10 + i32::from(digit - b'0'));
-        (1..=9).contains(&digits.len()).then(|| Digits { value: value(), count: digits.len() })
+        let value = || {
+            digits
+                .iter()
+                .fold(0, |value, digit| value * 10 + i32::from(digit - b'0'))
+        };
+        (1..=9).contains(&digits.len()).then(|| Digits {
+            value: value(),
+            count: digits.len(),
+        })
     }
 
     fn two_digits(&mut self) -> Option<i8> {
-        self.digits().filter(|digits| digits.count == 2).map(|digits| digits.value as i8)
+        self.digits()
+            .filter(|digits| digits.count == 2)
+            .map(|digits| digits.value as i8)
     }
 
     fn day(&mut self) -> Option<Digits> {
         let day = self.digits()?;
-        ["st", "nd", "rd", "th"].iter().any(|ending| self.skip_word(ending));
+        ["st", "nd", "rd", "th"]
+            .iter()
+            .any(|ending| self.skip_word(ending));
         Some(day)
     }
 
     /// Takes one of `names`, or its first three letters or more, and gives its place among them.
     fn name_among(&mut self, names: &[&str]) -> Option<usize> {
         let mut after = *self;
-        let word = Some(after.take_while(u8::is_ascii_alphabetic)).filter(|word| word.len() >= 3)?;
-        let found = names.iter().position(|name| name.as_bytes().get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word)))?;
+        let word =
+            Some(after.take_while(u8::is_ascii_alphabetic)).filter(|word| word.len() >= 3)?;
+        let found = names.iter().position(|name| {
+            name.as_bytes()
+                .get(..word.len())
+                .is_some_and(|start| start.eq_ignore_ascii_case(word))
+        })?;
         *self = after;
         Some(found)
     }
@@ -166,15 +242,32 @@ impl<'a> Scanner<'a> {
         let hour = self.digits().filter(|digits| digits.count <= 2)?.value as i8;
         self.skip(b":").then_some(())?;
         let minute = self.two_digits()?;
-        let second = if self.skip(b":") { self.two_digits()? } else { 0 };
-        let fraction = if self.skip(b".,") { self.digits()? } else { Digits { value: 0, count: 9 } };
+        let second = if self.skip(b":") {
+            self.two_digits()?
+        } else {
+            0
+        };
+        let fraction = if self.skip(b".,") {
+            self.digits()?
+        } else {
+            Digits { value: 0, count: 9 }
+        };
         self.skip_spaces();
-        let hour = match ["am", "a.m.", "pm", "p.m."].iter().position(|word| self.skip_word(word)) {
+        let hour = match ["am", "a.m.", "pm", "p.m."]
+            .iter()
+            .position(|word| self.skip_word(word))
+        {
             None => hour,
             Some(_) if !(1..=12).contains(&hour) => return None,
             Some(at) => hour % 12 + if at < 2 { 0 } else { 12 },
         };
-        Time::new(hour, minute, second, fraction.value * 10_i32.pow(9 - fraction.count as u32)).ok()
+        Time::new(
+            hour,
+            minute,
+            second,
+            fraction.value * 10_i32.pow(9 - fraction.count as u32),
+        )
+        .ok()
     }
 
     /// Seconds east of UTC; 0 where the text names no zone.
@@ -204,21 +297,56 @@ mod tests {
 
     #[test]
     fn each_spelling_gives_the_same_day() {
-        for text in ["2026-03-25", "2026/3/25", "25.03.2026", "25. 3. 2026", "25/3/26", "25-Mar-26", "25 MARCH 2026", "Wed, Mar. 25th, 2026", "2026-Mar-25"] {
-            assert_eq!(utc(text, DateOrder::DayFirst).as_deref(), Some("2026-03-25T00:00:00"), "{text}");
+        for text in [
+            "2026-03-25",
+            "2026/3/25",
+            "25.03.2026",
+            "25. 3. 2026",
+            "25/3/26",
+            "25-Mar-26",
+            "25 MARCH 2026",
+            "Wed, Mar. 25th, 2026",
+            "2026-Mar-25",
+        ] {
+            assert_eq!(
+                utc(text, DateOrder::DayFirst).as_deref(),
+                Some("2026-03-25T00:00:00"),
+                "{text}"
+            );
         }
     }
 
     #[test]
     fn each_spelling_gives_the_same_moment() {
-        for text in ["2026-03-25T12:05Z", "2026-03-25 13:05:00.000+01:00", "2026-03-25 06:35:00 -0530", "3/25/2026, 12:05\u{202f}PM", "Wed, 25 Mar 2026 12:05:00 GMT"] {
-            assert_eq!(utc(text, DateOrder::MonthFirst).as_deref(), Some("2026-03-25T12:05:00"), "{text}");
+        for text in [
+            "2026-03-25T12:05Z",
+            "2026-03-25 13:05:00.000+01:00",
+            "2026-03-25 06:35:00 -0530",
+            "3/25/2026, 12:05\u{202f}PM",
+            "Wed, 25 Mar 2026 12:05:00 GMT",
+        ] {
+            assert_eq!(
+                utc(text, DateOrder::MonthFirst).as_deref(),
+                Some("2026-03-25T12:05:00"),
+                "{text}"
+            );
         }
     }
 
     #[test]
     fn what_only_looks_like_a_date_is_none() {
-        for text in ["2026-02-30", "1.2.10", "13/13/2026", "2026-03-25x", "2026-03-25 25:00", "2026-03-25 10:00 EST", "May", "March 2026", "10.0.0.1", "555-123-4567"] {
+        for text in [
+            "2026-02-30",
+            "1.2.10",
+            "13/13/2026",
+            "2026-03-25x",
+            "2026-03-25 25:00",
+            "2026-03-25 10:00 EST",
+            "May",
+            "March 2026",
+            "10.0.0.1",
+            "555-123-4567",
+        ] {
             assert_eq!(read(text), None, "{text}");
         }
     }

@@ -88,12 +88,18 @@ impl ImportOptions {
 
     /// The encoding of a file that has no byte-order mark, such as `windows-1251`.
     pub fn encoding(self, name: impl Into<String>) -> Self {
-        Self { encoding: Some(name.into()), ..self }
+        Self {
+            encoding: Some(name.into()),
+            ..self
+        }
     }
 
     /// Reads the rows from this member of the one object that a JSON file holds. Dots go deeper.
     pub fn rows_in(self, path: impl Into<String>) -> Self {
-        Self { rows_in: Some(path.into()), ..self }
+        Self {
+            rows_in: Some(path.into()),
+            ..self
+        }
     }
 
     /// Adds a text that stands for NULL, such as `n/a`.
@@ -103,7 +109,11 @@ impl ImportOptions {
     }
 
     /// Declares a column of a new table, in SQL: `TEXT`, or `INTEGER RESOLVE sum`.
-    pub fn column_type(mut self, column: impl Into<String>, declaration: impl Into<String>) -> Self {
+    pub fn column_type(
+        mut self,
+        column: impl Into<String>,
+        declaration: impl Into<String>,
+    ) -> Self {
         self.types.push((column.into(), declaration.into()));
         self
     }
@@ -116,12 +126,20 @@ impl ImportOptions {
 
     /// Makes each row a [claim](Self::claim) by the creator that this column names.
     pub fn creator_from(self, column: impl Into<String>) -> Self {
-        Self { creator_from: Some(column.into()), claim: true, ..self }
+        Self {
+            creator_from: Some(column.into()),
+            claim: true,
+            ..self
+        }
     }
 
     /// Makes each row a [claim](Self::claim) of the time in this column.
     pub fn time_from(self, column: impl Into<String>) -> Self {
-        Self { time_from: Some(column.into()), claim: true, ..self }
+        Self {
+            time_from: Some(column.into()),
+            claim: true,
+            ..self
+        }
     }
 }
 
@@ -171,7 +189,9 @@ impl FromStr for DateOrder {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        let named = Self::ALL.into_iter().find(|order| order.to_string().eq_ignore_ascii_case(name));
+        let named = Self::ALL
+            .into_iter()
+            .find(|order| order.to_string().eq_ignore_ascii_case(name));
         named.ok_or_else(|| err!(Invalid, "a date order is dmy, mdy or ymd"))
     }
 }

@@ -77,7 +77,8 @@ impl Record {
 
     /// Fills the cell `at`, and leaves any before it that have no value missing.
     pub fn set(&mut self, at: usize, form: Form, text: &str) {
-        self.cells.resize(self.cells.len().max(at + 1), Default::default());
+        self.cells
+            .resize(self.cells.len().max(at + 1), Default::default());
         self.push(form, text);
         self.cells.swap_remove(at);
     }
@@ -85,23 +86,35 @@ impl Record {
     #[inline]
     pub fn cell(&self, at: usize) -> Cell<'_> {
         let (form, range) = self.cells.get(at).cloned().unwrap_or_default();
-        Cell { form, text: &self.text[range] }
+        Cell {
+            form,
+            text: &self.text[range],
+        }
     }
 
     #[inline]
     pub fn cells(&self) -> impl Iterator<Item = Cell<'_>> {
-        self.cells.iter().map(|(form, range)| Cell { form: *form, text: &self.text[range.clone()] })
+        self.cells.iter().map(|(form, range)| Cell {
+            form: *form,
+            text: &self.text[range.clone()],
+        })
     }
 
     /// The cells that hold more than spaces, trimmed.
     pub fn filled(&self) -> impl Iterator<Item = &str> {
-        self.cells().map(|cell| cell.text.trim()).filter(|text| !text.is_empty())
+        self.cells()
+            .map(|cell| cell.text.trim())
+            .filter(|text| !text.is_empty())
     }
 
     /// Makes NULL of each text that is one of `markers`.
     pub fn nullify(&mut self, markers: &[String]) {
         for (form, range) in &mut self.cells {
-            if matches!(form, Form::Bare | Form::Quoted | Form::String) && markers.iter().any(|marker| *marker == self.text[range.clone()]) {
+            if matches!(form, Form::Bare | Form::Quoted | Form::String)
+                && markers
+                    .iter()
+                    .any(|marker| *marker == self.text[range.clone()])
+            {
                 (*form, *range) = (Form::Null, 0..0);
             }
         }

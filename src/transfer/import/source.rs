@@ -29,15 +29,31 @@ enum Reader<'a> {
 
 impl<'a> Source<'a> {
     /// Starts from the top. `known` names the columns of the table, if it exists.
-    pub fn open(mut file: &'a File, options: &'a ImportOptions, known: &[&str], report: &mut ImportReport) -> Result<Self> {
+    pub fn open(
+        mut file: &'a File,
+        options: &'a ImportOptions,
+        known: &[&str],
+        report: &mut ImportReport,
+    ) -> Result<Self> {
         file.rewind()?;
-        let mut text = TextReader::new(file, options.encoding.as_deref().map(encoding_named).transpose()?);
+        let mut text = TextReader::new(
+            file,
+            options
+                .encoding
+                .as_deref()
+                .map(encoding_named)
+                .transpose()?,
+        );
         text.extend()?;
         let reader = match options.format.unwrap_or_else(|| format_of(text.window())) {
             FileFormat::Json | FileFormat::JsonLines => Reader::Json(Objects::open(text, options)?),
             format => Reader::Delimited(Delimited::open(text, format, options, known, report)?),
         };
-        Ok(Self { reader, options, ahead: VecDeque::new() })
+        Ok(Self {
+            reader,
+            options,
+            ahead: VecDeque::new(),
+        })
     }
 
     /// Reads the next row. False at the end.
@@ -53,7 +69,9 @@ impl<'a> Source<'a> {
             if self.options.skip_last > 0 {
                 self.ahead.push_back(std::mem::take(record));
                 let is_due = self.ahead.len() > self.options.skip_last;
-                let Some(due) = is_due.then(|| self.ahead.pop_front()).flatten() else { continue };
+                let Some(due) = is_due.then(|| self.ahead.pop_front()).flatten() else {
+                    continue;
+                };
                 *record = due;
             }
             if let Reader::Delimited(rows) = &self.reader {
@@ -105,16 +123,31 @@ impl<'a> Source<'a> {
     pub fn remark(&self, report: &mut ImportReport) {
         let encoding = self.text().encoding();
         if encoding != UTF_8 && self.options.encoding.is_none() {
-            report.note(format!("read as {}; --encoding names another", encoding.name()));
+            report.note(format!(
+                "read as {}; --encoding names another",
+                encoding.name()
+            ));
         }
-        let Reader::Delimited(rows) = &self.reader else { return };
-        match rows.dialect.delimiter.filter(|_| self.options.delimiter.is_none()) {
+        let Reader::Delimited(rows) = &self.reader else {
+            return;
+        };
+        match rows
+            .dialect
+            .delimiter
+            .filter(|_| self.options.delimiter.is_none())
+        {
             None | Some(b',') => {}
             Some(b'\t') => report.note("cells are between tabs".to_owned()),
-            Some(other) => report.note(format!("cells are between '{}'; --delimiter names another", char::from(other))),
+            Some(other) => report.note(format!(
+                "cells are between '{}'; --delimiter names another",
+                char::from(other)
+            )),
         }
         if rows.empty_rows > 0 {
-            report.note(format!("left out {}; --keep-empty-rows keeps them", counted(rows.empty_rows, "empty row")));
+            report.note(format!(
+                "left out {}; --keep-empty-rows keeps them",
+                counted(rows.empty_rows, "empty row")
+            ));
         }
     }
 }
@@ -123,7 +156,9 @@ impl<'a> Source<'a> {
 fn format_of(text: &str) -> FileFormat {
     let mut marks = text.bytes().filter(|byte| !byte.is_ascii_whitespace());
     match (marks.next(), marks.next()) {
-        (Some(b'['), Some(b'{' | b'[' | b']')) | (Some(b'{'), Some(b'"' | b'}')) => FileFormat::Json,
+        (Some(b'['), Some(b'{' | b'[' | b']')) | (Some(b'{'), Some(b'"' | b'}')) => {
+            FileFormat::Json
+        }
         _ => FileFormat::Csv,
     }
 }

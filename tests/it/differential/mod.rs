@@ -71,7 +71,7 @@ impl Generator {
 
     /// One of the alternatives that `|` divides.
     fn word(&self, choices: &'static str) -> &'static str {
-        *self.pick(&choices.split('|').collect::<Vec<_>>())
+        self.pick::<&str>(&choices.split('|').collect::<Vec<_>>())
     }
 
     /// What `make` gives, one time in `odds`, and otherwise nothing.

@@ -59,7 +59,7 @@ impl Generator {
         use Kind::*;
         let name = format!("t{}", self.tables.len());
         let key: &[Kind] =
-            *self.pick(&[&[Integer][..], &[Integer], &[Text], &[Integer, Text], &[]]);
+            self.pick::<&[_]>(&[&[Integer][..], &[Integer], &[Text], &[Integer, Text], &[]]);
         let others = self.several(3, || *self.pick(&[Integer, Real, Text, Caseless, Mixed]));
         let kinds = key.iter().chain(&[Integer, Text]).chain(&others);
         // Columns of one name are of one kind in every table, for USING and NATURAL.

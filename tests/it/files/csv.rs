@@ -109,7 +109,8 @@ fn types_come_from_the_whole_file() {
 #[test]
 fn what_only_looks_like_a_number_a_date_or_a_boolean_stays_text() {
     for cell in [
-        "0042", "4111111111111111",
+        "0042",
+        "4111111111111111",
         "+4420794600",
         "123456789012345678901234",
         "1234567890.1234567891",
@@ -287,7 +288,10 @@ fn no_row_is_taken_for_a_header_or_a_title() {
         ["'kale' '1'", "'leek' 'few'", "'pea' '3'"]
     );
     assert_eq!(rows("Yield,,\ncrop,2025,2026\nkale,3,4\n"), ["'kale' 3 4"]);
-    assert_eq!(rows("Beds, east\ncrop,bed,by\nkale,a,bo\n\x1a"), ["'kale' 'a' 'bo'"]);
+    assert_eq!(
+        rows("Beds, east\ncrop,bed,by\nkale,a,bo\n\x1a"),
+        ["'kale' 'a' 'bo'"]
+    );
     assert_eq!(rows(",crop\n0,kale\n"), ["0 'kale'"]);
     assert_eq!(rows("kilos\n2,5\n3,25\n"), ["2.5", "3.25"]);
     assert_eq!(

@@ -27,15 +27,36 @@ struct Terminal {
 
 impl Terminal {
     fn start(desk: &Desk, colour: bool) -> Self {
-        Self::running(desk, RHIZOME.as_ref(), &["a.db"], ("NO_COLOR", if colour { "" } else { "1" }))
+        Self::running(
+            desk,
+            RHIZOME.as_ref(),
+            &["a.db"],
+            ("NO_COLOR", if colour { "" } else { "1" }),
+        )
     }
 
-    fn running(desk: &Desk, program: &OsStr, arguments: &[&str], (variable, value): (&str, &str)) -> Self {
+    fn running(
+        desk: &Desk,
+        program: &OsStr,
+        arguments: &[&str],
+        (variable, value): (&str, &str),
+    ) -> Self {
         let mut command = Command::new("sh");
-        command.arg("-c").arg(format!("stty rows 24 cols {COLUMNS} && exec \"$0\" \"$@\"")).arg(program).args(arguments);
-        command.current_dir(&desk.0).env("TERM", "xterm").env("RHIZOME_HISTORY", "history").env(variable, value);
+        command
+            .arg("-c")
+            .arg(format!("stty rows 24 cols {COLUMNS} && exec \"$0\" \"$@\""))
+            .arg(program)
+            .args(arguments);
+        command
+            .current_dir(&desk.0)
+            .env("TERM", "xterm")
+            .env("RHIZOME_HISTORY", "history")
+            .env(variable, value);
         let process = PtyProcess::new(command).unwrap();
-        let (keyboard, mut screen) = (process.get_file_handle().unwrap(), process.get_file_handle().unwrap());
+        let (keyboard, mut screen) = (
+            process.get_file_handle().unwrap(),
+            process.get_file_handle().unwrap(),
+        );
         let (sender, output) = channel();
         std::thread::spawn(move || {
             let mut buffer = [0; 4096];
@@ -43,7 +64,12 @@ impl Terminal {
                 && sender.send(buffer[..count].to_vec()).is_ok()
             {}
         });
-        let mut terminal = Self { keyboard, process, output, unread: Vec::new() };
+        let mut terminal = Self {
+            keyboard,
+            process,
+            output,
+            unread: Vec::new(),
+        };
         terminal.until("rhizome> ");
         terminal
     }
@@ -56,8 +82,13 @@ impl Terminal {
     #[track_caller]
     fn until(&mut self, text: &str) -> String {
         loop {
-            if let Some(at) = self.unread.windows(text.len()).position(|window| window == text.as_bytes()) {
-                return String::from_utf8_lossy(self.unread.drain(..at + text.len()).as_slice()).into_owned();
+            if let Some(at) = self
+                .unread
+                .windows(text.len())
+                .position(|window| window == text.as_bytes())
+            {
+                return String::from_utf8_lossy(self.unread.drain(..at + text.len()).as_slice())
+                    .into_owned();
             }
             match self.output.recv_timeout(PATIENCE) {
                 Ok(more) => self.unread.extend(more),
@@ -90,9 +121,21 @@ fn the_prompt_follows_statements_transactions_and_perspectives() {
     let mut terminal = Terminal::start(&desk, false);
     assert!(terminal.enter("SELECT 'a;").ends_with("    ...> "));
     assert!(terminal.enter(".b' AS x;").contains(r"a;\n.b"));
-    assert!(terminal.enter("BEGIN;").ends_with("rhizome [transaction]> "));
-    assert!(terminal.enter("ROLLBACK; SET PERSPECTIVE WHERE creator = 'bo';").ends_with("rhizome [perspective]> "));
-    assert!(terminal.enter("SELECT nme;").contains("  SELECT nme;\r\n         ^"));
+    assert!(
+        terminal
+            .enter("BEGIN;")
+            .ends_with("rhizome [transaction]> ")
+    );
+    assert!(
+        terminal
+            .enter("ROLLBACK; SET PERSPECTIVE WHERE creator = 'bo';")
+            .ends_with("rhizome [perspective]> ")
+    );
+    assert!(
+        terminal
+            .enter("SELECT nme;")
+            .contains("  SELECT nme;\r\n         ^")
+    );
     assert!(terminal.enter("RESET PERSPECTIVE;").ends_with("rhizome> "));
     terminal.leave();
 }
@@ -120,8 +163,14 @@ fn a_table_fits_the_terminal_and_says_what_is_left_out() {
     let mut terminal = Terminal::start(&desk, false);
     let shown = terminal.enter("SELECT value, replace(hex(zeroblob(40)), '0', '種') AS wide FROM generate_series(1, 1000);");
     let rows: Vec<_> = shown.lines().filter(|line| line.starts_with('│')).collect();
-    assert!(rows.len() == 42 && rows.iter().all(|row| row.trim_end().width() == COLUMNS), "{shown}");
-    assert!(shown.contains("│  1000 │") && shown.contains("1000 rows, 40 shown"), "{shown}");
+    assert!(
+        rows.len() == 42 && rows.iter().all(|row| row.trim_end().width() == COLUMNS),
+        "{shown}"
+    );
+    assert!(
+        shown.contains("│  1000 │") && shown.contains("1000 rows, 40 shown"),
+        "{shown}"
+    );
     terminal.leave();
 }
 
@@ -129,7 +178,9 @@ fn a_table_fits_the_terminal_and_says_what_is_left_out() {
 fn tab_completes_and_history_outlasts_the_shell() {
     let desk = Desk::new();
     let mut terminal = Terminal::start(&desk, false);
-    terminal.enter("CREATE TABLE seedling (variety TEXT PRIMARY KEY); INSERT INTO seedling VALUES ('cavolo');");
+    terminal.enter(
+        "CREATE TABLE seedling (variety TEXT PRIMARY KEY); INSERT INTO seedling VALUES ('cavolo');",
+    );
     terminal.enter("SELE\t varie\t");
     assert!(terminal.enter("FROM seedl\t;").contains("cavolo"));
     terminal.enter("ERASE FROM seedling WHERE variety = 'secret';");
@@ -137,7 +188,11 @@ fn tab_completes_and_history_outlasts_the_shell() {
 
     let mut terminal = Terminal::start(&desk, false);
     assert!(terminal.enter("\x1b[A").contains("cavolo"));
-    assert!(!std::fs::read_to_string(desk.0.path().join("history")).unwrap().contains("secret"));
+    assert!(
+        !std::fs::read_to_string(desk.0.path().join("history"))
+            .unwrap()
+            .contains("secret")
+    );
     terminal.leave();
 }
 
@@ -173,13 +228,24 @@ fn a_long_import_shows_a_bar_and_can_be_cancelled() {
 fn an_application_embeds_the_repl_with_its_own_functions() {
     if std::env::var_os("RHIZOME_TEST_EMBEDS").is_some() {
         let db = rhizome::Database::open_in_memory().unwrap();
-        db.register_function("sprout", 0, rhizome::Determinism::Deterministic, |_| Ok("green")).unwrap();
+        db.register_function("sprout", 0, rhizome::Determinism::Deterministic, |_| {
+            Ok("green")
+        })
+        .unwrap();
         return rhizome::shell::repl(&db).unwrap();
     }
-    let this_test = ["--exact", "shell::terminal::an_application_embeds_the_repl_with_its_own_functions"];
+    let this_test = [
+        "--exact",
+        "shell::terminal::an_application_embeds_the_repl_with_its_own_functions",
+    ];
     let application = std::env::current_exe().unwrap();
     let desk = Desk::new();
-    let mut terminal = Terminal::running(&desk, application.as_ref(), &this_test, ("RHIZOME_TEST_EMBEDS", "1"));
+    let mut terminal = Terminal::running(
+        &desk,
+        application.as_ref(),
+        &this_test,
+        ("RHIZOME_TEST_EMBEDS", "1"),
+    );
     assert!(terminal.enter("SELECT spro\t();").contains("green"));
     terminal.leave();
 }

@@ -40,7 +40,10 @@ pub(super) fn parse(parser: &mut Parser) -> Result<Ddl> {
         return Err(parser.expected("ADD, ALTER, DROP, RENAME or SET"));
     };
     let edit = Edit::AlterTable(table.value.clone(), alteration);
-    Ok(Ddl { table: Some(table), ..Ddl::new(edit, is_optional, at) })
+    Ok(Ddl {
+        table: Some(table),
+        ..Ddl::new(edit, is_optional, at)
+    })
 }
 
 fn column_name(parser: &mut Parser) -> Result<String> {

@@ -33,7 +33,14 @@ pub struct Ddl {
 
 impl Ddl {
     fn new(edit: impl Into<Option<Edit>>, is_optional: bool, at: Span) -> Self {
-        Self { edit: edit.into(), is_optional, rows: None, at, table: None, columns: Vec::new() }
+        Self {
+            edit: edit.into(),
+            is_optional,
+            rows: None,
+            at,
+            table: None,
+            columns: Vec::new(),
+        }
     }
 }
 
@@ -106,7 +113,10 @@ fn index(parser: &mut Parser) -> Result<Ddl> {
             .then(|| expression(parser))
             .transpose()?,
     };
-    Ok(Ddl { table: Some(table), ..Ddl::new(Edit::CreateIndex(index), is_optional, name.span) })
+    Ok(Ddl {
+        table: Some(table),
+        ..Ddl::new(Edit::CreateIndex(index), is_optional, name.span)
+    })
 }
 
 fn index_part(parser: &mut Parser) -> Result<IndexPartSchema> {
@@ -193,7 +203,11 @@ fn drop_object(parser: &mut Parser) -> Result<Ddl> {
     {
         return Err(parser.unsupported(parser.span(), &format!("DROP ... {word}")));
     }
-    Ok(Ddl::new(dropping.map(|dropping| dropping(name.value)), is_optional, name.span))
+    Ok(Ddl::new(
+        dropping.map(|dropping| dropping(name.value)),
+        is_optional,
+        name.span,
+    ))
 }
 
 /// The text of an expression.

@@ -40,11 +40,10 @@ pub(super) fn relation(parser: &mut Parser) -> Result<Ddl> {
     let mut schema = TableSchema::new(name.value).relation(relation);
     let columns = elements(parser, &mut schema)?;
     trailing_clauses(parser, &mut schema)?;
-    Ok(Ddl { columns, ..Ddl::new(
-        Edit::CreateTable(Box::new(schema)),
-        is_optional,
-        name.span,
-    ) })
+    Ok(Ddl {
+        columns,
+        ..Ddl::new(Edit::CreateTable(Box::new(schema)), is_optional, name.span)
+    })
 }
 
 /// The tables of one end of a relation; none for `ANY`.
