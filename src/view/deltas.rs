@@ -3,9 +3,13 @@
 use std::collections::BTreeSet;
 
 use super::{Logged, Reader};
-use crate::delta::{Delta, DeltaId, RELATIONS, TransactionId};
+#[cfg(feature = "server")]
+use crate::delta::TransactionId;
+use crate::delta::{Delta, DeltaId, RELATIONS};
 use crate::error::Result;
-use crate::store::{DeltaQuery, Direction, Recent, Seq, SeqSet, Summary, Ticks};
+#[cfg(feature = "sync")]
+use crate::store::Summary;
+use crate::store::{DeltaQuery, Direction, Recent, Seq, SeqSet, Ticks};
 use crate::value::Text;
 
 /// So few deltas are sorted outright, and not found through the time index.
@@ -171,6 +175,7 @@ impl Reader<'_> {
     }
 
     /// The members and declarations of a transaction, in canonical order.
+    #[cfg(feature = "server")]
     pub fn transaction_deltas(&self, id: &TransactionId) -> Result<Vec<Logged>> {
         self.in_canonical_order(
             self.store.in_transaction(id)?.iter(),
@@ -178,30 +183,36 @@ impl Reader<'_> {
         )
     }
 
+    #[cfg(feature = "server")]
     pub fn is_complete(&self, id: &TransactionId) -> Result<bool> {
         Ok(self.store.tally(id)?.is_complete())
     }
 
     /// The delta at a place in the log, whatever the perspective.
+    #[cfg(feature = "sync")]
     pub fn delta_at(&self, seq: Seq) -> Result<Delta> {
         self.store.delta(seq, &mut Recent::default())
     }
 
     /// A bookmark that this copy keeps for itself.
+    #[cfg(feature = "nats")]
     pub fn note(&self, name: &str) -> Result<Option<Vec<u8>>> {
         Ok(self.store.state().notes().get(name).cloned())
     }
 
+    #[cfg(feature = "sync")]
     pub fn summary(&self, ticks: Ticks) -> Result<Summary> {
         self.store.summary(ticks)
     }
 
     /// Covers `ticks` with up to `parts` stretches, in order. Gives one if it cannot be cut.
+    #[cfg(feature = "sync")]
     pub fn split(&self, ticks: Ticks, parts: usize) -> Result<Vec<(Ticks, Summary)>> {
         self.store.split(ticks, parts)
     }
 
     /// The place and digest of each delta within `ticks`, in order of arrival.
+    #[cfg(feature = "sync")]
     pub fn digests(&self, ticks: Ticks) -> Result<Vec<(Seq, u64)>> {
         let (mut recent, mut scratch) = (Recent::default(), Vec::new());
         self.store

@@ -130,7 +130,7 @@ fn check_entity_role(pattern: &Pattern, role: &str) -> Result<()> {
     Ok(())
 }
 
-/// One step from some entities to others, for [`Database::follow`](crate::Database::follow).
+/// One step from some entities to others, for [`follow_links`](crate::Database::follow_links).
 #[derive(Clone, Debug)]
 pub struct Hop(Along);
 

@@ -34,7 +34,9 @@ mod skim;
 mod story;
 mod trouble;
 
-pub use crate::store::{DeltaQuery, Seq, Summary, Ticks};
+pub use crate::store::{DeltaQuery, Seq};
+#[cfg(feature = "sync")]
+pub use crate::store::{Summary, Ticks};
 pub use compose::{Composed, Filtered, Mapped, View, run};
 pub use conflict::CellConflict;
 pub use deltas::DeltaCursor;
