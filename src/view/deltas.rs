@@ -3,9 +3,11 @@
 use std::collections::BTreeSet;
 
 use super::{Logged, Reader};
+#[cfg(feature = "sync")]
+use crate::delta::Delta;
 #[cfg(feature = "server")]
 use crate::delta::TransactionId;
-use crate::delta::{Delta, DeltaId, RELATIONS};
+use crate::delta::{DeltaId, RELATIONS};
 use crate::error::Result;
 #[cfg(feature = "sync")]
 use crate::store::Summary;
