@@ -32,11 +32,13 @@ impl Bench {
                 "the answers differ: {answers:?}"
             );
         }
-        Ok(times.map(|mut times| {
-            times.sort_by(f64::total_cmp);
-            times[times.len() / 2]
-        }))
+        Ok(times.map(median))
     }
+}
+
+pub fn median(mut times: Vec<f64>) -> f64 {
+    times.sort_by(f64::total_cmp);
+    times[times.len() / 2]
 }
 
 pub fn print_times(name: &str, ours: f64, theirs: f64) {

@@ -117,6 +117,13 @@ impl Answer {
 }
 
 impl Peer {
+    pub fn close(self) -> Result<()> {
+        if let Peer::Sqlite(db) = self {
+            db.close().map_err(|(_, error)| error)?;
+        }
+        Ok(())
+    }
+
     pub fn script(&self, sql: &str) -> Result<()> {
         match self {
             Peer::Rhizome(db) => Ok(db.execute_batch(sql)?),

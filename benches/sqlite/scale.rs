@@ -19,12 +19,8 @@ pub fn open(bench: &Bench) -> Result<()> {
     let [of_large, of_small] = bench.race([large, small], |rows| {
         let path = Kind::Rhizome.loaded(bench, rows)?;
         let read = || {
-            Ok(rhizome(&path, Mode::Exclusive).and_then(|db| {
-                Ok((
-                    db.query_one::<i64>("SELECT id FROM sale WHERE id = 77", ())?,
-                    db,
-                ))
-            })?)
+            let db = rhizome(&path, Mode::Exclusive)?;
+            Ok((db.query_one::<i64>("SELECT id FROM sale WHERE id = 77", ())?, db))
         };
         timed(read).map(|(seconds, (id, _db))| (seconds, id))
     })?;

@@ -181,7 +181,7 @@ impl<'db> Statement<'db> {
     /// Lends each row to `visit` for as long as it returns true. A query makes no [`Rows`] for this.
     pub(super) fn each_row(
         &mut self,
-        visit: &mut dyn FnMut(&[String], &[Value]) -> Result<bool>,
+        visit: RowVisitor,
     ) -> Result<()> {
         if !matches!(self.planned.job, Job::Query(_)) {
             for row in self.run()? {
@@ -203,6 +203,9 @@ impl<'db> Statement<'db> {
         Ok(())
     }
 }
+
+/// Takes the names and values of a row, and says whether to go on.
+type RowVisitor<'a> = &'a mut dyn FnMut(&[String], &[Value]) -> Result<bool>;
 
 fn no_rows() -> Error {
     err!(NoRows, "the query gave no rows")

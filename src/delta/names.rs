@@ -55,6 +55,7 @@ pub fn label_in<'a>(home: &'a str, property: &str) -> Cow<'a, str> {
 
 /// An entity id within a home, in a form that is short and sorts as integer keys do.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[repr(u64)]
 pub enum RowName {
     /// The entity `home/n`.
     Integer(i64),

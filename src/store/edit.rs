@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::disk::{Address, Disk};
 use super::head::{SchemaStamp, State};
 use super::layout::{PageId, TreeId};
-use super::tree::{Change, Packer, Space};
+use super::tree::{Packer, Space};
 use super::undo::{Step, UndoLog};
 use super::Store;
 use crate::error::{Result, bail};
@@ -30,7 +30,6 @@ pub struct Edit {
     /// Set while pages and state disagree, so that it stays set if that work fails.
     pub(super) is_torn: bool,
     pressure: Pressure,
-    scratch: Vec<u8>,
 }
 
 /// How soon changes have to go to pages.
@@ -64,7 +63,7 @@ impl Edit {
     }
 
     pub(super) fn over(store: Store) -> Self {
-        let mut edit = Self { abort: Abort(None), space: Space::from(store.state.next_page), undo: UndoLog::default(), buffered: 0, is_torn: false, pressure: Pressure::None, scratch: Vec::new(), store };
+        let mut edit = Self { abort: Abort(None), space: Space::from(store.state.next_page), undo: UndoLog::default(), buffered: 0, is_torn: false, pressure: Pressure::None,  store };
         edit.recount();
         edit
     }
@@ -83,9 +82,7 @@ impl Edit {
     /// Sets an entry, which `existed` or did not.
     #[inline]
     pub fn set<'v>(&mut self, id: TreeId, key: Key, existed: bool, row: impl IntoIterator<Item = &'v Value>) -> Result<()> {
-        self.scratch.clear();
-        row.into_iter().for_each(|value| put_value(&mut self.scratch, value));
-        self.change(id, key, existed, Some(self.scratch.as_slice().into()))
+        self.change(id, key, existed, Some(|out: &mut Vec<u8>| row.into_iter().for_each(|value| put_value(out, value))))
     }
 
     /// Adds an entry whose key the tree does not hold.
@@ -97,7 +94,7 @@ impl Edit {
     /// Removes an entry that the tree holds.
     #[inline]
     pub fn remove(&mut self, id: TreeId, key: Key) -> Result<()> {
-        self.change(id, key, true, None)
+        self.change(id, key, true, None::<fn(&mut Vec<u8>)>)
     }
 
     /// Sets or removes an entry, whatever the tree holds, and gives what it held.
@@ -112,7 +109,7 @@ impl Edit {
     }
 
     #[inline]
-    fn change(&mut self, id: TreeId, key: Key, existed: bool, change: Change) -> Result<()> {
+    fn change(&mut self, id: TreeId, key: Key, existed: bool, change: Option<impl FnOnce(&mut Vec<u8>)>) -> Result<()> {
         self.relieve()?;
         let budget = self.budget();
         let tree = self.store.state.trees.entry(id).or_default();

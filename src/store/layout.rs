@@ -122,10 +122,6 @@ impl TreeId {
         self.0
     }
 
-    pub fn is_named(self) -> bool {
-        self.0 >= Self::FIRST_NAMED
-    }
-
     /// Whether two files with the same blocks have the same entries here, whatever their past.
     pub(super) fn is_canonical(self) -> bool {
         self != Self::BLOCKS && self != Self::FOLLOWERS

@@ -73,16 +73,6 @@ impl Store {
         }
     }
 
-    /// The trees that are named for their content and hold something.
-    pub fn named_trees(&self) -> Vec<TreeId> {
-        self.state
-            .trees
-            .keys()
-            .copied()
-            .filter(|id| id.is_named())
-            .collect()
-    }
-
     /// About how many bytes the pages of all trees hold. It reads them all.
     pub fn derived_bytes(&self) -> Result<u64> {
         self.state

@@ -7,7 +7,7 @@ use super::disk::{Address, Disk, Pages, damaged};
 use super::head::State;
 use super::layout::{PageId, Seq, TreeId};
 use super::log::Block;
-use super::tree::{Packer, TreeState};
+use super::tree::{Packer, Tree, TreeState};
 use super::{Edit, Span, Store};
 use crate::delta::Delta;
 use crate::error::Result;
@@ -89,7 +89,7 @@ impl Store {
     /// Reads every tree from the file, and gives those that differ from their likes in `rebuilt`.
     pub fn trees_unlike(&self, rebuilt: &Store) -> Result<Vec<TreeId>> {
         self.pages.disk.cache.clear();
-        State::load(&self.pages, None)?;
+        let stored = State::load(&self.pages, None)?;
         let ids: BTreeSet<_> = self
             .state
             .trees
@@ -99,7 +99,7 @@ impl Store {
             .collect();
         let mut unlike = Vec::new();
         for id in ids {
-            let (own, other, mut alike, mut len) = (self.tree(id), rebuilt.tree(id), true, 0);
+            let (own, other, mut alike, mut len) = (Tree { pages: &self.pages, state: stored.tree(id) }, rebuilt.tree(id), true, 0);
             own.each(Span::all(), |entry| {
                 let (key, values) = (entry.key(), entry.values()?);
                 let is_same = |theirs: Vec<Value>| {

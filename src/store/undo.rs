@@ -9,7 +9,7 @@ use super::edit::Edit;
 use super::head::State;
 use super::layout::{PageId, Seq, TreeId};
 use super::log::{Block, Tail};
-use super::tree::{Change, memory_of};
+use super::tree::{ENTRY_MEMORY, Place};
 use crate::error::Result;
 use crate::value::Key;
 
@@ -29,7 +29,7 @@ impl Mark {
 
 pub(super) enum Step {
     /// A change took the place of `replaced`, in a tree that had `len` entries.
-    Entry { tree: TreeId, key: Key, replaced: Option<Change>, len: u64 },
+    Entry { tree: TreeId, key: Key, replaced: Option<Place>, len: u64 },
     /// The tail became this block.
     Sealed(Address),
     /// All that follows is undone by going back to this.
@@ -80,9 +80,7 @@ impl UndoLog {
 
     #[inline]
     pub fn record(&mut self, step: Step) {
-        if let Step::Entry { key, replaced, .. } = &step {
-            self.memory += memory_of(key, replaced.as_ref().unwrap_or(&None));
-        }
+        self.memory += ENTRY_MEMORY;
         self.steps.push(step);
     }
 

@@ -91,6 +91,7 @@ pub fn put_value(out: &mut Vec<u8>, value: &Value) {
 
 /// A value that borrows its bytes.
 #[derive(Clone, Copy, Debug)]
+#[repr(u64)]
 pub enum Cell<'a> {
     Null,
     Boolean(bool),
@@ -102,7 +103,7 @@ pub enum Cell<'a> {
 }
 
 impl Cell<'_> {
-    #[inline]
+    #[inline(always)]
     pub fn to_value(self) -> Result<Value> {
         Ok(match self {
             Cell::Null => Value::Null,
@@ -245,10 +246,6 @@ impl<'a> Decoder<'a> {
             ARRAY => self.values_within(1).map(drop),
             _ => Err(malformed()),
         }
-    }
-
-    pub fn values(&mut self) -> Result<Vec<Value>> {
-        self.values_within(0)
     }
 
     fn values_within(&mut self, depth: usize) -> Result<Vec<Value>> {

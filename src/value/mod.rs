@@ -27,6 +27,8 @@ pub use vector::{BATCH_ROWS, Batch, Nulls, Texts, Vector};
 /// So `1`, `1.0` and `true` are equal, and JSON and arrays compare as their text.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
+// With a tag of one byte, every move of a value is a mix of narrow and wide stores that stalls the processor.
+#[repr(u64)]
 pub enum Value {
     /// No value.
     #[default]
@@ -49,11 +51,13 @@ pub enum Value {
 
 impl Value {
     /// Whether this is NULL.
+    #[inline]
     pub fn is_null(&self) -> bool {
         matches!(self, Value::Null)
     }
 
     /// The text of a text or JSON value.
+    #[inline]
     pub fn as_str(&self) -> Option<&str> {
         match self {
             Value::Text(text) => Some(text),
@@ -63,6 +67,7 @@ impl Value {
     }
 
     /// The value as an integer, if it is a whole number.
+    #[inline]
     pub fn as_i64(&self) -> Option<i64> {
         match *self {
             Value::Integer(integer) => Some(integer),
@@ -72,6 +77,7 @@ impl Value {
     }
 
     /// The value as a float, if it is a number.
+    #[inline]
     pub fn as_f64(&self) -> Option<f64> {
         match *self {
             Value::Integer(integer) => Some(integer as f64),
@@ -91,6 +97,7 @@ impl Value {
     }
 
     /// Bytes of text or data that the value holds; 8 for a number.
+    #[inline]
     pub(crate) fn payload_size(&self) -> usize {
         match self {
             Value::Null | Value::Boolean(_) => 0,
@@ -147,6 +154,7 @@ impl fmt::Display for Value {
 macro_rules! value_from {
     ($($source:ty => |$given:ident| $value:expr),* $(,)?) => {$(
         impl From<$source> for Value {
+            #[inline]
             fn from($given: $source) -> Self {
                 $value
             }

@@ -11,11 +11,6 @@ use compact_str::CompactString;
 pub struct Text(CompactString);
 
 impl Text {
-    /// Text made at compile time.
-    pub(crate) const fn constant(text: &'static str) -> Self {
-        Self(CompactString::const_new(text))
-    }
-
     /// The text as a string slice.
     #[inline]
     pub fn as_str(&self) -> &str {

@@ -159,6 +159,24 @@ impl Vector {
         (0..self.len()).map(|at| self.get(at))
     }
 
+    /// Replaces one value, in the same form if that can hold it.
+    #[inline]
+    pub fn set(&mut self, at: usize, value: Value) {
+        match (&mut *self, &value) {
+            (Self::Integer(integers, nulls), Value::Integer(integer)) if !nulls.is_null(at) => integers[at] = *integer,
+            (Self::Real(reals, nulls), Value::Real(real)) if !nulls.is_null(at) => reals[at] = *real,
+            (Self::Text(texts, nulls), Value::Text(text)) if !nulls.is_null(at) && *text == texts.get(at) => {}
+            (Self::Coded { dictionary, codes }, _) if dictionary[usize::from(codes[at])].is_identical(&value) => {}
+            (Self::Values(values), _) => values[at] = value,
+            (this, _) if this.get(at).is_identical(&value) => {}
+            _ => {
+                let mut values: Vec<_> = self.iter().collect();
+                values[at] = value;
+                *self = Self::Values(values);
+            }
+        }
+    }
+
     /// The values at `positions`, which may repeat and come in any order.
     pub fn take(&self, positions: &[u32]) -> Self {
         match self {

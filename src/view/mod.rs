@@ -24,6 +24,7 @@ mod layout;
 mod lens;
 pub mod links;
 mod negation;
+mod patch;
 mod perspective;
 mod reader;
 pub mod relations;

@@ -3,18 +3,20 @@
 //! Under a perspective a scan still walks the kept tree. Beside it runs the sorted list of keys that
 //! the perspective affects, and only those rows are read from their deltas.
 
+use std::collections::VecDeque;
 use std::ops::{Bound, ControlFlow};
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use super::computed::Computed;
-use super::kept::unstored_key;
-use super::skim::{Skimmed, Skimmer};
+use super::patch::{Part, Patcher};
 use super::{KeptTable, Reader};
 use crate::error::Result;
 use crate::schema::Table;
-use crate::store::{Chunk, Direction, Recent, Span};
+use crate::store::{Direction, Span};
 use crate::value::codec::Decoder;
-use crate::value::{BATCH_ROWS, Batch, Collation, Key, Value, Vector};
+use crate::value::{BATCH_ROWS, Batch, Collation, Key, Value};
 
 /// A scan that pays for each row starts with so few, since many are stopped early.
 const FIRST_BATCH: usize = 8;
@@ -80,10 +82,10 @@ pub struct Scan {
     /// Whether the bounds name one row.
     is_point: bool,
     batch_rows: usize,
-    /// These two are `None` until they are first needed.
+    /// `None` until the first read.
     computed: Option<Option<Computed>>,
-    skimmer: Option<Option<Skimmer>>,
-    recent: Recent,
+    /// Batches that were read ahead; none is empty.
+    ready: VecDeque<Batch>,
 }
 
 impl Scan {
@@ -94,7 +96,7 @@ impl Scan {
         });
         let direction = if reverse { Direction::Backward } else { Direction::Forward };
         let is_point = path == Path::Key && bounds.equal.len() == table.key.len();
-        Self { table, columns, path, direction, span, is_point, batch_rows: FIRST_BATCH, computed: None, skimmer: None, recent: Recent::default() }
+        Self { table, columns, path, direction, span, is_point, batch_rows: FIRST_BATCH, computed: None,  ready: VecDeque::new() }
     }
 
     /// The next rows, never none of them.
@@ -102,6 +104,9 @@ impl Scan {
         let kept = reader.layout.of(&self.table)?;
         if self.computed.is_none() {
             self.computed = Some(Computed::plan(reader, &self.table, &self.columns)?);
+        }
+        if let Some(batch) = self.ready.pop_front() {
+            return Ok(Some(batch));
         }
         while !self.span.is_empty() {
             let batch = match self.path {
@@ -124,48 +129,20 @@ impl Scan {
     }
 
     fn by_key(&mut self, reader: &Reader, kept: &KeptTable) -> Result<Batch> {
-        let affected = reader.affected(kept)?;
+        let (tree, affected) = (reader.store.tree(kept.rows), reader.affected(kept)?);
         let affected = affected.as_deref().map_or(&[][..], Vec::as_slice);
-        let (chunk, taken) = reader.store.tree(kept.rows).chunk(&self.clipped(affected, BATCH_ROWS), self.direction, BATCH_ROWS)?;
-        let affected = taken.select(affected);
-        self.span.skip(taken, self.direction);
-        if affected.is_empty() && self.computed().is_none() {
-            return self.vectors(kept, &chunk);
+        // A long scan of the past reads several leaves at a time, so that two threads can share them.
+        let most = if affected.is_empty() || self.computed().is_some() { 1 } else { self.batch_rows / FIRST_BATCH };
+        self.batch_rows = BATCH_ROWS.min(self.batch_rows * 2);
+        let mut parts = SmallVec::<[Part; 1]>::new();
+        while parts.len() < most && !self.span.is_empty() {
+            let (chunk, taken) = tree.chunk(&self.clipped(affected, BATCH_ROWS), self.direction, BATCH_ROWS)?;
+            parts.push(Part { chunk, affected: taken.select(affected) });
+            self.span.skip(taken, self.direction);
         }
-        self.patched(reader, kept, &chunk, affected)
-    }
-
-    /// The rows of a chunk, with the `affected` ones read from their deltas.
-    fn patched(&mut self, reader: &Reader, kept: &KeptTable, chunk: &Chunk, affected: &[Key]) -> Result<Batch> {
-        let (computed, direction) = (self.computed.as_ref().and_then(Option::as_ref), self.direction);
-        let skimmer = self.skimmer.get_or_insert_with(|| Skimmer::new(kept, &self.columns));
-        let (skimmed, cells) = match (skimmer, reader.lens) {
-            (Some(skimmer), Some(lens)) => (skimmer.read(reader, lens, kept, affected)?, &mut skimmer.cells[..]),
-            _ => (vec![Skimmed::Unknown; affected.len()], &mut [][..]),
-        };
-        let mut rows = Columns::new(self.columns.len(), chunk.len() + affected.len());
-        let mut entries = chunk.entries().map(|entry| (entry.key(), entry)).peekable();
-        let places = (0..affected.len()).map(|at| if direction == Direction::Forward { at } else { affected.len() - 1 - at });
-        for place in places.map(Some).chain([None]) {
-            let next = place.map(|at| &affected[at]);
-            while let Some((key, entry)) = entries.next_if(|(key, _)| next.is_none_or(|next| direction.order(key.cmp(next)).is_le())) {
-                match computed {
-                    _ if Some(&key) == next => {}
-                    None => rows.push(self.columns.iter().map(|column| kept.cell(entry, *column)))?,
-                    _ => rows.push(reader.project(kept, kept.values(entry)?, &self.columns, computed)?.into_iter().map(Ok))?,
-                }
-            }
-            match place.map(|at| (skimmed[at], &affected[at])) {
-                Some((Skimmed::Shown(first), _)) => rows.push(cells[first..].iter_mut().map(|cell| Ok(std::mem::take(cell))))?,
-                Some((Skimmed::Unknown, key)) => {
-                    if let Some(row) = reader.row_at(kept, key, &mut self.recent)? {
-                        rows.push(reader.project(kept, row, &self.columns, computed)?.into_iter().map(Ok))?;
-                    }
-                }
-                Some((Skimmed::Absent, _)) | None => {}
-            }
-        }
-        Ok(Batch::new(rows.columns.into_iter().map(Vector::from_values), rows.len))
+        let source = Patcher { reader: *reader, kept, columns: &self.columns, computed: self.computed.as_ref().and_then(Option::as_ref), direction: self.direction };
+        source.read_all(&parts, &mut self.ready)?;
+        Ok(self.ready.pop_front().unwrap_or_default())
     }
 
     /// The start of what is left, as far as it holds no more than `most` of `keys`.
@@ -177,14 +154,6 @@ impl Scan {
             Direction::Backward => span.start = keys[keys.len() - most].clone(),
         }
         span
-    }
-
-    fn vectors(&self, kept: &KeptTable, chunk: &Chunk) -> Result<Batch> {
-        let mut vectors = chunk.vectors(&self.columns)?;
-        for (vector, column) in vectors.iter_mut().zip(&*self.columns).filter(|(_, column)| Some(**column) == unstored_key(&self.table)) {
-            *vector = Vector::Values(chunk.entries().map(|entry| kept.cell(entry, *column)).collect::<Result<_>>()?);
-        }
-        Ok(Batch::new(vectors, chunk.len()))
     }
 
     fn by_index(&mut self, reader: &Reader, kept: &KeptTable, index: usize) -> Result<Batch> {
@@ -220,24 +189,5 @@ impl Scan {
     fn fetch(&self, reader: &Reader, kept: &KeptTable, keys: impl Iterator<Item = Key>) -> Result<Batch> {
         let rows = keys.filter_map(|key| reader.columns_at(kept, &key, &self.columns, self.computed()).transpose());
         Ok(Batch::from_rows(self.columns.len(), rows.collect::<Result<_>>()?))
-    }
-}
-
-/// A batch in the making.
-struct Columns {
-    columns: Vec<Vec<Value>>,
-    len: usize,
-}
-
-impl Columns {
-    fn new(width: usize, rows: usize) -> Self {
-        Self { columns: (0..width).map(|_| Vec::with_capacity(rows)).collect(), len: 0 }
-    }
-
-    /// Takes a value for each column from the start of `row`.
-    #[inline]
-    fn push(&mut self, row: impl Iterator<Item = Result<Value>>) -> Result<()> {
-        self.len += 1;
-        self.columns.iter_mut().zip(row).try_for_each(|(column, value)| value.map(|value| column.push(value)))
     }
 }

@@ -21,20 +21,9 @@ pub struct Stamp {
 
 impl Writer {
     /// Writes one plain delta (and one for each array element); NULLs are skipped.
-    pub fn claim(
-        &mut self,
-        table: &Arc<Table>,
-        key: &[Value],
-        values: &[(usize, Value)],
-        stamp: &Stamp,
-    ) -> Result<()> {
-        self.claim_lazily(table, key, values, stamp)?;
-        self.catch_up()
-    }
-
-    /// As [`Self::claim`], but a row that is shown and has many sources keeps its old values until
-    /// [`Self::catch_up`], so that a run of claims on it reads its history once. Nothing else may be
-    /// written in between.
+    ///
+    /// A row that is shown and has many sources keeps its old values until [`Self::catch_up`], so
+    /// that a run of claims on it reads its history once. Nothing else may be written in between.
     pub fn claim_lazily(
         &mut self,
         table: &Arc<Table>,

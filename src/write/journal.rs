@@ -13,6 +13,8 @@ type Row = Option<Vec<Value>>;
 pub struct Journal {
     /// By tree of rows: each touched row as it was, or `None` if the table had no rows at all.
     tables: HashMap<TreeId, Option<HashMap<Key, Row>>>,
+    /// By tree of rows, how many rows differ from what they were. `None` once that has to be counted afresh.
+    counts: Option<HashMap<TreeId, u64>>,
     memory: usize,
     budget: usize,
     /// Where the rows go when they are over the budget.
@@ -32,7 +34,7 @@ impl Journal {
     pub fn new(budget: usize) -> Self {
         Self {
             tables: HashMap::default(),
-            memory: 0,
+            counts: Some(HashMap::default()), memory: 0,
             budget,
             spill: None,
             new_conflicts: 0,
@@ -40,15 +42,24 @@ impl Journal {
         }
     }
 
-    /// Notes a row that is about to change, unless it has changed before.
+    /// Notes a row that is about to change.
     #[inline]
-    pub fn record(
-        &mut self,
-        store: &Store,
-        kept: &KeptTable,
-        key: &Key,
-        before: Option<&[Value]>,
-    ) -> Result<()> {
+    pub fn record_change(&mut self, store: &Store, kept: &KeptTable, key: &Key, before: Option<&[Value]>, after: Option<&[Value]>) -> Result<()> {
+        let (counts, memory) = (self.counts.take(), self.memory);
+        self.record(store, kept, key, before)?;
+        // A row that changes twice may be back at what it was.
+        let is_first_change = self.memory > memory || matches!(self.tables.get(&kept.rows), Some(None));
+        self.counts = counts.filter(|_| is_first_change && self.spill.is_none());
+        if let Some(counts) = &mut self.counts {
+            *counts.entry(kept.rows).or_default() += u64::from(!are_same(before, after));
+        }
+        Ok(())
+    }
+
+    /// Notes what a row was, unless that is noted already.
+    #[inline]
+    fn record(&mut self, store: &Store, kept: &KeptTable, key: &Key, before: Option<&[Value]>) -> Result<()> {
+        self.counts = None;
         let rows = self
             .tables
             .entry(kept.rows)
@@ -145,6 +156,9 @@ impl Journal {
     pub fn count_changes(&self, store: &Store, kept: &KeptTable) -> Result<u64> {
         if let Some(None) = self.tables.get(&kept.rows) {
             return Ok(store.tree(kept.rows).len());
+        }
+        if let Some(counts) = &self.counts {
+            return Ok(counts.get(&kept.rows).copied().unwrap_or(0));
         }
         let mut count = 0;
         self.each_change(store, kept, |_, _| {

@@ -48,7 +48,7 @@ pub struct Stats {
     pub rows: u64,
     /// The size of the file; 0 in memory.
     pub file_bytes: u64,
-    /// The compressed log, less the few latest deltas.
+    /// The compressed log.
     pub log_bytes: u64,
     /// Rows and indexes.
     pub derived_bytes: u64,

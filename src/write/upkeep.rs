@@ -223,7 +223,7 @@ impl Upkeep {
             self.update_indexes(kept, &key, before, after)?;
             self.touched.insert(kept.rows);
             if let Some(journal) = &mut self.journal {
-                journal.record(self.edit.store(), kept, &key, before)?;
+                journal.record_change(self.edit.store(), kept, &key, before, after)?;
             }
         }
         let [from, to] = [old, new].map(|row| row.map(|row| row.tree(kept)));

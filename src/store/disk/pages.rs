@@ -12,7 +12,7 @@ use super::fault::{Guarded, damaged, guard};
 use crate::error::{Result, bail};
 
 type Definition = TableDefinition<'static, u128, &'static [u8]>;
-type Committed = Option<ReadOnlyTable<u128, &'static [u8]>>;
+type Committed = Option<Box<ReadOnlyTable<u128, &'static [u8]>>>;
 
 /// The two redb tables of a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,6 +58,8 @@ const UNIT: usize = 4096;
 const OVERHEAD: usize = 32;
 /// Before the content: the count of pieces, then a checksum.
 const FRAME: usize = 9;
+/// Room after a page that was read, so that a leaf can add its padding in place.
+const SPARE: usize = 8;
 
 /// Cuts `len` bytes into pieces that each nearly fill a power of two of redb's pages.
 fn piece_lengths(mut len: usize) -> impl Iterator<Item = usize> {
@@ -71,7 +73,7 @@ fn piece_lengths(mut len: usize) -> impl Iterator<Item = usize> {
 
 enum Access {
     Committed { log: Committed, derived: Committed },
-    Open(Mutex<WriteTransaction>),
+    Open(Box<Mutex<WriteTransaction>>),
 }
 
 /// The pages of one commit, or of the open write transaction.
@@ -88,7 +90,7 @@ pub(super) fn check_owner(transaction: &ReadTransaction) -> Result<()> {
         bail!(Format, "this is another program's redb file, not a Rhizome database");
     }
     let head = match guard(|| open_committed(transaction, Shelf::Log))? {
-        Some(log) => verify(Address::LOG_HEAD, guard(|| gather(&log, Address::LOG_HEAD))?)?,
+        Some(log) => verify(Address::LOG_HEAD, guard(|| gather(&*log, Address::LOG_HEAD))?)?,
         None => return Ok(()),
     };
     crate::store::layout::check_log_version(&head).map(drop)
@@ -97,17 +99,26 @@ pub(super) fn check_owner(transaction: &ReadTransaction) -> Result<()> {
 fn open_committed(transaction: &ReadTransaction, shelf: Shelf) -> Result<Committed, redb::Error> {
     match transaction.open_table(shelf.definition()) {
         Err(TableError::TableDoesNotExist(_)) => Ok(None),
-        opened => Ok(Some(opened?)),
+        opened => Ok(Some(Box::new(opened?))),
     }
 }
 
+/// A page as it was read: its frame, unless it is missing, and its content.
+type Gathered = (Option<[u8; FRAME]>, Vec<u8>);
+
 /// The pieces at `address`, joined. The first byte says how many there are.
-fn gather(table: &impl ReadableTable<u128, &'static [u8]>, address: Address) -> Result<Vec<u8>, redb::Error> {
-    let mut bytes = table.get(address.key(0))?.map_or_else(Vec::new, |first| first.value().to_vec());
-    for piece in 1..bytes.first().copied().unwrap_or(0) {
-        bytes.extend_from_slice(table.get(address.key(piece))?.as_ref().map_or(&[], |piece| piece.value()));
+fn gather(table: &impl ReadableTable<u128, &'static [u8]>, address: Address) -> Result<Gathered, redb::Error> {
+    let first = table.get(address.key(0))?;
+    let Some((frame, start)) = first.as_ref().and_then(|first| first.value().split_first_chunk::<FRAME>()) else { return Ok(Gathered::default()) };
+    let mut content = Vec::with_capacity(start.len() + SPARE);
+    content.extend_from_slice(start);
+    for piece in 1..frame[0] {
+        let piece = table.get(address.key(piece))?;
+        let piece = piece.as_ref().map_or(&[][..], |piece| piece.value());
+        content.reserve_exact(piece.len() + SPARE);
+        content.extend_from_slice(piece);
     }
-    Ok(bytes)
+    Ok((Some(*frame), content))
 }
 
 /// Writes `content` in pieces, and removes the pieces of a longer page that was there.
@@ -125,17 +136,12 @@ fn scatter(table: &mut redb::Table<u128, &'static [u8]>, address: Address, conte
     (pieces..old_pieces).try_for_each(|piece| Ok(table.remove(address.key(piece)).map(drop)?))
 }
 
-fn verify(address: Address, mut bytes: Vec<u8>) -> Result<Vec<u8>> {
+fn verify(address: Address, (frame, content): Gathered) -> Result<Vec<u8>> {
     let shelf = if address.shelf == Shelf::Log { "log" } else { "derived" };
-    match bytes.split_first_chunk::<FRAME>() {
+    match frame {
         None => Err(damaged(format_args!("{shelf} page {} is missing", address.minor))),
-        Some((frame, content)) if frame[1..] != address.checksum(content) => {
-            Err(damaged(format_args!("{shelf} page {} fails its checksum", address.minor)))
-        }
-        Some(_) => {
-            bytes.drain(..FRAME);
-            Ok(bytes)
-        }
+        Some(frame) if frame[1..] != address.checksum(&content) => Err(damaged(format_args!("{shelf} page {} fails its checksum", address.minor))),
+        Some(_) => Ok(content),
     }
 }
 
@@ -152,7 +158,7 @@ impl Pages {
     }
 
     pub(super) fn open(disk: Arc<Disk>, transaction: WriteTransaction) -> Self {
-        Self { access: Guarded::new(Access::Open(Mutex::new(transaction))), disk }
+        Self { access: Guarded::new(Access::Open(Box::new(Mutex::new(transaction)))), disk }
     }
 
     /// Whether nothing was ever committed.
@@ -167,7 +173,7 @@ impl Pages {
     pub fn read(&self, address: Address) -> Result<Vec<u8>> {
         let bytes = self.disk.attempt(|| match (&*self.access, address.shelf) {
             (Access::Committed { log: table, .. }, Shelf::Log) | (Access::Committed { derived: table, .. }, Shelf::Derived) => {
-                table.as_ref().map_or(Ok(Vec::new()), |table| gather(table, address))
+                table.as_ref().map_or(Ok(Gathered::default()), |table| gather(&**table, address))
             }
             (Access::Open(transaction), shelf) => gather(&transaction.lock().open_table(shelf.definition())?, address),
         })?;
@@ -180,7 +186,7 @@ impl Pages {
             Ok(table.range(u128::from(major) << 64..)?.next().transpose()?.map(|(key, _)| key.value()))
         }
         let key = self.disk.attempt(|| match &*self.access {
-            Access::Committed { log, .. } => log.as_ref().map_or(Ok(None), |log| first(log, major)),
+            Access::Committed { log, .. } => log.as_ref().map_or(Ok(None), |log| first(&**log, major)),
             Access::Open(transaction) => first(&transaction.lock().open_table(Shelf::Log.definition())?, major),
         })?;
         Ok(key.map(|key| Address { shelf: Shelf::Log, major: (key >> 64) as u64, minor: key as u64 >> 8 }))

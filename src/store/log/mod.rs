@@ -86,9 +86,9 @@ impl Store {
         self.block(seq, &mut Recent::default())?.id(seq)
     }
 
-    /// The bytes that the sealed blocks take.
+    /// The bytes that the blocks and the tail take.
     pub fn log_bytes(&self) -> Result<u64> {
-        let mut bytes = 0;
+        let mut bytes = self.state.tail.encode()?.len() as u64;
         self.tree(TreeId::BLOCKS).each(Span::all(), |block| {
             bytes += block.integer(2)? as u64;
             Ok(())

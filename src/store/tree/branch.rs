@@ -1,5 +1,7 @@
 //! A branch: where each of its children starts, and a summary of what is under it.
 
+use std::sync::{Arc, OnceLock};
+
 use crate::error::Result;
 use crate::store::layout::PageId;
 use crate::value::{Key, leading_word};
@@ -23,6 +25,8 @@ pub struct Child {
     pub page: PageId,
     pub entries: u64,
     pub sums: Sums,
+    /// The page, once it was read, if it is a branch. Branches are few, and every search goes through them.
+    pub branch: OnceLock<Arc<Branch>>,
 }
 
 impl Child {
@@ -39,6 +43,7 @@ impl Child {
             page: PageId(input.varint()?),
             entries: input.varint()?,
             sums: [input.varint()?, input.varint()?],
+            branch: OnceLock::new(),
         })
     }
 }

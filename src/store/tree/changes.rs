@@ -7,21 +7,31 @@ use super::{Direction, Span};
 use crate::value::Key;
 
 /// A row's new values, encoded one after another, or `None` for its removal.
-pub type Change = Option<Box<[u8]>>;
+pub type Change<'a> = Option<&'a [u8]>;
+
+/// About what an entry takes in a map, beside its row.
+pub const ENTRY_MEMORY: usize = 100;
+
+/// Where a change's row lies among the bytes.
+#[derive(Clone, Copy, Debug)]
+pub struct Place {
+    start: usize,
+    end: usize,
+}
+
+impl Place {
+    const REMOVED: Self = Self { start: 1, end: 0 };
+}
 
 /// A sorted map, which is a plain vector for as long as keys arrive in order, as they do in a load.
 #[derive(Clone, Debug, Default)]
 pub struct Changes {
-    ascending: Vec<(Key, Change)>,
+    ascending: Vec<(Key, Place)>,
     /// Keys that were below the last of `ascending` when they came.
-    others: BTreeMap<Key, Change>,
-    memory: usize,
-}
-
-/// About how much memory a change takes, with its share of a map.
-#[inline]
-pub fn memory_of(key: &Key, change: &Change) -> usize {
-    100 + key.len() / 2 + change.as_ref().map_or(0, |row| row.len())
+    others: BTreeMap<Key, Place>,
+    /// Every row that was set, also those that a later one has replaced.
+    rows: Vec<u8>,
+    key_bytes: usize,
 }
 
 impl Changes {
@@ -38,7 +48,7 @@ impl Changes {
 
     #[inline]
     pub fn memory_size(&self) -> usize {
-        self.memory
+        self.len() * ENTRY_MEMORY + self.rows.len() + self.key_bytes / 2
     }
 
     #[inline]
@@ -52,71 +62,91 @@ impl Changes {
     }
 
     #[inline]
-    pub fn get(&self, key: &Key) -> Option<(&Key, &Change)> {
+    fn read<'a>(&'a self, (key, place): (&'a Key, &Place)) -> (&'a Key, Change<'a>) {
+        (key, self.rows.get(place.start..place.end))
+    }
+
+    #[inline]
+    pub fn get(&self, key: &Key) -> Option<(&Key, Change<'_>)> {
         if self.is_past_end(key) {
+            return None;
+        }
+        let found = match self.position(key) {
+            Ok(at) => self.ascending.get(at).map(|(key, place)| (key, place)),
+            Err(_) => self.others.get_key_value(key),
+        };
+        found.map(|found| self.read(found))
+    }
+
+    /// Sets the row that `write` encodes, or else removes the key. Gives what that takes the place of.
+    #[inline]
+    pub fn set(&mut self, key: &Key, write: Option<impl FnOnce(&mut Vec<u8>)>) -> Option<Place> {
+        let start = self.rows.len();
+        let place = write.map_or(Place::REMOVED, |write| {
+            write(&mut self.rows);
+            Place { start, end: self.rows.len() }
+        });
+        self.key_bytes += key.len();
+        self.point(key, place)
+    }
+
+    #[inline]
+    fn point(&mut self, key: &Key, place: Place) -> Option<Place> {
+        if self.is_past_end(key) {
+            self.ascending.push((key.clone(), place));
             return None;
         }
         match self.position(key) {
-            Ok(at) => self.ascending.get(at).map(|(key, change)| (key, change)),
-            Err(_) => self.others.get_key_value(key),
+            Ok(at) => Some(std::mem::replace(&mut self.ascending[at].1, place)),
+            Err(_) => self.others.insert(key.clone(), place),
         }
-    }
-
-    /// Gives the change that this one takes the place of.
-    #[inline]
-    pub fn set(&mut self, key: &Key, change: Change) -> Option<Change> {
-        self.memory += memory_of(key, &change);
-        if self.is_past_end(key) {
-            self.ascending.push((key.clone(), change));
-            return None;
-        }
-        let replaced = match self.position(key) {
-            Ok(at) => Some(std::mem::replace(&mut self.ascending[at].1, change)),
-            Err(_) => self.others.insert(key.clone(), change),
-        };
-        replaced.inspect(|old| self.memory -= memory_of(key, old))
     }
 
     /// Takes back the latest [`Self::set`] that still stands, which gave `replaced`.
-    pub fn unset(&mut self, key: &Key, replaced: Option<Change>) {
+    pub fn unset(&mut self, key: &Key, replaced: Option<Place>) {
         if let Some(replaced) = replaced {
-            self.set(key, replaced);
-        } else if let Some(change) = self.others.remove(key).or_else(|| self.ascending.pop().map(|(_, change)| change)) {
-            self.memory -= memory_of(key, &change);
+            self.point(key, replaced);
+        } else if self.others.remove(key).is_none() {
+            self.ascending.pop();
         }
     }
 
     /// The first change at or above `key`.
     #[inline]
-    pub fn first_from(&self, key: &Key) -> Option<(&Key, &Change)> {
+    pub fn first_from(&self, key: &Key) -> Option<(&Key, Change<'_>)> {
         if self.is_past_end(key) {
             return None;
         }
-        let (next, change) = &self.ascending[self.position(key).unwrap_or_else(|at| at)];
-        self.others.range::<Key, _>(key..next).next().or(Some((next, change)))
+        let (next, place) = &self.ascending[self.position(key).unwrap_or_else(|at| at)];
+        Some(self.read(self.others.range::<Key, _>(key..next).next().unwrap_or((next, place))))
     }
 
     /// The first `limit` changes within `span`, from the end that `direction` starts at.
-    pub fn within(&self, span: &Span, direction: Direction, limit: usize) -> Vec<(&Key, &Change)> {
+    pub fn within(&self, span: &Span, direction: Direction, limit: usize) -> Vec<(&Key, Change<'_>)> {
         if span.is_empty() || self.is_past_end(&span.start) {
             return Vec::new();
         }
         let position = |key: &Key| self.position(key).unwrap_or_else(|at| at);
         let run = &self.ascending[position(&span.start)..span.end.as_ref().map_or(self.ascending.len(), position)];
-        let run = run.iter().map(|(key, change)| (key, change));
+        let run = run.iter().map(|(key, place)| self.read((key, place)));
         let others = self.others.range::<Key, _>((Bound::Included(&span.start), span.end.as_ref().map_or(Bound::Unbounded, Bound::Excluded)));
-        let mut found: Vec<_> = match direction {
-            Direction::Forward => run.take(limit).chain(others.take(limit)).collect(),
-            Direction::Backward => run.rev().take(limit).chain(others.rev().take(limit)).collect(),
-        };
-        if !self.is_ascending() {
-            found.sort_by(|(a, _), (b, _)| direction.order(a.cmp(b)));
+        let others = others.map(|found| self.read(found));
+        match direction {
+            Direction::Forward => merged(run, others, direction, limit),
+            Direction::Backward => merged(run.rev(), others.rev(), direction, limit),
         }
-        found.truncate(limit);
-        found
     }
 
-    pub fn all(&self) -> Vec<(&Key, &Change)> {
+    pub fn all(&self) -> Vec<(&Key, Change<'_>)> {
         self.within(&Span::all(), Direction::Forward, usize::MAX)
     }
+}
+
+fn merged<'a, T>(a: impl Iterator<Item = (&'a Key, T)>, b: impl Iterator<Item = (&'a Key, T)>, direction: Direction, limit: usize) -> Vec<(&'a Key, T)> {
+    let (mut a, mut b) = (a.peekable(), b.peekable());
+    let next = || match (a.peek(), b.peek()) {
+        (Some((x, _)), Some((y, _))) if direction.order(x.cmp(y)).is_gt() => b.next(),
+        _ => a.next().or_else(|| b.next()),
+    };
+    std::iter::from_fn(next).take(limit).collect()
 }

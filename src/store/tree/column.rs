@@ -81,13 +81,22 @@ impl Column {
         })
     }
 
+    /// The parts of the page that have something for each of the `len` rows.
+    pub fn lists(&self, len: usize) -> [Range<usize>; 2] {
+        match &self.encoding {
+            Encoding::Numbers(_, integers) => [integers.bytes(len), 0..0],
+            Encoding::Texts(strings) | Encoding::Mixed(strings) => strings.lists(len),
+            Encoding::Coded { codes, .. } => [*codes..codes + len, 0..0],
+        }
+    }
+
     #[inline]
     fn is_null(&self, page: &[u8], at: usize) -> bool {
         self.nulls
             .is_some_and(|start| page[start + at / 8] >> (at % 8) & 1 == 1)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn cell<'a>(&self, page: &'a [u8], at: usize) -> Cell<'a> {
         match &self.encoding {
             _ if self.is_null(page, at) => Cell::Null,

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use smallvec::SmallVec;
+
 use super::column::{Column, ColumnWriter};
 use super::packed::{Cursor, PADDING, Strings};
 use crate::error::Result;
@@ -23,6 +25,10 @@ pub struct Leaf {
     columns: Vec<Column>,
     /// Where the keys end and the columns start.
     keys_end: usize,
+    /// The leading words of the first and last suffixes.
+    words: (u64, u64),
+    /// Where each list that has something for every entry starts, and its length in bytes.
+    lists: SmallVec<[(u32, u32); 16]>,
 }
 
 impl Leaf {
@@ -35,10 +41,22 @@ impl Leaf {
         let prefix = cursor.position() - shared..cursor.position();
         let suffixes = Strings::parse(&mut cursor, len)?;
         let keys_end = cursor.position();
-        let columns = (0..width).map(|_| Column::parse(&mut cursor, len)).collect::<Result<_>>()?;
+        let columns: Vec<_> = (0..width).map(|_| Column::parse(&mut cursor, len)).collect::<Result<_>>()?;
         page.reserve_exact(PADDING);
         page.extend([0; PADDING]);
-        Ok(Self { page, len, prefix, suffixes, columns, keys_end })
+        let words = (suffixes.leading_word(&page, 0), suffixes.leading_word(&page, len - 1));
+        let lists = columns.iter().flat_map(|column| column.lists(len)).filter(|list| !list.is_empty()).take(16);
+        let lists = lists.map(|list| (list.start as u32, list.len() as u32)).collect();
+        Ok(Self { page, len, prefix, suffixes, columns, keys_end, words, lists })
+    }
+
+    /// Asks for the bytes of an entry in all its columns. They lie far apart, and memory can fetch
+    /// them together only if no decision waits on each.
+    #[inline]
+    fn touch(&self, at: usize) {
+        let share = ((at as u64) << 32) / self.len as u64;
+        let byte = |(start, len): &(u32, u32)| self.page.get(*start as usize + ((u64::from(*len) * share) >> 32) as usize).copied().unwrap_or(0);
+        std::hint::black_box(self.lists.iter().fold(0, |bits, list| bits | byte(list)));
     }
 
     pub fn len(&self) -> usize {
@@ -69,6 +87,15 @@ impl Leaf {
             return Err(if key < prefix { 0 } else { self.len });
         };
         let (word, mut low, mut len) = (leading_word(suffix), 0, self.len);
+        // Integer keys mostly lie evenly, so that the first guess is right.
+        let (first, last) = self.words;
+        if word < first || word > last {
+            return Err(if word < first { 0 } else { self.len });
+        }
+        let guess = (((word - first) as f64 / (last - first) as f64) * (self.len - 1) as f64 + 0.5) as usize;
+        if self.suffixes.leading_word(&self.page, guess) == word && self.suffixes.get(&self.page, guess) == suffix {
+            return Ok(guess);
+        }
         let is_below = |at: usize| match self.suffixes.leading_word(&self.page, at) {
             other if other == word => self.suffixes.get(&self.page, at) < suffix,
             other => other < word,
@@ -88,7 +115,7 @@ impl Leaf {
         self.search(key).unwrap_or_else(|at| at)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn cell(&self, column: usize, at: usize) -> Cell<'_> {
         self.columns.get(column).map_or(Cell::Null, |column| column.cell(&self.page, at))
     }
@@ -187,6 +214,9 @@ impl<'a> Entry<'a> {
         let mut values = Vec::with_capacity(columns.len());
         match self {
             Entry::Stored(leaf, at) => {
+                if 2 * columns.len() > leaf.width() {
+                    leaf.touch(at);
+                }
                 for column in columns {
                     values.push(leaf.cell(column, at).to_value()?);
                 }

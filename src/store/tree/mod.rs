@@ -19,7 +19,7 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 pub use branch::{Branch, Child, Sums};
-pub use changes::{Change, memory_of};
+pub use changes::{Change, ENTRY_MEMORY, Place};
 pub use leaf::{Entry, Leaf};
 pub use pack::Packer;
 pub use read::{Chunk, Tree};
@@ -145,26 +145,26 @@ impl TreeState {
             ..Self::default() };
         for _ in 0..input.count()? {
             let (key, change) = read_change(input)?;
-            tree.changes.set(&key, change);
+            tree.changes.set(&key, change.map(|row| |out: &mut Vec<u8>| out.extend_from_slice(row)));
         }
         Ok(tree)
     }
 }
 
-fn write_change(out: &mut Vec<u8>, key: &Key, change: &Change) {
+fn write_change(out: &mut Vec<u8>, key: &Key, change: Change) {
     put_bytes(out, key);
     out.push(change.is_some().into());
     change.iter().for_each(|row| put_bytes(out, row));
 }
 
-fn read_change(input: &mut Decoder) -> Result<(Key, Change)> {
+fn read_change<'a>(input: &mut Decoder<'a>) -> Result<(Key, Change<'a>)> {
     let key = Key::from_bytes(input.bytes()?);
     Ok((
         key,
         if input.byte()? == 0 {
             None
         } else {
-            Some(input.bytes()?.into())
+            Some(input.bytes()?)
         },
     ))
 }

@@ -1,6 +1,6 @@
 //! Applying a tree's changes to its pages, in one pass in key order.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::branch::add_sums;
 use super::column::ColumnWriter;
@@ -22,7 +22,7 @@ const SPLIT_BYTES: usize = LEAF_BYTES * 3 / 2;
 const FILTERED_CHANGES: usize = if cfg!(test) { 64 } else { 16_384 };
 const BRANCH_BYTES: usize = 8 * 1024 - 64;
 
-type Changes<'a> = &'a [(&'a Key, &'a Change)];
+type Changes<'a> = &'a [(&'a Key, Change<'a>)];
 
 /// Writes new pages for a tree, and removes those that they replace.
 pub struct Packer<'a> {
@@ -120,7 +120,7 @@ impl<'a> Packer<'a> {
 
     /// The leaf's new page, if the changes only replace rows and it need not be split.
     fn patched(&mut self, leaf: &Leaf, changes: Changes) -> Result<Option<Vec<u8>>> {
-        let rows: Option<Vec<_>> = changes.iter().map(|(key, change)| Some((leaf.search(key).ok()?, change.as_deref()?))).collect();
+        let rows: Option<Vec<_>> = changes.iter().map(|(key, change)| Some((leaf.search(key).ok()?, (*change)?))).collect();
         let page = rows.map(|rows| leaf.patch(&rows, &mut self.writer)).transpose()?;
         Ok(page.filter(|page| page.len() <= SPLIT_BYTES))
     }
@@ -161,7 +161,7 @@ impl<'a> Packer<'a> {
     fn write_leaf(&mut self, page: Vec<u8>) -> Result<Child> {
         let id = self.write(&page)?;
         let leaf = Leaf::parse(page)?;
-        let mut child = Child { first: Entry::Stored(&leaf, 0).key(), page: id, entries: leaf.len() as u64, sums: [0, 0] };
+        let mut child = Child { first: Entry::Stored(&leaf, 0).key(), page: id, entries: leaf.len() as u64, sums: [0, 0], branch: OnceLock::new() };
         for at in (0..leaf.len()).take_while(|_| self.summed) {
             child.sums = add_sums(child.sums, sums_of(Entry::Stored(&leaf, at))?);
         }
@@ -182,6 +182,7 @@ impl<'a> Packer<'a> {
             page: self.write(&branch.encode())?,
             entries: branch.children.iter().map(|child| child.entries).sum(),
             sums: branch.children.iter().map(|child| child.sums).fold([0, 0], add_sums),
+            branch: OnceLock::new(),
         };
         self.pages.disk.cache.insert(child.page, Page::Branch(Arc::new(branch)));
         Ok(child)

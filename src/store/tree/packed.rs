@@ -69,6 +69,11 @@ impl Integers {
         self.least.wrapping_add((u64::from_le_bytes(bytes) & self.mask) as i64)
     }
 
+    /// Where `len` of them lie in the page.
+    pub fn bytes(&self, len: usize) -> Range<usize> {
+        self.start..self.start + len * self.width
+    }
+
     /// The integers at `span`, each through `convert`.
     #[inline]
     pub fn map<T>(&self, page: &[u8], span: Range<usize>, convert: impl Fn(i64) -> T) -> Vec<T> {
@@ -111,6 +116,14 @@ impl Strings {
         let ends = if header & 1 == 1 { Some(Integers::parse(cursor, len)?) } else { None };
         let total = if ends.is_some() { length } else { length.saturating_mul(len) };
         Ok(Self { ends, length, start: cursor.skip(total)? })
+    }
+
+    /// Where the ends and the data of `len` strings lie in the page.
+    pub fn lists(&self, len: usize) -> [Range<usize>; 2] {
+        match &self.ends {
+            Some(ends) => [ends.bytes(len), self.start..self.start + self.length],
+            None => [0..0, self.start..self.start + self.length * len],
+        }
     }
 
     /// Where in the data the string at `at` starts.

@@ -86,20 +86,28 @@ impl<'a> Tree<'a> {
     #[inline]
     pub fn get(self, key: &Key) -> Result<Option<Found<'a>>> {
         if let Some((key, change)) = self.state.changes.get(key) {
-            return Ok(change.as_deref().map(|row| Found::Changed(key, row)));
+            return Ok(change.map(|row| Found::Changed(key, row)));
         }
         let may_hold = |_: &&Child| self.state.filter.as_ref().is_none_or(|filter| filter.may_hold(key));
         let Some(root) = self.root_reaching(key).filter(may_hold) else {
             return Ok(None);
         };
-        let mut page = root.page;
+        let leaf = self.descend(root, |branch| branch.child_for(key))?;
+        Ok(leaf.search(key).ok().map(|at| Found::Stored(leaf, at)))
+    }
+
+    /// The leaf that is reached by taking the child that `choose` names at each branch.
+    #[inline]
+    fn descend(self, mut child: &'a Child, mut choose: impl FnMut(&'a Branch) -> usize) -> Result<Arc<Leaf>> {
         loop {
-            match node(self.pages, page)? {
-                Node::Branch(branch) => page = branch.children[branch.child_for(key)].page,
-                Node::Leaf(leaf) => {
-                    return Ok(leaf.search(key).ok().map(|at| Found::Stored(leaf, at)));
-                }
-            }
+            let branch = match child.branch.get() {
+                Some(branch) => branch,
+                None => match node(self.pages, child.page)? {
+                    Node::Leaf(leaf) => return Ok(leaf),
+                    Node::Branch(branch) => child.branch.get_or_init(|| branch),
+                },
+            };
+            child = &branch.children[choose(branch)];
         }
     }
 
@@ -132,7 +140,7 @@ impl<'a> Tree<'a> {
         };
         match (leaf.lower_bound(key), fence) {
             (at, _) if at < leaf.len() => Ok(Some(Found::Stored(leaf, at))),
-            (_, Some(next)) if next > *key => self.seek_stored(&next),
+            (_, Some(next)) if next > key => self.seek_stored(next),
             _ => Ok(None),
         }
     }
@@ -183,7 +191,7 @@ impl<'a> Tree<'a> {
             Direction::Backward => taken.start = at,
         };
         if let Some(fence) = fence.filter(|fence| span.contains(fence)) {
-            cut(&mut taken, fence);
+            cut(&mut taken, fence.clone());
         }
         let mut changes = self.state.changes.within(&taken, direction, most + 1);
         if changes.len() > most
@@ -222,31 +230,22 @@ impl<'a> Tree<'a> {
         start: &Key,
         end: Option<&Key>,
         direction: Direction,
-    ) -> Result<(Option<Arc<Leaf>>, Option<Key>)> {
+    ) -> Result<(Option<Arc<Leaf>>, Option<&'a Key>)> {
         let Some(root) = self.root_reaching(start) else {
             return Ok((None, None));
         };
-        let (mut page, mut fence) = (root.page, None);
-        loop {
-            let branch = match node(self.pages, page)? {
-                Node::Leaf(leaf) => return Ok((Some(leaf), fence)),
-                Node::Branch(branch) => branch,
-            };
+        let mut fence = None;
+        let leaf = self.descend(root, |branch| {
             let at = match (direction, end) {
                 (Direction::Forward, _) => branch.child_for(start),
                 (Direction::Backward, Some(end)) => branch.child_below(end),
                 (Direction::Backward, None) => branch.children.len() - 1,
             };
-            let parting = if direction == Direction::Forward {
-                at + 1
-            } else {
-                at
-            };
-            if let Some(child) = branch.children.get(parting).filter(|_| parting > 0) {
-                fence = Some(child.first.clone());
-            }
-            page = branch.children[at].page;
-        }
+            let parting = if direction == Direction::Forward { at + 1 } else { at };
+            fence = branch.children.get(parting).filter(|_| parting > 0).map(|child| &child.first).or(fence);
+            at
+        })?;
+        Ok((Some(leaf), fence))
     }
 
     /// Visits the entries in `span` until `visit` breaks, and gives what it broke with.
@@ -370,7 +369,7 @@ pub struct Chunk<'a> {
     pub(super) leaf: Option<Arc<Leaf>>,
     pub(super) positions: Range<usize>,
     /// In the order of `direction`.
-    pub(super) changes: Vec<(&'a Key, &'a Change)>,
+    pub(super) changes: Vec<(&'a Key, Change<'a>)>,
     pub(super) direction: Direction,
 }
 
@@ -395,7 +394,7 @@ impl Chunk<'_> {
                 }
                 match changes.next() {
                     Some((key, row)) => {
-                        change = row.as_deref().map(|row| Entry::Changed(key, row));
+                        change = row.map(|row| Entry::Changed(key, row));
                         before = self.split_at(key, &mut positions);
                     }
                     None if positions.is_empty() => return None,
@@ -429,6 +428,12 @@ impl Chunk<'_> {
         } else {
             self.entries().count()
         }
+    }
+
+    /// The position among the entries of each of `keys`, if the chunk is a plain run of a leaf that holds them all.
+    pub fn positions_of(&self, keys: &[Key]) -> Option<Vec<usize>> {
+        let leaf = self.leaf.as_ref().filter(|_| self.changes.is_empty() && self.direction == Direction::Forward)?;
+        keys.iter().map(|key| Some(leaf.search(key).ok()? - self.positions.start)).collect()
     }
 
     /// Some columns of the entries.
