@@ -43,3 +43,6 @@ mod sync {}
 #[cfg(feature = "server")]
 #[doc = include_str!("../docs/http.md")]
 mod http {}
+
+#[doc = include_str!("../README.md")]
+mod readme {}
