@@ -13,7 +13,7 @@ use crate::value::codec::put_value;
 use crate::value::{Key, Value};
 
 /// Changes that came in key order touch few leaves, so they are applied while still in the CPU's cache.
-const ASCENDING_CHANGES: usize = 4096;
+const ASCENDING_CHANGES: usize = 8192;
 /// The most that a commit leaves in the head: of deltas, by their size; of changes, by their memory.
 const CARRIED_TAIL: usize = 2 << 10;
 const CARRIED_CHANGES: usize = 12 << 10;

@@ -3,6 +3,7 @@
 use xxhash_rust::xxh3::Xxh3;
 
 use super::disk::{Address, Shelf};
+use super::tree::Entry;
 use crate::error::{Result, bail};
 use crate::value::codec::Decoder;
 use crate::value::{Key, Value};
@@ -62,8 +63,12 @@ impl Address {
     }
 
     /// A block's entry in [`TreeId::BLOCKS`].
-    pub fn block_entry(self, size: usize) -> [Value; 3] {
-        [self.major, self.minor, size as u64].map(|number| Value::Integer(number as i64))
+    pub fn block_entry(self) -> [Value; 2] {
+        [self.major, self.minor].map(|number| Value::Integer(number as i64))
+    }
+
+    pub fn of_block_entry(entry: Entry) -> Result<Self> {
+        Ok(Self::of_block(Seq(entry.integer(0)? as u64), PageId(entry.integer(1)? as u64)))
     }
 
     pub fn of_node(page: PageId) -> Self {
@@ -76,7 +81,7 @@ impl Address {
 pub struct TreeId(pub(super) u64);
 
 impl TreeId {
-    /// A block's last seq → its first seq, its page, its size.
+    /// A block's last seq → its first seq, its page.
     pub(super) const BLOCKS: Self = Self(0);
     /// The last id of a run of ids → the run's last seq, its length.
     pub(super) const IDS: Self = Self(1);

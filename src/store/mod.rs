@@ -30,7 +30,9 @@ pub use edit::Edit;
 pub use head::{SchemaStamp, State};
 pub use layout::{Seq, TreeId};
 pub use ledger::{Standing, Tally};
-pub use log::{Recent, Record, SeqSet, Summary, Ticks};
+#[cfg(feature = "sync")]
+pub use log::Summary;
+pub use log::{Recent, Record, SeqSet, Ticks};
 pub use query::DeltaQuery;
 pub use recover::Remains;
 pub use tree::{Chunk, Direction, Entry, Span, Tree};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::disk::{Address, Disk, Pages, damaged};
 use super::head::State;
-use super::layout::{PageId, Seq, TreeId};
+use super::layout::{Seq, TreeId};
 use super::log::Block;
 use super::tree::{Packer, Tree, TreeState};
 use super::{Edit, Span, Store};
@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::value::Value;
 
 /// The block that starts at `first`, with each delta verified.
-fn block_from(pages: &Pages, first: Seq) -> Result<(Address, Vec<u8>, Block)> {
+fn block_from(pages: &Pages, first: Seq) -> Result<(Address, Block)> {
     let address = pages
         .log_address_from(first.0)?
         .filter(|address| address.major == first.0);
@@ -33,7 +33,7 @@ fn block_from(pages: &Pages, first: Seq) -> Result<(Address, Vec<u8>, Block)> {
         )));
     }
     block.deltas()?;
-    Ok((address, page, block))
+    Ok((address, block))
 }
 
 impl Edit {
@@ -44,10 +44,10 @@ impl Edit {
         pages.remove_all_derived()?;
         let (mut edit, mut next) = (Self::over(Store { pages, state }), Seq(0));
         while next < edit.store.state.tail.first() {
-            let (address, page, block) = block_from(&edit.store.pages, next)?;
+            let (address, block) = block_from(&edit.store.pages, next)?;
             next = block.end();
-            edit.insert(TreeId::BLOCKS, Seq(next.0 - 1).key(), &address.block_entry(page.len()))?;
-            edit.index_block(&block)?;
+            edit.index_block(address, &block)?;
+        
         }
         Ok(edit)
     }
@@ -57,10 +57,10 @@ impl Edit {
         let mut next = Seq(0);
         self.store.state.tail = source.state.tail.clone();
         while next < source.state.tail.first() {
-            let (_, page, block) = block_from(&source.pages, next)?;
-            self.write_block(next..block.end(), &page)?;
-            self.index_block(&block)?;
+            let (address, (_, block)) = (self.new_block(next), block_from(&source.pages, next)?);
             next = block.end();
+            self.write_block(address, block)?;
+        
         }
         Ok(())
     }
@@ -71,9 +71,12 @@ impl Edit {
         self.arm();
         self.store.state.tail = source.state.tail.clone();
         source.tree(TreeId::BLOCKS).each(Span::all(), |entry| {
-            let (first, last) = (Seq(entry.integer(0)? as u64), Seq::ending(&entry.key())?);
-            self.write_block(first..Seq(last.0 + 1), &source.pages.read(Address::of_block(first, PageId(entry.integer(1)? as u64)))?)?;
-            progress(last.0)
+            let from = Address::of_block_entry(entry)?;
+            let (page, to) = (source.pages.read(from)?, self.new_block(Seq(from.major)));
+            self.store.pages.write(to, || Ok(page))?;
+            self.insert(TreeId::BLOCKS, entry.key(), &to.block_entry())?;
+            progress(from.major)
+        
         })?;
         for (id, tree) in source.state.trees.iter().filter(|(id, _)| **id != TreeId::BLOCKS) {
             let mut packer = Packer::new(&self.store.pages, &mut self.space, id.is_summed());

@@ -101,6 +101,7 @@ impl Writer {
     }
 
     /// Keeps a bookmark that belongs to this copy alone. It is no delta, and no merge carries it.
+    #[cfg(feature = "nats")]
     pub fn set_note(&mut self, name: &str, note: &[u8]) -> Result<()> {
         self.upkeep.edit.set_note(name, note);
         Ok(())

@@ -4,6 +4,7 @@
 //! found by an address that another page holds, carries a checksum of its address and content, and
 //! is read under [`guard`]: damage can make a page missing or wrong, and both are errors.
 
+mod behind;
 mod fault;
 #[cfg(test)]
 pub mod flaky;

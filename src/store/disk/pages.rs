@@ -8,6 +8,7 @@ use redb::{ReadOnlyTable, ReadTransaction, ReadableTable, TableDefinition, Table
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::Disk;
+use super::behind::Behind;
 use super::fault::{Guarded, damaged, guard};
 use crate::error::{Result, bail};
 
@@ -73,7 +74,36 @@ fn piece_lengths(mut len: usize) -> impl Iterator<Item = usize> {
 
 enum Access {
     Committed { log: Committed, derived: Committed },
-    Open(Box<Mutex<WriteTransaction>>),
+    Open(Box<Open>),
+}
+
+struct Open {
+    /// With the least page that it may have yet to write. First, so that it ends before the transaction.
+    behind: Mutex<(Behind<Writing>, u64)>,
+    writing: Arc<Writing>,
+}
+
+struct Writing {
+    transaction: Mutex<WriteTransaction>,
+    disk: Arc<Disk>,
+}
+
+impl Writing {
+    fn change(&self, work: impl FnOnce(&WriteTransaction) -> Result<(), redb::Error>) -> Result<()> {
+        self.disk.attempt(|| work(&self.transaction.lock()))
+    }
+}
+
+impl Open {
+    /// Waits until page `needed` is written, and all before it.
+    fn settle(&self, needed: u64) -> Result<()> {
+        let (behind, first_waiting) = &mut *self.behind.lock();
+        if needed < *first_waiting {
+            return Ok(());
+        }
+        *first_waiting = u64::MAX;
+        behind.settle()
+    }
 }
 
 /// The pages of one commit, or of the open write transaction.
@@ -158,24 +188,26 @@ impl Pages {
     }
 
     pub(super) fn open(disk: Arc<Disk>, transaction: WriteTransaction) -> Self {
-        Self { access: Guarded::new(Access::Open(Box::new(Mutex::new(transaction)))), disk }
+        let writing = Arc::new(Writing { transaction: Mutex::new(transaction), disk: disk.clone() });
+        Self { access: Guarded::new(Access::Open(Box::new(Open { behind: Mutex::new((Behind::new(), u64::MAX)), writing }))), disk }
     }
 
     /// Whether nothing was ever committed.
     pub fn is_blank(&self) -> Result<bool> {
         match &*self.access {
             Access::Committed { log, .. } => Ok(log.is_none()),
-            Access::Open(transaction) => self.disk.attempt(|| Ok(transaction.lock().list_tables()?.next().is_none())),
+            Access::Open(open) => self.disk.attempt(|| Ok(open.writing.transaction.lock().list_tables()?.next().is_none())),
         }
     }
 
     /// The content of a page, verified.
     pub fn read(&self, address: Address) -> Result<Vec<u8>> {
+        self.settle(address.minor)?;
         let bytes = self.disk.attempt(|| match (&*self.access, address.shelf) {
             (Access::Committed { log: table, .. }, Shelf::Log) | (Access::Committed { derived: table, .. }, Shelf::Derived) => {
                 table.as_ref().map_or(Ok(Gathered::default()), |table| gather(&**table, address))
             }
-            (Access::Open(transaction), shelf) => gather(&transaction.lock().open_table(shelf.definition())?, address),
+            (Access::Open(open), shelf) => gather(&open.writing.transaction.lock().open_table(shelf.definition())?, address),
         })?;
         verify(address, bytes)
     }
@@ -185,22 +217,32 @@ impl Pages {
         fn first(table: &impl ReadableTable<u128, &'static [u8]>, major: u64) -> Result<Option<u128>, redb::Error> {
             Ok(table.range(u128::from(major) << 64..)?.next().transpose()?.map(|(key, _)| key.value()))
         }
+        self.settle(u64::MAX)?;
         let key = self.disk.attempt(|| match &*self.access {
             Access::Committed { log, .. } => log.as_ref().map_or(Ok(None), |log| first(&**log, major)),
-            Access::Open(transaction) => first(&transaction.lock().open_table(Shelf::Log.definition())?, major),
+            Access::Open(open) => first(&open.writing.transaction.lock().open_table(Shelf::Log.definition())?, major),
         })?;
         Ok(key.map(|key| Address { shelf: Shelf::Log, major: (key >> 64) as u64, minor: key as u64 >> 8 }))
     }
 
-    /// Writes a page at an address that holds none.
-    pub fn write(&self, address: Address, content: &[u8]) -> Result<()> {
-        self.disk.slack.fetch_sub(content.len() as i64, Ordering::Relaxed);
-        self.change(|transaction| scatter(&mut transaction.open_table(address.shelf.definition())?, address, content))
+    /// Writes the page that `make` gives at an address that holds none. A large transaction does
+    /// both on another thread.
+    pub fn write(&self, address: Address, make: impl FnOnce() -> Result<Vec<u8>> + Send + 'static) -> Result<()> {
+        self.run(address.minor, move |writing| {
+            let content = make()?;
+            writing.disk.slack.fetch_sub(content.len() as i64, Ordering::Relaxed);
+            writing.change(|transaction| scatter(&mut transaction.open_table(address.shelf.definition())?, address, &content))
+        })
+    }
+
+    /// Whether another thread is writing the pages.
+    pub fn is_behind(&self) -> bool {
+        matches!(&*self.access, Access::Open(open) if open.behind.lock().0.is_running())
     }
 
     /// Writes pages of the log's shelf over whatever is at their addresses.
-    pub fn overwrite(&self, pages: impl IntoIterator<Item = (Address, Vec<u8>)>) -> Result<()> {
-        self.change(|transaction| {
+    pub fn overwrite(&self, pages: [(Address, Vec<u8>); 2]) -> Result<()> {
+        self.change(move |transaction| {
             let mut table = transaction.open_table(Shelf::Log.definition())?;
             pages.into_iter().try_for_each(|(address, content)| scatter(&mut table, address, &content))
         })
@@ -208,7 +250,7 @@ impl Pages {
 
     /// Removes a page, if there is one.
     pub fn remove(&self, address: Address) -> Result<()> {
-        self.change(|transaction| {
+        self.change(move |transaction| {
             let mut table = transaction.open_table(address.shelf.definition())?;
             let pieces = table.remove(address.key(0))?.and_then(|first| first.value().first().copied());
             for piece in 1..pieces.unwrap_or(0) {
@@ -224,16 +266,28 @@ impl Pages {
 
     /// Makes the changes durable.
     pub fn commit(self) -> Result<()> {
-        match self.access.into_inner() {
-            Some(Access::Open(transaction)) => self.disk.attempt(|| Ok(transaction.into_inner().commit()?)),
-            _ => Ok(()),
-        }
+        self.settle(u64::MAX)?;
+        let Some(Access::Open(open)) = self.access.into_inner() else { return Ok(()) };
+        let writing = Arc::into_inner(open.writing).expect("the one thread that shared it has ended");
+        self.disk.attempt(|| Ok(writing.transaction.into_inner().commit()?))
     }
 
-    fn change(&self, work: impl FnOnce(&WriteTransaction) -> Result<(), redb::Error>) -> Result<()> {
-        match &*self.access {
-            Access::Open(transaction) => self.disk.attempt(|| work(&transaction.lock())),
-            Access::Committed { .. } => bail!(ReadOnly, "a snapshot cannot be written"),
+    fn settle(&self, needed: u64) -> Result<()> {
+        if let Access::Open(open) = &*self.access { open.settle(needed) } else { Ok(()) }
+    }
+
+    fn change(&self, work: impl FnOnce(&WriteTransaction) -> Result<(), redb::Error> + Send + 'static) -> Result<()> {
+        self.run(u64::MAX, |writing| writing.change(work))
+    }
+
+    /// Runs a job after all earlier ones. A read of page `written` or a later one will wait for it.
+    fn run(&self, written: u64, job: impl FnOnce(&Writing) -> Result<()> + Send + 'static) -> Result<()> {
+        let Access::Open(open) = &*self.access else { bail!(ReadOnly, "a snapshot cannot be written") };
+        let (behind, first_waiting) = &mut *open.behind.lock();
+        behind.run(&open.writing, job)?;
+        if behind.is_running() {
+            *first_waiting = written.min(*first_waiting);
         }
+        Ok(())
     }
 }

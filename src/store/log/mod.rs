@@ -17,7 +17,9 @@ pub use block::{Block, Record};
 pub use encode::block as encode_block;
 pub use index::{push_id, read_id};
 pub use set::SeqSet;
-pub use summary::{Summary, Ticks};
+#[cfg(feature = "sync")]
+pub use summary::Summary;
+pub use summary::Ticks;
 pub use tail::Tail;
 
 use super::disk::{Address, damaged};
@@ -53,6 +55,7 @@ impl Store {
         Ok(self.block(seq, recent)?.slot(seq).time)
     }
 
+    #[cfg(feature = "sync")]
     pub fn digest_at(&self, seq: Seq, recent: &mut Recent, scratch: &mut Vec<u8>) -> Result<u64> {
         self.block(seq, recent)?.digest(seq, scratch)
     }
@@ -86,11 +89,11 @@ impl Store {
         self.block(seq, &mut Recent::default())?.id(seq)
     }
 
-    /// The bytes that the blocks and the tail take.
+    /// The bytes that the blocks and the tail take. It reads them all.
     pub fn log_bytes(&self) -> Result<u64> {
         let mut bytes = self.state.tail.encode()?.len() as u64;
         self.tree(TreeId::BLOCKS).each(Span::all(), |block| {
-            bytes += block.integer(2)? as u64;
+            bytes += self.pages.read(Address::of_block_entry(block)?)?.len() as u64;
             Ok(())
         })?;
         Ok(bytes)
@@ -111,10 +114,7 @@ impl Store {
         let found = self.tree(TreeId::BLOCKS).seek(&seq.key())?;
         let found =
             found.ok_or_else(|| damaged(format_args!("delta number {} is missing", seq.0)))?;
-        Ok(Address::of_block(
-            Seq(found.entry().integer(0)? as u64),
-            PageId(found.entry().integer(1)? as u64),
-        ))
+        Address::of_block_entry(found.entry())
     }
 
     pub(super) fn block_at(&self, address: Address) -> Result<Arc<Block>> {

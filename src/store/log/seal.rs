@@ -1,6 +1,7 @@
 //! Writing the log: appending to the tail, sealing it, and putting stubs in the place of deltas.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::{BLOCK_DELTAS, Block, index};
 use crate::delta::{Delta, Envelope, RowHead};
@@ -54,28 +55,34 @@ impl Edit {
     }
 
     pub(in crate::store) fn seal(&mut self) -> Result<()> {
-        let tail = &self.store.state.tail;
-        if tail.slots.is_empty() {
+        if self.store.state.tail.slots.is_empty() {
             return Ok(());
         }
-        let address = self.write_block(tail.first()..tail.end(), &tail.encode()?)?;
+        let address = self.new_block(self.store.state.tail.first());
         if self.undo.is_recording() {
             self.undo.record(Step::Sealed(address));
         }
         let block = self.store.state.tail.take();
-        self.index_block(&block)
+        self.write_block(address, block)
     }
 
-    /// Writes a block's page, and enters it in [`TreeId::BLOCKS`].
-    pub(in crate::store) fn write_block(&mut self, deltas: std::ops::Range<Seq>, page: &[u8]) -> Result<Address> {
+    /// The address for a block that this transaction is about to write.
+    pub(in crate::store) fn new_block(&mut self, first: Seq) -> Address {
         self.arm();
-        let address = Address::of_block(deltas.start, self.space.allocate());
+        let address = Address::of_block(first, self.space.allocate());
         self.undo.written.push(address);
-        self.store.pages.write(address, page)?;
-        self.insert(TreeId::BLOCKS, Seq(deltas.end.0 - 1).key(), &address.block_entry(page.len())).map(|()| address)
+        address
     }
 
-    pub(in crate::store) fn index_block(&mut self, block: &Block) -> Result<()> {
+    pub(in crate::store) fn write_block(&mut self, address: Address, block: Block) -> Result<()> {
+        let block = Arc::new(block);
+        let shared = block.clone();
+        self.store.pages.write(address, move || shared.encode())?;
+        self.index_block(address, &block)
+    }
+
+    pub(in crate::store) fn index_block(&mut self, address: Address, block: &Block) -> Result<()> {
+        self.insert(TreeId::BLOCKS, Seq(block.end().0 - 1).key(), &address.block_entry())?;
         index::entries(block, &mut |tree, key, row| self.insert(tree, key, row))
     }
 
@@ -97,8 +104,9 @@ impl Edit {
             for seq in old.seqs() {
                 new.push(&replacements.remove(&seq).map_or_else(|| old.delta(seq), Ok)?);
             }
-            self.write_block(new.first()..new.end(), &new.encode()?)?;
-            self.index_block(&new)?;
+            let address = self.new_block(new.first());
+            self.write_block(address, new)?;
+        
         }
         Ok(())
     }

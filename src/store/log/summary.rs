@@ -81,6 +81,7 @@ impl Store {
     }
 
     /// Covers `ticks` with up to `parts` stretches, in order, by halving the fullest again and again.
+    #[cfg(feature = "sync")]
     pub fn split(&self, ticks: Ticks, parts: usize) -> Result<Vec<(Ticks, Summary)>> {
         let (mut open, mut done) = (vec![(ticks, self.summary(ticks)?)], Vec::new());
         while open.len() + done.len() < parts && let Some((fullest, whole)) = open.pop() {

@@ -56,7 +56,8 @@ impl Leaf {
     fn touch(&self, at: usize) {
         let share = ((at as u64) << 32) / self.len as u64;
         let byte = |(start, len): &(u32, u32)| self.page.get(*start as usize + ((u64::from(*len) * share) >> 32) as usize).copied().unwrap_or(0);
-        std::hint::black_box(self.lists.iter().fold(0, |bits, list| bits | byte(list)));
+        let layout = self.columns.iter().take(16).fold(0, |bits, column| bits | column.bytes.start);
+        std::hint::black_box((layout, self.lists.iter().fold(0, |bits, list| bits | byte(list))));
     }
 
     pub fn len(&self) -> usize {
@@ -162,6 +163,9 @@ impl<'a> Entry<'a> {
 
     #[inline]
     pub fn key(self) -> Key {
+        if let Entry::Changed(key, _) = self {
+            return key.clone();
+        }
         let (prefix, suffix) = self.key_parts();
         let mut key = Key::from_bytes(prefix);
         key.push_raw(suffix);

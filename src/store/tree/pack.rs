@@ -16,6 +16,9 @@ use crate::value::codec::malformed;
 
 /// The size that a new leaf aims just under, to fill four of redb's pages.
 pub const LEAF_BYTES: usize = 16 * 1024 - 64;
+const FILLED_BYTES: f64 = LEAF_BYTES as f64 * 0.97;
+/// After a leaf of new rows has shown how well they pack, so many more are cut by that alone.
+const TRUSTED_LEAVES: usize = 24;
 /// A leaf that grows is split only past this.
 const SPLIT_BYTES: usize = LEAF_BYTES * 3 / 2;
 /// A new tree with more changes than this, in no order, gets a filter.
@@ -62,7 +65,7 @@ impl<'a> Packer<'a> {
     pub fn copy(&mut self, source: &Pages, child: &Child) -> Result<Child> {
         let page = source.read(Address::of_node(child.page))?;
         if page.first() == Some(&leaf::LEAF) {
-            return Ok(Child { page: self.write(&page)?, ..child.clone() });
+            return Ok(Child { page: self.write(page)?, ..child.clone() });
         }
         let Node::Branch(branch) = node(source, child.page)? else { return Err(malformed()) };
         let children = branch.children.iter().map(|child| self.copy(source, child)).collect::<Result<_>>()?;
@@ -110,8 +113,17 @@ impl<'a> Packer<'a> {
         let chunk = Chunk { leaf, positions, changes: changes.to_vec(), direction: Direction::Forward };
         let entries: Vec<_> = chunk.entries().collect();
         let (mut rest, mut leaves) = (&entries[..], Vec::new());
+        let mut trusted = 0;
         while !rest.is_empty() {
+            let is_new = |entries: &[Entry]| entries.iter().all(|entry| matches!(entry, Entry::Changed(..)));
+            let likely = if trusted > 0 { self.fitting(rest, FILLED_BYTES).0 } else { rest.len() };
+            if 3 * likely < rest.len() && is_new(&rest[..likely]) {
+                leaves.push(self.write_leaf_later(&rest[..likely])?);
+                (rest, trusted) = (&rest[likely..], trusted - 1);
+                continue;
+            }
             let (page, taken) = self.fill_leaf(rest)?;
+            trusted = if !self.summed && is_new(&rest[..taken]) && self.pages.is_behind() { TRUSTED_LEAVES } else { 0 };
             leaves.push(self.write_leaf(page)?);
             rest = &rest[taken..];
         }
@@ -129,7 +141,7 @@ impl<'a> Packer<'a> {
     fn fill_leaf(&mut self, entries: &[Entry]) -> Result<(Vec<u8>, usize)> {
         let mut tries = 0;
         loop {
-            let (mut taken, mut estimate) = self.fitting(entries, LEAF_BYTES as f64 * 0.97);
+            let (mut taken, mut estimate) = self.fitting(entries, FILLED_BYTES);
             // A short remainder stays in this leaf rather than make a nearly empty one.
             if entries.len() <= 2 * taken && let whole = self.fitting(entries, SPLIT_BYTES as f64 * 0.9) && whole.0 == entries.len() {
                 (taken, estimate) = whole;
@@ -159,7 +171,7 @@ impl<'a> Packer<'a> {
     }
 
     fn write_leaf(&mut self, page: Vec<u8>) -> Result<Child> {
-        let id = self.write(&page)?;
+        let id = self.write(page.clone())?;
         let leaf = Leaf::parse(page)?;
         let mut child = Child { first: Entry::Stored(&leaf, 0).key(), page: id, entries: leaf.len() as u64, sums: [0, 0], branch: OnceLock::new() };
         for at in (0..leaf.len()).take_while(|_| self.summed) {
@@ -167,6 +179,21 @@ impl<'a> Packer<'a> {
         }
         self.pages.disk.cache.insert(id, Page::Leaf(Arc::new(leaf)));
         Ok(child)
+    }
+
+    /// Leaves the encoding of new entries to the thread that writes the pages.
+    fn write_leaf_later(&mut self, entries: &[Entry]) -> Result<Child> {
+        let (id, mut rows, mut ends) = (self.space.allocate(), Vec::with_capacity(2 * LEAF_BYTES), Vec::with_capacity(entries.len()));
+        for entry in entries {
+            rows.extend_from_slice(entry.input().rest());
+            ends.push((entry.key(), rows.len()));
+        }
+        self.pages.write(Address::of_node(id), move || {
+            let mut start = 0;
+            let entries: Vec<_> = ends.iter().map(|(key, end)| Entry::Changed(key, &rows[std::mem::replace(&mut start, *end)..*end])).collect();
+            leaf::encode(&entries, &mut ColumnWriter::default())
+        })?;
+        Ok(Child { first: entries[0].key(), page: id, entries: entries.len() as u64, sums: [0, 0], branch: OnceLock::new() })
     }
 
     /// Shares two or more children evenly among as few branches as will hold them.
@@ -179,7 +206,7 @@ impl<'a> Packer<'a> {
     fn write_branch(&mut self, branch: Branch) -> Result<Child> {
         let child = Child {
             first: branch.children[0].first.clone(),
-            page: self.write(&branch.encode())?,
+            page: self.write(branch.encode())?,
             entries: branch.children.iter().map(|child| child.entries).sum(),
             sums: branch.children.iter().map(|child| child.sums).fold([0, 0], add_sums),
             branch: OnceLock::new(),
@@ -188,9 +215,9 @@ impl<'a> Packer<'a> {
         Ok(child)
     }
 
-    fn write(&mut self, page: &[u8]) -> Result<PageId> {
+    fn write(&mut self, page: Vec<u8>) -> Result<PageId> {
         let id = self.space.allocate();
-        self.pages.write(Address::of_node(id), page)?;
+        self.pages.write(Address::of_node(id), || Ok(page))?;
         Ok(id)
     }
 }

@@ -1,0 +1,68 @@
+//! Writing pages behind the back of a large transaction, on a thread of its own.
+//!
+//! Jobs run in order, and are done before their pages are read or committed. So nothing but the
+//! time of an error can tell this from writing at once.
+
+use std::sync::Arc;
+use std::sync::mpsc::{SyncSender, sync_channel};
+use std::thread::{self, JoinHandle};
+
+use crate::error::{Error, Result, err, panic_message};
+
+/// A thread is started after so many jobs with no wait between them.
+const JOBS_WORTH_A_THREAD: usize = 24;
+/// Each holds about a page.
+const MOST_WAITING: usize = 64;
+
+type Job<T> = Box<dyn FnOnce(&T) -> Result<()> + Send>;
+
+pub(super) struct Behind<T> {
+    worker: Option<(SyncSender<Job<T>>, JoinHandle<Result<()>>)>,
+    streak: usize,
+    /// A job of an earlier statement may be the one that failed, so nothing can follow it.
+    failure: Option<Error>,
+}
+
+impl<T> Behind<T> {
+    pub fn new() -> Self {
+        Self { worker: None, streak: 0, failure: None }
+    }
+
+    pub fn is_running(&self) -> bool {
+        self.worker.is_some()
+    }
+
+    /// Waits for every job.
+    pub fn settle(&mut self) -> Result<()> {
+        self.streak = 0;
+        if let Some((jobs, thread)) = self.worker.take() {
+            drop(jobs);
+            self.failure = thread.join().unwrap_or_else(|panic| Err(err!(Io, "a page could not be written: {}", panic_message(&*panic)))).err();
+        }
+        self.failure.clone().map_or(Ok(()), Err)
+    }
+}
+
+impl<T: Send + Sync + 'static> Behind<T> {
+    /// Runs `job` on `target`, now or soon.
+    pub fn run(&mut self, target: &Arc<T>, job: impl FnOnce(&T) -> Result<()> + Send + 'static) -> Result<()> {
+        self.streak += 1;
+        if self.streak == JOBS_WORTH_A_THREAD && self.failure.is_none() {
+            let ((sender, jobs), target) = (sync_channel::<Job<T>>(MOST_WAITING), target.clone());
+            let thread = thread::Builder::new().spawn(move || jobs.into_iter().try_for_each(|job| job(&target)));
+            self.worker = thread.ok().map(|thread| (sender, thread));
+        }
+        match (&self.worker, &self.failure) {
+            (_, Some(failure)) => Err(failure.clone()),
+            (Some((jobs, _)), None) => jobs.send(Box::new(job)).or_else(|_| self.settle()),
+            (None, None) => job(target),
+        }
+    }
+}
+
+impl<T> Drop for Behind<T> {
+    fn drop(&mut self) {
+        // The transaction is being given up, so its errors no longer matter.
+        self.settle().ok();
+    }
+}
