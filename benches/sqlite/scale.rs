@@ -20,7 +20,10 @@ pub fn open(bench: &Bench) -> Result<()> {
         let path = Kind::Rhizome.loaded(bench, rows)?;
         let read = || {
             let db = rhizome(&path, Mode::Exclusive)?;
-            Ok((db.query_one::<i64>("SELECT id FROM sale WHERE id = 77", ())?, db))
+            Ok((
+                db.query_one::<i64>("SELECT id FROM sale WHERE id = 77", ())?,
+                db,
+            ))
         };
         timed(read).map(|(seconds, (id, _db))| (seconds, id))
     })?;

@@ -179,10 +179,7 @@ impl<'db> Statement<'db> {
     }
 
     /// Lends each row to `visit` for as long as it returns true. A query makes no [`Rows`] for this.
-    pub(super) fn each_row(
-        &mut self,
-        visit: RowVisitor,
-    ) -> Result<()> {
+    pub(super) fn each_row(&mut self, visit: RowVisitor) -> Result<()> {
         if !matches!(self.planned.job, Job::Query(_)) {
             for row in self.run()? {
                 let row = row?;

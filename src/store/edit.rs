@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
+use super::Store;
 use super::disk::{Address, Disk};
 use super::head::{SchemaStamp, State};
 use super::layout::{PageId, TreeId};
 use super::tree::{Packer, Space};
 use super::undo::{Step, UndoLog};
-use super::Store;
 use crate::error::{Result, bail};
 use crate::value::codec::put_value;
 use crate::value::{Key, Value};
@@ -63,7 +63,15 @@ impl Edit {
     }
 
     pub(super) fn over(store: Store) -> Self {
-        let mut edit = Self { abort: Abort(None), space: Space::from(store.state.next_page), undo: UndoLog::default(), buffered: 0, is_torn: false, pressure: Pressure::None,  store };
+        let mut edit = Self {
+            abort: Abort(None),
+            space: Space::from(store.state.next_page),
+            undo: UndoLog::default(),
+            buffered: 0,
+            is_torn: false,
+            pressure: Pressure::None,
+            store,
+        };
         edit.recount();
         edit
     }
@@ -81,8 +89,19 @@ impl Edit {
 
     /// Sets an entry, which `existed` or did not.
     #[inline]
-    pub fn set<'v>(&mut self, id: TreeId, key: Key, existed: bool, row: impl IntoIterator<Item = &'v Value>) -> Result<()> {
-        self.change(id, key, existed, Some(|out: &mut Vec<u8>| row.into_iter().for_each(|value| put_value(out, value))))
+    pub fn set<'v>(
+        &mut self,
+        id: TreeId,
+        key: Key,
+        existed: bool,
+        row: impl IntoIterator<Item = &'v Value>,
+    ) -> Result<()> {
+        self.change(
+            id,
+            key,
+            existed,
+            Some(|out: &mut Vec<u8>| row.into_iter().for_each(|value| put_value(out, value))),
+        )
     }
 
     /// Adds an entry whose key the tree does not hold.
@@ -98,7 +117,12 @@ impl Edit {
     }
 
     /// Sets or removes an entry, whatever the tree holds, and gives what it held.
-    pub fn put(&mut self, id: TreeId, key: Key, new: Option<Vec<Value>>) -> Result<Option<Vec<Value>>> {
+    pub fn put(
+        &mut self,
+        id: TreeId,
+        key: Key,
+        new: Option<Vec<Value>>,
+    ) -> Result<Option<Vec<Value>>> {
         let old = self.store.tree(id).values(&key)?;
         match new {
             _ if new == old => {}
@@ -109,7 +133,13 @@ impl Edit {
     }
 
     #[inline]
-    fn change(&mut self, id: TreeId, key: Key, existed: bool, change: Option<impl FnOnce(&mut Vec<u8>)>) -> Result<()> {
+    fn change(
+        &mut self,
+        id: TreeId,
+        key: Key,
+        existed: bool,
+        change: Option<impl FnOnce(&mut Vec<u8>)>,
+    ) -> Result<()> {
         self.relieve()?;
         let budget = self.budget();
         let tree = self.store.state.trees.entry(id).or_default();
@@ -117,13 +147,26 @@ impl Edit {
         tree.len = (len + u64::from(change.is_some())).saturating_sub(existed.into());
         let replaced = tree.changes.set(&key, change);
         self.buffered = self.buffered + tree.changes.memory_size() - memory;
-        let run = if tree.changes.is_ascending() { tree.changes.len() } else { 0 };
+        let run = if tree.changes.is_ascending() {
+            tree.changes.len()
+        } else {
+            0
+        };
         if run >= ASCENDING_CHANGES || self.buffered > budget {
             let is_urgent = run >= 2 * ASCENDING_CHANGES || self.buffered > budget + budget / 4;
-            self.pressure = self.pressure.max(if is_urgent { Pressure::Urgent } else { Pressure::Due });
+            self.pressure = self.pressure.max(if is_urgent {
+                Pressure::Urgent
+            } else {
+                Pressure::Due
+            });
         }
         if self.undo.is_recording() {
-            self.undo.record(Step::Entry { tree: id, key, replaced, len });
+            self.undo.record(Step::Entry {
+                tree: id,
+                key,
+                replaced,
+                len,
+            });
             self.save_if_cheaper();
         }
         Ok(())
@@ -144,9 +187,18 @@ impl Edit {
 
     fn flush_due(&mut self) -> Result<()> {
         self.pressure = Pressure::None;
-        let long = self.store.state.trees.iter().filter(|(_, tree)| tree.changes.is_ascending() && tree.changes.len() >= ASCENDING_CHANGES);
-        long.map(|(id, _)| *id).collect::<Vec<_>>().into_iter().try_for_each(|id| self.flush(id))?;
-        if self.buffered > self.budget() { self.flush_down_to(self.budget() * 2 / 3) } else { Ok(()) }
+        let long = self.store.state.trees.iter().filter(|(_, tree)| {
+            tree.changes.is_ascending() && tree.changes.len() >= ASCENDING_CHANGES
+        });
+        long.map(|(id, _)| *id)
+            .collect::<Vec<_>>()
+            .into_iter()
+            .try_for_each(|id| self.flush(id))?;
+        if self.buffered > self.budget() {
+            self.flush_down_to(self.budget() * 2 / 3)
+        } else {
+            Ok(())
+        }
     }
 
     pub fn set_note(&mut self, name: &str, note: &[u8]) {
@@ -157,19 +209,32 @@ impl Edit {
     pub fn drop_tree(&mut self, id: TreeId) {
         if self.store.state.trees.contains_key(&id) {
             self.save();
-            let root = self.store.state.trees.remove(&id).and_then(|tree| tree.root);
+            let root = self
+                .store
+                .state
+                .trees
+                .remove(&id)
+                .and_then(|tree| tree.root);
             self.undo.dropped.extend(root.map(|root| root.page));
             self.recount();
         }
     }
 
     pub(super) fn recount(&mut self) {
-        self.buffered = self.store.state.trees.values().map(|tree| tree.changes.memory_size()).sum();
+        self.buffered = self
+            .store
+            .state
+            .trees
+            .values()
+            .map(|tree| tree.changes.memory_size())
+            .sum();
     }
 
     /// To be called before a page is written.
     pub(super) fn arm(&mut self) {
-        self.abort.0.get_or_insert_with(|| (self.store.pages.disk.clone(), self.store.state.next_page));
+        self.abort
+            .0
+            .get_or_insert_with(|| (self.store.pages.disk.clone(), self.store.state.next_page));
     }
 
     fn flush(&mut self, id: TreeId) -> Result<()> {
@@ -179,7 +244,8 @@ impl Edit {
             self.space.unpin(&self.store.pages)?;
         }
         let tree = self.store.state.tree(id);
-        let flushed = Packer::new(&self.store.pages, &mut self.space, id.is_summed()).flush(tree)?;
+        let flushed =
+            Packer::new(&self.store.pages, &mut self.space, id.is_summed()).flush(tree)?;
         self.buffered -= tree.changes.memory_size();
         match flushed.root {
             Some(_) => self.store.state.trees.insert(id, flushed),
@@ -191,9 +257,17 @@ impl Edit {
 
     /// Flushes the trees with the most changes, until the rest take no more than `memory`.
     fn flush_down_to(&mut self, memory: usize) -> Result<()> {
-        let mut trees: Vec<_> = self.store.state.trees.iter().map(|(id, tree)| (tree.changes.memory_size(), *id)).collect();
+        let mut trees: Vec<_> = self
+            .store
+            .state
+            .trees
+            .iter()
+            .map(|(id, tree)| (tree.changes.memory_size(), *id))
+            .collect();
         trees.sort_unstable();
-        while self.buffered > memory && let Some((_, id)) = trees.pop() {
+        while self.buffered > memory
+            && let Some((_, id)) = trees.pop()
+        {
             self.flush(id)?;
         }
         Ok(())
@@ -202,7 +276,10 @@ impl Edit {
     /// Makes the changes durable, and gives the state that the file is then in.
     pub fn commit(mut self, schema: SchemaStamp) -> Result<State> {
         if self.is_torn {
-            bail!(Transaction, "the transaction met an error that it cannot recover from, and was rolled back");
+            bail!(
+                Transaction,
+                "the transaction met an error that it cannot recover from, and was rolled back"
+            );
         }
         self.undo.forget_marks();
         if self.store.state.tail.records().len() > CARRIED_TAIL {
@@ -211,13 +288,27 @@ impl Edit {
         if self.buffered > CARRIED_CHANGES {
             self.flush_down_to(CARRIED_CHANGES / 2)?;
         }
-        let Self { mut abort, store: Store { pages, mut state }, mut space, undo, .. } = self;
+        let Self {
+            mut abort,
+            store: Store { pages, mut state },
+            mut space,
+            undo,
+            ..
+        } = self;
         state.trees.values_mut().for_each(|tree| tree.filter = None);
         space.unpin(&pages)?;
-        undo.dropped.iter().try_for_each(|root| Packer::new(&pages, &mut space, false).remove_all(*root))?;
-        undo.replaced.iter().try_for_each(|block| pages.remove(*block))?;
-        (state.generation, state.next_page, state.schema) = (state.generation + 1, space.next, schema);
-        pages.overwrite([(Address::LOG_HEAD, state.log_head()?), (Address::DERIVED_HEAD, state.derived_head())])?;
+        undo.dropped
+            .iter()
+            .try_for_each(|root| Packer::new(&pages, &mut space, false).remove_all(*root))?;
+        undo.replaced
+            .iter()
+            .try_for_each(|block| pages.remove(*block))?;
+        (state.generation, state.next_page, state.schema) =
+            (state.generation + 1, space.next, schema);
+        pages.overwrite([
+            (Address::LOG_HEAD, state.log_head()?),
+            (Address::DERIVED_HEAD, state.derived_head()),
+        ])?;
         pages.commit()?;
         abort.0 = None;
         Ok(state)

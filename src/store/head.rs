@@ -10,8 +10,8 @@ use super::layout::{DERIVED_VERSION, LOG_VERSION, PageId, TreeId, check_log_vers
 use super::log::{Block, Tail};
 use super::tree::TreeState;
 use crate::error::{Result, bail};
-use crate::value::codec::{Decoder, put_bytes, put_varint};
 use crate::value::Text;
+use crate::value::codec::{Decoder, put_bytes, put_varint};
 
 /// Tells one schema from the next without reading either.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -69,34 +69,58 @@ impl State {
 
     /// The state as far as the log's head tells it, with no trees.
     pub(super) fn load_log(pages: &Pages) -> Result<Self> {
-        if pages.is_blank()? { Ok(Self::default()) } else { Self::parse_log_head(&pages.read(Address::LOG_HEAD)?) }
+        if pages.is_blank()? {
+            Ok(Self::default())
+        } else {
+            Self::parse_log_head(&pages.read(Address::LOG_HEAD)?)
+        }
     }
 
     fn parse_log_head(head: &[u8]) -> Result<Self> {
         let mut input = check_log_version(head)?;
         let (generation, next_page) = (input.varint()?, PageId(input.varint()?));
-        let notes = (0..input.count()?).map(|_| Ok((input.str()?.into(), input.bytes()?.to_vec()))).collect::<Result<_>>()?;
-        Ok(Self { generation, next_page, notes, tail: Tail::of(Block::parse(input.rest())?)?, ..Self::default() })
+        let notes = (0..input.count()?)
+            .map(|_| Ok((input.str()?.into(), input.bytes()?.to_vec())))
+            .collect::<Result<_>>()?;
+        Ok(Self {
+            generation,
+            next_page,
+            notes,
+            tail: Tail::of(Block::parse(input.rest())?)?,
+            ..Self::default()
+        })
     }
 
     fn with_derived(mut self, head: &[u8]) -> Result<Self> {
         let mut input = Decoder::new(head);
         if input.varint()? != DERIVED_VERSION {
-            bail!(Format, "another version of Rhizome built this file's indexes; open it for writing once, to rebuild them");
+            bail!(
+                Format,
+                "another version of Rhizome built this file's indexes; open it for writing once, to rebuild them"
+            );
         }
         if input.varint()? != self.generation {
             return Err(super::damaged("its indexes are not those of its log"));
         }
-        self.schema = SchemaStamp { version: input.varint()?, trees: input.varint()? };
+        self.schema = SchemaStamp {
+            version: input.varint()?,
+            trees: input.varint()?,
+        };
         for _ in 0..input.count()? {
-            self.trees.insert(TreeId(input.varint()?), TreeState::read(&mut input)?);
+            self.trees
+                .insert(TreeId(input.varint()?), TreeState::read(&mut input)?);
         }
         Ok(self)
     }
 
     pub(super) fn log_head(&self) -> Result<Vec<u8>> {
         let mut out = Vec::new();
-        for number in [LOG_VERSION, self.generation, self.next_page.0, self.notes.len() as u64] {
+        for number in [
+            LOG_VERSION,
+            self.generation,
+            self.next_page.0,
+            self.notes.len() as u64,
+        ] {
             put_varint(&mut out, number);
         }
         for (name, note) in &self.notes {
@@ -109,7 +133,13 @@ impl State {
 
     pub(super) fn derived_head(&self) -> Vec<u8> {
         let mut out = Vec::new();
-        for number in [DERIVED_VERSION, self.generation, self.schema.version, self.schema.trees, self.trees.len() as u64] {
+        for number in [
+            DERIVED_VERSION,
+            self.generation,
+            self.schema.version,
+            self.schema.trees,
+            self.trees.len() as u64,
+        ] {
             put_varint(&mut out, number);
         }
         for (id, tree) in &self.trees {

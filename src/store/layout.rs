@@ -19,7 +19,10 @@ pub fn check_log_version(head: &[u8]) -> Result<Decoder<'_>> {
     let mut input = Decoder::new(head);
     match input.varint()? {
         LOG_VERSION => Ok(input),
-        version => bail!(Format, "the file is in format {version}, newer than this Rhizome's {LOG_VERSION}; upgrade Rhizome"),
+        version => bail!(
+            Format,
+            "the file is in format {version}, newer than this Rhizome's {LOG_VERSION}; upgrade Rhizome"
+        ),
     }
 }
 
@@ -53,13 +56,25 @@ impl Seq {
 
 impl Address {
     /// The versions, counters and the deltas not yet in a block. It sorts after every block.
-    pub const LOG_HEAD: Self = Self { shelf: Shelf::Log, major: u64::MAX, minor: 0 };
+    pub const LOG_HEAD: Self = Self {
+        shelf: Shelf::Log,
+        major: u64::MAX,
+        minor: 0,
+    };
     /// Each tree's root and the changes not yet in its pages. It lies beside the log's head, so
     /// that a small commit touches one redb leaf.
-    pub const DERIVED_HEAD: Self = Self { shelf: Shelf::Log, major: u64::MAX, minor: 1 };
+    pub const DERIVED_HEAD: Self = Self {
+        shelf: Shelf::Log,
+        major: u64::MAX,
+        minor: 1,
+    };
 
     pub fn of_block(first: Seq, page: PageId) -> Self {
-        Self { shelf: Shelf::Log, major: first.0, minor: page.0 }
+        Self {
+            shelf: Shelf::Log,
+            major: first.0,
+            minor: page.0,
+        }
     }
 
     /// A block's entry in [`TreeId::BLOCKS`].
@@ -68,11 +83,18 @@ impl Address {
     }
 
     pub fn of_block_entry(entry: Entry) -> Result<Self> {
-        Ok(Self::of_block(Seq(entry.integer(0)? as u64), PageId(entry.integer(1)? as u64)))
+        Ok(Self::of_block(
+            Seq(entry.integer(0)? as u64),
+            PageId(entry.integer(1)? as u64),
+        ))
     }
 
     pub fn of_node(page: PageId) -> Self {
-        Self { shelf: Shelf::Derived, major: 0, minor: page.0 }
+        Self {
+            shelf: Shelf::Derived,
+            major: 0,
+            minor: page.0,
+        }
     }
 }
 

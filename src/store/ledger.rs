@@ -213,7 +213,11 @@ impl Edit {
         if known {
             self.remove(TreeId::TRANSACTION_ENDS, end_key(old.latest, id))?;
         }
-        self.insert(TreeId::TRANSACTION_ENDS, end_key(new.latest, id), &[new.earliest.as_micros().into()])?;
+        self.insert(
+            TreeId::TRANSACTION_ENDS,
+            end_key(new.latest, id),
+            &[new.earliest.as_micros().into()],
+        )?;
         Ok(new)
     }
 

@@ -37,9 +37,17 @@ impl PageCache {
     pub fn new(bytes: usize) -> Self {
         // One shard, so that a page as large as most of the cache still fits.
         let mut options = OptionsBuilder::new();
-        options.shards(1).estimated_items_capacity((bytes >> 14).clamp(16, 1 << 14)).weight_capacity(bytes as u64);
+        options
+            .shards(1)
+            .estimated_items_capacity((bytes >> 14).clamp(16, 1 << 14))
+            .weight_capacity(bytes as u64);
         let options = options.build().expect("both capacities are given");
-        Self(Cache::with_options(options, ByMemory, Default::default(), DefaultLifecycle::default()))
+        Self(Cache::with_options(
+            options,
+            ByMemory,
+            Default::default(),
+            DefaultLifecycle::default(),
+        ))
     }
 
     #[inline]
@@ -78,7 +86,10 @@ impl Page {
                     let _ = leaf.search(&entry.key());
                     entry.values()?;
                 }
-                (0..leaf.width()).try_for_each(|column| leaf.vector(column, 0..leaf.len()).map(|vector| vector.iter().for_each(drop)))
+                (0..leaf.width()).try_for_each(|column| {
+                    leaf.vector(column, 0..leaf.len())
+                        .map(|vector| vector.iter().for_each(drop))
+                })
             }
         }
     }

@@ -28,8 +28,17 @@ pub struct DeltaQuery {
 impl Default for DeltaQuery {
     fn default() -> Self {
         Self {
-            id: None, transaction: None, collection: None, entity: None, property: None, creator: None, host: None,
-            earliest: Timestamp::MIN, latest: Timestamp::MAX, offset: 0, limit: u64::MAX,
+            id: None,
+            transaction: None,
+            collection: None,
+            entity: None,
+            property: None,
+            creator: None,
+            host: None,
+            earliest: Timestamp::MIN,
+            latest: Timestamp::MAX,
+            offset: 0,
+            limit: u64::MAX,
         }
     }
 }
@@ -42,37 +51,58 @@ impl DeltaQuery {
 
     /// Only the delta with this id.
     pub fn id(self, id: impl Into<DeltaId>) -> Self {
-        Self { id: Some(id.into()), ..self }
+        Self {
+            id: Some(id.into()),
+            ..self
+        }
     }
 
     /// Only the members and declarations of this transaction.
     pub fn transaction(self, id: impl Into<TransactionId>) -> Self {
-        Self { transaction: Some(id.into()), ..self }
+        Self {
+            transaction: Some(id.into()),
+            ..self
+        }
     }
 
     /// Only claims in this collection.
     pub fn collection(self, collection: impl Into<Text>) -> Self {
-        Self { collection: Some(collection.into()), ..self }
+        Self {
+            collection: Some(collection.into()),
+            ..self
+        }
     }
 
     /// Only claims on this entity.
     pub fn entity(self, entity: impl Into<Text>) -> Self {
-        Self { entity: Some(entity.into()), ..self }
+        Self {
+            entity: Some(entity.into()),
+            ..self
+        }
     }
 
     /// Only claims on this property.
     pub fn property(self, property: impl Into<Text>) -> Self {
-        Self { property: Some(property.into()), ..self }
+        Self {
+            property: Some(property.into()),
+            ..self
+        }
     }
 
     /// Only deltas by this creator.
     pub fn creator(self, creator: impl Into<Text>) -> Self {
-        Self { creator: Some(creator.into()), ..self }
+        Self {
+            creator: Some(creator.into()),
+            ..self
+        }
     }
 
     /// Only deltas written on this host.
     pub fn host(self, host: impl Into<Text>) -> Self {
-        Self { host: Some(host.into()), ..self }
+        Self {
+            host: Some(host.into()),
+            ..self
+        }
     }
 
     /// Only deltas written within this range, and within any range given before.
@@ -83,17 +113,24 @@ impl DeltaQuery {
             Bound::Unbounded => open,
         };
         Self {
-            earliest: self.earliest.max(inclusive(range.start_bound(), 1, Timestamp::MIN)),
-            latest: self.latest.min(inclusive(range.end_bound(), -1, Timestamp::MAX)),
+            earliest: self
+                .earliest
+                .max(inclusive(range.start_bound(), 1, Timestamp::MIN)),
+            latest: self
+                .latest
+                .min(inclusive(range.end_bound(), -1, Timestamp::MAX)),
             ..self
         }
     }
 
     /// Whether a delta meets every condition.
     pub(crate) fn matches(&self, delta: &Delta) -> bool {
-        let is = |wanted: &Option<Text>, found: &str| wanted.as_ref().is_none_or(|wanted| *wanted == found);
+        let is = |wanted: &Option<Text>, found: &str| {
+            wanted.as_ref().is_none_or(|wanted| *wanted == found)
+        };
         let is_wanted = |claim: &Claim| {
-            (is(&self.collection, claim.home) || is(&self.collection, &claim.collection())) && is(&self.property, claim.property)
+            (is(&self.collection, claim.home) || is(&self.collection, &claim.collection()))
+                && is(&self.property, claim.property)
         };
         let has_claim = || match &self.entity {
             None if self.collection.is_none() && self.property.is_none() => true,
@@ -104,7 +141,10 @@ impl DeltaQuery {
             && (self.earliest..=self.latest).contains(&delta.time)
             && is(&self.creator, delta.creator())
             && is(&self.host, delta.host())
-            && self.transaction.as_ref().is_none_or(|id| delta.is_part_of(id))
+            && self
+                .transaction
+                .as_ref()
+                .is_none_or(|id| delta.is_part_of(id))
             && has_claim()
     }
 

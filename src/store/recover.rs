@@ -47,7 +47,6 @@ impl Edit {
             let (address, block) = block_from(&edit.store.pages, next)?;
             next = block.end();
             edit.index_block(address, &block)?;
-        
         }
         Ok(edit)
     }
@@ -60,13 +59,16 @@ impl Edit {
             let (address, (_, block)) = (self.new_block(next), block_from(&source.pages, next)?);
             next = block.end();
             self.write_block(address, block)?;
-        
         }
         Ok(())
     }
 
     /// Gives an empty file the pages of `source`, log and trees alike. `progress` is told the count of deltas copied.
-    pub fn adopt_all(&mut self, source: &Store, mut progress: impl FnMut(u64) -> Result<()>) -> Result<()> {
+    pub fn adopt_all(
+        &mut self,
+        source: &Store,
+        mut progress: impl FnMut(u64) -> Result<()>,
+    ) -> Result<()> {
         self.save();
         self.arm();
         self.store.state.tail = source.state.tail.clone();
@@ -76,12 +78,26 @@ impl Edit {
             self.store.pages.write(to, || Ok(page))?;
             self.insert(TreeId::BLOCKS, entry.key(), &to.block_entry())?;
             progress(from.major)
-        
         })?;
-        for (id, tree) in source.state.trees.iter().filter(|(id, _)| **id != TreeId::BLOCKS) {
+        for (id, tree) in source
+            .state
+            .trees
+            .iter()
+            .filter(|(id, _)| **id != TreeId::BLOCKS)
+        {
             let mut packer = Packer::new(&self.store.pages, &mut self.space, id.is_summed());
-            let root = tree.root.as_ref().map(|root| packer.copy(&source.pages, root)).transpose()?;
-            self.store.state.trees.insert(*id, TreeState { root, ..tree.clone() });
+            let root = tree
+                .root
+                .as_ref()
+                .map(|root| packer.copy(&source.pages, root))
+                .transpose()?;
+            self.store.state.trees.insert(
+                *id,
+                TreeState {
+                    root,
+                    ..tree.clone()
+                },
+            );
         }
         self.recount();
         Ok(())
@@ -102,7 +118,15 @@ impl Store {
             .collect();
         let mut unlike = Vec::new();
         for id in ids {
-            let (own, other, mut alike, mut len) = (Tree { pages: &self.pages, state: stored.tree(id) }, rebuilt.tree(id), true, 0);
+            let (own, other, mut alike, mut len) = (
+                Tree {
+                    pages: &self.pages,
+                    state: stored.tree(id),
+                },
+                rebuilt.tree(id),
+                true,
+                0,
+            );
             own.each(Span::all(), |entry| {
                 let (key, values) = (entry.key(), entry.values()?);
                 let is_same = |theirs: Vec<Value>| {
@@ -135,9 +159,7 @@ impl Remains {
     pub fn of(disk: &Arc<Disk>) -> Result<Self> {
         let pages = disk.read()?;
         let head = State::load_log(&pages).ok();
-        let expected = head
-            .as_ref()
-            .map(|head| head.tail.end().0);
+        let expected = head.as_ref().map(|head| head.tail.end().0);
         Ok(Self {
             pages,
             damaged_blocks: u64::from(head.is_none()),

@@ -29,7 +29,12 @@ impl Mark {
 
 pub(super) enum Step {
     /// A change took the place of `replaced`, in a tree that had `len` entries.
-    Entry { tree: TreeId, key: Key, replaced: Option<Place>, len: u64 },
+    Entry {
+        tree: TreeId,
+        key: Key,
+        replaced: Option<Place>,
+        len: u64,
+    },
     /// The tail became this block.
     Sealed(Address),
     /// All that follows is undone by going back to this.
@@ -75,7 +80,9 @@ impl UndoLog {
 
     #[inline]
     pub fn is_recording(&self) -> bool {
-        self.frames.last().is_some_and(|frame| frame.saved.is_none())
+        self.frames
+            .last()
+            .is_some_and(|frame| frame.saved.is_none())
     }
 
     #[inline]
@@ -87,7 +94,11 @@ impl UndoLog {
     /// Whether going back to some mark would have to reverse a change to the present state.
     #[inline]
     pub fn has_records(&self) -> bool {
-        self.frames.iter().rev().take_while(|frame| frame.saved.is_none()).any(|frame| frame.steps < self.steps.len())
+        self.frames
+            .iter()
+            .rev()
+            .take_while(|frame| frame.saved.is_none())
+            .any(|frame| frame.steps < self.steps.len())
     }
 
     #[inline]
@@ -121,22 +132,34 @@ impl Edit {
     /// Forgets `mark` and later ones, and keeps the changes.
     #[inline]
     pub fn release(&mut self, mark: Mark) {
-        let Some(outer) = mark.0.checked_sub(1) else { return self.undo.forget_marks() };
+        let Some(outer) = mark.0.checked_sub(1) else {
+            return self.undo.forget_marks();
+        };
         if mark.0 < self.undo.frames.len() {
             let saved = self.undo.first_saved(Mark(outer));
             self.undo.frames.truncate(mark.0);
             self.undo.frames[outer].saved = saved;
-            self.undo.steps.truncate(saved.map_or(usize::MAX, |at| at + 1));
+            self.undo
+                .steps
+                .truncate(saved.map_or(usize::MAX, |at| at + 1));
         }
     }
 
     /// Undoes all since `mark`, and forgets later marks. `mark` itself stays.
     pub fn rollback_to(&mut self, mark: Mark) -> Result<()> {
-        let Some(frame) = self.undo.frames.get(mark.0).copied() else { return Ok(()) };
+        let Some(frame) = self.undo.frames.get(mark.0).copied() else {
+            return Ok(());
+        };
         let was_torn = std::mem::replace(&mut self.is_torn, true);
-        self.undo.steps.truncate(self.undo.first_saved(mark).map_or(usize::MAX, |at| at + 1));
+        self.undo
+            .steps
+            .truncate(self.undo.first_saved(mark).map_or(usize::MAX, |at| at + 1));
         self.undo.frames.truncate(mark.0);
-        self.undo.frames.push(Frame { saved: None, memory: self.undo.memory, ..frame });
+        self.undo.frames.push(Frame {
+            saved: None,
+            memory: self.undo.memory,
+            ..frame
+        });
         for step in self.undo.steps.split_off(frame.steps).into_iter().rev() {
             self.reverse(step)?;
         }
@@ -153,15 +176,23 @@ impl Edit {
 
     fn reverse(&mut self, step: Step) -> Result<()> {
         match step {
-            Step::Entry { tree, key, replaced, len } => {
+            Step::Entry {
+                tree,
+                key,
+                replaced,
+                len,
+            } => {
                 let tree = self.store.state.trees.entry(tree).or_default();
                 tree.changes.unset(&key, replaced);
                 tree.len = len;
             }
-            Step::Sealed(address) => self.store.state.tail = Tail::of(Block::clone(&*self.store.block_at(address)?))?,
+            Step::Sealed(address) => {
+                self.store.state.tail = Tail::of(Block::clone(&*self.store.block_at(address)?))?
+            }
             Step::Saved(saved) => {
                 self.store.state = saved.state;
-                self.space.rewind(&self.store.pages, saved.next_page, saved.doomed)?;
+                self.space
+                    .rewind(&self.store.pages, saved.next_page, saved.doomed)?;
             }
         }
         Ok(())
@@ -169,7 +200,11 @@ impl Edit {
 
     #[inline]
     pub(super) fn save_if_cheaper(&mut self) {
-        let recorded = self.undo.frames.last().map_or(0, |frame| self.undo.memory - frame.memory);
+        let recorded = self
+            .undo
+            .frames
+            .last()
+            .map_or(0, |frame| self.undo.memory - frame.memory);
         if recorded > LEAST_WORTH_SAVING && recorded > self.buffered / 2 {
             self.save();
         }
@@ -177,9 +212,18 @@ impl Edit {
 
     /// Saves a copy of the state, ahead of changes that will not be recorded.
     pub(super) fn save(&mut self) {
-        if let Some(frame) = self.undo.frames.last_mut().filter(|frame| frame.saved.is_none()) {
+        if let Some(frame) = self
+            .undo
+            .frames
+            .last_mut()
+            .filter(|frame| frame.saved.is_none())
+        {
             frame.saved = Some(self.undo.steps.len());
-            let saved = Saved { state: self.store.state.clone(), next_page: self.space.next, doomed: self.space.pin() };
+            let saved = Saved {
+                state: self.store.state.clone(),
+                next_page: self.space.next,
+                doomed: self.space.pin(),
+            };
             self.undo.steps.push(Step::Saved(Box::new(saved)));
         }
     }

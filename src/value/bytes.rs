@@ -21,7 +21,12 @@ pub enum ShortBytes {
 pub fn leading_word(bytes: &[u8]) -> u64 {
     match bytes.first_chunk() {
         Some(eight) => u64::from_be_bytes(*eight),
-        None => bytes.iter().zip((0..8).rev()).fold(0, |word, (byte, place)| word | u64::from(*byte) << (8 * place)),
+        None => bytes
+            .iter()
+            .zip((0..8).rev())
+            .fold(0, |word, (byte, place)| {
+                word | u64::from(*byte) << (8 * place)
+            }),
     }
 }
 
@@ -35,7 +40,9 @@ impl ShortBytes {
 
     #[inline]
     pub fn extend(&mut self, more: &[u8]) {
-        if let Self::Inline(len, bytes) = self && let Some(room) = bytes[usize::from(*len)..].get_mut(..more.len()) {
+        if let Self::Inline(len, bytes) = self
+            && let Some(room) = bytes[usize::from(*len)..].get_mut(..more.len())
+        {
             room.copy_from_slice(more);
             *len += more.len() as u8;
         } else {
@@ -46,7 +53,9 @@ impl ShortBytes {
     /// Appends the first `count` of eight bytes, the rest of which are zeros.
     #[inline]
     pub fn extend_by_word(&mut self, word: [u8; 8], count: u8) {
-        if let Self::Inline(len, bytes) = self && let Some(room) = bytes[usize::from(*len)..].first_chunk_mut() {
+        if let Self::Inline(len, bytes) = self
+            && let Some(room) = bytes[usize::from(*len)..].first_chunk_mut()
+        {
             *room = word;
             *len += count;
         } else {
@@ -85,7 +94,8 @@ impl Ord for ShortBytes {
     #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
         if let (Self::Inline(a_len, a), Self::Inline(b_len, b)) = (self, other) {
-            let start = |bytes: &[u8; INLINE]| u128::from_be_bytes(std::array::from_fn(|at| bytes[at]));
+            let start =
+                |bytes: &[u8; INLINE]| u128::from_be_bytes(std::array::from_fn(|at| bytes[at]));
             match start(a).cmp(&start(b)) {
                 Ordering::Equal if *a_len.max(b_len) <= 16 => return a_len.cmp(b_len),
                 Ordering::Equal => {}
@@ -133,7 +143,10 @@ mod tests {
     fn short_and_long_strings_order_as_slices() {
         let mut chance = fastrand::Rng::with_seed(1);
         let mut string = || {
-            let (mut short, mut plain) = (ShortBytes::EMPTY, vec![0; [0, 7, 15, 50][chance.usize(..4)]]);
+            let (mut short, mut plain) = (
+                ShortBytes::EMPTY,
+                vec![0; [0, 7, 15, 50][chance.usize(..4)]],
+            );
             plain.extend((0..chance.usize(..8)).map(|_| chance.u8(..2)));
             plain.chunks(5).for_each(|part| short.extend(part));
             (short, plain)
@@ -143,7 +156,6 @@ mod tests {
             assert_eq!((&*a, a.cmp(&b)), (&plain_a[..], plain_a.cmp(&plain_b)));
             let by_words = leading_word(&a).cmp(&leading_word(&b));
             assert!(by_words.is_eq() || by_words == a.cmp(&b));
-        
         }
     }
 }

@@ -265,7 +265,9 @@ impl<'a> Decoder<'a> {
         Ok(match self.byte()? {
             BLOB => self.bytes()?.into(),
             JSON => Value::Json(self.str()?.into()),
-            _ if depth <= crate::limits::JSON_DEPTH => Value::Array(self.values_within(depth + 1)?.into()),
+            _ if depth <= crate::limits::JSON_DEPTH => {
+                Value::Array(self.values_within(depth + 1)?.into())
+            }
             _ => return Err(malformed()),
         })
     }

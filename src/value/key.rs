@@ -68,7 +68,9 @@ impl Key {
         } else {
             ZERO + length
         });
-        let word = (integer as u64).checked_shl(64 - 8 * u32::from(length)).unwrap_or(0);
+        let word = (integer as u64)
+            .checked_shl(64 - 8 * u32::from(length))
+            .unwrap_or(0);
         self.0.extend_by_word(word.to_be_bytes(), length);
     }
 

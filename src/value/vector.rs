@@ -163,10 +163,16 @@ impl Vector {
     #[inline]
     pub fn set(&mut self, at: usize, value: Value) {
         match (&mut *self, &value) {
-            (Self::Integer(integers, nulls), Value::Integer(integer)) if !nulls.is_null(at) => integers[at] = *integer,
-            (Self::Real(reals, nulls), Value::Real(real)) if !nulls.is_null(at) => reals[at] = *real,
-            (Self::Text(texts, nulls), Value::Text(text)) if !nulls.is_null(at) && *text == texts.get(at) => {}
-            (Self::Coded { dictionary, codes }, _) if dictionary[usize::from(codes[at])].is_identical(&value) => {}
+            (Self::Integer(integers, nulls), Value::Integer(integer)) if !nulls.is_null(at) => {
+                integers[at] = *integer
+            }
+            (Self::Real(reals, nulls), Value::Real(real)) if !nulls.is_null(at) => {
+                reals[at] = *real
+            }
+            (Self::Text(texts, nulls), Value::Text(text))
+                if !nulls.is_null(at) && *text == texts.get(at) => {}
+            (Self::Coded { dictionary, codes }, _)
+                if dictionary[usize::from(codes[at])].is_identical(&value) => {}
             (Self::Values(values), _) => values[at] = value,
             (this, _) if this.get(at).is_identical(&value) => {}
             _ => {

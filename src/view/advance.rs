@@ -64,13 +64,25 @@ impl KeptTable {
             bytes += value.payload_size();
             let reads_back = match &column.source {
                 Source::Key => true,
-                Source::Claims { resolver, .. } => resolver.keeps_null() || (resolver.claims_difference() && matches!(value, Value::Integer(_))),
+                Source::Claims { resolver, .. } => {
+                    resolver.keeps_null()
+                        || (resolver.claims_difference() && matches!(value, Value::Integer(_)))
+                }
                 _ => false,
             };
-            reads_back && !(column.not_null && value.is_null()) && !matches!(value, Value::Real(real) if !real.is_finite())
+            reads_back
+                && !(column.not_null && value.is_null())
+                && !matches!(value, Value::Real(real) if !real.is_finite())
         };
-        let is_whole = self.is_plain && table.validation == Validation::Strict && table.columns.iter().zip(row).all(is_kept);
-        is_whole && bytes <= VALUE_BYTES && table.checks.iter().all(|check| check.passes(row).unwrap_or(false))
+        let is_whole = self.is_plain
+            && table.validation == Validation::Strict
+            && table.columns.iter().zip(row).all(is_kept);
+        is_whole
+            && bytes <= VALUE_BYTES
+            && table
+                .checks
+                .iter()
+                .all(|check| check.passes(row).unwrap_or(false))
     }
 
     /// The row after `delta`, which counts and is `_after` exactly the heads of `old` or nothing.
@@ -139,7 +151,13 @@ impl KeptTable {
 
 /// The values of a row that `delta` starts, or of `shown` after it, if nothing is amiss with them.
 #[inline]
-fn values_after(table: &Table, key: &[Value], shown: Option<&Vec<Value>>, delta: &Delta, write: &RowWrite) -> Option<Vec<Value>> {
+fn values_after(
+    table: &Table,
+    key: &[Value],
+    shown: Option<&Vec<Value>>,
+    delta: &Delta,
+    write: &RowWrite,
+) -> Option<Vec<Value>> {
     let mut row = Vec::with_capacity(table.columns.len());
     match shown {
         Some(shown) => row.extend_from_slice(shown),

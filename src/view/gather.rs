@@ -142,7 +142,13 @@ impl Reader<'_> {
         let (mut keys, mut integers, mut recent) = (Vec::new(), Vec::new(), Recent::default());
         for seq in deltas {
             self.store.each_row_of(seq, &mut recent, |home, name| {
-                match kept.table.reads(home).then(|| kept.key_of(home, &name)).flatten().as_deref() {
+                match kept
+                    .table
+                    .reads(home)
+                    .then(|| kept.key_of(home, &name))
+                    .flatten()
+                    .as_deref()
+                {
                     // These sort far faster as they are.
                     Some([Value::Integer(integer)]) => integers.push(*integer),
                     key => keys.extend(key.map(Key::of)),
@@ -151,7 +157,11 @@ impl Reader<'_> {
         }
         integers.sort_unstable();
         integers.dedup();
-        keys.extend(integers.into_iter().map(|integer| Key::of([&Value::Integer(integer)])));
+        keys.extend(
+            integers
+                .into_iter()
+                .map(|integer| Key::of([&Value::Integer(integer)])),
+        );
         keys.sort_unstable();
         keys.dedup();
         Ok(keys)

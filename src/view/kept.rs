@@ -39,12 +39,18 @@ impl Trace {
     #[inline]
     fn split_from(stored: &mut Vec<Value>, width: usize) -> Result<Self> {
         let seq = |value: &Value| value.as_i64().map(|seq| Seq(seq as u64));
-        let Some([Value::Integer(time), heads, origin]) = stored.get(width..) else { return Err(malformed()) };
+        let Some([Value::Integer(time), heads, origin]) = stored.get(width..) else {
+            return Err(malformed());
+        };
         let heads = match heads {
             Value::Array(heads) => heads.iter().map(seq).collect(),
             one => seq(one).map(|seq| smallvec::smallvec![seq]),
         };
-        let trace = Self { time: Timestamp::from_micros(*time), heads, origin: origin.as_i64().map(|digest| digest as u64) };
+        let trace = Self {
+            time: Timestamp::from_micros(*time),
+            heads,
+            origin: origin.as_i64().map(|digest| digest as u64),
+        };
         stored.truncate(width);
         Ok(trace)
     }
@@ -57,7 +63,11 @@ impl Trace {
             Some([one]) => value(one),
             Some(several) => Value::Array(several.iter().map(value).collect()),
         };
-        [self.time.as_micros().into(), heads, self.origin.map(|digest| digest as i64).into()]
+        [
+            self.time.as_micros().into(),
+            heads,
+            self.origin.map(|digest| digest as i64).into(),
+        ]
     }
 }
 
@@ -67,13 +77,22 @@ impl KeptRow {
     pub fn store(&self, edit: &mut Edit, kept: &KeptTable, key: Key, existed: bool) -> Result<()> {
         const NULL: &Value = &Value::Null;
         let (unstored, trace) = (unstored_key(&kept.table), self.trace.values());
-        let values = self.values.iter().flatten().enumerate().map(|(at, value)| if Some(at) == unstored { NULL } else { value });
+        let values = self
+            .values
+            .iter()
+            .flatten()
+            .enumerate()
+            .map(|(at, value)| if Some(at) == unstored { NULL } else { value });
         edit.set(self.tree(kept), key, existed, values.chain(&trace))
     }
 
     #[inline]
     pub fn tree(&self, kept: &KeptTable) -> TreeId {
-        if self.values.is_some() { kept.rows } else { kept.absent }
+        if self.values.is_some() {
+            kept.rows
+        } else {
+            kept.absent
+        }
     }
 }
 
@@ -95,7 +114,11 @@ impl KeptTable {
     /// One column of an entry of [`Self::rows`].
     #[inline]
     pub fn cell(&self, entry: Entry, column: usize) -> Result<Value> {
-        if unstored_key(&self.table) == Some(column) { Key::read(&mut Decoder::new(&entry.key())) } else { entry.value(column) }
+        if unstored_key(&self.table) == Some(column) {
+            Key::read(&mut Decoder::new(&entry.key()))
+        } else {
+            entry.value(column)
+        }
     }
 
     /// Some columns of an entry of [`Self::rows`].
@@ -103,7 +126,11 @@ impl KeptTable {
     pub fn pick(&self, entry: Entry, columns: &[usize]) -> Result<Vec<Value>> {
         let mut values = entry.pick(columns.iter().copied())?;
         if let Some(key) = unstored_key(&self.table) {
-            for (value, _) in values.iter_mut().zip(columns).filter(|(_, column)| **column == key) {
+            for (value, _) in values
+                .iter_mut()
+                .zip(columns)
+                .filter(|(_, column)| **column == key)
+            {
                 *value = self.cell(entry, key)?;
             }
         }
@@ -128,15 +155,31 @@ impl KeptTable {
 
     /// The kept values of a row that is shown.
     pub fn shown(&self, store: &Store, key: &Key) -> Result<Option<Vec<Value>>> {
-        store.tree(self.rows).get(key)?.map(|found| self.values(found.entry())).transpose()
+        store
+            .tree(self.rows)
+            .get(key)?
+            .map(|found| self.values(found.entry()))
+            .transpose()
     }
 
     #[inline]
     pub fn get(&self, store: &Store, key: &Key) -> Result<Option<KeptRow>> {
         if let Some(found) = store.tree(self.rows).get(key)? {
-            return self.row(found.entry()).map(|(values, trace)| Some(KeptRow { values: Some(values), trace }));
+            return self.row(found.entry()).map(|(values, trace)| {
+                Some(KeptRow {
+                    values: Some(values),
+                    trace,
+                })
+            });
         }
         let absent = store.tree(self.absent).get(key)?;
-        absent.map(|found| Ok(KeptRow { values: None, trace: Trace::split_from(&mut found.entry().values()?, 0)? })).transpose()
+        absent
+            .map(|found| {
+                Ok(KeptRow {
+                    values: None,
+                    trace: Trace::split_from(&mut found.entry().values()?, 0)?,
+                })
+            })
+            .transpose()
     }
 }

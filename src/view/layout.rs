@@ -43,21 +43,45 @@ pub struct KeptTable {
 
 impl Layout {
     pub fn new(catalog: Catalog, resolvers: Arc<Registry>) -> Self {
-        let tables: Vec<_> = catalog.kept_tables().map(|table| Arc::new(KeptTable::new(table))).collect();
+        let tables: Vec<_> = catalog
+            .kept_tables()
+            .map(|table| Arc::new(KeptTable::new(table)))
+            .collect();
         let (mut by_home, mut of_any_home) = (HashMap::<Text, Vec<usize>>::default(), Vec::new());
         for (at, kept) in tables.iter().enumerate() {
             match kept.table.membership {
-                Membership::Collection => kept.table.collections.iter().for_each(|home| by_home.entry(home.clone()).or_default().push(at)),
+                Membership::Collection => kept
+                    .table
+                    .collections
+                    .iter()
+                    .for_each(|home| by_home.entry(home.clone()).or_default().push(at)),
                 Membership::AnyCollection => of_any_home.push(at),
-                Membership::Relation | Membership::AllRelations => by_home.entry(RELATIONS.into()).or_default().push(at),
+                Membership::Relation | Membership::AllRelations => {
+                    by_home.entry(RELATIONS.into()).or_default().push(at)
+                }
             }
         }
-        let by_stable = tables.iter().enumerate().map(|(at, kept)| (kept.table.stable.clone(), at)).collect();
-        Self { catalog: Arc::new(catalog), tables, resolvers, by_stable, by_home, of_any_home }
+        let by_stable = tables
+            .iter()
+            .enumerate()
+            .map(|(at, kept)| (kept.table.stable.clone(), at))
+            .collect();
+        Self {
+            catalog: Arc::new(catalog),
+            tables,
+            resolvers,
+            by_stable,
+            by_home,
+            of_any_home,
+        }
     }
 
     /// The layout that the live schema deltas of `store` call for.
-    pub fn read(store: &Store, compiler: &dyn ExprCompiler, resolvers: Arc<Registry>) -> Result<Self> {
+    pub fn read(
+        store: &Store,
+        compiler: &dyn ExprCompiler,
+        resolvers: Arc<Registry>,
+    ) -> Result<Self> {
         let (mut deltas, mut recent) = (Vec::new(), Recent::default());
         for seq in store.in_home(SCHEMA)?.iter() {
             let delta = store.delta(seq, &mut recent)?;
@@ -66,7 +90,10 @@ impl Layout {
             }
         }
         deltas.sort_by(Delta::canonical_cmp);
-        Ok(Self::new(Catalog::from_deltas(&deltas, compiler), resolvers))
+        Ok(Self::new(
+            Catalog::from_deltas(&deltas, compiler),
+            resolvers,
+        ))
     }
 
     pub fn resolvers(&self) -> &Arc<Registry> {
@@ -82,16 +109,35 @@ impl Layout {
     #[inline]
     pub fn of(&self, table: &Table) -> Result<&Arc<KeptTable>> {
         match self.by_stable(&table.stable) {
-            Some(kept) if std::ptr::eq(&*kept.table, table) || kept.trees().eq(KeptTable::new(&Arc::new(table.clone())).trees()) => Ok(kept),
-            _ => bail!(Transaction, "table {} changed while it was in use", table.name),
+            Some(kept)
+                if std::ptr::eq(&*kept.table, table)
+                    || kept
+                        .trees()
+                        .eq(KeptTable::new(&Arc::new(table.clone())).trees()) =>
+            {
+                Ok(kept)
+            }
+            _ => bail!(
+                Transaction,
+                "table {} changed while it was in use",
+                table.name
+            ),
         }
     }
 
     /// The tables whose rows a claim in `home` can be about.
     #[inline]
     pub fn reading(&self, home: &str) -> impl Iterator<Item = &Arc<KeptTable>> {
-        let of_any_home = self.of_any_home.iter().filter(move |at| self.tables[**at].table.reads(home));
-        self.by_home.get(home).into_iter().flatten().chain(of_any_home).map(|at| &self.tables[*at])
+        let of_any_home = self
+            .of_any_home
+            .iter()
+            .filter(move |at| self.tables[**at].table.reads(home));
+        self.by_home
+            .get(home)
+            .into_iter()
+            .flatten()
+            .chain(of_any_home)
+            .map(|at| &self.tables[*at])
     }
 
     /// Whether one table alone reads a plain table's home.
@@ -112,13 +158,29 @@ impl Layout {
 
 impl KeptTable {
     fn new(table: &Arc<Table>) -> Self {
-        let tree = |role: &str, name: &str, definition: &str| TreeId::named(&[role, &table.stable, table.row_fingerprint(), name, definition]);
-        let floors = table.columns.iter().map(|column| column.floor).chain([table.floor]);
+        let tree = |role: &str, name: &str, definition: &str| {
+            TreeId::named(&[
+                role,
+                &table.stable,
+                table.row_fingerprint(),
+                name,
+                definition,
+            ])
+        };
+        let floors = table
+            .columns
+            .iter()
+            .map(|column| column.floor)
+            .chain([table.floor]);
         Self {
             rows: tree("rows", "", ""),
             absent: tree("absent", "", ""),
             troubled: tree("troubled", "", ""),
-            indexes: table.indexes.iter().map(|index| tree("index", &index.stable, index.fingerprint())).collect(),
+            indexes: table
+                .indexes
+                .iter()
+                .map(|index| tree("index", &index.stable, index.fingerprint()))
+                .collect(),
             is_plain: table.membership == Membership::Collection && table.collections.len() == 1,
             floor: floors.flatten().max().unwrap_or_default(),
             table: table.clone(),
@@ -126,32 +188,46 @@ impl KeptTable {
     }
 
     pub fn trees(&self) -> impl Iterator<Item = TreeId> + '_ {
-        [self.rows, self.absent, self.troubled].into_iter().chain(self.indexes.iter().copied())
+        [self.rows, self.absent, self.troubled]
+            .into_iter()
+            .chain(self.indexes.iter().copied())
     }
 
     /// The homes that can hold claims on its rows.
     pub fn homes(&self, store: &Store) -> Result<Vec<Text>> {
         Ok(match self.table.membership {
             Membership::Collection => self.table.collections.clone(),
-            Membership::AnyCollection => store.homes()?.into_iter().filter(|home| self.table.reads(home)).collect(),
+            Membership::AnyCollection => store
+                .homes()?
+                .into_iter()
+                .filter(|home| self.table.reads(home))
+                .collect(),
             Membership::Relation | Membership::AllRelations => vec![RELATIONS.into()],
         })
     }
 
     /// Every delta that can be about one of its rows.
     pub fn deltas(&self, store: &Store) -> Result<SeqSet> {
-        self.homes(store)?.iter().try_fold(SeqSet::default(), |mut all, home| {
-            all |= &store.in_home(home)?;
-            Ok(all)
-        })
+        self.homes(store)?
+            .iter()
+            .try_fold(SeqSet::default(), |mut all, home| {
+                all |= &store.in_home(home)?;
+                Ok(all)
+            })
     }
 
     /// The key of the row that an entity is. One of the table's own collection whose id is no key
     /// is a stray: it goes by NULL and its id, so that it can be listed as a violation.
     #[inline]
     pub fn key_of(&self, home: &str, name: &RowName) -> Option<KeyValues> {
-        let stray = || [Value::Null, name.entity(home).as_ref().into()].into_iter().collect();
-        self.table.key_of_name(home, name).or_else(|| (self.table.membership == Membership::Collection).then(stray))
+        let stray = || {
+            [Value::Null, name.entity(home).as_ref().into()]
+                .into_iter()
+                .collect()
+        };
+        self.table
+            .key_of_name(home, name)
+            .or_else(|| (self.table.membership == Membership::Collection).then(stray))
     }
 
     /// The values that a tree's key was made of, unless no row or stray can have it.
@@ -160,8 +236,20 @@ impl KeptTable {
         if stray_id(&values).is_some() {
             return Ok(Some(values.into()));
         }
-        let fit = |(column, value): (&usize, &Value)| self.table.columns[*column].fit(value).ok().filter(|fitted| fitted == value && !fitted.is_null());
-        Ok(self.table.key.iter().zip(&values).map(fit).collect::<Option<KeyValues>>().filter(|_| values.len() == self.table.key.len()))
+        let fit = |(column, value): (&usize, &Value)| {
+            self.table.columns[*column]
+                .fit(value)
+                .ok()
+                .filter(|fitted| fitted == value && !fitted.is_null())
+        };
+        Ok(self
+            .table
+            .key
+            .iter()
+            .zip(&values)
+            .map(fit)
+            .collect::<Option<KeyValues>>()
+            .filter(|_| values.len() == self.table.key.len()))
     }
 }
 

@@ -31,11 +31,18 @@ pub struct Bounds {
 }
 
 impl Bounds {
-    pub const ALL: Bounds = Bounds { equal: Vec::new(), lower: Bound::Unbounded, upper: Bound::Unbounded };
+    pub const ALL: Bounds = Bounds {
+        equal: Vec::new(),
+        lower: Bound::Unbounded,
+        upper: Bound::Unbounded,
+    };
 
     fn span(&self, collation_of: impl Fn(usize) -> Collation) -> Span {
         let mut prefix = Key::new();
-        self.equal.iter().enumerate().for_each(|(part, value)| prefix.push(&collation_of(part).fold(value)));
+        self.equal
+            .iter()
+            .enumerate()
+            .for_each(|(part, value)| prefix.push(&collation_of(part).fold(value)));
         let with = |value: &Value| {
             let mut key = prefix.clone();
             key.push(&collation_of(self.equal.len()).fold(value));
@@ -89,14 +96,37 @@ pub struct Scan {
 }
 
 impl Scan {
-    pub fn new(table: Arc<Table>, columns: Arc<[usize]>, path: Path, bounds: &Bounds, reverse: bool) -> Self {
+    pub fn new(
+        table: Arc<Table>,
+        columns: Arc<[usize]>,
+        path: Path,
+        bounds: &Bounds,
+        reverse: bool,
+    ) -> Self {
         let span = bounds.span(|part| match path {
             Path::Key => Collation::Binary,
-            Path::Index(index) => table.indexes[index].parts.get(part).map_or(Collation::Binary, |part| part.collation),
+            Path::Index(index) => table.indexes[index]
+                .parts
+                .get(part)
+                .map_or(Collation::Binary, |part| part.collation),
         });
-        let direction = if reverse { Direction::Backward } else { Direction::Forward };
+        let direction = if reverse {
+            Direction::Backward
+        } else {
+            Direction::Forward
+        };
         let is_point = path == Path::Key && bounds.equal.len() == table.key.len();
-        Self { table, columns, path, direction, span, is_point, batch_rows: FIRST_BATCH, computed: None,  ready: VecDeque::new() }
+        Self {
+            table,
+            columns,
+            path,
+            direction,
+            span,
+            is_point,
+            batch_rows: FIRST_BATCH,
+            computed: None,
+            ready: VecDeque::new(),
+        }
     }
 
     /// The next rows, never none of them.
@@ -111,7 +141,8 @@ impl Scan {
         while !self.span.is_empty() {
             let batch = match self.path {
                 Path::Key if self.is_point => {
-                    let key = std::mem::replace(&mut self.span, Span::new(Key::new(), Key::new())).start;
+                    let key =
+                        std::mem::replace(&mut self.span, Span::new(Key::new(), Key::new())).start;
                     self.fetch(reader, kept, [key].into_iter())?
                 }
                 Path::Key => self.by_key(reader, kept)?,
@@ -132,15 +163,32 @@ impl Scan {
         let (tree, affected) = (reader.store.tree(kept.rows), reader.affected(kept)?);
         let affected = affected.as_deref().map_or(&[][..], Vec::as_slice);
         // A long scan of the past reads several leaves at a time, so that two threads can share them.
-        let most = if affected.is_empty() || self.computed().is_some() { 1 } else { self.batch_rows / FIRST_BATCH };
+        let most = if affected.is_empty() || self.computed().is_some() {
+            1
+        } else {
+            self.batch_rows / FIRST_BATCH
+        };
         self.batch_rows = BATCH_ROWS.min(self.batch_rows * 2);
         let mut parts = SmallVec::<[Part; 1]>::new();
         while parts.len() < most && !self.span.is_empty() {
-            let (chunk, taken) = tree.chunk(&self.clipped(affected, BATCH_ROWS), self.direction, BATCH_ROWS)?;
-            parts.push(Part { chunk, affected: taken.select(affected) });
+            let (chunk, taken) = tree.chunk(
+                &self.clipped(affected, BATCH_ROWS),
+                self.direction,
+                BATCH_ROWS,
+            )?;
+            parts.push(Part {
+                chunk,
+                affected: taken.select(affected),
+            });
             self.span.skip(taken, self.direction);
         }
-        let source = Patcher { reader: *reader, kept, columns: &self.columns, computed: self.computed.as_ref().and_then(Option::as_ref), direction: self.direction };
+        let source = Patcher {
+            reader: *reader,
+            kept,
+            columns: &self.columns,
+            computed: self.computed.as_ref().and_then(Option::as_ref),
+            direction: self.direction,
+        };
         source.read_all(&parts, &mut self.ready)?;
         Ok(self.ready.pop_front().unwrap_or_default())
     }
@@ -160,17 +208,33 @@ impl Scan {
         let (parts, most) = (self.table.indexes[index].parts.len(), self.batch_rows);
         self.batch_rows = BATCH_ROWS.min(most * 4);
         let affected = reader.affected(kept)?;
-        let added = affected.as_ref().map(|affected| reader.affected_entries(kept, index, affected)).transpose()?;
-        let (affected, added) = (affected.as_deref().map_or(&[][..], Vec::as_slice), added.as_deref().map_or(&[][..], Vec::as_slice));
+        let added = affected
+            .as_ref()
+            .map(|affected| reader.affected_entries(kept, index, affected))
+            .transpose()?;
+        let (affected, added) = (
+            affected.as_deref().map_or(&[][..], Vec::as_slice),
+            added.as_deref().map_or(&[][..], Vec::as_slice),
+        );
         let (mut taken, mut entries, mut visited) = (self.clipped(added, most), Vec::new(), 0);
-        let last = reader.store.tree(kept.indexes[index]).find(taken.clone(), self.direction, |entry| {
-            let entry = entry.key();
-            visited += 1;
-            if affected.is_empty() || affected.binary_search(&row_key_in(&entry, parts)?).is_err() {
-                entries.push(entry.clone());
-            }
-            Ok(if visited < most { ControlFlow::Continue(()) } else { ControlFlow::Break(entry) })
-        })?;
+        let last = reader.store.tree(kept.indexes[index]).find(
+            taken.clone(),
+            self.direction,
+            |entry| {
+                let entry = entry.key();
+                visited += 1;
+                if affected.is_empty()
+                    || affected.binary_search(&row_key_in(&entry, parts)?).is_err()
+                {
+                    entries.push(entry.clone());
+                }
+                Ok(if visited < most {
+                    ControlFlow::Continue(())
+                } else {
+                    ControlFlow::Break(entry)
+                })
+            },
+        )?;
         match (last, self.direction) {
             (None, _) => {}
             (Some(last), Direction::Forward) => taken.end = Some(last.successor()),
@@ -180,14 +244,32 @@ impl Scan {
         entries.sort_by(|a, b| self.direction.order(a.cmp(b)));
         self.span.skip(taken, self.direction);
         if self.columns.is_empty() {
-            return Ok(Batch { columns: Vec::new(), len: entries.len() });
+            return Ok(Batch {
+                columns: Vec::new(),
+                len: entries.len(),
+            });
         }
-        let keys: Vec<_> = entries.iter().map(|entry| row_key_in(entry, parts)).collect::<Result<_>>()?;
+        let keys: Vec<_> = entries
+            .iter()
+            .map(|entry| row_key_in(entry, parts))
+            .collect::<Result<_>>()?;
         self.fetch(reader, kept, keys.into_iter())
     }
 
-    fn fetch(&self, reader: &Reader, kept: &KeptTable, keys: impl Iterator<Item = Key>) -> Result<Batch> {
-        let rows = keys.filter_map(|key| reader.columns_at(kept, &key, &self.columns, self.computed()).transpose());
-        Ok(Batch::from_rows(self.columns.len(), rows.collect::<Result<_>>()?))
+    fn fetch(
+        &self,
+        reader: &Reader,
+        kept: &KeptTable,
+        keys: impl Iterator<Item = Key>,
+    ) -> Result<Batch> {
+        let rows = keys.filter_map(|key| {
+            reader
+                .columns_at(kept, &key, &self.columns, self.computed())
+                .transpose()
+        });
+        Ok(Batch::from_rows(
+            self.columns.len(),
+            rows.collect::<Result<_>>()?,
+        ))
     }
 }

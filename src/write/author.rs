@@ -30,7 +30,16 @@ pub struct Members {
 impl Author {
     /// `last_reading` is the clock of the transaction before.
     pub fn new(origin: Arc<Origin>, last_reading: Timestamp) -> Self {
-        Self { origin, ids: None, clock: last_reading.next(), must_read_clock: true, members: Members { tally: Tally::NOTHING, last: Seq(0) } }
+        Self {
+            origin,
+            ids: None,
+            clock: last_reading.next(),
+            must_read_clock: true,
+            members: Members {
+                tally: Tally::NOTHING,
+                last: Seq(0),
+            },
+        }
     }
 
     #[inline]
@@ -45,7 +54,10 @@ impl Author {
             self.clock = self.clock.max(Timestamp::now().next());
         }
         if seen == Timestamp::MAX {
-            bail!(Limit, "a delta on this row has the last possible time, so no write can follow it");
+            bail!(
+                Limit,
+                "a delta on this row has the last possible time, so no write can follow it"
+            );
         }
         Ok(self.clock.max(seen.next()))
     }
@@ -64,20 +76,37 @@ impl Author {
     /// A member of the transaction with these pointers.
     pub fn member(&mut self, time: Timestamp, mut pointers: Vec<Pointer>) -> Result<Delta> {
         let (id, transaction) = self.next_id()?;
-        pointers.insert(0, Pointer::anchor(TRANSACTION, transaction.to_text(), MEMBER));
+        pointers.insert(
+            0,
+            Pointer::anchor(TRANSACTION, transaction.to_text(), MEMBER),
+        );
         Delta::new(id, time, self.origin.clone(), pointers)
     }
 
     #[inline]
     pub fn count(&mut self, seq: Seq, time: Timestamp) {
-        self.members = Members { tally: self.members.tally.and(Tally { members: 1, declared: None, earliest: time, latest: time }), last: seq };
+        self.members = Members {
+            tally: self.members.tally.and(Tally {
+                members: 1,
+                declared: None,
+                earliest: time,
+                latest: time,
+            }),
+            last: seq,
+        };
     }
 
     /// The delta that completes the transaction, and the transaction's id.
     pub fn declaration(&mut self) -> Result<(Delta, TransactionId)> {
         let ((id, transaction), tally) = (self.next_id()?, self.members.tally);
-        let pointers = vec![Pointer::anchor(TRANSACTION, transaction.to_text(), SIZE), Pointer::value(SIZE, tally.members as i64)];
-        Ok((Delta::new(id, tally.latest, self.origin.clone(), pointers)?, transaction))
+        let pointers = vec![
+            Pointer::anchor(TRANSACTION, transaction.to_text(), SIZE),
+            Pointer::value(SIZE, tally.members as i64),
+        ];
+        Ok((
+            Delta::new(id, tally.latest, self.origin.clone(), pointers)?,
+            transaction,
+        ))
     }
 }
 

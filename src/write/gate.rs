@@ -21,12 +21,18 @@ impl Gate {
     pub fn enter(self: &Arc<Self>, wait: Duration) -> Result<Pass> {
         let (mut holder, caller) = (self.holder.lock(), thread::current().id());
         if *holder == Some(caller) {
-            bail!(Transaction, "this thread already has a write transaction open on this database; write through it, or end it first");
+            bail!(
+                Transaction,
+                "this thread already has a write transaction open on this database; write through it, or end it first"
+            );
         }
         let deadline = Instant::now() + wait.min(Duration::from_secs(u32::MAX.into()));
         while holder.is_some() {
             if self.opened.wait_until(&mut holder, deadline).timed_out() && holder.is_some() {
-                bail!(Locked, "the database is locked: another thread is writing; try again when it commits, or set a longer wait (waited {wait:?})");
+                bail!(
+                    Locked,
+                    "the database is locked: another thread is writing; try again when it commits, or set a longer wait (waited {wait:?})"
+                );
             }
         }
         *holder = Some(caller);

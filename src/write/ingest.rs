@@ -73,7 +73,11 @@ impl<'a> Ingest<'a> {
             erasures: Erasures::default(),
             reload_at: None,
             reloaded_at: 0,
-            horizon: Timestamp::from_micros(Timestamp::now().as_micros().saturating_add(CLOCK_SLACK_MICROS)),
+            horizon: Timestamp::from_micros(
+                Timestamp::now()
+                    .as_micros()
+                    .saturating_add(CLOCK_SLACK_MICROS),
+            ),
             fast_hosts: BTreeMap::new(),
             recent: Recent::default(),
         }
@@ -103,13 +107,20 @@ impl<'a> Ingest<'a> {
     #[inline]
     pub fn take_own(&mut self, delta: Delta) -> Result<Seq> {
         self.intake.received += 1;
-        if self.reload_at.is_some_and(|count| self.intake.received >= count) {
+        if self
+            .reload_at
+            .is_some_and(|count| self.intake.received >= count)
+        {
             (self.reload_at, self.reloaded_at) = (None, self.intake.received);
             self.upkeep.reload_schema()?;
         }
         let seq = self.upkeep.store().end();
         let applied = match &delta.body {
-            Body::Row(write) => self.upkeep.apply(self.upkeep.layout.clone().reading(&write.shape.home), seq, &delta)?,
+            Body::Row(write) => self.upkeep.apply(
+                self.upkeep.layout.clone().reading(&write.shape.home),
+                seq,
+                &delta,
+            )?,
             Body::General(_) => Applied::Stale,
         };
         if applied == Applied::Stale {
@@ -122,20 +133,38 @@ impl<'a> Ingest<'a> {
     /// Takes in all of `source`, when this file is empty, by copying its pages.
     pub fn take_all(&mut self, source: &Store, progress: Progress) -> Result<()> {
         let (upkeep, total) = (&mut *self.upkeep, source.end().0);
-        upkeep.edit.adopt_all(source, |done| progress(done, total))?;
-        upkeep.layout = Arc::new(Layout::read(upkeep.store(), &*upkeep.compiler, upkeep.layout.resolvers().clone())?);
+        upkeep
+            .edit
+            .adopt_all(source, |done| progress(done, total))?;
+        upkeep.layout = Arc::new(Layout::read(
+            upkeep.store(),
+            &*upkeep.compiler,
+            upkeep.layout.resolvers().clone(),
+        )?);
         for kept in &upkeep.layout.tables {
             upkeep.touched.insert(kept.rows);
-            upkeep.journal.as_mut().map_or(Ok(()), |journal| journal.carry_over(upkeep.edit.store(), None, kept))?;
+            upkeep.journal.as_mut().map_or(Ok(()), |journal| {
+                journal.carry_over(upkeep.edit.store(), None, kept)
+            })?;
         }
         self.intake.received = total;
-        source.between(self.horizon.next(), Timestamp::MAX)?.iter().try_for_each(|seq| source.delta(seq, &mut self.recent).map(|delta| self.note_clock(&delta)))
+        source
+            .between(self.horizon.next(), Timestamp::MAX)?
+            .iter()
+            .try_for_each(|seq| {
+                source
+                    .delta(seq, &mut self.recent)
+                    .map(|delta| self.note_clock(&delta))
+            })
     }
 
     #[inline]
     fn note_clock(&mut self, delta: &Delta) {
         if delta.time > self.horizon {
-            self.fast_hosts.entry(delta.host().into()).and_modify(|latest| *latest = delta.time.max(*latest)).or_insert(delta.time);
+            self.fast_hosts
+                .entry(delta.host().into())
+                .and_modify(|latest| *latest = delta.time.max(*latest))
+                .or_insert(delta.time);
         }
     }
 
@@ -153,7 +182,11 @@ impl<'a> Ingest<'a> {
             _ if held == *delta => {}
             (true, false) if held == delta.to_stub()? => {}
             (false, true) if held.to_stub()? == *delta => self.erasures.doom(seq),
-            _ => bail!(AlreadyExists, "delta {} is already here, with other content", delta.id),
+            _ => bail!(
+                AlreadyExists,
+                "delta {} is already here, with other content",
+                delta.id
+            ),
         }
         Ok(())
     }
@@ -161,7 +194,9 @@ impl<'a> Ingest<'a> {
     /// Notes what a delta says of others, and what others have said of it.
     #[inline]
     fn enter(&mut self, seq: Seq, delta: &Delta, applied: Applied) -> Result<()> {
-        if self.upkeep.store().has_negations() && !self.upkeep.store().negators(&delta.id)?.is_empty() {
+        if self.upkeep.store().has_negations()
+            && !self.upkeep.store().negators(&delta.id)?.is_empty()
+        {
             self.contested.insert(seq);
         }
         if applied != Applied::Done && !delta.after().is_empty() {
@@ -180,16 +215,38 @@ impl<'a> Ingest<'a> {
         };
         if is_schema {
             // Waiting twice as long each time keeps a stream full of changes from rebuilding often.
-            self.reload_at = Some((self.intake.received + DATA_AFTER_SCHEMA).max(2 * self.reloaded_at));
+            self.reload_at =
+                Some((self.intake.received + DATA_AFTER_SCHEMA).max(2 * self.reloaded_at));
         }
         Ok(())
     }
 
     #[inline]
     fn tally(&mut self, delta: &Delta) -> Result<()> {
-        let alone = Tally { members: 0, declared: None, earliest: delta.time, latest: delta.time };
-        delta.memberships().iter().try_for_each(|id| self.add_to_tally(id, Tally { members: 1, ..alone }))?;
-        delta.declarations().iter().try_for_each(|(id, size)| self.add_to_tally(id, Tally { declared: Some(*size), ..alone }))
+        let alone = Tally {
+            members: 0,
+            declared: None,
+            earliest: delta.time,
+            latest: delta.time,
+        };
+        delta.memberships().iter().try_for_each(|id| {
+            self.add_to_tally(
+                id,
+                Tally {
+                    members: 1,
+                    ..alone
+                },
+            )
+        })?;
+        delta.declarations().iter().try_for_each(|(id, size)| {
+            self.add_to_tally(
+                id,
+                Tally {
+                    declared: Some(*size),
+                    ..alone
+                },
+            )
+        })
     }
 
     #[inline]
@@ -205,8 +262,12 @@ impl<'a> Ingest<'a> {
     }
 
     fn write_tally(&mut self) -> Result<()> {
-        let Some((id, more)) = self.untallied.take() else { return Ok(()) };
-        if self.upkeep.edit.add_to_tally(&id, more)?.is_complete() == self.upkeep.store().is_held_back(&id)? {
+        let Some((id, more)) = self.untallied.take() else {
+            return Ok(());
+        };
+        if self.upkeep.edit.add_to_tally(&id, more)?.is_complete()
+            == self.upkeep.store().is_held_back(&id)?
+        {
             self.misjudged.insert(id);
         } else {
             self.misjudged.remove(&id);
@@ -228,9 +289,14 @@ impl<'a> Ingest<'a> {
             self.upkeep.reload_schema()?;
         }
         let layout = self.upkeep.layout.clone();
-        let was_kept = |kept: &&Arc<KeptTable>| former.by_stable(&kept.table.stable).is_some_and(|before| before.rows == kept.rows);
+        let was_kept = |kept: &&Arc<KeptTable>| {
+            former
+                .by_stable(&kept.table.stable)
+                .is_some_and(|before| before.rows == kept.rows)
+        };
         if !self.stale.is_empty() {
-            self.upkeep.replay(layout.tables.iter().filter(was_kept), &self.stale)?;
+            self.upkeep
+                .replay(layout.tables.iter().filter(was_kept), &self.stale)?;
         }
         self.report()
     }
@@ -252,7 +318,11 @@ impl<'a> Ingest<'a> {
 
     fn settle_negations(&mut self, flipped: &mut SeqSet) -> Result<()> {
         self.contested |= &targets_of(self.upkeep.store(), &self.negators)?;
-        for (seq, standing) in reconsider(self.upkeep.store(), std::mem::take(&mut self.contested), &SeqSet::default())? {
+        for (seq, standing) in reconsider(
+            self.upkeep.store(),
+            std::mem::take(&mut self.contested),
+            &SeqSet::default(),
+        )? {
             self.upkeep.edit.set_standing(seq, standing)?;
             flipped.insert(seq);
         }
@@ -260,11 +330,15 @@ impl<'a> Ingest<'a> {
     }
 
     fn report(self) -> Result<Intake> {
-        let mut intake = Intake { fast_hosts: self.fast_hosts.into_iter().collect(), ..self.intake };
+        let mut intake = Intake {
+            fast_hosts: self.fast_hosts.into_iter().collect(),
+            ..self.intake
+        };
         if let Some(journal) = &self.upkeep.journal {
             (intake.new_conflicts, intake.new_faults) = (journal.new_conflicts, journal.new_faults);
             for table in self.upkeep.layout.catalog.tables() {
-                intake.rows_changed += journal.count_changes(self.upkeep.store(), self.upkeep.layout.of(table)?)?;
+                intake.rows_changed +=
+                    journal.count_changes(self.upkeep.store(), self.upkeep.layout.of(table)?)?;
             }
         }
         Ok(intake)

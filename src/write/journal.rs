@@ -34,7 +34,8 @@ impl Journal {
     pub fn new(budget: usize) -> Self {
         Self {
             tables: HashMap::default(),
-            counts: Some(HashMap::default()), memory: 0,
+            counts: Some(HashMap::default()),
+            memory: 0,
             budget,
             spill: None,
             new_conflicts: 0,
@@ -44,11 +45,19 @@ impl Journal {
 
     /// Notes a row that is about to change.
     #[inline]
-    pub fn record_change(&mut self, store: &Store, kept: &KeptTable, key: &Key, before: Option<&[Value]>, after: Option<&[Value]>) -> Result<()> {
+    pub fn record_change(
+        &mut self,
+        store: &Store,
+        kept: &KeptTable,
+        key: &Key,
+        before: Option<&[Value]>,
+        after: Option<&[Value]>,
+    ) -> Result<()> {
         let (counts, memory) = (self.counts.take(), self.memory);
         self.record(store, kept, key, before)?;
         // A row that changes twice may be back at what it was.
-        let is_first_change = self.memory > memory || matches!(self.tables.get(&kept.rows), Some(None));
+        let is_first_change =
+            self.memory > memory || matches!(self.tables.get(&kept.rows), Some(None));
         self.counts = counts.filter(|_| is_first_change && self.spill.is_none());
         if let Some(counts) = &mut self.counts {
             *counts.entry(kept.rows).or_default() += u64::from(!are_same(before, after));
@@ -58,7 +67,13 @@ impl Journal {
 
     /// Notes what a row was, unless that is noted already.
     #[inline]
-    fn record(&mut self, store: &Store, kept: &KeptTable, key: &Key, before: Option<&[Value]>) -> Result<()> {
+    fn record(
+        &mut self,
+        store: &Store,
+        kept: &KeptTable,
+        key: &Key,
+        before: Option<&[Value]>,
+    ) -> Result<()> {
         self.counts = None;
         let rows = self
             .tables

@@ -7,7 +7,10 @@ use smallvec::{SmallVec, smallvec};
 
 use super::Writer;
 use crate::delta::names::EXISTS;
-use crate::delta::{Body, Delta, DeltaId, Envelope, RowHead, RowName, RowWrite, Shape, check_size, put_target, to_target};
+use crate::delta::{
+    Body, Delta, DeltaId, Envelope, RowHead, RowName, RowWrite, Shape, check_size, put_target,
+    to_target,
+};
 use crate::error::{Result, bail};
 use crate::schema::{Column, Membership, RELATION_TYPE, Source, Table};
 use crate::store::TreeId;
@@ -69,7 +72,8 @@ impl Shapes {
 
     #[inline]
     fn of(&mut self, kept: &KeptTable, properties: &[Property]) -> &Arc<Shape> {
-        self.last.take_if(|((tree, last), _)| *tree != kept.rows || last.as_slice() != properties);
+        self.last
+            .take_if(|((tree, last), _)| *tree != kept.rows || last.as_slice() != properties);
         let name = |property: &Property| match property {
             Property::Exists => EXISTS.into(),
             Property::RelationType => RELATION_TYPE.into(),
@@ -80,7 +84,12 @@ impl Shapes {
                 self.known.clear();
             }
             let wanted = (kept.rows, Properties::from_slice(properties));
-            let shape = self.known.entry(wanted.clone()).or_insert_with(|| Shape::new(kept.table.home().into(), properties.iter().map(name).collect()));
+            let shape = self.known.entry(wanted.clone()).or_insert_with(|| {
+                Shape::new(
+                    kept.table.home().into(),
+                    properties.iter().map(name).collect(),
+                )
+            });
             (wanted, shape.clone())
         });
         shape
@@ -320,7 +329,10 @@ impl Writer {
         if target.shown().is_some() {
             return Ok(false);
         }
-        if target.old.is_none() && self.upkeep.layout.is_sole_reader(&kept) && kept.keeps_as_given(&row) {
+        if target.old.is_none()
+            && self.upkeep.layout.is_sole_reader(&kept)
+            && kept.keeps_as_given(&row)
+        {
             return self.insert_as_given(target, row).map(|()| true);
         }
         let (mut claims, mut additions) = (
@@ -369,22 +381,47 @@ impl Writer {
     #[inline]
     fn insert_as_given(&mut self, target: Target, row: Vec<Value>) -> Result<()> {
         let mut properties: Properties = smallvec![Property::Exists];
-        let is_claimed = |(column, value): &(&Column, &Value)| !column.is_key() && is_worth_claiming(column, value);
+        let is_claimed = |(column, value): &(&Column, &Value)| {
+            !column.is_key() && is_worth_claiming(column, value)
+        };
         for (at, cell) in (0..).zip(target.kept.table.columns.iter().zip(&row)) {
             if is_claimed(&cell) {
                 properties.push(Property::Column(at));
             }
         }
-        let (time, (id, transaction)) = (self.author.time_after(target.seen)?, self.author.next_id()?);
-        let envelope = Envelope { id: &id, time, origin: &self.author.origin };
-        let head = RowHead { transaction: Some(&transaction), shape: self.shapes.of(target.kept, &properties), name: &target.name };
+        let (time, (id, transaction)) =
+            (self.author.time_after(target.seen)?, self.author.next_id()?);
+        let envelope = Envelope {
+            id: &id,
+            time,
+            origin: &self.author.origin,
+        };
+        let head = RowHead {
+            transaction: Some(&transaction),
+            shape: self.shapes.of(target.kept, &properties),
+            name: &target.name,
+        };
         let seq = self.upkeep.edit.append_start(envelope, head, |out| {
             put_target(out, &Value::Boolean(true));
-            target.kept.table.columns.iter().zip(&row).filter(is_claimed).for_each(|(_, value)| put_target(out, value));
+            target
+                .kept
+                .table
+                .columns
+                .iter()
+                .zip(&row)
+                .filter(is_claimed)
+                .for_each(|(_, value)| put_target(out, value));
         })?;
         self.author.count(seq, time);
         self.upkeep.forget_journal();
-        let new = KeptRow { values: Some(row), trace: Trace { time, heads: Some(smallvec![seq]), origin: None } };
+        let new = KeptRow {
+            values: Some(row),
+            trace: Trace {
+                time,
+                heads: Some(smallvec![seq]),
+                origin: None,
+            },
+        };
         self.upkeep.put(target.kept, target.key, None, Some(&new))
     }
 

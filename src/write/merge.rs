@@ -24,7 +24,10 @@ impl Writer {
             ingest.take(delta)?;
         }
         let intake = ingest.finish()?;
-        Ok(Intake { known: source.end().0 - intake.received, ..intake })
+        Ok(Intake {
+            known: source.end().0 - intake.received,
+            ..intake
+        })
     }
 }
 
@@ -32,7 +35,9 @@ impl Writer {
 fn differences(source: &Store, own: &Store) -> Result<SeqSet> {
     let (mut wanted, mut unsettled) = (SeqSet::default(), vec![Ticks::ALL]);
     while let Some(ticks) = unsettled.pop() {
-        let Some(ticks) = source.trim(ticks)? else { continue };
+        let Some(ticks) = source.trim(ticks)? else {
+            continue;
+        };
         let (theirs, ours) = (source.summary(ticks)?, own.summary(ticks)?);
         match ticks.halves() {
             _ if theirs == ours => {}

@@ -29,15 +29,36 @@ struct Plan {
 impl Writer {
     /// Sets claimed columns (not keys) of a shown row to coerced values. Knows the rules for unchanged
     /// values, `sum` and arrays, and refuses a NULL that the resolver would skip. False if there is no row.
-    pub fn update(&mut self, table: &Arc<Table>, key: &[Value], changes: &[(usize, Value)]) -> Result<bool> {
+    pub fn update(
+        &mut self,
+        table: &Arc<Table>,
+        key: &[Value],
+        changes: &[(usize, Value)],
+    ) -> Result<bool> {
         let kept = self.upkeep.layout.of(table)?.clone();
-        let Some(mut target) = self.shown_target(&kept, key)? else { return Ok(false) };
-        let Plan { claims, additions, removals, needs_start, mut heads } = self.plan(&target, changes)?;
+        let Some(mut target) = self.shown_target(&kept, key)? else {
+            return Ok(false);
+        };
+        let Plan {
+            claims,
+            additions,
+            removals,
+            needs_start,
+            mut heads,
+        } = self.plan(&target, changes)?;
         if additions.is_empty() && removals.is_empty() {
-            return if claims.is_empty() { Ok(true) } else { self.conclude(target, claims, heads).map(|()| true) };
+            return if claims.is_empty() {
+                Ok(true)
+            } else {
+                self.conclude(target, claims, heads).map(|()| true)
+            };
         }
         if needs_start {
-            heads.push(self.emit(&mut target, Claims::of(Property::Exists, true.into()), Parents::new())?);
+            heads.push(self.emit(
+                &mut target,
+                Claims::of(Property::Exists, true.into()),
+                Parents::new(),
+            )?);
         }
         if !claims.is_empty() {
             heads = Parents::from([self.emit(&mut target, claims, heads)?]);
@@ -45,7 +66,11 @@ impl Writer {
         self.add_elements(&mut target, additions, heads)?;
         self.settle(target)?;
         if !removals.is_empty() {
-            self.write(removals.chunks(256).map(|ids| ids.iter().map(Pointer::negation).collect()))?;
+            self.write(
+                removals
+                    .chunks(256)
+                    .map(|ids| ids.iter().map(Pointer::negation).collect()),
+            )?;
         }
         Ok(true)
     }
@@ -53,13 +78,34 @@ impl Writer {
     #[inline]
     fn plan(&self, target: &Target, changes: &[(usize, Value)]) -> Result<Plan> {
         let (table, row) = (&target.kept.table, target.shown().unwrap_or_default());
-        let needs_history = |(at, _): &(usize, Value)| table.columns[*at].array || is_doubtful_total(&table.columns[*at], &row[*at]);
-        if target.old.as_ref().is_some_and(|old| old.trace.heads.is_none()) || changes.iter().any(needs_history) {
-            return self.reader().with_story(target.kept, target.values, |story| plan_from_history(table, row, changes, story));
+        let needs_history = |(at, _): &(usize, Value)| {
+            table.columns[*at].array || is_doubtful_total(&table.columns[*at], &row[*at])
+        };
+        if target
+            .old
+            .as_ref()
+            .is_some_and(|old| old.trace.heads.is_none())
+            || changes.iter().any(needs_history)
+        {
+            return self
+                .reader()
+                .with_story(target.kept, target.values, |story| {
+                    plan_from_history(table, row, changes, story)
+                });
         }
         let mut plan = Plan::default();
         for (at, new) in changes {
-            claim_change(table, *at, Cell { shown: &row[*at], total: &row[*at], is_troubled: false }, new, &mut plan.claims)?;
+            claim_change(
+                table,
+                *at,
+                Cell {
+                    shown: &row[*at],
+                    total: &row[*at],
+                    is_troubled: false,
+                },
+                new,
+                &mut plan.claims,
+            )?;
         }
         if !plan.claims.is_empty() {
             plan.heads = self.heads(target)?;
@@ -71,23 +117,54 @@ impl Writer {
 /// Whether a sum shows its default, which may or may not be what its claims add up to.
 #[inline]
 fn is_doubtful_total(column: &Column, shown: &Value) -> bool {
-    !column.fallback.is_null() && *shown == column.fallback && shown.as_i64() != Some(0) && column.resolver().is_some_and(|resolver| resolver.claims_difference())
+    !column.fallback.is_null()
+        && *shown == column.fallback
+        && shown.as_i64() != Some(0)
+        && column
+            .resolver()
+            .is_some_and(|resolver| resolver.claims_difference())
 }
 
-fn plan_from_history(table: &Table, row: &[Value], changes: &[(usize, Value)], story: &Story) -> Result<Plan> {
+fn plan_from_history(
+    table: &Table,
+    row: &[Value],
+    changes: &[(usize, Value)],
+    story: &Story,
+) -> Result<Plan> {
     let (outcome, conflicts) = story.assess();
-    let mut plan = Plan { heads: head_ids(story), ..Plan::default() };
+    let mut plan = Plan {
+        heads: head_ids(story),
+        ..Plan::default()
+    };
     for (at, new) in changes {
         if table.columns[*at].array {
             plan_array(table, *at, new, story, &mut plan)?;
             continue;
         }
-        let has_misfit = outcome.faults.iter().any(|fault| fault.column == Some(*at) && fault.kind == FaultKind::Type);
-        let is_troubled = has_misfit || conflicts.iter().any(|conflict| conflict.column == Some(*at));
-        claim_change(table, *at, Cell { shown: &row[*at], total: &story.resolved(*at).unwrap_or_default(), is_troubled }, new, &mut plan.claims)?;
+        let has_misfit = outcome
+            .faults
+            .iter()
+            .any(|fault| fault.column == Some(*at) && fault.kind == FaultKind::Type);
+        let is_troubled = has_misfit
+            || conflicts
+                .iter()
+                .any(|conflict| conflict.column == Some(*at));
+        claim_change(
+            table,
+            *at,
+            Cell {
+                shown: &row[*at],
+                total: &story.resolved(*at).unwrap_or_default(),
+                is_troubled,
+            },
+            new,
+            &mut plan.claims,
+        )?;
     }
     let removed: HashSet<_> = plan.removals.iter().collect();
-    plan.needs_start = story.first_start().is_some_and(|start| removed.contains(&start.id));
+    plan.needs_start = story
+        .first_start()
+        .is_some_and(|start| removed.contains(&start.id));
     if plan.claims.is_empty() && conflicts.iter().any(|conflict| conflict.column.is_none()) {
         plan.claims.push(Property::Exists, true.into());
     }
@@ -104,9 +181,18 @@ struct Cell<'a> {
 }
 
 #[inline]
-fn claim_change(table: &Table, at: usize, cell: Cell, new: &Value, claims: &mut Claims) -> Result<()> {
+fn claim_change(
+    table: &Table,
+    at: usize,
+    cell: Cell,
+    new: &Value,
+    claims: &mut Claims,
+) -> Result<()> {
     let property = Property::Column(at as u16);
-    let Some(resolver) = table.columns[at].resolver().filter(|_| table.columns[at].kept) else {
+    let Some(resolver) = table.columns[at]
+        .resolver()
+        .filter(|_| table.columns[at].kept)
+    else {
         claims.push(property, new.clone());
         return Ok(());
     };
@@ -115,9 +201,17 @@ fn claim_change(table: &Table, at: usize, cell: Cell, new: &Value, claims: &mut 
         Value::Null if !resolver.keeps_null() && is_same => {}
         Value::Null if !resolver.keeps_null() => {
             require_null_is_kept(table, at)?;
-            bail!(Constraint, "{}.{} cannot be set to NULL: its resolver counts claims, and NULL is none", table.name, table.columns[at].name);
+            bail!(
+                Constraint,
+                "{}.{} cannot be set to NULL: its resolver counts claims, and NULL is none",
+                table.name,
+                table.columns[at].name
+            );
         }
-        _ if resolver.claims_difference() => differences(cell.total, new).into_iter().filter(|_| !is_same).for_each(|step| claims.push(property, step)),
+        _ if resolver.claims_difference() => differences(cell.total, new)
+            .into_iter()
+            .filter(|_| !is_same)
+            .for_each(|step| claims.push(property, step)),
         _ if is_same && !cell.is_troubled && !resolver.counts_claims() => {}
         _ => claims.push(property, new.clone()),
     }
@@ -130,34 +224,76 @@ fn differences(total: &Value, new: &Value) -> smallvec::SmallVec<[Value; 1]> {
         return match new.checked_sub(*total) {
             Some(difference) => [difference.into()].into(),
             // Their signs differ, so each half of the way fits.
-            None => [-(total / 2), -(total - total / 2), *new].into_iter().map(Value::from).collect(),
+            None => [-(total / 2), -(total - total / 2), *new]
+                .into_iter()
+                .map(Value::from)
+                .collect(),
         };
     }
     match (total.as_f64(), new.as_f64()) {
-        (Some(from), Some(to)) if from + (to - from) == to && new.as_i64().is_none_or(|whole| whole.unsigned_abs() < 1 << 53) => [(to - from).into()].into(),
+        (Some(from), Some(to))
+            if from + (to - from) == to
+                && new
+                    .as_i64()
+                    .is_none_or(|whole| whole.unsigned_abs() < 1 << 53) =>
+        {
+            [(to - from).into()].into()
+        }
         // No one float is the difference, so it goes by way of zero.
-        (Some(from), Some(_)) => [total.as_i64().and_then(i64::checked_neg).map_or(Value::from(-from), Value::from), new.clone()].into_iter().collect(),
+        (Some(from), Some(_)) => [
+            total
+                .as_i64()
+                .and_then(i64::checked_neg)
+                .map_or(Value::from(-from), Value::from),
+            new.clone(),
+        ]
+        .into_iter()
+        .collect(),
         _ => [new.clone()].into(),
     }
 }
 
 /// Adds the elements that the array lacks, and negates the deltas of those that it is to lose.
 fn plan_array(table: &Table, at: usize, new: &Value, story: &Story, plan: &mut Plan) -> Result<()> {
-    let (column, wanted): (_, HashSet<_>) = (&table.columns[at], elements(new).iter().map(Distinct::new).collect());
+    let (column, wanted): (_, HashSet<_>) = (
+        &table.columns[at],
+        elements(new).iter().map(Distinct::new).collect(),
+    );
     let mut kept = HashSet::default();
     for claims in story.cells[at].chunk_by(|a, b| a.at == b.at) {
-        let values = || claims.iter().map(|claim| Distinct::new(claim.fitted.as_ref().unwrap_or(claim.given)));
-        if values().all(|value| wanted.contains(&value)) || claims.iter().all(|claim| claim.given.is_null()) {
+        let values = || {
+            claims
+                .iter()
+                .map(|claim| Distinct::new(claim.fitted.as_ref().unwrap_or(claim.given)))
+        };
+        if values().all(|value| wanted.contains(&value))
+            || claims.iter().all(|claim| claim.given.is_null())
+        {
             kept.extend(values());
             continue;
         }
         let delta = &story.deltas[claims[0].at].delta;
-        let is_only_elements = delta.rows().len() == 1 && delta.claims().iter().all(|claim| claim.property != EXISTS && column.spellings.iter().any(|own| *own == claim.property));
+        let is_only_elements = delta.rows().len() == 1
+            && delta.claims().iter().all(|claim| {
+                claim.property != EXISTS
+                    && column.spellings.iter().any(|own| *own == claim.property)
+            });
         if !is_only_elements {
-            bail!(Constraint, "an element of {}.{} cannot be removed: delta {} claims other values with it; use UNDO WHERE", table.name, column.name, delta.id);
+            bail!(
+                Constraint,
+                "an element of {}.{} cannot be removed: delta {} claims other values with it; use UNDO WHERE",
+                table.name,
+                column.name,
+                delta.id
+            );
         }
         plan.removals.push(delta.id.clone());
     }
-    plan.additions.extend(elements(new).iter().filter(|element| kept.insert(Distinct::new(element))).map(|element| (at, element.clone())));
+    plan.additions.extend(
+        elements(new)
+            .iter()
+            .filter(|element| kept.insert(Distinct::new(element)))
+            .map(|element| (at, element.clone())),
+    );
     Ok(())
 }

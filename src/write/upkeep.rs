@@ -214,10 +214,12 @@ impl Upkeep {
         &mut self,
         kept: &KeptTable,
         key: Key,
-        old: Option<&KeptRow>, new: Option<&KeptRow>,
+        old: Option<&KeptRow>,
+        new: Option<&KeptRow>,
     ) -> Result<()> {
         let (before, after) = (
-            old.and_then(|old| old.values.as_deref()), new.and_then(|new| new.values.as_deref()),
+            old.and_then(|old| old.values.as_deref()),
+            new.and_then(|new| new.values.as_deref()),
         );
         if before.is_some() || after.is_some() {
             self.update_indexes(kept, &key, before, after)?;
@@ -230,7 +232,9 @@ impl Upkeep {
         if let Some(from) = from.filter(|from| Some(*from) != to) {
             self.edit.remove(from, key.clone())?;
         }
-        new.map_or(Ok(()), |new| new.store(&mut self.edit, kept, key, from == to))
+        new.map_or(Ok(()), |new| {
+            new.store(&mut self.edit, kept, key, from == to)
+        })
     }
 
     #[inline]

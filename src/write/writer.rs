@@ -176,7 +176,14 @@ impl Writer {
         }
         let (declaration, id) = self.author.declaration()?;
         edit.append(&declaration)?;
-        edit.add_to_tally(&id, Tally { declared: Some(tally.members), ..tally }).map(drop)
+        edit.add_to_tally(
+            &id,
+            Tally {
+                declared: Some(tally.members),
+                ..tally
+            },
+        )
+        .map(drop)
     }
 
     /// Takes in finished deltas as they are, in bounded memory.

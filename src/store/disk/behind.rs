@@ -25,7 +25,11 @@ pub(super) struct Behind<T> {
 
 impl<T> Behind<T> {
     pub fn new() -> Self {
-        Self { worker: None, streak: 0, failure: None }
+        Self {
+            worker: None,
+            streak: 0,
+            failure: None,
+        }
     }
 
     pub fn is_running(&self) -> bool {
@@ -37,7 +41,16 @@ impl<T> Behind<T> {
         self.streak = 0;
         if let Some((jobs, thread)) = self.worker.take() {
             drop(jobs);
-            self.failure = thread.join().unwrap_or_else(|panic| Err(err!(Io, "a page could not be written: {}", panic_message(&*panic)))).err();
+            self.failure = thread
+                .join()
+                .unwrap_or_else(|panic| {
+                    Err(err!(
+                        Io,
+                        "a page could not be written: {}",
+                        panic_message(&*panic)
+                    ))
+                })
+                .err();
         }
         self.failure.clone().map_or(Ok(()), Err)
     }
@@ -45,11 +58,16 @@ impl<T> Behind<T> {
 
 impl<T: Send + Sync + 'static> Behind<T> {
     /// Runs `job` on `target`, now or soon.
-    pub fn run(&mut self, target: &Arc<T>, job: impl FnOnce(&T) -> Result<()> + Send + 'static) -> Result<()> {
+    pub fn run(
+        &mut self,
+        target: &Arc<T>,
+        job: impl FnOnce(&T) -> Result<()> + Send + 'static,
+    ) -> Result<()> {
         self.streak += 1;
         if self.streak == JOBS_WORTH_A_THREAD && self.failure.is_none() {
             let ((sender, jobs), target) = (sync_channel::<Job<T>>(MOST_WAITING), target.clone());
-            let thread = thread::Builder::new().spawn(move || jobs.into_iter().try_for_each(|job| job(&target)));
+            let thread = thread::Builder::new()
+                .spawn(move || jobs.into_iter().try_for_each(|job| job(&target)));
             self.worker = thread.ok().map(|thread| (sender, thread));
         }
         match (&self.worker, &self.failure) {

@@ -10,11 +10,17 @@ use crate::error::{Error, Result, err, panic_message};
 /// The error for a file whose bytes are not what was written.
 #[cold]
 pub fn damaged(what: impl Display) -> Error {
-    err!(Corrupt, "the database is damaged: {what}; try .rebuild, and if that fails .salvage")
+    err!(
+        Corrupt,
+        "the database is damaged: {what}; try .rebuild, and if that fails .salvage"
+    )
 }
 
 pub(super) fn closed() -> Error {
-    err!(Io, "the file was reopened after an I/O error or a VACUUM; run the statement again")
+    err!(
+        Io,
+        "the file was reopened after an I/O error or a VACUUM; run the statement again"
+    )
 }
 
 /// Runs a call into redb.
@@ -37,16 +43,25 @@ fn convert(error: redb::Error) -> Error {
             "the database is locked: another process is writing; try again when it commits, or set a longer wait"
         ),
         Redb::Io(error) => match error.kind() {
-            io::ErrorKind::UnexpectedEof | io::ErrorKind::InvalidData | io::ErrorKind::InvalidInput => damaged(error),
-            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge => {
+            io::ErrorKind::UnexpectedEof
+            | io::ErrorKind::InvalidData
+            | io::ErrorKind::InvalidInput => damaged(error),
+            io::ErrorKind::StorageFull
+            | io::ErrorKind::QuotaExceeded
+            | io::ErrorKind::FileTooLarge => {
                 err!(Io, "the disk is full ({error}); make room and try again")
             }
-            io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem => err!(ReadOnly, "{error}"),
+            io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem => {
+                err!(ReadOnly, "{error}")
+            }
             _ => error.into(),
         },
         Redb::PreviousIo | Redb::DatabaseClosed => closed(),
         Redb::Backend(_) | Redb::Unsupported => err!(Io, "{error}"),
-        Redb::UpgradeRequired(_) => err!(Format, "this is not a Rhizome database, but an older redb file"),
+        Redb::UpgradeRequired(_) => err!(
+            Format,
+            "this is not a Rhizome database, but an older redb file"
+        ),
         other => damaged(other),
     }
 }

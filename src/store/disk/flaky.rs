@@ -45,7 +45,12 @@ impl Flaky {
     /// The storage as a machine would find it after losing power now.
     pub fn after(&self, crash: Crash) -> Self {
         let medium = self.0.lock();
-        let mut bytes = if let Crash::DropAll = crash { &medium.durable } else { &medium.current }.clone();
+        let mut bytes = if let Crash::DropAll = crash {
+            &medium.durable
+        } else {
+            &medium.current
+        }
+        .clone();
         if let Crash::Tear(seed) = crash {
             let mut random = fastrand::Rng::with_seed(seed);
             let mut before = medium.durable.chunks(SECTOR);
@@ -56,7 +61,11 @@ impl Flaky {
                 }
             }
         }
-        Self(Arc::new(Mutex::new(Medium { durable: bytes.clone(), current: bytes, ..Medium::default() })))
+        Self(Arc::new(Mutex::new(Medium {
+            durable: bytes.clone(),
+            current: bytes,
+            ..Medium::default()
+        })))
     }
 
     fn change(&self, apply: impl FnOnce(&mut Medium)) -> Result<(), BackendError> {
@@ -78,7 +87,9 @@ impl StorageBackend for Flaky {
 
     fn read(&self, offset: u64, out: &mut [u8]) -> Result<(), BackendError> {
         let medium = self.0.lock();
-        let bytes = medium.current.get(offset as usize..offset as usize + out.len());
+        let bytes = medium
+            .current
+            .get(offset as usize..offset as usize + out.len());
         out.copy_from_slice(bytes.ok_or(io::Error::from(io::ErrorKind::UnexpectedEof))?);
         Ok(())
     }

@@ -22,8 +22,8 @@ use redb::ReadableDatabase;
 
 use super::page::PageCache;
 use crate::error::{ErrorKind, Result, bail, err};
-use fault::{Guarded, guard};
 pub use fault::damaged;
+use fault::{Guarded, guard};
 pub use pages::{Address, Pages, Shelf};
 
 /// Where a database lives.
@@ -51,7 +51,13 @@ pub struct FileOptions {
 
 impl Default for FileOptions {
     fn default() -> Self {
-        Self { create: true, read_only: false, shared: false, lock_wait: Duration::from_secs(5), cache_bytes: 96 << 20 }
+        Self {
+            create: true,
+            read_only: false,
+            shared: false,
+            lock_wait: Duration::from_secs(5),
+            cache_bytes: 96 << 20,
+        }
     }
 }
 
@@ -84,23 +90,44 @@ pub struct Disk {
 impl Disk {
     pub fn open(location: &Location, options: &FileOptions) -> Result<Arc<Self>> {
         Ok(match location {
-            Location::Memory => Self::new(open::backend(redb::backends::InMemoryBackend::new(), options)?, options),
+            Location::Memory => Self::new(
+                open::backend(redb::backends::InMemoryBackend::new(), options)?,
+                options,
+            ),
             Location::File(path) => {
                 let (handle, writable) = open::file(path, options)?;
-                let disk = Self::new(handle, &FileOptions { read_only: !writable, ..options.clone() });
-                disk.slack.store((std::fs::metadata(path)?.len() as i64 / 4).max(LEAST_SLACK), Ordering::Relaxed);
+                let disk = Self::new(
+                    handle,
+                    &FileOptions {
+                        read_only: !writable,
+                        ..options.clone()
+                    },
+                );
+                disk.slack.store(
+                    (std::fs::metadata(path)?.len() as i64 / 4).max(LEAST_SLACK),
+                    Ordering::Relaxed,
+                );
                 disk
             }
             #[cfg(test)]
-            Location::Custom(storage) => Self::new(open::backend(storage.clone(), options)?, options),
+            Location::Custom(storage) => {
+                Self::new(open::backend(storage.clone(), options)?, options)
+            }
         })
     }
 
     /// A file that no one else can see, and that is gone when it is dropped.
     pub fn temporary(cache_bytes: usize) -> Result<Arc<Self>> {
-        let options = FileOptions { cache_bytes, ..FileOptions::default() };
-        let file = tempfile::tempfile().map_err(|error| err!(Io, "cannot make a temporary file: {error}"))?;
-        Ok(Self::new(open::backend(redb::backends::FileBackend::new(file), &options)?, &options))
+        let options = FileOptions {
+            cache_bytes,
+            ..FileOptions::default()
+        };
+        let file = tempfile::tempfile()
+            .map_err(|error| err!(Io, "cannot make a temporary file: {error}"))?;
+        Ok(Self::new(
+            open::backend(redb::backends::FileBackend::new(file), &options)?,
+            &options,
+        ))
     }
 
     fn new(handle: Handle, options: &FileOptions) -> Arc<Self> {
@@ -127,10 +154,12 @@ impl Disk {
     pub fn compact(&self) -> Result<()> {
         self.slack.store(i64::MAX, Ordering::Relaxed);
         match self.handle.write().as_deref_mut() {
-            Some(Handle::Writable(database)) if !self.has_failed() => self.attempt(|| match database.compact(redb::CompactionMode::Balanced) {
-                Err(redb::CompactionError::TransactionInProgress) => Ok(()),
-                done => Ok(done.map(drop)?),
-            }),
+            Some(Handle::Writable(database)) if !self.has_failed() => {
+                self.attempt(|| match database.compact(redb::CompactionMode::Balanced) {
+                    Err(redb::CompactionError::TransactionInProgress) => Ok(()),
+                    done => Ok(done.map(drop)?),
+                })
+            }
             _ => Ok(()),
         }
     }
@@ -165,7 +194,9 @@ impl Disk {
             Some(_) => bail!(ReadOnly, "the database is open read-only"),
             None => return Err(fault::closed()),
         };
-        let transaction = while_locked(self.options.lock_wait, || self.attempt(|| Ok(database.try_begin_write()?)))?;
+        let transaction = while_locked(self.options.lock_wait, || {
+            self.attempt(|| Ok(database.try_begin_write()?))
+        })?;
         Ok(Pages::open(self.clone(), transaction))
     }
 
@@ -197,7 +228,9 @@ fn while_locked<T>(wait: Duration, mut attempt: impl FnMut() -> Result<T>) -> Re
                 // Short and uneven, so as to catch the gap between a busy rival's commits.
                 std::thread::sleep(Duration::from_micros(fastrand::u64(100..1500)));
             }
-            Err(error) if error.kind() == ErrorKind::Locked => return Err(err!(Locked, "{error} (waited {wait:?})")),
+            Err(error) if error.kind() == ErrorKind::Locked => {
+                return Err(err!(Locked, "{error} (waited {wait:?})"));
+            }
             done => return done,
         }
     }

@@ -16,7 +16,11 @@ const REDB_MAGIC: &[u8] = b"redb\x1a\x0a\xa9\x0d\x0a";
 const SQLITE_MAGIC: &[u8] = b"SQLite format 3\0";
 
 pub(super) fn backend(storage: impl StorageBackend, options: &FileOptions) -> Result<Handle> {
-    guard(|| Ok(Handle::Writable(builder(options, false).create_with_backend(storage)?)))
+    guard(|| {
+        Ok(Handle::Writable(
+            builder(options, false).create_with_backend(storage)?,
+        ))
+    })
 }
 
 /// Gives also whether the file may be written.
@@ -28,7 +32,11 @@ pub(super) fn file(path: &Path, options: &FileOptions) -> Result<(Handle, bool)>
 fn builder(options: &FileOptions, shared: bool) -> redb::Builder {
     let mut builder = redb::Builder::new();
     builder.set_cache_size(options.redb_cache_bytes());
-    builder.set_concurrency_mode(if shared { ConcurrencyMode::MultiWriter } else { ConcurrencyMode::ExclusiveWriter });
+    builder.set_concurrency_mode(if shared {
+        ConcurrencyMode::MultiWriter
+    } else {
+        ConcurrencyMode::ExclusiveWriter
+    });
     builder
 }
 
@@ -44,7 +52,11 @@ fn try_file(path: &Path, options: &FileOptions) -> Result<(Handle, bool)> {
                 drop(Guarded::new(read_only(path, options)?));
             }
             let builder = builder(options, options.shared);
-            guard(|| Ok(Handle::Writable(builder.create_with_backend(FileBackend::new(file))?)))?
+            guard(|| {
+                Ok(Handle::Writable(
+                    builder.create_with_backend(FileBackend::new(file))?,
+                ))
+            })?
         }
     };
     // VACUUM puts a new file in the old one's place, perhaps just before we took the lock.
@@ -56,12 +68,23 @@ fn try_file(path: &Path, options: &FileOptions) -> Result<(Handle, bool)> {
 
 /// Opens the file, for writing if that is wanted and allowed.
 fn open_file(path: &Path, options: &FileOptions) -> Result<(File, bool)> {
-    let refused = |error: &io::Error| matches!(error.kind(), io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem);
+    let refused = |error: &io::Error| {
+        matches!(
+            error.kind(),
+            io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem
+        )
+    };
     let for_reading = || File::open(path).map(|file| (file, false));
     let opened = if options.read_only {
         for_reading()
     } else {
-        match File::options().read(true).write(true).create(options.create).truncate(false).open(path) {
+        match File::options()
+            .read(true)
+            .write(true)
+            .create(options.create)
+            .truncate(false)
+            .open(path)
+        {
             Err(error) if refused(&error) && path.exists() => for_reading(),
             opened => opened.map(|file| (file, true)),
         }
@@ -75,9 +98,13 @@ fn open_file(path: &Path, options: &FileOptions) -> Result<(File, bool)> {
 /// Refuses a file that does not start as redb's do. Gives true for one that is yet to be filled.
 fn check_magic(file: &File) -> Result<bool> {
     let mut start = Vec::new();
-    file.take(SQLITE_MAGIC.len() as u64).read_to_end(&mut start)?;
+    file.take(SQLITE_MAGIC.len() as u64)
+        .read_to_end(&mut start)?;
     if start == SQLITE_MAGIC {
-        bail!(Format, "this is a SQLite database, not a Rhizome one; load it with: sqlite3 FILE .dump | rhizome NEW");
+        bail!(
+            Format,
+            "this is a SQLite database, not a Rhizome one; load it with: sqlite3 FILE .dump | rhizome NEW"
+        );
     }
     // redb writes its magic number last, so zeros may be a file that another process is creating.
     if start.iter().take(REDB_MAGIC.len()).all(|byte| *byte == 0) && start.len() != 1 {
@@ -91,16 +118,24 @@ fn check_magic(file: &File) -> Result<bool> {
 
 /// Opens a file without writing to it, even if it was not closed cleanly, and checks that it is ours.
 fn read_only(path: &Path, options: &FileOptions) -> Result<Handle> {
-    let clean = guard(|| match builder(options, options.shared).open_read_only(path) {
-        Err(DatabaseError::RepairAborted) => Ok(None),
-        opened => Ok(Some(opened?)),
-    })?;
+    let clean = guard(
+        || match builder(options, options.shared).open_read_only(path) {
+            Err(DatabaseError::RepairAborted) => Ok(None),
+            opened => Ok(Some(opened?)),
+        },
+    )?;
     let (transaction, handle) = match clean {
-        Some(database) => (guard(|| Ok(database.begin_read()?))?, Handle::ReadOnly(database)),
+        Some(database) => (
+            guard(|| Ok(database.begin_read()?))?,
+            Handle::ReadOnly(database),
+        ),
         None => {
             let shadow = Shadow::new(File::open(path)?)?;
             let database = guard(|| Ok(builder(options, false).create_with_backend(shadow)?))?;
-            (guard(|| Ok(database.begin_read()?))?, Handle::Writable(database))
+            (
+                guard(|| Ok(database.begin_read()?))?,
+                Handle::Writable(database),
+            )
         }
     };
     match pages::check_owner(&transaction) {

@@ -4,7 +4,10 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use parking_lot::Mutex;
-use redb::{ReadOnlyTable, ReadTransaction, ReadableTable, TableDefinition, TableError, TableHandle, WriteTransaction};
+use redb::{
+    ReadOnlyTable, ReadTransaction, ReadableTable, TableDefinition, TableError, TableHandle,
+    WriteTransaction,
+};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::Disk;
@@ -89,7 +92,10 @@ struct Writing {
 }
 
 impl Writing {
-    fn change(&self, work: impl FnOnce(&WriteTransaction) -> Result<(), redb::Error>) -> Result<()> {
+    fn change(
+        &self,
+        work: impl FnOnce(&WriteTransaction) -> Result<(), redb::Error>,
+    ) -> Result<()> {
         self.disk.attempt(|| work(&self.transaction.lock()))
     }
 }
@@ -114,13 +120,24 @@ pub struct Pages {
 
 /// Refuses a redb file that holds tables and none of ours, or ours in a newer format.
 pub(super) fn check_owner(transaction: &ReadTransaction) -> Result<()> {
-    let names: Vec<String> = guard(|| Ok(transaction.list_tables()?.map(|table| table.name().to_owned()).collect()))?;
+    let names: Vec<String> = guard(|| {
+        Ok(transaction
+            .list_tables()?
+            .map(|table| table.name().to_owned())
+            .collect())
+    })?;
     let multimaps = guard(|| Ok(transaction.list_multimap_tables()?.count()))?;
     if names.len() + multimaps > 0 && !names.iter().any(|name| name.starts_with("rhizome.")) {
-        bail!(Format, "this is another program's redb file, not a Rhizome database");
+        bail!(
+            Format,
+            "this is another program's redb file, not a Rhizome database"
+        );
     }
     let head = match guard(|| open_committed(transaction, Shelf::Log))? {
-        Some(log) => verify(Address::LOG_HEAD, guard(|| gather(&*log, Address::LOG_HEAD))?)?,
+        Some(log) => verify(
+            Address::LOG_HEAD,
+            guard(|| gather(&*log, Address::LOG_HEAD))?,
+        )?,
         None => return Ok(()),
     };
     crate::store::layout::check_log_version(&head).map(drop)
@@ -137,9 +154,17 @@ fn open_committed(transaction: &ReadTransaction, shelf: Shelf) -> Result<Committ
 type Gathered = (Option<[u8; FRAME]>, Vec<u8>);
 
 /// The pieces at `address`, joined. The first byte says how many there are.
-fn gather(table: &impl ReadableTable<u128, &'static [u8]>, address: Address) -> Result<Gathered, redb::Error> {
+fn gather(
+    table: &impl ReadableTable<u128, &'static [u8]>,
+    address: Address,
+) -> Result<Gathered, redb::Error> {
     let first = table.get(address.key(0))?;
-    let Some((frame, start)) = first.as_ref().and_then(|first| first.value().split_first_chunk::<FRAME>()) else { return Ok(Gathered::default()) };
+    let Some((frame, start)) = first
+        .as_ref()
+        .and_then(|first| first.value().split_first_chunk::<FRAME>())
+    else {
+        return Ok(Gathered::default());
+    };
     let mut content = Vec::with_capacity(start.len() + SPARE);
     content.extend_from_slice(start);
     for piece in 1..frame[0] {
@@ -152,7 +177,11 @@ fn gather(table: &impl ReadableTable<u128, &'static [u8]>, address: Address) -> 
 }
 
 /// Writes `content` in pieces, and removes the pieces of a longer page that was there.
-fn scatter(table: &mut redb::Table<u128, &'static [u8]>, address: Address, content: &[u8]) -> Result<(), redb::Error> {
+fn scatter(
+    table: &mut redb::Table<u128, &'static [u8]>,
+    address: Address,
+    content: &[u8],
+) -> Result<(), redb::Error> {
     let pieces = piece_lengths(FRAME + content.len()).count() as u8;
     let bytes = [&[pieces][..], &address.checksum(content), content].concat();
     let (mut rest, mut old_pieces) = (&bytes[..], 0);
@@ -167,10 +196,20 @@ fn scatter(table: &mut redb::Table<u128, &'static [u8]>, address: Address, conte
 }
 
 fn verify(address: Address, (frame, content): Gathered) -> Result<Vec<u8>> {
-    let shelf = if address.shelf == Shelf::Log { "log" } else { "derived" };
+    let shelf = if address.shelf == Shelf::Log {
+        "log"
+    } else {
+        "derived"
+    };
     match frame {
-        None => Err(damaged(format_args!("{shelf} page {} is missing", address.minor))),
-        Some(frame) if frame[1..] != address.checksum(&content) => Err(damaged(format_args!("{shelf} page {} fails its checksum", address.minor))),
+        None => Err(damaged(format_args!(
+            "{shelf} page {} is missing",
+            address.minor
+        ))),
+        Some(frame) if frame[1..] != address.checksum(&content) => Err(damaged(format_args!(
+            "{shelf} page {} fails its checksum",
+            address.minor
+        ))),
         Some(_) => Ok(content),
     }
 }
@@ -179,24 +218,46 @@ impl Pages {
     pub(super) fn committed(disk: Arc<Disk>, transaction: &ReadTransaction) -> Result<Self> {
         let log = disk.attempt(|| open_committed(transaction, Shelf::Log))?;
         // If this is damaged its pages read as missing, and the log can still be saved.
-        let derived = disk.attempt(|| open_committed(transaction, Shelf::Derived)).unwrap_or(None);
+        let derived = disk
+            .attempt(|| open_committed(transaction, Shelf::Derived))
+            .unwrap_or(None);
         let any_table = || disk.attempt(|| Ok(transaction.list_tables()?.next().is_some()));
         if log.is_none() && any_table()? {
             return Err(damaged("its log is missing"));
         }
-        Ok(Self { access: Guarded::new(Access::Committed { log, derived }), disk })
+        Ok(Self {
+            access: Guarded::new(Access::Committed { log, derived }),
+            disk,
+        })
     }
 
     pub(super) fn open(disk: Arc<Disk>, transaction: WriteTransaction) -> Self {
-        let writing = Arc::new(Writing { transaction: Mutex::new(transaction), disk: disk.clone() });
-        Self { access: Guarded::new(Access::Open(Box::new(Open { behind: Mutex::new((Behind::new(), u64::MAX)), writing }))), disk }
+        let writing = Arc::new(Writing {
+            transaction: Mutex::new(transaction),
+            disk: disk.clone(),
+        });
+        Self {
+            access: Guarded::new(Access::Open(Box::new(Open {
+                behind: Mutex::new((Behind::new(), u64::MAX)),
+                writing,
+            }))),
+            disk,
+        }
     }
 
     /// Whether nothing was ever committed.
     pub fn is_blank(&self) -> Result<bool> {
         match &*self.access {
             Access::Committed { log, .. } => Ok(log.is_none()),
-            Access::Open(open) => self.disk.attempt(|| Ok(open.writing.transaction.lock().list_tables()?.next().is_none())),
+            Access::Open(open) => self.disk.attempt(|| {
+                Ok(open
+                    .writing
+                    .transaction
+                    .lock()
+                    .list_tables()?
+                    .next()
+                    .is_none())
+            }),
         }
     }
 
@@ -204,34 +265,75 @@ impl Pages {
     pub fn read(&self, address: Address) -> Result<Vec<u8>> {
         self.settle(address.minor)?;
         let bytes = self.disk.attempt(|| match (&*self.access, address.shelf) {
-            (Access::Committed { log: table, .. }, Shelf::Log) | (Access::Committed { derived: table, .. }, Shelf::Derived) => {
-                table.as_ref().map_or(Ok(Gathered::default()), |table| gather(&**table, address))
-            }
-            (Access::Open(open), shelf) => gather(&open.writing.transaction.lock().open_table(shelf.definition())?, address),
+            (Access::Committed { log: table, .. }, Shelf::Log)
+            | (Access::Committed { derived: table, .. }, Shelf::Derived) => table
+                .as_ref()
+                .map_or(Ok(Gathered::default()), |table| gather(&**table, address)),
+            (Access::Open(open), shelf) => gather(
+                &open
+                    .writing
+                    .transaction
+                    .lock()
+                    .open_table(shelf.definition())?,
+                address,
+            ),
         })?;
         verify(address, bytes)
     }
 
     /// The first address on the log's shelf whose major part is at least `major`.
     pub fn log_address_from(&self, major: u64) -> Result<Option<Address>> {
-        fn first(table: &impl ReadableTable<u128, &'static [u8]>, major: u64) -> Result<Option<u128>, redb::Error> {
-            Ok(table.range(u128::from(major) << 64..)?.next().transpose()?.map(|(key, _)| key.value()))
+        fn first(
+            table: &impl ReadableTable<u128, &'static [u8]>,
+            major: u64,
+        ) -> Result<Option<u128>, redb::Error> {
+            Ok(table
+                .range(u128::from(major) << 64..)?
+                .next()
+                .transpose()?
+                .map(|(key, _)| key.value()))
         }
         self.settle(u64::MAX)?;
         let key = self.disk.attempt(|| match &*self.access {
-            Access::Committed { log, .. } => log.as_ref().map_or(Ok(None), |log| first(&**log, major)),
-            Access::Open(open) => first(&open.writing.transaction.lock().open_table(Shelf::Log.definition())?, major),
+            Access::Committed { log, .. } => {
+                log.as_ref().map_or(Ok(None), |log| first(&**log, major))
+            }
+            Access::Open(open) => first(
+                &open
+                    .writing
+                    .transaction
+                    .lock()
+                    .open_table(Shelf::Log.definition())?,
+                major,
+            ),
         })?;
-        Ok(key.map(|key| Address { shelf: Shelf::Log, major: (key >> 64) as u64, minor: key as u64 >> 8 }))
+        Ok(key.map(|key| Address {
+            shelf: Shelf::Log,
+            major: (key >> 64) as u64,
+            minor: key as u64 >> 8,
+        }))
     }
 
     /// Writes the page that `make` gives at an address that holds none. A large transaction does
     /// both on another thread.
-    pub fn write(&self, address: Address, make: impl FnOnce() -> Result<Vec<u8>> + Send + 'static) -> Result<()> {
+    pub fn write(
+        &self,
+        address: Address,
+        make: impl FnOnce() -> Result<Vec<u8>> + Send + 'static,
+    ) -> Result<()> {
         self.run(address.minor, move |writing| {
             let content = make()?;
-            writing.disk.slack.fetch_sub(content.len() as i64, Ordering::Relaxed);
-            writing.change(|transaction| scatter(&mut transaction.open_table(address.shelf.definition())?, address, &content))
+            writing
+                .disk
+                .slack
+                .fetch_sub(content.len() as i64, Ordering::Relaxed);
+            writing.change(|transaction| {
+                scatter(
+                    &mut transaction.open_table(address.shelf.definition())?,
+                    address,
+                    &content,
+                )
+            })
         })
     }
 
@@ -244,7 +346,9 @@ impl Pages {
     pub fn overwrite(&self, pages: [(Address, Vec<u8>); 2]) -> Result<()> {
         self.change(move |transaction| {
             let mut table = transaction.open_table(Shelf::Log.definition())?;
-            pages.into_iter().try_for_each(|(address, content)| scatter(&mut table, address, &content))
+            pages
+                .into_iter()
+                .try_for_each(|(address, content)| scatter(&mut table, address, &content))
         })
     }
 
@@ -252,7 +356,9 @@ impl Pages {
     pub fn remove(&self, address: Address) -> Result<()> {
         self.change(move |transaction| {
             let mut table = transaction.open_table(address.shelf.definition())?;
-            let pieces = table.remove(address.key(0))?.and_then(|first| first.value().first().copied());
+            let pieces = table
+                .remove(address.key(0))?
+                .and_then(|first| first.value().first().copied());
             for piece in 1..pieces.unwrap_or(0) {
                 table.remove(address.key(piece))?;
             }
@@ -261,28 +367,49 @@ impl Pages {
     }
 
     pub fn remove_all_derived(&self) -> Result<()> {
-        self.change(|transaction| Ok(transaction.delete_table(Shelf::Derived.definition()).map(drop)?))
+        self.change(|transaction| {
+            Ok(transaction
+                .delete_table(Shelf::Derived.definition())
+                .map(drop)?)
+        })
     }
 
     /// Makes the changes durable.
     pub fn commit(self) -> Result<()> {
         self.settle(u64::MAX)?;
-        let Some(Access::Open(open)) = self.access.into_inner() else { return Ok(()) };
-        let writing = Arc::into_inner(open.writing).expect("the one thread that shared it has ended");
-        self.disk.attempt(|| Ok(writing.transaction.into_inner().commit()?))
+        let Some(Access::Open(open)) = self.access.into_inner() else {
+            return Ok(());
+        };
+        let writing =
+            Arc::into_inner(open.writing).expect("the one thread that shared it has ended");
+        self.disk
+            .attempt(|| Ok(writing.transaction.into_inner().commit()?))
     }
 
     fn settle(&self, needed: u64) -> Result<()> {
-        if let Access::Open(open) = &*self.access { open.settle(needed) } else { Ok(()) }
+        if let Access::Open(open) = &*self.access {
+            open.settle(needed)
+        } else {
+            Ok(())
+        }
     }
 
-    fn change(&self, work: impl FnOnce(&WriteTransaction) -> Result<(), redb::Error> + Send + 'static) -> Result<()> {
+    fn change(
+        &self,
+        work: impl FnOnce(&WriteTransaction) -> Result<(), redb::Error> + Send + 'static,
+    ) -> Result<()> {
         self.run(u64::MAX, |writing| writing.change(work))
     }
 
     /// Runs a job after all earlier ones. A read of page `written` or a later one will wait for it.
-    fn run(&self, written: u64, job: impl FnOnce(&Writing) -> Result<()> + Send + 'static) -> Result<()> {
-        let Access::Open(open) = &*self.access else { bail!(ReadOnly, "a snapshot cannot be written") };
+    fn run(
+        &self,
+        written: u64,
+        job: impl FnOnce(&Writing) -> Result<()> + Send + 'static,
+    ) -> Result<()> {
+        let Access::Open(open) = &*self.access else {
+            bail!(ReadOnly, "a snapshot cannot be written")
+        };
         let (behind, first_waiting) = &mut *open.behind.lock();
         behind.run(&open.writing, job)?;
         if behind.is_running() {

@@ -28,8 +28,15 @@ struct Changes {
 impl Shadow {
     pub fn new(file: File) -> io::Result<Self> {
         let len = file.metadata()?.len();
-        let changes = Mutex::new(Changes { pages: BTreeMap::new(), len, backed: len });
-        Ok(Self { file: FileBackend::new(file), changes })
+        let changes = Mutex::new(Changes {
+            pages: BTreeMap::new(),
+            len,
+            backed: len,
+        });
+        Ok(Self {
+            file: FileBackend::new(file),
+            changes,
+        })
     }
 
     fn page(&self, changes: &Changes, number: u64) -> Result<Vec<u8>, BackendError> {
@@ -38,7 +45,8 @@ impl Shadow {
         }
         let mut page = vec![0; PAGE as usize];
         let backed = changes.backed.saturating_sub(number * PAGE).min(PAGE);
-        self.file.read(number * PAGE, &mut page[..backed as usize])?;
+        self.file
+            .read(number * PAGE, &mut page[..backed as usize])?;
         Ok(page)
     }
 }

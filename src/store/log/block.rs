@@ -4,7 +4,10 @@ use std::sync::{Arc, OnceLock};
 
 use smallvec::SmallVec;
 
-use crate::delta::{Body, Delta, DeltaId, Envelope, Id, Origin, Pointer, RowHead, RowName, RowWrite, Shape, TransactionId, Uuid};
+use crate::delta::{
+    Body, Delta, DeltaId, Envelope, Id, Origin, Pointer, RowHead, RowName, RowWrite, Shape,
+    TransactionId, Uuid,
+};
 use crate::error::Result;
 use crate::store::layout::Seq;
 use crate::value::Timestamp;
@@ -53,14 +56,27 @@ impl Slot {
     /// The position of its shape, if it is row-shaped.
     #[inline]
     pub fn shape(&self) -> Option<usize> {
-        (self.kind >> SHAPE_SHIFT).checked_sub(1).map(|shape| shape as usize)
+        (self.kind >> SHAPE_SHIFT)
+            .checked_sub(1)
+            .map(|shape| shape as usize)
     }
 }
 
 impl Run {
     #[inline]
     pub fn id(&self, steps: usize) -> Option<DeltaId> {
-        if steps == 0 { Some(self.first.clone()) } else { Some(self.first.uuid()?.bits().checked_add(steps as u128).map(Uuid::from_bits)?.into()) }
+        if steps == 0 {
+            Some(self.first.clone())
+        } else {
+            Some(
+                self.first
+                    .uuid()?
+                    .bits()
+                    .checked_add(steps as u128)
+                    .map(Uuid::from_bits)?
+                    .into(),
+            )
+        }
     }
 }
 
@@ -96,12 +112,22 @@ impl Block {
     /// The bytes in its records.
     #[inline]
     pub fn records(&self) -> &[u8] {
-        self.slots.first().map_or(&[], |first| &self.body[first.start as usize..])
+        self.slots
+            .first()
+            .map_or(&[], |first| &self.body[first.start as usize..])
     }
 
     pub fn memory_size(&self) -> usize {
-        let decoded = if self.kept.is_empty() { 0 } else { self.body.len() };
-        self.body.len() + decoded + self.slots.len() * size_of::<Slot>() + self.runs.len() * size_of::<Run>() + self.shapes.len() * 256
+        let decoded = if self.kept.is_empty() {
+            0
+        } else {
+            self.body.len()
+        };
+        self.body.len()
+            + decoded
+            + self.slots.len() * size_of::<Slot>()
+            + self.runs.len() * size_of::<Run>()
+            + self.shapes.len() * 256
     }
 
     pub fn deltas(&self) -> Result<Vec<Delta>> {
@@ -117,7 +143,8 @@ impl Block {
     #[inline]
     pub fn id(&self, seq: Seq) -> Result<DeltaId> {
         let run = &self.runs[self.slot(seq).run as usize];
-        run.id((seq.0 - self.first.0) as usize - run.start).ok_or_else(malformed)
+        run.id((seq.0 - self.first.0) as usize - run.start)
+            .ok_or_else(malformed)
     }
 
     #[inline]
@@ -129,13 +156,27 @@ impl Block {
     #[inline]
     pub fn record(&self, seq: Seq) -> Result<Option<(RowName, Record<'_>)>> {
         let slot = self.slot(seq);
-        let (Some(shape), mut values) = (slot.shape(), self.bytes(slot)) else { return Ok(None) };
+        let (Some(shape), mut values) = (slot.shape(), self.bytes(slot)) else {
+            return Ok(None);
+        };
         let name = match slot.kind & INTEGER_NAME {
             0 => RowName::Text(values.str()?.into()),
             _ => RowName::Integer(slot.integer),
         };
-        let (transaction, has_after) = (self.runs[slot.run as usize].transaction.as_ref(), slot.kind & HAS_AFTER != 0);
-        Ok(Some((name, Record { time: slot.time, transaction, shape: &self.shapes[shape], has_after, values })))
+        let (transaction, has_after) = (
+            self.runs[slot.run as usize].transaction.as_ref(),
+            slot.kind & HAS_AFTER != 0,
+        );
+        Ok(Some((
+            name,
+            Record {
+                time: slot.time,
+                transaction,
+                shape: &self.shapes[shape],
+                has_after,
+                values,
+            },
+        )))
     }
 
     /// Calls `visit` with the home and name of each row that a delta makes claims on.
@@ -143,7 +184,11 @@ impl Block {
     pub fn each_row(&self, seq: Seq, mut visit: impl FnMut(&str, RowName)) -> Result<()> {
         match self.record(seq)? {
             Some((name, record)) => visit(&record.shape.home, name),
-            None => self.general(seq)?.rows().into_iter().for_each(|(home, name)| visit(home, name)),
+            None => self
+                .general(seq)?
+                .rows()
+                .into_iter()
+                .for_each(|(home, name)| visit(home, name)),
         }
         Ok(())
     }
@@ -152,12 +197,32 @@ impl Block {
     #[inline]
     pub fn digest(&self, seq: Seq, scratch: &mut Vec<u8>) -> Result<u64> {
         let (slot, id) = (self.slot(seq), self.id(seq)?);
-        let envelope = Envelope { id: &id, time: slot.time, origin: &self.runs[slot.run as usize].origin };
+        let envelope = Envelope {
+            id: &id,
+            time: slot.time,
+            origin: &self.runs[slot.run as usize].origin,
+        };
         Ok(match self.record(seq)? {
-            None => envelope.digest(None, scratch, |out| out.extend_from_slice(self.bytes(slot).rest())),
-            Some((name, Record { transaction, shape, values, .. })) => {
-                envelope.digest(Some(RowHead { transaction, shape, name: &name }), scratch, |out| out.extend_from_slice(values.rest()))
-            }
+            None => envelope.digest(None, scratch, |out| {
+                out.extend_from_slice(self.bytes(slot).rest())
+            }),
+            Some((
+                name,
+                Record {
+                    transaction,
+                    shape,
+                    values,
+                    ..
+                },
+            )) => envelope.digest(
+                Some(RowHead {
+                    transaction,
+                    shape,
+                    name: &name,
+                }),
+                scratch,
+                |out| out.extend_from_slice(values.rest()),
+            ),
         })
     }
 
@@ -167,22 +232,46 @@ impl Block {
         let run = &self.runs[slot.run as usize];
         let body = match self.record(seq)? {
             None => self.general(seq)?,
-            Some((name, Record { shape, has_after, values: mut rest, .. })) => {
-                let (mut values, mut after) = (Vec::with_capacity(shape.properties.len()), SmallVec::new());
+            Some((
+                name,
+                Record {
+                    shape,
+                    has_after,
+                    values: mut rest,
+                    ..
+                },
+            )) => {
+                let (mut values, mut after) =
+                    (Vec::with_capacity(shape.properties.len()), SmallVec::new());
                 for _ in &shape.properties {
                     values.push(rest.value()?);
                 }
                 while has_after && !rest.rest().is_empty() {
                     after.push(DeltaId(Id::read(&mut rest)?));
                 }
-                Body::Row(RowWrite { transaction: run.transaction.clone(), shape: shape.clone(), name, values, after })
+                Body::Row(RowWrite {
+                    transaction: run.transaction.clone(),
+                    shape: shape.clone(),
+                    name,
+                    values,
+                    after,
+                })
             }
         };
-        Ok(Delta { id: self.id(seq)?, time: slot.time, origin: run.origin.clone(), body })
+        Ok(Delta {
+            id: self.id(seq)?,
+            time: slot.time,
+            origin: run.origin.clone(),
+            body,
+        })
     }
 
     fn general(&self, seq: Seq) -> Result<Body> {
-        let kept = self.kept.binary_search_by_key(&(seq.0 - self.first.0), |(at, _)| *at as u64).ok().map(|found| &self.kept[found].1);
+        let kept = self
+            .kept
+            .binary_search_by_key(&(seq.0 - self.first.0), |(at, _)| *at as u64)
+            .ok()
+            .map(|found| &self.kept[found].1);
         if let Some(body) = kept.and_then(OnceLock::get) {
             return Ok(body.clone());
         }
@@ -191,23 +280,38 @@ impl Block {
             pointers.push(Pointer::read(&mut record)?);
         }
         let body = Body::new(pointers).map_err(|_| malformed())?;
-        Ok(kept.map_or(&body, |kept| kept.get_or_init(|| body.clone())).clone())
+        Ok(kept
+            .map_or(&body, |kept| kept.get_or_init(|| body.clone()))
+            .clone())
     }
 
     #[inline]
     pub fn push(&mut self, delta: &Delta) {
         if let Body::General(_) = delta.body {
-            self.kept.push((self.slots.len(), OnceLock::from(delta.body.clone())));
+            self.kept
+                .push((self.slots.len(), OnceLock::from(delta.body.clone())));
         }
-        self.push_parts(delta.envelope(), delta.body.row_head(), !delta.after().is_empty(), |out| delta.body.put_content(out));
+        self.push_parts(
+            delta.envelope(),
+            delta.body.row_head(),
+            !delta.after().is_empty(),
+            |out| delta.body.put_content(out),
+        );
     }
 
     /// Adds a delta whose values and parents, or else whose pointers, `content` writes.
     #[inline]
-    pub fn push_parts(&mut self, envelope: Envelope, head: Option<RowHead>, has_after: bool, content: impl FnOnce(&mut Vec<u8>)) {
+    pub fn push_parts(
+        &mut self,
+        envelope: Envelope,
+        head: Option<RowHead>,
+        has_after: bool,
+        content: impl FnOnce(&mut Vec<u8>),
+    ) {
         let (start, mut kind, mut integer) = (self.body.len() as u32, 0, 0);
         if let Some(head) = head {
-            kind = (self.position_of(head.shape) + 1) << SHAPE_SHIFT | if has_after { HAS_AFTER } else { 0 };
+            kind = (self.position_of(head.shape) + 1) << SHAPE_SHIFT
+                | if has_after { HAS_AFTER } else { 0 };
             match head.name {
                 RowName::Integer(name) => (kind, integer) = (kind | INTEGER_NAME, *name),
                 RowName::Text(name) => put_bytes(&mut self.body, name.as_bytes()),
@@ -216,10 +320,29 @@ impl Block {
         content(&mut self.body);
         let transaction = head.and_then(|head| head.transaction);
         match self.runs.last_mut() {
-            Some(run) if run.id(run.len).as_ref() == Some(envelope.id) && run.origin == *envelope.origin && run.transaction.as_ref() == transaction => run.len += 1,
-            _ => self.runs.push(Run { start: self.slots.len(), len: 1, first: envelope.id.clone(), origin: envelope.origin.clone(), transaction: transaction.cloned() }),
+            Some(run)
+                if run.id(run.len).as_ref() == Some(envelope.id)
+                    && run.origin == *envelope.origin
+                    && run.transaction.as_ref() == transaction =>
+            {
+                run.len += 1
+            }
+            _ => self.runs.push(Run {
+                start: self.slots.len(),
+                len: 1,
+                first: envelope.id.clone(),
+                origin: envelope.origin.clone(),
+                transaction: transaction.cloned(),
+            }),
         }
-        self.slots.push(Slot { time: envelope.time, integer, start, end: self.body.len() as u32, kind, run: self.runs.len() as u32 - 1 });
+        self.slots.push(Slot {
+            time: envelope.time,
+            integer,
+            start,
+            end: self.body.len() as u32,
+            kind,
+            run: self.runs.len() as u32 - 1,
+        });
     }
 
     #[inline]
@@ -234,7 +357,9 @@ impl Block {
     /// Forgets the deltas from `end` on.
     pub fn truncate(&mut self, end: Seq) {
         let len = end.0.saturating_sub(self.first.0) as usize;
-        let Some(cut) = self.slots.get(len) else { return };
+        let Some(cut) = self.slots.get(len) else {
+            return;
+        };
         self.body.truncate(cut.start as usize);
         self.slots.truncate(len);
         self.kept.retain(|(at, _)| *at < len);
@@ -242,6 +367,12 @@ impl Block {
         if let Some(last) = self.runs.last_mut() {
             last.len = len - last.start;
         }
-        self.shapes.truncate(self.slots.iter().filter_map(Slot::shape).max().map_or(0, |last| last + 1));
+        self.shapes.truncate(
+            self.slots
+                .iter()
+                .filter_map(Slot::shape)
+                .max()
+                .map_or(0, |last| last + 1),
+        );
     }
 }

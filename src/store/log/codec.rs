@@ -14,7 +14,8 @@ use crate::value::codec::{Decoder, malformed, put_bytes, put_signed, put_varint}
 use crate::value::{Text, Timestamp};
 
 /// The limit keeps a damaged length from asking for the machine's memory. Texts are kept outside it.
-const BINCODE: Configuration<LittleEndian, Varint, Limit<{ 64 << 20 }>> = bincode::config::standard().with_limit();
+const BINCODE: Configuration<LittleEndian, Varint, Limit<{ 64 << 20 }>> =
+    bincode::config::standard().with_limit();
 /// No LZ4 input expands by more.
 const MOST_EXPANSION: usize = 255;
 /// A general delta with a longer record than this is kept once it is decoded.
@@ -56,7 +57,11 @@ pub struct Interner<K> {
 
 impl<K> Default for Interner<K> {
     fn default() -> Self {
-        Self { items: Vec::new(), positions: HashMap::default(), last: 0 }
+        Self {
+            items: Vec::new(),
+            positions: HashMap::default(),
+            last: 0,
+        }
     }
 }
 
@@ -96,21 +101,38 @@ impl Block {
 
     fn encode_body(&self) -> Result<Vec<u8>> {
         let mut names = Interner::default();
-        let header = bincode::encode_to_vec(self.header(&mut names), BINCODE).map_err(|error| err!(Limit, "a block cannot be encoded: {error}"))?;
-        let [mut kinds, mut times, mut integers, mut lengths] = [(); 4].map(|()| Vec::with_capacity(self.slots.len() + 16));
+        let header = bincode::encode_to_vec(self.header(&mut names), BINCODE)
+            .map_err(|error| err!(Limit, "a block cannot be encoded: {error}"))?;
+        let [mut kinds, mut times, mut integers, mut lengths] =
+            [(); 4].map(|()| Vec::with_capacity(self.slots.len() + 16));
         let (mut time, mut integer) = (0, 0);
         for slot in &self.slots {
             put_varint(&mut kinds, slot.kind.into());
-            put_signed(&mut times, slot.time.as_micros().wrapping_sub(std::mem::replace(&mut time, slot.time.as_micros())));
+            put_signed(
+                &mut times,
+                slot.time
+                    .as_micros()
+                    .wrapping_sub(std::mem::replace(&mut time, slot.time.as_micros())),
+            );
             if slot.kind & INTEGER_NAME != 0 {
-                put_signed(&mut integers, slot.integer.wrapping_sub(std::mem::replace(&mut integer, slot.integer)));
+                put_signed(
+                    &mut integers,
+                    slot.integer
+                        .wrapping_sub(std::mem::replace(&mut integer, slot.integer)),
+                );
             }
             put_varint(&mut lengths, (slot.end - slot.start).into());
         }
-        let mut body = Vec::with_capacity(self.records().len() + 5 * self.slots.len() + header.len() + 256);
+        let mut body =
+            Vec::with_capacity(self.records().len() + 5 * self.slots.len() + header.len() + 256);
         put_varint(&mut body, names.items.len() as u64);
-        names.items.iter().for_each(|name| put_bytes(&mut body, name.as_bytes()));
-        [header, kinds, times, integers, lengths].iter().for_each(|part| put_bytes(&mut body, part));
+        names
+            .items
+            .iter()
+            .for_each(|name| put_bytes(&mut body, name.as_bytes()));
+        [header, kinds, times, integers, lengths]
+            .iter()
+            .for_each(|part| put_bytes(&mut body, part));
         body.extend_from_slice(self.records());
         Ok(body)
     }
@@ -120,27 +142,68 @@ impl Block {
         let runs = self.runs.iter().map(|run| StoredRun {
             len: run.len as u32,
             origin: origins.position(&run.origin),
-            transaction: run.transaction.as_ref().map(|id| transactions.position(&id.0)),
+            transaction: run
+                .transaction
+                .as_ref()
+                .map(|id| transactions.position(&id.0)),
             first: stored_id(&run.first.0, names),
         });
         Header {
             runs: runs.collect(),
-            origins: origins.items.iter().map(|origin| (names.position(&origin.creator), names.position(&origin.host))).collect(),
-            shapes: self.shapes.iter().map(|shape| (names.position(&shape.home), shape.properties.iter().map(|name| names.position(name)).collect())).collect(),
-            transactions: transactions.items.iter().map(|id| stored_id(id, names)).collect(),
+            origins: origins
+                .items
+                .iter()
+                .map(|origin| {
+                    (
+                        names.position(&origin.creator),
+                        names.position(&origin.host),
+                    )
+                })
+                .collect(),
+            shapes: self
+                .shapes
+                .iter()
+                .map(|shape| {
+                    (
+                        names.position(&shape.home),
+                        shape
+                            .properties
+                            .iter()
+                            .map(|name| names.position(name))
+                            .collect(),
+                    )
+                })
+                .collect(),
+            transactions: transactions
+                .items
+                .iter()
+                .map(|id| stored_id(id, names))
+                .collect(),
         }
     }
 
     pub fn parse(page: &[u8]) -> Result<Self> {
         let mut input = Decoder::new(page);
-        let (first, size) = (input.varint()?, u32::try_from(input.varint()?).map_err(|_| malformed())? as usize);
+        let (first, size) = (
+            input.varint()?,
+            u32::try_from(input.varint()?).map_err(|_| malformed())? as usize,
+        );
         if first > 1 << 62 || size > input.rest().len().saturating_mul(MOST_EXPANSION) {
             return Err(malformed());
         }
         let body = lz4_flex::block::decompress(input.rest(), size).map_err(|_| malformed())?;
-        let (mut block, mut input) = (Self { first: Seq(first), ..Self::default() }, Decoder::new(&body));
-        let names: Vec<&str> = (0..input.count()?).map(|_| input.str()).collect::<Result<_>>()?;
-        let (header, _) = bincode::decode_from_slice(input.bytes()?, BINCODE).map_err(|_| malformed())?;
+        let (mut block, mut input) = (
+            Self {
+                first: Seq(first),
+                ..Self::default()
+            },
+            Decoder::new(&body),
+        );
+        let names: Vec<&str> = (0..input.count()?)
+            .map(|_| input.str())
+            .collect::<Result<_>>()?;
+        let (header, _) =
+            bincode::decode_from_slice(input.bytes()?, BINCODE).map_err(|_| malformed())?;
         block.read_slots(&header, input, body.len())?;
         block.read_header(&header, &names)?;
         Ok(Self { body, ..block })
@@ -152,16 +215,36 @@ impl Block {
             StoredId::Uuid(bytes) => Ok(Id::Uuid(Uuid::from_bits(u128::from_be_bytes(*bytes)))),
             StoredId::Name(at) => item(names, *at).map(|name| Id::Text((*name).into())),
         };
-        let origin = |(creator, host): &(u32, u32)| Origin::new(name(creator)?, name(host)?).map_err(|_| malformed());
+        let origin = |(creator, host): &(u32, u32)| {
+            Origin::new(name(creator)?, name(host)?).map_err(|_| malformed())
+        };
         let origins: Vec<_> = header.origins.iter().map(origin).collect::<Result<_>>()?;
         for (home, properties) in &header.shapes {
-            self.shapes.push(Shape::new(name(home)?, properties.iter().map(name).collect::<Result<_>>()?));
+            self.shapes.push(Shape::new(
+                name(home)?,
+                properties.iter().map(name).collect::<Result<_>>()?,
+            ));
         }
         let mut start = 0;
-        for run in header.runs.iter().map(|run| if run.len > 0 { Ok(run) } else { Err(malformed()) }) {
+        for run in header.runs.iter().map(|run| {
+            if run.len > 0 {
+                Ok(run)
+            } else {
+                Err(malformed())
+            }
+        }) {
             let run = run?;
-            let transaction = run.transaction.map(|at| id(item(&header.transactions, at)?).map(TransactionId)).transpose()?;
-            self.runs.push(Run { start, len: run.len as usize, first: DeltaId(id(&run.first)?), origin: item(&origins, run.origin)?.clone(), transaction });
+            let transaction = run
+                .transaction
+                .map(|at| id(item(&header.transactions, at)?).map(TransactionId))
+                .transpose()?;
+            self.runs.push(Run {
+                start,
+                len: run.len as usize,
+                first: DeltaId(id(&run.first)?),
+                origin: item(&origins, run.origin)?.clone(),
+                transaction,
+            });
             start += run.len as usize;
         }
         Ok(())
@@ -169,7 +252,8 @@ impl Block {
 
     fn read_slots(&mut self, header: &Header, mut input: Decoder, size: usize) -> Result<()> {
         let mut stream = || input.bytes().map(Decoder::new);
-        let (mut kinds, mut times, mut integers, mut lengths) = (stream()?, stream()?, stream()?, stream()?);
+        let (mut kinds, mut times, mut integers, mut lengths) =
+            (stream()?, stream()?, stream()?, stream()?);
         let (mut time, mut integer, mut end) = (0i64, 0i64, size - input.rest().len());
         self.slots.reserve_exact(kinds.rest().len());
         for (run, len) in (0..).zip(header.runs.iter().map(|run| run.len)) {
@@ -186,10 +270,21 @@ impl Block {
                 if kind == 0 && end - start > LARGE_RECORD {
                     self.kept.push((self.slots.len(), OnceLock::new()));
                 }
-                self.slots.push(Slot { time: Timestamp::from_micros(time), integer, start: start as u32, end: end as u32, kind: kind as u32, run });
+                self.slots.push(Slot {
+                    time: Timestamp::from_micros(time),
+                    integer,
+                    start: start as u32,
+                    end: end as u32,
+                    kind: kind as u32,
+                    run,
+                });
             }
         }
-        if end == size { Ok(()) } else { Err(malformed()) }
+        if end == size {
+            Ok(())
+        } else {
+            Err(malformed())
+        }
     }
 }
 
@@ -201,15 +296,27 @@ mod tests {
     #[test]
     fn a_block_has_the_documented_bytes() {
         let origin = Origin::new("a", "h").unwrap();
-        let row = vec![Pointer::anchor("t", "t/5", "n"), Pointer::value("n", 7), Pointer::value("_after", "p")];
-        let deltas = [(DeltaId::from(Uuid::from_bits(9)), 300, row), ("x".into(), 299, vec![Pointer::value("v", true)])];
-        let deltas = deltas.map(|(id, time, pointers)| Delta::new(id, Timestamp::from_micros(time), origin.clone(), pointers).unwrap());
+        let row = vec![
+            Pointer::anchor("t", "t/5", "n"),
+            Pointer::value("n", 7),
+            Pointer::value("_after", "p"),
+        ];
+        let deltas = [
+            (DeltaId::from(Uuid::from_bits(9)), 300, row),
+            ("x".into(), 299, vec![Pointer::value("v", true)]),
+        ];
+        let deltas = deltas.map(|(id, time, pointers)| {
+            Delta::new(id, Timestamp::from_micros(time), origin.clone(), pointers).unwrap()
+        });
         let mut block = Block::default();
         deltas.iter().for_each(|delta| block.push(delta));
         let parts: [&[u8]; 6] = [
             b"\x05\x01x\x01a\x01h\x01t\x01n",
             // One origin, one shape, no transaction, two runs.
-            &[34, 1, 1, 2, 1, 3, 1, 4, 0, 2, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 9, 1, 0, 0, 1, 0],
+            &[
+                34, 1, 1, 2, 1, 3, 1, 4, 0, 2, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0,
+                0, 0, 9, 1, 0, 0, 1, 0,
+            ],
             &[2, 7, 0],
             &[3, 0xd8, 4, 1],
             &[1, 10, 2, 3, 4],
@@ -218,6 +325,12 @@ mod tests {
         assert_eq!(block.encode_body().unwrap(), parts.concat());
         let parsed = Block::parse(&block.encode().unwrap()).unwrap();
         assert_eq!(parsed.deltas().unwrap(), deltas);
-        assert!(parsed.seqs().zip(&deltas).all(|(seq, delta)| parsed.digest(seq, &mut Vec::new()).unwrap() == delta.digest(&mut Vec::new())));
+        assert!(
+            parsed
+                .seqs()
+                .zip(&deltas)
+                .all(|(seq, delta)| parsed.digest(seq, &mut Vec::new()).unwrap()
+                    == delta.digest(&mut Vec::new()))
+        );
     }
 }

@@ -33,21 +33,51 @@ fn row_key(home: &Key, name: &RowName) -> Key {
 }
 
 pub(super) fn entries(block: &Block, sink: Sink) -> Result<()> {
-    let homes: Vec<_> = block.shapes.iter().map(|shape| home_key(&shape.home)).collect();
-    let home = |slot: &Slot| slot.shape().filter(|_| slot.kind & INTEGER_NAME != 0).map(|shape| &homes[shape]);
-    let counts_up = |a: &Slot, b: &Slot| a.integer.checked_add(1) == Some(b.integer) && home(a).is_some() && (a.kind == b.kind || home(a) == home(b));
+    let homes: Vec<_> = block
+        .shapes
+        .iter()
+        .map(|shape| home_key(&shape.home))
+        .collect();
+    let home = |slot: &Slot| {
+        slot.shape()
+            .filter(|_| slot.kind & INTEGER_NAME != 0)
+            .map(|shape| &homes[shape])
+    };
+    let counts_up = |a: &Slot, b: &Slot| {
+        a.integer.checked_add(1) == Some(b.integer)
+            && home(a).is_some()
+            && (a.kind == b.kind || home(a) == home(b))
+    };
     let mut end = block.first().0;
     for slots in block.slots.chunk_by(counts_up) {
         let (first, last) = (end, &slots[slots.len() - 1]);
         end += slots.len() as u64;
         if let Some(home) = home(last).filter(|_| slots.len() >= LEAST_STRETCH) {
-            sink(TreeId::STRETCHES, Seq(end - 1).after(row_key(home, &RowName::Integer(last.integer))), &[(slots.len() as i64).into()])?;
+            sink(
+                TreeId::STRETCHES,
+                Seq(end - 1).after(row_key(home, &RowName::Integer(last.integer))),
+                &[(slots.len() as i64).into()],
+            )?;
             continue;
         }
         for (seq, slot) in (first..).map(Seq).zip(slots) {
             match block.record(seq)?.zip(slot.shape()) {
-                Some(((name, _), shape)) => sink(TreeId::ENTITIES, seq.after(row_key(&homes[shape], &name)), &[])?,
-                None => block.delta(seq)?.rows().iter().try_for_each(|(home, name)| sink(TreeId::ENTITIES, seq.after(row_key(&home_key(home), name)), &[]))?,
+                Some(((name, _), shape)) => sink(
+                    TreeId::ENTITIES,
+                    seq.after(row_key(&homes[shape], &name)),
+                    &[],
+                )?,
+                None => block
+                    .delta(seq)?
+                    .rows()
+                    .iter()
+                    .try_for_each(|(home, name)| {
+                        sink(
+                            TreeId::ENTITIES,
+                            seq.after(row_key(&home_key(home), name)),
+                            &[],
+                        )
+                    })?,
             }
         }
     }
@@ -55,57 +85,98 @@ pub(super) fn entries(block: &Block, sink: Sink) -> Result<()> {
 }
 
 fn integer(name: &RowName) -> Option<i64> {
-    if let RowName::Integer(integer) = name { Some(*integer) } else { None }
+    if let RowName::Integer(integer) = name {
+        Some(*integer)
+    } else {
+        None
+    }
 }
 
 impl Store {
     /// Visits the names and the first seq of each stretch that may hold one of `names`.
-    fn each_stretch(&self, home: &Key, names: RangeInclusive<i64>, mut visit: impl FnMut(RangeInclusive<i64>, Seq) -> Result<()>) -> Result<()> {
+    fn each_stretch(
+        &self,
+        home: &Key,
+        names: RangeInclusive<i64>,
+        mut visit: impl FnMut(RangeInclusive<i64>, Seq) -> Result<()>,
+    ) -> Result<()> {
         let tree = self.tree(TreeId::STRETCHES);
         if tree.is_empty() {
             return Ok(());
         }
-        let [start, end] = [*names.start(), names.end().saturating_add(BLOCK_DELTAS as i64)].map(|name| row_key(home, &RowName::Integer(name)));
+        let [start, end] = [
+            *names.start(),
+            names.end().saturating_add(BLOCK_DELTAS as i64),
+        ]
+        .map(|name| row_key(home, &RowName::Integer(name)));
         tree.each(Span::new(start, end.past()), |entry| {
-            let (key, others) = (entry.key(), entry.integer(0)?.clamp(1, BLOCK_DELTAS as i64) - 1);
+            let (key, others) = (
+                entry.key(),
+                entry.integer(0)?.clamp(1, BLOCK_DELTAS as i64) - 1,
+            );
             let mut input = Decoder::new(&key[home.len()..]);
             let last = Key::read_integer(&mut input)?;
-            visit(last.saturating_sub(others)..=last, Seq(Seq::ending(input.rest())?.0.saturating_sub(others as u64)))
+            visit(
+                last.saturating_sub(others)..=last,
+                Seq(Seq::ending(input.rest())?.0.saturating_sub(others as u64)),
+            )
         })
     }
 
     /// Adds to `found` the deltas that make claims on a row, in no order.
     pub fn row_deltas(&self, home: &str, name: &RowName, found: &mut Vec<Seq>) -> Result<()> {
-        found.extend(self.deltas_on_rows(home, std::slice::from_ref(name))?.into_iter().map(|(_, seq)| seq));
+        found.extend(
+            self.deltas_on_rows(home, std::slice::from_ref(name))?
+                .into_iter()
+                .map(|(_, seq)| seq),
+        );
         Ok(())
     }
 
     /// The deltas on each of some rows that ascend and lie close together: the row's position and
     /// the delta's place, in order of both.
     pub fn deltas_on_rows(&self, home: &str, names: &[RowName]) -> Result<Vec<(usize, Seq)>> {
-        let (Some(first), Some(last)) = (names.first(), names.last()) else { return Ok(Vec::new()) };
+        let (Some(first), Some(last)) = (names.first(), names.last()) else {
+            return Ok(Vec::new());
+        };
         let (start, mut found) = (home_key(home), Vec::with_capacity(2 * names.len()));
         let integers = &names[..names.partition_point(|name| integer(name).is_some())];
         if let Some((least, greatest)) = integer(first).zip(integers.last().and_then(integer)) {
             self.each_stretch(&start, least..=greatest, |stretch, seq| {
-                let rows = integers.iter().filter_map(integer).enumerate().skip(integers.partition_point(|name| integer(name) < Some(*stretch.start())));
-                found.extend(rows.take_while(|(_, name)| name <= stretch.end()).map(|(row, name)| (row, Seq(seq.0 + name.abs_diff(*stretch.start())))));
+                let rows =
+                    integers.iter().filter_map(integer).enumerate().skip(
+                        integers.partition_point(|name| integer(name) < Some(*stretch.start())),
+                    );
+                found.extend(
+                    rows.take_while(|(_, name)| name <= stretch.end())
+                        .map(|(row, name)| (row, Seq(seq.0 + name.abs_diff(*stretch.start())))),
+                );
                 Ok(())
             })?;
         }
         let (mut row, mut wanted) = (0, row_key(&start, first));
-        self.tree(TreeId::ENTITIES).each(Span::new(wanted.clone(), row_key(&start, last).past()), |entry| {
-            let key = entry.key();
-            // A seq's first byte is below the one that would make the name a longer one.
-            let rest = |wanted: &Key| key.strip_prefix(&**wanted).filter(|rest| rest.first() != Some(&u8::MAX));
-            while key > wanted && rest(&wanted).is_none() && row + 1 < names.len() {
-                row += 1;
-                wanted = row_key(&start, &names[row]);
-            }
-            rest(&wanted).map_or(Ok(()), |rest| Seq::ending(rest).map(|seq| found.push((row, seq))))
-        })?;
+        self.tree(TreeId::ENTITIES).each(
+            Span::new(wanted.clone(), row_key(&start, last).past()),
+            |entry| {
+                let key = entry.key();
+                // A seq's first byte is below the one that would make the name a longer one.
+                let rest = |wanted: &Key| {
+                    key.strip_prefix(&**wanted)
+                        .filter(|rest| rest.first() != Some(&u8::MAX))
+                };
+                while key > wanted && rest(&wanted).is_none() && row + 1 < names.len() {
+                    row += 1;
+                    wanted = row_key(&start, &names[row]);
+                }
+                rest(&wanted).map_or(Ok(()), |rest| {
+                    Seq::ending(rest).map(|seq| found.push((row, seq)))
+                })
+            },
+        )?;
         for (row, name) in names.iter().enumerate() {
-            self.state.tail.each_on_row(home, name, |seq| found.push((row, seq)))?;
+            self.state
+                .tail
+                .each_on_row(home, name, |seq| found.push((row, seq)))?;
         }
         found.sort();
         Ok(found)
@@ -117,7 +188,9 @@ impl Store {
         for tree in [TreeId::ENTITIES, TreeId::STRETCHES] {
             let mut from = Key::new();
             while let Some(found) = self.tree(tree).seek(&from)? {
-                let Value::Text(home) = Key::read(&mut Decoder::new(&found.entry().key()))? else { return Err(malformed()) };
+                let Value::Text(home) = Key::read(&mut Decoder::new(&found.entry().key()))? else {
+                    return Err(malformed());
+                };
                 from = home_key(&home).past();
                 homes.insert(home);
             }
@@ -130,19 +203,34 @@ impl Store {
     }
 
     /// Visits the name of each row that has claims in `home`. A name may come more than once.
-    pub fn each_row_in(&self, home: &str, mut visit: impl FnMut(&RowName) -> Result<()>) -> Result<()> {
+    pub fn each_row_in(
+        &self,
+        home: &str,
+        mut visit: impl FnMut(&RowName) -> Result<()>,
+    ) -> Result<()> {
         let (start, mut last) = (home_key(home), None);
-        self.tree(TreeId::ENTITIES).each(Span::under(start.clone()), |entry| {
-            let name = match Key::read(&mut Decoder::new(&entry.key()[start.len()..]))? {
-                Value::Integer(integer) => RowName::Integer(integer),
-                Value::Text(text) => RowName::Text(text),
-                _ => return Err(malformed()),
-            };
-            if last.as_ref() == Some(&name) { Ok(()) } else { visit(last.insert(name)) }
+        self.tree(TreeId::ENTITIES)
+            .each(Span::under(start.clone()), |entry| {
+                let name = match Key::read(&mut Decoder::new(&entry.key()[start.len()..]))? {
+                    Value::Integer(integer) => RowName::Integer(integer),
+                    Value::Text(text) => RowName::Text(text),
+                    _ => return Err(malformed()),
+                };
+                if last.as_ref() == Some(&name) {
+                    Ok(())
+                } else {
+                    visit(last.insert(name))
+                }
+            })?;
+        self.each_stretch(&start, i64::MIN..=i64::MAX, |mut names, _| {
+            names.try_for_each(|name| visit(&RowName::Integer(name)))
         })?;
-        self.each_stretch(&start, i64::MIN..=i64::MAX, |mut names, _| names.try_for_each(|name| visit(&RowName::Integer(name))))?;
         let (tail, mut unsealed) = (&self.state.tail, Vec::new());
-        tail.seqs().try_for_each(|seq| tail.each_row(seq, |other, name| unsealed.extend((other == home).then_some(name))))?;
+        tail.seqs().try_for_each(|seq| {
+            tail.each_row(seq, |other, name| {
+                unsealed.extend((other == home).then_some(name))
+            })
+        })?;
         unsealed.iter().try_for_each(visit)
     }
 }

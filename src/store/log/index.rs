@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::hash::Hash;
 
 use super::codec::Interner;
-use super::{Block, entities};
 use super::set::posting;
 use super::summary::tick_of;
+use super::{Block, entities};
 use crate::delta::{Delta, Id, TransactionId, Uuid};
 use crate::error::Result;
 use crate::store::layout::{Seq, TreeId};
@@ -64,9 +64,13 @@ pub fn push_id(key: &mut Key, id: &Id) {
 pub fn read_id(input: &mut Decoder) -> Result<Id> {
     if input.rest().first() == Some(&UUID) {
         input.byte()?;
-        return Ok(Id::Uuid(Uuid::from_bits(u128::from_be_bytes(input.array()?))));
+        return Ok(Id::Uuid(Uuid::from_bits(u128::from_be_bytes(
+            input.array()?,
+        ))));
     }
-    Ok(Id::Text(Key::read(input)?.as_str().ok_or_else(malformed)?.into()))
+    Ok(Id::Text(
+        Key::read(input)?.as_str().ok_or_else(malformed)?.into(),
+    ))
 }
 
 pub(super) type Sink<'a> = &'a mut dyn FnMut(TreeId, Key, &[Value]) -> Result<()>;
@@ -75,18 +79,31 @@ pub(super) type Sink<'a> = &'a mut dyn FnMut(TreeId, Key, &[Value]) -> Result<()
 pub fn entries(block: &Block, sink: Sink) -> Result<()> {
     ids(block, sink)?;
     entities::entries(block, sink)?;
-    postings(block)?.into_iter().try_for_each(|(key, places)| sink(TreeId::POSTINGS, block.first().after(key), &[posting(&places)?]))?;
+    postings(block)?.into_iter().try_for_each(|(key, places)| {
+        sink(
+            TreeId::POSTINGS,
+            block.first().after(key),
+            &[posting(&places)?],
+        )
+    })?;
     ticks(block, sink)
 }
 
 fn ids(block: &Block, sink: Sink) -> Result<()> {
     for run in &block.runs {
-        let (seq, len) = (Seq(block.first().0 + (run.start + run.len - 1) as u64), Value::Integer(run.len as i64));
+        let (seq, len) = (
+            Seq(block.first().0 + (run.start + run.len - 1) as u64),
+            Value::Integer(run.len as i64),
+        );
         let (last, mut key) = (block.id(seq)?, Key::new());
         push_id(&mut key, &last.0);
         sink(TreeId::IDS, key, &[(seq.0 as i64).into(), len.clone()])?;
         if let Some(bits) = last.uuid().map(Uuid::bits).filter(|_| run.len >= LONG_RUN) {
-            sink(TreeId::RUNS, seq.key(), &[len, ((bits >> 64) as i64).into(), (bits as i64).into()])?;
+            sink(
+                TreeId::RUNS,
+                seq.key(),
+                &[len, ((bits >> 64) as i64).into(), (bits as i64).into()],
+            )?;
         }
     }
     Ok(())
@@ -100,7 +117,10 @@ struct Groups<K> {
 
 impl<K: Copy + Eq + Hash> Groups<K> {
     fn new() -> Self {
-        Self { keys: Interner::default(), places: Vec::new() }
+        Self {
+            keys: Interner::default(),
+            places: Vec::new(),
+        }
     }
 
     #[inline]
@@ -113,7 +133,11 @@ impl<K: Copy + Eq + Hash> Groups<K> {
     }
 
     fn iter(&self) -> impl Iterator<Item = (K, &[u32])> {
-        self.keys.items.iter().copied().zip(self.places.iter().map(Vec::as_slice))
+        self.keys
+            .items
+            .iter()
+            .copied()
+            .zip(self.places.iter().map(Vec::as_slice))
     }
 }
 
@@ -123,11 +147,17 @@ pub(super) type Postings = BTreeMap<Key, Vec<u32>>;
 pub(super) fn postings(block: &Block) -> Result<Postings> {
     let mut terms = Postings::new();
     let mut post = |term: Term, places: &[u32]| terms.entry(term.key()).or_default().extend(places);
-    let (mut origins, mut transactions, mut shapes) = (Groups::new(), Groups::new(), vec![Vec::new(); block.shapes.len()]);
+    let (mut origins, mut transactions, mut shapes) = (
+        Groups::new(),
+        Groups::new(),
+        vec![Vec::new(); block.shapes.len()],
+    );
     for run in &block.runs {
         let places = run.start as u32..(run.start + run.len) as u32;
         origins.of(&run.origin).extend(places.clone());
-        run.transaction.iter().for_each(|id| transactions.of(id).extend(places.clone()));
+        run.transaction
+            .iter()
+            .for_each(|id| transactions.of(id).extend(places.clone()));
     }
     for ((place, seq), slot) in (0..).zip(block.seqs()).zip(&block.slots) {
         match slot.shape() {
@@ -139,10 +169,20 @@ pub(super) fn postings(block: &Block) -> Result<Postings> {
         post(Term::Creator(&origin.creator), places);
         post(Term::Host(&origin.host), places);
     }
-    transactions.iter().for_each(|(id, places)| post(Term::Transaction(id), places));
-    for (shape, places) in block.shapes.iter().zip(&shapes).filter(|(_, places)| !places.is_empty()) {
+    transactions
+        .iter()
+        .for_each(|(id, places)| post(Term::Transaction(id), places));
+    for (shape, places) in block
+        .shapes
+        .iter()
+        .zip(&shapes)
+        .filter(|(_, places)| !places.is_empty())
+    {
         post(Term::Home(&shape.home), places);
-        shape.properties.iter().for_each(|name| post(Term::Property(name), places));
+        shape
+            .properties
+            .iter()
+            .for_each(|name| post(Term::Property(name), places));
     }
     for places in terms.values_mut() {
         places.sort();
@@ -152,8 +192,14 @@ pub(super) fn postings(block: &Block) -> Result<Postings> {
 }
 
 fn general_terms(delta: &Delta, mut post: impl FnMut(Term)) {
-    delta.memberships().iter().for_each(|id| post(Term::Transaction(id)));
-    delta.declarations().iter().for_each(|(id, _)| post(Term::Transaction(id)));
+    delta
+        .memberships()
+        .iter()
+        .for_each(|id| post(Term::Transaction(id)));
+    delta
+        .declarations()
+        .iter()
+        .for_each(|(id, _)| post(Term::Transaction(id)));
     for claim in delta.claims() {
         post(Term::Home(claim.home));
         post(Term::Property(claim.property));
@@ -165,13 +211,25 @@ fn general_terms(delta: &Delta, mut post: impl FnMut(Term)) {
 
 fn ticks(block: &Block, sink: Sink) -> Result<()> {
     let (mut ticks, mut scratch) = (Groups::new(), Vec::new());
-    (0..).zip(&block.slots).for_each(|(place, slot)| ticks.of(tick_of(slot.time)).push(place));
+    (0..)
+        .zip(&block.slots)
+        .for_each(|(place, slot)| ticks.of(tick_of(slot.time)).push(place));
     ticks.iter().try_for_each(|(tick, places)| {
         let (mut digest, mut key) = (0u64, Key::new());
         for place in places {
-            digest = digest.wrapping_add(block.digest(Seq(block.first().0 + u64::from(*place)), &mut scratch)?);
+            digest = digest.wrapping_add(
+                block.digest(Seq(block.first().0 + u64::from(*place)), &mut scratch)?,
+            );
         }
         key.push_integer(tick as i64);
-        sink(TreeId::TICKS, block.first().after(key), &[(places.len() as i64).into(), (digest as i64).into(), posting(places)?])
+        sink(
+            TreeId::TICKS,
+            block.first().after(key),
+            &[
+                (places.len() as i64).into(),
+                (digest as i64).into(),
+                posting(places)?,
+            ],
+        )
     })
 }

@@ -63,12 +63,20 @@ impl Store {
     /// A delta with its values still as bytes, if it is row-shaped.
     #[inline]
     pub fn record<'r>(&'r self, seq: Seq, recent: &'r mut Recent) -> Result<Option<Record<'r>>> {
-        Ok(self.block(seq, recent)?.record(seq)?.map(|(_, record)| record))
+        Ok(self
+            .block(seq, recent)?
+            .record(seq)?
+            .map(|(_, record)| record))
     }
 
     /// Calls `visit` with the home and name of each row that a delta makes claims on.
     #[inline]
-    pub fn each_row_of(&self, seq: Seq, recent: &mut Recent, visit: impl FnMut(&str, RowName)) -> Result<()> {
+    pub fn each_row_of(
+        &self,
+        seq: Seq,
+        recent: &mut Recent,
+        visit: impl FnMut(&str, RowName),
+    ) -> Result<()> {
         self.block(seq, recent)?.each_row(seq, visit)
     }
 

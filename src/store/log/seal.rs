@@ -25,7 +25,12 @@ impl Edit {
 
     /// As [`Self::append`], for a row-shaped delta that is `_after` nothing, whose values `content` writes.
     #[inline]
-    pub fn append_start(&mut self, envelope: Envelope, head: RowHead, content: impl FnOnce(&mut Vec<u8>)) -> Result<Seq> {
+    pub fn append_start(
+        &mut self,
+        envelope: Envelope,
+        head: RowHead,
+        content: impl FnOnce(&mut Vec<u8>),
+    ) -> Result<Seq> {
         let seq = self.make_room()?;
         self.store.state.tail.push_start(envelope, head, content);
         Ok(seq)
@@ -42,12 +47,18 @@ impl Edit {
     }
 
     /// Changes a delta of this transaction just before its commit. Gives false if it is already sealed.
-    pub fn amend(&mut self, seq: Seq, change: impl FnOnce(&mut Delta) -> Result<()>) -> Result<bool> {
+    pub fn amend(
+        &mut self,
+        seq: Seq,
+        change: impl FnOnce(&mut Delta) -> Result<()>,
+    ) -> Result<bool> {
         let tail = &mut self.store.state.tail;
         if !tail.holds(seq) {
             return Ok(false);
         }
-        let mut deltas: Vec<_> = (seq.0..tail.end().0).map(|seq| tail.delta(Seq(seq))).collect::<Result<_>>()?;
+        let mut deltas: Vec<_> = (seq.0..tail.end().0)
+            .map(|seq| tail.delta(Seq(seq)))
+            .collect::<Result<_>>()?;
         change(&mut deltas[0])?;
         tail.truncate(seq);
         deltas.iter().for_each(|delta| tail.push(delta));
@@ -82,7 +93,11 @@ impl Edit {
     }
 
     pub(in crate::store) fn index_block(&mut self, address: Address, block: &Block) -> Result<()> {
-        self.insert(TreeId::BLOCKS, Seq(block.end().0 - 1).key(), &address.block_entry())?;
+        self.insert(
+            TreeId::BLOCKS,
+            Seq(block.end().0 - 1).key(),
+            &address.block_entry(),
+        )?;
         index::entries(block, &mut |tree, key, row| self.insert(tree, key, row))
     }
 
@@ -100,13 +115,19 @@ impl Edit {
             self.remove(TreeId::BLOCKS, Seq(old.end().0 - 1).key())?;
             index::entries(&old, &mut |tree, key, _| self.remove(tree, key))?;
             self.undo.replaced.push(address);
-            let mut new = Block { first: old.first(), ..Block::default() };
+            let mut new = Block {
+                first: old.first(),
+                ..Block::default()
+            };
             for seq in old.seqs() {
-                new.push(&replacements.remove(&seq).map_or_else(|| old.delta(seq), Ok)?);
+                new.push(
+                    &replacements
+                        .remove(&seq)
+                        .map_or_else(|| old.delta(seq), Ok)?,
+                );
             }
             let address = self.new_block(new.first());
             self.write_block(address, new)?;
-        
         }
         Ok(())
     }

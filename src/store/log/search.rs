@@ -17,7 +17,9 @@ impl Store {
         }
         let mut key = Key::new();
         push_id(&mut key, &id.0);
-        let Some(run) = self.tree(TreeId::IDS).seek(&key)? else { return Ok(None) };
+        let Some(run) = self.tree(TreeId::IDS).seek(&key)? else {
+            return Ok(None);
+        };
         let run = run.entry();
         let before_last = match (&id.0, read_id(&mut Decoder::new(&run.key()))?) {
             (Id::Uuid(id), Id::Uuid(last)) => last.bits() - id.bits(),
@@ -48,8 +50,17 @@ impl Store {
 
     fn posted(&self, term: Term) -> Result<SeqSet> {
         let (tail, prefix, mut set) = (&self.state.tail, term.key(), SeqSet::default());
-        self.tree(TreeId::POSTINGS).each(Span::under(prefix.clone()), |entry| set.add_posting(Seq::ending(&entry.key()[prefix.len()..])?, &entry.value(0)?))?;
-        set.extend(tail.postings()?.get(&prefix).into_iter().flatten().map(|place| Seq(tail.first().0 + u64::from(*place))));
+        self.tree(TreeId::POSTINGS)
+            .each(Span::under(prefix.clone()), |entry| {
+                set.add_posting(Seq::ending(&entry.key()[prefix.len()..])?, &entry.value(0)?)
+            })?;
+        set.extend(
+            tail.postings()?
+                .get(&prefix)
+                .into_iter()
+                .flatten()
+                .map(|place| Seq(tail.first().0 + u64::from(*place))),
+        );
         Ok(set)
     }
 
@@ -61,7 +72,9 @@ impl Store {
         if let Some(entity) = &query.entity {
             let mut found = Vec::new();
             for home in self.homes()? {
-                if query.collection.as_ref().is_none_or(|label| *label == home || (home == RELATIONS && label.starts_with(RELATIONS))) {
+                if query.collection.as_ref().is_none_or(|label| {
+                    *label == home || (home == RELATIONS && label.starts_with(RELATIONS))
+                }) {
                     self.row_deltas(&home, &RowName::of(&home, entity), &mut found)?;
                 }
             }
@@ -71,8 +84,15 @@ impl Store {
         for posting in self.postings(query)? {
             set &= &posting;
         }
-        let is_exact = query.collection.as_ref().is_none_or(|label| query.property.is_none() && relation_property(label).is_none());
-        if is_exact { Ok(set) } else { self.verified(set.iter(), query) }
+        let is_exact = query
+            .collection
+            .as_ref()
+            .is_none_or(|label| query.property.is_none() && relation_property(label).is_none());
+        if is_exact {
+            Ok(set)
+        } else {
+            self.verified(set.iter(), query)
+        }
     }
 
     fn postings(&self, query: &DeltaQuery) -> Result<Vec<SeqSet>> {
@@ -86,16 +106,29 @@ impl Store {
         let is_timed = (query.earliest, query.latest) != (Timestamp::MIN, Timestamp::MAX);
         let postings = [
             query.transaction.as_ref().map(|id| self.in_transaction(id)),
-            query.creator.as_ref().map(|creator| self.by_creator(creator)),
-            query.host.as_ref().map(|host| self.posted(Term::Host(host))),
+            query
+                .creator
+                .as_ref()
+                .map(|creator| self.by_creator(creator)),
+            query
+                .host
+                .as_ref()
+                .map(|host| self.posted(Term::Host(host))),
             query.collection.as_ref().map(of_collection),
-            query.property.as_ref().map(|property| self.posted(Term::Property(property))),
+            query
+                .property
+                .as_ref()
+                .map(|property| self.posted(Term::Property(property))),
             is_timed.then(|| self.between(query.earliest, query.latest)),
         ];
         postings.into_iter().flatten().collect()
     }
 
-    fn verified(&self, candidates: impl IntoIterator<Item = Seq>, query: &DeltaQuery) -> Result<SeqSet> {
+    fn verified(
+        &self,
+        candidates: impl IntoIterator<Item = Seq>,
+        query: &DeltaQuery,
+    ) -> Result<SeqSet> {
         let (mut set, mut recent) = (SeqSet::default(), Recent::default());
         for seq in candidates {
             if query.matches(&self.delta(seq, &mut recent)?) {
@@ -108,5 +141,7 @@ impl Store {
 
 /// The property that a relation's label anchors.
 fn relation_property(label: &str) -> Option<&str> {
-    label.strip_prefix(RELATIONS).filter(|property| !property.is_empty())
+    label
+        .strip_prefix(RELATIONS)
+        .filter(|property| !property.is_empty())
 }

@@ -25,11 +25,25 @@ pub struct Ticks {
 }
 
 impl Ticks {
-    pub const ALL: Self = Self { first: 0, last: i64::MAX as u64 >> TICK_BITS };
+    pub const ALL: Self = Self {
+        first: 0,
+        last: i64::MAX as u64 >> TICK_BITS,
+    };
 
     pub fn halves(self) -> Option<[Self; 2]> {
         let middle = self.first.midpoint(self.last);
-        (self.first < self.last).then(|| [Self { last: middle, ..self }, Self { first: middle + 1, ..self }])
+        (self.first < self.last).then(|| {
+            [
+                Self {
+                    last: middle,
+                    ..self
+                },
+                Self {
+                    first: middle + 1,
+                    ..self
+                },
+            ]
+        })
     }
 
     fn keys(self) -> Span {
@@ -50,33 +64,55 @@ pub struct Summary {
 fn place_of(entry: Entry) -> Result<(u64, Seq)> {
     let key = entry.key();
     let mut input = Decoder::new(&key);
-    Ok((Key::read_integer(&mut input)? as u64, Seq::ending(input.rest())?))
+    Ok((
+        Key::read_integer(&mut input)? as u64,
+        Seq::ending(input.rest())?,
+    ))
 }
 
 impl Store {
     /// The place and tick of each delta of the tail that lies within `ticks`.
     fn unsealed_in(&self, ticks: Ticks) -> impl Iterator<Item = (Seq, u64)> {
         let tail = &self.state.tail;
-        tail.seqs().zip(tail.slots.iter().map(|slot| tick_of(slot.time))).filter(move |(_, tick)| (ticks.first..=ticks.last).contains(tick))
+        tail.seqs()
+            .zip(tail.slots.iter().map(|slot| tick_of(slot.time)))
+            .filter(move |(_, tick)| (ticks.first..=ticks.last).contains(tick))
     }
 
     pub fn summary(&self, ticks: Ticks) -> Result<Summary> {
-        let ([count, digest], mut scratch) = (self.tree(TreeId::TICKS).sums(&ticks.keys())?, Vec::new());
-        self.unsealed_in(ticks).try_fold(Summary { count, digest }, |sum, (seq, _)| {
-            Ok(Summary { count: sum.count + 1, digest: sum.digest.wrapping_add(self.state.tail.digest(seq, &mut scratch)?) })
-        })
+        let ([count, digest], mut scratch) =
+            (self.tree(TreeId::TICKS).sums(&ticks.keys())?, Vec::new());
+        self.unsealed_in(ticks)
+            .try_fold(Summary { count, digest }, |sum, (seq, _)| {
+                Ok(Summary {
+                    count: sum.count + 1,
+                    digest: sum
+                        .digest
+                        .wrapping_add(self.state.tail.digest(seq, &mut scratch)?),
+                })
+            })
     }
 
     /// The first or the last of `ticks` that has a delta.
     pub fn busy_tick(&self, ticks: Ticks, direction: Direction) -> Result<Option<u64>> {
-        let sealed = self.tree(TreeId::TICKS).find(ticks.keys(), direction, |entry| Ok(ControlFlow::Break(place_of(entry)?.0)))?;
+        let sealed = self
+            .tree(TreeId::TICKS)
+            .find(ticks.keys(), direction, |entry| {
+                Ok(ControlFlow::Break(place_of(entry)?.0))
+            })?;
         let all = self.unsealed_in(ticks).map(|(_, tick)| tick).chain(sealed);
-        Ok(if direction == Direction::Forward { all.min() } else { all.max() })
+        Ok(if direction == Direction::Forward {
+            all.min()
+        } else {
+            all.max()
+        })
     }
 
     /// `ticks` without the empty ones at its ends, unless all are empty.
     pub fn trim(&self, ticks: Ticks) -> Result<Option<Ticks>> {
-        let ends = self.busy_tick(ticks, Direction::Forward)?.zip(self.busy_tick(ticks, Direction::Backward)?);
+        let ends = self
+            .busy_tick(ticks, Direction::Forward)?
+            .zip(self.busy_tick(ticks, Direction::Backward)?);
         Ok(ends.map(|(first, last)| Ticks { first, last }))
     }
 
@@ -84,14 +120,34 @@ impl Store {
     #[cfg(feature = "sync")]
     pub fn split(&self, ticks: Ticks, parts: usize) -> Result<Vec<(Ticks, Summary)>> {
         let (mut open, mut done) = (vec![(ticks, self.summary(ticks)?)], Vec::new());
-        while open.len() + done.len() < parts && let Some((fullest, whole)) = open.pop() {
+        while open.len() + done.len() < parts
+            && let Some((fullest, whole)) = open.pop()
+        {
             let Some([early, late]) = self.trim(fullest)?.and_then(Ticks::halves) else {
                 done.push((fullest, whole));
                 continue;
             };
-            let (early, late) = (Ticks { first: fullest.first, ..early }, Ticks { last: fullest.last, ..late });
+            let (early, late) = (
+                Ticks {
+                    first: fullest.first,
+                    ..early
+                },
+                Ticks {
+                    last: fullest.last,
+                    ..late
+                },
+            );
             let part = self.summary(early)?;
-            open.extend([(early, part), (late, Summary { count: whole.count - part.count, digest: whole.digest.wrapping_sub(part.digest) })]);
+            open.extend([
+                (early, part),
+                (
+                    late,
+                    Summary {
+                        count: whole.count - part.count,
+                        digest: whole.digest.wrapping_sub(part.digest),
+                    },
+                ),
+            ]);
             open.sort_by_key(|(_, summary)| summary.count);
         }
         done.append(&mut open);
@@ -101,7 +157,9 @@ impl Store {
 
     pub fn during(&self, ticks: Ticks) -> Result<SeqSet> {
         let mut set: SeqSet = self.unsealed_in(ticks).map(|(seq, _)| seq).collect();
-        self.tree(TreeId::TICKS).each(ticks.keys(), |entry| set.add_posting(place_of(entry)?.1, &entry.value(2)?))?;
+        self.tree(TreeId::TICKS).each(ticks.keys(), |entry| {
+            set.add_posting(place_of(entry)?.1, &entry.value(2)?)
+        })?;
         Ok(set)
     }
 
@@ -110,7 +168,13 @@ impl Store {
         let (first, last) = (tick_of(earliest), tick_of(latest));
         let (mut set, mut recent) = (self.during(Ticks { first, last })?, Recent::default());
         for edge in [first, last] {
-            for seq in self.during(Ticks { first: edge, last: edge })?.iter() {
+            for seq in self
+                .during(Ticks {
+                    first: edge,
+                    last: edge,
+                })?
+                .iter()
+            {
                 let time = self.time_at(seq, &mut recent)?;
                 if time < earliest || time > latest {
                     set.remove(seq);

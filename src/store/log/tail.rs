@@ -27,7 +27,12 @@ pub struct Tail {
 
 impl Default for Tail {
     fn default() -> Self {
-        Self { block: Block::default(), filter: vec![0; FILTER_WORDS], long_runs: Vec::new(), postings: OnceLock::new() }
+        Self {
+            block: Block::default(),
+            filter: vec![0; FILTER_WORDS],
+            long_runs: Vec::new(),
+            postings: OnceLock::new(),
+        }
     }
 }
 
@@ -44,7 +49,10 @@ impl Deref for Tail {
 #[inline]
 fn bits_of(item: impl Hash) -> (usize, u64) {
     let hash = FixedState::default().hash_one(item);
-    ((hash >> 12) as usize % FILTER_WORDS, 1 << (hash & 63) | 1 << (hash >> 6 & 63))
+    (
+        (hash >> 12) as usize % FILTER_WORDS,
+        1 << (hash & 63) | 1 << (hash >> 6 & 63),
+    )
 }
 
 #[inline]
@@ -56,23 +64,53 @@ fn note(filter: &mut [u64], item: impl Hash) {
 impl Tail {
     pub fn of(block: Block) -> Result<Self> {
         let mut filter = vec![0; FILTER_WORDS];
-        block.runs.iter().for_each(|run| note(&mut filter, &run.first));
-        block.seqs().try_for_each(|seq| block.each_row(seq, |_, name| note(&mut filter, name)))?;
-        Ok(Self { long_runs: (0..block.runs.len()).filter(|run| block.runs[*run].len > 1).collect(), block, filter, postings: OnceLock::new() })
+        block
+            .runs
+            .iter()
+            .for_each(|run| note(&mut filter, &run.first));
+        block
+            .seqs()
+            .try_for_each(|seq| block.each_row(seq, |_, name| note(&mut filter, name)))?;
+        Ok(Self {
+            long_runs: (0..block.runs.len())
+                .filter(|run| block.runs[*run].len > 1)
+                .collect(),
+            block,
+            filter,
+            postings: OnceLock::new(),
+        })
     }
 
     /// Gives the block, and starts the next.
     pub fn take(&mut self) -> Block {
-        let (body, slots) = (Vec::with_capacity(self.body.len().min(1 << 17)), Vec::with_capacity(self.slots.len()));
-        let block = Block { first: self.end(), body, slots, ..Block::default() };
-        std::mem::replace(self, Self { block, ..Self::default() }).block
+        let (body, slots) = (
+            Vec::with_capacity(self.body.len().min(1 << 17)),
+            Vec::with_capacity(self.slots.len()),
+        );
+        let block = Block {
+            first: self.end(),
+            body,
+            slots,
+            ..Block::default()
+        };
+        std::mem::replace(
+            self,
+            Self {
+                block,
+                ..Self::default()
+            },
+        )
+        .block
     }
 
     #[inline]
     pub fn push(&mut self, delta: &Delta) {
         match &delta.body {
             Body::Row(row) => note(&mut self.filter, &row.name),
-            Body::General(_) => delta.rows().iter().for_each(|(_, name)| note(&mut self.filter, name)),
+            Body::General(_) => delta
+                .rows()
+                .iter()
+                .for_each(|(_, name)| note(&mut self.filter, name)),
         }
         self.block.push(delta);
         self.note_id();
@@ -80,7 +118,12 @@ impl Tail {
 
     /// Adds a row-shaped delta that is `_after` nothing, whose values `content` writes.
     #[inline]
-    pub fn push_start(&mut self, envelope: Envelope, head: RowHead, content: impl FnOnce(&mut Vec<u8>)) {
+    pub fn push_start(
+        &mut self,
+        envelope: Envelope,
+        head: RowHead,
+        content: impl FnOnce(&mut Vec<u8>),
+    ) {
         note(&mut self.filter, head.name);
         self.block.push_parts(envelope, Some(head), false, content);
         self.note_id();
@@ -99,7 +142,8 @@ impl Tail {
     pub fn truncate(&mut self, end: Seq) {
         self.postings.take();
         self.block.truncate(end);
-        self.long_runs.retain(|run| self.block.runs.get(*run).is_some_and(|run| run.len > 1));
+        self.long_runs
+            .retain(|run| self.block.runs.get(*run).is_some_and(|run| run.len > 1));
     }
 
     pub(super) fn postings(&self) -> Result<&Postings> {
@@ -120,23 +164,48 @@ impl Tail {
     pub fn find(&self, id: &DeltaId) -> Option<Seq> {
         let within = |run: &usize| {
             let run = &self.runs[*run];
-            let steps = id.uuid()?.bits().checked_sub(run.first.uuid()?.bits()).filter(|steps| *steps < run.len as u128)?;
+            let steps = id
+                .uuid()?
+                .bits()
+                .checked_sub(run.first.uuid()?.bits())
+                .filter(|steps| *steps < run.len as u128)?;
             Some(run.start + steps as usize)
         };
-        let starting = || self.may_hold(id).then(|| self.runs.iter().find(|run| run.first == *id).map(|run| run.start)).flatten();
-        self.long_runs.iter().find_map(within).or_else(starting).map(|at| Seq(self.first.0 + at as u64))
+        let starting = || {
+            self.may_hold(id)
+                .then(|| {
+                    self.runs
+                        .iter()
+                        .find(|run| run.first == *id)
+                        .map(|run| run.start)
+                })
+                .flatten()
+        };
+        self.long_runs
+            .iter()
+            .find_map(within)
+            .or_else(starting)
+            .map(|at| Seq(self.first.0 + at as u64))
     }
 
     /// Calls `visit` with each delta that makes a claim on a row.
     #[inline]
-    pub fn each_on_row(&self, home: &str, name: &RowName, mut visit: impl FnMut(Seq)) -> Result<()> {
+    pub fn each_on_row(
+        &self,
+        home: &str,
+        name: &RowName,
+        mut visit: impl FnMut(Seq),
+    ) -> Result<()> {
         if !self.may_hold(name) {
             return Ok(());
         }
         for (seq, slot) in self.seqs().zip(&self.slots) {
             let is_on_row = match (slot.shape(), name) {
                 (Some(_), RowName::Integer(integer)) if slot.integer != *integer => false,
-                (Some(shape), _) => self.shapes[shape].home == home && self.record(seq)?.is_some_and(|(other, _)| other == *name),
+                (Some(shape), _) => {
+                    self.shapes[shape].home == home
+                        && self.record(seq)?.is_some_and(|(other, _)| other == *name)
+                }
                 (None, _) => self.delta(seq)?.is_on_row(home, name),
             };
             if is_on_row {

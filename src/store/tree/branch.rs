@@ -4,8 +4,8 @@ use std::sync::{Arc, OnceLock};
 
 use crate::error::Result;
 use crate::store::layout::PageId;
-use crate::value::{Key, leading_word};
 use crate::value::codec::{Decoder, malformed, put_bytes, put_varint};
+use crate::value::{Key, leading_word};
 
 /// The first byte of a branch's page.
 pub const BRANCH: u8 = 1;
@@ -59,8 +59,26 @@ pub struct Branch {
 
 impl Branch {
     pub fn new(children: Vec<Child>) -> Self {
-        let shared = children.iter().map(|child| child.first.iter().zip(children[0].first.iter()).take_while(|(a, b)| a == b).count()).min().unwrap_or(0);
-        Self { words: children.iter().map(|child| leading_word(&child.first[shared..])).collect(), shared, children }
+        let shared = children
+            .iter()
+            .map(|child| {
+                child
+                    .first
+                    .iter()
+                    .zip(children[0].first.iter())
+                    .take_while(|(a, b)| a == b)
+                    .count()
+            })
+            .min()
+            .unwrap_or(0);
+        Self {
+            words: children
+                .iter()
+                .map(|child| leading_word(&child.first[shared..]))
+                .collect(),
+            shared,
+            children,
+        }
     }
 
     pub fn parse(page: &[u8]) -> Result<Self> {
@@ -69,7 +87,11 @@ impl Branch {
         while !input.rest().is_empty() {
             children.push(Child::read(&mut input)?);
         }
-        if children.is_empty() { Err(malformed()) } else { Ok(Self::new(children)) }
+        if children.is_empty() {
+            Err(malformed())
+        } else {
+            Ok(Self::new(children))
+        }
     }
 
     pub fn encode(&self) -> Vec<u8> {
@@ -79,7 +101,10 @@ impl Branch {
     }
 
     pub fn memory_size(&self) -> usize {
-        self.children.iter().map(|child| size_of::<Child>() + 8 + child.first.len()).sum()
+        self.children
+            .iter()
+            .map(|child| size_of::<Child>() + 8 + child.first.len())
+            .sum()
     }
 
     /// The position of the child that holds `key`, or would.
@@ -90,11 +115,14 @@ impl Branch {
             let word = leading_word(&key[self.shared..]);
             alike.end = self.words.partition_point(|other| *other <= word);
             alike.start = match self.words[..alike.end].last() {
-                Some(last) if *last == word => self.words[..alike.end].partition_point(|other| *other < word),
+                Some(last) if *last == word => {
+                    self.words[..alike.end].partition_point(|other| *other < word)
+                }
                 _ => alike.end,
             };
         }
-        (alike.start + self.children[alike].partition_point(|child| child.first <= *key)).saturating_sub(1)
+        (alike.start + self.children[alike].partition_point(|child| child.first <= *key))
+            .saturating_sub(1)
     }
 
     /// The position of the child that holds the greatest key below `key`, if any child does.

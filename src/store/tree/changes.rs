@@ -84,7 +84,10 @@ impl Changes {
         let start = self.rows.len();
         let place = write.map_or(Place::REMOVED, |write| {
             write(&mut self.rows);
-            Place { start, end: self.rows.len() }
+            Place {
+                start,
+                end: self.rows.len(),
+            }
         });
         self.key_bytes += key.len();
         self.point(key, place)
@@ -118,18 +121,34 @@ impl Changes {
             return None;
         }
         let (next, place) = &self.ascending[self.position(key).unwrap_or_else(|at| at)];
-        Some(self.read(self.others.range::<Key, _>(key..next).next().unwrap_or((next, place))))
+        Some(
+            self.read(
+                self.others
+                    .range::<Key, _>(key..next)
+                    .next()
+                    .unwrap_or((next, place)),
+            ),
+        )
     }
 
     /// The first `limit` changes within `span`, from the end that `direction` starts at.
-    pub fn within(&self, span: &Span, direction: Direction, limit: usize) -> Vec<(&Key, Change<'_>)> {
+    pub fn within(
+        &self,
+        span: &Span,
+        direction: Direction,
+        limit: usize,
+    ) -> Vec<(&Key, Change<'_>)> {
         if span.is_empty() || self.is_past_end(&span.start) {
             return Vec::new();
         }
         let position = |key: &Key| self.position(key).unwrap_or_else(|at| at);
-        let run = &self.ascending[position(&span.start)..span.end.as_ref().map_or(self.ascending.len(), position)];
+        let run = &self.ascending
+            [position(&span.start)..span.end.as_ref().map_or(self.ascending.len(), position)];
         let run = run.iter().map(|(key, place)| self.read((key, place)));
-        let others = self.others.range::<Key, _>((Bound::Included(&span.start), span.end.as_ref().map_or(Bound::Unbounded, Bound::Excluded)));
+        let others = self.others.range::<Key, _>((
+            Bound::Included(&span.start),
+            span.end.as_ref().map_or(Bound::Unbounded, Bound::Excluded),
+        ));
         let others = others.map(|found| self.read(found));
         match direction {
             Direction::Forward => merged(run, others, direction, limit),
@@ -142,7 +161,12 @@ impl Changes {
     }
 }
 
-fn merged<'a, T>(a: impl Iterator<Item = (&'a Key, T)>, b: impl Iterator<Item = (&'a Key, T)>, direction: Direction, limit: usize) -> Vec<(&'a Key, T)> {
+fn merged<'a, T>(
+    a: impl Iterator<Item = (&'a Key, T)>,
+    b: impl Iterator<Item = (&'a Key, T)>,
+    direction: Direction,
+    limit: usize,
+) -> Vec<(&'a Key, T)> {
     let (mut a, mut b) = (a.peekable(), b.peekable());
     let next = || match (a.peek(), b.peek()) {
         (Some((x, _)), Some((y, _))) if direction.order(x.cmp(y)).is_gt() => b.next(),

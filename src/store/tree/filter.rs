@@ -17,7 +17,10 @@ pub struct KeyFilter(Vec<u64>);
 #[inline]
 fn bits_of(key: &Key) -> (usize, u64) {
     let hash = xxh3_64(key);
-    ((hash >> 18) as usize % WORDS, 1 << (hash & 63) | 1 << (hash >> 6 & 63) | 1 << (hash >> 12 & 63))
+    (
+        (hash >> 18) as usize % WORDS,
+        1 << (hash & 63) | 1 << (hash >> 6 & 63) | 1 << (hash >> 12 & 63),
+    )
 }
 
 impl Default for KeyFilter {

@@ -35,19 +35,42 @@ impl Leaf {
     pub fn parse(mut page: Vec<u8>) -> Result<Self> {
         let mut cursor = Cursor::new(&page);
         cursor.skip(1)?;
-        let len = usize::try_from(cursor.input.varint()?).ok().filter(|len| (1..=MOST_ENTRIES).contains(len)).ok_or_else(malformed)?;
+        let len = usize::try_from(cursor.input.varint()?)
+            .ok()
+            .filter(|len| (1..=MOST_ENTRIES).contains(len))
+            .ok_or_else(malformed)?;
         let width = cursor.input.count()?;
         let shared = cursor.input.bytes()?.len();
         let prefix = cursor.position() - shared..cursor.position();
         let suffixes = Strings::parse(&mut cursor, len)?;
         let keys_end = cursor.position();
-        let columns: Vec<_> = (0..width).map(|_| Column::parse(&mut cursor, len)).collect::<Result<_>>()?;
+        let columns: Vec<_> = (0..width)
+            .map(|_| Column::parse(&mut cursor, len))
+            .collect::<Result<_>>()?;
         page.reserve_exact(PADDING);
         page.extend([0; PADDING]);
-        let words = (suffixes.leading_word(&page, 0), suffixes.leading_word(&page, len - 1));
-        let lists = columns.iter().flat_map(|column| column.lists(len)).filter(|list| !list.is_empty()).take(16);
-        let lists = lists.map(|list| (list.start as u32, list.len() as u32)).collect();
-        Ok(Self { page, len, prefix, suffixes, columns, keys_end, words, lists })
+        let words = (
+            suffixes.leading_word(&page, 0),
+            suffixes.leading_word(&page, len - 1),
+        );
+        let lists = columns
+            .iter()
+            .flat_map(|column| column.lists(len))
+            .filter(|list| !list.is_empty())
+            .take(16);
+        let lists = lists
+            .map(|list| (list.start as u32, list.len() as u32))
+            .collect();
+        Ok(Self {
+            page,
+            len,
+            prefix,
+            suffixes,
+            columns,
+            keys_end,
+            words,
+            lists,
+        })
     }
 
     /// Asks for the bytes of an entry in all its columns. They lie far apart, and memory can fetch
@@ -55,9 +78,21 @@ impl Leaf {
     #[inline]
     fn touch(&self, at: usize) {
         let share = ((at as u64) << 32) / self.len as u64;
-        let byte = |(start, len): &(u32, u32)| self.page.get(*start as usize + ((u64::from(*len) * share) >> 32) as usize).copied().unwrap_or(0);
-        let layout = self.columns.iter().take(16).fold(0, |bits, column| bits | column.bytes.start);
-        std::hint::black_box((layout, self.lists.iter().fold(0, |bits, list| bits | byte(list))));
+        let byte = |(start, len): &(u32, u32)| {
+            self.page
+                .get(*start as usize + ((u64::from(*len) * share) >> 32) as usize)
+                .copied()
+                .unwrap_or(0)
+        };
+        let layout = self
+            .columns
+            .iter()
+            .take(16)
+            .fold(0, |bits, column| bits | column.bytes.start);
+        std::hint::black_box((
+            layout,
+            self.lists.iter().fold(0, |bits, list| bits | byte(list)),
+        ));
     }
 
     pub fn len(&self) -> usize {
@@ -78,7 +113,10 @@ impl Leaf {
 
     #[inline]
     pub fn key_parts(&self, at: usize) -> (&[u8], &[u8]) {
-        (&self.page[self.prefix.clone()], self.suffixes.get(&self.page, at))
+        (
+            &self.page[self.prefix.clone()],
+            self.suffixes.get(&self.page, at),
+        )
     }
 
     /// The position of `key`, or where it would go.
@@ -93,8 +131,11 @@ impl Leaf {
         if word < first || word > last {
             return Err(if word < first { 0 } else { self.len });
         }
-        let guess = (((word - first) as f64 / (last - first) as f64) * (self.len - 1) as f64 + 0.5) as usize;
-        if self.suffixes.leading_word(&self.page, guess) == word && self.suffixes.get(&self.page, guess) == suffix {
+        let guess = (((word - first) as f64 / (last - first) as f64) * (self.len - 1) as f64 + 0.5)
+            as usize;
+        if self.suffixes.leading_word(&self.page, guess) == word
+            && self.suffixes.get(&self.page, guess) == suffix
+        {
             return Ok(guess);
         }
         let is_below = |at: usize| match self.suffixes.leading_word(&self.page, at) {
@@ -108,7 +149,11 @@ impl Leaf {
             len -= half;
         }
         let at = low + usize::from(is_below(low));
-        if at < self.len && self.suffixes.get(&self.page, at) == suffix { Ok(at) } else { Err(at) }
+        if at < self.len && self.suffixes.get(&self.page, at) == suffix {
+            Ok(at)
+        } else {
+            Err(at)
+        }
     }
 
     /// The position of the first key that is not below `key`.
@@ -118,27 +163,44 @@ impl Leaf {
 
     #[inline(always)]
     pub fn cell(&self, column: usize, at: usize) -> Cell<'_> {
-        self.columns.get(column).map_or(Cell::Null, |column| column.cell(&self.page, at))
+        self.columns
+            .get(column)
+            .map_or(Cell::Null, |column| column.cell(&self.page, at))
     }
 
     pub fn vector(&self, column: usize, span: Range<usize>) -> Result<Vector> {
-        self.columns.get(column).ok_or_else(malformed)?.vector(&self.page, span)
+        self.columns
+            .get(column)
+            .ok_or_else(malformed)?
+            .vector(&self.page, span)
     }
 
     /// The page of a leaf with the same keys and new rows at some positions. Columns that stay as they were are copied.
     pub fn patch(&self, rows: &[(usize, &[u8])], writer: &mut ColumnWriter) -> Result<Vec<u8>> {
         let mut out = Vec::with_capacity(self.page.len() + self.page.len() / 8);
         out.extend_from_slice(&self.page[..self.keys_end]);
-        let (mut inputs, mut cells): (Vec<_>, _) = (rows.iter().map(|(_, row)| Decoder::new(row)).collect(), Vec::new());
+        let (mut inputs, mut cells): (Vec<_>, _) = (
+            rows.iter().map(|(_, row)| Decoder::new(row)).collect(),
+            Vec::new(),
+        );
         for column in &self.columns {
-            let given: Vec<_> = inputs.iter_mut().map(Decoder::cell).collect::<Result<_>>()?;
-            if rows.iter().zip(&given).all(|((at, _), given)| given.is(column.cell(&self.page, *at))) {
+            let given: Vec<_> = inputs
+                .iter_mut()
+                .map(Decoder::cell)
+                .collect::<Result<_>>()?;
+            if rows
+                .iter()
+                .zip(&given)
+                .all(|((at, _), given)| given.is(column.cell(&self.page, *at)))
+            {
                 out.extend_from_slice(&self.page[column.bytes.clone()]);
                 continue;
             }
             cells.clear();
             cells.extend((0..self.len).map(|at| column.cell(&self.page, at)));
-            rows.iter().zip(given).for_each(|((at, _), given)| cells[*at] = given);
+            rows.iter()
+                .zip(given)
+                .for_each(|((at, _), given)| cells[*at] = given);
             writer.write(&mut out, &cells)?;
         }
         Ok(out)
@@ -203,7 +265,8 @@ impl<'a> Entry<'a> {
         match self {
             Entry::Stored(leaf, _) => self.pick(0..leaf.width()),
             Entry::Changed(_, row) => {
-                let (mut input, mut values) = (Decoder::new(row), Vec::with_capacity(row.len().min(16)));
+                let (mut input, mut values) =
+                    (Decoder::new(row), Vec::with_capacity(row.len().min(16)));
                 while !input.rest().is_empty() {
                     values.push(input.value()?);
                 }
@@ -242,7 +305,11 @@ impl<'a> Entry<'a> {
 
     /// What [`next_column`] reads this entry's values from.
     pub(super) fn input(self) -> Decoder<'a> {
-        Decoder::new(if let Entry::Changed(_, row) = self { row } else { &[] })
+        Decoder::new(if let Entry::Changed(_, row) = self {
+            row
+        } else {
+            &[]
+        })
     }
 
     /// About how many bytes the entry takes in a leaf.
@@ -256,20 +323,37 @@ impl<'a> Entry<'a> {
 
 /// The page of a leaf that holds `entries`, of which there are from 1 to [`MOST_ENTRIES`].
 pub fn encode(entries: &[Entry], writer: &mut ColumnWriter) -> Result<Vec<u8>> {
-    let (Some(first), Some(last)) = (entries.first(), entries.last()) else { return Err(malformed()) };
+    let (Some(first), Some(last)) = (entries.first(), entries.last()) else {
+        return Err(malformed());
+    };
     let (low, high) = (first.key(), last.key());
-    let shared = low.iter().zip(high.iter()).take_while(|(a, b)| a == b).count();
+    let shared = low
+        .iter()
+        .zip(high.iter())
+        .take_while(|(a, b)| a == b)
+        .count();
     let mut out = Vec::with_capacity(super::pack::LEAF_BYTES + PADDING);
     out.push(LEAF);
     put_varint(&mut out, entries.len() as u64);
     let width = first.values()?.len();
     put_varint(&mut out, width as u64);
     put_bytes(&mut out, &low[..shared]);
-    writer.strings(&mut out, entries.iter().map(|entry| {
-        let (prefix, suffix) = entry.key_parts();
-        [prefix.get(shared..).unwrap_or(&[]), suffix.get(shared.saturating_sub(prefix.len())..).unwrap_or(&[])]
-    }));
-    let (mut inputs, mut cells): (Vec<_>, _) = (entries.iter().map(|entry| entry.input()).collect(), Vec::with_capacity(entries.len()));
+    writer.strings(
+        &mut out,
+        entries.iter().map(|entry| {
+            let (prefix, suffix) = entry.key_parts();
+            [
+                prefix.get(shared..).unwrap_or(&[]),
+                suffix
+                    .get(shared.saturating_sub(prefix.len())..)
+                    .unwrap_or(&[]),
+            ]
+        }),
+    );
+    let (mut inputs, mut cells): (Vec<_>, _) = (
+        entries.iter().map(|entry| entry.input()).collect(),
+        Vec::with_capacity(entries.len()),
+    );
     for column in 0..width {
         next_column(entries, &mut inputs, column, &mut cells)?;
         writer.write(&mut out, &cells)?;
@@ -279,7 +363,12 @@ pub fn encode(entries: &[Entry], writer: &mut ColumnWriter) -> Result<Vec<u8>> {
 
 /// Fills `cells` with a column of `entries`. Their `inputs` must have given each column before it.
 #[inline]
-pub(super) fn next_column<'a>(entries: &[Entry<'a>], inputs: &mut [Decoder<'a>], column: usize, cells: &mut Vec<Cell<'a>>) -> Result<()> {
+pub(super) fn next_column<'a>(
+    entries: &[Entry<'a>],
+    inputs: &mut [Decoder<'a>],
+    column: usize,
+    cells: &mut Vec<Cell<'a>>,
+) -> Result<()> {
     cells.clear();
     for (entry, input) in entries.iter().zip(inputs) {
         cells.push(match entry {

@@ -142,10 +142,14 @@ impl TreeState {
             root,
             ceiling: Key::from_bytes(input.bytes()?),
             len: input.varint()?,
-            ..Self::default() };
+            ..Self::default()
+        };
         for _ in 0..input.count()? {
             let (key, change) = read_change(input)?;
-            tree.changes.set(&key, change.map(|row| |out: &mut Vec<u8>| out.extend_from_slice(row)));
+            tree.changes.set(
+                &key,
+                change.map(|row| |out: &mut Vec<u8>| out.extend_from_slice(row)),
+            );
         }
         Ok(tree)
     }

@@ -39,7 +39,13 @@ pub struct Packer<'a> {
 
 impl<'a> Packer<'a> {
     pub fn new(pages: &'a Pages, space: &'a mut Space, summed: bool) -> Self {
-        Self { pages, space, summed, writer: ColumnWriter::default(), ratio: 1.0 }
+        Self {
+            pages,
+            space,
+            summed,
+            writer: ColumnWriter::default(),
+            ratio: 1.0,
+        }
     }
 
     /// The same tree with no changes left over.
@@ -52,30 +58,55 @@ impl<'a> Packer<'a> {
         while level.len() > 1 {
             level = self.branches(level)?;
         }
-        let is_random_load = tree.root.is_none() && changes.len() > FILTERED_CHANGES && !tree.changes.is_ascending();
-        let mut filter = tree.filter.clone().or_else(|| is_random_load.then(Arc::default));
+        let is_random_load =
+            tree.root.is_none() && changes.len() > FILTERED_CHANGES && !tree.changes.is_ascending();
+        let mut filter = tree
+            .filter
+            .clone()
+            .or_else(|| is_random_load.then(Arc::default));
         if let Some(filter) = filter.as_mut().map(Arc::make_mut) {
             changes.iter().for_each(|(key, _)| filter.add(key));
         }
-        let ceiling = changes.last().map_or(&tree.ceiling, |(last, _)| (*last).max(&tree.ceiling)).clone();
-        Ok(TreeState { root: level.pop(), ceiling, len: tree.len, changes: Default::default(), filter })
+        let ceiling = changes
+            .last()
+            .map_or(&tree.ceiling, |(last, _)| (*last).max(&tree.ceiling))
+            .clone();
+        Ok(TreeState {
+            root: level.pop(),
+            ceiling,
+            len: tree.len,
+            changes: Default::default(),
+            filter,
+        })
     }
 
     /// Writes a copy of `child` and all under it, from another file.
     pub fn copy(&mut self, source: &Pages, child: &Child) -> Result<Child> {
         let page = source.read(Address::of_node(child.page))?;
         if page.first() == Some(&leaf::LEAF) {
-            return Ok(Child { page: self.write(page)?, ..child.clone() });
+            return Ok(Child {
+                page: self.write(page)?,
+                ..child.clone()
+            });
         }
-        let Node::Branch(branch) = node(source, child.page)? else { return Err(malformed()) };
-        let children = branch.children.iter().map(|child| self.copy(source, child)).collect::<Result<_>>()?;
+        let Node::Branch(branch) = node(source, child.page)? else {
+            return Err(malformed());
+        };
+        let children = branch
+            .children
+            .iter()
+            .map(|child| self.copy(source, child))
+            .collect::<Result<_>>()?;
         self.write_branch(Branch::new(children))
     }
 
     /// Removes the page `id` and all under it.
     pub fn remove_all(&mut self, id: PageId) -> Result<()> {
         if let Node::Branch(branch) = node(self.pages, id)? {
-            branch.children.iter().try_for_each(|child| self.remove_all(child.page))?;
+            branch
+                .children
+                .iter()
+                .try_for_each(|child| self.remove_all(child.page))?;
         }
         self.remove(id)
     }
@@ -98,32 +129,60 @@ impl<'a> Packer<'a> {
         let mut children = Vec::with_capacity(branch.children.len());
         for (at, child) in branch.children.iter().enumerate() {
             let next = branch.children.get(at + 1);
-            let (own, rest) = changes.split_at(next.map_or(changes.len(), |next| changes.partition_point(|(key, _)| **key < next.first)));
+            let (own, rest) = changes.split_at(next.map_or(changes.len(), |next| {
+                changes.partition_point(|(key, _)| **key < next.first)
+            }));
             children.extend(self.rewrite(child, own)?);
             changes = rest;
         }
-        if children.len() <= 1 { Ok(children) } else { self.branches(children) }
+        if children.len() <= 1 {
+            Ok(children)
+        } else {
+            self.branches(children)
+        }
     }
 
     fn merge(&mut self, leaf: Option<Arc<Leaf>>, changes: Changes) -> Result<Vec<Child>> {
-        if let Some(page) = leaf.as_ref().map(|leaf| self.patched(leaf, changes)).transpose()?.flatten() {
+        if let Some(page) = leaf
+            .as_ref()
+            .map(|leaf| self.patched(leaf, changes))
+            .transpose()?
+            .flatten()
+        {
             return Ok(vec![self.write_leaf(page)?]);
         }
         let positions = 0..leaf.as_ref().map_or(0, |leaf| leaf.len());
-        let chunk = Chunk { leaf, positions, changes: changes.to_vec(), direction: Direction::Forward };
+        let chunk = Chunk {
+            leaf,
+            positions,
+            changes: changes.to_vec(),
+            direction: Direction::Forward,
+        };
         let entries: Vec<_> = chunk.entries().collect();
         let (mut rest, mut leaves) = (&entries[..], Vec::new());
         let mut trusted = 0;
         while !rest.is_empty() {
-            let is_new = |entries: &[Entry]| entries.iter().all(|entry| matches!(entry, Entry::Changed(..)));
-            let likely = if trusted > 0 { self.fitting(rest, FILLED_BYTES).0 } else { rest.len() };
+            let is_new = |entries: &[Entry]| {
+                entries
+                    .iter()
+                    .all(|entry| matches!(entry, Entry::Changed(..)))
+            };
+            let likely = if trusted > 0 {
+                self.fitting(rest, FILLED_BYTES).0
+            } else {
+                rest.len()
+            };
             if 3 * likely < rest.len() && is_new(&rest[..likely]) {
                 leaves.push(self.write_leaf_later(&rest[..likely])?);
                 (rest, trusted) = (&rest[likely..], trusted - 1);
                 continue;
             }
             let (page, taken) = self.fill_leaf(rest)?;
-            trusted = if !self.summed && is_new(&rest[..taken]) && self.pages.is_behind() { TRUSTED_LEAVES } else { 0 };
+            trusted = if !self.summed && is_new(&rest[..taken]) && self.pages.is_behind() {
+                TRUSTED_LEAVES
+            } else {
+                0
+            };
             leaves.push(self.write_leaf(page)?);
             rest = &rest[taken..];
         }
@@ -132,8 +191,13 @@ impl<'a> Packer<'a> {
 
     /// The leaf's new page, if the changes only replace rows and it need not be split.
     fn patched(&mut self, leaf: &Leaf, changes: Changes) -> Result<Option<Vec<u8>>> {
-        let rows: Option<Vec<_>> = changes.iter().map(|(key, change)| Some((leaf.search(key).ok()?, (*change)?))).collect();
-        let page = rows.map(|rows| leaf.patch(&rows, &mut self.writer)).transpose()?;
+        let rows: Option<Vec<_>> = changes
+            .iter()
+            .map(|(key, change)| Some((leaf.search(key).ok()?, (*change)?)))
+            .collect();
+        let page = rows
+            .map(|rows| leaf.patch(&rows, &mut self.writer))
+            .transpose()?;
         Ok(page.filter(|page| page.len() <= SPLIT_BYTES))
     }
 
@@ -143,12 +207,16 @@ impl<'a> Packer<'a> {
         loop {
             let (mut taken, mut estimate) = self.fitting(entries, FILLED_BYTES);
             // A short remainder stays in this leaf rather than make a nearly empty one.
-            if entries.len() <= 2 * taken && let whole = self.fitting(entries, SPLIT_BYTES as f64 * 0.9) && whole.0 == entries.len() {
+            if entries.len() <= 2 * taken
+                && let whole = self.fitting(entries, SPLIT_BYTES as f64 * 0.9)
+                && whole.0 == entries.len()
+            {
                 (taken, estimate) = whole;
             }
             let page = leaf::encode(&entries[..taken], &mut self.writer)?;
             self.ratio = page.len() as f64 / estimate as f64;
-            let too_small = page.len() < LEAF_BYTES * 3 / 4 && taken < entries.len().min(MOST_ENTRIES);
+            let too_small =
+                page.len() < LEAF_BYTES * 3 / 4 && taken < entries.len().min(MOST_ENTRIES);
             let too_large = page.len() > SPLIT_BYTES && taken > 1;
             tries += 1;
             if !(too_small || too_large) || tries == 3 {
@@ -173,7 +241,13 @@ impl<'a> Packer<'a> {
     fn write_leaf(&mut self, page: Vec<u8>) -> Result<Child> {
         let id = self.write(page.clone())?;
         let leaf = Leaf::parse(page)?;
-        let mut child = Child { first: Entry::Stored(&leaf, 0).key(), page: id, entries: leaf.len() as u64, sums: [0, 0], branch: OnceLock::new() };
+        let mut child = Child {
+            first: Entry::Stored(&leaf, 0).key(),
+            page: id,
+            entries: leaf.len() as u64,
+            sums: [0, 0],
+            branch: OnceLock::new(),
+        };
         for at in (0..leaf.len()).take_while(|_| self.summed) {
             child.sums = add_sums(child.sums, sums_of(Entry::Stored(&leaf, at))?);
         }
@@ -183,24 +257,42 @@ impl<'a> Packer<'a> {
 
     /// Leaves the encoding of new entries to the thread that writes the pages.
     fn write_leaf_later(&mut self, entries: &[Entry]) -> Result<Child> {
-        let (id, mut rows, mut ends) = (self.space.allocate(), Vec::with_capacity(2 * LEAF_BYTES), Vec::with_capacity(entries.len()));
+        let (id, mut rows, mut ends) = (
+            self.space.allocate(),
+            Vec::with_capacity(2 * LEAF_BYTES),
+            Vec::with_capacity(entries.len()),
+        );
         for entry in entries {
             rows.extend_from_slice(entry.input().rest());
             ends.push((entry.key(), rows.len()));
         }
         self.pages.write(Address::of_node(id), move || {
             let mut start = 0;
-            let entries: Vec<_> = ends.iter().map(|(key, end)| Entry::Changed(key, &rows[std::mem::replace(&mut start, *end)..*end])).collect();
+            let entries: Vec<_> = ends
+                .iter()
+                .map(|(key, end)| {
+                    Entry::Changed(key, &rows[std::mem::replace(&mut start, *end)..*end])
+                })
+                .collect();
             leaf::encode(&entries, &mut ColumnWriter::default())
         })?;
-        Ok(Child { first: entries[0].key(), page: id, entries: entries.len() as u64, sums: [0, 0], branch: OnceLock::new() })
+        Ok(Child {
+            first: entries[0].key(),
+            page: id,
+            entries: entries.len() as u64,
+            sums: [0, 0],
+            branch: OnceLock::new(),
+        })
     }
 
     /// Shares two or more children evenly among as few branches as will hold them.
     fn branches(&mut self, children: Vec<Child>) -> Result<Vec<Child>> {
         let bytes: usize = children.iter().map(|child| child.first.len() + 8).sum();
         let each = children.len().div_ceil(bytes.div_ceil(BRANCH_BYTES)).max(8);
-        children.chunks(each).map(|children| self.write_branch(Branch::new(children.to_vec()))).collect()
+        children
+            .chunks(each)
+            .map(|children| self.write_branch(Branch::new(children.to_vec())))
+            .collect()
     }
 
     fn write_branch(&mut self, branch: Branch) -> Result<Child> {
@@ -208,10 +300,17 @@ impl<'a> Packer<'a> {
             first: branch.children[0].first.clone(),
             page: self.write(branch.encode())?,
             entries: branch.children.iter().map(|child| child.entries).sum(),
-            sums: branch.children.iter().map(|child| child.sums).fold([0, 0], add_sums),
+            sums: branch
+                .children
+                .iter()
+                .map(|child| child.sums)
+                .fold([0, 0], add_sums),
             branch: OnceLock::new(),
         };
-        self.pages.disk.cache.insert(child.page, Page::Branch(Arc::new(branch)));
+        self.pages
+            .disk
+            .cache
+            .insert(child.page, Page::Branch(Arc::new(branch)));
         Ok(child)
     }
 

@@ -16,7 +16,10 @@ pub struct Cursor<'a> {
 
 impl<'a> Cursor<'a> {
     pub fn new(content: &'a [u8]) -> Self {
-        Self { input: Decoder::new(content), end: content.len() }
+        Self {
+            input: Decoder::new(content),
+            end: content.len(),
+        }
     }
 
     pub fn position(&self) -> usize {
@@ -42,7 +45,9 @@ pub struct Integers {
 
 impl Integers {
     pub fn write(out: &mut Vec<u8>, integers: &[i64]) {
-        let (least, greatest) = integers.iter().fold((i64::MAX, i64::MIN), |(a, b), n| (a.min(*n), b.max(*n)));
+        let (least, greatest) = integers
+            .iter()
+            .fold((i64::MAX, i64::MIN), |(a, b), n| (a.min(*n), b.max(*n)));
         let width = 8 - greatest.abs_diff(least).leading_zeros() as usize / 8;
         put_signed(out, least);
         out.push(width as u8);
@@ -60,13 +65,22 @@ impl Integers {
             return Err(malformed());
         }
         let mask = u64::MAX.checked_shr(64 - 8 * width as u32).unwrap_or(0);
-        Ok(Self { least, mask, width, start: cursor.skip(width * len)? })
+        Ok(Self {
+            least,
+            mask,
+            width,
+            start: cursor.skip(width * len)?,
+        })
     }
 
     #[inline]
     pub fn get(&self, page: &[u8], at: usize) -> i64 {
-        let bytes = page[self.start + at * self.width..].first_chunk().copied().unwrap_or_default();
-        self.least.wrapping_add((u64::from_le_bytes(bytes) & self.mask) as i64)
+        let bytes = page[self.start + at * self.width..]
+            .first_chunk()
+            .copied()
+            .unwrap_or_default();
+        self.least
+            .wrapping_add((u64::from_le_bytes(bytes) & self.mask) as i64)
     }
 
     /// Where `len` of them lie in the page.
@@ -81,8 +95,18 @@ impl Integers {
         let above = |distance: u32| convert(self.least.wrapping_add(distance.into()));
         match self.width {
             1 => bytes.iter().map(|byte| above((*byte).into())).collect(),
-            2 => bytes.as_chunks().0.iter().map(|two| above(u16::from_le_bytes(*two).into())).collect(),
-            4 => bytes.as_chunks().0.iter().map(|four| above(u32::from_le_bytes(*four))).collect(),
+            2 => bytes
+                .as_chunks()
+                .0
+                .iter()
+                .map(|two| above(u16::from_le_bytes(*two).into()))
+                .collect(),
+            4 => bytes
+                .as_chunks()
+                .0
+                .iter()
+                .map(|four| above(u32::from_le_bytes(*four)))
+                .collect(),
             _ => span.map(|at| convert(self.get(page, at))).collect(),
         }
     }
@@ -113,9 +137,21 @@ impl Strings {
     pub fn parse(cursor: &mut Cursor, len: usize) -> Result<Self> {
         let header = cursor.input.varint()?;
         let length = usize::try_from(header >> 1).map_err(|_| malformed())?;
-        let ends = if header & 1 == 1 { Some(Integers::parse(cursor, len)?) } else { None };
-        let total = if ends.is_some() { length } else { length.saturating_mul(len) };
-        Ok(Self { ends, length, start: cursor.skip(total)? })
+        let ends = if header & 1 == 1 {
+            Some(Integers::parse(cursor, len)?)
+        } else {
+            None
+        };
+        let total = if ends.is_some() {
+            length
+        } else {
+            length.saturating_mul(len)
+        };
+        Ok(Self {
+            ends,
+            length,
+            start: cursor.skip(total)?,
+        })
     }
 
     /// Where the ends and the data of `len` strings lie in the page.
@@ -146,8 +182,12 @@ impl Strings {
     #[inline]
     pub fn leading_word(&self, page: &[u8], at: usize) -> u64 {
         let (from, to) = (self.offset(page, at), self.offset(page, at + 1));
-        let word = page[self.start + from..].first_chunk().map_or(0, |bytes| u64::from_be_bytes(*bytes));
-        word & !u64::MAX.checked_shr(8 * to.saturating_sub(from).min(8) as u32).unwrap_or(0)
+        let word = page[self.start + from..]
+            .first_chunk()
+            .map_or(0, |bytes| u64::from_be_bytes(*bytes));
+        word & !u64::MAX
+            .checked_shr(8 * to.saturating_sub(from).min(8) as u32)
+            .unwrap_or(0)
     }
 
     #[inline]

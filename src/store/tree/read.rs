@@ -88,7 +88,12 @@ impl<'a> Tree<'a> {
         if let Some((key, change)) = self.state.changes.get(key) {
             return Ok(change.map(|row| Found::Changed(key, row)));
         }
-        let may_hold = |_: &&Child| self.state.filter.as_ref().is_none_or(|filter| filter.may_hold(key));
+        let may_hold = |_: &&Child| {
+            self.state
+                .filter
+                .as_ref()
+                .is_none_or(|filter| filter.may_hold(key))
+        };
         let Some(root) = self.root_reaching(key).filter(may_hold) else {
             return Ok(None);
         };
@@ -98,7 +103,11 @@ impl<'a> Tree<'a> {
 
     /// The leaf that is reached by taking the child that `choose` names at each branch.
     #[inline]
-    fn descend(self, mut child: &'a Child, mut choose: impl FnMut(&'a Branch) -> usize) -> Result<Arc<Leaf>> {
+    fn descend(
+        self,
+        mut child: &'a Child,
+        mut choose: impl FnMut(&'a Branch) -> usize,
+    ) -> Result<Arc<Leaf>> {
         loop {
             let branch = match child.branch.get() {
                 Some(branch) => branch,
@@ -241,8 +250,17 @@ impl<'a> Tree<'a> {
                 (Direction::Backward, Some(end)) => branch.child_below(end),
                 (Direction::Backward, None) => branch.children.len() - 1,
             };
-            let parting = if direction == Direction::Forward { at + 1 } else { at };
-            fence = branch.children.get(parting).filter(|_| parting > 0).map(|child| &child.first).or(fence);
+            let parting = if direction == Direction::Forward {
+                at + 1
+            } else {
+                at
+            };
+            fence = branch
+                .children
+                .get(parting)
+                .filter(|_| parting > 0)
+                .map(|child| &child.first)
+                .or(fence);
             at
         })?;
         Ok((Some(leaf), fence))
@@ -432,22 +450,46 @@ impl Chunk<'_> {
 
     /// The position among the entries of each of `keys`, if the chunk is a plain run of a leaf that holds them all.
     pub fn positions_of(&self, keys: &[Key]) -> Option<Vec<usize>> {
-        let leaf = self.leaf.as_ref().filter(|_| self.changes.is_empty() && self.direction == Direction::Forward)?;
-        keys.iter().map(|key| Some(leaf.search(key).ok()? - self.positions.start)).collect()
+        let leaf = self
+            .leaf
+            .as_ref()
+            .filter(|_| self.changes.is_empty() && self.direction == Direction::Forward)?;
+        keys.iter()
+            .map(|key| Some(leaf.search(key).ok()? - self.positions.start))
+            .collect()
     }
 
     /// Some columns of the entries.
     pub fn vectors(&self, columns: &[usize]) -> Result<Vec<Vector>> {
-        if let Some(leaf) = self.leaf.as_ref().filter(|_| self.changes.is_empty() && self.direction == Direction::Forward) {
-            return columns.iter().map(|column| leaf.vector(*column, self.positions.clone())).collect();
+        if let Some(leaf) = self
+            .leaf
+            .as_ref()
+            .filter(|_| self.changes.is_empty() && self.direction == Direction::Forward)
+        {
+            return columns
+                .iter()
+                .map(|column| leaf.vector(*column, self.positions.clone()))
+                .collect();
         }
         let entries: Vec<_> = self.entries().collect();
-        let (mut inputs, mut cells): (Vec<_>, _) = (entries.iter().map(|entry| entry.input()).collect(), Vec::new());
+        let (mut inputs, mut cells): (Vec<_>, _) = (
+            entries.iter().map(|entry| entry.input()).collect(),
+            Vec::new(),
+        );
         let mut vectors = vec![Vector::Values(Vec::new()); columns.len()];
         for column in 0..columns.iter().max().map_or(0, |last| last + 1) {
             next_column(&entries, &mut inputs, column, &mut cells)?;
-            for (vector, _) in vectors.iter_mut().zip(columns).filter(|(_, wanted)| **wanted == column) {
-                *vector = Vector::from_values(cells.iter().map(|cell| cell.to_value()).collect::<Result<_>>()?);
+            for (vector, _) in vectors
+                .iter_mut()
+                .zip(columns)
+                .filter(|(_, wanted)| **wanted == column)
+            {
+                *vector = Vector::from_values(
+                    cells
+                        .iter()
+                        .map(|cell| cell.to_value())
+                        .collect::<Result<_>>()?,
+                );
             }
         }
         Ok(vectors)

@@ -15,7 +15,11 @@ pub struct Space {
 
 impl From<PageId> for Space {
     fn from(next: PageId) -> Self {
-        Self { next, pinned: PageId(0), doomed: Vec::new() }
+        Self {
+            next,
+            pinned: PageId(0),
+            doomed: Vec::new(),
+        }
     }
 }
 
@@ -42,7 +46,9 @@ impl Space {
 
     pub fn unpin(&mut self, pages: &Pages) -> Result<()> {
         self.pinned = PageId(0);
-        self.doomed.drain(..).try_for_each(|id| pages.remove(Address::of_node(id)))
+        self.doomed
+            .drain(..)
+            .try_for_each(|id| pages.remove(Address::of_node(id)))
     }
 
     /// Goes back to the pages that there were at a [`Self::pin`], when `first` was the next.

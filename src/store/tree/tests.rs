@@ -132,11 +132,15 @@ fn a_mangled_leaf_is_an_error_or_readable() {
         .collect();
     let encoded = |row: &Vec<Value>| {
         let mut bytes = Vec::new();
-        row.iter().for_each(|value| crate::value::codec::put_value(&mut bytes, value));
+        row.iter()
+            .for_each(|value| crate::value::codec::put_value(&mut bytes, value));
         bytes
     };
     let rows: Vec<_> = model.values().map(encoded).collect();
-    let entries: Vec<_> = model.keys().zip(&rows).map(|(key, row)| super::Entry::Changed(key, row))
+    let entries: Vec<_> = model
+        .keys()
+        .zip(&rows)
+        .map(|(key, row)| super::Entry::Changed(key, row))
         .collect();
     let page = super::leaf::encode(&entries, &mut Default::default()).unwrap();
     let refused = (0..3000).filter(|_| {

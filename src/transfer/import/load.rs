@@ -55,13 +55,21 @@ impl Load<'_> {
             let ((send_full, full), (send_spent, spent)) = (channel(), channel());
             let (targets, raw) = (self.targets, self.raw);
             let reader = thread::Builder::new().name("rhizome-import".to_owned());
-            reader.spawn_scoped(scope, move || convert(source, targets, raw, &spent, &send_full))?;
+            reader.spawn_scoped(scope, move || {
+                convert(source, targets, raw, &spent, &send_full)
+            })?;
             let (mut whole, mut partial, mut count) = (self.prepare(&[])?, HashMap::default(), 0);
             for batch in full {
                 let batch = batch?;
                 for row in &batch.rows {
-                    let statement = if row.omitted.is_empty() { &mut whole } else { self.kept(&mut partial, row.omitted.clone())? };
-                    statement.execute(&batch.values[row.values.clone()]).map_err(|error| refusal(error, row))?;
+                    let statement = if row.omitted.is_empty() {
+                        &mut whole
+                    } else {
+                        self.kept(&mut partial, row.omitted.clone())?
+                    };
+                    statement
+                        .execute(&batch.values[row.values.clone()])
+                        .map_err(|error| refusal(error, row))?;
                 }
                 count += batch.rows.len() as u64;
                 progress(batch.bytes_read)?;
@@ -72,7 +80,11 @@ impl Load<'_> {
         })
     }
 
-    fn kept<'k, 'db>(&'db self, kept: &'k mut HashMap<Vec<usize>, Statement<'db>>, omitted: Vec<usize>) -> Result<&'k mut Statement<'db>> {
+    fn kept<'k, 'db>(
+        &'db self,
+        kept: &'k mut HashMap<Vec<usize>, Statement<'db>>,
+        omitted: Vec<usize>,
+    ) -> Result<&'k mut Statement<'db>> {
         if kept.len() > KEPT_STATEMENTS {
             kept.clear();
         }
@@ -86,27 +98,58 @@ impl Load<'_> {
     }
 
     fn prepare(&self, omitted: &[usize]) -> Result<Statement<'_>> {
-        let given = self.targets.iter().enumerate().filter(|(at, _)| !omitted.contains(at));
+        let given = self
+            .targets
+            .iter()
+            .enumerate()
+            .filter(|(at, _)| !omitted.contains(at));
         let columns: Vec<_> = given.map(|(_, target)| quoted(&target.column)).collect();
         // A table's own ON CONFLICT IGNORE or REPLACE holds, as it would for any INSERT.
-        let (verb, table) = (if self.claims { "CLAIM" } else { "INSERT" }, quoted(self.table));
+        let (verb, table) = (
+            if self.claims { "CLAIM" } else { "INSERT" },
+            quoted(self.table),
+        );
         let sql = match columns.len() {
             0 => format!("INSERT INTO {table} DEFAULT VALUES"),
-            count => format!("{verb} INTO {table} ({}) VALUES ({})", columns.join(", "), vec!["?"; count].join(", ")),
+            count => format!(
+                "{verb} INTO {table} ({}) VALUES ({})",
+                columns.join(", "),
+                vec!["?"; count].join(", ")
+            ),
         };
         self.db.prepare(&sql).map_err(|error| error.unplaced())
     }
 }
 
 fn refusal(error: Error, row: &Row) -> Error {
-    let advice = row.advice.filter(|_| error.kind() == ErrorKind::Type).map(|advice| format!("; {advice}"));
-    Error::new(error.kind(), format!("{}: {}{}", row.place, error.message(), advice.unwrap_or_default()))
+    let advice = row
+        .advice
+        .filter(|_| error.kind() == ErrorKind::Type)
+        .map(|advice| format!("; {advice}"));
+    Error::new(
+        error.kind(),
+        format!(
+            "{}: {}{}",
+            row.place,
+            error.message(),
+            advice.unwrap_or_default()
+        ),
+    )
 }
 
 /// Sends every row, and then any error, so that the first fault in the file is the one reported.
-fn convert(mut source: Source, targets: &[Target], raw: bool, spent: &Receiver<Batch>, full: &Sender<Result<Batch>>) {
+fn convert(
+    mut source: Source,
+    targets: &[Target],
+    raw: bool,
+    spent: &Receiver<Batch>,
+    full: &Sender<Result<Batch>>,
+) {
     let mut record = Record::default();
-    for mut batch in std::iter::repeat_with(Batch::default).take(BATCHES).chain(spent) {
+    for mut batch in std::iter::repeat_with(Batch::default)
+        .take(BATCHES)
+        .chain(spent)
+    {
         let has_more = batch.fill(&mut source, &mut record, targets, raw);
         match (full.send(Ok(batch)), has_more) {
             (Ok(()), Ok(true)) => {}
@@ -118,12 +161,20 @@ fn convert(mut source: Source, targets: &[Target], raw: bool, spent: &Receiver<B
 
 impl Batch {
     /// Takes the next rows in place of its own. False at the end of the file.
-    fn fill(&mut self, source: &mut Source, record: &mut Record, targets: &[Target], raw: bool) -> Result<bool> {
+    fn fill(
+        &mut self,
+        source: &mut Source,
+        record: &mut Record,
+        targets: &[Target],
+        raw: bool,
+    ) -> Result<bool> {
         self.rows.clear();
         self.values.clear();
         self.bytes_read = source.bytes_read();
         let mut text_bytes = 0;
-        while self.rows.len() < BATCH_ROWS && text_bytes + size_of_val(self.values.as_slice()) < BATCH_BYTES {
+        while self.rows.len() < BATCH_ROWS
+            && text_bytes + size_of_val(self.values.as_slice()) < BATCH_BYTES
+        {
             if !source.read(record)? {
                 return Ok(false);
             }
@@ -142,13 +193,20 @@ impl Batch {
                 omitted.push(at);
                 continue;
             }
-            let value = target.reading.value(cell, raw).map_err(|error| error.context(format_args!("{place}: column {}", target.column)))?;
+            let value = target.reading.value(cell, raw).map_err(|error| {
+                error.context(format_args!("{place}: column {}", target.column))
+            })?;
             if let Value::Text(_) = value {
                 advice = advice.or_else(|| target.reading.advice(cell.text));
             }
             self.values.push(value);
         }
-        self.rows.push(Row { place, values: start..self.values.len(), omitted, advice });
+        self.rows.push(Row {
+            place,
+            values: start..self.values.len(),
+            omitted,
+            advice,
+        });
         Ok(())
     }
 }
