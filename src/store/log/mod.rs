@@ -13,8 +13,6 @@ mod tail;
 use std::sync::Arc;
 
 pub use block::{Block, Record};
-#[cfg(fuzzing)]
-pub use encode::block as encode_block;
 pub use index::{push_id, read_id};
 pub use set::SeqSet;
 #[cfg(feature = "sync")]
