@@ -147,17 +147,22 @@ impl Table {
                 Some(text) if is_typed || serde_json::from_str::<Json>(text).is_err() => {
                     text.to_owned()
                 }
-                _ => part_as_json(only).to_string(),
+                _ => part_as_json(only),
             },
-            _ => key.iter().map(part_as_json).collect::<Json>().to_string(),
+            _ => format!(
+                "[{}]",
+                key.iter().map(part_as_json).collect::<Vec<_>>().join(",")
+            ),
         }
     }
 }
 
-fn part_as_json(value: &Value) -> Json {
-    match (value.as_i64(), value.as_str()) {
-        (Some(whole), _) => whole.into(),
-        (_, Some(text)) => text.into(),
-        _ => value.to_json(),
+fn part_as_json(value: &Value) -> String {
+    match (value.as_i64(), value.as_str(), value) {
+        (Some(whole), ..) => whole.to_string(),
+        (_, Some(text), _) => Json::from(text).to_string(),
+        // Versions of serde_json spell exponents differently, and every copy has to agree on an id.
+        (.., Value::Real(real)) => format!("{real:?}"),
+        _ => value.to_json().to_string(),
     }
 }

@@ -14,6 +14,8 @@ const NULL: u8 = 0x01;
 const BELOW_INTEGERS: u8 = 0x10;
 /// An integer's tag is this plus its length in bytes, or one below it less the length if negative.
 const ZERO: u8 = 0x20;
+const LEAST_INTEGER: u8 = ZERO - 9;
+const GREATEST_INTEGER: u8 = ZERO + 8;
 const ABOVE_INTEGERS: u8 = 0x30;
 const TEXT: u8 = 0x40;
 const BLOB: u8 = 0x50;
@@ -137,39 +139,43 @@ impl Key {
     /// Reads the next value, which is an integer.
     #[inline]
     pub fn read_integer(input: &mut Decoder) -> Result<i64> {
-        match Self::read(input)? {
-            Value::Integer(integer) => Ok(integer),
-            _ => Err(malformed()),
-        }
+        let (length, fill) = match input.byte()? {
+            tag @ ZERO..=GREATEST_INTEGER => (tag - ZERO, 0),
+            tag @ LEAST_INTEGER..ZERO => (ZERO - 1 - tag, -1),
+            _ => return Err(malformed()),
+        };
+        Ok(input
+            .take(length.into())?
+            .iter()
+            .fold(fill, |high: i64, low| high << 8 | i64::from(*low)))
     }
 
     /// Reads the next value.
     #[inline]
     pub fn read(input: &mut Decoder) -> Result<Value> {
-        match input.byte()? {
-            NULL => Ok(Value::Null),
-            BELOW_INTEGERS | ABOVE_INTEGERS => read_real(input),
-            TEXT => Ok(utf8(&read_escaped(input)?)?.into()),
-            BLOB => Ok(read_escaped(input)?.as_slice().into()),
-            tag @ 0x17..=0x28 => {
-                let (length, fill) = if tag < ZERO {
-                    (ZERO - 1 - tag, -1)
-                } else {
-                    (tag - ZERO, 0)
-                };
-                let bytes = input.take(length.into())?.iter();
-                let integer = bytes.fold(fill, |high: i64, low| high << 8 | i64::from(*low));
-                if continues(input)? {
-                    read_real(input)
-                } else {
-                    Ok(Value::Integer(integer))
-                }
-            }
-            _ => Err(malformed()),
+        if !matches!(input.rest().first(), Some(LEAST_INTEGER..=GREATEST_INTEGER)) {
+            return read_other(input);
+        }
+        let integer = Self::read_integer(input)?;
+        if continues(input)? {
+            read_real(input)
+        } else {
+            Ok(Value::Integer(integer))
         }
     }
 }
 
+fn read_other(input: &mut Decoder) -> Result<Value> {
+    match input.byte()? {
+        NULL => Ok(Value::Null),
+        BELOW_INTEGERS | ABOVE_INTEGERS => read_real(input),
+        TEXT => Ok(utf8(&read_escaped(input)?)?.into()),
+        BLOB => Ok(read_escaped(input)?.as_slice().into()),
+        _ => Err(malformed()),
+    }
+}
+
+#[inline]
 fn continues(input: &mut Decoder) -> Result<bool> {
     let more = input.rest().first() == Some(&MORE);
     input.take(if more { 2 } else { 0 })?;

@@ -43,7 +43,7 @@ impl Reader<'_> {
     }
 
     #[inline]
-    pub(super) fn columns_at(
+    fn columns_at(
         &self,
         kept: &KeptTable,
         key: &Key,
@@ -126,25 +126,45 @@ impl Reader<'_> {
             .iter()
             .zip(values)
             .for_each(|(part, value)| prefix.push(&part.collation.fold(value)));
+        let mut keys = Vec::new();
         self.store.tree(kept.indexes[index]).find(
             Span::under(prefix),
             Direction::Forward,
             |entry| {
-                if rows.len() < limit {
-                    rows.extend(self.columns_at(
-                        kept,
-                        &row_key_in(&entry.key(), parts.len())?,
-                        columns,
-                        computed.as_ref(),
-                    )?);
-                }
-                Ok(if rows.len() < limit {
+                keys.push(row_key_in(&entry.key(), parts.len())?);
+                Ok(if keys.len() < limit {
                     ControlFlow::Continue(())
                 } else {
                     ControlFlow::Break(())
                 })
             },
         )?;
+        self.columns_at_each(
+            kept,
+            &keys[..keys.len().min(limit)],
+            columns,
+            computed.as_ref(),
+        )
+    }
+
+    /// Some columns of those of the rows with these keys that are shown.
+    pub(super) fn columns_at_each(
+        &self,
+        kept: &KeptTable,
+        keys: &[Key],
+        columns: &[usize],
+        computed: Option<&Computed>,
+    ) -> Result<Vec<Vec<Value>>> {
+        if self.lens.is_some() || computed.is_some() {
+            return keys
+                .iter()
+                .filter_map(|key| self.columns_at(kept, key, columns, computed).transpose())
+                .collect();
+        }
+        let mut rows = Vec::with_capacity(keys.len());
+        self.store.tree(kept.rows).get_each(keys, |entry| {
+            kept.pick(entry, columns).map(|row| rows.push(row))
+        })?;
         Ok(rows)
     }
 

@@ -143,7 +143,7 @@ impl Scan {
                 Path::Key if self.is_point => {
                     let key =
                         std::mem::replace(&mut self.span, Span::new(Key::new(), Key::new())).start;
-                    self.fetch(reader, kept, [key].into_iter())?
+                    self.fetch(reader, kept, &[key])?
                 }
                 Path::Key => self.by_key(reader, kept)?,
                 Path::Index(index) => self.by_index(reader, kept, index)?,
@@ -170,16 +170,26 @@ impl Scan {
         };
         self.batch_rows = BATCH_ROWS.min(self.batch_rows * 2);
         let mut parts = SmallVec::<[Part; 1]>::new();
+        let mut rest = self.span.select(affected);
         while parts.len() < most && !self.span.is_empty() {
-            let (chunk, taken) = tree.chunk(
-                &self.clipped(affected, BATCH_ROWS),
-                self.direction,
-                BATCH_ROWS,
-            )?;
-            parts.push(Part {
-                chunk,
-                affected: taken.select(affected),
-            });
+            let (is_forward, near) = (
+                self.direction == Direction::Forward,
+                rest.len().min(BATCH_ROWS + 1),
+            );
+            let near = if is_forward {
+                &rest[..near]
+            } else {
+                &rest[rest.len() - near..]
+            };
+            let (chunk, taken) =
+                tree.chunk(&self.clipped(near, BATCH_ROWS), self.direction, BATCH_ROWS)?;
+            let affected = taken.select(near);
+            rest = if is_forward {
+                &rest[affected.len()..]
+            } else {
+                &rest[..rest.len() - affected.len()]
+            };
+            parts.push(Part { chunk, affected });
             self.span.skip(taken, self.direction);
         }
         let source = Patcher {
@@ -253,23 +263,11 @@ impl Scan {
             .iter()
             .map(|entry| row_key_in(entry, parts))
             .collect::<Result<_>>()?;
-        self.fetch(reader, kept, keys.into_iter())
+        self.fetch(reader, kept, &keys)
     }
 
-    fn fetch(
-        &self,
-        reader: &Reader,
-        kept: &KeptTable,
-        keys: impl Iterator<Item = Key>,
-    ) -> Result<Batch> {
-        let rows = keys.filter_map(|key| {
-            reader
-                .columns_at(kept, &key, &self.columns, self.computed())
-                .transpose()
-        });
-        Ok(Batch::from_rows(
-            self.columns.len(),
-            rows.collect::<Result<_>>()?,
-        ))
+    fn fetch(&self, reader: &Reader, kept: &KeptTable, keys: &[Key]) -> Result<Batch> {
+        let rows = reader.columns_at_each(kept, keys, &self.columns, self.computed())?;
+        Ok(Batch::from_rows(self.columns.len(), rows))
     }
 }

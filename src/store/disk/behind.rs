@@ -16,8 +16,10 @@ const MOST_WAITING: usize = 64;
 
 type Job<T> = Box<dyn FnOnce(&T) -> Result<()> + Send>;
 
+type Worker<T> = (SyncSender<Job<T>>, JoinHandle<Result<()>>);
+
 pub(super) struct Behind<T> {
-    worker: Option<(SyncSender<Job<T>>, JoinHandle<Result<()>>)>,
+    worker: Option<Worker<T>>,
     streak: usize,
     /// A job of an earlier statement may be the one that failed, so nothing can follow it.
     failure: Option<Error>,

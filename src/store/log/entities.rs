@@ -84,6 +84,18 @@ pub(super) fn entries(block: &Block, sink: Sink) -> Result<()> {
     Ok(())
 }
 
+/// The name and the seq that follow the home in a key.
+#[inline]
+fn read_entry(rest: &[u8]) -> Result<(RowName, Seq)> {
+    let mut input = Decoder::new(rest);
+    let name = match Key::read(&mut input)? {
+        Value::Integer(integer) => RowName::Integer(integer),
+        Value::Text(text) => RowName::Text(text),
+        _ => return Err(malformed()),
+    };
+    Ok((name, Seq::ending(input.rest())?))
+}
+
 fn integer(name: &RowName) -> Option<i64> {
     if let RowName::Integer(integer) = name {
         Some(*integer)
@@ -154,23 +166,17 @@ impl Store {
                 Ok(())
             })?;
         }
-        let (mut row, mut wanted) = (0, row_key(&start, first));
+        let mut row = 0;
         self.tree(TreeId::ENTITIES).each(
-            Span::new(wanted.clone(), row_key(&start, last).past()),
+            Span::new(row_key(&start, first), row_key(&start, last).past()),
             |entry| {
-                let key = entry.key();
-                // A seq's first byte is below the one that would make the name a longer one.
-                let rest = |wanted: &Key| {
-                    key.strip_prefix(&**wanted)
-                        .filter(|rest| rest.first() != Some(&u8::MAX))
-                };
-                while key > wanted && rest(&wanted).is_none() && row + 1 < names.len() {
-                    row += 1;
-                    wanted = row_key(&start, &names[row]);
-                }
-                rest(&wanted).map_or(Ok(()), |rest| {
-                    Seq::ending(rest).map(|seq| found.push((row, seq)))
-                })
+                let (name, seq) = read_entry(&entry.key()[start.len()..])?;
+                row += names[row..]
+                    .iter()
+                    .take_while(|other| **other < name)
+                    .count();
+                found.extend((names.get(row) == Some(&name)).then_some((row, seq)));
+                Ok(())
             },
         )?;
         for (row, name) in names.iter().enumerate() {
@@ -211,11 +217,7 @@ impl Store {
         let (start, mut last) = (home_key(home), None);
         self.tree(TreeId::ENTITIES)
             .each(Span::under(start.clone()), |entry| {
-                let name = match Key::read(&mut Decoder::new(&entry.key()[start.len()..]))? {
-                    Value::Integer(integer) => RowName::Integer(integer),
-                    Value::Text(text) => RowName::Text(text),
-                    _ => return Err(malformed()),
-                };
+                let (name, _) = read_entry(&entry.key()[start.len()..])?;
                 if last.as_ref() == Some(&name) {
                     Ok(())
                 } else {

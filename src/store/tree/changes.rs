@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Bound;
 
+use super::filter::KeyFilter;
 use super::{Direction, Span};
 use crate::value::Key;
 
@@ -11,6 +12,9 @@ pub type Change<'a> = Option<&'a [u8]>;
 
 /// About what an entry takes in a map, beside its row.
 pub const ENTRY_MEMORY: usize = 100;
+
+/// So many changes out of order get a filter.
+const FILTERED: usize = if cfg!(test) { 32 } else { 4096 };
 
 /// Where a change's row lies among the bytes.
 #[derive(Clone, Copy, Debug)]
@@ -29,6 +33,8 @@ pub struct Changes {
     ascending: Vec<(Key, Place)>,
     /// Keys that were below the last of `ascending` when they came.
     others: BTreeMap<Key, Place>,
+    /// The keys of `others`, once they are many.
+    filter: Option<KeyFilter>,
     /// Every row that was set, also those that a later one has replaced.
     rows: Vec<u8>,
     key_bytes: usize,
@@ -73,6 +79,14 @@ impl Changes {
         }
         let found = match self.position(key) {
             Ok(at) => self.ascending.get(at).map(|(key, place)| (key, place)),
+            Err(_)
+                if self
+                    .filter
+                    .as_ref()
+                    .is_some_and(|filter| !filter.may_hold(key)) =>
+            {
+                None
+            }
             Err(_) => self.others.get_key_value(key),
         };
         found.map(|found| self.read(found))
@@ -101,7 +115,14 @@ impl Changes {
         }
         match self.position(key) {
             Ok(at) => Some(std::mem::replace(&mut self.ascending[at].1, place)),
-            Err(_) => self.others.insert(key.clone(), place),
+            Err(_) => {
+                if self.filter.is_none() && self.others.len() == FILTERED {
+                    let filter = self.filter.insert(KeyFilter::new(FILTERED * 32));
+                    self.others.keys().for_each(|key| filter.add(key));
+                }
+                self.filter.iter_mut().for_each(|filter| filter.add(key));
+                self.others.insert(key.clone(), place)
+            }
         }
     }
 

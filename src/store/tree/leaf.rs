@@ -20,7 +20,7 @@ pub struct Leaf {
     page: Vec<u8>,
     len: usize,
     /// What all the keys start with.
-    prefix: Range<usize>,
+    prefix: Key,
     suffixes: Strings,
     columns: Vec<Column>,
     /// Where the keys end and the columns start.
@@ -40,8 +40,7 @@ impl Leaf {
             .filter(|len| (1..=MOST_ENTRIES).contains(len))
             .ok_or_else(malformed)?;
         let width = cursor.input.count()?;
-        let shared = cursor.input.bytes()?.len();
-        let prefix = cursor.position() - shared..cursor.position();
+        let prefix = Key::from_bytes(cursor.input.bytes()?);
         let suffixes = Strings::parse(&mut cursor, len)?;
         let keys_end = cursor.position();
         let columns: Vec<_> = (0..width)
@@ -113,15 +112,28 @@ impl Leaf {
 
     #[inline]
     pub fn key_parts(&self, at: usize) -> (&[u8], &[u8]) {
-        (
-            &self.page[self.prefix.clone()],
-            self.suffixes.get(&self.page, at),
-        )
+        (&self.prefix, self.suffixes.get(&self.page, at))
+    }
+
+    /// Where the suffix that leads with `word` would be if they all lay evenly.
+    #[inline]
+    fn guess(&self, word: u64) -> usize {
+        let (first, last) = self.words;
+        let share = word.saturating_sub(first) as f64 / last.saturating_sub(first) as f64;
+        ((share * (self.len - 1) as f64 + 0.5) as usize).min(self.len - 1)
+    }
+
+    /// As [`Self::touch`], for the entry that `key` is likely to be, and for its key.
+    #[inline]
+    pub fn touch_near(&self, key: &[u8]) {
+        let at = self.guess(leading_word(key.get(self.prefix.len()..).unwrap_or(&[])));
+        std::hint::black_box(self.suffixes.leading_word(&self.page, at));
+        self.touch(at);
     }
 
     /// The position of `key`, or where it would go.
     pub fn search(&self, key: &[u8]) -> Result<usize, usize> {
-        let prefix = &self.page[self.prefix.clone()];
+        let prefix = &*self.prefix;
         let Some(suffix) = key.strip_prefix(prefix) else {
             return Err(if key < prefix { 0 } else { self.len });
         };
@@ -131,8 +143,7 @@ impl Leaf {
         if word < first || word > last {
             return Err(if word < first { 0 } else { self.len });
         }
-        let guess = (((word - first) as f64 / (last - first) as f64) * (self.len - 1) as f64 + 0.5)
-            as usize;
+        let guess = self.guess(word);
         if self.suffixes.leading_word(&self.page, guess) == word
             && self.suffixes.get(&self.page, guess) == suffix
         {

@@ -5,6 +5,7 @@
 
 mod branch;
 mod changes;
+mod chunk;
 mod column;
 mod filter;
 mod leaf;
@@ -20,9 +21,10 @@ use std::sync::Arc;
 
 pub use branch::{Branch, Child, Sums};
 pub use changes::{Change, ENTRY_MEMORY, Place};
+pub use chunk::Chunk;
 pub use leaf::{Entry, Leaf};
 pub use pack::Packer;
-pub use read::{Chunk, Tree};
+pub use read::Tree;
 pub use space::Space;
 #[cfg(fuzzing)]
 pub use {leaf::encode as encode_leaf, read::parse_node};
@@ -116,7 +118,7 @@ pub struct TreeState {
     /// The count of entries, changes included.
     pub len: u64,
     pub changes: Changes,
-    /// Never in a committed state.
+    /// The keys in the pages, for as long as one transaction has written them all.
     pub filter: Option<Arc<KeyFilter>>,
 }
 

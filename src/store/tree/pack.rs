@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::branch::add_sums;
 use super::column::ColumnWriter;
+use super::filter::KeyFilter;
 use super::leaf::{self, MOST_ENTRIES};
 use super::read::{Node, node, sums_of};
 use super::{Branch, Change, Child, Chunk, Direction, Entry, Leaf, Space, TreeState};
@@ -17,7 +18,7 @@ use crate::value::codec::malformed;
 /// The size that a new leaf aims just under, to fill four of redb's pages.
 pub const LEAF_BYTES: usize = 16 * 1024 - 64;
 const FILLED_BYTES: f64 = LEAF_BYTES as f64 * 0.97;
-/// After a leaf of new rows has shown how well they pack, so many more are cut by that alone.
+/// After a leaf has shown how well entries pack, so many more are cut by that alone.
 const TRUSTED_LEAVES: usize = 24;
 /// A leaf that grows is split only past this.
 const SPLIT_BYTES: usize = LEAF_BYTES * 3 / 2;
@@ -35,6 +36,8 @@ pub struct Packer<'a> {
     writer: ColumnWriter,
     /// A leaf's size over the estimate of its entries, as last seen.
     ratio: f64,
+    /// How many more leaves may be cut by that ratio alone, and whether it was seen on new entries only.
+    trust: Option<(usize, bool)>,
 }
 
 impl<'a> Packer<'a> {
@@ -45,6 +48,7 @@ impl<'a> Packer<'a> {
             summed,
             writer: ColumnWriter::default(),
             ratio: 1.0,
+            trust: None,
         }
     }
 
@@ -63,7 +67,7 @@ impl<'a> Packer<'a> {
         let mut filter = tree
             .filter
             .clone()
-            .or_else(|| is_random_load.then(Arc::default));
+            .or_else(|| is_random_load.then(|| Arc::new(KeyFilter::new(FILTERED_CHANGES * 128))));
         if let Some(filter) = filter.as_mut().map(Arc::make_mut) {
             changes.iter().for_each(|(key, _)| filter.add(key));
         }
@@ -160,29 +164,24 @@ impl<'a> Packer<'a> {
         };
         let entries: Vec<_> = chunk.entries().collect();
         let (mut rest, mut leaves) = (&entries[..], Vec::new());
-        let mut trusted = 0;
         while !rest.is_empty() {
-            let is_new = |entries: &[Entry]| {
-                entries
-                    .iter()
-                    .all(|entry| matches!(entry, Entry::Changed(..)))
-            };
-            let likely = if trusted > 0 {
-                self.fitting(rest, FILLED_BYTES).0
-            } else {
-                rest.len()
-            };
-            if 3 * likely < rest.len() && is_new(&rest[..likely]) {
-                leaves.push(self.write_leaf_later(&rest[..likely])?);
-                (rest, trusted) = (&rest[likely..], trusted - 1);
+            let likely = self.cut(rest).0;
+            let is_new = rest[..likely]
+                .iter()
+                .all(|entry| matches!(entry, Entry::Changed(..)));
+            // The last leaf of a run of new rows is needed again by the next flush.
+            let is_trusted = self.trust.take().filter(|(left, of_new)| {
+                *left > 0 && *of_new == is_new && !(is_new && likely == rest.len())
+            });
+            if let Some((left, _)) = is_trusted {
+                self.trust = Some((left - 1, is_new));
+                leaves.push(self.write_leaf_later(chunk.leaf.clone(), &rest[..likely])?);
+                rest = &rest[likely..];
                 continue;
             }
             let (page, taken) = self.fill_leaf(rest)?;
-            trusted = if !self.summed && is_new(&rest[..taken]) && self.pages.is_behind() {
-                TRUSTED_LEAVES
-            } else {
-                0
-            };
+            self.trust =
+                (!self.summed && self.pages.is_behind()).then_some((TRUSTED_LEAVES, is_new));
             leaves.push(self.write_leaf(page)?);
             rest = &rest[taken..];
         }
@@ -205,14 +204,7 @@ impl<'a> Packer<'a> {
     fn fill_leaf(&mut self, entries: &[Entry]) -> Result<(Vec<u8>, usize)> {
         let mut tries = 0;
         loop {
-            let (mut taken, mut estimate) = self.fitting(entries, FILLED_BYTES);
-            // A short remainder stays in this leaf rather than make a nearly empty one.
-            if entries.len() <= 2 * taken
-                && let whole = self.fitting(entries, SPLIT_BYTES as f64 * 0.9)
-                && whole.0 == entries.len()
-            {
-                (taken, estimate) = whole;
-            }
+            let (taken, estimate) = self.cut(entries);
             let page = leaf::encode(&entries[..taken], &mut self.writer)?;
             self.ratio = page.len() as f64 / estimate as f64;
             let too_small =
@@ -223,6 +215,17 @@ impl<'a> Packer<'a> {
                 return Ok((page, taken));
             }
         }
+    }
+
+    /// How many of `entries` the next leaf should take, and their estimated size.
+    fn cut(&self, entries: &[Entry]) -> (usize, usize) {
+        let filled = self.fitting(entries, FILLED_BYTES);
+        // A short remainder stays in this leaf rather than make a nearly empty one.
+        let whole = (entries.len() <= 2 * filled.0)
+            .then(|| self.fitting(entries, SPLIT_BYTES as f64 * 0.9));
+        whole
+            .filter(|(taken, _)| *taken == entries.len())
+            .unwrap_or(filled)
     }
 
     /// How many of `entries` are likely to fit in `bytes`, at least one, and their estimated size.
@@ -255,26 +258,32 @@ impl<'a> Packer<'a> {
         Ok(child)
     }
 
-    /// Leaves the encoding of new entries to the thread that writes the pages.
-    fn write_leaf_later(&mut self, entries: &[Entry]) -> Result<Child> {
-        let (id, mut rows, mut ends) = (
-            self.space.allocate(),
-            Vec::with_capacity(2 * LEAF_BYTES),
-            Vec::with_capacity(entries.len()),
-        );
-        for entry in entries {
-            rows.extend_from_slice(entry.input().rest());
-            ends.push((entry.key(), rows.len()));
-        }
+    /// Leaves the encoding of `entries`, which are new or of `old`, to the thread that writes the pages.
+    fn write_leaf_later(&mut self, old: Option<Arc<Leaf>>, entries: &[Entry]) -> Result<Child> {
+        let (id, mut rows, mut keys) = (self.space.allocate(), Vec::new(), Vec::new());
+        let mut copy = |entry: &Entry| match *entry {
+            Entry::Stored(_, at) => Some(at),
+            Entry::Changed(key, row) => {
+                keys.push((key.clone(), rows.len()..rows.len() + row.len()));
+                rows.extend_from_slice(row);
+                None
+            }
+        };
+        let places: Vec<_> = entries.iter().map(&mut copy).collect();
         self.pages.write(Address::of_node(id), move || {
-            let mut start = 0;
-            let entries: Vec<_> = ends
+            let mut new = keys
                 .iter()
-                .map(|(key, end)| {
-                    Entry::Changed(key, &rows[std::mem::replace(&mut start, *end)..*end])
-                })
-                .collect();
-            leaf::encode(&entries, &mut ColumnWriter::default())
+                .map(|(key, row)| Entry::Changed(key, &rows[row.clone()]));
+            let entry = |place: &Option<usize>| {
+                old.as_deref()
+                    .zip(*place)
+                    .map(|(old, at)| Entry::Stored(old, at))
+                    .or_else(|| new.next())
+            };
+            leaf::encode(
+                &places.iter().filter_map(entry).collect::<Vec<_>>(),
+                &mut ColumnWriter::default(),
+            )
         })?;
         Ok(Child {
             first: entries[0].key(),

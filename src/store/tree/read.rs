@@ -1,18 +1,22 @@
 //! Reading a tree: its pages and its changes as one sorted map.
 
 use std::borrow::Cow;
-use std::ops::{ControlFlow, Range};
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use super::branch::{BRANCH, add_sums};
-use super::leaf::{LEAF, next_column};
-use super::{Branch, Change, Child, Direction, Entry, Leaf, Span, Sums, TreeState};
+use super::leaf::LEAF;
+use super::{Branch, Child, Chunk, Direction, Entry, Leaf, Span, Sums, TreeState};
 use crate::error::Result;
 use crate::store::disk::{Address, Pages};
 use crate::store::layout::PageId;
 use crate::store::page::Page;
 use crate::value::codec::malformed;
-use crate::value::{BATCH_ROWS, Key, Value, Vector};
+use crate::value::{BATCH_ROWS, Key, Value};
+
+const KEYS_AT_ONCE: usize = 16;
 
 pub enum Node {
     Branch(Arc<Branch>),
@@ -99,6 +103,33 @@ impl<'a> Tree<'a> {
         };
         let leaf = self.descend(root, |branch| branch.child_for(key))?;
         Ok(leaf.search(key).ok().map(|at| Found::Stored(leaf, at)))
+    }
+
+    /// Visits the entry of each of `keys` that the tree holds, in that order. Each step is taken for
+    /// several keys before the next, so that their waits for memory overlap.
+    pub fn get_each(self, keys: &[Key], mut visit: impl FnMut(Entry) -> Result<()>) -> Result<()> {
+        for keys in keys.chunks(KEYS_AT_ONCE) {
+            let leaf_of = |key: &Key| {
+                self.root_reaching(key)
+                    .map(|root| self.descend(root, |branch| branch.child_for(key)))
+                    .transpose()
+            };
+            let leaves: SmallVec<[_; KEYS_AT_ONCE]> =
+                keys.iter().map(leaf_of).collect::<Result<_>>()?;
+            keys.iter()
+                .zip(&leaves)
+                .for_each(|(key, leaf)| leaf.iter().for_each(|leaf| leaf.touch_near(key)));
+            for (key, leaf) in keys.iter().zip(&leaves) {
+                let entry = match self.state.changes.get(key) {
+                    Some((key, change)) => change.map(|row| Entry::Changed(key, row)),
+                    None => leaf
+                        .as_deref()
+                        .and_then(|leaf| Some(Entry::Stored(leaf, leaf.search(key).ok()?))),
+                };
+                entry.map_or(Ok(()), &mut visit)?;
+            }
+        }
+        Ok(())
     }
 
     /// The leaf that is reached by taking the child that `choose` names at each branch.
@@ -380,118 +411,4 @@ impl<'a> Tree<'a> {
 
 pub(super) fn sums_of(entry: Entry) -> Result<Sums> {
     Ok([entry.integer(0)? as u64, entry.integer(1)? as u64])
-}
-
-/// Consecutive entries of a tree: part of a leaf, and the changes among its keys.
-pub struct Chunk<'a> {
-    pub(super) leaf: Option<Arc<Leaf>>,
-    pub(super) positions: Range<usize>,
-    /// In the order of `direction`.
-    pub(super) changes: Vec<(&'a Key, Change<'a>)>,
-    pub(super) direction: Direction,
-}
-
-impl Chunk<'_> {
-    /// The entries, in the order of the scan.
-    pub fn entries(&self) -> impl Iterator<Item = Entry<'_>> {
-        let (mut positions, mut changes) = (self.positions.clone(), self.changes.iter());
-        let forward = self.direction == Direction::Forward;
-        // The next change, with the leaf's positions that come before it.
-        let (mut before, mut change) = (0..0, None);
-        std::iter::from_fn(move || {
-            loop {
-                if let Some(at) = if forward {
-                    before.next()
-                } else {
-                    before.next_back()
-                } {
-                    return self.leaf.as_deref().map(|leaf| Entry::Stored(leaf, at));
-                }
-                if let Some(entry) = change.take() {
-                    return Some(entry);
-                }
-                match changes.next() {
-                    Some((key, row)) => {
-                        change = row.map(|row| Entry::Changed(key, row));
-                        before = self.split_at(key, &mut positions);
-                    }
-                    None if positions.is_empty() => return None,
-                    None => before = std::mem::take(&mut positions),
-                }
-            }
-        })
-    }
-
-    /// Takes from `positions` those that the scan meets before `key`, and drops the key's own.
-    fn split_at(&self, key: &Key, positions: &mut Range<usize>) -> Range<usize> {
-        let Some(leaf) = self
-            .leaf
-            .as_ref()
-            .filter(|_| positions.start < positions.end)
-        else {
-            return 0..0;
-        };
-        let (from, to) = leaf
-            .search(key)
-            .map_or_else(|at| (at, at), |at| (at, at + 1));
-        match self.direction {
-            Direction::Forward => std::mem::replace(&mut positions.start, to)..from,
-            Direction::Backward => to..std::mem::replace(&mut positions.end, from),
-        }
-    }
-
-    pub fn len(&self) -> usize {
-        if self.changes.is_empty() {
-            self.positions.len()
-        } else {
-            self.entries().count()
-        }
-    }
-
-    /// The position among the entries of each of `keys`, if the chunk is a plain run of a leaf that holds them all.
-    pub fn positions_of(&self, keys: &[Key]) -> Option<Vec<usize>> {
-        let leaf = self
-            .leaf
-            .as_ref()
-            .filter(|_| self.changes.is_empty() && self.direction == Direction::Forward)?;
-        keys.iter()
-            .map(|key| Some(leaf.search(key).ok()? - self.positions.start))
-            .collect()
-    }
-
-    /// Some columns of the entries.
-    pub fn vectors(&self, columns: &[usize]) -> Result<Vec<Vector>> {
-        if let Some(leaf) = self
-            .leaf
-            .as_ref()
-            .filter(|_| self.changes.is_empty() && self.direction == Direction::Forward)
-        {
-            return columns
-                .iter()
-                .map(|column| leaf.vector(*column, self.positions.clone()))
-                .collect();
-        }
-        let entries: Vec<_> = self.entries().collect();
-        let (mut inputs, mut cells): (Vec<_>, _) = (
-            entries.iter().map(|entry| entry.input()).collect(),
-            Vec::new(),
-        );
-        let mut vectors = vec![Vector::Values(Vec::new()); columns.len()];
-        for column in 0..columns.iter().max().map_or(0, |last| last + 1) {
-            next_column(&entries, &mut inputs, column, &mut cells)?;
-            for (vector, _) in vectors
-                .iter_mut()
-                .zip(columns)
-                .filter(|(_, wanted)| **wanted == column)
-            {
-                *vector = Vector::from_values(
-                    cells
-                        .iter()
-                        .map(|cell| cell.to_value())
-                        .collect::<Result<_>>()?,
-                );
-            }
-        }
-        Ok(vectors)
-    }
 }

@@ -115,3 +115,12 @@ SELECT * FROM conflicts(7);
 --> error: a table's name
 SELECT * FROM diff('skep');
 --> error: 2 to 3 arguments
+
+-- An entity id spells a float in one way, whatever the version of any dependency.
+CREATE TABLE sample (site TEXT, depth REAL, PRIMARY KEY (site, depth));
+INSERT INTO sample VALUES ('a', 1e20), ('a', 0.25), ('a', 3.0), ('a', 1e-7);
+SELECT entity FROM _claims WHERE collection = 'sample' ORDER BY entity;
+--> sample/["a",0.25]
+--> sample/["a",1e-7]
+--> sample/["a",1e20]
+--> sample/["a",3]
