@@ -11,7 +11,7 @@ use crate::data::{self, Cell, Row};
 use crate::{Bench, Result};
 
 /// Rhizome's default.
-const CACHE_BYTES: usize = 96 << 20;
+pub const CACHE_BYTES: usize = 96 << 20;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Mode {

@@ -1,13 +1,13 @@
 //! Rhizome beside itself: what should cost the same however large the file or long the history.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use rhizome::{Database, ExportOptions, RelationQuery};
 
 use crate::data::{self, Cell};
 use crate::measure::{print_times, timed};
-use crate::peer::{Kind, Mode, Peer, rhizome};
+use crate::peer::{CACHE_BYTES, Kind, Mode, Peer, rhizome};
 use crate::reads::FILTER_AND_SUM;
 use crate::{Bench, Result};
 
@@ -113,47 +113,45 @@ pub fn small_merge(bench: &Bench) -> Result<()> {
 
 pub fn relations(bench: &Bench) -> Result<()> {
     const READS: usize = 5000;
-    let filled = |relations: usize| -> Result<(Database, usize)> {
-        let (db, people) = (
-            rhizome(
-                &bench.fresh(&format!("relations-{relations}"))?,
-                Mode::Exclusive,
-            )?,
+    let filled = |relations: usize| -> Result<(PathBuf, usize)> {
+        let (path, people) = (
+            bench.fresh(&format!("relations-{relations}"))?,
             relations / 10,
         );
-        db.execute_batch(&format!(
+        rhizome(&path, Mode::Exclusive)?.execute_batch(&format!(
             "CREATE TABLE person (id TEXT PRIMARY KEY); CREATE RELATION knows FROM person TO person;
              INSERT INTO person SELECT 'p' || value FROM generate_series(0, {people} - 1);
              INSERT INTO knows (source, target) SELECT 'p' || (value % {people}), 'p' || (value * 7919 % {people}) FROM generate_series(1, {relations})"
         ))?;
-        Ok((db, people))
+        Ok((path, people))
     };
     let (large, small) = (filled(bench.rows)?, filled(bench.rows / 10)?);
-    let [of_large, of_small] = bench.race([&large, &small], |(db, people)| {
-        let mut chance = fastrand::Rng::with_seed(8);
-        timed(|| {
-            (0..READS)
-                .map(|_| {
-                    Ok(db
-                        .relations(&RelationQuery::outbound(format!(
-                            "p{}",
-                            chance.usize(..*people)
-                        )))?
-                        .relations
-                        .len())
-                })
-                .sum::<Result<usize>>()
-        })
-    })?;
-    print_times(
-        &format!(
-            "one entity's 10 relations among {}, over among {}",
+    for (cache, bytes) in [
+        ("the default cache", CACHE_BYTES),
+        ("a cache that holds both", 1 << 30),
+    ] {
+        let open = |path| Database::options().cache_size(bytes).open(path);
+        let sides = [(&open(&large.0)?, large.1), (&open(&small.0)?, small.1)];
+        let [of_large, of_small] = bench.race(sides, |(db, people)| {
+            let mut chance = fastrand::Rng::with_seed(8);
+            let read = |_| {
+                Ok(db
+                    .relations(&RelationQuery::outbound(format!(
+                        "p{}",
+                        chance.usize(..people)
+                    )))?
+                    .relations
+                    .len())
+            };
+            timed(|| (0..READS).map(read).sum::<Result<usize>>())
+        })?;
+        let name = format!(
+            "one entity's 10 relations among {}, over among {}, with {cache}",
             bench.rows,
             bench.rows / 10
-        ),
-        of_large / READS as f64,
-        of_small / READS as f64,
-    );
+        );
+        print_times(&name, of_large / READS as f64, of_small / READS as f64);
+    }
     Ok(())
 }
 
