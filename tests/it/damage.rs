@@ -70,6 +70,38 @@ fn damage_gives_the_right_answer_or_says_so() {
     assert!(noticed > trials / 10);
 }
 
+/// redb panics on some damage to its own pages, and the default hook would print that.
+#[cfg(feature = "shell")]
+#[test]
+fn the_shell_shows_no_panic() {
+    let folder = tempfile::tempdir().unwrap();
+    let ((good, _), path) = (
+        filled(&folder.path().join("good.db")),
+        folder.path().join("hurt.db"),
+    );
+    // Each page starts with its kind and its count of entries.
+    for at in (0..good.len())
+        .step_by(4096)
+        .filter(|at| good[*at] != 0)
+        .flat_map(|at| [at, at + 3])
+    {
+        let mut bytes = good.clone();
+        bytes[at] ^= 0x55;
+        fs::write(&path, bytes).unwrap();
+        let mut shell = std::process::Command::new(env!("CARGO_BIN_EXE_rhizome"));
+        let done = shell
+            .arg(&path)
+            .arg("SELECT max(note || id) FROM t")
+            .output()
+            .unwrap();
+        let said = String::from_utf8_lossy(&done.stderr);
+        assert!(
+            matches!(done.status.code(), Some(0 | 1)) && !said.contains("panicked"),
+            "byte {at}: {said}"
+        );
+    }
+}
+
 #[test]
 fn a_rebuild_or_else_a_salvage_and_a_peer_mend_it() {
     let (folder, mut chance) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(2));

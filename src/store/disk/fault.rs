@@ -1,9 +1,12 @@
 //! redb's errors and panics, as errors of ours.
 
+use std::cell::Cell;
 use std::fmt::Display;
 use std::io;
 use std::ops::{Deref, DerefMut};
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Once;
+use std::thread;
 
 use crate::error::{Error, Result, err, panic_message};
 
@@ -25,10 +28,34 @@ pub(super) fn closed() -> Error {
 
 /// Runs a call into redb.
 pub(super) fn guard<T>(work: impl FnOnce() -> Result<T, redb::Error>) -> Result<T> {
-    match catch_unwind(AssertUnwindSafe(work)) {
-        Ok(result) => result.map_err(convert),
-        Err(panic) => Err(damaged(panic_message(&*panic))),
+    catch_quietly(work)
+        .map_err(|panic| damaged(panic_message(&*panic)))?
+        .map_err(convert)
+}
+
+thread_local! {
+    static IS_IN_REDB: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Catches a panic, which stands for damage and not for a bug, and keeps it from being printed.
+/// The process's hook still hears of every other.
+fn catch_quietly<T>(work: impl FnOnce() -> T) -> thread::Result<T> {
+    static HOOK: Once = Once::new();
+    // A hook cannot be changed by a thread that is panicking.
+    if !thread::panicking() {
+        HOOK.call_once(|| {
+            let former = panic::take_hook();
+            panic::set_hook(Box::new(move |info| {
+                if !IS_IN_REDB.get() {
+                    former(info);
+                }
+            }));
+        });
     }
+    let was_in_redb = IS_IN_REDB.replace(true);
+    let outcome = panic::catch_unwind(AssertUnwindSafe(work));
+    IS_IN_REDB.set(was_in_redb);
+    outcome
 }
 
 fn convert(error: redb::Error) -> Error {
@@ -97,6 +124,6 @@ impl<T> Drop for Guarded<T> {
     fn drop(&mut self) {
         let inner = self.0.take();
         // Nothing can be done about it here, and the next open will meet the same damage.
-        let _ = catch_unwind(AssertUnwindSafe(|| drop(inner)));
+        catch_quietly(|| drop(inner)).ok();
     }
 }

@@ -24,8 +24,6 @@ const TRUSTED_LEAVES: usize = 24;
 const SPLIT_BYTES: usize = LEAF_BYTES * 3 / 2;
 /// A new tree with more changes than this, in no order, gets a filter.
 const FILTERED_CHANGES: usize = if cfg!(test) { 64 } else { 16_384 };
-/// A sum reads the leaves at its two ends entry by entry, so those are kept short.
-const MOST_SUMMED_ENTRIES: usize = 192;
 const BRANCH_BYTES: usize = 8 * 1024 - 64;
 
 type Changes<'a> = &'a [(&'a Key, Change<'a>)];
@@ -210,20 +208,12 @@ impl<'a> Packer<'a> {
             let page = leaf::encode(&entries[..taken], &mut self.writer)?;
             self.ratio = page.len() as f64 / estimate as f64;
             let too_small =
-                page.len() < LEAF_BYTES * 3 / 4 && taken < entries.len().min(self.most_entries());
+                page.len() < LEAF_BYTES * 3 / 4 && taken < entries.len().min(MOST_ENTRIES);
             let too_large = page.len() > SPLIT_BYTES && taken > 1;
             tries += 1;
             if !(too_small || too_large) || tries == 3 {
                 return Ok((page, taken));
             }
-        }
-    }
-
-    fn most_entries(&self) -> usize {
-        if self.summed {
-            MOST_SUMMED_ENTRIES
-        } else {
-            MOST_ENTRIES
         }
     }
 
@@ -241,7 +231,7 @@ impl<'a> Packer<'a> {
     /// How many of `entries` are likely to fit in `bytes`, at least one, and their estimated size.
     fn fitting(&self, entries: &[Entry], bytes: f64) -> (usize, usize) {
         let (room, mut taken, mut estimate) = ((bytes / self.ratio) as usize, 0, 1);
-        for entry in entries.iter().take(self.most_entries()) {
+        for entry in entries.iter().take(MOST_ENTRIES) {
             let size = entry.size();
             if taken > 0 && estimate + size > room {
                 break;
