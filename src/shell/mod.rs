@@ -203,6 +203,10 @@ impl<'db> Shell<'db> {
 
     fn show(&mut self, mut rows: Rows) -> Result<()> {
         if !rows.columns().is_empty() {
+            // A Ctrl-C while the query was being planned found nothing yet to interrupt.
+            if rows.changes().is_none() {
+                self.check_interrupt()?;
+            }
             return render::show(self, rows);
         }
         rows.try_for_each(|row| row.map(drop))?;

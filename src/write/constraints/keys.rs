@@ -12,11 +12,11 @@ use crate::schema::Table;
 use crate::value::{Text, Timestamp, Value};
 use crate::view::{Bounds, Path, Reader, Scan};
 
-/// The start of 2025, in Unix milliseconds. With 42 bits for the clock, keys last until 2164.
-const EPOCH: i64 = 1_735_689_600_000;
-/// The keys that each millisecond has room for.
-const MILLISECOND: i64 = 1 << 21;
-/// The most by which a run starts above a key of the last few milliseconds, which is surely ours.
+/// The start of 2025, in Unix microseconds. With 52 bits for the clock, keys last until 2167.
+const EPOCH: i64 = 1_735_689_600_000_000;
+/// The keys that each microsecond has room for: far more than can be written in one.
+const MICROSECOND: i64 = 1 << 11;
+/// The most by which a run starts above a key of the last few microseconds, which is surely ours.
 const NEAR_GAP: i64 = 1 << 12;
 /// The most by which a run starts above a key far ahead of the clock, which other copies hold too.
 const FAR_GAP: i64 = 1 << 30;
@@ -89,11 +89,15 @@ fn greatest_key(reader: &Reader, table: &Arc<Table>) -> Result<Option<i64>> {
 }
 
 fn first_of_run(now: Timestamp, greatest: Option<i64>, random: i64) -> i64 {
-    let clock = (now.as_micros() / 1000 - EPOCH).clamp(1, CEILING / MILLISECOND - 64) * MILLISECOND;
+    let clock = now
+        .as_micros()
+        .saturating_sub(EPOCH)
+        .clamp(1, CEILING / MICROSECOND - 64)
+        * MICROSECOND;
     match greatest {
-        Some(greatest) if greatest >= clock + 16 * MILLISECOND => greatest + 1 + random % FAR_GAP,
+        Some(greatest) if greatest >= clock + 16 * MICROSECOND => greatest + 1 + random % FAR_GAP,
         Some(greatest) if greatest >= clock => greatest + 1 + random % NEAR_GAP,
-        _ => clock + random % MILLISECOND,
+        _ => clock + random % MICROSECOND,
     }
 }
 
@@ -103,12 +107,12 @@ mod tests {
 
     #[test]
     fn a_run_starts_above_every_key_whatever_the_clock_says() {
-        let now = Timestamp::from_micros((EPOCH + 5_000) * 1000);
+        let now = Timestamp::from_micros(EPOCH + 5_000);
         for greatest in [
             -4,
             17,
-            5_000 * MILLISECOND,
-            5_001 * MILLISECOND,
+            5_000 * MICROSECOND,
+            5_001 * MICROSECOND,
             CEILING - 1,
         ] {
             for clock in [now, Timestamp::from_micros(1), Timestamp::MAX] {
@@ -121,8 +125,17 @@ mod tests {
 
     #[test]
     fn copies_that_share_a_key_from_a_fast_clock_start_far_apart() {
-        let now = Timestamp::from_micros((EPOCH + 5_000) * 1000);
-        let start = |random| first_of_run(now, Some(90_000 * MILLISECOND), random);
+        let now = Timestamp::from_micros(EPOCH + 5_000);
+        let start = |random| first_of_run(now, Some(90_000 * MICROSECOND), random);
         assert_eq!(start(900_000_000) - start(0), 900_000_000);
+    }
+
+    #[test]
+    fn runs_that_start_microseconds_apart_do_not_meet() {
+        let at = |micros, greatest, random| {
+            first_of_run(Timestamp::from_micros(EPOCH + micros), greatest, random)
+        };
+        let shared = Some(at(5_000, None, i64::MAX));
+        assert!(at(5_001, shared, i64::MAX) + 1_000 < at(5_003, shared, 0));
     }
 }
