@@ -51,7 +51,7 @@ impl Edit {
         Ok(edit)
     }
 
-    /// Gives an empty file the very blocks of `source`, each verified, and indexes them.
+    /// Gives an empty file the deltas of `source`, verified and cut into the same blocks, and indexes them.
     pub fn adopt_log(&mut self, source: &Store) -> Result<()> {
         let mut next = Seq(0);
         self.store.state.tail = source.state.tail.clone();

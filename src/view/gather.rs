@@ -49,9 +49,9 @@ impl Reader<'_> {
 
     fn seqs_on(&self, names: &RowNames) -> Result<Vec<Seq>> {
         let mut seqs = Vec::new();
-        names
-            .iter()
-            .try_for_each(|(home, name)| self.store.row_deltas(home, name, &mut seqs))?;
+        for (home, name) in names {
+            seqs.extend(self.store.row_deltas(home, name)?);
+        }
         seqs.sort_unstable();
         seqs.dedup();
         Ok(seqs)

@@ -68,7 +68,7 @@ impl Writer {
         for names in rows {
             let (mut pointers, mut seen) = (Vec::new(), Default::default());
             for (home, name) in names {
-                if !deltas_on(ingest.upkeep.store(), &home, &name)?.is_empty()
+                if !ingest.upkeep.store().row_deltas(&home, &name)?.is_empty()
                     && seen_before.insert((home.clone(), name.clone()))
                 {
                     seen = ingest.upkeep.latest_on(&home, &name)?.max(seen);
@@ -86,11 +86,6 @@ impl Writer {
         }
         ingest.finish().map(|_| count)
     }
-}
-
-fn deltas_on(store: &Store, home: &str, name: &RowName) -> Result<Vec<Seq>> {
-    let mut seqs = Vec::new();
-    store.row_deltas(home, name, &mut seqs).map(|()| seqs)
 }
 
 impl Ingest<'_> {
@@ -183,7 +178,7 @@ impl Ingest<'_> {
         }
         for (home, name) in named {
             let until = self.upkeep.erased_until(&home, &name)?;
-            for seq in deltas_on(store, &home, &name)? {
+            for seq in store.row_deltas(&home, &name)? {
                 doomed.extend((Some(store.time_at(seq, &mut recent)?) <= until).then_some(seq));
             }
         }
@@ -233,7 +228,7 @@ fn descendants(
             .into_iter()
             .filter(|(home, name)| rows.insert(((*home).into(), name.clone())))
         {
-            for other in deltas_on(store, home, &name)? {
+            for other in store.row_deltas(home, &name)? {
                 store
                     .delta(other, &mut recent)?
                     .after()

@@ -286,10 +286,9 @@ impl Engine {
             Remains::of(&Disk::open(&Location::File(from.into()), &options)?)?,
         );
         let expected = remains.expected;
-        let take = |ingest: &mut Ingest, (done, delta): (u64, Delta)| {
+        let mut take = |ingest: &mut Ingest, (done, delta): (u64, Delta)| {
             report(progress, done, expected.unwrap_or(0)).and_then(|()| ingest.take(delta))
         };
-        let mut take = take;
         let recovered = fill(&draft.0, &compiler, options.cache_bytes, |ingest| {
             (0..)
                 .zip(remains.by_ref().flatten())

@@ -286,8 +286,7 @@ impl Upkeep {
                 .get(self.store(), &Key::of(&key))?
                 .map_or(floor, |row| row.trace.time.max(floor)));
         }
-        let mut seqs = Vec::new();
-        self.store().row_deltas(home, name, &mut seqs)?;
+        let seqs = self.store().row_deltas(home, name)?;
         Ok(self.latest_of(seqs)?.max(floor))
     }
 
@@ -304,7 +303,7 @@ impl Upkeep {
             })
     }
 
-    fn latest_of(&self, seqs: Vec<Seq>) -> Result<Timestamp> {
+    pub fn latest_of(&self, seqs: impl IntoIterator<Item = Seq>) -> Result<Timestamp> {
         let mut recent = Recent::default();
         seqs.into_iter()
             .try_fold(Timestamp::default(), |latest, seq| {

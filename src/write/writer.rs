@@ -12,7 +12,7 @@ use super::{Commit, Engine, Intake, Snapshot};
 use crate::delta::{Body, Delta, DeltaId, Origin, Pointer, RowName};
 use crate::error::Result;
 use crate::schema::{Catalog, Change, Table};
-use crate::store::{Mark, Recent, SchemaStamp, Tally};
+use crate::store::{Mark, SchemaStamp, Tally};
 use crate::value::{Text, Timestamp, Value};
 use crate::view::{Layout, Reader};
 
@@ -238,12 +238,10 @@ impl Writer {
     /// A time that no delta of `table` is after.
     fn latest_in(&mut self, table: &Table) -> Result<Timestamp> {
         let now = self.author.time_after(Timestamp::MIN)?;
-        let (store, mut recent) = (self.upkeep.edit.store(), Recent::default());
+        let store = self.upkeep.store();
         let mut ahead = store.between(now, Timestamp::MAX)?;
         ahead &= &self.upkeep.layout.of(table)?.deltas(store)?;
-        ahead.iter().try_fold(Timestamp::MIN, |latest, seq| {
-            Ok(latest.max(store.delta(seq, &mut recent)?.time))
-        })
+        self.upkeep.latest_of(ahead.iter())
     }
 
     /// Visits each row that the last `append`, `merge`, `write` or `define` changed in the tables for which

@@ -135,14 +135,10 @@ impl Store {
         })
     }
 
-    /// Adds to `found` the deltas that make claims on a row, in no order.
-    pub fn row_deltas(&self, home: &str, name: &RowName, found: &mut Vec<Seq>) -> Result<()> {
-        found.extend(
-            self.deltas_on_rows(home, std::slice::from_ref(name))?
-                .into_iter()
-                .map(|(_, seq)| seq),
-        );
-        Ok(())
+    /// The deltas that make claims on a row, in order of arrival.
+    pub fn row_deltas(&self, home: &str, name: &RowName) -> Result<Vec<Seq>> {
+        let found = self.deltas_on_rows(home, std::slice::from_ref(name))?;
+        Ok(found.into_iter().map(|(_, seq)| seq).collect())
     }
 
     /// The deltas on each of some rows that ascend and lie close together: the row's position and

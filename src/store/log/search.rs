@@ -75,7 +75,7 @@ impl Store {
                 if query.collection.as_ref().is_none_or(|label| {
                     *label == home || (home == RELATIONS && label.starts_with(RELATIONS))
                 }) {
-                    self.row_deltas(&home, &RowName::of(&home, entity), &mut found)?;
+                    found.extend(self.row_deltas(&home, &RowName::of(&home, entity))?);
                 }
             }
             return self.verified(found, query);
