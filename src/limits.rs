@@ -96,3 +96,6 @@ pub const IMPORT_ROW_BYTES: usize = 1 << 30;
 
 /// Cells in one row of CSV, empty ones too.
 pub const IMPORT_ROW_CELLS: usize = 100_000;
+
+/// Bytes in a row, with all its columns. No page of the file is larger.
+pub const ROW_BYTES: usize = 1 << 30;

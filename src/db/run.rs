@@ -55,6 +55,9 @@ impl Statement<'_> {
 
     #[inline]
     pub(super) fn run_to_end(&mut self) -> Result<u64> {
+        if self.insert_directly()? {
+            return Ok(1);
+        }
         match self.planned.job {
             Job::Write(_) => Ok(self.write_rows()?.changes),
             Job::Query(_) => self.each_row(&mut |_, _| Ok(true)).map(|()| 0),
@@ -124,18 +127,11 @@ impl Statement<'_> {
     #[inline]
     fn write_rows(&mut self) -> Result<Written> {
         let (db, mut abandons) = (self.db, false);
-        let given = match &self.planned.job {
-            Job::Write(write) if write.inserts_parameters(self.parameters.len()) => {
-                let room = Vec::with_capacity(write.rules.table.columns.len());
-                Some(std::mem::replace(&mut self.parameters, room))
-            }
-            _ => None,
-        };
         let written = self.write(|job, writing| {
             let Job::Write(write) = job else {
                 return Ok(Written::default());
             };
-            let written = writing.run(write, given)?;
+            let written = writing.run(write)?;
             if let Some((OnConflict::Rollback, error)) = written.refusal {
                 abandons = true;
                 return Err(error);
@@ -152,6 +148,28 @@ impl Statement<'_> {
             .refusal
             .take()
             .map_or(Ok(written), |(_, error)| Err(error))
+    }
+
+    /// The path of a load: one more plain insert, in a transaction that is already writing.
+    #[inline]
+    fn insert_directly(&mut self) -> Result<bool> {
+        let (db, planned) = (self.db, &*self.planned);
+        let Job::Write(write) = &planned.job else {
+            return Ok(false);
+        };
+        let Some(session) = write.plain_insert().and_then(|_| db.session()) else {
+            return Ok(false);
+        };
+        db.check_writable(&self.settings)?;
+        let (parameters, row, done) = (&mut self.parameters, &mut self.row, |rowid| {
+            db.connection.count(1, rowid)
+        });
+        session.change(|state| {
+            state.unmarked(|writer, pending| {
+                Ok(db.connection.plans.is_current(planned, &writer.reader())
+                    && exec::insert_directly(write, writer, pending, parameters, row, done)?)
+            })
+        })
     }
 
     fn write_other(job: &Job, writing: &mut Writing) -> Result<Option<u64>> {

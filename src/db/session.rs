@@ -227,15 +227,33 @@ impl State {
         undone.and(failure)
     }
 
-    /// Where a part cannot be undone the whole is, so that no half of it can be committed.
+    /// Runs `work` if the transaction is writing, and otherwise gives false. No mark is set, so a
+    /// failure ends the transaction.
+    #[inline]
+    pub fn unmarked(
+        &mut self,
+        work: impl FnOnce(&mut Writer, &mut Pending) -> Result<bool>,
+    ) -> Result<bool> {
+        let Stage::Writing(writer) = &mut self.stage else {
+            return Ok(false);
+        };
+        work(writer, &mut self.pending).map_err(|error| self.give_up(error))
+    }
+
     fn undo(&mut self, mark: Option<Mark>, deferred: usize) -> Result<()> {
         self.pending.roll_back_to(deferred);
         let (Stage::Writing(writer), Some(mark)) = (&mut self.stage, mark) else {
             return Ok(());
         };
-        writer.rollback_to(mark).map_err(|error| {
-            self.stage = Stage::Ended;
-            error.context("the whole transaction was rolled back")
-        })
+        writer
+            .rollback_to(mark)
+            .map_err(|error| self.give_up(error))
+    }
+
+    /// Where a part cannot be undone the whole is, so that no half of it can be committed.
+    #[cold]
+    fn give_up(&mut self, error: Error) -> Error {
+        self.stage = Stage::Ended;
+        error.context("the whole transaction was rolled back")
     }
 }

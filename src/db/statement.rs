@@ -60,8 +60,8 @@ pub struct Statement<'db> {
     pub(super) settings: Arc<Settings>,
     pub(super) token: Token,
     version: u64,
-    /// Room for the row being decoded.
-    row: Vec<Value>,
+    /// Room for the row being decoded or inserted.
+    pub(super) row: Vec<Value>,
 }
 
 impl<'db> Statement<'db> {

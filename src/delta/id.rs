@@ -139,6 +139,7 @@ macro_rules! id_type {
         }
 
         impl From<Uuid> for $name {
+            #[inline]
             fn from(uuid: Uuid) -> Self {
                 Self(Id::Uuid(uuid))
             }

@@ -28,7 +28,7 @@ pub(crate) use id::Uuid;
 pub use id::{DeltaId, Id, TransactionId};
 pub use names::{RELATIONS, RowHash, RowName};
 pub use pattern::{NearMiss, Pattern, PatternMatch, Role, ValueKind};
-pub use pointer::{Pointer, put_target, to_target};
+pub use pointer::{Pointer, is_target, put_target, to_target};
 pub use reader::DeltaReader;
 pub use row::{RowWrite, Shape};
 

@@ -121,13 +121,17 @@ pub fn to_target(value: Value) -> Result<Value> {
     })
 }
 
-/// Writes the [`to_target`] of a value that is known to have one.
+/// Whether `value` is its own [`to_target`], given that it has one.
 #[inline]
-pub fn put_target(out: &mut Vec<u8>, value: &Value) {
+pub fn is_target(value: &Value) -> bool {
     match value {
-        Value::Real(_) | Value::Json(_) | Value::Array(_) => {
-            put_value(out, &to_target(value.clone()).unwrap_or_default())
-        }
-        _ => put_value(out, value),
+        Value::Real(_) => value.as_i64().is_none(),
+        Value::Json(_) | Value::Array(_) => false,
+        _ => true,
     }
+}
+
+/// Writes the [`to_target`] of a value that is known to have one.
+pub fn put_target(out: &mut Vec<u8>, value: &Value) {
+    put_value(out, &to_target(value.clone()).unwrap_or_default())
 }

@@ -89,6 +89,17 @@ impl Column {
         !self.array && self.domain.holds(value) && !self.is_boolean_in_untyped_key(value)
     }
 
+    /// Its type, if no other rule narrows what it holds.
+    pub fn unrestricted_type(&self) -> Option<&ColumnType> {
+        self.domain.unrestricted_type().filter(|_| !self.array)
+    }
+
+    /// An insert claims NULL only where that overrides a default.
+    #[inline]
+    pub fn claims_null(&self) -> bool {
+        self.default.is_some()
+    }
+
     /// One claimed value as the resolver is to see it: an element of an array, a difference under
     /// `sum`, and otherwise a whole value. A misfit is a violation of kind `type`.
     #[inline]
@@ -250,6 +261,13 @@ impl Column {
             None if self.array => Ok(self.fallback.clone()),
             None => Ok(Value::Null),
         }
+    }
+
+    /// Whether [`Self::default_value`] is the same at any time.
+    pub fn has_literal_default(&self) -> bool {
+        self.default
+            .as_ref()
+            .is_none_or(|default| default.expr.as_literal().is_some())
     }
 
     /// The value of a generated column, coerced, from a row that has its inputs.

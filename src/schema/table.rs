@@ -152,6 +152,7 @@ impl Table {
     }
 
     /// The column that `rowid` stands for: the key, where that is one INTEGER.
+    #[inline]
     pub fn rowid(&self) -> Option<usize> {
         match self.key[..] {
             [only] if self.columns[only].kind == ColumnType::Integer => Some(only),
@@ -160,6 +161,7 @@ impl Table {
     }
 
     /// The home that writes are anchored in.
+    #[inline]
     pub fn home(&self) -> &str {
         match self.membership {
             Membership::Collection | Membership::AnyCollection => &self.stable,

@@ -96,12 +96,21 @@ impl Edit {
         existed: bool,
         row: impl IntoIterator<Item = &'v Value>,
     ) -> Result<()> {
-        self.change(
-            id,
-            key,
-            existed,
-            Some(|out: &mut Vec<u8>| row.into_iter().for_each(|value| put_value(out, value))),
-        )
+        self.set_encoded(id, &key, existed, |out| {
+            row.into_iter().for_each(|value| put_value(out, value))
+        })
+    }
+
+    /// As [`Self::set`], for the values that `write` encodes.
+    #[inline]
+    pub fn set_encoded(
+        &mut self,
+        id: TreeId,
+        key: &Key,
+        existed: bool,
+        write: impl FnOnce(&mut Vec<u8>),
+    ) -> Result<()> {
+        self.change(id, key, existed, Some(write))
     }
 
     /// Adds an entry whose key the tree does not hold.
@@ -113,7 +122,7 @@ impl Edit {
     /// Removes an entry that the tree holds.
     #[inline]
     pub fn remove(&mut self, id: TreeId, key: Key) -> Result<()> {
-        self.change(id, key, true, None::<fn(&mut Vec<u8>)>)
+        self.change(id, &key, true, None::<fn(&mut Vec<u8>)>)
     }
 
     /// Sets or removes an entry, whatever the tree holds, and gives what it held.
@@ -136,7 +145,7 @@ impl Edit {
     fn change(
         &mut self,
         id: TreeId,
-        key: Key,
+        key: &Key,
         existed: bool,
         change: Option<impl FnOnce(&mut Vec<u8>)>,
     ) -> Result<()> {
@@ -145,7 +154,7 @@ impl Edit {
         let tree = self.store.state.trees.entry(id).or_default();
         let (len, memory) = (tree.len, tree.changes.memory_size());
         tree.len = (len + u64::from(change.is_some())).saturating_sub(existed.into());
-        let replaced = tree.changes.set(&key, change);
+        let replaced = tree.changes.set(key, change);
         self.buffered = self.buffered + tree.changes.memory_size() - memory;
         let run = if tree.changes.is_ascending() {
             tree.changes.len()
@@ -163,7 +172,7 @@ impl Edit {
         if self.undo.is_recording() {
             self.undo.record(Step::Entry {
                 tree: id,
-                key,
+                key: key.clone(),
                 replaced,
                 len,
             });
@@ -243,10 +252,12 @@ impl Edit {
         if self.undo.is_empty() {
             self.space.unpin(&self.store.pages)?;
         }
-        let tree = self.store.state.tree(id);
-        let flushed =
-            Packer::new(&self.store.pages, &mut self.space, id.is_summed()).flush(tree)?;
-        self.buffered -= tree.changes.memory_size();
+        let tree = self.store.state.trees.entry(id).or_default();
+        let changes = Arc::new(std::mem::take(&mut tree.changes));
+        let flushed = Packer::new(&self.store.pages, &mut self.space, id.is_summed())
+            .flush(tree, &changes)
+            .inspect_err(|_| tree.changes.clone_from(&changes))?;
+        self.buffered -= changes.memory_size();
         match flushed.root {
             Some(_) => self.store.state.trees.insert(id, flushed),
             None => self.store.state.trees.remove(&id),

@@ -18,13 +18,38 @@ const SMALL_INTEGER: u8 = 16;
 /// Tags from here stand for text of 0 to 127 bytes.
 const SHORT_TEXT: u8 = 128;
 
+/// The bit in each of eight bytes of a varint that says that another follows.
+const CONTINUES: u64 = 0x8080_8080_8080_8080;
+
 #[inline]
-pub fn put_varint(out: &mut Vec<u8>, mut number: u64) {
-    while number >= 0x80 {
-        out.push(number as u8 | 0x80);
-        number >>= 7;
+pub fn put_varint(out: &mut Vec<u8>, number: u64) {
+    if number < 0x80 {
+        return out.push(number as u8);
     }
-    out.push(number as u8);
+    if number >> 56 != 0 {
+        out.extend_from_slice(&(spread(number) | CONTINUES).to_le_bytes());
+        out.push((number >> 56) as u8);
+        return out.extend((number >> 63 == 1).then_some(1));
+    }
+    let (last, end) = (number.ilog2() / 7, out.len());
+    out.extend_from_slice(&(spread(number) | CONTINUES & !(u64::MAX << (8 * last))).to_le_bytes());
+    out.truncate(end + last as usize + 1);
+}
+
+/// The low 56 bits, seven to a byte. A loop over the bytes would be mispredicted at its end.
+#[inline]
+fn spread(bits: u64) -> u64 {
+    let bits = bits & 0x0fff_ffff | (bits & 0x00ff_ffff_f000_0000) << 4;
+    let bits = bits & 0x0000_3fff_0000_3fff | (bits & 0x0fff_c000_0fff_c000) << 2;
+    bits & 0x007f_007f_007f_007f | (bits & 0x3f80_3f80_3f80_3f80) << 1
+}
+
+/// The reverse of [`spread`].
+#[inline]
+fn gather(bits: u64) -> u64 {
+    let bits = bits & 0x007f_007f_007f_007f | (bits & 0x7f00_7f00_7f00_7f00) >> 1;
+    let bits = bits & 0x0000_3fff_0000_3fff | (bits & 0x3fff_0000_3fff_0000) >> 2;
+    bits & 0x0fff_ffff | (bits & 0x0fff_ffff_0000_0000) >> 4
 }
 
 #[inline]
@@ -52,6 +77,16 @@ pub fn from_cents(cents: i64) -> f64 {
 }
 
 #[inline]
+pub fn put_integer(out: &mut Vec<u8>, integer: i64) {
+    if let 0..112 = integer {
+        out.push(SMALL_INTEGER + integer as u8);
+    } else {
+        out.push(INTEGER);
+        put_signed(out, integer);
+    }
+}
+
+#[inline]
 pub fn put_value(out: &mut Vec<u8>, value: &Value) {
     let mut tagged = |tag, bytes: &[u8]| {
         out.push(tag);
@@ -60,11 +95,7 @@ pub fn put_value(out: &mut Vec<u8>, value: &Value) {
     match value {
         Value::Null => out.push(NULL),
         Value::Boolean(boolean) => out.push(if *boolean { TRUE } else { FALSE }),
-        Value::Integer(small @ 0..112) => out.push(SMALL_INTEGER + *small as u8),
-        Value::Integer(integer) => {
-            out.push(INTEGER);
-            put_signed(out, *integer);
-        }
+        Value::Integer(integer) => put_integer(out, *integer),
         Value::Real(real) => match to_cents(*real) {
             Some(cents) => {
                 out.push(CENTS);
@@ -177,6 +208,23 @@ impl<'a> Decoder<'a> {
 
     #[inline]
     pub fn varint(&mut self) -> Result<u64> {
+        let word = self
+            .0
+            .first_chunk()
+            .map_or(CONTINUES, |bytes| u64::from_le_bytes(*bytes));
+        let ends = !word & CONTINUES;
+        if word & 0x80 == 0 {
+            return self.byte().map(u64::from);
+        }
+        if ends == 0 {
+            return self.varint_by_bytes();
+        }
+        self.0 = &self.0[ends.trailing_zeros() as usize / 8 + 1..];
+        Ok(gather(word & (ends ^ (ends - 1))))
+    }
+
+    #[inline]
+    fn varint_by_bytes(&mut self) -> Result<u64> {
         let (mut number, mut shift) = (0, 0);
         while shift < 64 {
             let byte = self.byte()?;
@@ -276,4 +324,28 @@ impl<'a> Decoder<'a> {
 #[inline]
 pub fn utf8(bytes: &[u8]) -> Result<&str> {
     std::str::from_utf8(bytes).map_err(|_| malformed())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn varints_of_every_length_are_leb128() {
+        let mut chance = fastrand::Rng::with_seed(1);
+        for shift in 0..64 {
+            for number in [1 << shift, (1 << shift) - 1, chance.u64(..) >> shift] {
+                let groups = number.checked_ilog2().unwrap_or(0) / 7;
+                let group =
+                    |at: u32| (number >> (7 * at)) as u8 & 0x7f | u8::from(at < groups) << 7;
+                let mut bytes = Vec::new();
+                put_varint(&mut bytes, number);
+                assert_eq!(bytes, (0..=groups).map(group).collect::<Vec<_>>());
+                assert_eq!(Decoder::new(&bytes).varint().unwrap(), number);
+                bytes.extend([0x81; 9]);
+                let mut input = Decoder::new(&bytes);
+                assert_eq!((input.varint().unwrap(), input.rest().len()), (number, 9));
+            }
+        }
+    }
 }

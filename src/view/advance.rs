@@ -10,8 +10,7 @@ use super::cell::{as_time, overflows};
 use super::kept::{Heads, KeptRow, MOST_HEADS, Trace};
 use crate::delta::names::EXISTS;
 use crate::delta::{Body, Delta, RowWrite};
-use crate::limits::VALUE_BYTES;
-use crate::schema::{Column, Source, Table, Validation};
+use crate::schema::{Column, Source, Table};
 use crate::store::Seq;
 use crate::value::Value;
 
@@ -56,35 +55,6 @@ impl Kind {
 }
 
 impl KeptTable {
-    /// Whether the first insert of `row`, whose values are coerced, would leave exactly that row.
-    #[inline]
-    pub fn keeps_as_given(&self, row: &[Value]) -> bool {
-        let (table, mut bytes) = (&self.table, 0);
-        let is_kept = |(column, value): (&Column, &Value)| {
-            bytes += value.payload_size();
-            let reads_back = match &column.source {
-                Source::Key => true,
-                Source::Claims { resolver, .. } => {
-                    resolver.keeps_null()
-                        || (resolver.claims_difference() && matches!(value, Value::Integer(_)))
-                }
-                _ => false,
-            };
-            reads_back
-                && !(column.not_null && value.is_null())
-                && !matches!(value, Value::Real(real) if !real.is_finite())
-        };
-        let is_whole = self.is_plain
-            && table.validation == Validation::Strict
-            && table.columns.iter().zip(row).all(is_kept);
-        is_whole
-            && bytes <= VALUE_BYTES
-            && table
-                .checks
-                .iter()
-                .all(|check| check.passes(row).unwrap_or(false))
-    }
-
     /// The row after `delta`, which counts and is `_after` exactly the heads of `old` or nothing.
     /// `None` if that takes the row's history.
     #[inline]

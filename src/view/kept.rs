@@ -6,13 +6,11 @@ use super::KeptTable;
 use crate::error::Result;
 use crate::schema::{IndexEntry, Table};
 use crate::store::{Edit, Entry, Seq, Store, TreeId};
-use crate::value::codec::{Decoder, malformed};
+use crate::value::codec::{Decoder, malformed, put_integer, put_value};
 use crate::value::{Key, Timestamp, Value};
 
 /// More heads than this are not kept, and are found again from the deltas.
 pub const MOST_HEADS: usize = 4;
-/// The values that a trace adds to a stored row.
-const TRACE_WIDTH: usize = 3;
 
 pub type Heads = SmallVec<[Seq; 2]>;
 
@@ -56,36 +54,29 @@ impl Trace {
     }
 
     #[inline]
-    fn values(&self) -> [Value; TRACE_WIDTH] {
-        let value = |seq: &Seq| Value::Integer(seq.0 as i64);
-        let heads = match self.heads.as_deref() {
-            None => Value::Null,
-            Some([one]) => value(one),
-            Some(several) => Value::Array(several.iter().map(value).collect()),
-        };
-        [
-            self.time.as_micros().into(),
-            heads,
-            self.origin.map(|digest| digest as i64).into(),
-        ]
+    pub fn put(&self, out: &mut Vec<u8>) {
+        put_integer(out, self.time.as_micros());
+        match self.heads.as_deref() {
+            None => put_value(out, &Value::Null),
+            Some([one]) => put_integer(out, one.0 as i64),
+            Some(several) => put_value(
+                out,
+                &Value::Array(
+                    several
+                        .iter()
+                        .map(|seq| Value::Integer(seq.0 as i64))
+                        .collect(),
+                ),
+            ),
+        }
+        match self.origin {
+            None => put_value(out, &Value::Null),
+            Some(digest) => put_integer(out, digest as i64),
+        }
     }
 }
 
 impl KeptRow {
-    /// Sets the row's entry in [`KeptTable::rows`], or in [`KeptTable::absent`] if it is not shown.
-    #[inline]
-    pub fn store(&self, edit: &mut Edit, kept: &KeptTable, key: Key, existed: bool) -> Result<()> {
-        const NULL: &Value = &Value::Null;
-        let (unstored, trace) = (unstored_key(&kept.table), self.trace.values());
-        let values = self
-            .values
-            .iter()
-            .flatten()
-            .enumerate()
-            .map(|(at, value)| if Some(at) == unstored { NULL } else { value });
-        edit.set(self.tree(kept), key, existed, values.chain(&trace))
-    }
-
     #[inline]
     pub fn tree(&self, kept: &KeptTable) -> TreeId {
         if self.values.is_some() {
@@ -111,6 +102,39 @@ pub fn index_key(entry: &IndexEntry, row: &Key) -> Key {
 }
 
 impl KeptTable {
+    /// Sets a row's entry in [`Self::rows`], or in [`Self::absent`] if it has no values to show.
+    #[inline]
+    pub fn store(
+        &self,
+        edit: &mut Edit,
+        key: Key,
+        existed: bool,
+        values: Option<&[Value]>,
+        trace: &Trace,
+    ) -> Result<()> {
+        let (tree, unstored) = (
+            if values.is_some() {
+                self.rows
+            } else {
+                self.absent
+            },
+            unstored_key(&self.table),
+        );
+        edit.set_encoded(tree, &key, existed, |out| {
+            for (at, value) in values.unwrap_or_default().iter().enumerate() {
+                put_value(
+                    out,
+                    if Some(at) == unstored {
+                        &Value::Null
+                    } else {
+                        value
+                    },
+                );
+            }
+            trace.put(out);
+        })
+    }
+
     /// One column of an entry of [`Self::rows`].
     #[inline]
     pub fn cell(&self, entry: Entry, column: usize) -> Result<Value> {

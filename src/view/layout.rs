@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::Given;
 use super::negation::is_pending;
 use crate::delta::names::SCHEMA;
 use crate::delta::{Delta, RELATIONS, RowName};
@@ -39,6 +40,8 @@ pub struct KeptTable {
     pub is_plain: bool,
     /// The time of the last drop of the table or of any of its columns.
     pub floor: Timestamp,
+    /// For each column, if a first insert can be kept as it is given.
+    pub given: Option<Box<[Given]>>,
 }
 
 impl Layout {
@@ -108,15 +111,20 @@ impl Layout {
     /// The trees of `table`, which must not come from a catalog that defines it otherwise.
     #[inline]
     pub fn of(&self, table: &Table) -> Result<&Arc<KeptTable>> {
-        match self.by_stable(&table.stable) {
-            Some(kept)
-                if std::ptr::eq(&*kept.table, table)
-                    || kept
-                        .trees()
-                        .eq(KeptTable::new(&Arc::new(table.clone())).trees()) =>
-            {
-                Ok(kept)
-            }
+        Ok(&self.tables[self.position_of(table)?])
+    }
+
+    /// As [`Self::of`], among [`Self::tables`].
+    #[inline]
+    pub fn position_of(&self, table: &Table) -> Result<usize> {
+        let is_same = |kept: &KeptTable| {
+            std::ptr::eq(&*kept.table, table)
+                || kept
+                    .trees()
+                    .eq(KeptTable::new(&Arc::new(table.clone())).trees())
+        };
+        match self.by_stable.get(&table.stable) {
+            Some(&at) if is_same(&self.tables[at]) => Ok(at),
             _ => bail!(
                 Transaction,
                 "table {} changed while it was in use",
@@ -183,6 +191,7 @@ impl KeptTable {
                 .collect(),
             is_plain: table.membership == Membership::Collection && table.collections.len() == 1,
             floor: floors.flatten().max().unwrap_or_default(),
+            given: Given::columns_of(table),
             table: table.clone(),
         }
     }

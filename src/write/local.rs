@@ -7,15 +7,12 @@ use smallvec::{SmallVec, smallvec};
 
 use super::Writer;
 use crate::delta::names::EXISTS;
-use crate::delta::{
-    Body, Delta, DeltaId, Envelope, RowHead, RowName, RowWrite, Shape, check_size, put_target,
-    to_target,
-};
+use crate::delta::{Body, Delta, DeltaId, RowName, RowWrite, Shape, check_size, to_target};
 use crate::error::{Result, bail};
-use crate::schema::{Column, Membership, RELATION_TYPE, Source, Table};
+use crate::schema::{Membership, RELATION_TYPE, Source, Table};
 use crate::store::TreeId;
 use crate::value::{Key, Timestamp, Value};
-use crate::view::{KeptRow, KeptTable, Story, Trace};
+use crate::view::{KeptRow, KeptTable, Story};
 
 /// What a local delta can claim.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -71,7 +68,7 @@ impl Shapes {
     const MOST: usize = 4096;
 
     #[inline]
-    fn of(&mut self, kept: &KeptTable, properties: &[Property]) -> &Arc<Shape> {
+    pub fn of(&mut self, kept: &KeptTable, properties: &[Property]) -> &Arc<Shape> {
         self.last
             .take_if(|((tree, last), _)| *tree != kept.rows || last.as_slice() != properties);
         let name = |property: &Property| match property {
@@ -132,12 +129,6 @@ pub(super) fn elements(value: &Value) -> &[Value] {
         Value::Array(elements) => elements,
         other => std::slice::from_ref(other),
     }
-}
-
-/// An insert claims NULL only where that overrides a default.
-#[inline]
-fn is_worth_claiming(column: &Column, value: &Value) -> bool {
-    !value.is_null() || column.default.is_some()
 }
 
 impl Writer {
@@ -320,7 +311,10 @@ impl Writer {
 
     /// Inserts a full-width row, key set and values coerced; derived columns are ignored. Gives false,
     /// and writes nothing, if a row with that key is shown. NULL is claimed only over a default.
-    pub fn insert(&mut self, table: &Arc<Table>, row: Vec<Value>) -> Result<bool> {
+    pub fn insert(&mut self, table: &Arc<Table>, mut row: Vec<Value>) -> Result<bool> {
+        if self.insert_fresh(table, &mut row, |_, _| true)? {
+            return Ok(true);
+        }
         let (kept, key) = (
             self.upkeep.layout.of(table)?.clone(),
             table.key_of_row(&row),
@@ -328,12 +322,6 @@ impl Writer {
         let mut target = self.target(&kept, &key)?;
         if target.shown().is_some() {
             return Ok(false);
-        }
-        if target.old.is_none()
-            && self.upkeep.layout.is_sole_reader(&kept)
-            && kept.keeps_as_given(&row)
-        {
-            return self.insert_as_given(target, row).map(|()| true);
         }
         let (mut claims, mut additions) = (
             Claims {
@@ -353,7 +341,7 @@ impl Writer {
         {
             if column.array {
                 additions.extend(elements(&value).iter().map(|element| (at, element.clone())));
-            } else if is_worth_claiming(column, &value) {
+            } else if !value.is_null() || column.claims_null() {
                 if value.is_null() && !column.fallback.is_null() {
                     require_null_is_kept(table, at)?;
                 }
@@ -375,54 +363,6 @@ impl Writer {
         }
         self.add_elements(&mut target, additions, after)?;
         self.settle(target).map(|()| true)
-    }
-
-    /// The common insert, with no delta built and no row derived: each is written straight from `row`.
-    #[inline]
-    fn insert_as_given(&mut self, target: Target, row: Vec<Value>) -> Result<()> {
-        let mut properties: Properties = smallvec![Property::Exists];
-        let is_claimed = |(column, value): &(&Column, &Value)| {
-            !column.is_key() && is_worth_claiming(column, value)
-        };
-        for (at, cell) in (0..).zip(target.kept.table.columns.iter().zip(&row)) {
-            if is_claimed(&cell) {
-                properties.push(Property::Column(at));
-            }
-        }
-        let (time, (id, transaction)) =
-            (self.author.time_after(target.seen)?, self.author.next_id()?);
-        let envelope = Envelope {
-            id: &id,
-            time,
-            origin: &self.author.origin,
-        };
-        let head = RowHead {
-            transaction: Some(&transaction),
-            shape: self.shapes.of(target.kept, &properties),
-            name: &target.name,
-        };
-        let seq = self.upkeep.edit.append_start(envelope, head, |out| {
-            put_target(out, &Value::Boolean(true));
-            target
-                .kept
-                .table
-                .columns
-                .iter()
-                .zip(&row)
-                .filter(is_claimed)
-                .for_each(|(_, value)| put_target(out, value));
-        })?;
-        self.author.count(seq, time);
-        self.upkeep.forget_journal();
-        let new = KeptRow {
-            values: Some(row),
-            trace: Trace {
-                time,
-                heads: Some(smallvec![seq]),
-                origin: None,
-            },
-        };
-        self.upkeep.put(target.kept, target.key, None, Some(&new))
     }
 
     /// The heads of a deleted row whose delete is in conflict. Inserting it again has to settle that,

@@ -12,6 +12,7 @@ pub mod constraints;
 mod engine;
 mod erase;
 pub mod files;
+mod fresh;
 mod gate;
 mod ingest;
 mod journal;

@@ -222,7 +222,7 @@ impl Upkeep {
             new.and_then(|new| new.values.as_deref()),
         );
         if before.is_some() || after.is_some() {
-            self.update_indexes(kept, &key, before, after)?;
+            update_indexes(&mut self.edit, kept, &key, before, after)?;
             self.touched.insert(kept.rows);
             if let Some(journal) = &mut self.journal {
                 journal.record_change(self.edit.store(), kept, &key, before, after)?;
@@ -233,29 +233,8 @@ impl Upkeep {
             self.edit.remove(from, key.clone())?;
         }
         new.map_or(Ok(()), |new| {
-            new.store(&mut self.edit, kept, key, from == to)
+            kept.store(&mut self.edit, key, from == to, after, &new.trace)
         })
-    }
-
-    #[inline]
-    fn update_indexes(
-        &mut self,
-        kept: &KeptTable,
-        key: &Key,
-        before: Option<&[Value]>,
-        after: Option<&[Value]>,
-    ) -> Result<()> {
-        for (index, tree) in kept.table.indexes.iter().zip(&kept.indexes) {
-            let [old, new] =
-                [before, after].map(|row| row.map(|row| index.entries(row)).unwrap_or_default());
-            for entry in old.iter().filter(|entry| new.binary_search(entry).is_err()) {
-                self.edit.remove(*tree, index_key(entry, key))?;
-            }
-            for entry in new.iter().filter(|entry| old.binary_search(entry).is_err()) {
-                self.edit.insert(*tree, index_key(entry, key), &[])?;
-            }
-        }
-        Ok(())
     }
 
     /// The time of the last erasure of a row, if it has had one.
@@ -310,4 +289,26 @@ impl Upkeep {
                 Ok(latest.max(self.store().time_at(seq, &mut recent)?))
             })
     }
+}
+
+/// Moves the index entries of the row with this key.
+#[inline]
+pub(super) fn update_indexes(
+    edit: &mut Edit,
+    kept: &KeptTable,
+    key: &Key,
+    before: Option<&[Value]>,
+    after: Option<&[Value]>,
+) -> Result<()> {
+    for (index, tree) in kept.table.indexes.iter().zip(&kept.indexes) {
+        let [old, new] =
+            [before, after].map(|row| row.map(|row| index.entries(row)).unwrap_or_default());
+        for entry in old.iter().filter(|entry| new.binary_search(entry).is_err()) {
+            edit.remove(*tree, index_key(entry, key))?;
+        }
+        for entry in new.iter().filter(|entry| old.binary_search(entry).is_err()) {
+            edit.insert(*tree, index_key(entry, key), &[])?;
+        }
+    }
+    Ok(())
 }

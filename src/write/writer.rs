@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::author::{Author, Members, stand_alone};
+use super::fresh::Draft;
 use super::gate::Pass;
 use super::ingest::Ingest;
 use super::local::Shapes;
@@ -23,6 +24,7 @@ pub struct Writer {
     pub(super) upkeep: Upkeep,
     pub(super) author: Author,
     pub(super) shapes: Shapes,
+    pub(super) draft: Draft,
     /// Rows that do not show their last claims yet, each with the time of its latest.
     pub(super) behind: BTreeMap<(Text, RowName), Timestamp>,
     /// For each mark, what the store does not itself restore.
@@ -45,6 +47,7 @@ impl Writer {
             upkeep,
             author,
             shapes: Shapes::default(),
+            draft: Draft::default(),
             behind: BTreeMap::new(),
             marks: Vec::new(),
             base,
@@ -73,10 +76,16 @@ impl Writer {
         &self.author.origin
     }
 
-    /// Sets a mark. What is written next is timed by a new reading of the clock.
+    /// What is written next is timed by a new reading of the clock.
+    #[inline]
+    pub fn begin_statement(&mut self) {
+        self.author.begin_statement();
+    }
+
+    /// Sets a mark, and begins a statement.
     #[inline]
     pub fn mark(&mut self) -> Mark {
-        self.author.begin_statement();
+        self.begin_statement();
         self.marks
             .push((self.upkeep.layout.clone(), self.author.members));
         self.upkeep.edit.mark()

@@ -150,6 +150,10 @@ impl Domain {
             && (value.is_null() || self.rules.iter().all(|rule| rule.admits(value)))
     }
 
+    pub fn unrestricted_type(&self) -> Option<&ColumnType> {
+        (self.tables.is_empty() && self.rules.is_empty()).then_some(&self.kind)
+    }
+
     /// `value` as the column holds it.
     pub fn coerce(&self, value: &Value) -> Result<Value, Misfit> {
         let value = self.convert(value)?;

@@ -40,4 +40,4 @@ mod write;
 pub use cursor::{Context, Counters, Cursor};
 pub use explain::{explain, explain_analyze};
 pub use spool::{Spool, SpoolPosition, SpoolReader};
-pub use write::{Setting, Writing, Written, explain_write};
+pub use write::{Setting, Writing, Written, explain_write, insert_directly};

@@ -11,15 +11,17 @@ use crate::error::{Error, Result, err, panic_message};
 
 /// A thread is started after so many jobs with no wait between them.
 const JOBS_WORTH_A_THREAD: usize = 24;
-/// Each holds about a page.
-const MOST_WAITING: usize = 64;
+/// Waking a thread costs about as much as a job, so they are sent in groups. Each holds about a page.
+const GROUP: usize = 16;
+const MOST_GROUPS_WAITING: usize = 8;
 
 type Job<T> = Box<dyn FnOnce(&T) -> Result<()> + Send>;
 
-type Worker<T> = (SyncSender<Job<T>>, JoinHandle<Result<()>>);
+type Worker<T> = (SyncSender<Vec<Job<T>>>, JoinHandle<Result<()>>);
 
 pub(super) struct Behind<T> {
     worker: Option<Worker<T>>,
+    unsent: Vec<Job<T>>,
     streak: usize,
     /// A job of an earlier statement may be the one that failed, so nothing can follow it.
     failure: Option<Error>,
@@ -29,6 +31,7 @@ impl<T> Behind<T> {
     pub fn new() -> Self {
         Self {
             worker: None,
+            unsent: Vec::new(),
             streak: 0,
             failure: None,
         }
@@ -42,6 +45,8 @@ impl<T> Behind<T> {
     pub fn settle(&mut self) -> Result<()> {
         self.streak = 0;
         if let Some((jobs, thread)) = self.worker.take() {
+            // If the thread has ended, joining it gives the reason.
+            jobs.send(std::mem::take(&mut self.unsent)).ok();
             drop(jobs);
             self.failure = thread
                 .join()
@@ -67,14 +72,24 @@ impl<T: Send + Sync + 'static> Behind<T> {
     ) -> Result<()> {
         self.streak += 1;
         if self.streak == JOBS_WORTH_A_THREAD && self.failure.is_none() {
-            let ((sender, jobs), target) = (sync_channel::<Job<T>>(MOST_WAITING), target.clone());
+            let ((sender, jobs), target) = (
+                sync_channel::<Vec<Job<T>>>(MOST_GROUPS_WAITING),
+                target.clone(),
+            );
             let thread = thread::Builder::new()
-                .spawn(move || jobs.into_iter().try_for_each(|job| job(&target)));
+                .spawn(move || jobs.into_iter().flatten().try_for_each(|job| job(&target)));
             self.worker = thread.ok().map(|thread| (sender, thread));
         }
         match (&self.worker, &self.failure) {
             (_, Some(failure)) => Err(failure.clone()),
-            (Some((jobs, _)), None) => jobs.send(Box::new(job)).or_else(|_| self.settle()),
+            (Some((jobs, _)), None) => {
+                self.unsent.push(Box::new(job));
+                if self.unsent.len() < GROUP {
+                    return Ok(());
+                }
+                jobs.send(std::mem::take(&mut self.unsent))
+                    .or_else(|_| self.settle())
+            }
             (None, None) => job(target),
         }
     }

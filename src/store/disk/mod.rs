@@ -6,15 +6,18 @@
 
 mod behind;
 mod fault;
+mod file;
 #[cfg(test)]
 pub mod flaky;
+mod header;
 mod open;
 mod pages;
 mod shadow;
+mod waste;
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use parking_lot::RwLock;
@@ -25,6 +28,7 @@ use crate::error::{ErrorKind, Result, bail, err};
 pub use fault::damaged;
 use fault::{Guarded, guard};
 pub use pages::{Address, Pages, Shelf};
+use waste::Waste;
 
 /// Where a database lives.
 #[derive(Clone, Debug)]
@@ -68,9 +72,6 @@ impl FileOptions {
     }
 }
 
-/// Less writing than this is never worth the syncs of a compaction.
-const LEAST_SLACK: i64 = 1 << 20;
-
 enum Handle {
     Writable(redb::Database),
     ReadOnly(redb::ReadOnlyDatabase),
@@ -81,8 +82,8 @@ pub struct Disk {
     handle: RwLock<Option<Guarded<Handle>>>,
     /// After an I/O error redb refuses all work until the file is opened again.
     failed: AtomicBool,
-    /// Bytes of pages that may still be written before the file is worth compacting when it is closed.
-    slack: AtomicI64,
+    /// `None` unless it is a file that will outlast this.
+    waste: Option<Arc<Waste>>,
     pub(super) cache: PageCache,
     pub(super) options: FileOptions,
 }
@@ -93,25 +94,24 @@ impl Disk {
             Location::Memory => Self::new(
                 open::backend(redb::backends::InMemoryBackend::new(), options)?,
                 options,
+                None,
             ),
             Location::File(path) => {
-                let (handle, writable) = open::file(path, options)?;
-                let disk = Self::new(
+                let waste = Arc::new(Waste::default());
+                let (handle, writable) = open::file(path, options, &waste)?;
+                waste.start_from(std::fs::metadata(path)?.len());
+                Self::new(
                     handle,
                     &FileOptions {
                         read_only: !writable,
                         ..options.clone()
                     },
-                );
-                disk.slack.store(
-                    (std::fs::metadata(path)?.len() as i64 / 4).max(LEAST_SLACK),
-                    Ordering::Relaxed,
-                );
-                disk
+                    Some(waste),
+                )
             }
             #[cfg(test)]
             Location::Custom(storage) => {
-                Self::new(open::backend(storage.clone(), options)?, options)
+                Self::new(open::backend(storage.clone(), options)?, options, None)
             }
         })
     }
@@ -127,14 +127,15 @@ impl Disk {
         Ok(Self::new(
             open::backend(redb::backends::FileBackend::new(file), &options)?,
             &options,
+            None,
         ))
     }
 
-    fn new(handle: Handle, options: &FileOptions) -> Arc<Self> {
+    fn new(handle: Handle, options: &FileOptions, waste: Option<Arc<Waste>>) -> Arc<Self> {
         Arc::new(Self {
             handle: RwLock::new(Some(Guarded::new(handle))),
             failed: AtomicBool::new(false),
-            slack: AtomicI64::new(i64::MAX),
+            waste,
             cache: PageCache::new(options.cache_bytes - options.redb_cache_bytes()),
             options: options.clone(),
         })
@@ -150,9 +151,8 @@ impl Disk {
     }
 
     /// Moves pages to the start of the file and cuts off the rest, unless anyone is reading it.
-    /// redb doubles a file to grow it, and may put pages at the far end.
     pub fn compact(&self) -> Result<()> {
-        self.slack.store(i64::MAX, Ordering::Relaxed);
+        self.note(|waste| waste.start_from(0));
         match self.handle.write().as_deref_mut() {
             Some(Handle::Writable(database)) if !self.has_failed() => {
                 self.attempt(|| match database.compact(redb::CompactionMode::Balanced) {
@@ -200,6 +200,12 @@ impl Disk {
         Ok(Pages::open(self.clone(), transaction))
     }
 
+    fn note(&self, event: impl FnOnce(&Waste)) {
+        if let Some(waste) = &self.waste {
+            event(waste);
+        }
+    }
+
     fn attempt<T>(&self, work: impl FnOnce() -> Result<T, redb::Error>) -> Result<T> {
         guard(work).inspect_err(|error| {
             if error.kind() == ErrorKind::Io {
@@ -213,7 +219,9 @@ impl Drop for Disk {
     fn drop(&mut self) {
         // Waiting for another process's write is not worth it, and a failure only leaves the file larger.
         let is_idle = |handle: &Handle| matches!(handle, Handle::Writable(database) if guard(|| Ok(database.try_begin_write()?.abort()?)).is_ok());
-        if *self.slack.get_mut() < 0 && self.handle.get_mut().as_deref().is_some_and(is_idle) {
+        if self.waste.as_deref().is_some_and(Waste::is_great)
+            && self.handle.get_mut().as_deref().is_some_and(is_idle)
+        {
             self.compact().ok();
         }
     }

@@ -3,16 +3,17 @@
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
+use std::sync::Arc;
 
-use redb::backends::FileBackend;
 use redb::{ConcurrencyMode, DatabaseError, ReadableDatabase, StorageBackend};
 
 use super::fault::{Guarded, guard};
+use super::file::Storage;
 use super::shadow::Shadow;
-use super::{FileOptions, Handle, pages, while_locked};
+use super::waste::Waste;
+use super::{FileOptions, Handle, header, pages, while_locked};
 use crate::error::{ErrorKind, Result, bail, err};
 
-const REDB_MAGIC: &[u8] = b"redb\x1a\x0a\xa9\x0d\x0a";
 const SQLITE_MAGIC: &[u8] = b"SQLite format 3\0";
 
 pub(super) fn backend(storage: impl StorageBackend, options: &FileOptions) -> Result<Handle> {
@@ -24,8 +25,12 @@ pub(super) fn backend(storage: impl StorageBackend, options: &FileOptions) -> Re
 }
 
 /// Gives also whether the file may be written.
-pub(super) fn file(path: &Path, options: &FileOptions) -> Result<(Handle, bool)> {
-    while_locked(options.lock_wait, || try_file(path, options))
+pub(super) fn file(
+    path: &Path,
+    options: &FileOptions,
+    waste: &Arc<Waste>,
+) -> Result<(Handle, bool)> {
+    while_locked(options.lock_wait, || try_file(path, options, waste))
         .map_err(|error| error.context(format_args!("cannot open {}", path.display())))
 }
 
@@ -40,7 +45,7 @@ fn builder(options: &FileOptions, shared: bool) -> redb::Builder {
     builder
 }
 
-fn try_file(path: &Path, options: &FileOptions) -> Result<(Handle, bool)> {
+fn try_file(path: &Path, options: &FileOptions, waste: &Arc<Waste>) -> Result<(Handle, bool)> {
     let (file, writable) = open_file(path, options)?;
     let identity = same_file::Handle::from_file(file.try_clone()?)?;
     let is_empty = check_magic(&file)?;
@@ -50,11 +55,12 @@ fn try_file(path: &Path, options: &FileOptions) -> Result<(Handle, bool)> {
         (_, true) => {
             if !is_empty {
                 drop(Guarded::new(read_only(path, options)?));
+                header::verify_free_space(path)?;
             }
             let builder = builder(options, options.shared);
             guard(|| {
                 Ok(Handle::Writable(
-                    builder.create_with_backend(FileBackend::new(file))?,
+                    builder.create_with_backend(Storage::new(file, waste.clone()))?,
                 ))
             })?
         }
@@ -107,10 +113,15 @@ fn check_magic(file: &File) -> Result<bool> {
         );
     }
     // redb writes its magic number last, so zeros may be a file that another process is creating.
-    if start.iter().take(REDB_MAGIC.len()).all(|byte| *byte == 0) && start.len() != 1 {
+    if start
+        .iter()
+        .take(header::MAGIC.len())
+        .all(|byte| *byte == 0)
+        && start.len() != 1
+    {
         return Ok(true);
     }
-    if !start.starts_with(REDB_MAGIC) {
+    if !start.starts_with(header::MAGIC) {
         bail!(Format, "this is not a Rhizome database");
     }
     Ok(false)

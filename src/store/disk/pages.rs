@@ -1,7 +1,6 @@
 //! Reading and writing pages within one redb transaction.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
 use parking_lot::Mutex;
 use redb::{
@@ -13,7 +12,9 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use super::Disk;
 use super::behind::Behind;
 use super::fault::{Guarded, damaged, guard};
+use super::header::PAGE_BYTES;
 use crate::error::{Result, bail};
+use crate::limits::ROW_BYTES;
 
 type Definition = TableDefinition<'static, u128, &'static [u8]>;
 type Committed = Option<Box<ReadOnlyTable<u128, &'static [u8]>>>;
@@ -56,8 +57,8 @@ impl Address {
     }
 }
 
-/// redb's page size. It rounds a larger value up to a power of two, which could waste half.
-const UNIT: usize = 4096;
+/// A piece has to fit in one of redb's regions, with room to spare.
+const LARGEST_PIECE: usize = 8 << 20;
 /// What redb adds to a value that has a leaf to itself, generously.
 const OVERHEAD: usize = 32;
 /// Before the content: the count of pieces, then a checksum.
@@ -65,11 +66,12 @@ const FRAME: usize = 9;
 /// Room after a page that was read, so that a leaf can add its padding in place.
 const SPARE: usize = 8;
 
-/// Cuts `len` bytes into pieces that each nearly fill a power of two of redb's pages.
+/// Cuts `len` bytes into pieces that each nearly fill a power of two of redb's pages. It rounds a
+/// value up to one, which could waste half.
 fn piece_lengths(mut len: usize) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
-        let units = (len + OVERHEAD).div_ceil(UNIT);
-        let piece = len.min((UNIT << units.ilog2()) - OVERHEAD);
+        let units = (len + OVERHEAD).div_ceil(PAGE_BYTES);
+        let piece = len.min(LARGEST_PIECE.min(PAGE_BYTES << units.ilog2()) - OVERHEAD);
         len -= piece;
         (piece > 0).then_some(piece)
     })
@@ -323,10 +325,10 @@ impl Pages {
     ) -> Result<()> {
         self.run(address.minor, move |writing| {
             let content = make()?;
-            writing
-                .disk
-                .slack
-                .fetch_sub(content.len() as i64, Ordering::Relaxed);
+            if content.len() > ROW_BYTES {
+                bail!(Limit, "a row is over the limit of {ROW_BYTES} bytes");
+            }
+            writing.disk.note(|waste| waste.add_page(content.len()));
             writing.change(|transaction| {
                 scatter(
                     &mut transaction.open_table(address.shelf.definition())?,
@@ -354,15 +356,23 @@ impl Pages {
 
     /// Removes a page, if there is one.
     pub fn remove(&self, address: Address) -> Result<()> {
-        self.change(move |transaction| {
-            let mut table = transaction.open_table(address.shelf.definition())?;
-            let pieces = table
-                .remove(address.key(0))?
-                .and_then(|first| first.value().first().copied());
-            for piece in 1..pieces.unwrap_or(0) {
-                table.remove(address.key(piece))?;
-            }
-            Ok(())
+        self.run(u64::MAX, move |writing| {
+            writing.change(|transaction| {
+                let mut table = transaction.open_table(address.shelf.definition())?;
+                let (mut piece, mut pieces) = (0, 1);
+                while piece < pieces
+                    && let Some(old) = table.remove(address.key(piece))?
+                {
+                    if piece == 0 {
+                        pieces = old.value().first().copied().unwrap_or(0);
+                    }
+                    writing
+                        .disk
+                        .note(|waste| waste.remove_page(old.value().len()));
+                    piece += 1;
+                }
+                Ok(())
+            })
         })
     }
 

@@ -1,9 +1,8 @@
 //! Changes to a tree that are not yet in its pages.
 
-use std::collections::BTreeMap;
-use std::ops::Bound;
+use std::ops::Range;
 
-use super::filter::KeyFilter;
+use super::unordered::Unordered;
 use super::{Direction, Span};
 use crate::value::Key;
 
@@ -12,9 +11,6 @@ pub type Change<'a> = Option<&'a [u8]>;
 
 /// About what an entry takes in a map, beside its row.
 pub const ENTRY_MEMORY: usize = 100;
-
-/// So many changes out of order get a filter.
-const FILTERED: usize = if cfg!(test) { 32 } else { 4096 };
 
 /// Where a change's row lies among the bytes.
 #[derive(Clone, Copy, Debug)]
@@ -32,9 +28,7 @@ impl Place {
 pub struct Changes {
     ascending: Vec<(Key, Place)>,
     /// Keys that were below the last of `ascending` when they came.
-    others: BTreeMap<Key, Place>,
-    /// The keys of `others`, once they are many.
-    filter: Option<KeyFilter>,
+    others: Unordered<Place>,
     /// Every row that was set, also those that a later one has replaced.
     rows: Vec<u8>,
     key_bytes: usize,
@@ -46,10 +40,23 @@ impl Changes {
         self.ascending.len() + self.others.len()
     }
 
+    /// None yet, with room for as many again if these were a stretch of a load.
+    pub fn sequel(&self) -> Self {
+        const LOAD: Range<usize> = 4096..32_768;
+        if !LOAD.contains(&self.ascending.len()) {
+            return Self::default();
+        }
+        Self {
+            ascending: Vec::with_capacity(self.ascending.len()),
+            rows: Vec::with_capacity(self.rows.capacity().min(1 << 21)),
+            ..Self::default()
+        }
+    }
+
     /// Whether every key came above the one before.
     #[inline]
     pub fn is_ascending(&self) -> bool {
-        self.others.is_empty()
+        self.others.len() == 0
     }
 
     #[inline]
@@ -79,15 +86,7 @@ impl Changes {
         }
         let found = match self.position(key) {
             Ok(at) => self.ascending.get(at).map(|(key, place)| (key, place)),
-            Err(_)
-                if self
-                    .filter
-                    .as_ref()
-                    .is_some_and(|filter| !filter.may_hold(key)) =>
-            {
-                None
-            }
-            Err(_) => self.others.get_key_value(key),
+            Err(_) => self.others.get(key),
         };
         found.map(|found| self.read(found))
     }
@@ -115,14 +114,7 @@ impl Changes {
         }
         match self.position(key) {
             Ok(at) => Some(std::mem::replace(&mut self.ascending[at].1, place)),
-            Err(_) => {
-                if self.filter.is_none() && self.others.len() == FILTERED {
-                    let filter = self.filter.insert(KeyFilter::new(FILTERED * 32));
-                    self.others.keys().for_each(|key| filter.add(key));
-                }
-                self.filter.iter_mut().for_each(|filter| filter.add(key));
-                self.others.insert(key.clone(), place)
-            }
+            Err(_) => self.others.insert(key.clone(), place),
         }
     }
 
@@ -145,7 +137,7 @@ impl Changes {
         Some(
             self.read(
                 self.others
-                    .range::<Key, _>(key..next)
+                    .range(key, Some(next))
                     .next()
                     .unwrap_or((next, place)),
             ),
@@ -166,10 +158,10 @@ impl Changes {
         let run = &self.ascending
             [position(&span.start)..span.end.as_ref().map_or(self.ascending.len(), position)];
         let run = run.iter().map(|(key, place)| self.read((key, place)));
-        let others = self.others.range::<Key, _>((
-            Bound::Included(&span.start),
-            span.end.as_ref().map_or(Bound::Unbounded, Bound::Excluded),
-        ));
+        if self.is_ascending() && direction == Direction::Forward {
+            return run.take(limit).collect();
+        }
+        let others = self.others.range(&span.start, span.end.as_ref());
         let others = others.map(|found| self.read(found));
         match direction {
             Direction::Forward => merged(run, others, direction, limit),

@@ -1,5 +1,5 @@
 //! Which keys a set may hold. A load in random order asks of each key whether it is there, and
-//! nearly always it is not: a filter says so without reading a page or searching a large map.
+//! nearly always it is not: a filter says so without reading a page.
 
 use xxhash_rust::xxh3::xxh3_64;
 

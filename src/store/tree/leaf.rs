@@ -52,9 +52,10 @@ impl Leaf {
             suffixes.leading_word(&page, 0),
             suffixes.leading_word(&page, len - 1),
         );
-        let lists = columns
-            .iter()
-            .flat_map(|column| column.lists(len))
+        let lists = suffixes
+            .lists(len)
+            .into_iter()
+            .chain(columns.iter().flat_map(|column| column.lists(len)))
             .filter(|list| !list.is_empty())
             .take(16);
         let lists = lists
@@ -70,28 +71,6 @@ impl Leaf {
             words,
             lists,
         })
-    }
-
-    /// Asks for the bytes of an entry in all its columns. They lie far apart, and memory can fetch
-    /// them together only if no decision waits on each.
-    #[inline]
-    fn touch(&self, at: usize) {
-        let share = ((at as u64) << 32) / self.len as u64;
-        let byte = |(start, len): &(u32, u32)| {
-            self.page
-                .get(*start as usize + ((u64::from(*len) * share) >> 32) as usize)
-                .copied()
-                .unwrap_or(0)
-        };
-        let layout = self
-            .columns
-            .iter()
-            .take(16)
-            .fold(0, |bits, column| bits | column.bytes.start);
-        std::hint::black_box((
-            layout,
-            self.lists.iter().fold(0, |bits, list| bits | byte(list)),
-        ));
     }
 
     pub fn len(&self) -> usize {
@@ -123,12 +102,27 @@ impl Leaf {
         ((share * (self.len - 1) as f64 + 0.5) as usize).min(self.len - 1)
     }
 
-    /// As [`Self::touch`], for the entry that `key` is likely to be, and for its key.
+    /// Asks for the bytes of the entry that `key` is likely to be, in all its columns. They lie far
+    /// apart, and memory can fetch them together only if no decision waits on each.
     #[inline]
     pub fn touch_near(&self, key: &[u8]) {
         let at = self.guess(leading_word(key.get(self.prefix.len()..).unwrap_or(&[])));
-        std::hint::black_box(self.suffixes.leading_word(&self.page, at));
-        self.touch(at);
+        let share = ((at as u64) << 32) / self.len as u64;
+        let byte = |(start, len): &(u32, u32)| {
+            self.page
+                .get(*start as usize + ((u64::from(*len) * share) >> 32) as usize)
+                .copied()
+                .unwrap_or(0)
+        };
+        let layout = self
+            .columns
+            .iter()
+            .take(16)
+            .fold(0, |bits, column| bits | column.bytes.start);
+        std::hint::black_box((
+            layout,
+            self.lists.iter().fold(0, |bits, list| bits | byte(list)),
+        ));
     }
 
     /// The position of `key`, or where it would go.
@@ -292,9 +286,6 @@ impl<'a> Entry<'a> {
         let mut values = Vec::with_capacity(columns.len());
         match self {
             Entry::Stored(leaf, at) => {
-                if 2 * columns.len() > leaf.width() {
-                    leaf.touch(at);
-                }
                 for column in columns {
                     values.push(leaf.cell(column, at).to_value()?);
                 }

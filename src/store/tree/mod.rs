@@ -15,6 +15,7 @@ mod read;
 mod space;
 #[cfg(test)]
 mod tests;
+mod unordered;
 
 use std::cmp::Ordering;
 use std::sync::Arc;

@@ -3,11 +3,12 @@
 use std::sync::{Arc, OnceLock};
 
 use super::branch::add_sums;
+use super::changes::Changes;
 use super::column::ColumnWriter;
 use super::filter::KeyFilter;
 use super::leaf::{self, MOST_ENTRIES};
 use super::read::{Node, node, sums_of};
-use super::{Branch, Change, Child, Chunk, Direction, Entry, Leaf, Space, TreeState};
+use super::{Branch, Change, Child, Chunk, Direction, Entry, Leaf, Space, Span, TreeState};
 use crate::error::Result;
 use crate::store::disk::{Address, Pages};
 use crate::store::layout::PageId;
@@ -26,7 +27,7 @@ const SPLIT_BYTES: usize = LEAF_BYTES * 3 / 2;
 const FILTERED_CHANGES: usize = if cfg!(test) { 64 } else { 16_384 };
 const BRANCH_BYTES: usize = 8 * 1024 - 64;
 
-type Changes<'a> = &'a [(&'a Key, Change<'a>)];
+type Sorted<'a> = &'a [(&'a Key, Change<'a>)];
 
 /// Writes new pages for a tree, and removes those that they replace.
 pub struct Packer<'a> {
@@ -34,6 +35,8 @@ pub struct Packer<'a> {
     space: &'a mut Space,
     summed: bool,
     writer: ColumnWriter,
+    /// The changes that are being applied.
+    taken: Arc<Changes>,
     /// A leaf's size over the estimate of its entries, as last seen.
     ratio: f64,
     /// How many more leaves may be cut by that ratio alone, and whether it was seen on new entries only.
@@ -47,14 +50,16 @@ impl<'a> Packer<'a> {
             space,
             summed,
             writer: ColumnWriter::default(),
+            taken: Arc::default(),
             ratio: 1.0,
             trust: None,
         }
     }
 
-    /// The same tree with no changes left over.
-    pub fn flush(mut self, tree: &TreeState) -> Result<TreeState> {
-        let changes = tree.changes.all();
+    /// The tree after `taken`, which are the changes that it had.
+    pub fn flush(mut self, tree: &TreeState, taken: &Arc<Changes>) -> Result<TreeState> {
+        let changes = taken.all();
+        self.taken = taken.clone();
         let mut level = match &tree.root {
             Some(root) => self.rewrite(root, &changes)?,
             None => self.merge(None, &changes)?,
@@ -63,7 +68,7 @@ impl<'a> Packer<'a> {
             level = self.branches(level)?;
         }
         let is_random_load =
-            tree.root.is_none() && changes.len() > FILTERED_CHANGES && !tree.changes.is_ascending();
+            tree.root.is_none() && changes.len() > FILTERED_CHANGES && !taken.is_ascending();
         let mut filter = tree
             .filter
             .clone()
@@ -79,7 +84,7 @@ impl<'a> Packer<'a> {
             root: level.pop(),
             ceiling,
             len: tree.len,
-            changes: Default::default(),
+            changes: taken.sequel(),
             filter,
         })
     }
@@ -120,7 +125,7 @@ impl<'a> Packer<'a> {
     }
 
     /// The pages that take the place of `child`: none, one or several.
-    fn rewrite(&mut self, child: &Child, mut changes: Changes) -> Result<Vec<Child>> {
+    fn rewrite(&mut self, child: &Child, mut changes: Sorted) -> Result<Vec<Child>> {
         if changes.is_empty() {
             return Ok(vec![child.clone()]);
         }
@@ -146,7 +151,7 @@ impl<'a> Packer<'a> {
         }
     }
 
-    fn merge(&mut self, leaf: Option<Arc<Leaf>>, changes: Changes) -> Result<Vec<Child>> {
+    fn merge(&mut self, leaf: Option<Arc<Leaf>>, changes: Sorted) -> Result<Vec<Child>> {
         if let Some(page) = leaf
             .as_ref()
             .map(|leaf| self.patched(leaf, changes))
@@ -162,7 +167,8 @@ impl<'a> Packer<'a> {
             changes: changes.to_vec(),
             direction: Direction::Forward,
         };
-        let entries: Vec<_> = chunk.entries().collect();
+        let mut entries = Vec::with_capacity(chunk.positions.len() + changes.len());
+        entries.extend(chunk.entries());
         let (mut rest, mut leaves) = (&entries[..], Vec::new());
         while !rest.is_empty() {
             let likely = self.cut(rest).0;
@@ -189,7 +195,7 @@ impl<'a> Packer<'a> {
     }
 
     /// The leaf's new page, if the changes only replace rows and it need not be split.
-    fn patched(&mut self, leaf: &Leaf, changes: Changes) -> Result<Option<Vec<u8>>> {
+    fn patched(&mut self, leaf: &Leaf, changes: Sorted) -> Result<Option<Vec<u8>>> {
         let rows: Option<Vec<_>> = changes
             .iter()
             .map(|(key, change)| Some((leaf.search(key).ok()?, (*change)?)))
@@ -260,30 +266,33 @@ impl<'a> Packer<'a> {
 
     /// Leaves the encoding of `entries`, which are new or of `old`, to the thread that writes the pages.
     fn write_leaf_later(&mut self, old: Option<Arc<Leaf>>, entries: &[Entry]) -> Result<Child> {
-        let (id, mut rows, mut keys) = (self.space.allocate(), Vec::new(), Vec::new());
-        let mut copy = |entry: &Entry| match *entry {
+        let place = |entry: &Entry| match *entry {
             Entry::Stored(_, at) => Some(at),
-            Entry::Changed(key, row) => {
-                keys.push((key.clone(), rows.len()..rows.len() + row.len()));
-                rows.extend_from_slice(row);
-                None
-            }
+            Entry::Changed(..) => None,
         };
-        let places: Vec<_> = entries.iter().map(&mut copy).collect();
+        let (id, changes, places): (_, _, Vec<_>) = (
+            self.space.allocate(),
+            self.taken.clone(),
+            entries.iter().map(place).collect(),
+        );
+        let span = Span::new(
+            entries[0].key(),
+            entries[entries.len() - 1].key().successor(),
+        );
         self.pages.write(Address::of_node(id), move || {
-            let mut new = keys
-                .iter()
-                .map(|(key, row)| Entry::Changed(key, &rows[row.clone()]));
+            let within = changes.within(&span, Direction::Forward, usize::MAX);
+            let mut new = within
+                .into_iter()
+                .filter_map(|(key, row)| Some(Entry::Changed(key, row?)));
             let entry = |place: &Option<usize>| {
                 old.as_deref()
                     .zip(*place)
                     .map(|(old, at)| Entry::Stored(old, at))
                     .or_else(|| new.next())
             };
-            leaf::encode(
-                &places.iter().filter_map(entry).collect::<Vec<_>>(),
-                &mut ColumnWriter::default(),
-            )
+            let mut entries = Vec::with_capacity(places.len());
+            entries.extend(places.iter().filter_map(entry));
+            leaf::encode(&entries, &mut ColumnWriter::default())
         })?;
         Ok(Child {
             first: entries[0].key(),

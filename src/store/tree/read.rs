@@ -102,6 +102,7 @@ impl<'a> Tree<'a> {
             return Ok(None);
         };
         let leaf = self.descend(root, |branch| branch.child_for(key))?;
+        leaf.touch_near(key);
         Ok(leaf.search(key).ok().map(|at| Found::Stored(leaf, at)))
     }
 

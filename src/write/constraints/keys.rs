@@ -47,6 +47,13 @@ impl Keys {
         Ok(first)
     }
 
+    /// Takes back the integer that was last handed out for `table`, which leaves no gap in its run.
+    pub fn take_back(&mut self, table: &Table) {
+        let runs = self.integers.iter_mut();
+        runs.filter(|(stable, _)| *stable == table.stable)
+            .for_each(|(_, next)| *next -= 1);
+    }
+
     /// Takes note of a key that is being written, so that no run goes on beneath it.
     #[inline]
     pub fn observe(&mut self, table: &Table, key: &[Value]) {

@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
+use super::Pending;
 use super::cap::Cap;
 use super::tie::Tie;
 use crate::error::Result;
 use crate::schema::{Catalog, Column, ColumnType, OnConflict, Source, Table, Validation};
 use crate::value::Value;
+use crate::write::Writer;
 
 /// A table's constraints, worked out for one catalog.
 #[derive(Debug)]
@@ -126,6 +128,44 @@ impl Rules {
     #[inline]
     pub fn watches(&self, column: usize) -> bool {
         self.watched[column]
+    }
+
+    /// Whether a new row has only its own values to answer for, and brings nothing else to be stored.
+    #[inline]
+    pub fn is_self_contained(&self) -> bool {
+        self.caps.is_empty()
+            && self.outgoing.is_empty()
+            && self.files.is_empty()
+            && self.computed_indexes.is_empty()
+    }
+
+    /// Coerces a new row of a [self-contained](Self::is_self_contained) table, gives it a key, and inserts
+    /// it if it is [fresh](Writer::insert_fresh). Otherwise an [`Editor`](super::Editor) knows what to do.
+    #[inline]
+    pub fn insert_fresh(
+        &self,
+        writer: &mut Writer,
+        pending: &mut Pending,
+        row: &mut [Value],
+    ) -> Result<bool> {
+        let (table, keys) = (&self.table, &mut pending.keys);
+        let (rowid, coerce) = (table.rowid(), |at, value: &mut Value| {
+            self.coerce(at, value).is_ok()
+        });
+        let generated = rowid.filter(|&at| row[at].is_null());
+        if let Some(at) = generated {
+            row[at] = Value::Integer(keys.integer(&writer.reader(), table)?);
+        }
+        let is_inserted = writer.insert_fresh(table, row, coerce)?;
+        match (is_inserted, rowid, generated) {
+            (true, Some(at), None) => keys.observe(table, std::slice::from_ref(&row[at])),
+            (false, _, Some(at)) => {
+                keys.take_back(table);
+                row[at] = Value::Null;
+            }
+            _ => {}
+        }
+        Ok(is_inserted)
     }
 
     /// Whether any rule looks beyond one row.

@@ -28,18 +28,22 @@ impl Insert {
         let has_default =
             |at: &usize| table.columns[*at].default.is_some() || table.columns[*at].array;
         let is_in_place = |(at, value): (usize, &Expr)| *value == Expr::Parameter(at);
+        let defaults: Vec<_> = (0..table.columns.len())
+            .filter(has_default)
+            .filter(omitted)
+            .collect();
         Self {
-            defaults: (0..table.columns.len())
-                .filter(has_default)
-                .filter(omitted)
-                .collect(),
             generated_key: table
                 .key
                 .first()
                 .copied()
                 .filter(|at| table.key.len() == 1 && omitted(at) && !has_default(at)),
             is_of_parameters: upserts.is_empty()
+                && defaults
+                    .iter()
+                    .all(|&at| table.columns[at].has_literal_default())
                 && matches!(values.as_deref(), Some([row]) if row.iter().enumerate().all(is_in_place)),
+            defaults,
             values,
             upserts,
             columns,

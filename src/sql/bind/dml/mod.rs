@@ -58,7 +58,7 @@ pub struct Insert {
     /// The rows, where they are written out and read no table.
     pub values: Option<Vec<Vec<Expr>>>,
     pub upserts: Vec<Upsert>,
-    /// Whether `values` is just `(?1, ?2, ...)`, with no upsert.
+    /// Whether `values` is just `(?1, ?2, ...)`, with no upsert and only literal defaults.
     is_of_parameters: bool,
 }
 
@@ -113,11 +113,19 @@ impl RowExprs {
 }
 
 impl BoundWrite {
-    /// Whether it inserts one row whose values are the first `count` parameters, in order, and
-    /// reads them nowhere else. They can then be moved into the row.
+    /// The insert, if its one row is the statement's parameters and may turn out to be fresh.
     #[inline]
-    pub fn inserts_parameters(&self, count: usize) -> bool {
-        matches!(&self.action, Action::Insert(insert) if insert.is_of_parameters && insert.columns.len() == count && self.returning.is_none())
+    pub fn plain_insert(&self) -> Option<&Insert> {
+        match &self.action {
+            Action::Insert(insert)
+                if insert.is_of_parameters
+                    && self.returning.is_none()
+                    && self.rules.is_self_contained() =>
+            {
+                Some(insert)
+            }
+            _ => None,
+        }
     }
 
     /// The names of the columns of RETURNING.

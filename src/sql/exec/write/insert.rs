@@ -5,10 +5,69 @@ use smallvec::SmallVec;
 use super::Run;
 use crate::error::{Result, bail};
 use crate::expr::Context as _;
-use crate::schema::{KeyValues, OnConflict};
-use crate::sql::bind::dml::{Field, Insert, Upsert};
+use crate::schema::{KeyValues, OnConflict, Table};
+use crate::sql::bind::dml::{BoundWrite, Field, Insert, Upsert};
 use crate::value::{Timestamp, Value};
-use crate::write::Stamp;
+use crate::write::constraints::Pending;
+use crate::write::{Stamp, Writer};
+
+/// Runs a [plain insert](BoundWrite::plain_insert) with no plan, no editor and no mark, if its row is fresh,
+/// and tells `done` its rowid. False if it wrote nothing. Only the file can make it fail. `row` is for its use.
+#[inline]
+pub fn insert_directly(
+    write: &BoundWrite,
+    writer: &mut Writer,
+    pending: &mut Pending,
+    parameters: &mut [Value],
+    row: &mut Vec<Value>,
+    done: impl FnOnce(Option<i64>),
+) -> Result<bool> {
+    let (rules, table) = (&write.rules, &write.rules.table);
+    let Some(insert) = write.plain_insert() else {
+        return Ok(false);
+    };
+    let run = |row: &mut [Value]| {
+        writer.begin_statement();
+        let is_inserted = rules.insert_fresh(writer, pending, row)?;
+        if is_inserted {
+            done(rowid_of(table, row));
+        }
+        Ok(is_inserted)
+    };
+    if parameters.len() == table.columns.len()
+        && insert.columns.iter().copied().eq(0..parameters.len())
+    {
+        return run(parameters);
+    }
+    row.clear();
+    row.resize_with(table.columns.len(), Value::default);
+    for &at in &insert.defaults {
+        let Ok(default) = table.columns[at].default_value(Timestamp::default()) else {
+            return Ok(false);
+        };
+        row[at] = default;
+    }
+    let mut exchange = |row: &mut [Value]| {
+        for (&at, parameter) in insert.columns.iter().zip(&mut *parameters) {
+            std::mem::swap(&mut row[at], parameter);
+        }
+    };
+    exchange(row);
+    run(row).inspect(|&is_inserted| {
+        if !is_inserted {
+            exchange(row);
+        }
+    })
+}
+
+/// The key of a row, if it is one integer.
+#[inline]
+fn rowid_of(table: &Table, row: &[Value]) -> Option<i64> {
+    match table.key[..] {
+        [only] if let Value::Integer(rowid) = row[only] => Some(rowid),
+        _ => None,
+    }
+}
 
 impl Run<'_> {
     #[inline]
@@ -36,7 +95,7 @@ impl Run<'_> {
 
     /// Inserts a value for each listed column. In the table's own order, they are the row already.
     #[inline]
-    pub(super) fn insert_values(&mut self, insert: &Insert, mut values: Vec<Value>) -> Result<()> {
+    fn insert_values(&mut self, insert: &Insert, mut values: Vec<Value>) -> Result<()> {
         let width = self.write.rules.table.columns.len();
         if insert
             .columns
@@ -75,22 +134,17 @@ impl Run<'_> {
                 }
             }
         }
+        let rowid = rowid_of(table, &row);
         let Some(key) = self.editor.insert(rules, row)? else {
             return Ok(());
         };
-        if let [Value::Integer(rowid)] = key[..] {
-            self.written.last_insert_rowid = Some(rowid);
-        }
+        self.written.last_insert_rowid = rowid.or(self.written.last_insert_rowid);
         self.count(&key)
     }
 
     fn default_of(&self, at: usize) -> Result<Value> {
         let column = &self.write.rules.table.columns[at];
-        let is_literal = column
-            .default
-            .as_ref()
-            .is_none_or(|default| default.expr.as_literal().is_some());
-        column.default_value(if is_literal {
+        column.default_value(if column.has_literal_default() {
             Timestamp::default()
         } else {
             self.cursor.scope(&self.context()).now()?

@@ -19,6 +19,7 @@ use crate::value::Value;
 use crate::view::Reader;
 use crate::write::Writer;
 use crate::write::constraints::{Editor, Pending, Rules};
+pub use insert::insert_directly;
 
 /// What a statement runs under, besides the state of the file.
 #[derive(Clone, Copy)]
@@ -75,9 +76,8 @@ impl Writing<'_> {
         self.setting.context(self.writer.reader())
     }
 
-    /// Runs `write`. `given` is its row, where it [inserts its parameters](BoundWrite::inserts_parameters).
     #[inline]
-    pub fn run(&mut self, write: &BoundWrite, given: Option<Vec<Value>>) -> Result<Written> {
+    pub fn run(&mut self, write: &BoundWrite) -> Result<Written> {
         let mut run = Run {
             write,
             setting: &self.setting,
@@ -92,10 +92,7 @@ impl Writing<'_> {
             unseen_claims: 0,
         };
         let outcome = match &write.action {
-            Action::Insert(insert) => match given {
-                Some(values) => run.insert_values(insert, values),
-                None => run.insert(insert),
-            },
+            Action::Insert(insert) => run.insert(insert),
             Action::Claim(fields) => run.claim(fields),
             Action::Update { columns, direct } => run.update(columns, direct.as_ref()),
             Action::Delete { key } => run.delete(key.as_deref()),
@@ -131,7 +128,7 @@ impl Writing<'_> {
             query: Arc::new(query),
             returning: None,
         };
-        Ok(self.run(&write, None)?.changes)
+        Ok(self.run(&write)?.changes)
     }
 }
 

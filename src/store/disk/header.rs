@@ -1,0 +1,85 @@
+//! The two things that we need of redb and that only its header gives. redb's design document has the layout.
+
+use std::fs::File;
+use std::ops::Range;
+use std::path::Path;
+
+use redb::{DatabaseError, StorageBackend, StorageError};
+use xxhash_rust::xxh3::xxh3_128;
+
+use super::fault::{damaged, guard};
+use super::shadow::Shadow;
+use crate::error::{ErrorKind, Result};
+
+pub(super) const MAGIC: &[u8] = b"redb\x1a\x0a\xa9\x0d\x0a";
+pub(super) const PAGE_BYTES: usize = 4096;
+
+const FLAGS: usize = MAGIC.len();
+const SECOND_SLOT_IS_PRIMARY: u8 = 1;
+const TWO_PHASE_COMMIT: u8 = 4;
+const REGION_PAGES: Range<usize> = 20..24;
+const FIRST_SLOT: usize = 64;
+const SLOT_BYTES: usize = 128;
+/// Within a slot.
+const HAS_TABLES: usize = 1;
+const SLOT_CHECKSUM: usize = SLOT_BYTES - 16;
+
+pub(super) type Header = [u8; FIRST_SLOT + 2 * SLOT_BYTES];
+
+/// redb doubles a file until it fills a region, and then adds a region at a time. It uses the far
+/// end of a doubled file first, so only a compaction can give the rest back. Its own regions are
+/// 4 GiB. Each region costs a little at every open and close.
+const REGION_BYTES: usize = 32 << 20;
+
+/// The header of a file that has no pages yet, with our size of region.
+pub(super) fn with_small_regions(mut header: Header) -> Header {
+    header[REGION_PAGES].copy_from_slice(&((REGION_BYTES / PAGE_BYTES) as u32).to_le_bytes());
+    header
+}
+
+/// Verifies redb's record of which pages are free, which it would otherwise trust. Damage there
+/// could make it write over the log, or panic twice and so abort the process.
+///
+/// redb can verify only a whole file, so it is shown one that has no tables.
+pub(super) fn verify_free_space(path: &Path) -> Result<()> {
+    let read = |view: &Shadow| {
+        let mut header = [0; size_of::<Header>()];
+        guard(|| Ok(view.read(0, &mut header).map_err(StorageError::from)?)).map(|()| header)
+    };
+    let view = Shadow::new(File::open(path)?)?;
+    let header = read(&view)?;
+    // After any other commit, redb keeps no such record, and works it out again.
+    if header[FLAGS] & TWO_PHASE_COMMIT == 0 {
+        return Ok(());
+    }
+    let verified = guard(|| {
+        view.write(0, &without_tables(header))
+            .map_err(StorageError::from)?;
+        match redb::Builder::new()
+            .set_check_integrity_on_open(true)
+            .open_read_only_with_backend(view)
+        {
+            Err(DatabaseError::RepairAborted) => Ok(()),
+            opened => Ok(opened.map(drop)?),
+        }
+    });
+    match verified {
+        // Another process has committed meanwhile, and may have used the pages again.
+        Err(_) if read(&Shadow::new(File::open(path)?)?)? != header => Ok(()),
+        Err(error) if error.kind() == ErrorKind::Corrupt => Err(damaged(
+            "its record of free space is unsound, so it can be opened only read-only",
+        )),
+        other => other,
+    }
+}
+
+/// The header of the same file, cleanly closed and with none of our tables.
+fn without_tables(mut header: Header) -> Header {
+    header[FLAGS] &= SECOND_SLOT_IS_PRIMARY | TWO_PHASE_COMMIT;
+    let primary = usize::from(header[FLAGS] & SECOND_SLOT_IS_PRIMARY);
+    let slot = &mut header[FIRST_SLOT + primary * SLOT_BYTES..][..SLOT_BYTES];
+    slot[HAS_TABLES] = 0;
+    let checksum = xxh3_128(&slot[..SLOT_CHECKSUM]);
+    slot[SLOT_CHECKSUM..].copy_from_slice(&checksum.to_le_bytes());
+    header
+}
