@@ -253,11 +253,11 @@ impl Edit {
             self.space.unpin(&self.store.pages)?;
         }
         let tree = self.store.state.trees.entry(id).or_default();
-        let changes = Arc::new(std::mem::take(&mut tree.changes));
-        let flushed = Packer::new(&self.store.pages, &mut self.space, id.is_summed())
-            .flush(tree, &changes)
-            .inspect_err(|_| tree.changes.clone_from(&changes))?;
-        self.buffered -= changes.memory_size();
+        let memory = tree.changes.memory_size();
+        let flushed = Packer::new(&self.store.pages, &mut self.space)
+            .flush(id, tree)
+            .inspect_err(|_| self.recount())?;
+        self.buffered -= memory;
         match flushed.root {
             Some(_) => self.store.state.trees.insert(id, flushed),
             None => self.store.state.trees.remove(&id),
@@ -310,7 +310,7 @@ impl Edit {
         space.unpin(&pages)?;
         undo.dropped
             .iter()
-            .try_for_each(|root| Packer::new(&pages, &mut space, false).remove_all(*root))?;
+            .try_for_each(|root| Packer::new(&pages, &mut space).remove_all(*root))?;
         undo.replaced
             .iter()
             .try_for_each(|block| pages.remove(*block))?;

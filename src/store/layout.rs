@@ -154,6 +154,11 @@ impl TreeId {
         self != Self::BLOCKS && self != Self::FOLLOWERS
     }
 
+    /// Whether it gets a few entries for each block, so that a small commit would rewrite a whole leaf for one.
+    pub(super) fn has_small_leaves(self) -> bool {
+        self.0 < Self::FIRST_NAMED && self != Self::ENTITIES
+    }
+
     /// Whether branches keep the sums of the first two columns.
     pub(super) fn is_summed(self) -> bool {
         self == Self::TICKS

@@ -85,7 +85,7 @@ impl Edit {
             .iter()
             .filter(|(id, _)| **id != TreeId::BLOCKS)
         {
-            let mut packer = Packer::new(&self.store.pages, &mut self.space, id.is_summed());
+            let mut packer = Packer::new(&self.store.pages, &mut self.space);
             let root = tree
                 .root
                 .as_ref()

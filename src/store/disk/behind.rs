@@ -4,6 +4,7 @@
 //! time of an error can tell this from writing at once.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{SyncSender, sync_channel};
 use std::thread::{self, JoinHandle};
 
@@ -22,6 +23,8 @@ type Worker<T> = (SyncSender<Vec<Job<T>>>, JoinHandle<Result<()>>);
 pub(super) struct Behind<T> {
     worker: Option<Worker<T>>,
     unsent: Vec<Job<T>>,
+    /// Groups that were sent and are not begun.
+    waiting: Arc<AtomicUsize>,
     streak: usize,
     /// A job of an earlier statement may be the one that failed, so nothing can follow it.
     failure: Option<Error>,
@@ -32,6 +35,7 @@ impl<T> Behind<T> {
         Self {
             worker: None,
             unsent: Vec::new(),
+            waiting: Arc::default(),
             streak: 0,
             failure: None,
         }
@@ -39,6 +43,11 @@ impl<T> Behind<T> {
 
     pub fn is_running(&self) -> bool {
         self.worker.is_some()
+    }
+
+    /// Whether the thread would soon be idle, so that it had better be given more to do.
+    pub fn is_short_of_work(&self) -> bool {
+        self.is_running() && self.waiting.load(Ordering::Relaxed) < MOST_GROUPS_WAITING / 2
     }
 
     /// Waits for every job.
@@ -76,8 +85,14 @@ impl<T: Send + Sync + 'static> Behind<T> {
                 sync_channel::<Vec<Job<T>>>(MOST_GROUPS_WAITING),
                 target.clone(),
             );
-            let thread = thread::Builder::new()
-                .spawn(move || jobs.into_iter().flatten().try_for_each(|job| job(&target)));
+            self.waiting = Arc::default();
+            let waiting = self.waiting.clone();
+            let thread = thread::Builder::new().spawn(move || {
+                jobs.into_iter().try_for_each(|group| {
+                    waiting.fetch_sub(1, Ordering::Relaxed);
+                    group.into_iter().try_for_each(|job| job(&target))
+                })
+            });
             self.worker = thread.ok().map(|thread| (sender, thread));
         }
         match (&self.worker, &self.failure) {
@@ -87,6 +102,7 @@ impl<T: Send + Sync + 'static> Behind<T> {
                 if self.unsent.len() < GROUP {
                     return Ok(());
                 }
+                self.waiting.fetch_add(1, Ordering::Relaxed);
                 jobs.send(std::mem::take(&mut self.unsent))
                     .or_else(|_| self.settle())
             }

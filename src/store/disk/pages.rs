@@ -344,6 +344,11 @@ impl Pages {
         matches!(&*self.access, Access::Open(open) if open.behind.lock().0.is_running())
     }
 
+    /// Whether that thread has time for more.
+    pub fn is_short_of_work(&self) -> bool {
+        matches!(&*self.access, Access::Open(open) if open.behind.lock().0.is_short_of_work())
+    }
+
     /// Writes pages of the log's shelf over whatever is at their addresses.
     pub fn overwrite(&self, pages: [(Address, Vec<u8>); 2]) -> Result<()> {
         self.change(move |transaction| {

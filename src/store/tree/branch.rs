@@ -1,7 +1,8 @@
 //! A branch: where each of its children starts, and a summary of what is under it.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, OnceLock, Weak};
 
+use super::Leaf;
 use crate::error::Result;
 use crate::store::layout::PageId;
 use crate::value::codec::{Decoder, malformed, put_bytes, put_varint};
@@ -25,8 +26,16 @@ pub struct Child {
     pub page: PageId,
     pub entries: u64,
     pub sums: Sums,
-    /// The page, once it was read, if it is a branch. Branches are few, and every search goes through them.
-    pub branch: OnceLock<Arc<Branch>>,
+    pub known: OnceLock<Known>,
+}
+
+/// A page that was read, for the searches that come this way again.
+#[derive(Clone, Debug)]
+pub enum Known {
+    /// Branches are few, and every search goes through them.
+    Branch(Arc<Branch>),
+    /// It saves asking the cache, until the cache first lets the leaf go.
+    Leaf(Weak<Leaf>),
 }
 
 impl Child {
@@ -43,7 +52,7 @@ impl Child {
             page: PageId(input.varint()?),
             entries: input.varint()?,
             sums: [input.varint()?, input.varint()?],
-            branch: OnceLock::new(),
+            known: OnceLock::new(),
         })
     }
 }

@@ -40,6 +40,34 @@ impl Changes {
         self.ascending.len() + self.others.len()
     }
 
+    /// The same changes, laid out in order. One pass that jumps about in memory saves several.
+    pub fn into_ascending(self) -> Self {
+        if self.is_ascending() {
+            return self;
+        }
+        let mut sorted = Self {
+            ascending: Vec::with_capacity(self.len()),
+            rows: Vec::with_capacity(self.rows.len()),
+            ..Self::default()
+        };
+        // Keys and then rows, so that no fetch waits for the one before.
+        sorted.ascending.extend(
+            self.places(&Span::all(), Direction::Forward)
+                .map(|(key, place)| (key.clone(), *place)),
+        );
+        for (_, place) in &mut sorted.ascending {
+            if let Some(row) = self.rows.get(place.start..place.end) {
+                let start = sorted.rows.len();
+                sorted.rows.extend_from_slice(row);
+                *place = Place {
+                    start,
+                    end: sorted.rows.len(),
+                };
+            }
+        }
+        sorted
+    }
+
     /// None yet, with room for as many again if these were a stretch of a load.
     pub fn sequel(&self) -> Self {
         const LOAD: Range<usize> = 4096..32_768;
@@ -154,36 +182,44 @@ impl Changes {
         if span.is_empty() || self.is_past_end(&span.start) {
             return Vec::new();
         }
-        let position = |key: &Key| self.position(key).unwrap_or_else(|at| at);
-        let run = &self.ascending
-            [position(&span.start)..span.end.as_ref().map_or(self.ascending.len(), position)];
-        let run = run.iter().map(|(key, place)| self.read((key, place)));
         if self.is_ascending() && direction == Direction::Forward {
-            return run.take(limit).collect();
+            let run = self.run_within(span).iter().take(limit);
+            return run.map(|(key, place)| self.read((key, place))).collect();
         }
+        self.places(span, direction)
+            .take(limit)
+            .map(|found| self.read(found))
+            .collect()
+    }
+
+    fn run_within(&self, span: &Span) -> &[(Key, Place)] {
+        let position = |key: &Key| self.position(key).unwrap_or_else(|at| at);
+        &self.ascending
+            [position(&span.start)..span.end.as_ref().map_or(self.ascending.len(), position)]
+    }
+
+    /// The changes within `span`, which is not empty, from the end that `direction` starts at.
+    fn places<'a>(
+        &'a self,
+        span: &Span,
+        direction: Direction,
+    ) -> impl Iterator<Item = (&'a Key, &'a Place)> + use<'a> {
+        let run = self
+            .run_within(span)
+            .iter()
+            .map(|(key, place)| (key, place));
         let others = self.others.range(&span.start, span.end.as_ref());
-        let others = others.map(|found| self.read(found));
-        match direction {
-            Direction::Forward => merged(run, others, direction, limit),
-            Direction::Backward => merged(run.rev(), others.rev(), direction, limit),
-        }
+        let (mut a, mut b) = (
+            direction.through(run).peekable(),
+            direction.through(others).peekable(),
+        );
+        std::iter::from_fn(move || match (a.peek(), b.peek()) {
+            (Some((x, _)), Some((y, _))) if direction.order(x.cmp(y)).is_gt() => b.next(),
+            _ => a.next().or_else(|| b.next()),
+        })
     }
 
     pub fn all(&self) -> Vec<(&Key, Change<'_>)> {
         self.within(&Span::all(), Direction::Forward, usize::MAX)
     }
-}
-
-fn merged<'a, T>(
-    a: impl Iterator<Item = (&'a Key, T)>,
-    b: impl Iterator<Item = (&'a Key, T)>,
-    direction: Direction,
-    limit: usize,
-) -> Vec<(&'a Key, T)> {
-    let (mut a, mut b) = (a.peekable(), b.peekable());
-    let next = || match (a.peek(), b.peek()) {
-        (Some((x, _)), Some((y, _))) if direction.order(x.cmp(y)).is_gt() => b.next(),
-        _ => a.next().or_else(|| b.next()),
-    };
-    std::iter::from_fn(next).take(limit).collect()
 }

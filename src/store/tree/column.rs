@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
-use super::packed::{Cursor, Integers, Strings};
+use super::packed::{Cursor, Integers, Offset, Strings};
 use crate::error::Result;
 use crate::value::codec::{Cell, Decoder, from_cents, malformed, put_value, to_cents, utf8};
 use crate::value::{Nulls, Texts, Value, Vector};
@@ -25,8 +25,8 @@ enum Encoding {
     Texts(Strings),
     /// A byte for each row. Code 0 is NULL, and code n is the nth text.
     Coded {
-        codes: usize,
-        entries: usize,
+        codes: Offset,
+        entries: u8,
         texts: Strings,
     },
     Mixed(Strings),
@@ -36,32 +36,30 @@ enum Encoding {
 #[derive(Clone, Debug)]
 pub struct Column {
     /// All of the column's bytes, which mean the same in any leaf of as many rows.
-    pub bytes: Range<usize>,
-    nulls: Option<usize>,
+    bytes: Range<Offset>,
+    /// Whether a bitmap of NULLs follows the first of them.
+    has_nulls: bool,
     encoding: Encoding,
 }
 
 impl Column {
     pub fn parse(cursor: &mut Cursor, len: usize) -> Result<Self> {
         let (start, tag) = (cursor.position(), cursor.input.byte()?);
-        let nulls = if tag & HAS_NULLS == 0 {
-            None
-        } else {
-            Some(cursor.skip(len.div_ceil(8))?)
-        };
+        let has_nulls = tag & HAS_NULLS != 0;
+        cursor.skip(if has_nulls { len.div_ceil(8) } else { 0 })?;
         let encoding = match tag & !HAS_NULLS {
             kind @ INTEGERS..=REALS => Encoding::Numbers(kind, Integers::parse(cursor, len)?),
             TEXTS => Encoding::Texts(Strings::parse(cursor, len)?),
             CODED => {
-                let entries = usize::from(cursor.input.byte()?);
-                let texts = Strings::parse(cursor, entries)?;
+                let entries = cursor.input.byte()?;
+                let texts = Strings::parse(cursor, entries.into())?;
                 if cursor
                     .input
                     .rest()
                     .iter()
                     .take(len)
-                    .max()
-                    .is_some_and(|code| usize::from(*code) > entries)
+                    .fold(0, |most, code| most.max(*code))
+                    > entries
                 {
                     return Err(malformed());
                 }
@@ -76,9 +74,26 @@ impl Column {
         };
         Ok(Self {
             bytes: start..cursor.position(),
-            nulls,
+            has_nulls,
             encoding,
         })
+    }
+
+    #[inline]
+    pub fn bytes(&self) -> Range<usize> {
+        self.bytes.start as usize..self.bytes.end as usize
+    }
+
+    /// A byte of the text at `at`, found with no decision that waits on memory.
+    #[inline]
+    pub fn text_byte(&self, page: &[u8], at: usize) -> u8 {
+        match &self.encoding {
+            Encoding::Numbers(..) => 0,
+            Encoding::Texts(strings) | Encoding::Mixed(strings) => strings.first_byte(page, at),
+            Encoding::Coded { codes, texts, .. } => {
+                texts.first_byte(page, page[*codes as usize + at].saturating_sub(1).into())
+            }
+        }
     }
 
     /// The parts of the page that have something for each of the `len` rows.
@@ -86,14 +101,13 @@ impl Column {
         match &self.encoding {
             Encoding::Numbers(_, integers) => [integers.bytes(len), 0..0],
             Encoding::Texts(strings) | Encoding::Mixed(strings) => strings.lists(len),
-            Encoding::Coded { codes, .. } => [*codes..codes + len, 0..0],
+            Encoding::Coded { codes, .. } => [*codes as usize..*codes as usize + len, 0..0],
         }
     }
 
     #[inline]
     fn is_null(&self, page: &[u8], at: usize) -> bool {
-        self.nulls
-            .is_some_and(|start| page[start + at / 8] >> (at % 8) & 1 == 1)
+        self.has_nulls && page[self.bytes.start as usize + 1 + at / 8] >> (at % 8) & 1 == 1
     }
 
     #[inline(always)]
@@ -107,7 +121,7 @@ impl Column {
                 (_, bits) => Cell::Real(f64::from_bits(bits as u64)),
             },
             Encoding::Texts(texts) => Cell::Text(texts.get(page, at)),
-            Encoding::Coded { codes, texts, .. } => match page[codes + at] {
+            Encoding::Coded { codes, texts, .. } => match page[*codes as usize + at] {
                 0 => Cell::Null,
                 code => Cell::Text(texts.get(page, usize::from(code) - 1)),
             },
@@ -121,8 +135,8 @@ impl Column {
     /// The values at `span`, typed where the encoding is.
     pub fn vector(&self, page: &[u8], span: Range<usize>) -> Result<Vector> {
         let flags = self
-            .nulls
-            .map(|_| span.clone().map(|at| self.is_null(page, at)).collect());
+            .has_nulls
+            .then(|| span.clone().map(|at| self.is_null(page, at)).collect());
         let nulls = flags.map_or(Nulls::NONE, Nulls::from_flags);
         Ok(match &self.encoding {
             Encoding::Numbers(INTEGERS, integers) => {
@@ -162,14 +176,14 @@ impl Column {
                 codes,
                 entries,
                 texts,
-            } if span.len() > *entries => {
-                let texts =
-                    (0..*entries).map(|entry| Cell::Text(texts.get(page, entry)).to_value());
+            } if span.len() > usize::from(*entries) => {
+                let texts = (0..usize::from(*entries))
+                    .map(|entry| Cell::Text(texts.get(page, entry)).to_value());
                 Vector::Coded {
                     dictionary: std::iter::once(Ok(Value::Null))
                         .chain(texts)
                         .collect::<Result<_>>()?,
-                    codes: page[*codes..][span].to_vec(),
+                    codes: page[*codes as usize..][span].to_vec(),
                 }
             }
             Encoding::Coded { .. } | Encoding::Mixed(_) => Vector::from_values(

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
+use super::Change;
 use super::column::{Column, ColumnWriter};
 use super::packed::{Cursor, PADDING, Strings};
 use crate::error::Result;
@@ -42,10 +43,11 @@ impl Leaf {
         let width = cursor.input.count()?;
         let prefix = Key::from_bytes(cursor.input.bytes()?);
         let suffixes = Strings::parse(&mut cursor, len)?;
-        let keys_end = cursor.position();
-        let columns: Vec<_> = (0..width)
-            .map(|_| Column::parse(&mut cursor, len))
-            .collect::<Result<_>>()?;
+        let keys_end = cursor.position() as usize;
+        let mut columns = Vec::with_capacity(width);
+        for _ in 0..width {
+            columns.push(Column::parse(&mut cursor, len)?);
+        }
         page.reserve_exact(PADDING);
         page.extend([0; PADDING]);
         let words = (
@@ -118,11 +120,20 @@ impl Leaf {
             .columns
             .iter()
             .take(16)
-            .fold(0, |bits, column| bits | column.bytes.start);
+            .fold(0, |bits, column| bits | column.bytes().start);
         std::hint::black_box((
             layout,
             self.lists.iter().fold(0, |bits, list| bits | byte(list)),
         ));
+    }
+
+    /// After [`Self::touch_near`], asks for the texts of an entry, whose places it has fetched.
+    #[inline]
+    pub fn touch_texts(&self, at: usize) {
+        let columns = self.columns.iter().take(16);
+        std::hint::black_box(
+            columns.fold(0, |bits, column| bits | column.text_byte(&self.page, at)),
+        );
     }
 
     /// The position of `key`, or where it would go.
@@ -181,31 +192,43 @@ impl Leaf {
     }
 
     /// The page of a leaf with the same keys and new rows at some positions. Columns that stay as they were are copied.
-    pub fn patch(&self, rows: &[(usize, &[u8])], writer: &mut ColumnWriter) -> Result<Vec<u8>> {
+    pub fn patch(
+        &self,
+        places: &[usize],
+        rows: &[(&Key, Change)],
+        writer: &mut ColumnWriter,
+    ) -> Result<Vec<u8>> {
         let mut out = Vec::with_capacity(self.page.len() + self.page.len() / 8);
         out.extend_from_slice(&self.page[..self.keys_end]);
         let (mut inputs, mut cells): (Vec<_>, _) = (
-            rows.iter().map(|(_, row)| Decoder::new(row)).collect(),
+            rows.iter()
+                .map(|(_, row)| Decoder::new(row.unwrap_or_default()))
+                .collect(),
             Vec::new(),
         );
+        let mut given = Vec::with_capacity(rows.len());
         for column in &self.columns {
-            let given: Vec<_> = inputs
-                .iter_mut()
-                .map(Decoder::cell)
-                .collect::<Result<_>>()?;
-            if rows
+            given.clear();
+            for input in &mut inputs {
+                given.push(input.cell()?);
+            }
+            // Copying first brings the column into the processor's cache faster than comparing would.
+            let start = out.len();
+            out.extend_from_slice(&self.page[column.bytes()]);
+            if places
                 .iter()
                 .zip(&given)
-                .all(|((at, _), given)| given.is(column.cell(&self.page, *at)))
+                .all(|(at, given)| given.is(column.cell(&self.page, *at)))
             {
-                out.extend_from_slice(&self.page[column.bytes.clone()]);
                 continue;
             }
+            out.truncate(start);
             cells.clear();
             cells.extend((0..self.len).map(|at| column.cell(&self.page, at)));
-            rows.iter()
-                .zip(given)
-                .for_each(|((at, _), given)| cells[*at] = given);
+            places
+                .iter()
+                .zip(&given)
+                .for_each(|(at, given)| cells[*at] = *given);
             writer.write(&mut out, &cells)?;
         }
         Ok(out)
@@ -268,7 +291,10 @@ impl<'a> Entry<'a> {
     #[inline]
     pub fn values(self) -> Result<Vec<Value>> {
         match self {
-            Entry::Stored(leaf, _) => self.pick(0..leaf.width()),
+            Entry::Stored(leaf, at) => {
+                leaf.touch_texts(at);
+                self.pick(0..leaf.width())
+            }
             Entry::Changed(_, row) => {
                 let (mut input, mut values) =
                     (Decoder::new(row), Vec::with_capacity(row.len().min(16)));

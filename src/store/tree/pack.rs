@@ -11,18 +11,17 @@ use super::read::{Node, node, sums_of};
 use super::{Branch, Change, Child, Chunk, Direction, Entry, Leaf, Space, Span, TreeState};
 use crate::error::Result;
 use crate::store::disk::{Address, Pages};
-use crate::store::layout::PageId;
+use crate::store::layout::{PageId, TreeId};
 use crate::store::page::Page;
 use crate::value::Key;
 use crate::value::codec::malformed;
 
 /// The size that a new leaf aims just under, to fill four of redb's pages.
 pub const LEAF_BYTES: usize = 16 * 1024 - 64;
-const FILLED_BYTES: f64 = LEAF_BYTES as f64 * 0.97;
+/// The same for a tree that most commits add a little to, in several places.
+const SMALL_LEAF_BYTES: usize = 4 * 1024 - 64;
 /// After a leaf has shown how well entries pack, so many more are cut by that alone.
 const TRUSTED_LEAVES: usize = 24;
-/// A leaf that grows is split only past this.
-const SPLIT_BYTES: usize = LEAF_BYTES * 3 / 2;
 /// A new tree with more changes than this, in no order, gets a filter.
 const FILTERED_CHANGES: usize = if cfg!(test) { 64 } else { 16_384 };
 const BRANCH_BYTES: usize = 8 * 1024 - 64;
@@ -34,6 +33,7 @@ pub struct Packer<'a> {
     pages: &'a Pages,
     space: &'a mut Space,
     summed: bool,
+    leaf_bytes: usize,
     writer: ColumnWriter,
     /// The changes that are being applied.
     taken: Arc<Changes>,
@@ -44,11 +44,12 @@ pub struct Packer<'a> {
 }
 
 impl<'a> Packer<'a> {
-    pub fn new(pages: &'a Pages, space: &'a mut Space, summed: bool) -> Self {
+    pub fn new(pages: &'a Pages, space: &'a mut Space) -> Self {
         Self {
             pages,
             space,
-            summed,
+            summed: false,
+            leaf_bytes: LEAF_BYTES,
             writer: ColumnWriter::default(),
             taken: Arc::default(),
             ratio: 1.0,
@@ -56,10 +57,23 @@ impl<'a> Packer<'a> {
         }
     }
 
-    /// The tree after `taken`, which are the changes that it had.
-    pub fn flush(mut self, tree: &TreeState, taken: &Arc<Changes>) -> Result<TreeState> {
+    /// The tree with no changes left over. If this fails, it still has them.
+    pub fn flush(mut self, id: TreeId, tree: &mut TreeState) -> Result<TreeState> {
+        let is_ascending = tree.changes.is_ascending();
+        self.summed = id.is_summed();
+        self.leaf_bytes = if id.has_small_leaves() {
+            SMALL_LEAF_BYTES
+        } else {
+            LEAF_BYTES
+        };
+        self.taken = Arc::new(std::mem::take(&mut tree.changes).into_ascending());
+        self.apply(tree, is_ascending)
+            .inspect_err(|_| tree.changes.clone_from(&self.taken))
+    }
+
+    fn apply(&mut self, tree: &TreeState, came_in_order: bool) -> Result<TreeState> {
+        let taken = self.taken.clone();
         let changes = taken.all();
-        self.taken = taken.clone();
         let mut level = match &tree.root {
             Some(root) => self.rewrite(root, &changes)?,
             None => self.merge(None, &changes)?,
@@ -68,7 +82,7 @@ impl<'a> Packer<'a> {
             level = self.branches(level)?;
         }
         let is_random_load =
-            tree.root.is_none() && changes.len() > FILTERED_CHANGES && !taken.is_ascending();
+            tree.root.is_none() && changes.len() > FILTERED_CHANGES && !came_in_order;
         let mut filter = tree
             .filter
             .clone()
@@ -84,7 +98,11 @@ impl<'a> Packer<'a> {
             root: level.pop(),
             ceiling,
             len: tree.len,
-            changes: taken.sequel(),
+            changes: if came_in_order {
+                taken.sequel()
+            } else {
+                Changes::default()
+            },
             filter,
         })
     }
@@ -152,13 +170,10 @@ impl<'a> Packer<'a> {
     }
 
     fn merge(&mut self, leaf: Option<Arc<Leaf>>, changes: Sorted) -> Result<Vec<Child>> {
-        if let Some(page) = leaf
-            .as_ref()
-            .map(|leaf| self.patched(leaf, changes))
-            .transpose()?
-            .flatten()
+        if let Some(leaf) = &leaf
+            && let Some(patched) = self.patch(leaf, changes)?
         {
-            return Ok(vec![self.write_leaf(page)?]);
+            return Ok(vec![patched]);
         }
         let positions = 0..leaf.as_ref().map_or(0, |leaf| leaf.len());
         let chunk = Chunk {
@@ -194,16 +209,37 @@ impl<'a> Packer<'a> {
         Ok(leaves)
     }
 
-    /// The leaf's new page, if the changes only replace rows and it need not be split.
-    fn patched(&mut self, leaf: &Leaf, changes: Sorted) -> Result<Option<Vec<u8>>> {
-        let rows: Option<Vec<_>> = changes
+    /// A leaf that grows is split only past this.
+    fn split_bytes(&self) -> usize {
+        self.leaf_bytes * 3 / 2
+    }
+
+    /// Writes the leaf again, if the changes only replace rows and it need not be split.
+    fn patch(&mut self, leaf: &Arc<Leaf>, changes: Sorted) -> Result<Option<Child>> {
+        let place = |(key, change): &(&Key, Change)| change.and(leaf.search(key).ok());
+        let Some(places) = changes.iter().map(place).collect::<Option<Vec<_>>>() else {
+            return Ok(None);
+        };
+        let added: usize = changes
             .iter()
-            .map(|(key, change)| Some((leaf.search(key).ok()?, (*change)?)))
-            .collect();
-        let page = rows
-            .map(|rows| leaf.patch(&rows, &mut self.writer))
-            .transpose()?;
-        Ok(page.filter(|page| page.len() <= SPLIT_BYTES))
+            .filter_map(|(_, row)| row.map(<[u8]>::len))
+            .sum();
+        if self.summed || leaf.size() + added > self.split_bytes() || !self.pages.is_short_of_work()
+        {
+            let page = leaf.patch(&places, changes, &mut self.writer)?;
+            return (page.len() <= self.split_bytes())
+                .then(|| self.write_leaf(page))
+                .transpose();
+        }
+        let (old, first) = (leaf.clone(), Entry::Stored(leaf, 0).key());
+        let span = Span::new(
+            changes[0].0.clone(),
+            changes[changes.len() - 1].0.successor(),
+        );
+        self.write_later(first, leaf.len(), span, move |changes| {
+            old.patch(&places, changes, &mut ColumnWriter::default())
+        })
+        .map(Some)
     }
 
     /// Encodes as many of `entries` as suit one leaf, and says how many.
@@ -214,8 +250,8 @@ impl<'a> Packer<'a> {
             let page = leaf::encode(&entries[..taken], &mut self.writer)?;
             self.ratio = page.len() as f64 / estimate as f64;
             let too_small =
-                page.len() < LEAF_BYTES * 3 / 4 && taken < entries.len().min(MOST_ENTRIES);
-            let too_large = page.len() > SPLIT_BYTES && taken > 1;
+                page.len() < self.leaf_bytes * 3 / 4 && taken < entries.len().min(MOST_ENTRIES);
+            let too_large = page.len() > self.split_bytes() && taken > 1;
             tries += 1;
             if !(too_small || too_large) || tries == 3 {
                 return Ok((page, taken));
@@ -225,10 +261,10 @@ impl<'a> Packer<'a> {
 
     /// How many of `entries` the next leaf should take, and their estimated size.
     fn cut(&self, entries: &[Entry]) -> (usize, usize) {
-        let filled = self.fitting(entries, FILLED_BYTES);
+        let filled = self.fitting(entries, self.leaf_bytes as f64 * 0.97);
         // A short remainder stays in this leaf rather than make a nearly empty one.
         let whole = (entries.len() <= 2 * filled.0)
-            .then(|| self.fitting(entries, SPLIT_BYTES as f64 * 0.9));
+            .then(|| self.fitting(entries, self.split_bytes() as f64 * 0.9));
         whole
             .filter(|(taken, _)| *taken == entries.len())
             .unwrap_or(filled)
@@ -255,7 +291,7 @@ impl<'a> Packer<'a> {
             page: id,
             entries: leaf.len() as u64,
             sums: [0, 0],
-            branch: OnceLock::new(),
+            known: OnceLock::new(),
         };
         for at in (0..leaf.len()).take_while(|_| self.summed) {
             child.sums = add_sums(child.sums, sums_of(Entry::Stored(&leaf, at))?);
@@ -270,20 +306,15 @@ impl<'a> Packer<'a> {
             Entry::Stored(_, at) => Some(at),
             Entry::Changed(..) => None,
         };
-        let (id, changes, places): (_, _, Vec<_>) = (
-            self.space.allocate(),
-            self.taken.clone(),
-            entries.iter().map(place).collect(),
-        );
+        let places: Vec<_> = entries.iter().map(place).collect();
         let span = Span::new(
             entries[0].key(),
             entries[entries.len() - 1].key().successor(),
         );
-        self.pages.write(Address::of_node(id), move || {
-            let within = changes.within(&span, Direction::Forward, usize::MAX);
-            let mut new = within
-                .into_iter()
-                .filter_map(|(key, row)| Some(Entry::Changed(key, row?)));
+        self.write_later(entries[0].key(), entries.len(), span, move |changes| {
+            let mut new = changes
+                .iter()
+                .filter_map(|(key, row)| Some(Entry::Changed(key, (*row)?)));
             let entry = |place: &Option<usize>| {
                 old.as_deref()
                     .zip(*place)
@@ -293,13 +324,27 @@ impl<'a> Packer<'a> {
             let mut entries = Vec::with_capacity(places.len());
             entries.extend(places.iter().filter_map(entry));
             leaf::encode(&entries, &mut ColumnWriter::default())
+        })
+    }
+
+    /// Has the thread that writes the pages make a leaf of `len` entries, from the changes within `span`.
+    fn write_later(
+        &mut self,
+        first: Key,
+        len: usize,
+        span: Span,
+        make: impl FnOnce(Sorted) -> Result<Vec<u8>> + Send + 'static,
+    ) -> Result<Child> {
+        let (page, changes) = (self.space.allocate(), self.taken.clone());
+        self.pages.write(Address::of_node(page), move || {
+            make(&changes.within(&span, Direction::Forward, usize::MAX))
         })?;
         Ok(Child {
-            first: entries[0].key(),
-            page: id,
-            entries: entries.len() as u64,
+            first,
+            page,
+            entries: len as u64,
             sums: [0, 0],
-            branch: OnceLock::new(),
+            known: OnceLock::new(),
         })
     }
 
@@ -323,7 +368,7 @@ impl<'a> Packer<'a> {
                 .iter()
                 .map(|child| child.sums)
                 .fold([0, 0], add_sums),
-            branch: OnceLock::new(),
+            known: OnceLock::new(),
         };
         self.pages
             .disk

@@ -1,5 +1,8 @@
 //! Lists of integers and of byte strings that are read in place, at any position.
+//!
+//! Their descriptions are kept small, since reading a row by its key fetches those of all its columns.
 
+use std::num::NonZeroU8;
 use std::ops::Range;
 
 use crate::error::Result;
@@ -7,6 +10,9 @@ use crate::value::codec::{Decoder, malformed, put_signed, put_varint};
 
 /// Zeros after a page's content, so that any integer can be read as eight bytes.
 pub const PADDING: usize = 8;
+
+/// A place in a page.
+pub type Offset = u32;
 
 /// Reads a page's layout, and knows how far into the page it is.
 pub struct Cursor<'a> {
@@ -22,12 +28,12 @@ impl<'a> Cursor<'a> {
         }
     }
 
-    pub fn position(&self) -> usize {
-        self.end - self.input.rest().len()
+    pub fn position(&self) -> Offset {
+        (self.end - self.input.rest().len()) as Offset
     }
 
     /// Steps over `len` bytes, and gives where they start.
-    pub fn skip(&mut self, len: usize) -> Result<usize> {
+    pub fn skip(&mut self, len: usize) -> Result<Offset> {
         let start = self.position();
         self.input.take(len)?;
         Ok(start)
@@ -38,9 +44,9 @@ impl<'a> Cursor<'a> {
 #[derive(Clone, Copy, Debug)]
 pub struct Integers {
     least: i64,
-    mask: u64,
-    width: usize,
-    start: usize,
+    start: Offset,
+    /// One more than the bytes in each, so that an `Option` of this is no larger.
+    above_width: NonZeroU8,
 }
 
 impl Integers {
@@ -60,40 +66,45 @@ impl Integers {
     }
 
     pub fn parse(cursor: &mut Cursor, len: usize) -> Result<Self> {
-        let (least, width) = (cursor.input.signed()?, usize::from(cursor.input.byte()?));
+        let (least, width) = (cursor.input.signed()?, cursor.input.byte()?);
         if width > 8 {
             return Err(malformed());
         }
-        let mask = u64::MAX.checked_shr(64 - 8 * width as u32).unwrap_or(0);
         Ok(Self {
             least,
-            mask,
-            width,
-            start: cursor.skip(width * len)?,
+            start: cursor.skip(usize::from(width) * len)?,
+            above_width: NonZeroU8::MIN.saturating_add(width),
         })
     }
 
     #[inline]
+    fn width(&self) -> usize {
+        usize::from(self.above_width.get() - 1)
+    }
+
+    #[inline]
     pub fn get(&self, page: &[u8], at: usize) -> i64 {
-        let bytes = page[self.start + at * self.width..]
+        let bytes = page[self.bytes(at).end..]
             .first_chunk()
             .copied()
             .unwrap_or_default();
+        let mask = !u64::MAX.unbounded_shl(8 * self.width() as u32);
         self.least
-            .wrapping_add((u64::from_le_bytes(bytes) & self.mask) as i64)
+            .wrapping_add((u64::from_le_bytes(bytes) & mask) as i64)
     }
 
     /// Where `len` of them lie in the page.
+    #[inline]
     pub fn bytes(&self, len: usize) -> Range<usize> {
-        self.start..self.start + len * self.width
+        self.start as usize..self.start as usize + len * self.width()
     }
 
     /// The integers at `span`, each through `convert`.
     #[inline]
     pub fn map<T>(&self, page: &[u8], span: Range<usize>, convert: impl Fn(i64) -> T) -> Vec<T> {
-        let bytes = &page[self.start + span.start * self.width..self.start + span.end * self.width];
+        let bytes = &page[self.bytes(span.start).end..self.bytes(span.end).end];
         let above = |distance: u32| convert(self.least.wrapping_add(distance.into()));
-        match self.width {
+        match self.width() {
             1 => bytes.iter().map(|byte| above((*byte).into())).collect(),
             2 => bytes
                 .as_chunks()
@@ -117,8 +128,8 @@ impl Integers {
 pub struct Strings {
     ends: Option<Integers>,
     /// The length of each, or with `ends` of all together.
-    length: usize,
-    start: usize,
+    length: u32,
+    start: Offset,
 }
 
 impl Strings {
@@ -136,17 +147,13 @@ impl Strings {
 
     pub fn parse(cursor: &mut Cursor, len: usize) -> Result<Self> {
         let header = cursor.input.varint()?;
-        let length = usize::try_from(header >> 1).map_err(|_| malformed())?;
+        let length = u32::try_from(header >> 1).map_err(|_| malformed())?;
         let ends = if header & 1 == 1 {
             Some(Integers::parse(cursor, len)?)
         } else {
             None
         };
-        let total = if ends.is_some() {
-            length
-        } else {
-            length.saturating_mul(len)
-        };
+        let total = (length as usize).saturating_mul(if ends.is_some() { 1 } else { len });
         Ok(Self {
             ends,
             length,
@@ -156,9 +163,10 @@ impl Strings {
 
     /// Where the ends and the data of `len` strings lie in the page.
     pub fn lists(&self, len: usize) -> [Range<usize>; 2] {
+        let (start, length) = (self.start as usize, self.length as usize);
         match &self.ends {
-            Some(ends) => [ends.bytes(len), self.start..self.start + self.length],
-            None => [0..0, self.start..self.start + self.length * len],
+            Some(ends) => [ends.bytes(len), start..start + length],
+            None => [0..0, start..start + length * len],
         }
     }
 
@@ -166,23 +174,29 @@ impl Strings {
     #[inline]
     pub fn offset(&self, page: &[u8], at: usize) -> usize {
         match (&self.ends, at) {
-            (None, _) | (_, 0) => at * self.length,
-            (Some(ends), _) => (ends.get(page, at - 1) as usize).min(self.length),
+            (None, _) | (_, 0) => at * self.length as usize,
+            (Some(ends), _) => (ends.get(page, at - 1) as usize).min(self.length as usize),
         }
+    }
+
+    /// The first byte of the string at `at`, or of what follows it.
+    #[inline]
+    pub fn first_byte(&self, page: &[u8], at: usize) -> u8 {
+        page[self.start as usize + self.offset(page, at)]
     }
 
     /// The strings at `span`, end to end.
     #[inline]
     pub fn joined<'a>(&self, page: &'a [u8], span: Range<usize>) -> &'a [u8] {
         let (from, to) = (self.offset(page, span.start), self.offset(page, span.end));
-        &page[self.start + from.min(to)..self.start + to]
+        &page[self.start as usize..][from.min(to)..to]
     }
 
     /// As [`leading_word`](crate::value::leading_word) of the string at `at`, in one read.
     #[inline]
     pub fn leading_word(&self, page: &[u8], at: usize) -> u64 {
         let (from, to) = (self.offset(page, at), self.offset(page, at + 1));
-        let word = page[self.start + from..]
+        let word = page[self.start as usize + from..]
             .first_chunk()
             .map_or(0, |bytes| u64::from_be_bytes(*bytes));
         word & !u64::MAX
@@ -190,7 +204,7 @@ impl Strings {
             .unwrap_or(0)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get<'a>(&self, page: &'a [u8], at: usize) -> &'a [u8] {
         self.joined(page, at..at + 1)
     }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::branch::{BRANCH, add_sums};
+use super::branch::{BRANCH, Known, add_sums};
 use super::leaf::LEAF;
 use super::{Branch, Child, Chunk, Direction, Entry, Leaf, Span, Sums, TreeState};
 use crate::error::Result;
@@ -120,12 +120,22 @@ impl<'a> Tree<'a> {
             keys.iter()
                 .zip(&leaves)
                 .for_each(|(key, leaf)| leaf.iter().for_each(|leaf| leaf.touch_near(key)));
-            for (key, leaf) in keys.iter().zip(&leaves) {
+            let search = |(key, leaf): (&Key, &Option<Arc<Leaf>>)| leaf.as_ref()?.search(key).ok();
+            let positions: SmallVec<[_; KEYS_AT_ONCE]> =
+                keys.iter().zip(&leaves).map(search).collect();
+            let stored = || {
+                leaves
+                    .iter()
+                    .zip(&positions)
+                    .map(|(leaf, at)| leaf.as_deref().zip(*at))
+            };
+            stored()
+                .flatten()
+                .for_each(|(leaf, at)| leaf.touch_texts(at));
+            for (key, stored) in keys.iter().zip(stored()) {
                 let entry = match self.state.changes.get(key) {
                     Some((key, change)) => change.map(|row| Entry::Changed(key, row)),
-                    None => leaf
-                        .as_deref()
-                        .and_then(|leaf| Some(Entry::Stored(leaf, leaf.search(key).ok()?))),
+                    None => stored.map(|(leaf, at)| Entry::Stored(leaf, at)),
                 };
                 entry.map_or(Ok(()), &mut visit)?;
             }
@@ -141,11 +151,21 @@ impl<'a> Tree<'a> {
         mut choose: impl FnMut(&'a Branch) -> usize,
     ) -> Result<Arc<Leaf>> {
         loop {
-            let branch = match child.branch.get() {
-                Some(branch) => branch,
-                None => match node(self.pages, child.page)? {
-                    Node::Leaf(leaf) => return Ok(leaf),
-                    Node::Branch(branch) => child.branch.get_or_init(|| branch),
+            let branch = match child.known.get() {
+                Some(Known::Branch(branch)) => branch,
+                Some(Known::Leaf(leaf)) if let Some(leaf) = leaf.upgrade() => return Ok(leaf),
+                _ => match node(self.pages, child.page)? {
+                    Node::Leaf(leaf) => {
+                        child
+                            .known
+                            .get_or_init(|| Known::Leaf(Arc::downgrade(&leaf)));
+                        return Ok(leaf);
+                    }
+                    Node::Branch(branch) => match child.known.get_or_init(|| Known::Branch(branch))
+                    {
+                        Known::Branch(branch) => branch,
+                        Known::Leaf(_) => return Err(malformed()),
+                    },
                 },
             };
             child = &branch.children[choose(branch)];
