@@ -132,6 +132,15 @@ impl Column {
         }
     }
 
+    /// Whether `new`, which [`Self::check_combined`] refuses, is worse than `old`.
+    pub fn is_worsened(&self, old: &Value, new: &Value) -> bool {
+        self.check_combined(old).is_ok()
+            || match (old, new) {
+                (Value::Array(old), Value::Array(new)) => new.len() > old.len(),
+                _ => self.domain.excess(new) > self.domain.excess(old),
+            }
+    }
+
     /// Whether the column has limits that [`Self::check_combined`] can find broken.
     pub fn can_outgrow_limits(&self) -> bool {
         self.combines_claims()

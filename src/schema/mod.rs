@@ -12,6 +12,7 @@
 
 mod catalog;
 mod change;
+mod check;
 mod column;
 mod compile;
 mod definition;
@@ -26,6 +27,7 @@ mod types;
 
 pub use catalog::Catalog;
 pub use change::{Alteration, Change, ColumnEdit, Edit, WrittenType};
+pub use check::Check;
 pub use column::{Column, Source};
 pub use compile::{ExprCompiler, Expression, RELATION_COLUMNS};
 pub use definition::{
@@ -37,7 +39,7 @@ pub use export::Schema;
 pub use index::{Index, IndexEntry, IndexOrigin, IndexPart, Lookup};
 pub use link::{End, ForeignKey, Link, Relation};
 pub use naming::KeyValues;
-pub use table::{Check, Evaluation, Membership, Problem, Table};
+pub use table::{Evaluation, Membership, Problem, Table};
 pub use types::{ColumnType, EnumOption, FileRef, Misfit};
 
 /// The name of the hidden key of a table that declares none.

@@ -4,8 +4,8 @@ use foldhash::HashMap;
 
 use super::compile::RELATION_COLUMNS;
 use super::{
-    Column, ColumnType, Constraint, DeletePolicy, Expression, ForeignKey, HIDDEN_KEY, Index,
-    OnConflict, Relation, Source, TableSchema, Validation, fold,
+    Check, Column, ColumnType, Constraint, DeletePolicy, ForeignKey, HIDDEN_KEY, Index, OnConflict,
+    Relation, Source, TableSchema, Validation, fold,
 };
 use crate::delta::RELATIONS;
 use crate::error::{Error, Result, unknown};
@@ -63,27 +63,6 @@ pub enum Membership {
     Relation,
     /// All in the relations' home. Here `type` is a column like any other.
     AllRelations,
-}
-
-/// A condition that no row may make false.
-#[derive(Clone, Debug)]
-pub struct Check {
-    pub name: Option<String>,
-    /// The column that it was declared on, or else the only one that it reads.
-    pub column: Option<usize>,
-    pub condition: Expression,
-}
-
-impl Check {
-    /// Whether `row` passes. As in SQL, NULL does.
-    pub fn passes(&self, row: &[Value]) -> Result<bool> {
-        Ok(self.condition.eval(row)?.truth() != Some(false))
-    }
-
-    /// Its name, or else its text.
-    pub fn label(&self) -> &str {
-        self.name.as_deref().unwrap_or(&self.condition.sql)
-    }
 }
 
 /// A part of a table's definition that is not in force, and why.
@@ -198,6 +177,15 @@ impl Table {
             });
         }
         outcome
+    }
+
+    /// Whether an update that claims no column can still change what a row shows.
+    pub fn notices_updates(&self) -> bool {
+        self.delete_policy == DeletePolicy::UpdateWins
+            || self
+                .columns
+                .iter()
+                .any(|column| matches!(column.source, Source::Updated))
     }
 
     /// Whether some column has to be computed when it is read.

@@ -10,11 +10,10 @@ pub(super) fn as_time(time: Timestamp) -> Value {
         .unwrap_or_else(|_| time.into())
 }
 
-/// Whether an INTEGER sum has left the range of integers.
+/// Whether a sum has left the range of its column's numbers.
 #[inline]
 pub(super) fn overflows(column: &Column, total: &Value) -> bool {
-    matches!(total, Value::Real(_))
-        && column.kind == ColumnType::Integer
+    matches!(total, Value::Real(real) if column.kind == ColumnType::Integer || !real.is_finite())
         && column
             .resolver()
             .is_some_and(|resolver| resolver.claims_difference())

@@ -46,10 +46,25 @@ pub struct KeptTable {
 
 impl Layout {
     pub fn new(catalog: Catalog, resolvers: Arc<Registry>) -> Self {
-        let tables: Vec<_> = catalog
-            .kept_tables()
-            .map(|table| Arc::new(KeptTable::new(table)))
-            .collect();
+        Self::with(catalog, resolvers, |_| None)
+    }
+
+    /// The layout of a later catalog, which shares the tables that have not changed.
+    pub fn succeeded_by(&self, catalog: Catalog) -> Self {
+        Self::with(catalog, self.resolvers.clone(), |table| {
+            self.by_stable(&table.stable)
+                .filter(|kept| Arc::ptr_eq(&kept.table, table))
+                .cloned()
+        })
+    }
+
+    fn with(
+        catalog: Catalog,
+        resolvers: Arc<Registry>,
+        known: impl Fn(&Arc<Table>) -> Option<Arc<KeptTable>>,
+    ) -> Self {
+        let kept = |table| known(table).unwrap_or_else(|| Arc::new(KeptTable::new(table)));
+        let tables: Vec<_> = catalog.kept_tables().map(kept).collect();
         let (mut by_home, mut of_any_home) = (HashMap::<Text, Vec<usize>>::default(), Vec::new());
         for (at, kept) in tables.iter().enumerate() {
             match kept.table.membership {

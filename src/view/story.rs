@@ -11,7 +11,9 @@ use super::trouble::{Fault, FaultKind};
 use super::{Logged, RowNames};
 use crate::delta::names::EXISTS;
 use crate::delta::{Body, Delta};
-use crate::schema::{Column, DeletePolicy, Membership, Misfit, RELATION_TYPE, Source, Table};
+use crate::schema::{
+    Column, ColumnType, DeletePolicy, Membership, Misfit, RELATION_TYPE, Source, Table,
+};
 use crate::value::Value;
 
 /// One value that a counted delta claims for a column.
@@ -203,11 +205,23 @@ impl<'a> Story<'a> {
         if !overflows(column, &value) {
             return Some(value);
         }
+        let is_integer = column.kind == ColumnType::Integer;
         faults.push(Fault {
             column: Some(at),
             kind: FaultKind::Type,
-            detail: "the total is outside the range of integers".into(),
+            detail: format!(
+                "the total is outside the range of {}",
+                if is_integer { "integers" } else { "floats" }
+            ),
         });
+        if !is_integer {
+            let add = |total: f64, (claimed, _): (&Value, _)| {
+                Some(total + claimed.as_f64().unwrap_or(0.0))
+                    .filter(|sum| sum.is_finite())
+                    .unwrap_or(total)
+            };
+            return Some(self.usable(at).fold(0.0, add).into());
+        }
         let add = |total: i64, (claimed, _): (&Value, _)| {
             total
                 .checked_add(claimed.as_i64().unwrap_or(0))

@@ -4,10 +4,10 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::layout::stray_id;
-use super::{CellConflict, Reader};
+use super::{CellConflict, KeptTable, Reader};
 use crate::error::Result;
 use crate::schema::Table;
-use crate::store::{Direction, Span};
+use crate::store::{Direction, Span, Store};
 use crate::value::{Key, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,8 +40,17 @@ pub enum Trouble {
     Fault,
 }
 
+impl KeptTable {
+    /// Whether the row with this key has a conflict or a fault.
+    pub fn is_troubled(&self, store: &Store, key: &Key) -> Result<bool> {
+        let has =
+            |trouble: Trouble| Ok(store.tree(self.troubled).get(&trouble.key(key))?.is_some());
+        has(Trouble::Conflict).and_then(|found| if found { Ok(true) } else { has(Trouble::Fault) })
+    }
+}
+
 impl Trouble {
-    /// The key in [`KeptTable::troubled`](super::KeptTable::troubled) for the row with this key.
+    /// The key in [`KeptTable::troubled`] for the row with this key.
     pub fn key(self, row: &Key) -> Key {
         let mut key = Key::from_bytes(&[self as u8]);
         key.push_raw(row);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Writer;
-use super::local::{Claims, Parents, Property, elements};
+use super::local::{Claims, Parents, Property, Target, elements};
 use crate::delta::{Delta, Origin};
 use crate::error::{Result, bail};
 use crate::schema::Table;
@@ -45,6 +45,10 @@ impl Writer {
         };
         let kept = self.upkeep.layout.of(table)?.clone();
         let mut target = self.target(&kept, key)?;
+        if let Some(time) = stamp.time {
+            self.require_visible(&target, values, time)?;
+        }
+        self.require_own_link(table, key)?;
         let row = (Text::from(table.home()), target.name.clone());
         let has_many_sources = target
             .old
@@ -78,6 +82,36 @@ impl Writer {
             self.behind.insert(row, target.seen);
         }
         Ok(())
+    }
+
+    /// Refuses a time at which a drop or an erasure would hide the claims for good.
+    fn require_visible(
+        &self,
+        target: &Target,
+        values: &[(usize, Value)],
+        time: Timestamp,
+    ) -> Result<()> {
+        let table = &target.kept.table;
+        let columns = values.iter().map(|(at, _)| &table.columns[*at]);
+        let erased = self.upkeep.erased_until(table.home(), &target.name)?;
+        let floors = columns.map(|column| (column.floor, "a column of that name was dropped"));
+        let floors = [
+            (table.floor, "a table of that name was dropped"),
+            (erased, "the row was erased"),
+        ]
+        .into_iter()
+        .chain(floors);
+        match floors
+            .filter_map(|(floor, cause)| Some((floor?, cause)))
+            .find(|(floor, _)| time <= *floor)
+        {
+            Some((floor, cause)) => bail!(
+                Invalid,
+                "a claim on {} at {time} would never be seen: {cause} at {floor}, which hides all before it",
+                table.name
+            ),
+            None => Ok(()),
+        }
     }
 
     /// Reads again the rows that [`Self::claim_lazily`] left behind.

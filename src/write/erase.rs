@@ -46,6 +46,7 @@ impl Writer {
         let kept = self.upkeep.layout.of(table)?;
         let keys = keys
             .iter()
+            .filter(|key| self.require_own_link(table, key).is_ok())
             .filter_map(|key| kept.decode_key(&Key::of(key)).transpose());
         let rows = keys
             .map(|key| self.reader().row_names(kept, &key?))

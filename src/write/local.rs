@@ -323,6 +323,7 @@ impl Writer {
         if target.shown().is_some() {
             return Ok(false);
         }
+        self.require_own_link(table, &key)?;
         let (mut claims, mut additions) = (
             Claims {
                 properties: Properties::new(),
@@ -365,6 +366,28 @@ impl Writer {
         self.settle(target).map(|()| true)
     }
 
+    /// All relations share their ids, so a write to one could take a link away from another.
+    pub fn require_own_link(&self, table: &Table, key: &[Value]) -> Result<()> {
+        if table.membership != Membership::Relation {
+            return Ok(());
+        }
+        let (catalog, all) = (self.catalog(), self.catalog().all_relations());
+        let kind = self
+            .reader()
+            .row(all, key, &[all.require_column(RELATION_TYPE)?])?;
+        let owner = kind.and_then(|kind| catalog.table_by_stable(kind[0].as_str()?));
+        match owner.filter(|owner| owner.relation.is_some() && owner.stable != table.stable) {
+            Some(owner) => bail!(
+                Constraint,
+                "{}.id cannot be {}: that is a link of {}, and all relations share their ids",
+                table.name,
+                key[0].brief(),
+                owner.name
+            ),
+            None => Ok(()),
+        }
+    }
+
     /// The heads of a deleted row whose delete is in conflict. Inserting it again has to settle that,
     /// since there is no row to update.
     #[inline]
@@ -391,15 +414,20 @@ impl Writer {
             })
     }
 
-    /// Gives false if there is no such row.
+    /// Gives false if there is no such row. One that is hidden, and listed for a conflict or a violation, is
+    /// deleted all the same, which settles that.
     pub fn delete(&mut self, table: &Arc<Table>, key: &[Value]) -> Result<bool> {
         let kept = self.upkeep.layout.of(table)?.clone();
-        let Some(target) = self.shown_target(&kept, key)? else {
-            return Ok(false);
+        let (target, is_shown) = match self.shown_target(&kept, key)? {
+            Some(target) => (target, true),
+            None if kept.is_troubled(self.upkeep.store(), &Key::of(key))? => {
+                (self.target(&kept, key)?, false)
+            }
+            None => return Ok(false),
         };
         let heads = self.heads(&target)?;
         self.conclude(target, Claims::of(Property::Exists, false.into()), heads)
-            .map(|()| true)
+            .map(|()| is_shown)
     }
 }
 

@@ -40,7 +40,7 @@ impl Writer {
             return Ok(false);
         };
         let Plan {
-            claims,
+            mut claims,
             additions,
             removals,
             needs_start,
@@ -59,6 +59,10 @@ impl Writer {
                 Claims::of(Property::Exists, true.into()),
                 Parents::new(),
             )?);
+        }
+        // Negations alone are no update of the row.
+        if claims.is_empty() && additions.is_empty() && table.notices_updates() {
+            claims.push(Property::Exists, true.into());
         }
         if !claims.is_empty() {
             heads = Parents::from([self.emit(&mut target, claims, heads)?]);

@@ -240,8 +240,7 @@ impl Writer {
             self.author.count(self.upkeep.edit.append(&delta)?, time);
         }
         self.upkeep.open_journal();
-        self.upkeep
-            .adopt(Layout::new(catalog, self.upkeep.layout.resolvers().clone()))
+        self.upkeep.adopt(self.upkeep.layout.succeeded_by(catalog))
     }
 
     /// A time that no delta of `table` is after.

@@ -102,6 +102,33 @@ fn the_shell_shows_no_panic() {
     }
 }
 
+/// If redb trusted a damaged record of free space, a write could land on the log.
+#[test]
+fn a_file_with_a_damaged_record_of_free_space_opens_only_for_reading() {
+    let folder = tempfile::tempdir().unwrap();
+    let ((good, wanted), path) = (
+        filled(&folder.path().join("good.db")),
+        folder.path().join("hurt.db"),
+    );
+    let mut refusals = 0;
+    for at in (4096..good.len()).step_by(4096) {
+        let mut bytes = good.clone();
+        bytes[at + 40] ^= 1;
+        fs::write(&path, &bytes).unwrap();
+        if Database::open(&path).is_err_and(|error| error.message().contains("free space")) {
+            assert!(fs::read(&path).unwrap() == bytes);
+            let db = Database::options()
+                .read_only(true)
+                .shared(true)
+                .open(&path)
+                .unwrap();
+            assert!(content(&db).unwrap() == wanted);
+            refusals += 1;
+        }
+    }
+    assert!(refusals > 0);
+}
+
 #[test]
 fn a_rebuild_or_else_a_salvage_and_a_peer_mend_it() {
     let (folder, mut chance) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(2));

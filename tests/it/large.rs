@@ -291,3 +291,24 @@ fn a_scan_of_the_past_agrees_with_reads_by_key() {
         }
     }
 }
+
+#[test]
+fn a_large_file_grows_by_what_is_written() {
+    const MIB: u64 = 1 << 20;
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("large.db");
+    let size_after = |sql: &str| {
+        Database::open(&path).unwrap().execute_batch(sql).unwrap();
+        path.metadata().unwrap().len()
+    };
+    // The value is larger than a region, and is in the log and in its row.
+    let loaded = size_after("CREATE TABLE t (b BLOB); INSERT INTO t VALUES (randomblob(34 << 20))");
+    assert!((68 * MIB..86 * MIB).contains(&loaded), "{loaded}");
+    let grown = size_after("CREATE TABLE u (b BLOB); INSERT INTO u VALUES (randomblob(1 << 20))");
+    assert!(grown < loaded + 4 * MIB, "{loaded}, then {grown}");
+    let db = Database::open(&path).unwrap();
+    assert_eq!(
+        db.query_one::<u64>("SELECT length(b) FROM t", ()).unwrap(),
+        34 * MIB
+    );
+}

@@ -10,6 +10,9 @@ mod differential;
 mod files;
 mod format;
 mod history;
+#[cfg(all(unix, feature = "shell"))]
+mod hostile;
+mod inserts;
 #[cfg(feature = "shell")]
 mod kills;
 mod large;

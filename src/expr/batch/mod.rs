@@ -6,6 +6,7 @@
 
 mod compare;
 mod filter;
+mod meter;
 mod numbers;
 mod operand;
 mod rows;
@@ -14,6 +15,8 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use self::meter::Meter;
+pub use self::meter::is_overflow;
 use self::operand::Operand;
 use self::rows::Rows;
 use super::walk::with_stack;
@@ -24,13 +27,23 @@ use crate::value::{Batch, Collation, Value, Vector};
 impl Expr {
     /// The value for each row of `batch`. A plain column is shared, not copied.
     pub fn eval_batch(&self, batch: &Batch, context: &dyn Context) -> Result<Arc<Vector>> {
-        let value = Scope { batch, context }.value(self, Rows::All(batch.len))?;
+        let (scope, rows) = (Scope { batch, context }, Rows::All(batch.len));
+        let value = match scope.value(self, rows) {
+            Err(error) if is_overflow(&error) => scope.row_by_row(self, rows)?,
+            value => value?,
+        };
         Ok(value.into_vector(batch.len))
     }
 
     /// The ascending positions of the rows of `batch` for which this is true.
     pub fn filter(&self, batch: &Batch, context: &dyn Context) -> Result<Vec<u32>> {
-        Scope { batch, context }.select(self, Rows::All(batch.len), true)
+        let (scope, rows) = (Scope { batch, context }, Rows::All(batch.len));
+        match scope.select(self, rows, true) {
+            Err(error) if is_overflow(&error) => Ok(scope
+                .row_by_row(self, rows)?
+                .keep(rows, |value| value.truth() == Some(true))),
+            passed => passed,
+        }
     }
 
     /// Whether this only names a value that is the same for every row.
@@ -191,11 +204,12 @@ impl Scope<'_> {
         read.sort_unstable();
         read.dedup();
         let mut row = vec![Value::Null; read.last().map_or(0, |last| last + 1)];
+        let mut meter = Meter::default();
         let values = (0..rows.len()).map(|place| {
             for at in &read {
                 row[*at] = self.batch.columns[*at].get(rows.get(place));
             }
-            expr.eval(&row, self.context)
+            meter.pass(expr.eval(&row, self.context)?)
         });
         Ok(Vector::from_values(values.collect::<Result<_>>()?).into())
     }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use super::meter::Meter;
 use super::numbers;
 use super::rows::Rows;
 use crate::error::Result;
@@ -94,12 +95,12 @@ impl Operand {
                 codes
                     .iter()
                     .for_each(|code| is_used[usize::from(*code)] = true);
-                let mut values = first_row(args);
+                let (mut values, mut meter) = (first_row(args), Meter::default());
                 // An entry that no row uses must not fail the batch.
                 let results = dictionary.iter().zip(is_used).map(|(entry, is_used)| {
                     values[at] = entry.clone();
                     if is_used {
-                        function(&values)
+                        meter.pass(function(&values)?)
                     } else {
                         Ok(Value::Null)
                     }
@@ -121,13 +122,14 @@ impl Operand {
         function: impl Fn(&[Value]) -> Result<Value>,
     ) -> Result<Self> {
         let (mut values, mut results) = (first_row(args), Vec::with_capacity(len));
+        let mut meter = Meter::default();
         for row in 0..len {
             for (value, arg) in values.iter_mut().zip(args) {
                 if let Self::Vector(vector) = arg {
                     *value = vector.get(row);
                 }
             }
-            results.push(function(&values)?);
+            results.push(meter.pass(function(&values)?)?);
         }
         Ok(Vector::from_values(results).into())
     }

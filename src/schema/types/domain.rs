@@ -150,6 +150,16 @@ impl Domain {
             && (value.is_null() || self.rules.iter().all(|rule| rule.admits(value)))
     }
 
+    /// How far a number lies past the options `min` and `max`.
+    pub fn excess(&self, value: &Value) -> f64 {
+        let past = |rule: &Rule| match rule {
+            Rule::Min(least) => Some(least.as_f64()? - value.as_f64()?),
+            Rule::Max(most) => Some(value.as_f64()? - most.as_f64()?),
+            _ => None,
+        };
+        self.rules.iter().filter_map(past).fold(0.0, f64::max)
+    }
+
     pub fn unrestricted_type(&self) -> Option<&ColumnType> {
         (self.tables.is_empty() && self.rules.is_empty()).then_some(&self.kind)
     }

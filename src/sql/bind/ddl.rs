@@ -37,6 +37,18 @@ pub fn bind(binder: Binder, ddl: Ddl) -> Result<BoundDdl> {
             .require_table(&table.value)
             .map_err(|error| binder.error(table.span, error))?;
     }
+    if let Some(name) = &ddl.relation
+        && binder
+            .catalog
+            .table(&name.value)
+            .is_some_and(|table| table.relation.is_none())
+    {
+        let error = Error::new(
+            ErrorKind::Invalid,
+            format!("{} is a table, not a relation", name.value),
+        );
+        return Err(binder.error(name.span, error));
+    }
     let work = match (ddl.edit, ddl.rows) {
         (Some(Edit::CreateTable(table)), _)
             if binder.is_sqlite_table(&table.name.as_str().into()) =>

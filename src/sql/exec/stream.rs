@@ -10,7 +10,7 @@ use super::ordering::SortColumn;
 use super::run::Run;
 use super::sorter::{Sorted, Sorter};
 use crate::error::{Result, err};
-use crate::expr::Expr;
+use crate::expr::{Expr, is_overflow};
 use crate::sql::plan::{self, Span};
 use crate::value::{Affinity, BATCH_ROWS, Batch, Value};
 
@@ -70,6 +70,8 @@ impl Operator for Filter {
 pub(super) struct Project {
     node: Arc<plan::Project>,
     input: Input,
+    /// Rows whose values were too large to be computed together, and the positions still to be given.
+    heavy: (Batch, Range<u32>),
 }
 
 impl Project {
@@ -77,16 +79,29 @@ impl Project {
         Ok(Self {
             node: node.clone(),
             input: Input::open_for(&node.input, Read::by(&node.exprs), run)?,
+            heavy: Default::default(),
         })
     }
 }
 
 impl Operator for Project {
     fn next(&mut self, run: Run) -> Result<Option<Batch>> {
-        let batch = self.input.next(run)?;
-        batch
-            .map(|batch| run.columns(&self.node.exprs, &batch))
-            .transpose()
+        if let Some(at) = self.heavy.1.next() {
+            return run
+                .columns(&self.node.exprs, &self.heavy.0.take(&[at]))
+                .map(Some);
+        }
+        let Some(batch) = self.input.next(run)? else {
+            return Ok(None);
+        };
+        match run.columns(&self.node.exprs, &batch) {
+            Err(error) if is_overflow(&error) => {
+                let positions = 0..batch.len as u32;
+                self.heavy = (batch, positions);
+                Ok(Some(Batch::default()))
+            }
+            columns => columns.map(Some),
+        }
     }
 }
 

@@ -7,6 +7,7 @@ use super::changes::Changes;
 use super::column::ColumnWriter;
 use super::filter::KeyFilter;
 use super::leaf::{self, MOST_ENTRIES};
+use super::packed::PADDING;
 use super::read::{Node, node, sums_of};
 use super::{Branch, Change, Child, Chunk, Direction, Entry, Leaf, Space, Span, TreeState};
 use crate::error::Result;
@@ -284,8 +285,9 @@ impl<'a> Packer<'a> {
     }
 
     fn write_leaf(&mut self, page: Vec<u8>) -> Result<Child> {
-        let id = self.write(page.clone())?;
-        let leaf = Leaf::parse(page)?;
+        let mut copy = Vec::with_capacity(page.len() + PADDING);
+        copy.extend_from_slice(&page);
+        let (id, leaf) = (self.write(page)?, Leaf::parse(copy)?);
         let mut child = Child {
             first: Entry::Stored(&leaf, 0).key(),
             page: id,

@@ -1,7 +1,7 @@
 //! Changing a row that is there.
 
 use super::{Editor, Rules};
-use crate::error::Result;
+use crate::error::{Result, bail};
 use crate::schema::{KeyValues, OnConflict, Source, Table};
 use crate::value::Value;
 
@@ -96,7 +96,7 @@ impl Editor<'_> {
         for &at in rules.bounded.iter().filter(|_| rules.is_strict) {
             let column = &rules.table.columns[at];
             if let Err(misfit) = column.check_combined(&new[at])
-                && old.is_none_or(|old| column.check_combined(&old[at]).is_ok())
+                && old.is_none_or(|old| column.is_worsened(&old[at], &new[at]))
             {
                 return Err(column.refusal(&new[at], &misfit));
             }
@@ -128,9 +128,22 @@ impl Editor<'_> {
         {
             return Ok(None);
         }
-        for (at, column) in table.columns.iter().enumerate() {
-            if matches!(column.source, Source::Plugin(_)) && !set.contains(&at) {
-                new[at] = self.last_claim(table, from, &column.stable)?;
+        let mut counted = Vec::new();
+        for (at, column) in table
+            .columns
+            .iter()
+            .enumerate()
+            .filter(|(at, _)| !set.contains(at))
+        {
+            match &column.source {
+                Source::Plugin(_) => new[at] = self.last_claim(table, from, &column.stable)?,
+                Source::Claims { resolver, .. } if resolver.counts_claims() => {
+                    counted.push(at);
+                    if column.default.is_none() && new[at] == column.fallback {
+                        new[at] = Value::Null;
+                    }
+                }
+                _ => {}
             }
         }
         if !self.writer.delete(table, from)? {
@@ -140,6 +153,20 @@ impl Editor<'_> {
         self.note_references(rules, Some(old), &new)?;
         self.note_departures(rules, old, Some(&new));
         self.writer.insert(table, new)?;
+        if !counted.is_empty() {
+            let moved = self.reader().kept_row(table, &key)?;
+            if let Some(&at) = counted
+                .iter()
+                .find(|&&at| moved.as_ref().is_none_or(|moved| moved[at] != old[at]))
+            {
+                bail!(
+                    Constraint,
+                    "the key cannot be changed: {}.{} is made of several claims, which would not follow the row; SET it too, or insert a new row",
+                    table.name,
+                    table.columns[at].name
+                );
+            }
+        }
         Ok(Some(key))
     }
 

@@ -20,9 +20,7 @@ impl Editor<'_> {
         }
         for check in &table.checks {
             let passes = check.passes(new);
-            if matches!(passes, Ok(true))
-                || old.is_some_and(|old| !matches!(check.passes(old), Ok(true)))
-            {
+            if matches!(passes, Ok(true)) || old.is_some_and(|old| !check.is_worsened(old, new)) {
                 continue;
             }
             passes?;
@@ -75,6 +73,9 @@ impl Editor<'_> {
             let choice = self.choice(cap.on_conflict(table));
             let replaces = choice == OnConflict::Replace && matches!(cap, Cap::Unique(_));
             if !(rules.is_strict || replaces || choice == OnConflict::Ignore) {
+                continue;
+            }
+            if !replaces && self.reader().estimated_rows(table) < cap.most() as u64 {
                 continue;
             }
             for group in cap.groups_beyond(table, row, old) {

@@ -14,6 +14,8 @@ use crate::write::Writer;
 #[derive(Debug)]
 pub struct Rules {
     pub table: Arc<Table>,
+    /// Whether a NOT NULL column may need more than one claim to have a value.
+    pub may_hide_insert: bool,
     pub(super) is_strict: bool,
     /// Whether a unique index refuses a row without undoing the rows before it.
     pub(super) can_spare_statement: bool,
@@ -50,6 +52,12 @@ impl Rules {
         };
         let mut rules = Self {
             table: table.clone(),
+            may_hide_insert: table.columns.iter().any(|column| {
+                column.not_null
+                    && column
+                        .resolver()
+                        .is_some_and(|resolver| resolver.counts_claims())
+            }),
             is_strict: table.validation == Validation::Strict,
             can_spare_statement: table.indexes.iter().any(|index| {
                 matches!(

@@ -139,6 +139,9 @@ impl Run<'_> {
             return Ok(());
         };
         self.written.last_insert_rowid = rowid.or(self.written.last_insert_rowid);
+        if rules.may_hide_insert && !self.editor.reader().has_row(table, &key)? {
+            self.unseen_claims += 1;
+        }
         self.count(&key)
     }
 

@@ -90,6 +90,7 @@ impl Writing<'_> {
             cursor: Cursor::new(write.query.clone()),
             written: Written::default(),
             unseen_claims: 0,
+            shared_erasures: 0,
         };
         let outcome = match &write.action {
             Action::Insert(insert) => run.insert(insert),
@@ -112,6 +113,12 @@ impl Writing<'_> {
         if run.unseen_claims > 0 {
             let (count, table) = (run.unseen_claims, &write.rules.table.name);
             self.warnings.push(format!("{count} of the claims are on rows that {table} does not show; see violations('{table}')"));
+        }
+        if run.shared_erasures > 0 {
+            self.warnings.push(format!(
+                "{} of the erased deltas made claims on other rows too; those claims, and the updates that followed them, are erased as well",
+                run.shared_erasures
+            ));
         }
         Ok(run.written)
     }
@@ -166,6 +173,8 @@ struct Run<'a> {
     written: Written,
     /// How many claims were on rows that the table does not show even with them.
     unseen_claims: u64,
+    /// How many erased deltas were about other rows too.
+    shared_erasures: u64,
 }
 
 impl Run<'_> {

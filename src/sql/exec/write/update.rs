@@ -145,6 +145,13 @@ impl Run<'_> {
                 self.give(returned)?;
             }
         }
+        for key in keys {
+            let deltas = self.editor.reader().row_deltas(&rules.table, key)?;
+            self.shared_erasures += deltas
+                .iter()
+                .filter(|logged| logged.delta.rows().len() > 1)
+                .count() as u64;
+        }
         if !keys.is_empty() {
             self.written.changes += self.editor.erase(rules, keys)?;
         }

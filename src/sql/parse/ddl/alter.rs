@@ -8,7 +8,8 @@ use crate::value::Value;
 
 /// What follows ALTER.
 pub(super) fn parse(parser: &mut Parser) -> Result<Ddl> {
-    if !parser.eat("RELATION") {
+    let is_relation = parser.eat("RELATION");
+    if !is_relation {
         parser.expect("TABLE")?;
     }
     let table = parser.table_name()?;
@@ -41,6 +42,7 @@ pub(super) fn parse(parser: &mut Parser) -> Result<Ddl> {
     };
     let edit = Edit::AlterTable(table.value.clone(), alteration);
     Ok(Ddl {
+        relation: is_relation.then(|| table.clone()),
         table: Some(table),
         ..Ddl::new(edit, is_optional, at)
     })

@@ -27,6 +27,8 @@ pub struct Ddl {
     pub at: Span,
     /// The table that is altered or indexed, which has to exist.
     pub table: Option<Ident>,
+    /// What was called a RELATION, and so must not be a plain table.
+    pub relation: Option<Ident>,
     /// Where each column of a new table is defined.
     pub columns: Vec<Span>,
 }
@@ -39,6 +41,7 @@ impl Ddl {
             rows: None,
             at,
             table: None,
+            relation: None,
             columns: Vec::new(),
         }
     }
@@ -188,7 +191,7 @@ fn drop_object(parser: &mut Parser) -> Result<Ddl> {
         ("VIEW", Some(Edit::DropView)),
         ("TRIGGER", None),
     ];
-    let start = parser.span();
+    let (start, is_relation) = (parser.span(), parser.peek("RELATION"));
     let dropping = parser
         .eat_one_of(OBJECTS)
         .ok_or_else(|| parser.expected("TABLE, RELATION, INDEX or VIEW"))?;
@@ -203,11 +206,14 @@ fn drop_object(parser: &mut Parser) -> Result<Ddl> {
     {
         return Err(parser.unsupported(parser.span(), &format!("DROP ... {word}")));
     }
-    Ok(Ddl::new(
-        dropping.map(|dropping| dropping(name.value)),
-        is_optional,
-        name.span,
-    ))
+    Ok(Ddl {
+        relation: is_relation.then(|| name.clone()),
+        ..Ddl::new(
+            dropping.map(|dropping| dropping(name.value)),
+            is_optional,
+            name.span,
+        )
+    })
 }
 
 /// The text of an expression.

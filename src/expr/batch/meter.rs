@@ -1,0 +1,30 @@
+//! A bound on what one node computes for a batch, since each of a thousand rows may give a huge value.
+
+use crate::error::{Error, Result, err};
+use crate::limits::VALUE_BYTES;
+use crate::value::Value;
+
+const OVERFLOW: &str = "the values computed for one batch of rows";
+
+/// Counts the bytes of values as they are made.
+#[derive(Default)]
+pub struct Meter(usize);
+
+impl Meter {
+    #[inline]
+    pub fn pass(&mut self, value: Value) -> Result<Value> {
+        self.0 += value.payload_size();
+        if self.0 > VALUE_BYTES {
+            return Err(err!(
+                Limit,
+                "{OVERFLOW} are over the limit of {VALUE_BYTES} bytes"
+            ));
+        }
+        Ok(value)
+    }
+}
+
+/// Whether fewer rows at a time would not meet this error.
+pub fn is_overflow(error: &Error) -> bool {
+    error.message().starts_with(OVERFLOW)
+}
