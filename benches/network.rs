@@ -117,7 +117,7 @@ fn syncs(folder: &Path, rows: i64) -> Result<()> {
         open("near-hub.db")?,
         open("near-copy.db")?,
     );
-    let serving = Server::new(&hub).start("127.0.0.1:0")?;
+    let serving = Server::new(&hub)?.start("127.0.0.1:0")?;
     let (remote, bytes) = meter(serving.address())?;
 
     let recent = Database::open_in_memory()?;
@@ -216,7 +216,7 @@ fn show(name: &str, (rate, times): (f64, Vec<Duration>), (direct, _): (f64, Vec<
 
 fn clients(folder: &Path, rows: i64) -> Result<()> {
     let hub = Database::open(folder.join("hub.db"))?;
-    let serving = Server::new(&hub).start("127.0.0.1:0")?;
+    let serving = Server::new(&hub)?.start("127.0.0.1:0")?;
     let url = format!("{}/api/sql", serving.url());
     let agent = || {
         Ok(ureq::Agent::config_builder()
@@ -267,7 +267,7 @@ fn clients(folder: &Path, rows: i64) -> Result<()> {
         Database::open(folder.join("served.db"))?,
         Database::open(folder.join("near.db"))?,
     );
-    let serving = Server::new(&served).start("127.0.0.1:0")?;
+    let serving = Server::new(&served)?.start("127.0.0.1:0")?;
     let remote = Remote::new(&serving.url())?;
     let over_http = crowd(10, copy, |db, step| {
         db.execute(INSERT, sale(step))

@@ -1,6 +1,6 @@
 //! The one error type.
 
-use std::fmt;
+use std::{fmt, io};
 
 /// The result of any call that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -24,8 +24,13 @@ pub enum ErrorKind {
     /// A value that does not fit its column, or the Rust type that was asked for.
     Type,
     /// A write that would break NOT NULL, CHECK, UNIQUE, a key, a reference or a count limit.
+    /// [`Error::violation`] tells which.
     Constraint,
-    /// A plugin or user function that failed, panicked or is not registered.
+    /// A plugin that failed to resolve a value, or that a column needs and cannot have; or a panic in
+    /// a plugin, a user function or a follower's handler.
+    ///
+    /// An error that a user function returns keeps its own kind. A statement that names an unknown
+    /// function or resolver is [`NotFound`](Self::NotFound).
     Plugin,
     /// Input past a stated limit.
     Limit,
@@ -33,7 +38,10 @@ pub enum ErrorKind {
     Transaction,
     /// A write to a read-only file, or under a perspective.
     ReadOnly,
-    /// Another handle or process holds the file.
+    /// Another handle or process holds the file, or has written since this transaction read it.
+    ///
+    /// It is the whole transaction that is worth retrying: roll back and begin again, since the
+    /// statement alone may fail for as long as the transaction lasts.
     Locked,
     /// The caller cancelled the work.
     Interrupted,
@@ -47,6 +55,40 @@ pub enum ErrorKind {
     Network,
 }
 
+/// The way in which a schema is broken. It prints as `violations('t')` spells it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ViolationKind {
+    /// A claimed value does not fit its column. The cell is resolved without it.
+    Type,
+    /// A NOT NULL column has no value. The row is not shown until it has one.
+    Missing,
+    /// The row fails a CHECK.
+    Check,
+    /// Another row has the same UNIQUE value.
+    Unique,
+    /// A reference has no target.
+    Dangling,
+    /// A row is in more links of a relation than its maximum, or in fewer than its minimum.
+    Cardinality,
+    /// A part of the table's merged definition cannot be used, and is not in force.
+    Schema,
+}
+
+impl fmt::Display for ViolationKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Type => "type",
+            Self::Missing => "missing",
+            Self::Check => "check",
+            Self::Unique => "unique",
+            Self::Dangling => "dangling",
+            Self::Cardinality => "cardinality",
+            Self::Schema => "schema",
+        })
+    }
+}
+
 /// A place in SQL text or in a file. Lines and columns count from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -58,6 +100,18 @@ pub struct Position {
 }
 
 /// An error: its kind, a message that names the cause, and the place where there is one.
+///
+/// ```
+/// use rhizome::{Database, ErrorKind, ViolationKind};
+///
+/// let db = Database::open_in_memory()?;
+/// db.execute("CREATE TABLE hen (name TEXT UNIQUE)", ())?;
+///
+/// let error = db.execute("INSERT INTO hen VALUES ('Mabel'), ('Mabel')", ()).unwrap_err();
+/// assert_eq!(error.kind(), ErrorKind::Constraint);
+/// assert_eq!(error.violation(), Some(ViolationKind::Unique));
+/// # Ok::<(), rhizome::Error>(())
+/// ```
 #[derive(Clone, Debug, thiserror::Error)]
 #[error(transparent)]
 pub struct Error(Box<Details>);
@@ -67,6 +121,14 @@ struct Details {
     kind: ErrorKind,
     message: String,
     position: Option<Position>,
+    cause: Option<Cause>,
+}
+
+/// What a program may need to know beyond the kind.
+#[derive(Clone, Copy, Debug)]
+enum Cause {
+    Violation(ViolationKind),
+    Io(io::ErrorKind),
 }
 
 impl fmt::Display for Details {
@@ -87,12 +149,49 @@ impl Error {
             kind,
             message: message.into(),
             position: None,
+            cause: None,
         }))
     }
 
     /// The kind of error.
     pub fn kind(&self) -> ErrorKind {
         self.0.kind
+    }
+
+    /// The rule that a [`Constraint`](ErrorKind::Constraint) error upheld. A duplicate key is
+    /// [`Unique`](ViolationKind::Unique).
+    ///
+    /// It is `None` for a refusal that no [`ViolationKind`] describes, such as that of an empty key.
+    pub fn violation(&self) -> Option<ViolationKind> {
+        match self.0.cause {
+            Some(Cause::Violation(kind)) => Some(kind),
+            _ => None,
+        }
+    }
+
+    /// The kind of the [`io::Error`] that this was converted from, or of the one that told of a full disk.
+    ///
+    /// ```
+    /// use std::io;
+    ///
+    /// let error = rhizome::Error::from(io::Error::from(io::ErrorKind::BrokenPipe));
+    /// assert_eq!(error.io_kind(), Some(io::ErrorKind::BrokenPipe));
+    /// ```
+    pub fn io_kind(&self) -> Option<io::ErrorKind> {
+        match self.0.cause {
+            Some(Cause::Io(kind)) => Some(kind),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn violating(mut self, kind: ViolationKind) -> Self {
+        self.0.cause = Some(Cause::Violation(kind));
+        self
+    }
+
+    pub(crate) fn caused_by(mut self, error: &io::Error) -> Self {
+        self.0.cause = Some(Cause::Io(error.kind()));
+        self
     }
 
     /// The message, without the position.
@@ -151,12 +250,20 @@ impl Position {
     }
 }
 
-impl From<std::io::Error> for Error {
-    fn from(error: std::io::Error) -> Self {
-        match error.downcast::<Error>() {
-            Ok(ours) => ours,
-            Err(error) => Error::new(ErrorKind::Io, error.to_string()),
-        }
+/// `ERROR_SHARING_VIOLATION` and `ERROR_LOCK_VIOLATION`, for which `io::ErrorKind` has no variant.
+const WINDOWS_LOCK_ERRORS: [i32; 2] = [32, 33];
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        error.downcast::<Error>().unwrap_or_else(|error| {
+            let kind = match error.raw_os_error() {
+                Some(code) if cfg!(windows) && WINDOWS_LOCK_ERRORS.contains(&code) => {
+                    ErrorKind::Locked
+                }
+                _ => ErrorKind::Io,
+            };
+            Error::new(kind, error.to_string()).caused_by(&error)
+        })
     }
 }
 

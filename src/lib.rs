@@ -43,6 +43,10 @@
 //! | `sync` | syncing with a server over HTTP or HTTPS | yes |
 //! | `server` | the HTTP API | yes |
 //! | `nats` | syncing through NATS JetStream | no |
+//!
+//! `serde` 1 and `serde_json` 1 are public dependencies: their traits and types are part of this API.
+//! Rhizome turns on `serde_json`'s feature `preserve_order`, which Cargo applies to the whole
+//! program, so every `serde_json::Map` keeps its keys in the order of insertion and not sorted.
 
 #![warn(missing_docs, missing_debug_implementations)]
 
@@ -79,18 +83,18 @@ pub use delta::{
     Delta, DeltaBuilder, DeltaId, DeltaReader, Draft, NearMiss, Pattern, PatternMatch, Pointer,
     TransactionId, ValueKind,
 };
-pub use error::{Error, ErrorKind, Position, Result};
+pub use error::{Error, ErrorKind, Position, Result, ViolationKind};
 pub use expr::{Aggregate, Arity, Determinism, Rule};
 pub use resolve::{Dependencies, Dependency, Plugin, ResolverOptions, ResolverSpec, TieBreak};
 pub use schema::{
     ColumnOptions, ColumnSchema, ColumnType, Constraint, DeletePolicy, EnumOption, FileRef,
     IndexPartSchema, IndexSchema, OnConflict, Reference, ReferenceAction, RelationSchema, Schema,
-    TableOptions, TableSchema, Validation, View as ViewSchema,
+    TableOptions, TableSchema, Validation, ViewSchema,
 };
 #[cfg(feature = "server")]
 pub use server::{Access, Server, Serving};
 #[cfg(feature = "sync")]
-pub use sync::{FollowEvent, Follower, Remote, RemoteReport, SyncDirection};
+pub use sync::{FollowEvent, Follower, Remote, SyncDirection};
 pub use transfer::{
     DateOrder, DecimalMark, ExportOptions, FileFormat, ImportOptions, ImportReport, Script,
     ScriptStep,
@@ -104,5 +108,5 @@ pub use view::{
     Claim, Composed, DeltaQuery, DeltaState, Entities, EntityView, Filtered, Mapped, Perspective,
     Properties, ResolverMap, View,
 };
-pub use write::constraints::{Flaw, Referrer, Violation, ViolationKind};
+pub use write::constraints::{Flaw, Referrer, Violation};
 pub use write::{SalvageReport, Stats};

@@ -181,6 +181,28 @@ impl Database {
         Ok(value)
     }
 
+    /// For a call that hands on the whole log, and so would give away what a perspective hides.
+    pub(crate) fn check_no_perspective(&self, refusal: &str) -> Result<()> {
+        if self.connection.settings().perspective.is_some() {
+            bail!(
+                Invalid,
+                "{refusal} under a perspective, since what it hides would be given out too; RESET PERSPECTIVE first, or use a handle that has none"
+            );
+        }
+        Ok(())
+    }
+
+    /// For a call that hands on the whole of the latest state, whichever one the handle is pinned to.
+    pub(crate) fn check_sees_all(&self, refusal: &str) -> Result<()> {
+        if matches!(self.scope, Scope::Snapshot(_)) {
+            bail!(
+                Invalid,
+                "{refusal} on a snapshot, since later writes would be given out too; use the database that it was taken from"
+            );
+        }
+        self.check_no_perspective(refusal)
+    }
+
     #[inline]
     pub(super) fn check_writable(&self, settings: &Settings) -> Result<()> {
         if matches!(self.scope, Scope::Snapshot(_)) {

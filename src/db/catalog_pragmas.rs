@@ -2,11 +2,11 @@
 
 use super::pragma::table;
 use super::{Database, Rows};
-use crate::error::{Result, bail};
+use crate::error::{Result, ViolationKind, bail};
 use crate::schema::{Catalog, IndexOrigin, Link, Source};
 use crate::sql::parse::quoted;
 use crate::value::Value;
-use crate::write::constraints::{ViolationKind, Violations};
+use crate::write::constraints::Violations;
 
 fn describe(
     db: &Database,

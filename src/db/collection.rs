@@ -115,7 +115,7 @@ impl<T: Serialize + DeserializeOwned> Collection<'_, T> {
     }
 
     /// Every key, in order.
-    pub fn ids<K: DeserializeOwned>(&self) -> Result<Vec<K>> {
+    pub fn keys<K: DeserializeOwned>(&self) -> Result<Vec<K>> {
         let table = self.table(self.db)?;
         let key = listed(&table, &table.key, "", ", ");
         let rows = self.db.query(
@@ -141,7 +141,7 @@ impl<T: Serialize + DeserializeOwned> Collection<'_, T> {
     }
 
     /// The items for which `rule` is truthy, as [`Database::matching`] finds them.
-    pub fn query(&self, rule: &Rule, limit: Option<usize>) -> Result<Found<T>> {
+    pub fn matching(&self, rule: &Rule, limit: Option<usize>) -> Result<Found<T>> {
         let Found { rows, total } = self.db.read(|reader| {
             let table = reader.catalog().require_table(&self.table)?;
             self.db

@@ -56,7 +56,7 @@ impl Database {
 
     /// The default options, to be changed before [`OpenOptions::open`].
     pub fn options() -> OpenOptions {
-        OpenOptions::new()
+        OpenOptions::default()
     }
 
     pub(super) fn over(connection: Connection) -> Self {
@@ -108,7 +108,8 @@ impl Database {
         Ok(())
     }
 
-    /// Runs one statement, and gives the number of rows that it changed.
+    /// Runs one statement, and gives the number of rows that it changed. `UNDO`, `REDO` and `ALTER`
+    /// count as [`Rows::changes`] says.
     pub fn execute(&self, sql: &str, params: impl Params) -> Result<u64> {
         self.prepare(sql)?.execute(params)
     }

@@ -9,8 +9,8 @@ impl Database {
     /// Adds a scalar function for every connection to this database. It hides any function of the
     /// same name, built-in or not, for the numbers of arguments that it takes.
     ///
-    /// Its error or panic fails the query that called it. A schema cannot use it, since another copy
-    /// of the database would not have it.
+    /// Its error or panic fails the query that called it, as does a result that breaks the promise of
+    /// its [`Value`] variant. A schema cannot use it, since another copy of the database would not have it.
     ///
     /// ```
     /// use rhizome::{Database, Determinism};

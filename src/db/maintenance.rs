@@ -23,7 +23,10 @@ impl Database {
     }
 
     /// Copies the last commit to a new file, while writes go on.
+    ///
+    /// It is refused on a snapshot, and under a perspective.
     pub fn backup(&self, to: impl AsRef<Path>) -> Result<()> {
+        self.check_sees_all("a backup cannot be made")?;
         self.with_progress(Task::Backup, |progress| {
             self.engine().backup(to.as_ref(), progress)
         })

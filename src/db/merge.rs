@@ -62,18 +62,26 @@ impl fmt::Display for MergeReport {
     }
 }
 
-/// What a sync did to each side.
+/// What a sync did to each side, and what it cost on the network: 0 for a local sync.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct SyncReport {
     /// What this copy took in.
     pub here: MergeReport,
-    /// What the other copy took in.
+    /// What the other side took in. A NATS stream only has a count of deltas received.
     pub there: MergeReport,
+    /// Bytes in the messages sent, without the headers of HTTP or NATS.
+    pub bytes_sent: u64,
+    /// Bytes in the messages received.
+    pub bytes_received: u64,
+    /// Requests that were answered.
+    pub round_trips: u64,
 }
 
 impl Database {
     /// Takes in every committed delta of `source` that this copy lacks, all or nothing.
+    ///
+    /// `source` may be a snapshot, but may not be under a perspective.
     ///
     /// ```
     /// use rhizome::Database;
@@ -88,6 +96,7 @@ impl Database {
     /// # Ok::<(), rhizome::Error>(())
     /// ```
     pub fn merge(&self, source: &Database) -> Result<MergeReport> {
+        source.check_no_perspective("a copy cannot be merged from")?;
         self.merge_state(&*source.committed()?)
     }
 
@@ -123,7 +132,11 @@ impl Database {
         let there = self.with_progress(Task::Merge, |progress| {
             other.write(|writer| report(writer.merge(&ours, progress)?, writer))
         })?;
-        Ok(SyncReport { here, there })
+        Ok(SyncReport {
+            here,
+            there,
+            ..SyncReport::default()
+        })
     }
 
     /// As [`sync`](Self::sync), with the database file at `path`, which is created if it is missing.

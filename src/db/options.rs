@@ -14,6 +14,12 @@ use crate::write::{Engine, FileOptions, Location};
 const DEFAULT_QUERY_MEMORY: usize = 256 << 20;
 
 /// How to open a database. [`Database::options`] gives the defaults.
+///
+/// ```
+/// let db = rhizome::OpenOptions::default().creator("ann").host("shed").open_in_memory()?;
+/// assert_eq!(db.creator(), "ann");
+/// # Ok::<(), rhizome::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct OpenOptions {
@@ -23,8 +29,8 @@ pub struct OpenOptions {
     query_memory: usize,
 }
 
-impl OpenOptions {
-    pub(super) fn new() -> Self {
+impl Default for OpenOptions {
+    fn default() -> Self {
         Self {
             creator: "anonymous".to_owned(),
             host: "localhost".to_owned(),
@@ -32,7 +38,9 @@ impl OpenOptions {
             query_memory: DEFAULT_QUERY_MEMORY,
         }
     }
+}
 
+impl OpenOptions {
     /// Who writes through this connection. Every delta records it. The default is `anonymous`.
     pub fn creator(mut self, creator: impl Into<String>) -> Self {
         self.creator = creator.into();

@@ -1,6 +1,6 @@
 //! The values of a statement's parameters.
 
-use crate::error::{Result, bail, err, unknown};
+use crate::error::{Result, bail, unknown};
 use crate::limits::VALUE_BYTES;
 use crate::value::Value;
 
@@ -13,7 +13,8 @@ use crate::value::Value;
 /// | `[1, 2]`, a slice or a `Vec` | the same, where all are of one type |
 /// | [`named_params!`](crate::named_params) | `:name`, by name |
 ///
-/// A value is anything that converts into a [`Value`].
+/// A value is anything that converts into a [`Value`]. The trait is sealed: no other crate can
+/// implement it.
 pub trait Params {
     #[doc(hidden)]
     fn bind(self, slots: Slots<'_>) -> Result<()>;
@@ -44,34 +45,13 @@ impl Slots<'_> {
                 Value::Null | Value::Boolean(_) | Value::Integer(_) => {}
                 Value::Real(real) if !real.is_nan() => {}
                 Value::Text(text) if text.len() <= VALUE_BYTES => {}
-                _ => vet(value)
+                _ => value
+                    .vet()
                     .map_err(|error| error.context(format_args!("parameter {}", at + 1)))?,
             }
         }
         Ok(())
     }
-}
-
-/// Holds a value that was made by hand to what its variant promises. As in SQLite, NaN is NULL.
-fn vet(value: &mut Value) -> Result<()> {
-    let is_scalar =
-        |item: &Value| !matches!(item, Value::Array(_)) && !item.as_f64().is_some_and(f64::is_nan);
-    match value {
-        Value::Real(real) => *value = (*real).into(),
-        Value::Array(items) if !items.iter().all(is_scalar) => {
-            bail!(Type, "an array cannot hold an array or NaN")
-        }
-        Value::Array(items) => items.iter().try_for_each(|item| vet(&mut item.clone()))?,
-        Value::Json(text) => {
-            serde_json::from_str::<serde_json::Value>(text)
-                .map_err(|error| err!(Type, "it is not valid JSON: {error}"))?;
-        }
-        _ => {}
-    }
-    if value.payload_size() > VALUE_BYTES {
-        bail!(Limit, "it is over the limit of {VALUE_BYTES} bytes");
-    }
-    Ok(())
 }
 
 impl Params for () {

@@ -11,6 +11,16 @@ use crate::error::{Result, bail, unknown};
 use crate::value::Value;
 
 /// One row of a result. It serializes as a map from column name to value.
+///
+/// ```
+/// # let db = rhizome::Database::open_in_memory()?;
+/// for row in db.query("SELECT 'kale' AS name, 3 AS packets", ())? {
+///     let row = row?;
+///     assert_eq!(row.get::<&str>("name")?, "kale");
+///     assert_eq!(row.decode::<(String, i64)>()?.1, 3);
+/// }
+/// # Ok::<(), rhizome::Error>(())
+/// ```
 #[derive(Clone, PartialEq, Eq)]
 pub struct Row {
     columns: Arc<[String]>,
@@ -67,6 +77,8 @@ impl Serialize for Row {
 }
 
 /// A column of a [`Row`]: its position from 0, or its name in any case.
+///
+/// The trait is sealed: no other crate can implement it.
 pub trait ColumnIndex {
     #[doc(hidden)]
     fn position(self, names: Names<'_>) -> Result<usize>;

@@ -108,7 +108,9 @@ impl Rows {
     }
 
     /// How many rows the statement changed, if it is one that changes rows.
-    /// For `UNDO` and `REDO` it counts deltas.
+    ///
+    /// For `UNDO` and `REDO` it counts deltas. For an `ALTER` of a column's resolver or default, such
+    /// as `SET RESOLVE`, it counts the rows that now read differently.
     pub fn changes(&self) -> Option<u64> {
         self.changes
     }

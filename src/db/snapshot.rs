@@ -13,6 +13,18 @@ use crate::view::Perspective;
 /// that refuses writes and does not see later ones.
 ///
 /// The file cannot reuse the space of that state until the snapshot is dropped.
+///
+/// Some calls are about the whole file or its log. Those that would give out what the snapshot does
+/// not show are refused, as [`Invalid`](crate::ErrorKind::Invalid).
+///
+/// | Call | On a snapshot |
+/// |---|---|
+/// | [`merge`](Database::merge) from it, [`export_deltas`](Database::export_deltas), `sync_remote` that only pushes | gives the deltas of its state; refused unless its perspective is the default |
+/// | [`backup`](Database::backup), `follow_remote`, `Server::new` | refused |
+/// | [`watch`](Database::watch), [`watch_view`](Database::watch_view), [`subscribe`](Database::subscribe) | follows the latest state, under the snapshot's perspective |
+/// | [`stats`](Database::stats), [`check`](Database::check) | answers for the latest state, under no perspective |
+/// | [`snapshot`](Database::snapshot) | gives the same state, under the new perspective alone |
+/// | [`connect`](Database::connect) | gives an ordinary connection, which sees everything and can write |
 #[derive(Debug)]
 pub struct Snapshot(Database);
 

@@ -52,6 +52,8 @@ pub enum StatementKind {
 /// assert_eq!(on.query_one::<f64>(rhizome::named_params! { ":day": 2 })?, 12.0);
 /// # Ok::<(), rhizome::Error>(())
 /// ```
+// This can never gain a `Drop` impl, nor a field whose drop uses `'db`. Programs commit a transaction
+// while its statement is in scope, as above, which compiles only if the borrow ends at its last use.
 pub struct Statement<'db> {
     pub(super) db: &'db Database,
     pub(super) planned: Arc<Planned>,
@@ -122,7 +124,8 @@ impl<'db> Statement<'db> {
         &self.planned.parameters
     }
 
-    /// Runs it to its end, and gives the number of rows that it changed.
+    /// Runs it to its end, and gives the number of rows that it changed. `UNDO`, `REDO` and `ALTER`
+    /// count as [`Rows::changes`] says.
     #[inline]
     pub fn execute(&mut self, params: impl Params) -> Result<u64> {
         self.start(params)?;

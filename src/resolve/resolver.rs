@@ -131,7 +131,7 @@ impl Resolver {
         match &self.nature {
             Nature::Picks | Nature::Combines | Nature::Totals => run(),
             Nature::Plugin(name) => guarded(run)
-                .map(|value| value.map(without_nan))
+                .and_then(|value| value.map(Value::vetted_result).transpose())
                 .map_err(|error| err!(Plugin, "plugin {name}: {error}")),
             Nature::Unavailable(error) => Err(error.clone()),
         }
@@ -181,14 +181,6 @@ impl Resolver {
     /// The other properties that the resolver reads.
     pub fn dependencies(&self) -> &[Dependency] {
         &self.dependencies
-    }
-}
-
-/// A plugin can build `Value::Real` by hand, and nothing above expects a NaN in it.
-fn without_nan(value: Value) -> Value {
-    match value {
-        Value::Real(real) => real.into(),
-        other => other,
     }
 }
 

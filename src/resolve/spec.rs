@@ -140,6 +140,13 @@ impl Default for ResolverSpec {
     }
 }
 
+/// As the text that it prints.
+impl From<ResolverSpec> for String {
+    fn from(spec: ResolverSpec) -> Self {
+        spec.to_string()
+    }
+}
+
 impl serde::Serialize for ResolverSpec {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_str(self)

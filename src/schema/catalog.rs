@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use super::compile::{self, Blueprint};
 use super::record::{Life, Records, STABLE_SUFFIX, TableRecord, living, settle_names};
-use super::{ExprCompiler, Index, Link, Table, TableSchema, View, fold};
+use super::{ExprCompiler, Index, Link, Table, TableSchema, ViewSchema, fold};
 use crate::delta::Delta;
 use crate::error::{Result, err, unknown};
 use crate::value::{Text, Timestamp};
@@ -18,7 +18,7 @@ pub struct Catalog {
     /// Oldest first.
     tables: Vec<Entry>,
     /// Oldest first, each with its stable name.
-    views: Vec<(Text, Arc<View>)>,
+    views: Vec<(Text, Arc<ViewSchema>)>,
     all_relations: Arc<Table>,
     by_name: HashMap<String, Named>,
     by_stable: HashMap<String, usize>,
@@ -246,16 +246,16 @@ impl Catalog {
     }
 
     /// The views, oldest first.
-    pub fn views(&self) -> impl Iterator<Item = &Arc<View>> {
+    pub fn views(&self) -> impl Iterator<Item = &Arc<ViewSchema>> {
         self.views.iter().map(|(_, view)| view)
     }
 
     /// The view that users call `name`, in any case.
-    pub fn view(&self, name: &str) -> Option<&Arc<View>> {
+    pub fn view(&self, name: &str) -> Option<&Arc<ViewSchema>> {
         self.stable_view(name).map(|(_, view)| view)
     }
 
-    pub(super) fn stable_view(&self, name: &str) -> Option<&(Text, Arc<View>)> {
+    pub(super) fn stable_view(&self, name: &str) -> Option<&(Text, Arc<ViewSchema>)> {
         match self.by_name.get(&fold(name))? {
             Named::View(at) => Some(&self.views[*at]),
             Named::Table(_) => None,
@@ -315,7 +315,7 @@ impl Catalog {
 }
 
 /// Settles the names of tables, views and indexes, and finds what each table inherits from.
-fn settle(records: &Records) -> (Vec<Blueprint>, Vec<(Text, View)>) {
+fn settle(records: &Records) -> (Vec<Blueprint>, Vec<(Text, ViewSchema)>) {
     let mut tables: Vec<(&Arc<TableRecord>, &Life<TableSchema>)> = records
         .tables
         .values()
@@ -357,10 +357,10 @@ fn settle(records: &Records) -> (Vec<Blueprint>, Vec<(Text, View)>) {
                 index_names: index_names.by_ref().take(indexes.len()).collect(),
             });
     let blueprints = blueprints.collect();
-    let named = |(life, name): (&&Life<View>, Text)| {
+    let named = |(life, name): (&&Life<ViewSchema>, Text)| {
         (
             life.stable().clone(),
-            View {
+            ViewSchema {
                 name: name.into(),
                 ..life.definition.clone()
             },

@@ -33,7 +33,7 @@ pub use compile::{ExprCompiler, Expression, RELATION_COLUMNS};
 pub use definition::{
     ColumnOptions, ColumnSchema, Constraint, DeletePolicy, IndexPartSchema, IndexSchema,
     OnConflict, Options, Reference, ReferenceAction, RelationSchema, TableOptions, TableSchema,
-    Validation, View,
+    Validation, ViewSchema,
 };
 pub use export::Schema;
 pub use index::{Index, IndexEntry, IndexOrigin, IndexPart, Lookup};

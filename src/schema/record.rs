@@ -17,7 +17,7 @@ use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
-use super::{ColumnSchema, Constraint, IndexSchema, TableSchema, View, fold, is_user_name};
+use super::{ColumnSchema, Constraint, IndexSchema, TableSchema, ViewSchema, fold, is_user_name};
 use crate::delta::names::SCHEMA;
 use crate::delta::{Delta, DeltaId, Pointer};
 use crate::value::{Text, Timestamp, Value};
@@ -135,7 +135,7 @@ impl Definition for ColumnSchema {
     }
 }
 
-impl Definition for View {
+impl Definition for ViewSchema {
     fn name(&self) -> &str {
         &self.name
     }
@@ -312,7 +312,7 @@ impl TableRecord {
 #[derive(Clone, Debug, Default)]
 pub struct Records {
     pub tables: BTreeMap<String, Arc<TableRecord>>,
-    pub views: BTreeMap<String, Arc<Slot<View>>>,
+    pub views: BTreeMap<String, Arc<Slot<ViewSchema>>>,
 }
 
 impl Records {

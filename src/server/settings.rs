@@ -51,7 +51,7 @@ impl Tokens {
 /// let (hub, copy) = (Database::open_in_memory()?, Database::open_in_memory()?);
 /// hub.execute("CREATE TABLE bed (name TEXT PRIMARY KEY)", ())?;
 ///
-/// let serving = Server::new(&hub).start("127.0.0.1:0")?;
+/// let serving = Server::new(&hub)?.start("127.0.0.1:0")?;
 /// copy.sync_remote(&Remote::new(&serving.url())?)?;
 /// assert_eq!(copy.query_one::<i64>("SELECT count(*) FROM bed", ())?, 0);
 /// # Ok::<(), rhizome::Error>(())
@@ -71,8 +71,12 @@ pub struct Server {
 
 impl Server {
     /// Serves `db`, and writes under its creator and host.
-    pub fn new(db: &Database) -> Self {
-        Self {
+    ///
+    /// A server shows the whole database as it is now, so a [`Snapshot`](crate::Snapshot) or a handle
+    /// under a perspective is [`Invalid`](crate::ErrorKind::Invalid).
+    pub fn new(db: &Database) -> Result<Self> {
+        db.check_sees_all("a server cannot run")?;
+        Ok(Self {
             db: db.connect(),
             tokens: Tokens::default(),
             hosts: Vec::new(),
@@ -82,7 +86,7 @@ impl Server {
             max_decompressed: 128 << 20,
             max_connections: 512,
             query_time: Duration::from_secs(30),
-        }
+        })
     }
 
     /// Adds a bearer token. Once there is one, every request needs one.
@@ -151,6 +155,8 @@ impl Server {
     ///
     /// The application does the listening, so it is the one to limit connections. Without a token,
     /// bind it to loopback, or serve it with `ConnectInfo<SocketAddr>` so that other machines are refused.
+    ///
+    /// This is the `Router` of axum 0.8, and stays that version's whatever axum releases later.
     pub fn router(self) -> axum::Router {
         routes::router(Node::new(self, None))
     }

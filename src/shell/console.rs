@@ -97,7 +97,11 @@ pub fn tell(line: impl Display) {
 }
 
 fn has_colour(stream: &impl IsTerminal) -> bool {
+    // The old Windows console, which sets neither, prints escape sequences as they are.
+    let knows_escapes =
+        !cfg!(windows) || env::var_os("WT_SESSION").is_some() || env::var_os("TERM").is_some();
     stream.is_terminal()
+        && knows_escapes
         && env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
         && env::var_os("TERM").is_none_or(|name| name != "dumb")
 }

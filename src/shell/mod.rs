@@ -9,7 +9,8 @@
 //! # Ok::<(), rhizome::Error>(())
 //! ```
 //!
-//! This is the one part of the crate that prints. It uses nothing but the public API.
+//! This is the one part of the crate that prints. It uses the public API, and three private
+//! methods of [`Script`] that serve nothing else.
 
 mod commands;
 mod console;

@@ -3,7 +3,7 @@
 use super::parse::{self, quoted};
 use crate::schema::{
     ColumnSchema, ColumnType, Constraint, IndexSchema, OnConflict, Options, RELATION_COLUMNS,
-    Reference, ReferenceAction, Schema, TableSchema, View,
+    Reference, ReferenceAction, Schema, TableSchema, ViewSchema,
 };
 use crate::value::Value;
 
@@ -13,7 +13,7 @@ impl Schema {
         let tables = self.tables.iter().map(TableSchema::to_sql);
         let statements = tables
             .chain(self.indexes.iter().map(IndexSchema::to_sql))
-            .chain(self.views.iter().map(View::to_sql));
+            .chain(self.views.iter().map(ViewSchema::to_sql));
         statements
             .map(|statement| statement + ";")
             .collect::<Vec<_>>()
@@ -243,7 +243,7 @@ impl IndexSchema {
     }
 }
 
-impl View {
+impl ViewSchema {
     /// The `CREATE VIEW` that makes it.
     pub fn to_sql(&self) -> String {
         let columns = if self.columns.is_empty() {
@@ -251,8 +251,9 @@ impl View {
         } else {
             format!(" ({})", names(&self.columns))
         };
-        let query = tokens_of(&self.sql, |parser| parser.query().map(drop));
-        let query = query.unwrap_or_else(|| format!("SELECT {}", Value::from(&self.sql).to_sql()));
+        let query = tokens_of(&self.query, |parser| parser.query().map(drop));
+        let query =
+            query.unwrap_or_else(|| format!("SELECT {}", Value::from(&self.query).to_sql()));
         format!("CREATE VIEW {}{columns} AS {query}", name(&self.name))
     }
 }

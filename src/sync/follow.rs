@@ -7,8 +7,8 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use super::link::{self, Backoff, Bell, GLANCE, Link};
-use super::{Remote, RemoteReport, SyncDirection};
-use crate::db::{Database, InterruptHandle};
+use super::{Remote, SyncDirection};
+use crate::db::{Database, InterruptHandle, SyncReport};
 use crate::error::{Error, Result, err, panic_message};
 use crate::view::{Summary, Ticks};
 
@@ -17,8 +17,9 @@ use crate::view::{Summary, Ticks};
 #[non_exhaustive]
 pub enum FollowEvent {
     /// A sync is complete: the first, the first after a failure, or one that moved deltas.
-    Synced(RemoteReport),
+    Synced(SyncReport),
     /// A sync failed, and will be tried again.
+    #[non_exhaustive]
     Retrying {
         /// Why it failed.
         error: Error,
@@ -100,12 +101,13 @@ impl Database {
     /// Syncs with `remote` now, and again whenever either side commits. While `remote` cannot be
     /// reached it tries again, with growing pauses.
     ///
-    /// Follow several remotes to pass deltas on between them.
+    /// Follow several remotes to pass deltas on between them. A snapshot cannot follow.
     pub fn follow_remote(
         &self,
         remote: &Remote,
         handler: impl FnMut(FollowEvent) + Send + 'static,
     ) -> Result<Follower> {
+        self.check_sees_all("a follower cannot run")?;
         let (mut link, (bell, ear)) = (link::open(self, remote)?, Bell::new());
         link.watch(bell.clone())?;
         if remote.direction != SyncDirection::Pull {
@@ -144,7 +146,7 @@ struct Following {
 impl Following {
     fn run(mut self, mut handler: impl FnMut(FollowEvent)) -> Result<()> {
         // A report runs on across failures, so that every delta is told of once.
-        let (mut report, mut backoff) = (RemoteReport::default(), Some(Backoff::default()));
+        let (mut report, mut backoff) = (SyncReport::default(), Some(Backoff::default()));
         while self.peer.is_followed() {
             match self.sync(&mut report) {
                 Ok(synced) => {
@@ -168,7 +170,7 @@ impl Following {
     }
 
     /// Gives what this copy held when the sync began.
-    fn sync(&mut self, report: &mut RemoteReport) -> Result<Summary> {
+    fn sync(&mut self, report: &mut SyncReport) -> Result<Summary> {
         let (held, before) = (holding(&self.db)?, report.here.received);
         let outcome = self.link.sync(&self.db, report);
         self.peer

@@ -3,8 +3,8 @@
 use super::answer::Responder;
 use super::message::{Reply, Request};
 use super::wire::{self, Wire, from_outside};
-use super::{RemoteReport, SyncDirection, reconcile};
-use crate::db::Database;
+use super::{SyncDirection, reconcile};
+use crate::db::{Database, SyncReport};
 use crate::error::Result;
 use crate::value::codec::Decoder;
 
@@ -23,11 +23,11 @@ pub fn sync_as_server(db: &Database, message: &[u8]) -> Result<()> {
 pub fn sync_as_client(db: &Database, replies: &[u8]) -> Result<()> {
     let mut replies = Decoder::new(replies);
     let mut call =
-        |_: &Request, _: &mut RemoteReport| Reply::take(&mut replies).map_err(from_outside);
+        |_: &Request, _: &mut SyncReport| Reply::take(&mut replies).map_err(from_outside);
     reconcile::sync(
         db,
         SyncDirection::Both,
         &mut call,
-        &mut RemoteReport::default(),
+        &mut SyncReport::default(),
     )
 }

@@ -14,8 +14,8 @@ use ureq::tls::{PemItem, RootCerts, TlsConfig};
 use super::link::{self, Backoff, Bell, Link};
 use super::message::{Reply, Request};
 use super::wire::{self, LARGEST_MESSAGE, MEDIA_TYPE};
-use super::{Remote, RemoteReport, SyncDirection, reconcile};
-use crate::db::{Database, Token};
+use super::{Remote, SyncDirection, reconcile};
+use crate::db::{Database, SyncReport, Token};
 use crate::error::{Error, ErrorKind, Result, bail, err};
 
 const CONNECT_TIME: Duration = Duration::from_secs(10);
@@ -44,9 +44,9 @@ impl HttpLink {
 }
 
 impl Link for HttpLink {
-    fn sync(&mut self, db: &Database, report: &mut RemoteReport) -> Result<()> {
+    fn sync(&mut self, db: &Database, report: &mut SyncReport) -> Result<()> {
         let token = db.interrupt_handle().token();
-        let mut call = |request: &Request, report: &mut RemoteReport| {
+        let mut call = |request: &Request, report: &mut SyncReport| {
             let (frame, client) = (wire::seal(request), self.client.clone());
             let (sent, (done, work), waiting) = (frame.len(), mpsc::channel(), token.clone());
             thread::Builder::new()

@@ -3,10 +3,10 @@
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::time::{Duration, Instant};
 
+use super::Remote;
 use super::http::HttpLink;
 use super::remote::Scheme;
-use super::{Remote, RemoteReport};
-use crate::db::{Database, Token};
+use crate::db::{Database, SyncReport, Token};
 use crate::error::{Error, ErrorKind, Result, bail};
 
 /// How long an interrupt may go unnoticed.
@@ -14,7 +14,7 @@ pub const GLANCE: Duration = Duration::from_millis(50);
 
 pub trait Link: Send {
     /// Exchanges what each side lacks. On an error, `report` has what was done before it.
-    fn sync(&mut self, db: &Database, report: &mut RemoteReport) -> Result<()>;
+    fn sync(&mut self, db: &Database, report: &mut SyncReport) -> Result<()>;
 
     /// From now on, rings `bell` whenever the other side may have changed.
     fn watch(&mut self, bell: Bell) -> Result<()>;
@@ -27,6 +27,7 @@ pub fn open(db: &Database, remote: &Remote) -> Result<Box<dyn Link>> {
         db.check_takes_writes()
             .map_err(|error| error.context("this copy can only push, and only to a server"))?;
     }
+    db.check_no_perspective("a sync cannot run")?;
     match remote.scheme {
         Scheme::Http => Ok(Box::new(HttpLink::new(remote)?)),
         #[cfg(feature = "nats")]

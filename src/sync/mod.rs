@@ -25,7 +25,7 @@ mod remote;
 pub(crate) mod wire;
 
 pub use follow::{FollowEvent, Follower};
-pub use remote::{Remote, RemoteReport, SyncDirection};
+pub use remote::{Remote, SyncDirection};
 #[cfg(feature = "server")]
 pub(crate) use {
     follow::{Peer, holding},

@@ -5,6 +5,7 @@
 
 use std::collections::VecDeque;
 
+use super::SyncDirection;
 use super::batch::MOST_DELTAS;
 use super::holdings::{Holdings, Listings};
 use super::message::{
@@ -12,8 +13,7 @@ use super::message::{
 };
 use super::region::{Digest, Region};
 use super::wire::{ensure, malformed};
-use super::{RemoteReport, SyncDirection};
-use crate::db::{Database, Task};
+use crate::db::{Database, SyncReport, Task};
 use crate::error::Result;
 use crate::view::Summary;
 use crate::write::Progress;
@@ -29,14 +29,14 @@ const CHEAP_TO_LIST: u64 = 24;
 const PLAN_ITEMS: usize = 1 << 20;
 
 /// Sends a request and gives its reply, and adds what that cost to the report.
-pub type Call<'a> = &'a mut dyn FnMut(&Request, &mut RemoteReport) -> Result<Reply>;
+pub type Call<'a> = &'a mut dyn FnMut(&Request, &mut SyncReport) -> Result<Reply>;
 
 /// Syncs `db` with the copy that `call` reaches. On an error, `report` has what was done before it.
 pub fn sync(
     db: &Database,
     direction: SyncDirection,
     call: Call,
-    report: &mut RemoteReport,
+    report: &mut SyncReport,
 ) -> Result<()> {
     db.with_progress(Task::Sync, |progress| {
         let plan = Plan::default();
@@ -142,7 +142,7 @@ struct Exchange<'a, 'call, 'progress> {
     db: &'a Database,
     direction: SyncDirection,
     call: Call<'call>,
-    report: &'a mut RemoteReport,
+    report: &'a mut SyncReport,
     progress: Progress<'progress>,
     listings: &'a Listings,
     plan: Plan,

@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::PathBuf;
 
 use super::link;
-use crate::db::{Database, MergeReport};
+use crate::db::{Database, SyncReport};
 use crate::error::{Result, bail, err};
 
 /// Which way deltas go in a sync.
@@ -116,23 +116,7 @@ impl fmt::Debug for Remote {
     }
 }
 
-/// What a sync over the network did, and what it cost.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct RemoteReport {
-    /// What this copy took in.
-    pub here: MergeReport,
-    /// What the other side took in. A stream only has a count of deltas received.
-    pub there: MergeReport,
-    /// Bytes in the messages sent, without the headers of HTTP or NATS.
-    pub bytes_sent: u64,
-    /// Bytes in the messages received.
-    pub bytes_received: u64,
-    /// Requests that were answered.
-    pub round_trips: u64,
-}
-
-impl RemoteReport {
+impl SyncReport {
     pub(super) fn count_trip(&mut self, sent: usize, received: usize) {
         self.bytes_sent += sent as u64;
         self.bytes_received += received as u64;
@@ -154,8 +138,8 @@ impl Database {
     /// println!("{} deltas came, {} went", report.here.received, report.there.received);
     /// # Ok::<(), rhizome::Error>(())
     /// ```
-    pub fn sync_remote(&self, remote: &Remote) -> Result<RemoteReport> {
-        let mut report = RemoteReport::default();
+    pub fn sync_remote(&self, remote: &Remote) -> Result<SyncReport> {
+        let mut report = SyncReport::default();
         link::open(self, remote)?
             .sync(self, &mut report)
             .map_err(|error| error.context(remote))?;

@@ -50,11 +50,12 @@ impl Database {
         Ok(report)
     }
 
-    /// Writes committed deltas as V1 JSON Lines, whatever their state or the perspective, and gives
-    /// their number.
+    /// Writes committed deltas as V1 JSON Lines, whatever their state, and gives their number.
+    /// It is refused under a perspective.
     ///
     /// With `since`, it writes those of that time or later, and the rest of their transactions.
     pub fn export_deltas(&self, mut out: impl Write, since: Option<Timestamp>) -> Result<u64> {
+        self.check_no_perspective("deltas cannot be exported")?;
         let log = self.snapshot(Perspective::default())?;
         let mut count = 0;
         let mut write = |delta: &Delta| {

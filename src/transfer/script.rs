@@ -42,10 +42,14 @@ pub struct ScriptStep {
     pub is_command: bool,
 }
 
+#[cfg_attr(
+    not(feature = "shell"),
+    allow(dead_code, reason = "only the shell asks")
+)]
 impl<'a> Script<&'a [u8]> {
     /// Reads one argument of a command line, which no editor saved: line ends within quotes stay
     /// as they are, and a dot-command runs to the end of the text.
-    pub fn from_argument(text: &'a str) -> Self {
+    pub(crate) fn from_argument(text: &'a str) -> Self {
         let reader = TextReader::new(text.as_bytes(), Some(encoding_rs::UTF_8));
         Self {
             is_argument: true,
@@ -54,7 +58,7 @@ impl<'a> Script<&'a [u8]> {
     }
 
     /// Whether `text` ends where a statement may begin: after a semicolon, outside any quote.
-    pub fn is_complete(text: &str) -> bool {
+    pub(crate) fn is_complete(text: &str) -> bool {
         parse::is_complete(text)
     }
 }
@@ -88,7 +92,11 @@ impl<R: Read> Script<R> {
     }
 
     /// Whether what was read so far is not UTF-8, and was taken to be Windows-1252.
-    pub fn is_windows_1252(&self) -> bool {
+    #[cfg_attr(
+        not(feature = "shell"),
+        allow(dead_code, reason = "only the shell asks")
+    )]
+    pub(crate) fn is_windows_1252(&self) -> bool {
         self.text.encoding() == WINDOWS_1252
     }
 

@@ -9,6 +9,7 @@ mod order;
 mod text;
 mod time;
 mod vector;
+mod vet;
 
 use std::fmt;
 use std::sync::Arc;
@@ -25,6 +26,16 @@ pub use vector::{BATCH_ROWS, Batch, Nulls, Texts, Vector};
 ///
 /// `==`, `Ord` and `Hash` follow SQL's sort order: NULL, then numbers, then text, then blobs.
 /// So `1`, `1.0` and `true` are equal, and JSON and arrays compare as their text.
+///
+/// ```
+/// use rhizome::Value;
+///
+/// assert_eq!(Value::from(2.0).as_i64(), Some(2));
+/// assert_eq!(Value::from(1).as_bool(), Some(true));
+/// assert_eq!(Value::from(vec![7_u8]).as_bytes(), Some(&[7_u8][..]));
+/// assert_eq!(Value::from("it's").to_sql(), "'it''s'");
+/// assert!(Value::from(None::<i64>).is_null());
+/// ```
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 // With a tag of one byte, every move of a value is a mix of narrow and wide stores that stalls the processor.
@@ -62,6 +73,25 @@ impl Value {
         match self {
             Value::Text(text) => Some(text),
             Value::Json(text) => Some(text),
+            _ => None,
+        }
+    }
+
+    /// The bytes of a blob.
+    #[inline]
+    pub fn as_bytes(&self) -> Option<&[u8]> {
+        match self {
+            Value::Blob(bytes) => Some(bytes),
+            _ => None,
+        }
+    }
+
+    /// The value as a boolean, if it is one, or is the integer 1 or 0 that SQL writes for one.
+    #[inline]
+    pub fn as_bool(&self) -> Option<bool> {
+        match *self {
+            Value::Boolean(boolean) => Some(boolean),
+            Value::Integer(integer @ (0 | 1)) => Some(integer == 1),
             _ => None,
         }
     }

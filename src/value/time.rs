@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::str::FromStr;
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
@@ -58,12 +58,30 @@ impl Timestamp {
 
 impl From<SystemTime> for Timestamp {
     fn from(time: SystemTime) -> Self {
-        let micros =
-            |span: std::time::Duration| i64::try_from(span.as_micros()).unwrap_or(i64::MAX);
+        let micros = |span: Duration| i64::try_from(span.as_micros()).unwrap_or(i64::MAX);
         Self(
             time.duration_since(UNIX_EPOCH)
                 .map_or_else(|before| -micros(before.duration()), micros),
         )
+    }
+}
+
+/// A moment beyond the platform's range, as one before 1601 is on Windows, becomes the nearest within it.
+impl From<Timestamp> for SystemTime {
+    fn from(time: Timestamp) -> Self {
+        let span = time.0.unsigned_abs();
+        let moved = |micros: u64| match time.0 < 0 {
+            true => UNIX_EPOCH.checked_sub(Duration::from_micros(micros)),
+            false => UNIX_EPOCH.checked_add(Duration::from_micros(micros)),
+        };
+        // The standard library does not name the ends of the range, so they are found bit by bit.
+        let reach = || {
+            (0..u64::BITS).rev().fold(0, |reach: u64, bit| {
+                let further = reach | 1 << bit;
+                moved(further).map_or(reach, |_| further)
+            })
+        };
+        moved(span).or_else(|| moved(reach())).unwrap_or(UNIX_EPOCH)
     }
 }
 
@@ -112,6 +130,14 @@ impl<'de> serde::Deserialize<'de> for Timestamp {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn times_pass_through_the_system_type() {
+        for time in [-1_500_000, 0, 1_772_366_400_000_001].map(Timestamp::from_micros) {
+            assert_eq!(Timestamp::from(SystemTime::from(time)), time);
+        }
+        assert!(SystemTime::from(Timestamp::MIN) < SystemTime::from(Timestamp::MAX));
+    }
 
     #[test]
     fn times_parse_with_and_without_an_offset() {

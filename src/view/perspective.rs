@@ -13,6 +13,19 @@ type Filter = Arc<dyn Fn(&Delta) -> Result<bool> + Send + Sync>;
 ///
 /// Deltas outside a perspective, negations too, are as if the file did not hold them. The schema in
 /// force is always today's.
+///
+/// ```
+/// use rhizome::{Database, Perspective};
+///
+/// let db = Database::options().creator("ann").open_in_memory()?;
+/// db.execute_batch("CREATE TABLE hive (frames INTEGER); INSERT INTO hive VALUES (11)")?;
+/// db.set_creator("robot")?;
+/// db.execute("UPDATE hive SET frames = 0", ())?;
+///
+/// let wary = db.snapshot(Perspective::default().without_creator("robot"))?;
+/// assert_eq!(wary.query_one::<i64>("SELECT frames FROM hive", ())?, 11);
+/// # Ok::<(), rhizome::Error>(())
+/// ```
 #[derive(Clone, Default)]
 #[must_use]
 pub struct Perspective {

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use rhizome::{
-    Database, Delta, DeltaQuery, DeltaState, ErrorKind, Perspective, Result, Rows, Snapshot,
-    Statement, StatementKind, Timestamp, Transaction, Value, named_params,
+    Database, Delta, DeltaId, DeltaQuery, DeltaState, ErrorKind, Perspective, Result, Rows,
+    Snapshot, Statement, StatementKind, Timestamp, Transaction, TransactionId, Value,
+    ViolationKind, named_params,
 };
 use serde::Deserialize;
 
@@ -48,7 +49,26 @@ fn handles_cross_threads() {
         rhizome::Row,
         rhizome::Error,
     )>();
-    sent::<(Rows, rhizome::Deltas)>();
+    shared::<(
+        rhizome::NewDeltas,
+        rhizome::InterruptHandle,
+        Perspective,
+        Delta,
+        Value,
+        rhizome::Rule,
+        rhizome::Collection<Value>,
+        rhizome::ResolverMap,
+    )>();
+    #[cfg(feature = "sync")]
+    shared::<(rhizome::Follower, rhizome::Remote)>();
+    #[cfg(feature = "server")]
+    shared::<(rhizome::Server, rhizome::Serving)>();
+    sent::<(
+        Rows,
+        rhizome::Deltas,
+        rhizome::Watch,
+        rhizome::Watch<rhizome::NewDeltas>,
+    )>();
 }
 
 #[test]
@@ -610,4 +630,110 @@ fn warnings_are_kept_until_taken() {
         "{warnings:?}"
     );
     assert!(db.take_warnings().is_empty());
+}
+
+#[test]
+fn no_more_is_handed_on_than_a_snapshot_shows() {
+    let (db, copy, folder) = (counter(), with_schema(""), tempfile::tempdir().unwrap());
+    add(&db, 1);
+    let still = db.snapshot(Perspective::default()).unwrap();
+    let wary = db
+        .snapshot(Perspective::default().without_creator("ann"))
+        .unwrap();
+    add(&db, 2);
+
+    refused(copy.merge(&wary), ErrorKind::Invalid, "perspective");
+    refused(
+        wary.export_deltas(Vec::new(), None),
+        ErrorKind::Invalid,
+        "perspective",
+    );
+    refused(
+        still.backup(folder.path().join("copy.db")),
+        ErrorKind::Invalid,
+        "snapshot",
+    );
+    copy.merge(&still).unwrap();
+    assert_eq!(numbers(&copy, "SELECT n FROM t"), [1]);
+}
+
+#[test]
+fn a_local_sync_costs_no_traffic() {
+    let report = counter().sync(&with_schema("")).unwrap();
+    assert!(report.there.received > 0);
+    assert_eq!(
+        (report.bytes_sent, report.bytes_received, report.round_trips),
+        (0, 0, 0)
+    );
+}
+
+#[test]
+fn a_refusal_tells_the_rule_that_it_upheld() {
+    let db = with_schema(
+        "CREATE TABLE t (n INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, age INTEGER CHECK (age > 0), up INTEGER REFERENCES t);
+         CREATE RELATION likes FROM t TO t WITH (max_per_source = 1);
+         INSERT INTO t VALUES (1, 'a', 1, NULL), (2, 'b', 1, NULL);
+         INSERT INTO likes (source, target) VALUES (1, 2)",
+    );
+    for (sql, kind) in [
+        (
+            "INSERT INTO t VALUES (1, 'c', 1, NULL)",
+            ViolationKind::Unique,
+        ),
+        (
+            "INSERT INTO t VALUES (3, 'a', 1, NULL)",
+            ViolationKind::Unique,
+        ),
+        ("CREATE UNIQUE INDEX once ON t (age)", ViolationKind::Unique),
+        (
+            "INSERT INTO t VALUES (3, NULL, 1, NULL)",
+            ViolationKind::Missing,
+        ),
+        (
+            "INSERT INTO t VALUES (3, 'c', 0, NULL)",
+            ViolationKind::Check,
+        ),
+        (
+            "INSERT INTO t VALUES (3, 'c', 1, 9)",
+            ViolationKind::Dangling,
+        ),
+        (
+            "INSERT INTO likes (source, target) VALUES (1, 1)",
+            ViolationKind::Cardinality,
+        ),
+    ] {
+        assert_eq!(
+            db.execute(sql, ()).unwrap_err().violation(),
+            Some(kind),
+            "{sql}"
+        );
+    }
+}
+
+#[test]
+fn dropping_a_table_that_has_an_heir_is_invalid() {
+    let db =
+        with_schema("CREATE TABLE p (id TEXT PRIMARY KEY); CREATE TABLE c (x TEXT) INHERITS (p)");
+    refused(
+        db.execute("DROP TABLE p", ()),
+        ErrorKind::Invalid,
+        "c inherits from it",
+    );
+}
+
+#[test]
+fn a_sharing_violation_is_locked_on_windows_alone() {
+    for code in [32, 33] {
+        let error = rhizome::Error::from(std::io::Error::from_raw_os_error(code));
+        assert_eq!(error.kind() == ErrorKind::Locked, cfg!(windows));
+    }
+}
+
+#[test]
+fn ids_are_parameters_and_results() {
+    let db = with_schema("");
+    let ids = (DeltaId::from("d"), TransactionId::from("t"));
+    let read: (DeltaId, TransactionId) = db.query_one("SELECT ?, ?", ids.clone()).unwrap();
+    assert_eq!(read, ids);
+    assert_eq!(serde_json::to_string(&ids).unwrap(), r#"["d","t"]"#);
 }

@@ -60,7 +60,7 @@ fn an_item_reads_back_with_its_generated_key_and_columns() {
         }
     );
     assert_eq!(plants.get(&id).unwrap(), Some(stored));
-    assert_eq!(plants.ids::<String>().unwrap(), [id.as_str()]);
+    assert_eq!(plants.keys::<String>().unwrap(), [id.as_str()]);
 
     assert!(plants.remove(&id).unwrap());
     assert!(!plants.remove(&id).unwrap());
@@ -169,7 +169,7 @@ fn puts_join_the_transaction_of_their_handle() {
     assert_eq!(
         db.collection::<Plant>("plant")
             .unwrap()
-            .ids::<String>()
+            .keys::<String>()
             .unwrap()
             .len(),
         0
@@ -185,7 +185,7 @@ fn keys_may_be_composite_or_hidden_and_names_awkward() {
     plots.put(&plot).unwrap();
     assert_eq!(plots.get(json!(["north", 7])).unwrap(), Some(plot));
     assert_eq!(
-        plots.ids::<(String, i64)>().unwrap(),
+        plots.keys::<(String, i64)>().unwrap(),
         [("north".to_owned(), 7)]
     );
 
@@ -216,7 +216,7 @@ fn a_rule_finds_rows_their_total_and_whether_they_were_cut() {
     }
     let tall = rule(json!({">": [{"var": "height"}, 4]}));
     let found = |limit| {
-        let found = plants.query(&tall, limit).unwrap();
+        let found = plants.matching(&tall, limit).unwrap();
         (
             found
                 .rows

@@ -70,7 +70,7 @@ fn no_layer_imports_a_later_one() {
         {
             assert!(
                 folder != "shell",
-                "{} reaches past the public API, into {}",
+                "{} reaches past the exported types, into {}",
                 path.display(),
                 LAYERS[imported]
             );

@@ -2,7 +2,11 @@
 
 use std::sync::atomic::{AtomicI64, Ordering};
 
-use rhizome::{Aggregate, Database, Determinism, Error, ErrorKind, Result, Value};
+use rhizome::{
+    Aggregate, Database, Delta, Dependencies, Determinism, Error, ErrorKind, Plugin, Result, Value,
+};
+
+use crate::api::refused;
 
 /// The product of its integers, which panics on zero.
 struct Product;
@@ -114,4 +118,60 @@ fn a_schema_cannot_rest_on_a_function_that_another_copy_may_lack() {
         .execute("CREATE TABLE t (n INTEGER CHECK (half(n) > 1))", ())
         .unwrap_err();
     assert!(refusal.message().contains("half"), "{refusal}");
+}
+
+/// Gives one value, whatever it is given.
+struct Always(Value);
+
+impl Aggregate for Always {
+    type State = ();
+
+    fn initialize(&self) {}
+
+    fn update(&self, _: &mut (), _: &[Value]) -> Result<()> {
+        Ok(())
+    }
+
+    fn result(&self, _: &()) -> Result<Value> {
+        Ok(self.0.clone())
+    }
+}
+
+impl Plugin for Always {
+    type State = ();
+
+    fn initialize(&self) {}
+
+    fn update(&self, _: &mut (), _: &Value, _: &Delta, _: &Dependencies) -> Result<()> {
+        Ok(())
+    }
+
+    fn resolve(&self, _: (), _: &Dependencies) -> Result<Option<Value>> {
+        Ok(Some(self.0.clone()))
+    }
+}
+
+#[test]
+fn a_result_made_by_hand_is_checked() {
+    let nested = Value::Array([Value::Array([].into())].into());
+    for bad in [Value::Json("not json".into()), nested] {
+        let db = Database::open_in_memory().unwrap();
+        db.register_plugin("fixed", |_| Ok(Always(1.into())))
+            .unwrap();
+        db.execute_batch("CREATE TABLE t (n INTEGER PRIMARY KEY, x INTEGER RESOLVE fixed); INSERT INTO t VALUES (1, 1)").unwrap();
+
+        let (scalar, resolved) = (bad.clone(), bad.clone());
+        db.register_function("one", 0, Determinism::Volatile, move |_| Ok(scalar.clone()))
+            .unwrap();
+        db.register_aggregate("many", 1, Always(bad)).unwrap();
+        db.register_plugin("fixed", move |_| Ok(Always(resolved.clone())))
+            .unwrap();
+        for (sql, kind) in [
+            ("SELECT one()", ErrorKind::Type),
+            ("SELECT many(n) FROM t", ErrorKind::Type),
+            ("SELECT x FROM t", ErrorKind::Plugin),
+        ] {
+            refused(db.query_one::<Value>(sql, ()), kind, "its result");
+        }
+    }
 }

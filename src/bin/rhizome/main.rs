@@ -7,7 +7,9 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use clap::builder::NonEmptyStringValueParser;
+use clap::builder::{
+    NonEmptyStringValueParser, PossibleValue, PossibleValuesParser, TypedValueParser,
+};
 use clap::{CommandFactory, Parser, ValueHint};
 use rhizome::shell::{Format, Shell};
 use rhizome::{Database, Result};
@@ -33,7 +35,7 @@ struct Options {
     commands: Vec<String>,
 
     /// How to show results
-    #[arg(long, value_enum, default_value = "table", ignore_case = true)]
+    #[arg(long, default_value = "table", ignore_case = true, value_parser = formats())]
     format: Format,
 
     /// Who is writing [default: the login name]
@@ -172,6 +174,12 @@ fn protect_comment(argument: std::ffi::OsString) -> std::ffi::OsString {
         }
         _ => argument,
     }
+}
+
+/// With `FromStr` alone, neither `--help` nor the completions would list the names.
+fn formats() -> impl TypedValueParser<Value = Format> {
+    let value = |format: &Format| PossibleValue::new(format.name()).aliases(format.aliases());
+    PossibleValuesParser::new(Format::ALL.iter().map(value)).try_map(|name| name.parse::<Format>())
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {

@@ -36,6 +36,9 @@ const LOOK_EVERY: Duration = Duration::from_millis(50);
 /// Each item covers one or more whole commits: those since the item before. As an iterator it waits
 /// for the next, and ends only when it is [interrupted](Self::interrupt_handle). An error is an item
 /// like any other, after which the watch goes on. It keeps the database open until it is dropped.
+///
+/// Only its own [`interrupt_handle`](Self::interrupt_handle) reaches it, and not that of the
+/// [`Database`] that made it.
 pub struct Watch<T = Changes> {
     follower: Box<dyn Follower<T>>,
     /// A connection of its own, with the perspective of the one that made it.

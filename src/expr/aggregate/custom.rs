@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Aggregate;
 use super::fold::Fold;
 use crate::error::Result;
-use crate::expr::function::{checked_result, guarded};
+use crate::expr::function::guarded;
 use crate::value::Value;
 
 pub struct Custom<A> {
@@ -43,6 +43,6 @@ impl<A: Aggregate> Fold for Custom<A> {
     }
 
     fn value(&self, state: &A::State) -> Result<Value> {
-        guarded(&self.name, || checked_result(self.aggregate.result(state)?))
+        guarded(&self.name, || self.aggregate.result(state)?.vetted_result())
     }
 }

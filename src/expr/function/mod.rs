@@ -152,7 +152,7 @@ impl ScalarFunction {
                 checked_result(builtin.body.call(args, collation, context)?)
             }
             Source::Custom(custom) => {
-                guarded(&custom.name, || checked_result((custom.body)(args)?))
+                guarded(&custom.name, || (custom.body)(args)?.vetted_result())
             }
         }
     }
@@ -194,8 +194,8 @@ pub(super) fn guarded<T>(name: &str, run: impl FnOnce() -> Result<T>) -> Result<
     }
 }
 
-/// Refuses a result that is too big. A program can also build a NaN, which SQL knows as NULL.
-pub(super) fn checked_result(value: Value) -> Result<Value> {
+/// Refuses a result that is too big. NaN becomes NULL, as SQL knows it.
+fn checked_result(value: Value) -> Result<Value> {
     check_size(value.payload_size())?;
     Ok(match value {
         Value::Real(real) => real.into(),

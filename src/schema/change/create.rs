@@ -10,7 +10,7 @@ use crate::error::{Result, bail, err, unknown};
 use crate::limits;
 use crate::schema::compile::RELATION_COLUMNS;
 use crate::schema::record::{Action, Part, Subject};
-use crate::schema::{Column, IndexSchema, Table, TableSchema, View, fold};
+use crate::schema::{Column, IndexSchema, Table, TableSchema, ViewSchema, fold};
 
 impl Planner<'_> {
     pub(super) fn create_table(&mut self, schema: &TableSchema) -> Result<()> {
@@ -199,7 +199,7 @@ impl Planner<'_> {
     pub(super) fn drop_table(&mut self, table: &Arc<Table>) -> Result<()> {
         if let Some(heir) = self.catalog.heirs(table).next() {
             bail!(
-                Constraint,
+                Invalid,
                 "cannot drop {}: {} inherits from it",
                 table.name,
                 heir.name
@@ -256,12 +256,12 @@ impl Planner<'_> {
         Ok(())
     }
 
-    pub(super) fn create_view(&mut self, view: &View) -> Result<()> {
+    pub(super) fn create_view(&mut self, view: &ViewSchema) -> Result<()> {
         self.require_room("view", &view.name)?;
         self.define(Subject::View(view.name.clone()), view)
     }
 
-    pub(super) fn replace_view(&mut self, view: &View) -> Result<()> {
+    pub(super) fn replace_view(&mut self, view: &ViewSchema) -> Result<()> {
         self.revise(self.view_subject(&view.name)?, view)
     }
 

@@ -1,6 +1,6 @@
 //! What a user can ask of a schema, under today's names.
 
-use crate::schema::{ColumnSchema, ColumnType, Constraint, IndexSchema, TableSchema, View};
+use crate::schema::{ColumnSchema, ColumnType, Constraint, IndexSchema, TableSchema, ViewSchema};
 use crate::value::Value;
 
 /// One CREATE, ALTER or DROP.
@@ -12,9 +12,9 @@ pub enum Edit {
     DropTable(String),
     CreateIndex(IndexSchema),
     DropIndex(String),
-    CreateView(View),
+    CreateView(ViewSchema),
     /// Gives a view that exists another query.
-    ReplaceView(View),
+    ReplaceView(ViewSchema),
     DropView(String),
 }
 

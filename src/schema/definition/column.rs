@@ -6,7 +6,15 @@ use super::{OnConflict, Options, Reference, is_default};
 use crate::schema::ColumnType;
 use crate::value::Value;
 
-/// The definition of one column. Each method sets the field of the same name.
+/// The definition of one column. Each method adds a clause of SQL's, or sets one of the
+/// [`options`](Self::options).
+///
+/// ```
+/// use rhizome::{ColumnSchema, ColumnType, ResolverSpec};
+///
+/// let stock = ColumnSchema::new("stock", ColumnType::Integer).resolve(ResolverSpec::sum());
+/// assert_eq!(stock.resolve.as_deref(), Some("sum"));
+/// ```
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
@@ -221,7 +229,7 @@ impl ColumnSchema {
         default_sql(String) => default;
         /// `GENERATED ALWAYS AS (expression)`.
         generated(String) => generated;
-        /// `RESOLVE resolver`.
+        /// `RESOLVE resolver`, given its SQL or a [`ResolverSpec`](crate::ResolverSpec).
         resolve(String) => resolve;
         /// `COLLATE name`.
         collate(String) => collate;

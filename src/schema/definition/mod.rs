@@ -90,15 +90,31 @@ impl IndexSchema {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
-pub struct View {
+pub struct ViewSchema {
     /// The view's name.
     pub name: String,
     /// Names for the query's columns; empty when it keeps its own.
     #[serde(default, skip_serializing_if = "is_default")]
     pub columns: Vec<String>,
     /// The text of the query, over today's names.
-    #[serde(rename = "query")]
-    pub sql: String,
+    pub query: String,
+}
+
+impl ViewSchema {
+    /// A view whose columns keep the names that `query` gives them.
+    ///
+    /// ```
+    /// let view = rhizome::ViewSchema::new("one", "SELECT 1");
+    /// assert_eq!(serde_json::to_string(&view)?, r#"{"name":"one","query":"SELECT 1"}"#);
+    /// # Ok::<(), serde_json::Error>(())
+    /// ```
+    pub fn new(name: impl Into<String>, query: impl Into<String>) -> Self {
+        Self {
+            name: name.into(),
+            columns: Vec::new(),
+            query: query.into(),
+        }
+    }
 }
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {

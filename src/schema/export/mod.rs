@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use super::compile::RELATION_COLUMNS;
 use super::{
-    Catalog, ColumnSchema, ColumnType, IndexOrigin, IndexSchema, RelationSchema, TableSchema, View,
-    fold,
+    Catalog, ColumnSchema, ColumnType, IndexOrigin, IndexSchema, RelationSchema, TableSchema,
+    ViewSchema, fold,
 };
 use crate::error::{Result, err, unknown};
 
@@ -24,7 +24,7 @@ pub struct Schema {
     /// The indexes that `CREATE INDEX` made.
     pub indexes: Vec<IndexSchema>,
     /// The views.
-    pub views: Vec<View>,
+    pub views: Vec<ViewSchema>,
 }
 
 impl Catalog {
@@ -40,7 +40,7 @@ impl Catalog {
         let mut schema = Schema {
             tables: self.tables().map(|table| self.declaration(table)).collect(),
             indexes: declared.collect(),
-            views: self.views().map(|view| View::clone(view)).collect(),
+            views: self.views().map(|view| ViewSchema::clone(view)).collect(),
         };
         schema.tables = schema.tables_in_order().into_iter().cloned().collect();
         schema

@@ -9,7 +9,7 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::{Arguments, Flag};
 use crate::shell::{Shell, counted, invalid};
-use crate::{Error, FollowEvent, Follower, Remote, RemoteReport, Result, SyncDirection};
+use crate::{Error, FollowEvent, Follower, Remote, Result, SyncDirection, SyncReport};
 
 /// How long a signal may go unnoticed.
 const GLANCE: Duration = Duration::from_millis(50);
@@ -78,7 +78,7 @@ pub fn sync(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
     Ok(())
 }
 
-fn cost(report: &RemoteReport) -> String {
+fn cost(report: &SyncReport) -> String {
     let (sent, received) = (
         indicatif::HumanBytes(report.bytes_sent),
         indicatif::HumanBytes(report.bytes_received),
@@ -128,7 +128,7 @@ impl Vigil {
             && self.followers.iter().all(Follower::is_running)
         {
             match self.events.recv_timeout(GLANCE) {
-                Ok((url, FollowEvent::Synced(RemoteReport { here, there, .. }))) => {
+                Ok((url, FollowEvent::Synced(SyncReport { here, there, .. }))) => {
                     shell.note(format_args!(
                         "{url}: {} received, {} sent",
                         counted(here.received, "delta"),

@@ -62,7 +62,7 @@ fn serve(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
             "a server cannot run within a transaction; COMMIT or ROLLBACK first",
         ));
     }
-    let server = configure(Server::new(shell.db), arguments)?;
+    let server = configure(Server::new(shell.db)?, arguments)?;
     let peer_token = token(arguments, "--peer-token-file", "RHIZOME_PEER_TOKEN")?;
     let peers =
         values(arguments, "--follow").map(|url| remote(url, peer_token.as_deref(), arguments));

@@ -3,10 +3,8 @@
 use std::fs::File;
 use std::io::{Seek, Write};
 
-use clap::ValueEnum;
-
 use super::{Arguments, Command, Flag};
-use crate::shell::{Format, Shell, invalid};
+use crate::shell::{Shell, invalid};
 use crate::{Error, ErrorKind, Result, Script};
 
 /// Scripts that read scripts, beyond which one must be reading itself.
@@ -132,22 +130,10 @@ fn read(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
 }
 
 fn mode(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
-    let name_of = |format: &Format| {
-        format
-            .to_possible_value()
-            .map(|value| value.get_name().to_owned())
-            .unwrap_or_default()
-    };
     let Some(name) = arguments.optional(0) else {
-        return Ok(writeln!(shell.out, "{}", name_of(&shell.format))?);
+        return Ok(writeln!(shell.out, "{}", shell.format)?);
     };
-    shell.format = Format::from_str(name.trim_end_matches(';'), true).map_err(|_| {
-        let names: Vec<_> = Format::value_variants().iter().map(name_of).collect();
-        invalid(format!(
-            "no such format: {name}; they are {}",
-            names.join(", ")
-        ))
-    })?;
+    shell.format = name.trim_end_matches(';').parse()?;
     Ok(())
 }
 

@@ -3,37 +3,104 @@
 mod layout;
 mod table;
 
+use std::fmt;
 use std::io::Write;
+use std::str::FromStr;
 
 use unicode_width::UnicodeWidthStr;
 
 pub use layout::cut;
 
-use super::Shell;
 use super::console::{Output, Style, harmless};
-use crate::{ExportOptions, FileFormat, Result, Rows, Value};
+use super::{Shell, invalid};
+use crate::{Error, ExportOptions, FileFormat, Result, Rows, Value};
 
-/// How a [`Shell`] shows results.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+/// How a [`Shell`] shows results. It prints as its name, and parses from that or an alias, in any case.
+///
+/// ```
+/// use rhizome::shell::Format;
+///
+/// assert_eq!("NDJSON".parse::<Format>()?, Format::JsonLines);
+/// assert_eq!(Format::JsonLines.to_string(), "jsonl");
+/// assert!("xml".parse::<Format>().is_err());
+/// # Ok::<(), rhizome::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Format {
-    /// Aligned columns in a frame
-    #[value(alias = "box", alias = "column")]
+    /// Aligned columns in a frame.
     Table,
-    /// Cells between commas
+    /// Cells between commas.
     Csv,
-    /// Cells between tabs
-    #[value(alias = "tabs")]
+    /// Cells between tabs.
     Tsv,
-    /// One array of objects for each result
+    /// One array of objects for each result.
     Json,
-    /// One object for each row
-    #[value(alias = "jsonlines", alias = "ndjson")]
-    Jsonl,
-    /// A table in Markdown
+    /// One object for each row.
+    JsonLines,
+    /// A table in Markdown.
     Markdown,
-    /// One line for each value
+    /// One line for each value.
     Line,
+}
+
+impl Format {
+    /// Every format.
+    pub const ALL: &[Self] = &[
+        Self::Table,
+        Self::Csv,
+        Self::Tsv,
+        Self::Json,
+        Self::JsonLines,
+        Self::Markdown,
+        Self::Line,
+    ];
+
+    /// The word for it in `--format` and `.mode`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Table => "table",
+            Self::Csv => "csv",
+            Self::Tsv => "tsv",
+            Self::Json => "json",
+            Self::JsonLines => "jsonl",
+            Self::Markdown => "markdown",
+            Self::Line => "line",
+        }
+    }
+
+    /// The other words that it parses from.
+    pub fn aliases(self) -> &'static [&'static str] {
+        match self {
+            Self::Table => &["box", "column"],
+            Self::Tsv => &["tabs"],
+            Self::JsonLines => &["jsonlines", "ndjson"],
+            Self::Csv | Self::Json | Self::Markdown | Self::Line => &[],
+        }
+    }
+}
+
+impl FromStr for Format {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let is_it = |word: &str| word.eq_ignore_ascii_case(text);
+        let is_meant =
+            |format: &Self| is_it(format.name()) || format.aliases().iter().copied().any(is_it);
+        Self::ALL.iter().copied().find(is_meant).ok_or_else(|| {
+            let names: Vec<_> = Self::ALL.iter().map(|format| format.name()).collect();
+            invalid(format!(
+                "no such format: {text}; they are {}",
+                names.join(", ")
+            ))
+        })
+    }
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
 }
 
 pub fn show(shell: &mut Shell, rows: Rows) -> Result<()> {
@@ -47,7 +114,7 @@ pub fn show(shell: &mut Shell, rows: Rows) -> Result<()> {
         Format::Csv => FileFormat::Csv,
         Format::Tsv => FileFormat::Tsv,
         Format::Json => FileFormat::Json,
-        Format::Jsonl => FileFormat::JsonLines,
+        Format::JsonLines => FileFormat::JsonLines,
     };
     let options = ExportOptions::new()
         .format(format)

@@ -1,6 +1,5 @@
 //! What Tab offers.
 
-use clap::ValueEnum;
 use rustyline::completion::{FilenameCompleter, Pair};
 
 use super::highlight::{is_word, keywords};
@@ -78,12 +77,7 @@ pub fn candidates(
                 .map(|command| command.name[1..].to_owned())
                 .collect(),
         ),
-        "FORMAT" => offer(
-            Format::value_variants()
-                .iter()
-                .filter_map(|format| Some(format.to_possible_value()?.get_name().to_owned()))
-                .collect(),
-        ),
+        "FORMAT" => offer(Format::ALL.iter().map(Format::to_string).collect()),
         "on|off" => offer(vec!["on".to_owned(), "off".to_owned()]),
         _ => FilenameCompleter::new().complete_path(line, at),
     }

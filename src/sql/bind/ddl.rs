@@ -3,7 +3,7 @@
 use super::{Binder, Compiler, Scope};
 use crate::error::{Error, ErrorKind, Position, Result, err};
 use crate::schema::{
-    Alteration, Catalog, Change, ColumnSchema, ColumnType, Edit, TableSchema, View,
+    Alteration, Catalog, Change, ColumnSchema, ColumnType, Edit, TableSchema, ViewSchema,
 };
 use crate::sql::parse::ast::Query;
 use crate::sql::parse::ddl::Ddl;
@@ -167,7 +167,7 @@ impl Binder<'_> {
 
     /// As in SQLite a view may name what is not there yet, as it may in a dump. Any other fault
     /// is refused now.
-    fn check_new_view(&self, view: &View, change: &mut Change) -> Result<()> {
+    fn check_new_view(&self, view: &ViewSchema, change: &mut Change) -> Result<()> {
         match self.try_view(change.outcome(), view) {
             Err(error) if error.kind() == ErrorKind::NotFound => {
                 change.warnings.push(error.to_string())
@@ -188,7 +188,7 @@ impl Binder<'_> {
         Ok(())
     }
 
-    fn try_view(&self, catalog: &Catalog, view: &View) -> Result<()> {
+    fn try_view(&self, catalog: &Catalog, view: &ViewSchema) -> Result<()> {
         Binder::new("", catalog, self.functions)
             .view(view, None)
             .map(drop)

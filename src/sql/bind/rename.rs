@@ -12,7 +12,7 @@ use sqlparser::ast::{
 use super::Binder;
 use super::typed::Typed;
 use crate::error::{Result, bail};
-use crate::schema::{Alteration, Table, View};
+use crate::schema::{Alteration, Table, ViewSchema};
 use crate::sql::parse::ast::Span;
 use crate::sql::parse::{self, Source};
 use crate::value::Text;
@@ -31,7 +31,7 @@ impl Binder<'_> {
         &self,
         table: &Arc<Table>,
         alteration: &Alteration,
-    ) -> Result<Vec<View>> {
+    ) -> Result<Vec<ViewSchema>> {
         let mut changed = Vec::new();
         for view in self.catalog.views() {
             let (places, name) = match alteration {
@@ -43,9 +43,9 @@ impl Binder<'_> {
             };
             if !places.is_empty() {
                 let replacements = places.into_iter().map(|place| (place, parse::quoted(name)));
-                changed.push(View {
-                    sql: Source(&view.sql).with_replacements(replacements.collect()),
-                    ..View::clone(view)
+                changed.push(ViewSchema {
+                    query: Source(&view.query).with_replacements(replacements.collect()),
+                    ..ViewSchema::clone(view)
                 });
             }
         }
@@ -53,7 +53,7 @@ impl Binder<'_> {
     }
 
     /// A view that does not bind is left as it is.
-    fn column_mentions(&self, view: &View, table: &Arc<Table>, name: &str) -> Vec<Span> {
+    fn column_mentions(&self, view: &ViewSchema, table: &Arc<Table>, name: &str) -> Vec<Span> {
         let family = [table].into_iter().chain(self.catalog.heirs(table));
         let mut binder = Binder::new("", self.catalog, self.functions);
         let tables = family.map(|member| member.stable.clone()).collect();
@@ -114,9 +114,9 @@ impl Binder<'_> {
 
 /// Every place where `old` stands for a table of any sort. Changing all of them alike keeps the
 /// meaning, whichever are aliases or CTEs, unless `new` stands for one already.
-fn table_mentions(view: &View, old: &str, new: &str) -> Result<Vec<Span>> {
+fn table_mentions(view: &ViewSchema, old: &str, new: &str) -> Result<Vec<Span>> {
     let mut names = TableNames::default();
-    let parsed = parse::query(&view.sql, |query, _| Ok(query.visit(&mut names)));
+    let parsed = parse::query(&view.query, |query, _| Ok(query.visit(&mut names)));
     let is = |name: &Ident, wanted: &str| name.value.eq_ignore_ascii_case(wanted);
     if parsed.is_err() || !names.read.iter().any(|name| is(name, old)) {
         return Ok(Vec::new());

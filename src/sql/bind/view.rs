@@ -8,7 +8,7 @@ use super::{Binder, Relation};
 use crate::error::{Result, bail};
 use crate::expr::Expr;
 use crate::limits::VIEW_NESTING;
-use crate::schema::{Table, View};
+use crate::schema::{Table, ViewSchema};
 use crate::sql::parse::{self, Source};
 
 /// The time of a `FOR SYSTEM_TIME AS OF`, and how many subqueries deep it was bound.
@@ -29,7 +29,7 @@ impl<'a> Binder<'a> {
     }
 
     /// Binds a view's query, which sees nothing of the statement but the time at which to read.
-    pub(super) fn view(&mut self, view: &'a View, as_of: Option<AsOf>) -> Result<Relation> {
+    pub(super) fn view(&mut self, view: &'a ViewSchema, as_of: Option<AsOf>) -> Result<Relation> {
         if self.views.contains(&&*view.name) {
             bail!(Invalid, "view {} is defined by itself", view.name);
         }
@@ -40,10 +40,10 @@ impl<'a> Binder<'a> {
             );
         }
         self.views.push(&view.name);
-        let source = mem::replace(&mut self.source, Source(&view.sql));
+        let source = mem::replace(&mut self.source, Source(&view.query));
         let as_of = as_of.or_else(|| self.as_of.clone());
         let as_of = mem::replace(&mut self.as_of, as_of);
-        let bound = parse::query(&view.sql, |query, parameters| {
+        let bound = parse::query(&view.query, |query, parameters| {
             if !parameters.is_empty() {
                 bail!(Invalid, "a view cannot have parameters");
             }

@@ -76,7 +76,7 @@ fn convert(error: redb::Error) -> Error {
             io::ErrorKind::StorageFull
             | io::ErrorKind::QuotaExceeded
             | io::ErrorKind::FileTooLarge => {
-                err!(Io, "the disk is full ({error}); make room and try again")
+                err!(Io, "the disk is full ({error}); make room and try again").caused_by(&error)
             }
             io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem => {
                 err!(ReadOnly, "{error}")

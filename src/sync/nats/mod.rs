@@ -17,8 +17,8 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::batch::{Batch, Packer};
 use super::link::{self, Backoff, Bell, Link};
 use super::wire::{self, LARGEST_MESSAGE, malformed};
-use super::{Remote, RemoteReport, SyncDirection};
-use crate::db::{Database, MergeReport, Task};
+use super::{Remote, SyncDirection};
+use crate::db::{Database, MergeReport, SyncReport, Task};
 use crate::error::Result;
 use crate::view::Seq;
 use crate::write::Progress;
@@ -51,7 +51,7 @@ impl NatsLink {
 }
 
 impl Link for NatsLink {
-    fn sync(&mut self, db: &Database, report: &mut RemoteReport) -> Result<()> {
+    fn sync(&mut self, db: &Database, report: &mut SyncReport) -> Result<()> {
         let token = db.interrupt_handle().token();
         let stream = match &mut self.stream {
             Some(stream) => stream,
@@ -95,13 +95,13 @@ impl Link for NatsLink {
 struct Round<'a> {
     db: &'a Database,
     stream: &'a Stream,
-    report: &'a mut RemoteReport,
+    report: &'a mut SyncReport,
     state: StreamState,
     bookmark: Bookmark,
 }
 
 impl<'a> Round<'a> {
-    fn begin(db: &'a Database, stream: &'a Stream, report: &'a mut RemoteReport) -> Result<Self> {
+    fn begin(db: &'a Database, stream: &'a Stream, report: &'a mut SyncReport) -> Result<Self> {
         let state = stream.state()?;
         let mut bookmark = Bookmark::load(db, &state)?;
         // A server that lost its last writes gives their numbers to other messages.

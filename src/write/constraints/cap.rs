@@ -3,8 +3,8 @@
 use smallvec::{SmallVec, smallvec};
 
 use super::tie::links_at;
-use super::{ViolationKind, names, qualified, shown};
-use crate::error::Result;
+use super::{names, qualified, shown};
+use crate::error::{Result, ViolationKind};
 use crate::schema::{End, IndexEntry, OnConflict, Table};
 use crate::value::Value;
 use crate::view::Reader;

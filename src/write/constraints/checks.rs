@@ -2,7 +2,7 @@
 
 use super::cap::Cap;
 use super::{Editor, Rules, qualified, shown};
-use crate::error::{Error, Result, err};
+use crate::error::{Error, Result, ViolationKind, err};
 use crate::schema::{OnConflict, Table};
 use crate::value::{Timestamp, Value};
 
@@ -37,6 +37,7 @@ impl Editor<'_> {
                         shown(&values)
                     ),
                 }
+                .violating(ViolationKind::Check)
             });
         }
         for index in rules.computed_indexes.iter().map(|&at| &table.indexes[at]) {
@@ -90,7 +91,7 @@ impl Editor<'_> {
                     replaced.append(&mut others);
                 } else if others.len() >= cap.most() {
                     return self.refuse(cap.on_conflict(table), || {
-                        err!(Constraint, "{}", cap.complaint(table, &group))
+                        err!(Constraint, "{}", cap.complaint(table, &group)).violating(cap.kind())
                     });
                 }
             }
@@ -156,6 +157,7 @@ pub(super) fn null_in(table: &Table, column: usize) -> Error {
         "NOT NULL constraint failed: {}",
         qualified(table, &[column])
     )
+    .violating(ViolationKind::Missing)
 }
 
 pub(super) fn duplicate_key(table: &Table, key: &[Value]) -> Error {
@@ -165,4 +167,5 @@ pub(super) fn duplicate_key(table: &Table, key: &[Value]) -> Error {
         qualified(table, &table.key),
         shown(key)
     )
+    .violating(ViolationKind::Unique)
 }

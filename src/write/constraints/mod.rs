@@ -29,7 +29,7 @@ pub use merged::count_new;
 pub use pending::Pending;
 pub use referrers::{Referrer, referrers};
 pub use rules::Rules;
-pub use violations::{Violation, ViolationKind, Violations};
+pub use violations::{Violation, Violations};
 
 use crate::schema::Table;
 use crate::value::Value;

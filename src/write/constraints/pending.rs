@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use super::keys::Keys;
 use super::tie::{Target, Tie};
-use crate::error::{Error, Result, err};
+use crate::error::{Error, Result, ViolationKind, err};
 use crate::view::Reader;
 
 /// A target that was absent while rows referred to it. One of the two has to change.
@@ -69,4 +69,5 @@ pub(super) fn dangling(tie: &Tie, target: &Target) -> Error {
         name.unwrap_or_default(),
         tie.complaint(target)
     )
+    .violating(ViolationKind::Dangling)
 }

@@ -1,49 +1,14 @@
 //! Listing where a table breaks its schema.
 
 use std::collections::VecDeque;
-use std::fmt;
 use std::sync::Arc;
 
 use super::Rules;
 use super::tie::Tie;
-use crate::error::Result;
+use crate::error::{Result, ViolationKind};
 use crate::schema::{Catalog, End, Table};
 use crate::value::{BATCH_ROWS, Value};
 use crate::view::{Bounds, FaultKind, Path, Reader, Scan, Trouble, TroubleCursor};
-
-/// The way in which a schema is broken. It prints as `violations('t')` spells it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum ViolationKind {
-    /// A claimed value does not fit its column. The cell is resolved without it.
-    Type,
-    /// A NOT NULL column has no value. The row is not shown until it has one.
-    Missing,
-    /// The row fails a CHECK.
-    Check,
-    /// Another row has the same UNIQUE value.
-    Unique,
-    /// A reference has no target.
-    Dangling,
-    /// A row is in more links of a relation than its maximum, or in fewer than its minimum.
-    Cardinality,
-    /// A part of the table's merged definition cannot be used, and is not in force.
-    Schema,
-}
-
-impl fmt::Display for ViolationKind {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Type => "type",
-            Self::Missing => "missing",
-            Self::Check => "check",
-            Self::Unique => "unique",
-            Self::Dangling => "dangling",
-            Self::Cardinality => "cardinality",
-            Self::Schema => "schema",
-        })
-    }
-}
 
 /// One breach of a table's schema: a row of `violations('t')`.
 #[derive(Clone, Debug, PartialEq, Eq)]

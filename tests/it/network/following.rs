@@ -29,7 +29,11 @@ fn a_node_that_serves_and_follows_passes_deltas_on() {
     let followers = ends
         .each_ref()
         .map(|(_, remote)| middle.follow_remote(remote, drop).unwrap());
-    let serving = start(followers.iter().fold(Server::new(&middle), Server::peer));
+    let serving = start(
+        followers
+            .iter()
+            .fold(Server::new(&middle).unwrap(), Server::peer),
+    );
     let _leaf = leaf
         .follow_remote(&Remote::new(&serving.url()).unwrap(), drop)
         .unwrap();
@@ -93,7 +97,12 @@ fn a_follower_waits_longer_after_each_failure_and_then_catches_up() {
 #[test]
 fn a_follower_gives_up_on_a_wrong_token() {
     let (hub, ann) = (copy("hub"), copy("ann"));
-    let serving = start(Server::new(&hub).token("right", Access::ReadWrite).unwrap());
+    let serving = start(
+        Server::new(&hub)
+            .unwrap()
+            .token("right", Access::ReadWrite)
+            .unwrap(),
+    );
     let follower = ann
         .follow_remote(&Remote::new(&serving.url()).unwrap().token("wrong"), drop)
         .unwrap();

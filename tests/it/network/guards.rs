@@ -4,10 +4,11 @@ use std::io::{Read, Write};
 use std::net::TcpStream;
 use std::time::Duration;
 
-use rhizome::{Access, Database, Server};
+use rhizome::{Access, Database, ErrorKind, Perspective, Server, SyncDirection};
 use serde_json::json;
 
-use super::{Api, copy_with, digest, eventually, number, reading, start};
+use super::{Api, copy_with, digest, eventually, number, reading, serve, start};
+use crate::api::refused;
 
 const FOREVER: &str = "SELECT max(a.value + b.value) FROM generate_series(1, 1000000000) a, generate_series(1, 100000) b";
 
@@ -19,9 +20,24 @@ fn hub() -> Database {
 }
 
 #[test]
+fn no_more_is_served_or_pushed_than_a_handle_shows() {
+    let (hub, empty) = (hub(), copy_with("empty", ""));
+    let (_serving, remote) = serve(&empty);
+    let remote = remote.direction(SyncDirection::Push);
+    let still = hub.snapshot(Perspective::default()).unwrap();
+    hub.execute("SET PERSPECTIVE WHERE creator <> 'hub'", ())
+        .unwrap();
+    for (db, words) in [(&*still, "snapshot"), (&hub, "RESET PERSPECTIVE")] {
+        refused(Server::new(db), ErrorKind::Invalid, words);
+        refused(db.follow_remote(&remote, drop), ErrorKind::Invalid, words);
+    }
+    refused(hub.sync_remote(&remote), ErrorKind::Invalid, "perspective");
+}
+
+#[test]
 fn a_web_page_cannot_use_an_open_server() {
     let hub = hub();
-    let (serving, before) = (start(Server::new(&hub)), digest(&hub));
+    let (serving, before) = (start(Server::new(&hub).unwrap()), digest(&hub));
     let api = Api::of(&serving);
     for (name, value, status) in [
         ("host", "pages.example", 403),
@@ -73,6 +89,7 @@ fn a_web_page_cannot_use_an_open_server() {
 fn a_listed_origin_and_a_listed_host_are_let_in() {
     let serving = start(
         Server::new(&hub())
+            .unwrap()
             .allow_origin("http://localhost:5173/")
             .allow_host("garden.test"),
     );
@@ -95,15 +112,21 @@ fn a_listed_origin_and_a_listed_host_are_let_in() {
 
 #[test]
 fn any_address_but_loopback_needs_a_token() {
-    let error = Server::new(&hub()).start("0.0.0.0:0").unwrap_err();
+    let error = Server::new(&hub()).unwrap().start("0.0.0.0:0").unwrap_err();
     assert!(error.message().contains("needs a token"), "{error}");
-    assert!(Server::new(&hub()).token("", Access::ReadWrite).is_err());
+    assert!(
+        Server::new(&hub())
+            .unwrap()
+            .token("", Access::ReadWrite)
+            .is_err()
+    );
 }
 
 #[test]
 fn a_token_is_needed_everywhere_and_a_read_only_one_writes_nowhere() {
     let hub = hub();
     let server = Server::new(&hub)
+        .unwrap()
         .token("look", Access::ReadOnly)
         .unwrap()
         .token("touch", Access::ReadWrite)
@@ -194,7 +217,7 @@ fn a_token_is_needed_everywhere_and_a_read_only_one_writes_nowhere() {
 fn sql_reaches_no_file_and_leaves_nothing_open() {
     let (folder, hub) = (tempfile::tempdir().unwrap(), hub());
     let (serving, file) = (
-        start(Server::new(&hub)),
+        start(Server::new(&hub).unwrap()),
         folder.path().join("out").display().to_string(),
     );
     for sql in [
@@ -218,7 +241,7 @@ fn sql_reaches_no_file_and_leaves_nothing_open() {
 
 #[test]
 fn a_body_over_the_limit_gets_413_declared_or_not() {
-    let serving = start(Server::new(&hub()).max_body(1_000));
+    let serving = start(Server::new(&hub()).unwrap().max_body(1_000));
     let (status, body) =
         Api::of(&serving).post("/api/sql", json!({ "sql": " ".repeat(2_000_000) }));
     assert_eq!(
@@ -244,7 +267,11 @@ fn a_body_over_the_limit_gets_413_declared_or_not() {
 #[test]
 fn a_query_past_its_time_gets_504_and_writes_nothing() {
     let hub = hub();
-    let serving = start(Server::new(&hub).query_time(Duration::from_millis(100)));
+    let serving = start(
+        Server::new(&hub)
+            .unwrap()
+            .query_time(Duration::from_millis(100)),
+    );
     for (path, sql) in [
         ("/api/sql", FOREVER.to_owned()),
         ("/api/sql/watch", FOREVER.into()),
@@ -265,7 +292,7 @@ fn a_query_past_its_time_gets_504_and_writes_nothing() {
 
 #[test]
 fn a_connection_past_the_limit_gets_503_until_one_closes() {
-    let serving = start(Server::new(&hub()).max_connections(2));
+    let serving = start(Server::new(&hub()).unwrap().max_connections(2));
     let api = Api::of(&serving);
     let held = [(); 2].map(|()| api.events("/api/deltas/watch"));
     assert_eq!(
@@ -282,7 +309,7 @@ fn a_connection_past_the_limit_gets_503_until_one_closes() {
 #[test]
 fn stopping_ends_streams_and_undoes_a_write_that_would_never_end() {
     let hub = hub();
-    let serving = start(Server::new(&hub));
+    let serving = start(Server::new(&hub).unwrap());
     let events = Api::of(&serving).events("/api/deltas/watch");
     let (mut socket, body) = (
         TcpStream::connect(serving.address()).unwrap(),
@@ -300,7 +327,7 @@ fn stopping_ends_streams_and_undoes_a_write_that_would_never_end() {
 
 #[test]
 fn malformed_requests_get_a_reason_in_json() {
-    let serving = start(Server::new(&hub()));
+    let serving = start(Server::new(&hub()).unwrap());
     let (api, deep) = (Api::of(&serving), "[".repeat(100_000));
     for (method, path, body, status) in [
         ("POST", "/api/sync", &b"RZS\x02"[..], 501),

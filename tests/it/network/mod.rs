@@ -37,7 +37,7 @@ fn start(server: Server) -> Serving {
 }
 
 fn serve(db: &Database) -> (Serving, Remote) {
-    let serving = start(Server::new(db));
+    let serving = start(Server::new(db).unwrap());
     let remote = Remote::new(&serving.url()).unwrap();
     (serving, remote)
 }

@@ -14,7 +14,7 @@ const GARDEN: &str = "
 
 fn garden() -> (Database, Serving, Api) {
     let db = copy_with("hub", GARDEN);
-    let serving = start(Server::new(&db));
+    let serving = start(Server::new(&db).unwrap());
     let api = Api::of(&serving);
     (db, serving, api)
 }
@@ -143,7 +143,7 @@ fn a_bad_put_is_refused_whole() {
 #[test]
 fn deltas_are_posted_whole_and_listed_in_order_of_arrival() {
     let db = copy("hub");
-    let serving = start(Server::new(&db));
+    let serving = start(Server::new(&db).unwrap());
     let (api, deltas) = (
         Api::of(&serving),
         (0..2_000)
@@ -456,7 +456,7 @@ fn an_entity_comes_with_its_relations() {
 fn events_bring_each_delta_once_and_resume() {
     let db = copy("hub");
     take(&db, [reading("old", 5, "")]);
-    let serving = start(Server::new(&db));
+    let serving = start(Server::new(&db).unwrap());
     let mut events = Api::of(&serving).events("/api/deltas/watch");
     assert_eq!(
         events.next(),
@@ -536,7 +536,7 @@ fn an_application_can_mount_the_router_beside_its_own_routes() {
     let (hub, ann) = (copy_with("hub", "CREATE TABLE bed (id TEXT)"), copy("ann"));
     let app = axum::Router::new()
         .route("/hello", axum::routing::get(async || "\"hi\""))
-        .nest("/db", Server::new(&hub).router());
+        .nest("/db", Server::new(&hub).unwrap().router());
     let runtime = tokio::runtime::Runtime::new().unwrap();
     let listener = runtime
         .block_on(tokio::net::TcpListener::bind("127.0.0.1:0"))

@@ -238,6 +238,7 @@ fn a_token_decides_which_way_deltas_may_go() {
     take(&ann, [reading("a", 5, "")]);
     let serving = start(
         Server::new(&hub)
+            .unwrap()
             .token("look", Access::ReadOnly)
             .unwrap()
             .token("touch", Access::ReadWrite)
@@ -281,10 +282,10 @@ fn a_batch_over_a_limit_of_the_server_is_refused_with_that_limit() {
     );
     for (server, words) in [
         (
-            Server::new(&hub).max_decompressed(2_000_000),
+            Server::new(&hub).unwrap().max_decompressed(2_000_000),
             "decompressed",
         ),
-        (Server::new(&hub).max_body(2_000_000), "body"),
+        (Server::new(&hub).unwrap().max_body(2_000_000), "body"),
     ] {
         let serving = start(server);
         let error = ann

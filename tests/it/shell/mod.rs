@@ -143,6 +143,16 @@ fn a_script_stops_at_its_first_error_unless_it_keeps_going() {
 }
 
 #[test]
+fn help_lists_the_formats_and_an_alias_names_one() {
+    let desk = Desk::new();
+    assert!(desk.run(&["--help"]).out.contains("jsonl"));
+    assert_eq!(
+        desk.run(&["--format", "NDJSON", ":memory:", ".mode"]).out,
+        "jsonl\n"
+    );
+}
+
+#[test]
 fn bad_usage_is_status_two_and_makes_no_file() {
     let desk = Desk::new();
     for arguments in [

@@ -8,14 +8,14 @@ use std::sync::Arc;
 use foldhash::HashSet;
 
 use super::Writing;
-use crate::error::{Error, Result, bail, err};
+use crate::error::{Error, Result, ViolationKind, bail, err};
 use crate::schema::{
     Alteration, Change, ColumnEdit, ColumnSchema, Index, IndexEntry, IndexOrigin, Source, Table,
     Validation,
 };
 use crate::value::{Text, Value};
 use crate::view::{Bounds, Path, Scan};
-use crate::write::constraints::{Violation, ViolationKind, Violations};
+use crate::write::constraints::{Violation, Violations};
 
 impl Writing<'_> {
     /// Writes an alteration, and refuses it if the rows do not bear it.
@@ -58,7 +58,8 @@ impl Writing<'_> {
                     failure(violation.kind),
                     violation.key.brief(),
                     violation.detail
-                )),
+                )
+                .violating(violation.kind)),
                 false => Ok(()),
             };
             self.each_violation(member, refuse_new).map_err(refusal)?;
@@ -162,12 +163,13 @@ impl Writing<'_> {
                     .map(|part| format!("{}.{}", table.name, part.value.sql))
                     .collect();
                 let values: Vec<_> = entry.iter().map(Value::brief).collect();
-                bail!(
+                return Err(err!(
                     Constraint,
                     "cannot create index {name}: UNIQUE constraint failed: two rows have {} in {}",
                     values.join(", "),
                     parts.join(", ")
-                );
+                )
+                .violating(ViolationKind::Unique));
             }
             last = entry;
             Ok(())

@@ -11,7 +11,7 @@ mod table;
 use super::Parser;
 use super::ast::{Expr, Ident, Query, Span};
 use crate::error::{ErrorKind, Result};
-use crate::schema::{Edit, IndexPartSchema, IndexSchema, View, WrittenType};
+use crate::schema::{Edit, IndexPartSchema, IndexSchema, ViewSchema, WrittenType};
 use crate::value::Value;
 
 /// A change of schema, as written.
@@ -163,7 +163,7 @@ fn is_descending(parser: &mut Parser) -> bool {
         .unwrap_or(false)
 }
 
-fn view(parser: &mut Parser, edit: fn(View) -> Edit) -> Result<Ddl> {
+fn view(parser: &mut Parser, edit: fn(ViewSchema) -> Edit) -> Result<Ddl> {
     let is_optional = if_not_exists(parser);
     let name = parser.table_name()?;
     let columns = if parser.peek("(") {
@@ -174,10 +174,10 @@ fn view(parser: &mut Parser, edit: fn(View) -> Edit) -> Result<Ddl> {
     parser.expect("AS")?;
     let start = parser.mark();
     parser.query()?;
-    let view = View {
+    let view = ViewSchema {
         name: name.value,
         columns,
-        sql: parser.text_since(start).to_owned(),
+        query: parser.text_since(start).to_owned(),
     };
     Ok(Ddl::new(edit(view), is_optional, name.span))
 }
