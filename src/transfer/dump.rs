@@ -2,11 +2,15 @@
 
 use std::io::Write;
 
+use foldhash::HashSet;
+
 use crate::db::Database;
 use crate::error::Result;
-use crate::schema::{Column, ColumnType, Source, Table};
+use crate::schema::{Column, ColumnType, Source, Table, Validation};
 use crate::sql::parse::quoted;
 use crate::value::Value;
+
+const WHOLE_COPY: &str = "for a whole copy, use .backup or .deltas";
 
 impl Database {
     /// Writes a SQL script that makes every table, row, index and view again, or only `table`.
@@ -40,24 +44,69 @@ fn write_dump(db: &Database, out: &mut dyn Write, only: Option<&str>) -> Result<
         .collect::<Result<Vec<_>>>()?;
     tables.sort_by_key(|table| table.relation.is_some());
     let has_relations = catalog.tables().any(|table| table.relation.is_some());
-    let mut warnings = Vec::new();
+    let (mut warnings, mut loosened) = (Vec::new(), Vec::new());
     for table in tables {
-        write_rows(db, out, table, has_relations, &mut warnings)?;
+        let is_irregular = may_be_refused(db, table)?;
+        if is_irregular && table.validation == Validation::Strict {
+            write_validation(out, table, "lenient")?;
+            loosened.push(table);
+        }
+        let manner = Manner {
+            keeps_hidden: has_relations || !catalog.links_to(table).is_empty(),
+            // Else the table's own ON CONFLICT would drop one of two rows that a merge kept.
+            verb: if is_irregular {
+                "INSERT OR ABORT"
+            } else {
+                "INSERT"
+            },
+        };
+        write_rows(db, out, table, manner, &mut warnings)?;
     }
     let indexes = schema.indexes.iter().map(|index| index.to_sql());
     for sql in indexes.chain(schema.views.iter().map(|view| view.to_sql())) {
         writeln!(out, "{sql};")?;
     }
+    for table in loosened {
+        write_validation(out, table, "strict")?;
+    }
     writeln!(out, "COMMIT;\nPRAGMA foreign_keys = ON;")?;
     Ok(warnings)
 }
 
-/// A hidden key is kept only where a relation may name it.
+/// Whether a strict table could refuse its own rows, as after a merge that broke a constraint.
+fn may_be_refused(db: &Database, table: &Table) -> Result<bool> {
+    let reads_differently =
+        |column: &Column| needs_many_claims(column) || averages_integers(column);
+    if table.columns.iter().any(reads_differently) {
+        return Ok(true);
+    }
+    let query = format!(
+        "SELECT 1 FROM violations({}) WHERE kind IN ('type', 'check', 'unique', 'cardinality') LIMIT 1",
+        Value::from(table.name.as_str()).to_sql()
+    );
+    Ok(db.query(&query, ())?.next().transpose()?.is_some())
+}
+
+fn write_validation(out: &mut dyn Write, table: &Table, validation: &str) -> Result<()> {
+    let (noun, name) = (table.noun().to_uppercase(), quoted(&table.name));
+    Ok(writeln!(
+        out,
+        "ALTER {noun} {name} SET (validation = '{validation}');"
+    )?)
+}
+
+/// How the rows of one table are written.
+struct Manner {
+    /// A hidden key is kept only where a relation or a foreign key may name it.
+    keeps_hidden: bool,
+    verb: &'static str,
+}
+
 fn write_rows(
     db: &Database,
     out: &mut dyn Write,
     table: &Table,
-    keeps_hidden: bool,
+    Manner { keeps_hidden, verb }: Manner,
     warnings: &mut Vec<String>,
 ) -> Result<()> {
     let is_written = |column: &&Column| column.is_writable() && (keeps_hidden || !column.hidden);
@@ -73,10 +122,10 @@ fn write_rows(
         .map(|column| &column.name)
         .eq(table.visible_columns().map(|(_, column)| &column.name))
     {
-        true => format!("INSERT INTO {name} VALUES ("),
-        false => format!("INSERT INTO {name} ({list}) VALUES ("),
+        true => format!("{verb} INTO {name} VALUES ("),
+        false => format!("{verb} INTO {name} ({list}) VALUES ("),
     };
-    let mut has_rows = false;
+    let (mut has_rows, mut misfits) = (false, HashSet::default());
     for row in db.query(
         &format!(
             "SELECT {} FROM {name}",
@@ -86,6 +135,10 @@ fn write_rows(
     )? {
         let written = |(column, value): (&&Column, &Value)| match column.kind {
             ColumnType::File => file_with_bytes(db, value),
+            _ if is_no_claim(column, value) => {
+                misfits.insert(column.name.clone());
+                Ok(literal(&nearest_claim(column, value)))
+            }
             _ => Ok(literal(value)),
         };
         let values = columns
@@ -100,23 +153,47 @@ fn write_rows(
         }
         has_rows = true;
     }
-    for column in table
-        .columns
-        .iter()
-        .filter(|column| has_rows && depends_on_history(column))
-    {
-        warnings.push(format!("{}.{} depends on history, which a dump does not hold, so it will read differently; a file of deltas keeps it", table.name, column.name));
+    let differs = |column: &&Column| {
+        has_rows && (depends_on_history(column) || misfits.contains(&column.name))
+    };
+    for column in table.columns.iter().filter(differs) {
+        warnings.push(format!("{}.{} depends on history, which a dump does not hold, so it will read differently; {WHOLE_COPY}", table.name, column.name));
     }
     Ok(())
 }
 
 /// Whether one claim of the column's value may fail to give that value.
 fn depends_on_history(column: &Column) -> bool {
-    let resolver = column.definition.resolve.as_deref().unwrap_or_default();
     column.kind.is_derived()
-        || resolver.starts_with("count")
-        || resolver.contains("min_votes")
+        || needs_many_claims(column)
         || matches!(column.source, Source::Plugin(_))
+}
+
+fn needs_many_claims(column: &Column) -> bool {
+    matches!(&column.source, Source::Claims { spec, .. }
+        if spec.name() == "count" || spec.options().any(|(name, _)| name == "min_votes"))
+}
+
+fn averages_integers(column: &Column) -> bool {
+    column.kind == ColumnType::Integer
+        && matches!(&column.source, Source::Claims { spec, .. } if spec.name().ends_with("average"))
+}
+
+/// Whether claims that each fit the column came to a value that does not, as 1 and 2 do to 1.5.
+fn is_no_claim(column: &Column, value: &Value) -> bool {
+    !column.array
+        && !value.is_null()
+        && column
+            .resolver()
+            .is_some_and(|resolver| !resolver.picks_one())
+        && column.coerce_claim(value).is_err()
+}
+
+fn nearest_claim(column: &Column, value: &Value) -> Value {
+    match value {
+        Value::Real(mean) if averages_integers(column) => Value::Integer(mean.round() as i64),
+        _ => value.clone(),
+    }
 }
 
 /// A FILE value, or an array of them, as SQL that also stores the bytes that this copy has.
