@@ -17,6 +17,14 @@ pub fn unguarded(text: &str) -> &str {
         .unwrap_or(text)
 }
 
+/// Whether an export leaves `text` bare under any delimiter, so that quotes around it are a habit.
+pub fn never_needs_quotes(text: &str) -> bool {
+    !text.is_empty()
+        && text.trim() == text
+        && literal(text).is_none()
+        && !text.contains([',', '|', ';', '"', '\t', '\n', '\r'])
+}
+
 /// The bytes that `X'00FF'` stands for, or PostgreSQL's `\x00ff`.
 pub fn blob(text: &str) -> Option<Value> {
     let literal = text

@@ -4,6 +4,8 @@ use std::fmt::Write as _;
 use std::io::Write;
 use std::path::Path;
 
+use foldhash::HashSet;
+
 use super::{FileFormat, cell};
 use crate::db::{Database, Rows};
 use crate::error::{Result, err};
@@ -104,13 +106,21 @@ impl Delimited<'_> {
         if self.options.byte_order_mark {
             line.push('\u{feff}');
         }
+        let mut header = String::new();
         if !self.options.no_header {
             let names: Vec<_> = rows.columns().iter().map(Value::from).collect();
-            self.push_row(&mut line, &names);
+            self.push_row(&mut header, &names, false);
+            line.push_str(&header);
         }
         let mut count = 0;
         for row in rows {
-            self.push_row(&mut line, row?.values());
+            let (row, start) = (row?, line.len());
+            self.push_row(&mut line, row.values(), false);
+            // An import leaves out a line that repeats the header.
+            if line[start..] == header {
+                line.truncate(start);
+                self.push_row(&mut line, row.values(), true);
+            }
             out.write_all(line.as_bytes())?;
             line.clear();
             count += 1;
@@ -119,7 +129,7 @@ impl Delimited<'_> {
         Ok(count)
     }
 
-    fn push_row(&self, line: &mut String, values: &[Value]) {
+    fn push_row(&self, line: &mut String, values: &[Value], quotes_text: bool) {
         for (at, value) in values.iter().enumerate() {
             if at > 0 {
                 line.push(self.delimiter.into());
@@ -127,9 +137,11 @@ impl Delimited<'_> {
             match value {
                 Value::Null => {}
                 Value::Text(text) if !self.options.raw && cell::needs_guard(text) => {
-                    self.push_text(line, &format!("'{text}"), false)
+                    self.push_text(line, &format!("'{text}"), quotes_text)
                 }
-                Value::Text(text) => self.push_text(line, text, cell::literal(text).is_some()),
+                Value::Text(text) => {
+                    self.push_text(line, text, quotes_text || cell::literal(text).is_some())
+                }
                 Value::Json(json) => self.push_text(line, json, false),
                 Value::Array(_) => {
                     let mut json = String::new();
@@ -143,12 +155,12 @@ impl Delimited<'_> {
     }
 
     /// Semicolons and tabs are quoted under any delimiter, since a spreadsheet may split at them.
-    fn push_text(&self, line: &mut String, text: &str, looks_typed: bool) {
+    fn push_text(&self, line: &mut String, text: &str, needs_quotes: bool) {
         let is_special = |byte| match byte {
             b',' | b'|' => byte == self.delimiter || self.is_one_column,
             _ => matches!(byte, b'"' | b'\n' | b'\r' | b';' | b'\t'),
         };
-        let is_bare = !looks_typed
+        let is_bare = !needs_quotes
             && !text.is_empty()
             && text.trim().len() == text.len()
             && !text.bytes().any(is_special);
@@ -190,7 +202,7 @@ fn push_json(line: &mut String, value: &Value) {
     }
 }
 
-/// Writes rows as JSON objects. Two columns of one name give two members of one name.
+/// Writes rows as JSON objects.
 struct Objects {
     /// What comes before each value: `"name":`, after a comma for all but the first.
     labels: Vec<String>,
@@ -207,7 +219,11 @@ impl Objects {
             )
         };
         Self {
-            labels: columns.iter().enumerate().map(label).collect(),
+            labels: member_names(columns)
+                .iter()
+                .enumerate()
+                .map(label)
+                .collect(),
             line: String::new(),
         }
     }
@@ -228,6 +244,22 @@ impl Objects {
         self.line.extend(["}", after]);
         Ok(out.write_all(self.line.as_bytes())?)
     }
+}
+
+/// The names, with a number after each repeat, since most readers keep one member of a name.
+fn member_names(columns: &[String]) -> Vec<String> {
+    let mut taken: HashSet<_> = columns.iter().cloned().collect();
+    let mut seen = HashSet::default();
+    let name = |name: &String| {
+        if seen.insert(name.clone()) {
+            return name.clone();
+        }
+        (2..)
+            .map(|count| format!("{name}_{count}"))
+            .find(|numbered| taken.insert(numbered.clone()))
+            .unwrap_or_default()
+    };
+    columns.iter().map(name).collect()
 }
 
 fn write_lines(out: &mut dyn Write, rows: Rows) -> Result<u64> {

@@ -1,8 +1,9 @@
 //! Bytes to text, in whichever encoding a file was saved.
 //!
-//! A byte-order mark settles it. Without one the text is UTF-8, unless its first byte beyond ASCII
-//! is not; then it is Windows-1252 for as long as it looks like a Western language. Anything else
-//! is refused, since a wrong guess would garble names and nobody would notice.
+//! A byte-order mark settles it. Without one, the first chunk that goes beyond ASCII does: the text
+//! is UTF-8 if that has a character which is hardly UTF-8 by chance, before any byte that is not
+//! UTF-8. Else it is Windows-1252 for as long as it looks like a Western language, and is refused
+//! where it stops, since a wrong guess would garble names.
 
 use std::io::{self, BufRead, ErrorKind, Read};
 
@@ -60,8 +61,8 @@ pub fn marked_encoding(start: &[u8]) -> Option<(&'static Encoding, usize)> {
 enum State {
     /// Nothing is read yet. It holds the encoding that the user named.
     Start(Option<&'static Encoding>),
-    /// All was ASCII so far, up to this byte.
-    Undecided(u8),
+    /// All was ASCII so far, with the last four bytes.
+    Undecided([u8; 4]),
     Known(Box<Decoder>),
     /// Windows-1252 by guess, with the last four bytes.
     Guessed([u8; 4]),
@@ -74,6 +75,7 @@ pub struct TextReader<R> {
     input: R,
     state: State,
     encoding: &'static Encoding,
+    guessed_word: Option<String>,
     chunk: Vec<u8>,
     text: String,
     /// Where the window starts in `text`.
@@ -90,6 +92,7 @@ impl<R: Read> TextReader<R> {
             input,
             state: State::Start(encoding),
             encoding: UTF_8,
+            guessed_word: None,
             chunk: vec![0; CHUNK_BYTES],
             text: String::new(),
             start: 0,
@@ -114,6 +117,11 @@ impl<R: Read> TextReader<R> {
     /// The encoding, as far as it has shown itself.
     pub fn encoding(&self) -> &'static Encoding {
         self.encoding
+    }
+
+    /// The first word beyond ASCII, where the encoding is a guess that a reader should check.
+    pub fn guessed_word(&self) -> Option<&str> {
+        self.guessed_word.as_deref()
     }
 
     pub fn bytes_read(&self) -> u64 {
@@ -200,7 +208,7 @@ impl<R: Read> TextReader<R> {
                 }
                 let (encoding, mark) =
                     marked_encoding(bytes).map_or((*named, 0), |(found, mark)| (Some(found), mark));
-                self.state = State::Undecided(0);
+                self.state = State::Undecided([0; 4]);
                 if let Some(encoding) = encoding {
                     self.settle(encoding);
                 }
@@ -208,16 +216,17 @@ impl<R: Read> TextReader<R> {
             }
             State::Undecided(last) => {
                 let (ascii, rest) = bytes.split_at(Encoding::ascii_valid_up_to(bytes));
-                *last = ascii.last().copied().unwrap_or(*last);
-                let recent = [0, 0, 0, *last];
+                *last = followed_by(*last, ascii);
+                let recent = *last;
                 self.text
                     .push_str(&UTF_8.decode_without_bom_handling(ascii).0);
-                match rest.utf8_chunks().next() {
-                    None => return Ok(()),
-                    Some(first) if first.valid().is_empty() => {
-                        (self.encoding, self.state) = (WINDOWS_1252, State::Guessed(recent));
-                    }
-                    Some(_) => self.settle(UTF_8),
+                if rest.is_empty() {
+                    return Ok(());
+                }
+                if is_utf8(recent, rest) {
+                    self.settle(UTF_8);
+                } else {
+                    (self.encoding, self.state) = (WINDOWS_1252, State::Guessed(recent));
                 }
                 self.decode(rest, is_last)
             }
@@ -244,6 +253,9 @@ impl<R: Read> TextReader<R> {
                 let sound = &bytes[..doubt.unwrap_or(bytes.len())];
                 self.text
                     .push_str(&WINDOWS_1252.decode_without_bom_handling(sound).0);
+                if self.guessed_word.is_none() {
+                    self.guessed_word = first_word_beyond_ascii(&self.text);
+                }
                 if doubt.is_some() {
                     bail!(
                         Invalid,
@@ -260,6 +272,42 @@ impl<R: Read> TextReader<R> {
         self.encoding = encoding;
         self.state = State::Known(Box::new(encoding.new_decoder_without_bom_handling()));
     }
+}
+
+/// The last four bytes, once `bytes` have come after `recent`.
+fn followed_by(recent: [u8; 4], bytes: &[u8]) -> [u8; 4] {
+    bytes[bytes.len().saturating_sub(4)..]
+        .iter()
+        .fold(recent, |[_, a, b, c], byte| [a, b, c, *byte])
+}
+
+/// Whether `bytes`, which come after `recent`, show themselves to be UTF-8 before they stop being it.
+fn is_utf8(recent: [u8; 4], bytes: &[u8]) -> bool {
+    let valid = bytes.utf8_chunks().next().map_or("", |first| first.valid());
+    valid.char_indices().any(|(at, character)| {
+        let end = at + character.len_utf8();
+        !character.is_ascii() && !is_utf8_by_chance(followed_by(recent, &bytes[..end]))
+    })
+}
+
+/// Whether these are a word's last letter and a mark in Windows-1252, as in `JOSÉ’S` or `Spaß“`.
+/// As UTF-8 they would be a small or a foreign letter that does not fit those before it.
+fn is_utf8_by_chance(recent: [u8; 4]) -> bool {
+    matches!(
+        recent,
+        [
+            b'A'..=b'Z',
+            b'A'..=b'Z',
+            0xc8..=0xcb | 0xd2..=0xd6 | 0xd9..=0xdc,
+            0x85 | 0x92 | 0x94 | 0x99 | 0xa0 | 0xae | 0xbb
+        ] | [_, b'a'..=b'z', 0xdf, 0x85 | 0x91..=0x94 | 0xa0 | 0xab | 0xbb]
+    )
+}
+
+fn first_word_beyond_ascii(text: &str) -> Option<String> {
+    text.split(|character: char| character.is_ascii() && !character.is_ascii_alphabetic())
+        .find(|word| !word.is_ascii())
+        .map(str::to_owned)
 }
 
 /// Whether the first character beyond ASCII may be UTF-8 that goes on past the end of `bytes`.

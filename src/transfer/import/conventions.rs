@@ -1,11 +1,12 @@
 //! Settling a column's decimal mark and order of dates.
 //!
 //! What the user said comes first, then what the column proves, then what the rest of the file
-//! proves. A cell that can still be read two ways is an error, never a guess.
+//! proves. A cell that can still be read two ways is an error, unless the kind of file makes one
+//! way far the likelier.
 
-use super::survey::{Dates, Profile};
+use super::survey::{Dates, Example, Profile};
 use super::{DateOrder, DecimalMark, ImportOptions};
-use crate::error::{Result, bail};
+use crate::error::{Error, Result, bail, err};
 
 pub struct Conventions<'a> {
     options: &'a ImportOptions,
@@ -13,6 +14,10 @@ pub struct Conventions<'a> {
     /// What the columns that prove anything agree on.
     mark: Option<DecimalMark>,
     order: Option<DateOrder>,
+    /// The order of dates with dots: the day first, unless some of them prove another.
+    dotted_order: Option<DateOrder>,
+    /// Whether a spreadsheet may have saved the file where a point stands between thousands.
+    may_group_by_points: bool,
 }
 
 /// The value of all the items, if they have one.
@@ -31,21 +36,41 @@ fn likely_orders(dates: &Dates) -> Vec<DateOrder> {
     orders
 }
 
+fn ambiguous_mark(column: &str, example: &Example) -> Error {
+    err!(
+        Invalid,
+        "column {column}: {example} is ambiguous, as its mark may come before decimals or between thousands; give --decimal point or --decimal comma"
+    )
+}
+
 impl<'a> Conventions<'a> {
-    pub fn new(options: &'a ImportOptions, delimiter: Option<u8>, profiles: &[Profile]) -> Self {
+    pub fn new(
+        options: &'a ImportOptions,
+        delimiter: Option<u8>,
+        is_utf8: bool,
+        profiles: &[Profile],
+    ) -> Self {
         let marks = profiles
             .iter()
             .filter(|profile| profile.is_numbers())
             .filter_map(|profile| profile.numbers.proven());
-        let orders = profiles
+        let dates = profiles
             .iter()
             .filter(|profile| profile.is_dates())
-            .filter_map(|profile| agreed(likely_orders(&profile.dates).into_iter()));
+            .map(|profile| &profile.dates);
+        let dotted = dates.clone().filter(|dates| dates.separator == Some(b'.'));
+        let proven = |dates: &Dates| agreed(likely_orders(dates).into_iter());
+        let mut dotted_orders = dotted.clone().filter_map(proven).peekable();
         Self {
             options,
             delimiter,
             mark: agreed(marks),
-            order: agreed(orders),
+            order: agreed(dates.filter_map(proven)),
+            dotted_order: match dotted_orders.peek() {
+                Some(_) => agreed(dotted_orders),
+                None => Some(DateOrder::DayFirst),
+            },
+            may_group_by_points: !is_utf8 || dotted.count() > 0,
         }
     }
 
@@ -75,23 +100,49 @@ impl<'a> Conventions<'a> {
             (Some(mark), _) => return Ok(mark),
             // Those who write decimal commas do not put commas between cells, but semicolons.
             (None, Some(b',')) => return Ok(Point),
-            (None, delimiter) if delimiter != Some(b';') && with_comma.is_none() => {
+            (None, delimiter)
+                if delimiter != Some(b';') && with_comma.is_none() && !self.may_group_by_points =>
+            {
                 return Ok(Point);
             }
             (None, _) => {}
         }
-        bail!(
-            Invalid,
-            "column {column}: {example} is ambiguous, as its mark may come before decimals or between thousands; give --decimal point or --decimal comma"
-        )
+        Err(ambiguous_mark(column, example))
+    }
+
+    /// What to warn of where [`mark`](Self::mark) took the point of `15.000` as decimal with no proof.
+    /// In a column of integers that would leave 15, so there it takes commas between the cells.
+    pub fn doubt_of_point(
+        &self,
+        column: &str,
+        profile: &Profile,
+        holds_integers: bool,
+    ) -> Result<Option<String>> {
+        let numbers = &profile.numbers;
+        let is_settled = self
+            .options
+            .decimal
+            .or(numbers.proven())
+            .or(self.mark)
+            .is_some();
+        let example = numbers.either[DecimalMark::Point as usize].0.as_ref();
+        let Some(example) = example.filter(|_| !is_settled) else {
+            return Ok(None);
+        };
+        match (holds_integers, self.delimiter == Some(b',')) {
+            (true, false) => Err(ambiguous_mark(column, example)),
+            (false, true) => Ok(None),
+            _ => Ok(Some(format!(
+                "in {column}, the point of {example} is read as a decimal point; if it is between thousands, give --decimal comma"
+            ))),
+        }
     }
 
     pub fn order(&self, column: &str, profile: &Profile) -> Result<DateOrder> {
         let dates = &profile.dates;
         let orders = likely_orders(dates);
         let is_likely = |order: &DateOrder| orders.contains(order);
-        // Wherever dates are written with dots, the day comes first.
-        let by_dots = Some(DateOrder::DayFirst).filter(|_| dates.separator == Some(b'.'));
+        let by_dots = self.dotted_order.filter(|_| dates.separator == Some(b'.'));
         if let Some(order) = self
             .options
             .date_order

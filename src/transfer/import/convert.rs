@@ -2,6 +2,10 @@
 //!
 //! This only undoes spelling. What it cannot read it passes on as text, for the column to refuse.
 
+use std::ops::Range;
+
+use jiff::civil::DateTime;
+
 use super::record::{Cell, Form};
 use super::shape::Words;
 use super::{DateOrder, DecimalMark, brief, date, is_total, json, number};
@@ -9,9 +13,9 @@ use crate::error::{Result, bail};
 use crate::transfer::cell;
 use crate::value::{Value, parse_number};
 
-/// Fewer digits than these in a column of times are a spreadsheet's days or Unix seconds, which
-/// as milliseconds would fall in 1970.
-const MILLISECOND_DIGITS: usize = 12;
+/// How far from 1970 milliseconds are believed. Less is a spreadsheet's days or Unix seconds, and
+/// more is past 2200.
+const MILLISECONDS: Range<f64> = 1e11..7.3e12;
 
 /// What people and programs write where they have no value.
 const NO_VALUE: [&str; 9] = ["n/a", "na", "#n/a", "null", "none", "nan", "\\N", "-", "?"];
@@ -47,6 +51,7 @@ impl Reading {
                 text.into()
             }
             (Form::Boolean, _) => Value::Boolean(text == "true"),
+            (Form::Number, Self::Date(_)) => numeric_time(text)?.unwrap_or_else(|| text.into()),
             (Form::Number, _) => json::number(text).unwrap_or_else(|| text.into()),
             (Form::Bare, Self::Untyped) => {
                 cell::literal(text).unwrap_or_else(|| plain(text, raw).into())
@@ -66,6 +71,14 @@ impl Reading {
         match self {
             Self::Date(_) if text.len() == 5 && !may_be_a_word => {
                 Some("if it is a spreadsheet's count of days, save the column as dates")
+            }
+            Self::Date(_)
+                if matches!(text.len(), 9 | 10)
+                    && text.bytes().all(|byte| byte.is_ascii_digit()) =>
+            {
+                Some(
+                    "if it counts seconds since 1970, import it as INTEGER and use datetime(n, 'unixepoch')",
+                )
             }
             Self::Number(_) | Self::Date(_) | Self::Boolean
                 if may_be_a_word
@@ -116,17 +129,43 @@ impl Reading {
                 None
             }
             Self::Date(order) => match date::read(text).map(|written| written.in_utc(order)) {
-                Some(Some(moment)) => Some(format!("{} {}", moment.date(), moment.time()).into()),
+                Some(Some(moment)) => Some(time_value(moment)),
                 Some(None) => bail!(Type, "{} is not a date in the order {order}", brief(text)),
-                None => number::plain_integer(text)
-                    .filter(|_| text.len() >= MILLISECOND_DIGITS && text.len() < 14)
-                    .map(Value::Integer),
+                None => numeric_time(text)?,
             },
             Self::Boolean => Words::of(text).map(|word| word.meaning().into()),
             Self::Blob => cell::blob(text),
             Self::Text | Self::Formatted | Self::Json | Self::Untyped => None,
         })
     }
+}
+
+#[inline]
+fn time_value(moment: DateTime) -> Value {
+    format!("{} {}", moment.date(), moment.time()).into()
+}
+
+/// The time that a number stands for. What looks like `YYYYMMDDhhmm` is never milliseconds, or a
+/// slip in one would move it to 1976.
+fn numeric_time(text: &str) -> Result<Option<Value>> {
+    if date::looks_compact(text) {
+        let Some(moment) = date::compact(text) else {
+            bail!(
+                Type,
+                "{} is not a date as YYYYMMDD[hhmm[ss]]; if it counts time since 1970, import it as INTEGER",
+                brief(text)
+            );
+        };
+        return Ok(Some(time_value(moment)));
+    }
+    // A spreadsheet's `1.77E+12` has lost the time.
+    let is_plausible = |number: &Value| {
+        !text.contains(['e', 'E'])
+            && number
+                .as_f64()
+                .is_some_and(|count| MILLISECONDS.contains(&count.abs()))
+    };
+    Ok(json::number(text).filter(is_plausible))
 }
 
 #[inline]

@@ -79,6 +79,20 @@ pub fn read(text: &str) -> Option<Written> {
     rest.0.is_empty().then_some(written)
 }
 
+/// Whether `text` is as long as `YYYYMMDD[hhmm[ss]]`, and starts with a likely year.
+pub fn looks_compact(text: &str) -> bool {
+    matches!(text.len(), 8 | 12 | 14)
+        && (text.starts_with("19") || text.starts_with("20") || text.len() != 12)
+        && text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// The moment that `YYYYMMDD[hhmm[ss]]` stands for.
+pub fn compact(text: &str) -> Option<DateTime> {
+    let part = |at: usize| text.get(at..at + 2).map_or(Some(0), |two| two.parse().ok());
+    let year = text.get(..4)?.parse().ok()?;
+    DateTime::new(year, part(4)?, part(6)?, part(8)?, part(10)?, part(12)?, 0).ok()
+}
+
 /// A run of digits.
 #[derive(Clone, Copy)]
 struct Digits {

@@ -4,7 +4,8 @@ use std::io::Read;
 
 use super::csv::Dialect;
 use super::record::{Form, Record};
-use super::{ImportOptions, ImportReport, brief, counted, layout, names};
+use super::sample::{self, Row};
+use super::{ImportOptions, ImportReport, brief, counted, delimiter, layout, names};
 use crate::error::{Result, bail, err};
 use crate::limits;
 use crate::transfer::text::TextReader;
@@ -23,11 +24,15 @@ pub struct Delimited<R> {
     needed: usize,
     /// Whether the file quotes every cell, so that a row of `""` is an empty row.
     quotes_all: bool,
+    /// The header as written, to know it again where files were joined.
+    header_line: Option<String>,
     keeps_empty_rows: bool,
     pads_rows: bool,
     line: u64,
     is_last: bool,
     pub empty_rows: u64,
+    /// The first line that repeats the header.
+    pub repeated_header: Option<u64>,
 }
 
 impl<R: Read> Delimited<R> {
@@ -49,11 +54,13 @@ impl<R: Read> Delimited<R> {
             has_header: true,
             needed: 0,
             quotes_all: false,
+            header_line: None,
             keeps_empty_rows: options.keep_empty_rows,
             pads_rows: options.pad_rows,
             line: 1,
             is_last: false,
             empty_rows: 0,
+            repeated_header: None,
         };
         file.fill()?;
         let hinted = file.delimiter_hint();
@@ -70,16 +77,26 @@ impl<R: Read> Delimited<R> {
                     .filter(is_delimiter)
                     .ok_or_else(|| err!(Invalid, "{given:?} cannot be a delimiter"))?,
             ),
-            None => hinted.or_else(|| {
-                layout::delimiter(
-                    file.text.window(),
-                    file.is_last,
-                    (format == FileFormat::Tsv).then_some(b'\t'),
-                )
-            }),
+            None => hinted.or_else(|| file.guess_delimiter(format, known, report)),
         };
         file.read_header(options, known, report)?;
         Ok(file)
+    }
+
+    fn guess_delimiter(
+        &self,
+        format: FileFormat,
+        known: &[&str],
+        report: &mut ImportReport,
+    ) -> Option<u8> {
+        let expected = (format == FileFormat::Tsv).then_some(b'\t');
+        let choice = delimiter::choose(self.text.window(), self.is_last, expected, known);
+        if let Some(rival) = choice.rival.map(char::from) {
+            report.warn(format!(
+                "the rows also divide evenly at {rival:?}, which is taken as text; --delimiter {rival:?} divides them there"
+            ));
+        }
+        choice.delimiter
     }
 
     fn fill(&mut self) -> Result<()> {
@@ -130,10 +147,12 @@ impl<R: Read> Delimited<R> {
         known: &[&str],
         report: &mut ImportReport,
     ) -> Result<()> {
-        let rows = layout::sample(self.dialect, self.text.window(), self.is_last);
+        let rows = sample::rows(self.dialect, self.text.window(), self.is_last);
         let named = layout::row_naming(&rows, known);
         let start = match (options.skip, options.header) {
             (Some(_), _) | (_, Some(false)) => 0,
+            // In one column, an empty row that is kept is a value, and sets no title apart.
+            _ if self.keeps_empty_rows && self.dialect.delimiter.is_none() => named.unwrap_or(0),
             _ => named.unwrap_or_else(|| layout::table_start(&rows)),
         };
         // As in `sqlite3`, `--skip 1` may pass over a header whose names are not the table's.
@@ -141,12 +160,16 @@ impl<R: Read> Delimited<R> {
         self.has_header = options.header.unwrap_or_else(|| {
             named == Some(start) || !(is_past_header || layout::starts_with_data(&rows[start..]))
         });
+        if options.skip.is_none() {
+            let is_guessed = self.has_header && options.header.is_none() && named != Some(start);
+            self.warn_of_doubts(&rows, start, is_guessed, report);
+        }
         if let Some(first) = rows.get(start).filter(|_| self.has_header || start > 0) {
             self.text.advance(first.offset);
             self.line += first.record.place.line;
         }
         if start > 0 {
-            let title = brief(&rows[0].record.filled().collect::<Vec<_>>().join(", "));
+            let title = quote(&rows[0]);
             report.note(format!("the table starts on line {}, so {title} and all else above it is left out; --skip sets the start", self.line));
         }
         if !self.has_header {
@@ -160,13 +183,62 @@ impl<R: Read> Delimited<R> {
             self.needed = self.header.len();
             return Ok(());
         }
+        self.take_header(options)
+    }
+
+    /// Says where the first rows could be read another way. The window still starts with them.
+    fn warn_of_doubts(
+        &self,
+        rows: &[Row],
+        start: usize,
+        is_guessed: bool,
+        report: &mut ImportReport,
+    ) {
+        let line = |row: &Row| self.line + row.record.place.line;
+        if let Some(title) = layout::doubtful_title(rows, start, self.dialect.delimiter) {
+            report.warn(format!(
+                "{} on line {} is left out as a title, but could be the header; --skip {} starts the table there",
+                quote(title), line(title), line(title) - 1
+            ));
+        }
+        let Some(header) = rows.get(start).filter(|_| is_guessed) else {
+            return;
+        };
+        let taken = format!(
+            "{} on line {} is taken as the header",
+            quote(header),
+            line(header)
+        );
+        if layout::may_start_with_data(&rows[start..]) {
+            report.warn(format!(
+                "{taken}, but could be data; --no-header says that it is"
+            ));
+        } else if let Some(rival) = layout::rival_header(&rows[start..]) {
+            report.warn(format!(
+                "{taken}, but could be a title; --skip {} starts the table on line {}",
+                line(rival) - 1,
+                line(rival)
+            ));
+        }
+    }
+
+    fn take_header(&mut self, options: &ImportOptions) -> Result<()> {
+        let first_line = self.text.window().split(['\n', '\r']).next();
+        let (first_line, line) = (first_line.map(str::to_owned), self.line);
         let mut header = Record::default();
         while header.filled().next().is_none() {
             if !self.next_record(&mut header)? {
                 bail!(Invalid, "the file has no rows");
             }
         }
-        self.quotes_all = header.width() > 1 && header.cells().all(|cell| cell.form != Form::Bare);
+        // In one column, a value may well be the same word as the name.
+        self.header_line =
+            first_line.filter(|_| header.filled().count() > 1 && self.line == line + 1);
+        self.quotes_all = header.width() > 1
+            && header.cells().all(|name| name.form != Form::Bare)
+            && header
+                .cells()
+                .any(|name| cell::never_needs_quotes(name.text));
         self.header = header
             .cells()
             .map(|name| {
@@ -211,9 +283,14 @@ impl<R: Read> Delimited<R> {
             if let Some(extent) =
                 parsed.map_err(|error| error.context(format_args!("line {line}")))?
             {
+                let is_header = self.is_header(&window[..extent.bytes]);
                 self.text.advance(extent.bytes);
                 (record.place.line, self.line) = (line, line + extent.lines);
-                return Ok(true);
+                if !is_header {
+                    return Ok(true);
+                }
+                self.repeated_header.get_or_insert(line);
+                continue;
             }
             if window.len() > limits::IMPORT_ROW_BYTES {
                 bail!(
@@ -224,6 +301,17 @@ impl<R: Read> Delimited<R> {
             }
             self.is_last = !self.text.double()?;
         }
+    }
+
+    /// Each of the files that were joined may have brought its byte-order mark along.
+    #[inline]
+    fn is_header(&self, row: &str) -> bool {
+        let row = row.strip_prefix('\u{feff}').unwrap_or(row);
+        let rest = self
+            .header_line
+            .as_deref()
+            .and_then(|header| row.strip_prefix(header));
+        matches!(rest, Some("" | "\n" | "\r" | "\r\n"))
     }
 
     #[inline]
@@ -266,6 +354,10 @@ impl<R: Read> Delimited<R> {
         }
         Ok(())
     }
+}
+
+fn quote(row: &Row) -> String {
+    brief(&row.record.filled().collect::<Vec<_>>().join(", "))
 }
 
 fn is_delimiter(byte: &u8) -> bool {

@@ -10,6 +10,7 @@ use serde::de::{Deserializer, IgnoredAny, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::record::{Form, Place, Record};
+use super::spellings::{Aliases, Spellings};
 use super::{ImportOptions, brief};
 use crate::error::{Error, Result, bail, err};
 use crate::limits;
@@ -21,8 +22,8 @@ pub struct Objects<R> {
     pub text: TextReader<R>,
     pub fields: Fields,
     expecting: Expecting,
-    /// Whether the array lies within an object, so that the file goes on after it.
-    is_wrapped: bool,
+    /// The members that lead to the array in each document, if it lies within an object.
+    path: Vec<String>,
     line_feeds: u64,
     carriage_returns: u64,
     last: Place,
@@ -35,41 +36,71 @@ enum Expecting {
     FirstElement,
     Element,
     Separator,
-    Nothing,
 }
 
 impl<R: Read> Objects<R> {
-    pub fn open(text: TextReader<R>, options: &ImportOptions) -> Result<Self> {
+    pub fn open(text: TextReader<R>, options: &ImportOptions, aliases: &Aliases) -> Result<Self> {
         let mut file = Self {
             text,
             fields: Fields {
-                names: Vec::new(),
-                positions: HashMap::default(),
+                aliases: aliases.clone(),
                 flattens: options.flatten,
+                ..Fields::default()
             },
             expecting: Expecting::Document,
-            is_wrapped: options.rows_in.is_some(),
+            path: (options.rows_in.iter())
+                .flat_map(|path| path.split('.').map(str::to_owned))
+                .collect(),
             line_feeds: 0,
             carriage_returns: 0,
             last: Place::default(),
             rows: 0,
         };
-        for member in options.rows_in.iter().flat_map(|path| path.split('.')) {
-            file.enter(member)?;
-        }
-        if file.is_wrapped && file.peek()? != Some(b'[') {
-            return Err(file.unexpected("an array of rows"));
+        if !file.path.is_empty() {
+            file.enter_wrapper()?;
+            file.expecting = Expecting::FirstElement;
         }
         Ok(file)
+    }
+
+    /// Goes to the first row of the document that comes next.
+    fn enter_wrapper(&mut self) -> Result<()> {
+        for member in self.path.clone() {
+            self.enter(&member)?;
+        }
+        self.expect(b'[', "an array of rows")
+    }
+
+    /// Goes from the end of the rows to that of their document, so that a cut-off file is noticed.
+    fn leave_wrapper(&mut self) -> Result<()> {
+        for member in self.path.clone().iter().rev() {
+            while self.peek()? == Some(b',') {
+                self.advance(1);
+                if self.member_name()? == *member {
+                    bail!(
+                        Invalid,
+                        "line {}: the object has two values for {}",
+                        self.line(),
+                        brief(member)
+                    );
+                }
+                self.value(|text| first_value::<IgnoredAny>(text))?;
+            }
+            self.expect(b'}', "the end of the object that holds the rows")?;
+        }
+        Ok(())
+    }
+
+    fn member_name(&mut self) -> Result<String> {
+        let name = self.value(|text| first_value::<String>(text))?;
+        self.expect(b':', "a colon").map(|()| name)
     }
 
     /// Goes to the value of the member `wanted` of the object that comes next.
     fn enter(&mut self, wanted: &str) -> Result<()> {
         self.expect(b'{', "an object")?;
         while self.peek()? == Some(b'"') {
-            let name = self.value(|text| first_value::<String>(text))?;
-            self.expect(b':', "a colon")?;
-            if name == wanted {
+            if self.member_name()? == wanted {
                 return Ok(());
             }
             self.value(|text| first_value::<IgnoredAny>(text))?;
@@ -90,18 +121,25 @@ impl<R: Read> Objects<R> {
         use Expecting::*;
         loop {
             self.expecting = match (self.expecting, self.peek()?) {
-                (Nothing, _) | (Document, None) => return Ok(false),
+                (Document, None) => return Ok(false),
+                (Document, _) if !self.path.is_empty() => {
+                    self.enter_wrapper()?;
+                    self.expecting = FirstElement;
+                    continue;
+                }
                 (Document, Some(b'{')) => return self.object_then(Document, record),
                 (FirstElement | Element, Some(b'{')) => return self.object_then(Separator, record),
                 (Document, Some(b'[')) => FirstElement,
                 (Separator, Some(b',')) => Element,
-                (FirstElement | Element | Separator, Some(b']')) if self.is_wrapped => Nothing,
                 (FirstElement | Element | Separator, Some(b']')) => Document,
                 (_, None) => return Err(self.unexpected("the rest of the array")),
                 (Separator, _) => return Err(self.unexpected("a comma or the end of the array")),
                 _ => return Err(self.unexpected("a row, which is a JSON object")),
             };
             self.advance(1);
+            if self.expecting == Document {
+                self.leave_wrapper()?;
+            }
         }
     }
 
@@ -120,6 +158,7 @@ impl<R: Read> Objects<R> {
             Ok((fields.fill(record, "", members, 0), length))
         });
         self.fields = fields;
+        self.fields.spellings.see(record);
         outcome?
             .map(|()| true)
             .map_err(|error| error.context(record.place))
@@ -256,10 +295,17 @@ fn offset_of(error: &serde_json::Error, text: &str) -> usize {
 pub struct Fields {
     pub names: Vec<String>,
     positions: HashMap<String, usize>,
+    aliases: Aliases,
+    spellings: Spellings,
     flattens: bool,
 }
 
 impl Fields {
+    /// The names so far that are only another spelling of an earlier one.
+    pub fn found_aliases(&self) -> Aliases {
+        self.spellings.aliases(&self.names)
+    }
+
     fn fill(
         &mut self,
         record: &mut Record,
@@ -321,6 +367,7 @@ impl Fields {
         if self.names.get(likely).is_some_and(|known| known == name) {
             return Ok(likely);
         }
+        let name = self.aliases.get(name).map_or(name, String::as_str);
         if let Some(at) = self.positions.get(name) {
             return Ok(*at);
         }
@@ -332,6 +379,7 @@ impl Fields {
             );
         }
         self.positions.insert(name.to_owned(), self.names.len());
+        self.spellings.add_field(name);
         self.names.push(name.to_owned());
         Ok(self.names.len() - 1)
     }

@@ -1,126 +1,15 @@
-//! Telling from the first rows of CSV what divides its cells, and where its header is.
+//! Telling from the first rows of CSV where its table starts, and whether that has a header.
 
-use super::csv::Dialect;
+use super::delimiter::divides_lists;
 use super::names::loose;
-use super::record::Record;
+use super::sample::{Row, column, data_shape, is_data, support};
 use super::shape::Shape;
-
-const SAMPLE_ROWS: usize = 200;
 
 /// Rows among which the header is looked for.
 const HEADER_ROWS: usize = 40;
 
-/// Where two fit equally well, the earlier wins, as it is the rarer within text.
-const DELIMITERS: [u8; 4] = *b"\t;,|";
-
-/// A row that is not empty.
-pub struct Row {
-    pub record: Record,
-    /// Where it starts in the sample.
-    pub offset: usize,
-    follows_gap: bool,
-    /// Whether it has a comma and then a space, as a sentence does.
-    is_spaced: bool,
-}
-
-/// The first rows of `text`, as far as they parse. Their lines count from 0.
-pub fn sample(dialect: Dialect, text: &str, is_last: bool) -> Vec<Row> {
-    let (mut rows, mut offset, mut line, mut follows_gap) = (Vec::new(), 0, 0, false);
-    let mut record = Record::default();
-    while rows.len() < SAMPLE_ROWS
-        && offset < text.len()
-        && let Ok(Some(extent)) = dialect.parse(&text[offset..], is_last, &mut record)
-    {
-        let is_empty = record.filled().next().is_none();
-        if !is_empty {
-            record.place.line = line;
-            rows.push(Row {
-                record: std::mem::take(&mut record),
-                offset,
-                follows_gap,
-                is_spaced: text[offset..offset + extent.bytes].contains(", "),
-            });
-        }
-        (offset, line, follows_gap) = (offset + extent.bytes, line + extent.lines, is_empty);
-    }
-    rows
-}
-
-/// The delimiter under which the most rows in a run are equally wide; `None` for a single column.
-pub fn delimiter(text: &str, is_last: bool, expected: Option<u8>) -> Option<u8> {
-    let scored = expected.into_iter().chain(DELIMITERS).map(|delimiter| {
-        let rows = sample(
-            Dialect {
-                delimiter: Some(delimiter),
-                trims: true,
-            },
-            text,
-            is_last,
-        );
-        (regularity(&rows), delimiter)
-    });
-    scored
-        .rev()
-        .filter(|(score, _)| *score > 0)
-        .max_by_key(|(score, _)| *score)
-        .map(|(_, delimiter)| delimiter)
-}
-
-fn regularity(rows: &[Row]) -> usize {
-    let (mut best, mut start) = (0, 0);
-    for run in rows.split(|row| row.record.width() == 1) {
-        let as_wide_as = |row: &Row| {
-            run.iter()
-                .filter(|other| other.record.width() == row.record.width())
-                .count()
-        };
-        let score = run.iter().map(as_wide_as).max().unwrap_or(0);
-        // Under a first line of one cell, delimiters may be no more than decimal marks or prose.
-        let is_table = start == 0
-            || (score >= 2
-                && run.len() * 2 > rows.len() - start
-                && !is_all_data(&run[0].record)
-                && !is_prose(run));
-        if is_table {
-            best = best.max(score);
-        }
-        start += run.len() + 1;
-    }
-    best
-}
-
-fn is_prose(run: &[Row]) -> bool {
-    !run[0].follows_gap
-        && run.iter().all(|row| row.is_spaced)
-        && !heads(&run[0].record, &run[1].record)
-}
-
-/// The shape of a cell that is a number or a date.
-fn data_shape(text: &str) -> Option<Shape> {
-    Some(Shape::of(text.trim())).filter(|shape| {
-        matches!(
-            shape,
-            Shape::Integer | Shape::Decimal | Shape::Number(_) | Shape::Amount(..) | Shape::Date(_)
-        )
-    })
-}
-
-fn is_all_data(record: &Record) -> bool {
-    record.filled().all(|text| data_shape(text).is_some())
-}
-
-/// Whether `upper` has only words, and one of them stands over a number or a date in `lower`.
-fn heads(upper: &Record, lower: &Record) -> bool {
-    let is_over_data = |(at, name): (usize, &str)| {
-        !name.trim().is_empty() && data_shape(lower.cell(at).text).is_some()
-    };
-    upper.filled().all(|text| data_shape(text).is_none())
-        && upper
-            .cells()
-            .map(|cell| cell.text)
-            .enumerate()
-            .any(is_over_data)
-}
+/// One number under a word may be chance, as in a column of codes.
+const FIRM_SUPPORT: usize = 2;
 
 /// The row that holds the most of these names, if any holds one.
 pub fn row_naming(rows: &[Row], known: &[&str]) -> Option<usize> {
@@ -142,54 +31,106 @@ pub fn row_naming(rows: &[Row], known: &[&str]) -> Option<usize> {
 
 /// The first row that is not a title, a comment or a note on where the file came from.
 pub fn table_start(rows: &[Row]) -> usize {
-    let widest = rows
-        .iter()
-        .map(|row| row.record.filled().count())
-        .max()
-        .unwrap_or(0);
+    let widest = rows.iter().map(Row::filled).max().unwrap_or(0);
     let mut start = 0;
     for (at, row) in rows.iter().enumerate().take(HEADER_ROWS) {
-        let is_over_data = rows
-            .get(at + 1)
-            .is_some_and(|next| heads(&row.record, &next.record));
-        let is_title = |above: usize| {
-            let is_apart = rows[above + 1..=at].iter().any(|row| row.follows_gap);
-            is_title(&rows[above], row, is_apart, is_over_data)
+        let candidate = Candidate {
+            rows,
+            at,
+            support: support(&rows[at..]),
+            is_one_column: widest == 1,
         };
-        if (0..at).all(is_title) {
+        if (0..at).all(|above| candidate.has_as_title(above)) {
             start = at;
-            if is_over_data && row.record.filled().count() * 2 > widest && !is_comment(&row.record)
-            {
-                break;
+            if candidate.support > 0 && row.filled() * 2 > widest && !is_comment(row) {
+                // In one column, a title stands over the numbers just as their name does.
+                let may_go_on = widest == 1 && rows.get(at + 1).is_some_and(has_only_names);
+                if !may_go_on {
+                    break;
+                }
             }
         }
     }
     start
 }
 
-fn is_comment(record: &Record) -> bool {
-    let first = record.cell(0).text;
+/// A row that may be the header.
+struct Candidate<'a> {
+    rows: &'a [Row],
+    at: usize,
+    support: usize,
+    is_one_column: bool,
+}
+
+impl Candidate<'_> {
+    /// Whether the row at `index` is no part of a table that starts here.
+    fn has_as_title(&self, index: usize) -> bool {
+        let (above, header) = (&self.rows[index], &self.rows[self.at]);
+        let is_apart = self.rows[index + 1..=self.at]
+            .iter()
+            .any(|row| row.follows_gap);
+        let (filled, named) = (above.filled(), header.filled());
+        let (is_over_data, is_firm) = (self.support > 0, self.support >= FIRM_SUPPORT);
+        if header.is_all_data() {
+            return false;
+        }
+        if is_comment(above) {
+            return true;
+        }
+        if !has_only_names(header) {
+            return filled == 1 && above.width() < header.width();
+        }
+        if self.is_one_column {
+            let is_named_below = above.is_phrase() && !header.is_phrase();
+            return is_apart
+                && match self.at {
+                    1 => is_over_data || is_named_below,
+                    _ => is_over_data && above.is_phrase(),
+                };
+        }
+        if (is_label(above) && (is_apart || (is_over_data && filled < named)))
+            || (is_apart && is_sentence(above, header))
+        {
+            return true;
+        }
+        let next_width = self.rows.get(self.at + 1).map(Row::width);
+        if above.width() < header.width() {
+            // A lone row that is too long is a bad row, not the start of a table.
+            let goes_on = next_width.map_or(self.at == 1, |width| width > above.width());
+            return filled == 1
+                || (goes_on && (is_apart || is_over_data || is_sentence(above, header)));
+        }
+        // A header may leave a name blank, as pandas does the first.
+        if filled + 1 == named && above.record.cell(0).text.is_empty() {
+            return false;
+        }
+        if filled * 2 <= named {
+            return is_over_data || is_apart || above.is_phrase() || (filled == 1 && named >= 3);
+        }
+        let is_other_shape = filled < named || next_width.is_some_and(|width| width < filled);
+        is_apart && is_firm && is_other_shape
+    }
+}
+
+fn is_comment(row: &Row) -> bool {
+    let first = row.record.cell(0).text;
     first.starts_with("# ") && first.contains(':')
 }
 
-/// Whether `above` is no part of a table that `header` starts.
-fn is_title(above: &Row, header: &Row, is_apart: bool, is_over_data: bool) -> bool {
-    let is_sentence = above.is_spaced && !header.is_spaced;
-    let (above, header) = (&above.record, &header.record);
-    let (filled, named) = (above.filled().count(), header.filled().count());
-    let has_only_names = header
+/// Such as `Printed:,2026-05-01`.
+fn is_label(row: &Row) -> bool {
+    let mut colons = row.record.filled().map(|text| text.ends_with(':'));
+    colons.next() == Some(true) && !colons.any(|has_colon| has_colon)
+}
+
+fn is_sentence(above: &Row, header: &Row) -> bool {
+    above.is_spaced && !header.is_spaced
+}
+
+fn has_only_names(row: &Row) -> bool {
+    row.record
         .filled()
-        .all(|text| data_shape(text).is_none() || is_year(text));
-    if is_all_data(header) {
-        return false;
-    }
-    if is_over_data || is_comment(above) {
-        return is_apart || filled < named || is_comment(above);
-    }
-    if above.width() < header.width() {
-        return filled == 1 || (has_only_names && (is_apart || is_sentence));
-    }
-    has_only_names && ((filled == 1 && named >= 3) || (is_apart && filled * 2 <= named))
+        .all(|text| !is_data(text) || is_year(text))
 }
 
 fn is_year(text: &str) -> bool {
@@ -198,29 +139,78 @@ fn is_year(text: &str) -> bool {
         .is_ok_and(|year: u16| (1800..2200).contains(&year))
 }
 
-/// Whether the first of `rows` is like the second, and so is no header. Years can be names.
+/// A row above `start` that could as well be part of the table.
+pub fn doubtful_title(rows: &[Row], start: usize, delimiter: Option<u8>) -> Option<&Row> {
+    let header = rows.get(start)?;
+    let may_be_lists =
+        delimiter.is_some_and(divides_lists) && !header.follows_gap && support(&rows[start..]) == 0;
+    let could_belong = |row: &&Row| match row.width() < header.width() {
+        true if row.width() == 1 => may_be_lists,
+        true => row.filled() * 2 > header.filled() && !is_sentence(row, header),
+        false => row.filled() * 2 >= header.filled(),
+    };
+    rows[..start]
+        .iter()
+        .filter(|row| !is_comment(row))
+        .find(could_belong)
+}
+
+/// A later row that could be the header, where the first of `rows` is taken for it.
+pub fn rival_header(rows: &[Row]) -> Option<&Row> {
+    let [first, second, _, ..] = rows else {
+        return None;
+    };
+    if support(rows) > 0 && !rows.iter().any(|row| row.follows_gap) {
+        return None;
+    }
+    let is_lone = first.filled() == 1 && !first.record.cell(0).text.is_empty();
+    if is_lone
+        && !second.record.filled().any(is_data)
+        && (second.filled() > 1 || second.follows_gap)
+    {
+        return Some(second);
+    }
+    let at = rows
+        .iter()
+        .take(HEADER_ROWS)
+        .skip(1)
+        .position(|row| row.follows_gap)?
+        + 1;
+    (support(&rows[at..]) >= FIRM_SUPPORT).then(|| &rows[at])
+}
+
+/// Whether the first of `rows` is like those below, and so is no header. Years can be names, unless
+/// they stand over years.
 pub fn starts_with_data(rows: &[Row]) -> bool {
     let [first, rest @ ..] = rows else {
         return false;
     };
     let is_date = |text: &str| data_shape(text).map(|shape| matches!(shape, Shape::Date(_)));
-    let mut has_data = rest.is_empty() && is_all_data(&first.record);
+    let mut has_data = rest.is_empty() && first.is_all_data();
     for (at, cell) in first
         .record
         .cells()
         .enumerate()
         .filter(|(_, cell)| !cell.text.is_empty())
     {
-        let mut below = rest
-            .iter()
-            .map(|row| row.record.cell(at).text)
-            .filter(|text| !text.is_empty())
-            .map(is_date);
-        match (is_date(cell.text), below.next()) {
+        match (is_date(cell.text), column(rest, at).next().map(is_date)) {
             (own, Some(Some(theirs))) if own != Some(theirs) => return false,
-            (Some(_), Some(Some(_))) => has_data |= !is_year(cell.text),
+            (Some(_), Some(Some(_))) => {
+                has_data |= !is_year(cell.text) || column(rest, at).all(is_year)
+            }
             _ => {}
         }
     }
     has_data
+}
+
+/// Whether all that makes the first of `rows` a header is that its one number could be a year.
+pub fn may_start_with_data(rows: &[Row]) -> bool {
+    let [first, rest @ ..] = rows else {
+        return false;
+    };
+    let mut over_data = (0..first.width())
+        .filter(|at| column(rest, *at).next().is_some_and(is_data))
+        .map(|at| first.record.cell(at).text);
+    over_data.next().is_some_and(is_year) && over_data.next().is_none()
 }

@@ -11,7 +11,7 @@ use super::plan::Target;
 use super::record::{Form, Place, Record};
 use super::source::Source;
 use crate::db::{Database, Statement};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, bail};
 use crate::sql::parse::quoted;
 use crate::value::Value;
 
@@ -49,7 +49,7 @@ struct Batch {
 }
 
 impl Load<'_> {
-    /// Writes every row, and gives their number. `progress` is told how much of the file is done.
+    /// Writes every row, and gives how many the table took. `progress` is told how much of the file is done.
     pub fn run(&self, source: Source, progress: &mut dyn FnMut(u64) -> Result<()>) -> Result<u64> {
         thread::scope(|scope| {
             let ((send_full, full), (send_spent, spent)) = (channel(), channel());
@@ -67,11 +67,12 @@ impl Load<'_> {
                     } else {
                         self.kept(&mut partial, row.omitted.clone())?
                     };
-                    statement
+                    let changed = statement
                         .execute(&batch.values[row.values.clone()])
                         .map_err(|error| refusal(error, row))?;
+                    // A claim of nothing but NULLs changes no row, yet it is not passed over.
+                    count += if self.claims { 1 } else { changed };
                 }
-                count += batch.rows.len() as u64;
                 progress(batch.bytes_read)?;
                 // At the end of the file, nobody is left to take it.
                 send_spent.send(batch).ok();
@@ -196,8 +197,14 @@ impl Batch {
             let value = target.reading.value(cell, raw).map_err(|error| {
                 error.context(format_args!("{place}: column {}", target.column))
             })?;
-            if let Value::Text(_) = value {
-                advice = advice.or_else(|| target.reading.advice(cell.text));
+            match value {
+                Value::Text(_) => advice = advice.or_else(|| target.reading.advice(cell.text)),
+                Value::Null if target.is_named_key => bail!(
+                    Constraint,
+                    "{place}: column {} is in the key, so it cannot be empty",
+                    target.column
+                ),
+                _ => {}
             }
             self.values.push(value);
         }

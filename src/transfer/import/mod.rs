@@ -12,6 +12,7 @@ mod convert;
 mod csv;
 mod date;
 mod delimited;
+mod delimiter;
 mod json;
 mod layout;
 mod load;
@@ -20,8 +21,10 @@ mod number;
 mod options;
 mod plan;
 mod record;
+mod sample;
 mod shape;
 mod source;
+mod spellings;
 mod survey;
 
 use std::fs::File;
@@ -34,6 +37,7 @@ pub use options::{DateOrder, DecimalMark, ImportOptions};
 use plan::Planner;
 use record::{Cell, Form, Record};
 use source::Source;
+use spellings::Aliases;
 use survey::Profile;
 
 use super::{FileFormat, file};
@@ -53,7 +57,7 @@ const LOAD_WEIGHT: u64 = 4;
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ImportReport {
-    /// The rows that were taken from the file.
+    /// The rows that were written, which leaves out those that `ON CONFLICT IGNORE` passed over.
     pub rows: u64,
     /// The `CREATE TABLE` statement, if the table was missing.
     pub created: Option<String>,
@@ -75,7 +79,7 @@ impl Database {
     ) -> Result<ImportReport> {
         let path = path.as_ref();
         let options = ImportOptions {
-            format: options.format.or_else(|| FileFormat::of_path(path)),
+            ending: FileFormat::of_path(path),
             ..options.clone()
         };
         let input = file::open(path)?;
@@ -150,9 +154,18 @@ fn run(
         .flat_map(|table| table.visible_columns())
         .map(|(_, column)| column.name.as_str())
         .collect();
-    let mut report = ImportReport::default();
-    let mut source = Source::open(file, options, &known, &mut report)?;
-    let profiles = survey(&mut source, &mut report, &mut |bytes| progress(bytes, 0))?;
+    let mut aliases = Aliases::default();
+    let (source, profiles, mut report) = loop {
+        let mut report = ImportReport::default();
+        let mut source = Source::open(file, options, &known, &aliases, &mut report)?;
+        let profiles = survey(&mut source, &mut report, &mut |bytes| progress(bytes, 0))?;
+        let found = source.found_aliases();
+        if found.is_empty() || !aliases.is_empty() {
+            break (source, profiles, report);
+        }
+        // Fields that turn out to be one column are surveyed again as one.
+        aliases = found;
+    };
 
     let mut planner = Planner {
         fields: plan::fields(
@@ -161,7 +174,7 @@ fn run(
             source.is_positional(),
             options.flatten,
         ),
-        conventions: Conventions::new(options, source.delimiter(), &profiles),
+        conventions: Conventions::new(options, source.delimiter(), source.is_utf8(), &profiles),
         options,
         report: &mut report,
     };
@@ -188,7 +201,13 @@ fn run(
         db.execute("PRAGMA defer_foreign_keys = ON", ())?;
     }
     let surveyed = source.bytes_read();
-    let source = Source::open(file, options, &known, &mut ImportReport::default())?;
+    let source = Source::open(
+        file,
+        options,
+        &known,
+        &aliases,
+        &mut ImportReport::default(),
+    )?;
     let load = Load {
         db,
         table: name,
@@ -196,7 +215,14 @@ fn run(
         claims: options.claim,
         raw: options.raw,
     };
-    report.rows = load.run(source, &mut |bytes| progress(surveyed, bytes))?;
+    let written = load.run(source, &mut |bytes| progress(surveyed, bytes))?;
+    if written < report.rows {
+        report.note(format!(
+            "left out {}, by the table's ON CONFLICT IGNORE",
+            counted(report.rows - written, "row")
+        ));
+    }
+    report.rows = written;
     Ok(report)
 }
 
@@ -219,6 +245,7 @@ fn survey(
         }
     }
     profiles.resize_with(source.names().len(), Profile::default);
+    report.rows = rows;
     source.remark(report);
     let holds_rows = |at: &usize| {
         let Cell { form, text } = last.cell(*at);

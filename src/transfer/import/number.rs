@@ -8,6 +8,12 @@ use crate::value::Value;
 /// Significant digits that a float can give back.
 const FLOAT_DIGITS: usize = 17;
 
+/// Significant digits that a float always gives back.
+const SAFE_DIGITS: usize = 15;
+
+/// With more digits before its point, a number is an amount, in which the last digit counts too.
+const MEASURE_DIGITS: usize = 10;
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Number {
     pub value: Value,
@@ -21,7 +27,8 @@ pub enum Standing {
     /// It is one among numbers, but alone it may be a phone number or an address: `(020)`,
     /// `612 345 678`, `192.168.100.200`.
     Doubtful,
-    /// As a number it would lose something: a leading zero or plus, or its last digits.
+    /// As a number it would lose something: a leading zero or plus, its last digits, or the `E` of
+    /// an id such as `2310009E13`.
     Code,
 }
 
@@ -45,6 +52,7 @@ pub fn is_plain_decimal(text: &str) -> bool {
     match unsigned.split_at(whole) {
         ([b'0'] | [b'1'..=b'9', ..], [b'.', fraction @ ..]) => {
             unsigned.len() <= FLOAT_DIGITS
+                && (whole <= MEASURE_DIGITS || whole + fraction.len() <= SAFE_DIGITS)
                 && !matches!(fraction.len(), 0 | 3)
                 && fraction.iter().all(u8::is_ascii_digit)
         }
@@ -87,7 +95,9 @@ pub fn read(text: &str, mark: DecimalMark) -> Option<Number> {
     }
     let whole_digits = clean.len() - usize::from(sign.is_negative());
     let mut is_code = (whole.len() > 1 && whole.starts_with('0'))
-        || (sign == Sign::Plus && fraction.is_none() && whole_digits >= 7);
+        || (sign == Sign::Plus && fraction.is_none() && whole_digits >= 7)
+        // Programs write one digit before an exponent, or else a point or a sign.
+        || (fraction.is_none() && whole_digits > 1 && exponent.get(1..).is_some_and(is_digits));
     let integer = (fraction.is_none() && exponent.is_empty()).then(|| clean.parse());
     let value = if let Some(Ok(integer)) = integer {
         Value::Integer(integer)
@@ -107,7 +117,9 @@ pub fn read(text: &str, mark: DecimalMark) -> Option<Number> {
                 && significant() > FLOAT_DIGITS);
         let real = clean.parse().ok().filter(|real: &f64| real.is_finite())?;
         is_code |= real == 0.0 && mantissa.bytes().any(|byte| matches!(byte, b'1'..=b'9'));
-        Value::Real(real)
+        let value = Value::Real(real);
+        is_code |= is_rounded_amount(&clean, &value);
+        value
     };
     let standing = match (is_code, is_doubtful) {
         (true, _) => Standing::Code,
@@ -115,6 +127,26 @@ pub fn read(text: &str, mark: DecimalMark) -> Option<Number> {
         _ => Standing::Sure,
     };
     Some(Number { value, standing })
+}
+
+/// Whether `text`, such as `99999999999999.99`, has a last digit that its float `value` lacks.
+#[inline]
+pub fn is_rounded_amount(text: &str, value: &Value) -> bool {
+    let Value::Real(real) = value else {
+        return false;
+    };
+    if real.abs() < 10_u64.pow(MEASURE_DIGITS as u32) as f64 || text.contains(['e', 'E']) {
+        return false;
+    }
+    let digits = |text: &str| {
+        let mantissa = text.split('e').next().unwrap_or_default();
+        mantissa.trim_matches(['-', '0', '.']).replace('.', "")
+    };
+    let written = digits(text);
+    // A program writes a float either as briefly as it can, or to a fixed number of digits.
+    written.len() > SAFE_DIGITS
+        && written != digits(&format!("{real:e}"))
+        && written != digits(&format!("{real:.*e}", written.len().min(100) - 1))
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -14,6 +14,8 @@ use crate::transfer::FileFormat;
 #[must_use]
 pub struct ImportOptions {
     pub(super) format: Option<FileFormat>,
+    /// The format that the file's name suggests.
+    pub(super) ending: Option<FileFormat>,
     pub(super) encoding: Option<String>,
     pub(super) delimiter: Option<char>,
     pub(super) header: Option<bool>,
@@ -94,7 +96,7 @@ impl ImportOptions {
         }
     }
 
-    /// Reads the rows from this member of the one object that a JSON file holds. Dots go deeper.
+    /// Reads the rows from this member of each object that a JSON file holds. Dots go deeper.
     pub fn rows_in(self, path: impl Into<String>) -> Self {
         Self {
             rows_in: Some(path.into()),

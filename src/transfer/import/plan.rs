@@ -29,6 +29,8 @@ pub struct Target {
     pub reading: Reading,
     /// Whether the column must be left out of the statement where a row does not mention it.
     pub has_default: bool,
+    /// Whether `--key` names the column, so that no value may be made up for it.
+    pub is_named_key: bool,
 }
 
 pub struct Planner<'a> {
@@ -323,11 +325,21 @@ impl Planner<'_> {
                 continue;
             }
             let reading = self.reading(at, column)?;
+            let is_named_key = column.is_key() && !self.options.key.is_empty();
+            let is_made_up =
+                column.is_key() && table.key.len() == 1 && column.kind == ColumnType::Integer;
+            if is_made_up && !is_named_key && self.fields[at].profile.filled() < self.report.rows {
+                self.report.warn(format!(
+                    "a row with no {0} gets a new one; --key {0} refuses such a row",
+                    column.name
+                ));
+            }
             targets.push(Target {
                 field: self.fields[at].at,
                 column: column.name.to_string(),
                 reading,
                 has_default: column.default.is_some(),
+                is_named_key,
             });
         }
         for (at, column) in self.envelope()? {
@@ -341,6 +353,7 @@ impl Planner<'_> {
                 column: column.to_owned(),
                 reading,
                 has_default: false,
+                is_named_key: false,
             });
         }
         Ok(targets)
@@ -354,16 +367,25 @@ impl Planner<'_> {
             ColumnType::Boolean => Reading::Boolean,
             ColumnType::Blob => Reading::Blob,
             ColumnType::Json => Reading::Json,
-            kind if kind.is_number() => self.number_reading(at)?,
+            kind if kind.is_number() => self.number_reading(at, kind)?,
             kind if kind.is_time() => self.date_reading(at)?,
             _ => Reading::Formatted,
         })
     }
 
-    fn number_reading(&mut self, at: usize) -> Result<Reading> {
+    fn number_reading(&mut self, at: usize, kind: &ColumnType) -> Result<Reading> {
         let Field { name, profile, .. } = &self.fields[at];
         let mark = self.conventions.mark(name, profile)?;
+        let doubt = self
+            .conventions
+            .doubt_of_point(name, profile, *kind == ColumnType::Integer)?;
+        self.report.warnings.extend(doubt);
         let numbers = &profile.numbers;
+        if let Some(example) = &numbers.odd_negative.0 {
+            self.report.warn(format!(
+                "in {name}, {example} is read as a negative number; a TEXT column, as by --type, keeps it as written"
+            ));
+        }
         match (numbers.currency, &numbers.other_currency.0) {
             (Some(sign), Some(other)) => bail!(
                 Type,
@@ -409,8 +431,8 @@ impl Planner<'_> {
             ));
         }
         if let Some(example) = profile.first_number() {
-            self.report.warn(format!(
-                "{name} has numbers, such as {example}; a number is read as milliseconds since 1970"
+            self.report.note(format!(
+                "{name} has numbers, such as {example}; one that is not YYYYMMDD[hhmm[ss]] is read as milliseconds since 1970"
             ));
         }
         if let Some(example) = &profile.dates.short_year.0 {

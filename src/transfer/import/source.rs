@@ -5,11 +5,13 @@ use std::fs::File;
 use std::io::Seek;
 
 use encoding_rs::UTF_8;
+use serde::de::IgnoredAny;
 
 use super::delimited::Delimited;
 use super::json::Objects;
 use super::record::Record;
-use super::{ImportOptions, ImportReport, counted};
+use super::spellings::Aliases;
+use super::{ImportOptions, ImportReport, brief, counted};
 use crate::error::Result;
 use crate::transfer::FileFormat;
 use crate::transfer::text::{TextReader, encoding_named};
@@ -33,6 +35,7 @@ impl<'a> Source<'a> {
         mut file: &'a File,
         options: &'a ImportOptions,
         known: &[&str],
+        aliases: &Aliases,
         report: &mut ImportReport,
     ) -> Result<Self> {
         file.rewind()?;
@@ -45,8 +48,13 @@ impl<'a> Source<'a> {
                 .transpose()?,
         );
         text.extend()?;
-        let reader = match options.format.unwrap_or_else(|| format_of(text.window())) {
-            FileFormat::Json | FileFormat::JsonLines => Reader::Json(Objects::open(text, options)?),
+        let reader = match options
+            .format
+            .unwrap_or_else(|| format_of(text.window(), options.ending, report))
+        {
+            FileFormat::Json | FileFormat::JsonLines => {
+                Reader::Json(Objects::open(text, options, aliases)?)
+            }
             format => Reader::Delimited(Delimited::open(text, format, options, known, report)?),
         };
         Ok(Self {
@@ -92,6 +100,18 @@ impl<'a> Source<'a> {
         }
     }
 
+    /// The names that are only another spelling of an earlier one, once the file is read.
+    pub fn found_aliases(&self) -> Aliases {
+        match &self.reader {
+            Reader::Delimited(_) => Aliases::default(),
+            Reader::Json(rows) => rows.fields.found_aliases(),
+        }
+    }
+
+    pub fn is_utf8(&self) -> bool {
+        self.text().encoding() == UTF_8
+    }
+
     pub fn is_json(&self) -> bool {
         matches!(self.reader, Reader::Json(_))
     }
@@ -121,11 +141,13 @@ impl<'a> Source<'a> {
 
     /// Says what was unusual about a file that is read to its end.
     pub fn remark(&self, report: &mut ImportReport) {
-        let encoding = self.text().encoding();
-        if encoding != UTF_8 && self.options.encoding.is_none() {
+        if !self.is_utf8() && self.options.encoding.is_none() {
+            let word = self.text().guessed_word();
             report.note(format!(
-                "read as {}; --encoding names another",
-                encoding.name()
+                "read as {}{}; --encoding names another",
+                self.text().encoding().name(),
+                word.map(|word| format!(", which gives {}", brief(word)))
+                    .unwrap_or_default()
             ));
         }
         let Reader::Delimited(rows) = &self.reader else {
@@ -143,6 +165,9 @@ impl<'a> Source<'a> {
                 char::from(other)
             )),
         }
+        if let Some(line) = rows.repeated_header {
+            report.warn(format!("line {line} repeats the header, so it is left out, as is any other that does; --no-header --skip 1 keeps them"));
+        }
         if rows.empty_rows > 0 {
             report.note(format!(
                 "left out {}; --keep-empty-rows keeps them",
@@ -152,13 +177,37 @@ impl<'a> Source<'a> {
     }
 }
 
-/// The format of a file whose name does not say.
-fn format_of(text: &str) -> FileFormat {
+/// The format of a file that starts with `text`. Its name decides, unless that hides JSON.
+fn format_of(text: &str, ending: Option<FileFormat>, report: &mut ImportReport) -> FileFormat {
     let mut marks = text.bytes().filter(|byte| !byte.is_ascii_whitespace());
-    match (marks.next(), marks.next()) {
-        (Some(b'['), Some(b'{' | b'[' | b']')) | (Some(b'{'), Some(b'"' | b'}')) => {
+    let opens_as_json = matches!(
+        (marks.next(), marks.next()),
+        (Some(b'['), Some(b'{' | b'[' | b']')) | (Some(b'{'), Some(b'"' | b'}'))
+    );
+    match ending {
+        Some(named @ (FileFormat::Csv | FileFormat::Tsv))
+            if opens_as_json && goes_on_as_json(text) =>
+        {
+            report.note(format!(
+                "read as JSON, though its name says {named}; --format says otherwise"
+            ));
             FileFormat::Json
         }
-        _ => FileFormat::Csv,
+        Some(named) => named,
+        None if opens_as_json => FileFormat::Json,
+        None => FileFormat::Csv,
+    }
+}
+
+/// Whether the first value is sound as far as `text` goes, and no further cell follows it.
+fn goes_on_as_json(text: &str) -> bool {
+    let mut values = serde_json::Deserializer::from_str(text).into_iter::<IgnoredAny>();
+    match values.next() {
+        Some(Ok(_)) => matches!(
+            text[values.byte_offset()..].trim_start().bytes().next(),
+            None | Some(b'{' | b'[')
+        ),
+        Some(Err(error)) => error.is_eof(),
+        None => false,
     }
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::date::Written;
-use super::number::{Number, Standing};
+use super::number::{self, Number, Standing};
 use super::record::{Cell, Form, Place};
 use super::shape::{Shape, Words};
 use super::{DateOrder, DecimalMark, brief, json};
@@ -82,6 +82,8 @@ pub struct Numbers {
     /// The first sign of a currency, and a cell that has another.
     pub currency: Option<char>,
     pub other_currency: Witness,
+    /// A whole number such as `(212)` or `12-`, which may be a code as well as a loss.
+    pub odd_negative: Witness,
     has_huge_integer: bool,
     is_sure: bool,
 }
@@ -176,7 +178,9 @@ impl Profile {
 
     /// JSON leaves no doubt about the decimal mark.
     fn classify_json_number(&mut self, text: &str) -> Class {
-        let Some(value) = json::number(text) else {
+        let Some(value) =
+            json::number(text).filter(|value| !number::is_rounded_amount(text, value))
+        else {
             return Class::Code;
         };
         self.numbers.is_sure = true;
@@ -235,12 +239,8 @@ impl Profile {
         })
     }
 
-    /// The first number, where JSON had any that were not strings.
     pub fn first_number(&self) -> Option<&Example> {
-        self.examples[Class::Number as usize]
-            .0
-            .as_ref()
-            .filter(|_| self.has_natives)
+        self.examples[Class::Number as usize].0.as_ref()
     }
 
     pub fn is_numbers(&self) -> bool {
@@ -329,8 +329,12 @@ impl Numbers {
             };
             self.see_value(mark, value);
             self.is_sure |= *standing == Standing::Sure;
-            if *standing == Standing::Code {
-                class = Class::Code;
+            match standing {
+                Standing::Code => class = Class::Code,
+                Standing::Doubtful if text.ends_with([')', '-']) => {
+                    self.odd_negative.see(place, text)
+                }
+                _ => {}
             }
         }
         class

@@ -2,7 +2,7 @@
 
 use rhizome::ImportOptions;
 
-use super::{import, refused, rows, utf16};
+use super::{database, import, literals, refused, rows, utf16};
 
 const LINES: &str = r#"{"id":1,"plot":"007","at":{"bed":"é","row":2},"tags":["a"],"ok":true}
 {"ok":false,"plot":"12","id":2,"at":null,"late":0.5}
@@ -118,4 +118,50 @@ fn a_bad_row_is_named_and_nothing_is_imported() {
         format!("{{\"n\":{}1{}}}", "[".repeat(100_000), "]".repeat(100_000)),
         &["line 1", "limit"],
     );
+}
+
+#[test]
+fn every_wrapper_is_read_to_its_end() {
+    let options = ImportOptions::new().rows_in("a.data");
+    let page = r#"{"a": {"data": [{"id": 1}], "more": [true]}, "next": 2}"#;
+    assert_eq!(
+        import("", format!("{page}\n{page}\n"), &options).0,
+        ["1", "1"]
+    );
+    for file in [
+        &page[..page.len() - 1],
+        r#"{"a": {"data": [{"id": 1}]"#,
+        r#"{"a": {"data": [{"id": 1}], "data": []}}"#,
+        &format!("{page} {{}}"),
+    ] {
+        assert!(
+            database("").import(file.as_bytes(), "t", &options).is_err(),
+            "{file}"
+        );
+    }
+}
+
+#[test]
+fn names_match_in_any_case_unless_one_object_has_both() {
+    assert_eq!(rows(r#"[{"Name":"a"},{"name":"b"}]"#), ["'a'", "'b'"]);
+    assert_eq!(
+        rows(r#"[{"N":1},{"n":2},{"N":3,"n":4}]"#),
+        ["1 NULL", "NULL 2", "3 4"]
+    );
+}
+
+#[test]
+fn json_is_known_under_the_name_of_csv() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("rows.csv");
+    for (file, wanted) in [
+        ("[{\"a\":1,\"b\":2}]", "1 2"),
+        ("{\"a\":1,\"b\":2}\n", "1 2"),
+        ("[],b\n3,4\n", "3 4"),
+    ] {
+        std::fs::write(&path, file).unwrap();
+        let db = database("");
+        db.import_file(&path, "t", &ImportOptions::new()).unwrap();
+        assert_eq!(literals(&db, "SELECT * FROM t"), [wanted]);
+    }
 }

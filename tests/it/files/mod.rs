@@ -2,7 +2,9 @@
 
 mod csv;
 mod json;
+mod layout;
 mod round_trip;
+mod values;
 
 use rhizome::{Database, ImportOptions, ImportReport, Value};
 
@@ -44,6 +46,20 @@ fn import(
 #[track_caller]
 fn rows(file: &str) -> Vec<String> {
     import("", file, &ImportOptions::new()).0
+}
+
+/// The rows of `file`, which must draw a warning with these words.
+#[track_caller]
+fn warned(setup: &str, file: &str, words: &str) -> Vec<String> {
+    let (found, report) = import(setup, file, &ImportOptions::new());
+    assert!(
+        report
+            .warnings
+            .iter()
+            .any(|warning| warning.contains(words)),
+        "{report:?}"
+    );
+    found
 }
 
 /// Checks that `file` is refused in these words, and that nothing of it stays.

@@ -245,3 +245,106 @@ fn deltas_since_a_time_are_whole_transactions() {
     ids.sort();
     assert_eq!(ids, ["early", "late", "size"]);
 }
+
+/// A database made from a dump of `db`, and the dump's warnings.
+fn reloaded(db: &Database) -> (Database, Vec<String>) {
+    let mut script = Vec::new();
+    db.take_warnings();
+    db.dump(&mut script, None).unwrap();
+    (
+        database(&String::from_utf8(script).unwrap()),
+        db.take_warnings(),
+    )
+}
+
+#[test]
+fn a_dump_keeps_a_hidden_key_that_is_referred_to() {
+    let db = database(
+        "CREATE TABLE p (n); CREATE TABLE t (r REFERENCES p); INSERT INTO p VALUES (7); INSERT INTO t SELECT _id FROM p",
+    );
+    assert_eq!(
+        literals(&reloaded(&db).0, "SELECT n FROM t JOIN p ON r = p._id"),
+        ["7"]
+    );
+}
+
+#[test]
+fn a_dump_of_a_merge_that_broke_constraints_loads_the_same_rows() {
+    let db = database(
+        "CREATE TABLE t (id INTEGER PRIMARY KEY, a TEXT UNIQUE, b TEXT UNIQUE ON CONFLICT REPLACE, c TEXT, low INTEGER, high INTEGER, CHECK (low <= high));
+         CREATE UNIQUE INDEX by_c ON t (c); INSERT INTO t (id, low, high) VALUES (1, 0, 9);
+         CREATE RELATION likes FROM t TO t WITH (max_per_source = 1)",
+    );
+    let (other, mut deltas) = (database(""), deltas_since(&db, None));
+    other.merge_json(deltas.as_bytes(), None).unwrap();
+    for (copy, id, change) in [(&db, 2, "low = 6"), (&other, 3, "high = 4")] {
+        copy.execute_batch(&format!(
+            "UPDATE t SET {change}; INSERT INTO t (id, a, b, c) VALUES ({id}, 'x', 'x', 'x');
+             INSERT INTO likes (source, target) VALUES (1, {id})"
+        ))
+        .unwrap();
+    }
+    deltas = deltas_since(&other, None);
+    db.merge_json(deltas.as_bytes(), None).unwrap();
+    let (copy, warnings) = reloaded(&db);
+    assert_eq!(warnings, [""; 0]);
+    for query in [
+        "SELECT * FROM t",
+        "SELECT source, target FROM likes ORDER BY target",
+    ] {
+        assert_eq!(literals(&copy, query), literals(&db, query));
+    }
+    assert_eq!(
+        copy.schema().unwrap().tables[1].to_sql(),
+        db.schema().unwrap().tables[1].to_sql()
+    );
+    assert!(
+        copy.execute("INSERT INTO t (id, a) VALUES (4, 'x')", ())
+            .is_err()
+    );
+}
+
+#[test]
+fn a_dump_loads_and_warns_where_a_value_is_no_single_claim() {
+    let db = database(
+        "CREATE TABLE t (id INTEGER PRIMARY KEY, mean INT RESOLVE average, even INT RESOLVE average, mail EMAIL RESOLVE count);
+         CLAIM INTO t (id, mean, even, mail) VALUES (1, 1, 1, 'a@b.example'), (1, 2, 3, 'a@b.example')",
+    );
+    let (copy, warnings) = reloaded(&db);
+    assert_eq!(
+        literals(&copy, "SELECT id, mean, even FROM t"),
+        ["1 2.0 2.0"]
+    );
+    assert!(
+        matches!(&warnings[..], [mean, mail] if mean.contains("t.mean") && mean.contains(".backup") && mail.contains("t.mail")),
+        "{warnings:?}"
+    );
+}
+
+#[test]
+fn repeated_names_are_numbered_in_json() {
+    let options = ExportOptions::new().format(FileFormat::JsonLines);
+    assert_eq!(
+        exported(
+            &database(""),
+            "SELECT 1 AS id, 2 AS id, 3 AS id_2",
+            &options
+        ),
+        "{\"id\":1,\"id_3\":2,\"id_2\":3}\n"
+    );
+}
+
+#[test]
+fn a_row_that_looks_empty_or_like_the_header_survives_csv() {
+    for (table, row) in [
+        ("CREATE TABLE t (\"1\" TEXT, \"2\" TEXT)", "'', ''"),
+        ("CREATE TABLE t (a TEXT, b TEXT)", "'a', 'b'"),
+    ] {
+        let db = database(&format!("{table}; INSERT INTO t VALUES ({row})"));
+        let file = exported(&db, "SELECT * FROM t", &ExportOptions::new());
+        assert_eq!(
+            super::import(table, file, &ImportOptions::new()).0,
+            literals(&db, "SELECT * FROM t")
+        );
+    }
+}
