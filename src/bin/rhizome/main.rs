@@ -1,5 +1,6 @@
 //! The `rhizome` command: it reads its options, opens the database and hands it to the shell.
 
+mod habits;
 mod tour;
 
 use std::io::{self, Write};
@@ -76,11 +77,10 @@ struct Options {
 }
 
 fn main() -> ExitCode {
-    let options = Options::parse_from(std::env::args_os().map(protect_comment));
+    let arguments = habits::translate(std::env::args_os().map(protect_comment));
+    let options = Options::parse_from(arguments.unwrap_or_else(|mistake| refuse(mistake)));
     if let Some(mistake) = options.mistake() {
-        Options::command()
-            .error(clap::error::ErrorKind::InvalidValue, mistake)
-            .exit();
+        refuse(mistake);
     }
     match run(&options) {
         Ok(true) => ExitCode::SUCCESS,
@@ -90,6 +90,12 @@ fn main() -> ExitCode {
             ExitCode::FAILURE
         }
     }
+}
+
+fn refuse(mistake: String) -> ! {
+    Options::command()
+        .error(clap::error::ErrorKind::InvalidValue, mistake)
+        .exit()
 }
 
 /// Gives whether every command succeeded.

@@ -43,13 +43,15 @@ impl Arguments {
             if is_flag {
                 rest = arguments.add_flag(command, &word, after)?;
             } else if wanted.get(arguments.words.len()) == Some(&"QUERY") {
+                let (query, flags) = rest.split_at(trailing_flags(command, rest));
                 // A query in quotes is one word; any other is taken as typed.
-                arguments.words.push(if after.trim().is_empty() {
+                let is_one_word = after.trim().len() <= flags.trim().len();
+                arguments.words.push(if is_one_word {
                     word
                 } else {
-                    rest.trim().to_owned()
+                    query.trim().to_owned()
                 });
-                break;
+                rest = flags;
             } else {
                 arguments.words.push(word);
                 rest = after;
@@ -145,6 +147,40 @@ impl Arguments {
     pub fn parsed<T: FromStr<Err: Display>>(&self, flag: &str) -> Result<Option<T>> {
         self.value(flag).map(|value| parse(flag, value)).transpose()
     }
+}
+
+/// Where options start at the end of `query`, which SQL would take for a comment; else its length.
+/// One that is misspelt counts too, so that it is refused.
+fn trailing_flags(command: &Command, query: &str) -> usize {
+    let mut quote = None;
+    for (at, character) in query.char_indices() {
+        match (character, quote) {
+            (_, Some(open)) if character == open => quote = None,
+            ('\'' | '"' | '`', None) => quote = Some(character),
+            (_, None) if character.is_whitespace() && is_all_flags(command, &query[at..]) => {
+                return at;
+            }
+            _ => {}
+        }
+    }
+    query.len()
+}
+
+fn is_all_flags(command: &Command, text: &str) -> bool {
+    let mut words = text.split_whitespace().peekable();
+    let has_words = words.peek().is_some();
+    while let Some(word) = words.next() {
+        let name = word.split('=').next().unwrap_or(word);
+        let near =
+            nearest(name, command.flags.iter().map(Flag::name)).filter(|_| name.starts_with("--"));
+        let Some(flag) = command.flags.iter().find(|flag| Some(flag.name()) == near) else {
+            return false;
+        };
+        if flag.usage != flag.name() && name == word {
+            words.next();
+        }
+    }
+    has_words
 }
 
 pub fn parse<T: FromStr<Err: Display>>(flag: &str, value: &str) -> Result<T> {

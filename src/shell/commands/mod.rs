@@ -2,6 +2,7 @@
 
 mod arguments;
 mod help;
+mod input;
 mod inspect;
 mod log;
 mod maintain;
@@ -111,14 +112,29 @@ pub fn find(name: &str) -> Result<&'static Command> {
     {
         return Ok(command);
     }
-    let advice = match nearest(&name, all().map(|command| command.name)) {
-        Some(near) => format!("did you mean {near}?"),
-        None => ".help lists them".to_owned(),
+    let near = nearest(&name, all().map(|command| command.name));
+    let advice = match (in_place_of(&name), near) {
+        (Some(ours), _) => ours.to_owned(),
+        (_, Some(near)) => format!("did you mean {near}?"),
+        _ => ".help lists them".to_owned(),
     };
     Err(Error::new(
         ErrorKind::NotFound,
         format!("no such command: {name}; {advice}"),
     ))
+}
+
+/// What does the work of a command of `sqlite3`.
+fn in_place_of(name: &str) -> Option<&'static str> {
+    Some(match name {
+        ".output" | ".once" => ".export FILE QUERY writes a result to a file",
+        ".open" => "a shell has one database, so start another: rhizome FILE",
+        ".separator" => ".import takes --delimiter, and .mode csv or .mode tsv sets it for results",
+        ".nullvalue" => {
+            ".import takes --null TEXT, and coalesce(x, 'TEXT') replaces NULL in a result"
+        }
+        _ => return None,
+    })
 }
 
 pub fn run(shell: &mut Shell, line: &str) -> Result<()> {

@@ -1,7 +1,5 @@
 //! Commands that move rows in and out.
 
-use std::io::{self, Stdin};
-
 use super::arguments::parse;
 use super::session::ENCODING;
 use super::{Arguments, Command, Flag};
@@ -98,18 +96,6 @@ pub const DUMP: Command = Command {
         Ok(())
     },
 };
-
-impl Shell<'_> {
-    /// Standard input, for a command that was given `-` as its file.
-    pub(super) fn data_input(&self) -> Result<Stdin> {
-        if self.reads_stdin {
-            return Err(invalid(
-                "standard input holds the commands, so it cannot hold data too; give the command as an argument",
-            ));
-        }
-        Ok(io::stdin())
-    }
-}
 
 fn import(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
     let (table, options) = (

@@ -2,7 +2,8 @@
 
 use std::borrow::Cow;
 
-use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+use unicode_segmentation::UnicodeSegmentation;
+use unicode_width::UnicodeWidthStr;
 
 /// A column is left out before it is made narrower than this.
 const NARROWEST: usize = 12;
@@ -57,7 +58,7 @@ pub fn cut(text: &str, width: usize) -> Cow<'_, str> {
 /// The lines of `text`, broken at a space where there is one in the second half of a line.
 pub fn wrap(mut text: &str, width: usize) -> impl Iterator<Item = &str> {
     std::iter::from_fn(move || {
-        let first = text.chars().next()?.len_utf8();
+        let first = text.graphemes(true).next()?.len();
         let full = start_within(text, width).len().max(first);
         let space = text[..full]
             .rfind(' ')
@@ -68,19 +69,18 @@ pub fn wrap(mut text: &str, width: usize) -> impl Iterator<Item = &str> {
     })
 }
 
-/// The longest start of `text` that is no wider than `width`.
+/// The longest start of `text` that is no wider than `width`, and splits nothing that shows as one sign.
 fn start_within(text: &str, width: usize) -> &str {
     let mut used = 0;
-    let overflow = text.char_indices().find(|(_, character)| {
-        used += character.width().unwrap_or(0);
+    let overflow = text.grapheme_indices(true).find(|(_, sign)| {
+        used += sign.width();
         used > width
     });
-    let mut start = &text[..overflow.map_or(text.len(), |(at, _)| at)];
-    // Some sequences, such as an emoji with its selector, are wider than their characters.
-    while start.width() > width {
-        start = &start[..start.floor_char_boundary(start.len() - 1)];
+    match overflow {
+        // Ligatures, as in Arabic, make a text narrower than its signs.
+        Some((at, _)) if text.width() > width => &text[..at],
+        _ => text,
     }
-    start
 }
 
 #[cfg(test)]

@@ -204,3 +204,54 @@ fn a_new_resolver_tells_its_count_and_gives_no_warning() {
     let outcome = Desk::new().run(&[":memory:", script]);
     assert_eq!(outcome.err, "1 row now reads differently\n");
 }
+
+#[test]
+fn options_may_follow_the_query_of_an_export() {
+    let desk = Desk::new();
+    for (command, wanted) in [
+        (".export - SELECT * FROM seed --no-header", "kale,A1\n"),
+        (".export - seed --format tsv --no-header", "kale\tA1\n"),
+        (".export - \"SELECT 1 AS n\" --format=jsonl", "{\"n\":1}\n"),
+        (
+            ".export - SELECT 'a --format tsv' AS n",
+            "n\na --format tsv\n",
+        ),
+        (".export - SELECT 1 AS n --raw data, as it came", "n\n1\n"),
+    ] {
+        assert_eq!(desk.run(&[":memory:", SEEDS, command]).out, wanted);
+    }
+    let misspelt = desk.attempt(&[":memory:", ".export - SELECT 1 --no-heder"], "");
+    assert!(
+        misspelt.err.contains("did you mean --no-header?"),
+        "{misspelt:?}"
+    );
+}
+
+#[test]
+fn the_habits_of_sqlite3_are_followed_or_answered() {
+    let desk = Desk::new();
+    assert_eq!(
+        desk.run(&["-header", "-csv", "a.db", SEEDS, "SELECT 1 AS n"])
+            .out,
+        "n\n1\n"
+    );
+    assert_eq!(
+        desk.attempt(&["-readonly", "a.db", "DELETE FROM seed"], "")
+            .status,
+        1
+    );
+    for (argument, advice) in [
+        ("-noheader", ".headers off"),
+        (".output x", ".export"),
+        (".once x", ".export"),
+        (".open x", "rhizome FILE"),
+        (".separator ;", "--delimiter"),
+        (".nullvalue x", "--null"),
+    ] {
+        let outcome = desk.attempt(&[":memory:", argument], "");
+        assert!(
+            outcome.status != 0 && outcome.err.contains(advice),
+            "{outcome:?}"
+        );
+    }
+}

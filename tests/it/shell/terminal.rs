@@ -223,6 +223,43 @@ fn a_long_import_shows_a_bar_and_can_be_cancelled() {
     terminal.leave();
 }
 
+#[test]
+fn lines_that_arrive_together_are_all_run() {
+    let desk = Desk::new();
+    let mut terminal = Terminal::start(&desk, false);
+    terminal.press("SELECT 6 * 7 AS x;\rSELECT\r6 * 9 AS x;\r");
+    terminal.until("│ 42 │");
+    terminal.until("│ 54 │");
+    terminal.until("rhizome> ");
+    terminal.leave();
+}
+
+#[test]
+fn ctrl_c_ends_an_import_from_the_keyboard() {
+    let desk = Desk::new();
+    let mut terminal = Terminal::start(&desk, false);
+    terminal.press(".import - t\r");
+    terminal.until(LINE_TAKEN);
+    terminal.until("\n");
+    terminal.press("n\rkale\r");
+    // Nothing shows when the command has started, and before that Ctrl-C is not yet its own.
+    std::thread::sleep(Duration::from_millis(500));
+    terminal.press(CTRL_C);
+    terminal.until("interrupted");
+    terminal.until("rhizome> ");
+    assert!(terminal.enter("SELECT * FROM t;").contains("no such table"));
+    terminal.leave();
+}
+
+#[test]
+fn an_emoji_of_several_characters_stays_on_one_line() {
+    let desk = Desk::new();
+    let mut terminal = Terminal::start(&desk, false);
+    let shown = terminal.enter("SELECT char(128105, 8205, 127806) AS x;");
+    assert!(shown.contains("│ 👩\u{200d}🌾 │"), "{shown}");
+    terminal.leave();
+}
+
 /// Runs itself again in a terminal, where it is the application.
 #[test]
 fn an_application_embeds_the_repl_with_its_own_functions() {
