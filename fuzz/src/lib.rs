@@ -11,6 +11,7 @@ pub mod model;
 #[path = "../../tests/it/simulation/mod.rs"]
 pub mod simulation;
 
+use std::sync::Mutex;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
@@ -33,6 +34,23 @@ pub fn garden() -> Database {
         UPDATE crop SET kg = kg + 1";
     db.execute_batch(script).unwrap();
     db
+}
+
+/// Lends `work` a [`garden`], and checks it if it has changed. Most inputs change nothing, so one serves many.
+pub fn with_garden(work: impl FnOnce(&Database)) {
+    static UNCHANGED: Mutex<Option<(Database, u64)>> = Mutex::new(None);
+    let count = |db: &Database| db.stats().unwrap().deltas;
+    let (db, before) = UNCHANGED.lock().unwrap().take().unwrap_or_else(|| {
+        let db = garden();
+        let before = count(&db);
+        (db, before)
+    });
+    work(&db.connect());
+    if count(&db) == before {
+        *UNCHANGED.lock().unwrap() = Some((db, before));
+    } else {
+        db.check().unwrap();
+    }
 }
 
 /// Any input may be refused, but none makes a sound database call itself damaged.

@@ -4,6 +4,7 @@ use super::csv::Dialect;
 use super::layout::row_naming;
 use super::record::{Cell, Form};
 use super::sample::{self, Row, is_data, support};
+use crate::limits::IMPORT_ROW_CELLS;
 
 /// Where two fit equally well, the earlier wins, as it is the rarer within text.
 const DELIMITERS: [u8; 4] = *b"\t;,|";
@@ -40,7 +41,7 @@ pub fn choose(text: &str, is_last: bool, expected: Option<u8>, known: &[&str]) -
         let is_named = rival.is_some_and(|trial| row_naming(&trial.rows, known) == Some(1));
         let rival = rival.map(|trial| trial.delimiter);
         return Choice {
-            delimiter: rival.filter(|_| is_named),
+            delimiter: rival.filter(|_| is_named).or_else(|| overrunning(text)),
             rival: rival.filter(|_| !is_named),
         };
     };
@@ -51,6 +52,14 @@ pub fn choose(text: &str, is_last: bool, expected: Option<u8>, known: &[&str]) -
             .map(|trial| trial.delimiter)
             .find(|other| best.delimiter != b'\t' && best.leaves_in_text(*other)),
     }
+}
+
+/// One under which the first row is too wide to be tried. It is to be refused, not read as one column.
+fn overrunning(text: &str) -> Option<u8> {
+    let first = text.lines().next()?.as_bytes();
+    DELIMITERS
+        .into_iter()
+        .find(|delimiter| memchr::memchr_iter(*delimiter, first).count() > IMPORT_ROW_CELLS)
 }
 
 /// Whether a cell may hold this without quotes in a file of commas, as a list of tags does.

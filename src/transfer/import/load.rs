@@ -11,7 +11,7 @@ use super::plan::Target;
 use super::record::{Form, Place, Record};
 use super::source::Source;
 use crate::db::{Database, Statement};
-use crate::error::{Error, ErrorKind, Result, bail};
+use crate::error::{Error, ErrorKind, Result, bail, err};
 use crate::sql::parse::quoted;
 use crate::value::Value;
 
@@ -123,19 +123,10 @@ impl Load<'_> {
 }
 
 fn refusal(error: Error, row: &Row) -> Error {
-    let advice = row
-        .advice
-        .filter(|_| error.kind() == ErrorKind::Type)
-        .map(|advice| format!("; {advice}"));
-    Error::new(
-        error.kind(),
-        format!(
-            "{}: {}{}",
-            row.place,
-            error.message(),
-            advice.unwrap_or_default()
-        ),
-    )
+    match row.advice.filter(|_| error.kind() == ErrorKind::Type) {
+        Some(advice) => err!(Type, "{}: {}; {advice}", row.place, error.message()),
+        None => error.unplaced().context(row.place),
+    }
 }
 
 /// Sends every row, and then any error, so that the first fault in the file is the one reported.
