@@ -45,11 +45,7 @@ fn race_loads(bench: &Bench, name: &str, schema: &str, rows: &[Row]) -> Result<(
     })?;
     print_both(name, times);
     let [ours, theirs, _] = closes.map(median);
-    print_times(
-        "that load with the close, which compacts the file",
-        ours,
-        theirs,
-    );
+    print_times("that load with the close", ours, theirs);
     print_sizes("file size after that load", sizes[0], sizes[1]);
     print_sizes(
         "the same, over SQLite with an audit table",

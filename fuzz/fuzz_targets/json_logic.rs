@@ -21,6 +21,13 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         return;
     };
     judged(rule.apply(&documents.next().unwrap_or_default()));
+    // Columns are found in any case, and the members of an object are not.
+    if rule
+        .to_string()
+        .contains(|letter: char| letter.is_ascii_uppercase())
+    {
+        return;
+    }
     for table in ["bed", "crop"] {
         let rows = GARDEN
             .query(&format!("SELECT * FROM {table}"), ())

@@ -39,6 +39,24 @@ pub enum Known {
 }
 
 impl Child {
+    /// The child on the way to `key` that is as far down as no page has to be asked for.
+    #[inline]
+    pub fn nearest_known(&self, key: &Key) -> &Child {
+        let mut child = self;
+        while let Some(Known::Branch(branch)) = child.known.get() {
+            child = &branch.children[branch.child_for(key)];
+        }
+        child
+    }
+
+    /// Asks memory for the leaf's count of references. Taking a reference would wait for it alone.
+    #[inline]
+    pub fn touch(&self) {
+        if let Some(Known::Leaf(leaf)) = self.known.get() {
+            std::hint::black_box(leaf.strong_count());
+        }
+    }
+
     pub fn write(&self, out: &mut Vec<u8>) {
         put_bytes(out, &self.first);
         for number in [self.page.0, self.entries, self.sums[0], self.sums[1]] {

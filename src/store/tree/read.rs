@@ -110,13 +110,17 @@ impl<'a> Tree<'a> {
     /// several keys before the next, so that their waits for memory overlap.
     pub fn get_each(self, keys: &[Key], mut visit: impl FnMut(Entry) -> Result<()>) -> Result<()> {
         for keys in keys.chunks(KEYS_AT_ONCE) {
-            let leaf_of = |key: &Key| {
-                self.root_reaching(key)
-                    .map(|root| self.descend(root, |branch| branch.child_for(key)))
-                    .transpose()
-            };
-            let leaves: SmallVec<[_; KEYS_AT_ONCE]> =
-                keys.iter().map(leaf_of).collect::<Result<_>>()?;
+            let start_of = |key: &Key| self.root_reaching(key).map(|root| root.nearest_known(key));
+            let starts: SmallVec<[_; KEYS_AT_ONCE]> = keys.iter().map(start_of).collect();
+            starts.iter().flatten().for_each(|start| start.touch());
+            let mut leaves = SmallVec::<[_; KEYS_AT_ONCE]>::new();
+            for (key, start) in keys.iter().zip(starts) {
+                leaves.push(
+                    start
+                        .map(|start| self.descend(start, |branch| branch.child_for(key)))
+                        .transpose()?,
+                );
+            }
             keys.iter()
                 .zip(&leaves)
                 .for_each(|(key, leaf)| leaf.iter().for_each(|leaf| leaf.touch_near(key)));

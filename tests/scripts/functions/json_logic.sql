@@ -66,3 +66,9 @@ CREATE TABLE visit (id INTEGER PRIMARY KEY, guests TEXT RESOLVE count);
 CLAIM INTO visit (id, guests) VALUES (1, 'ann'), (1, 'bob');
 SELECT id FROM matching('visit', '{"==": [{"var": "guests"}, "2"]}');
 --> 1
+
+-- A column is found in any case, as in SQL. A member of an object is not.
+CREATE TABLE cased (size INTEGER);
+INSERT INTO cased VALUES (1);
+SELECT count(*), jsonlogic('{"missing": ["Size"]}', '{"size": 1}') FROM matching('cased', '{"missing": ["Size"]}');
+--> 0 | ["Size"]
