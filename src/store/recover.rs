@@ -75,7 +75,7 @@ impl Edit {
         source.tree(TreeId::BLOCKS).each(Span::all(), |entry| {
             let from = Address::of_block_entry(entry)?;
             let (page, to) = (source.pages.read(from)?, self.new_block(Seq(from.major)));
-            self.store.pages.write(to, || Ok(page))?;
+            self.store.pages.write(to, page.len(), || Ok(page))?;
             self.insert(TreeId::BLOCKS, entry.key(), &to.block_entry())?;
             progress(from.major)
         })?;

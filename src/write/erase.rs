@@ -44,13 +44,14 @@ impl Writer {
     /// Erases rows, many at once being far cheaper. Gives how many had deltas.
     pub fn erase(&mut self, table: &Arc<Table>, keys: &[Vec<Value>]) -> Result<u64> {
         let kept = self.upkeep.layout.of(table)?;
-        let keys = keys
-            .iter()
-            .filter(|key| self.require_own_link(table, key).is_ok())
-            .filter_map(|key| kept.decode_key(&Key::of(key)).transpose());
-        let rows = keys
-            .map(|key| self.reader().row_names(kept, &key?))
-            .collect::<Result<_>>()?;
+        let mut rows = Vec::with_capacity(keys.len());
+        for key in keys {
+            if let Some(key) = kept.decode_key(&Key::of(key))?
+                && self.other_owner(table, &key)?.is_none()
+            {
+                rows.push(self.reader().row_names(kept, &key)?);
+            }
+        }
         self.erase_rows(rows)
     }
 

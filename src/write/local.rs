@@ -366,17 +366,21 @@ impl Writer {
         self.settle(target).map(|()| true)
     }
 
-    /// All relations share their ids, so a write to one could take a link away from another.
-    pub fn require_own_link(&self, table: &Table, key: &[Value]) -> Result<()> {
+    /// The other relation of which `key` is a link. All share their ids, so a write to one could reach another's.
+    pub(super) fn other_owner(&self, table: &Table, key: &[Value]) -> Result<Option<&Arc<Table>>> {
         if table.membership != Membership::Relation {
-            return Ok(());
+            return Ok(None);
         }
         let (catalog, all) = (self.catalog(), self.catalog().all_relations());
         let kind = self
             .reader()
             .row(all, key, &[all.require_column(RELATION_TYPE)?])?;
         let owner = kind.and_then(|kind| catalog.table_by_stable(kind[0].as_str()?));
-        match owner.filter(|owner| owner.relation.is_some() && owner.stable != table.stable) {
+        Ok(owner.filter(|owner| owner.relation.is_some() && owner.stable != table.stable))
+    }
+
+    pub(super) fn require_own_link(&self, table: &Table, key: &[Value]) -> Result<()> {
+        match self.other_owner(table, key)? {
             Some(owner) => bail!(
                 Constraint,
                 "{}.id cannot be {}: that is a link of {}, and all relations share their ids",
@@ -420,7 +424,9 @@ impl Writer {
         let kept = self.upkeep.layout.of(table)?.clone();
         let (target, is_shown) = match self.shown_target(&kept, key)? {
             Some(target) => (target, true),
-            None if kept.is_troubled(self.upkeep.store(), &Key::of(key))? => {
+            None if kept.is_troubled(self.upkeep.store(), &Key::of(key))?
+                && self.other_owner(table, key)?.is_none() =>
+            {
                 (self.target(&kept, key)?, false)
             }
             None => return Ok(false),

@@ -114,6 +114,8 @@ fn a_file_with_a_damaged_record_of_free_space_opens_only_for_reading() {
     for at in (4096..good.len()).step_by(4096) {
         let mut bytes = good.clone();
         bytes[at + 40] ^= 1;
+        // As a crash leaves a file that had just grown.
+        bytes.resize(good.len() + 4096, 0);
         fs::write(&path, &bytes).unwrap();
         if Database::open(&path).is_err_and(|error| error.message().contains("free space")) {
             assert!(fs::read(&path).unwrap() == bytes);

@@ -12,8 +12,9 @@ use crate::error::{Error, Result, err, panic_message};
 
 /// A thread is started after so many jobs with no wait between them.
 const JOBS_WORTH_A_THREAD: usize = 24;
-/// Waking a thread costs about as much as a job, so they are sent in groups. Each holds about a page.
+/// Waking a thread costs about as much as a job, so they are sent in groups: of so many, or so large.
 const GROUP: usize = 16;
+const GROUP_BYTES: usize = 1 << 20;
 const MOST_GROUPS_WAITING: usize = 8;
 
 type Job<T> = Box<dyn FnOnce(&T) -> Result<()> + Send>;
@@ -23,6 +24,7 @@ type Worker<T> = (SyncSender<Vec<Job<T>>>, JoinHandle<Result<()>>);
 pub(super) struct Behind<T> {
     worker: Option<Worker<T>>,
     unsent: Vec<Job<T>>,
+    unsent_bytes: usize,
     /// Groups that were sent and are not begun.
     waiting: Arc<AtomicUsize>,
     streak: usize,
@@ -35,6 +37,7 @@ impl<T> Behind<T> {
         Self {
             worker: None,
             unsent: Vec::new(),
+            unsent_bytes: 0,
             waiting: Arc::default(),
             streak: 0,
             failure: None,
@@ -52,7 +55,7 @@ impl<T> Behind<T> {
 
     /// Waits for every job.
     pub fn settle(&mut self) -> Result<()> {
-        self.streak = 0;
+        (self.streak, self.unsent_bytes) = (0, 0);
         if let Some((jobs, thread)) = self.worker.take() {
             // If the thread has ended, joining it gives the reason.
             jobs.send(std::mem::take(&mut self.unsent)).ok();
@@ -73,10 +76,11 @@ impl<T> Behind<T> {
 }
 
 impl<T: Send + Sync + 'static> Behind<T> {
-    /// Runs `job` on `target`, now or soon.
+    /// Runs `job`, which holds about so many `bytes`, on `target`, now or soon.
     pub fn run(
         &mut self,
         target: &Arc<T>,
+        bytes: usize,
         job: impl FnOnce(&T) -> Result<()> + Send + 'static,
     ) -> Result<()> {
         self.streak += 1;
@@ -99,9 +103,11 @@ impl<T: Send + Sync + 'static> Behind<T> {
             (_, Some(failure)) => Err(failure.clone()),
             (Some((jobs, _)), None) => {
                 self.unsent.push(Box::new(job));
-                if self.unsent.len() < GROUP {
+                self.unsent_bytes += bytes;
+                if self.unsent.len() < GROUP && self.unsent_bytes < GROUP_BYTES {
                     return Ok(());
                 }
+                self.unsent_bytes = 0;
                 self.waiting.fetch_add(1, Ordering::Relaxed);
                 jobs.send(std::mem::take(&mut self.unsent))
                     .or_else(|_| self.settle())

@@ -1,6 +1,7 @@
 //! The two things that we need of redb and that only its header gives. redb's design document has the layout.
 
 use std::fs::File;
+use std::io::Read;
 use std::ops::Range;
 use std::path::Path;
 
@@ -18,6 +19,8 @@ const FLAGS: usize = MAGIC.len();
 const SECOND_SLOT_IS_PRIMARY: u8 = 1;
 const TWO_PHASE_COMMIT: u8 = 4;
 const REGION_PAGES: Range<usize> = 20..24;
+const FULL_REGIONS: Range<usize> = 24..28;
+const LAST_REGION_PAGES: Range<usize> = 28..32;
 const FIRST_SLOT: usize = 64;
 const SLOT_BYTES: usize = 128;
 /// Within a slot.
@@ -42,18 +45,21 @@ pub(super) fn with_small_regions(mut header: Header) -> Header {
 ///
 /// redb can verify only a whole file, so it is shown one that has no tables.
 pub(super) fn verify_free_space(path: &Path) -> Result<()> {
-    let read = |view: &Shadow| {
+    let read = || -> Result<Header> {
         let mut header = [0; size_of::<Header>()];
-        guard(|| Ok(view.read(0, &mut header).map_err(StorageError::from)?)).map(|()| header)
+        File::open(path)?.read_exact(&mut header)?;
+        Ok(header)
     };
-    let view = Shadow::new(File::open(path)?)?;
-    let header = read(&view)?;
+    let header = read()?;
     // After any other commit, redb keeps no such record, and works it out again.
     if header[FLAGS] & TWO_PHASE_COMMIT == 0 {
         return Ok(());
     }
+    // This takes the file's length, which has to be that of the header's commit or a later one.
+    let view = Shadow::new(File::open(path)?)?;
     let verified = guard(|| {
-        view.write(0, &without_tables(header))
+        let len = view.len().map_err(StorageError::from)?;
+        view.write(0, &without_tables(header, len))
             .map_err(StorageError::from)?;
         match redb::Builder::new()
             .set_check_integrity_on_open(true)
@@ -65,7 +71,7 @@ pub(super) fn verify_free_space(path: &Path) -> Result<()> {
     });
     match verified {
         // Another process has committed meanwhile, and may have used the pages again.
-        Err(_) if read(&Shadow::new(File::open(path)?)?)? != header => Ok(()),
+        Err(_) if read()? != header => Ok(()),
         Err(error) if error.kind() == ErrorKind::Corrupt => Err(damaged(
             "its record of free space is unsound, so it can be opened only read-only",
         )),
@@ -73,8 +79,13 @@ pub(super) fn verify_free_space(path: &Path) -> Result<()> {
     }
 }
 
-/// The header of the same file, cleanly closed and with none of our tables.
-fn without_tables(mut header: Header) -> Header {
+/// The header of the same file, cleanly closed at `len` bytes and with none of our tables.
+fn without_tables(mut header: Header, len: u64) -> Header {
+    let pages = (len / PAGE_BYTES as u64).saturating_sub(1);
+    let region = u32::from_le_bytes(std::array::from_fn(|at| header[REGION_PAGES][at])).max(1);
+    let (full, rest) = (pages / u64::from(region), pages % u64::from(region));
+    header[FULL_REGIONS].copy_from_slice(&(full as u32).to_le_bytes());
+    header[LAST_REGION_PAGES].copy_from_slice(&(rest as u32).to_le_bytes());
     header[FLAGS] &= SECOND_SLOT_IS_PRIMARY | TWO_PHASE_COMMIT;
     let primary = usize::from(header[FLAGS] & SECOND_SLOT_IS_PRIMARY);
     let slot = &mut header[FIRST_SLOT + primary * SLOT_BYTES..][..SLOT_BYTES];

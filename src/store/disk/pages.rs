@@ -316,14 +316,15 @@ impl Pages {
         }))
     }
 
-    /// Writes the page that `make` gives at an address that holds none. A large transaction does
-    /// both on another thread.
+    /// Writes the page that `make` gives, from about so many `bytes`, at an address that holds none.
+    /// A large transaction does both on another thread.
     pub fn write(
         &self,
         address: Address,
+        bytes: usize,
         make: impl FnOnce() -> Result<Vec<u8>> + Send + 'static,
     ) -> Result<()> {
-        self.run(address.minor, move |writing| {
+        self.run(address.minor, bytes, move |writing| {
             let content = make()?;
             if content.len() > ROW_BYTES {
                 bail!(Limit, "a row is over the limit of {ROW_BYTES} bytes");
@@ -361,7 +362,7 @@ impl Pages {
 
     /// Removes a page, if there is one.
     pub fn remove(&self, address: Address) -> Result<()> {
-        self.run(u64::MAX, move |writing| {
+        self.run(u64::MAX, 0, move |writing| {
             writing.change(|transaction| {
                 let mut table = transaction.open_table(address.shelf.definition())?;
                 let (mut piece, mut pieces) = (0, 1);
@@ -413,20 +414,21 @@ impl Pages {
         &self,
         work: impl FnOnce(&WriteTransaction) -> Result<(), redb::Error> + Send + 'static,
     ) -> Result<()> {
-        self.run(u64::MAX, |writing| writing.change(work))
+        self.run(u64::MAX, 0, |writing| writing.change(work))
     }
 
     /// Runs a job after all earlier ones. A read of page `written` or a later one will wait for it.
     fn run(
         &self,
         written: u64,
+        bytes: usize,
         job: impl FnOnce(&Writing) -> Result<()> + Send + 'static,
     ) -> Result<()> {
         let Access::Open(open) = &*self.access else {
             bail!(ReadOnly, "a snapshot cannot be written")
         };
         let (behind, first_waiting) = &mut *open.behind.lock();
-        behind.run(&open.writing, job)?;
+        behind.run(&open.writing, bytes, job)?;
         if behind.is_running() {
             *first_waiting = written.min(*first_waiting);
         }

@@ -88,7 +88,9 @@ impl Edit {
     pub(in crate::store) fn write_block(&mut self, address: Address, block: Block) -> Result<()> {
         let block = Arc::new(block);
         let shared = block.clone();
-        self.store.pages.write(address, move || shared.encode())?;
+        self.store
+            .pages
+            .write(address, block.records().len(), move || shared.encode())?;
         self.index_block(address, &block)
     }
 

@@ -187,13 +187,14 @@ impl<'a> Packer<'a> {
         entries.extend(chunk.entries());
         let (mut rest, mut leaves) = (&entries[..], Vec::new());
         while !rest.is_empty() {
-            let likely = self.cut(rest).0;
+            let (likely, estimate) = self.cut(rest);
             let is_new = rest[..likely]
                 .iter()
                 .all(|entry| matches!(entry, Entry::Changed(..)));
             // The last leaf of a run of new rows is needed again by the next flush.
             let is_trusted = self.trust.take().filter(|(left, of_new)| {
-                *left > 0 && *of_new == is_new && !(is_new && likely == rest.len())
+                let is_usual = estimate as f64 * self.ratio <= self.split_bytes() as f64;
+                *left > 0 && is_usual && *of_new == is_new && !(is_new && likely == rest.len())
             });
             if let Some((left, _)) = is_trusted {
                 self.trust = Some((left - 1, is_new));
@@ -338,9 +339,10 @@ impl<'a> Packer<'a> {
         make: impl FnOnce(Sorted) -> Result<Vec<u8>> + Send + 'static,
     ) -> Result<Child> {
         let (page, changes) = (self.space.allocate(), self.taken.clone());
-        self.pages.write(Address::of_node(page), move || {
-            make(&changes.within(&span, Direction::Forward, usize::MAX))
-        })?;
+        self.pages
+            .write(Address::of_node(page), self.leaf_bytes, move || {
+                make(&changes.within(&span, Direction::Forward, usize::MAX))
+            })?;
         Ok(Child {
             first,
             page,
@@ -381,7 +383,8 @@ impl<'a> Packer<'a> {
 
     fn write(&mut self, page: Vec<u8>) -> Result<PageId> {
         let id = self.space.allocate();
-        self.pages.write(Address::of_node(id), || Ok(page))?;
+        self.pages
+            .write(Address::of_node(id), page.len(), || Ok(page))?;
         Ok(id)
     }
 }

@@ -91,7 +91,7 @@ impl Run<'_> {
     fn delete_row(&mut self, key: &[Value]) -> Result<()> {
         let rules = &self.write.rules;
         if self.write.returning.is_some() && !self.editor.reader().has_row(&rules.table, key)? {
-            return Ok(());
+            return self.editor.delete(rules, key).map(drop);
         }
         let returned = self.returned(key)?;
         if self.editor.delete(rules, key)? {
