@@ -6,7 +6,7 @@ use super::Store;
 use super::disk::{Address, Disk};
 use super::head::{SchemaStamp, State};
 use super::layout::{PageId, TreeId};
-use super::tree::{Packer, Space};
+use super::tree::{Packer, Space, TreeState};
 use super::undo::{Step, UndoLog};
 use crate::error::{Result, bail};
 use crate::value::codec::put_value;
@@ -48,6 +48,16 @@ impl Drop for Abort {
         if let Some((disk, first)) = self.0.take() {
             disk.cache.forget_from(first);
         }
+    }
+}
+
+/// The count of a tree's changes, if they touch few leaves. Postings ascend within each term.
+#[inline]
+fn ascending_run(id: TreeId, tree: &TreeState) -> usize {
+    if tree.changes.is_ascending() || id == TreeId::POSTINGS {
+        tree.changes.len()
+    } else {
+        0
     }
 }
 
@@ -156,11 +166,7 @@ impl Edit {
         tree.len = (len + u64::from(change.is_some())).saturating_sub(existed.into());
         let replaced = tree.changes.set(key, change);
         self.buffered = self.buffered + tree.changes.memory_size() - memory;
-        let run = if tree.changes.is_ascending() {
-            tree.changes.len()
-        } else {
-            0
-        };
+        let run = ascending_run(id, tree);
         if run >= ASCENDING_CHANGES || self.buffered > budget {
             let is_urgent = run >= 2 * ASCENDING_CHANGES || self.buffered > budget + budget / 4;
             self.pressure = self.pressure.max(if is_urgent {
@@ -196,9 +202,12 @@ impl Edit {
 
     fn flush_due(&mut self) -> Result<()> {
         self.pressure = Pressure::None;
-        let long = self.store.state.trees.iter().filter(|(_, tree)| {
-            tree.changes.is_ascending() && tree.changes.len() >= ASCENDING_CHANGES
-        });
+        let long = self
+            .store
+            .state
+            .trees
+            .iter()
+            .filter(|(id, tree)| ascending_run(**id, tree) >= ASCENDING_CHANGES);
         long.map(|(id, _)| *id)
             .collect::<Vec<_>>()
             .into_iter()

@@ -205,8 +205,13 @@ impl<'a> Packer<'a> {
             let (page, taken) = self.fill_leaf(rest)?;
             self.trust =
                 (!self.summed && self.pages.is_behind()).then_some((TRUSTED_LEAVES, is_new));
-            leaves.push(self.write_leaf(page)?);
+            let child = self.write_leaf(page)?;
             rest = &rest[taken..];
+            // A load does not come back to a leaf that it has filled.
+            if self.trust.is_some() && !rest.is_empty() {
+                self.pages.disk.cache.remove(child.page);
+            }
+            leaves.push(child);
         }
         Ok(leaves)
     }
