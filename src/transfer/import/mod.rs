@@ -26,6 +26,7 @@ mod shape;
 mod source;
 mod spellings;
 mod survey;
+mod tally;
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -35,10 +36,11 @@ use conventions::Conventions;
 use load::Load;
 pub use options::{DateOrder, DecimalMark, ImportOptions};
 use plan::Planner;
-use record::{Cell, Form, Record};
+use record::{Cell, Form};
 use source::Source;
 use spellings::Aliases;
 use survey::Profile;
+use tally::Tally;
 
 use super::{FileFormat, file};
 use crate::db::{Database, Task};
@@ -46,9 +48,6 @@ use crate::error::Result;
 use crate::schema::Link;
 use crate::sql::plan::counted;
 use crate::value::Value;
-
-/// Rows surveyed between two reports of progress.
-const PROGRESS_STEP: u64 = 4096;
 
 /// About how much longer it takes to write a file's rows than to survey them.
 const LOAD_WEIGHT: u64 = 4;
@@ -231,20 +230,11 @@ fn survey(
     report: &mut ImportReport,
     progress: &mut dyn FnMut(u64) -> Result<()>,
 ) -> Result<Vec<Profile>> {
-    let (mut profiles, mut rows) = (Vec::new(), 0);
-    let (mut record, mut last) = (Record::default(), Record::default());
-    while source.read(&mut record)? {
-        profiles.resize_with(source.names().len(), Profile::default);
-        for (profile, cell) in profiles.iter_mut().zip(record.cells()) {
-            profile.see(cell, record.place);
-        }
-        std::mem::swap(&mut record, &mut last);
-        rows += 1;
-        if rows % PROGRESS_STEP == 0 {
-            progress(source.bytes_read())?;
-        }
-    }
-    profiles.resize_with(source.names().len(), Profile::default);
+    let Tally {
+        profiles,
+        rows,
+        last,
+    } = Tally::of(source, progress)?;
     report.rows = rows;
     source.remark(report);
     let holds_rows = |at: &usize| {

@@ -68,6 +68,10 @@ impl Record {
         self.text.len()
     }
 
+    pub fn memory_size(&self) -> usize {
+        self.text.len() + size_of_val(self.cells.as_slice())
+    }
+
     #[inline]
     pub fn push(&mut self, form: Form, text: &str) {
         let start = self.text.len();
