@@ -209,6 +209,15 @@ fn colour_is_used_unless_it_is_turned_off() {
     }
 }
 
+/// Ctrl-C has to end the running import into `t`, keep the shell, and leave no table.
+fn cancel_import(mut terminal: Terminal) {
+    terminal.press(CTRL_C);
+    terminal.until("interrupted");
+    terminal.until("rhizome> ");
+    assert!(terminal.enter("SELECT * FROM t;").contains("no such table"));
+    terminal.leave();
+}
+
 #[test]
 fn a_long_import_shows_a_bar_and_can_be_cancelled() {
     let desk = Desk::new();
@@ -216,11 +225,7 @@ fn a_long_import_shows_a_bar_and_can_be_cancelled() {
     let mut terminal = Terminal::start(&desk, false);
     terminal.press(".import long.csv t\r");
     terminal.until("importing [");
-    terminal.press(CTRL_C);
-    terminal.until("interrupted");
-    terminal.until("rhizome> ");
-    assert!(terminal.enter("SELECT * FROM t;").contains("no such table"));
-    terminal.leave();
+    cancel_import(terminal);
 }
 
 #[test]
@@ -244,11 +249,7 @@ fn ctrl_c_ends_an_import_from_the_keyboard() {
     terminal.press("n\rkale\r");
     // Nothing shows when the command has started, and before that Ctrl-C is not yet its own.
     std::thread::sleep(Duration::from_millis(500));
-    terminal.press(CTRL_C);
-    terminal.until("interrupted");
-    terminal.until("rhizome> ");
-    assert!(terminal.enter("SELECT * FROM t;").contains("no such table"));
-    terminal.leave();
+    cancel_import(terminal);
 }
 
 #[test]
