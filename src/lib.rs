@@ -52,6 +52,7 @@
 
 mod db;
 mod delta;
+mod entity;
 mod error;
 mod expr;
 #[cfg(fuzzing)]
@@ -59,6 +60,7 @@ pub mod fuzzing;
 mod limits;
 #[cfg(doctest)]
 mod manual;
+mod read;
 mod resolve;
 mod schema;
 #[cfg(feature = "server")]
@@ -71,7 +73,6 @@ mod store;
 mod sync;
 mod transfer;
 mod value;
-mod view;
 mod write;
 
 pub use db::{
@@ -83,8 +84,16 @@ pub use delta::{
     Delta, DeltaBuilder, DeltaId, DeltaReader, Draft, NearMiss, Pattern, PatternMatch, Pointer,
     TransactionId, ValueKind,
 };
+pub use entity::expand::{ExpandedView, Expansion, Referent};
+pub use entity::links::{Hop, LinkChange, LinkEvent};
+pub use entity::relations::{Relation, RelationCursor, RelationPage, RelationQuery};
+pub use entity::{
+    Claim, Composed, Entities, EntityView, Filtered, Mapped, Properties, ResolverMap, View,
+};
 pub use error::{Error, ErrorKind, Position, Result, ViolationKind};
 pub use expr::{Aggregate, Arity, Determinism, Rule};
+pub use read::table_history::{Conflict, DiffEntry, DiffKind, HistoryEntry, RivalClaim};
+pub use read::{DeltaQuery, DeltaState, Perspective};
 pub use resolve::{Dependencies, Dependency, Plugin, ResolverOptions, ResolverSpec, TieBreak};
 pub use schema::{
     ColumnOptions, ColumnSchema, ColumnType, Constraint, DeletePolicy, EnumOption, FileRef,
@@ -100,13 +109,5 @@ pub use transfer::{
     ScriptStep,
 };
 pub use value::{Text, Timestamp, Value};
-pub use view::expand::{ExpandedView, Expansion, Referent};
-pub use view::history::{Conflict, DiffEntry, DiffKind, HistoryEntry, RivalClaim};
-pub use view::links::{Hop, LinkChange, LinkEvent};
-pub use view::relations::{Relation, RelationCursor, RelationPage, RelationQuery};
-pub use view::{
-    Claim, Composed, DeltaQuery, DeltaState, Entities, EntityView, Filtered, Mapped, Perspective,
-    Properties, ResolverMap, View,
-};
 pub use write::constraints::{Flaw, Referrer, Violation};
 pub use write::{SalvageReport, Stats};

@@ -7,16 +7,16 @@ use super::connection::Settings;
 use super::database::Scope;
 use super::session::{Session, Stage, ended};
 use crate::error::{Result, bail};
+use crate::read::{Reader, Visibility};
 use crate::schema::Catalog;
-use crate::view::{Lens, Reader};
 use crate::write::constraints::Pending;
 use crate::write::{Engine, Snapshot, Writer};
 
 /// The state and perspective that one read sees, held for as long as the read lasts.
 #[derive(Clone)]
-pub struct Vantage {
+pub struct ReadState {
     source: Source,
-    lens: Option<Arc<Lens>>,
+    visibility: Option<Arc<Visibility>>,
 }
 
 #[derive(Clone)]
@@ -26,11 +26,11 @@ enum Source {
     Open(Arc<Session>, Arc<Catalog>),
 }
 
-impl Vantage {
+impl ReadState {
     #[inline]
     pub fn read<T>(&self, work: impl FnOnce(&Reader) -> Result<T>) -> Result<T> {
-        let through = |reader: Reader| match &self.lens {
-            Some(lens) => work(&reader.through(lens)),
+        let through = |reader: Reader| match &self.visibility {
+            Some(visibility) => work(&reader.with_visibility(visibility)),
             None => work(&reader),
         };
         let (session, planned) = match &self.source {
@@ -68,27 +68,27 @@ impl Database {
     }
 
     /// What this handle sees now, for a read that outlasts the call.
-    pub(crate) fn vantage(&self) -> Result<Vantage> {
+    pub(crate) fn vantage(&self) -> Result<ReadState> {
         self.vantage_under(&self.connection.settings())
     }
 
     #[inline]
-    pub(super) fn vantage_under(&self, settings: &Settings) -> Result<Vantage> {
+    pub(super) fn vantage_under(&self, settings: &Settings) -> Result<ReadState> {
         let source = self.source()?;
-        let lens = match (&settings.perspective, &source) {
+        let visibility = match (&settings.perspective, &source) {
             (None, _) => None,
-            (Some(viewpoint), Source::Committed(snapshot)) => Some(viewpoint.lens(snapshot)?),
+            (Some(viewpoint), Source::Committed(snapshot)) => Some(viewpoint.visibility(snapshot)?),
             (Some(viewpoint), Source::Open(..)) => {
-                let plain = Vantage {
+                let plain = ReadState {
                     source: source.clone(),
-                    lens: None,
+                    visibility: None,
                 };
                 Some(Arc::new(
-                    plain.read(|reader| reader.lens(&viewpoint.perspective))?,
+                    plain.read(|reader| reader.visibility(&viewpoint.perspective))?,
                 ))
             }
         };
-        Ok(Vantage { source, lens })
+        Ok(ReadState { source, visibility })
     }
 
     /// The schema in force.

@@ -9,8 +9,8 @@ use super::plans::Plans;
 use super::progress::{InterruptHandle, ProgressHandler};
 use crate::delta::Origin;
 use crate::error::Result;
+use crate::read::{Perspective, Visibility};
 use crate::sql::exec::Counters;
-use crate::view::{Lens, Perspective};
 use crate::write::{self, Engine};
 
 /// Past this many warnings that nobody takes, the oldest are dropped.
@@ -20,7 +20,7 @@ const KEPT_WARNINGS: usize = 1_000;
 #[derive(Clone)]
 pub struct Settings {
     pub origin: Arc<Origin>,
-    pub perspective: Option<Arc<Viewpoint>>,
+    pub perspective: Option<Arc<CachedPerspective>>,
     pub foreign_keys: bool,
     pub query_memory: usize,
 }
@@ -37,13 +37,13 @@ impl Settings {
 }
 
 /// A perspective, and its lens for the state on which it was last used.
-pub struct Viewpoint {
+pub struct CachedPerspective {
     pub perspective: Perspective,
     /// Weak, so that an idle connection does not keep an old state's pages from being reused.
-    last: Mutex<Option<(std::sync::Weak<write::Snapshot>, Arc<Lens>)>>,
+    last: Mutex<Option<(std::sync::Weak<write::Snapshot>, Arc<Visibility>)>>,
 }
 
-impl Viewpoint {
+impl CachedPerspective {
     /// `None` for the default perspective, which needs no lens.
     pub fn of(perspective: Perspective) -> Option<Arc<Self>> {
         (!perspective.is_default()).then(|| {
@@ -54,15 +54,15 @@ impl Viewpoint {
         })
     }
 
-    pub fn lens(&self, snapshot: &Arc<write::Snapshot>) -> Result<Arc<Lens>> {
-        if let Some((state, lens)) = &*self.last.lock()
+    pub fn visibility(&self, snapshot: &Arc<write::Snapshot>) -> Result<Arc<Visibility>> {
+        if let Some((state, visibility)) = &*self.last.lock()
             && state.as_ptr() == Arc::as_ptr(snapshot)
         {
-            return Ok(lens.clone());
+            return Ok(visibility.clone());
         }
-        let lens = Arc::new(snapshot.reader().lens(&self.perspective)?);
-        *self.last.lock() = Some((Arc::downgrade(snapshot), lens.clone()));
-        Ok(lens)
+        let visibility = Arc::new(snapshot.reader().visibility(&self.perspective)?);
+        *self.last.lock() = Some((Arc::downgrade(snapshot), visibility.clone()));
+        Ok(visibility)
     }
 }
 

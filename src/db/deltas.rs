@@ -3,15 +3,15 @@
 use std::fmt;
 
 use super::Database;
-use super::access::Vantage;
+use super::access::ReadState;
 use super::progress::Token;
 use crate::delta::{Delta, DeltaId, Draft};
 use crate::error::{Result, err};
-use crate::view::{DeltaCursor, DeltaQuery, DeltaState};
+use crate::read::{DeltaCursor, DeltaQuery, DeltaState};
 
 /// The deltas that match a [`DeltaQuery`], each with its state, in the order in which they arrived.
 pub struct Deltas {
-    vantage: Vantage,
+    vantage: ReadState,
     /// `None` after the end or an error.
     cursor: Option<DeltaCursor>,
     token: Token,

@@ -3,8 +3,8 @@
 use super::Database;
 use crate::error::{Result, bail};
 use crate::limits::VALUE_BYTES;
+use crate::read::files::content;
 use crate::schema::FileRef;
-use crate::view::files::content;
 use crate::write::files;
 
 impl Database {

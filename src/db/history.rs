@@ -3,9 +3,9 @@
 use super::Database;
 use crate::delta::{Delta, DeltaId};
 use crate::error::{Result, err};
+use crate::read::table_history::{Conflict, Diff, DiffEntry, HistoryEntry, row_history};
+use crate::read::{DeltaQuery, IssueCursor, IssueKind};
 use crate::value::{Timestamp, Value};
-use crate::view::history::{Conflict, Diff, DiffEntry, HistoryEntry, row_history};
-use crate::view::{DeltaQuery, Trouble, TroubleCursor};
 use crate::write::undo;
 
 impl Database {
@@ -46,7 +46,7 @@ impl Database {
         self.read(|reader| {
             let table = reader.catalog().require_table(table)?;
             let (mut rows, mut conflicts) = (
-                TroubleCursor::new(table.clone(), Trouble::Conflict),
+                IssueCursor::new(table.clone(), IssueKind::Conflict),
                 Vec::new(),
             );
             while let Some(report) = rows.next(reader)? {

@@ -8,7 +8,7 @@ use super::connection::{Connection, Settings};
 use super::{Database, Task};
 use crate::delta::Delta;
 use crate::error::{ErrorKind, Result};
-use crate::write::{self, Intake, Writer, constraints};
+use crate::write::{self, IngestStats, Writer, constraints};
 
 /// Deltas read from a file between two reports of progress.
 const PROGRESS_STEP: u64 = 1024;
@@ -160,7 +160,7 @@ impl Database {
 
     fn take_in(
         &self,
-        work: impl FnOnce(&mut Writer, write::Progress) -> Result<Intake>,
+        work: impl FnOnce(&mut Writer, write::Progress) -> Result<IngestStats>,
     ) -> Result<MergeReport> {
         self.with_progress(Task::Merge, |progress| {
             self.write(|writer| report(work(writer, progress)?, writer))
@@ -173,7 +173,7 @@ impl Database {
     }
 }
 
-fn report(intake: Intake, writer: &Writer) -> Result<MergeReport> {
+fn report(intake: IngestStats, writer: &Writer) -> Result<MergeReport> {
     let mut warnings: Vec<_> = intake
         .fast_hosts
         .iter()
@@ -194,7 +194,7 @@ fn report(intake: Intake, writer: &Writer) -> Result<MergeReport> {
         known: intake.known,
         rows_changed: intake.rows_changed,
         new_conflicts: intake.new_conflicts,
-        new_violations: intake.new_faults + across_rows,
+        new_violations: intake.new_row_violations + across_rows,
         warnings,
     })
 }

@@ -8,12 +8,12 @@ use quick_cache::sync::Cache;
 
 use crate::error::Result;
 use crate::expr::Functions;
+use crate::read::Reader;
 use crate::schema::Catalog;
 use crate::sql::bind::dml::BoundWrite;
 use crate::sql::parse::ParameterNames;
 use crate::sql::plan::{Query, optimize};
 use crate::sql::{self, Command};
-use crate::view::Reader;
 
 const CACHED_PLANS: usize = 256;
 /// A longer statement is full of data, and is unlikely to come again.

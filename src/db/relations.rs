@@ -1,10 +1,10 @@
 //! Following references and relations.
 
 use super::Database;
+use crate::entity::expand::{self, ExpandedView, Expansion};
+use crate::entity::relations::{RelationPage, RelationQuery};
 use crate::error::Result;
 use crate::value::Value;
-use crate::view::expand::{self, ExpandedView, Expansion};
-use crate::view::relations::{RelationPage, RelationQuery};
 use crate::write::constraints::{Referrer, referrers};
 
 impl Database {

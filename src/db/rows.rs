@@ -7,7 +7,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::Row;
-use super::access::Vantage;
+use super::access::ReadState;
 use super::progress::Token;
 use crate::error::Result;
 use crate::sql::exec::{Context, Counters, Cursor, Setting, Spool, SpoolReader};
@@ -38,7 +38,7 @@ pub struct Rows {
 }
 
 struct Stream {
-    vantage: Vantage,
+    vantage: ReadState,
     cursor: Cursor,
     parameters: SmallVec<[Value; 2]>,
     token: Token,
@@ -77,7 +77,7 @@ impl Rows {
     #[inline]
     pub(super) fn streamed(
         columns: Arc<[String]>,
-        vantage: Vantage,
+        vantage: ReadState,
         cursor: Cursor,
         setting: &Setting,
         token: Token,

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use super::{Database, Row};
 use crate::error::Result;
 use crate::expr::Rule;
+use crate::read::{Perspective, Reader};
 use crate::schema::Table;
 use crate::sql::exec::{Context, Cursor};
 use crate::sql::plan::optimize;
 use crate::sql::sources::matching;
-use crate::view::{Perspective, Reader};
 
 /// The rows that a [`Rule`] found.
 #[derive(Clone, Debug, PartialEq)]

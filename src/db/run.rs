@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use super::connection::Viewpoint;
+use super::connection::CachedPerspective;
 use super::plans::{Job, Planned};
 use super::{Rows, Statement, pragma};
 use crate::delta::DeltaId;
 use crate::error::{Result, bail, err};
+use crate::read::Reader;
 use crate::schema::OnConflict;
 use crate::sql::Command;
 use crate::sql::exec::{self, Cursor, Setting, Writing, Written};
 use crate::sql::plan::Query;
 use crate::value::Value;
-use crate::view::Reader;
 use crate::write::undo;
 
 impl Statement<'_> {
@@ -230,7 +230,7 @@ impl Statement<'_> {
             Command::Pragma { name, value } => return pragma::run(db, name, value.as_ref()),
             Command::Transaction(statement) => db.control(statement)?,
             Command::SetPerspective(choice) => {
-                let perspective = Viewpoint::of(choice.perspective(&self.parameters)?);
+                let perspective = CachedPerspective::of(choice.perspective(&self.parameters)?);
                 db.connection
                     .change_settings(|settings| settings.perspective = perspective);
             }

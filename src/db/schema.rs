@@ -9,7 +9,7 @@ use crate::sql::bind::Binder;
 use crate::sql::bind::ddl::BoundDdl;
 use crate::sql::exec::{self, Setting, Writing};
 use crate::value::Value;
-use crate::write::constraints::{Editor, Flaw, flaws};
+use crate::write::constraints::{CheckedWriter, Flaw, flaws};
 
 impl Database {
     /// The definitions of all tables, relations, indexes and views.
@@ -130,7 +130,7 @@ impl Database {
     pub fn new_key(&self, table: &str) -> Result<Value> {
         self.write_under(&self.connection.settings(), |writer, pending| {
             let table = writer.catalog().require_table(table)?.clone();
-            match Editor::new(writer, pending, true, None).generate_key(&table)? {
+            match CheckedWriter::new(writer, pending, true, None).generate_key(&table)? {
                 Value::Null => bail!(
                     Invalid,
                     "the key of {} cannot be generated: only one INTEGER or one TEXT can",

@@ -4,10 +4,10 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use super::Database;
-use super::connection::{Settings, Viewpoint};
+use super::connection::{CachedPerspective, Settings};
 use super::database::Scope;
 use crate::error::Result;
-use crate::view::Perspective;
+use crate::read::Perspective;
 
 /// One committed state of a database, under a [`Perspective`]. It dereferences to a [`Database`]
 /// that refuses writes and does not see later ones.
@@ -51,7 +51,7 @@ impl Database {
     /// ```
     pub fn snapshot(&self, perspective: Perspective) -> Result<Snapshot> {
         let settings = Settings {
-            perspective: Viewpoint::of(perspective),
+            perspective: CachedPerspective::of(perspective),
             ..Settings::clone(&self.connection.settings())
         };
         let mut connection = self.connection.sibling(settings);

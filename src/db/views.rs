@@ -2,10 +2,10 @@
 
 use super::Database;
 use crate::delta::{NearMiss, Pattern, PatternMatch};
+use crate::entity::links::{self, Hop, LinkEvent};
+use crate::entity::{self, Entities, EntityView, ResolverMap, View};
 use crate::error::Result;
 use crate::resolve::ResolverSpec;
-use crate::view::links::{self, Hop, LinkEvent};
-use crate::view::{self, Entities, EntityView, ResolverMap, View};
 
 impl Database {
     /// The lossless view of one entity, under this handle's perspective. It is empty for an entity
@@ -21,7 +21,7 @@ impl Database {
 
     /// Runs `view` over `entities`, under this handle's perspective.
     pub fn view<V: View>(&self, view: &V, entities: &Entities) -> Result<V::Output> {
-        self.read(|reader| view::run(reader, view, entities))
+        self.read(|reader| entity::run(reader, view, entities))
     }
 
     /// Makes a map of property to resolver, which may name this database's plugins.

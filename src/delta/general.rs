@@ -73,12 +73,18 @@ impl General {
             .collect()
     }
 
-    /// The claims on one entity: in `home`, or else in any, where a value anchored twice counts once.
-    pub(super) fn claims_on<'a>(&'a self, home: Option<&str>, entity: &str) -> Vec<Claim<'a>> {
+    /// The claims on one entity: in `collection_key`, or else in any, where a value anchored twice counts once.
+    pub(super) fn claims_on<'a>(
+        &'a self,
+        collection_key: Option<&str>,
+        entity: &str,
+    ) -> Vec<Claim<'a>> {
         self.anchors_on(entity)
-            .filter(|anchor| home.is_some() || !anchor.echoes)
+            .filter(|anchor| collection_key.is_some() || !anchor.echoes)
             .filter_map(|anchor| self.claim(anchor))
-            .filter(|claim| home.is_none_or(|home| home == claim.home))
+            .filter(|claim| {
+                collection_key.is_none_or(|collection_key| collection_key == claim.collection_key)
+            })
             .collect()
     }
 
@@ -101,7 +107,7 @@ impl General {
         let pointer = &self.pointers[anchor.pointer];
         let (entity, property) = pointer.claims()?;
         Some(Claim {
-            home: names::home_of(&pointer.label, property),
+            collection_key: names::collection_key_of(&pointer.label, property),
             entity: entity.into(),
             property,
             values: self.values[anchor.values.clone()]

@@ -106,12 +106,17 @@ impl Body {
 
     pub fn rows(&self) -> SmallVec<[(&str, RowName); 1]> {
         match self {
-            Body::Row(row) => smallvec![(row.shape.home.as_str(), row.name.clone())],
+            Body::Row(row) => smallvec![(row.shape.collection_key.as_str(), row.name.clone())],
             Body::General(general) => {
                 let mut rows: SmallVec<_> = general
                     .claims()
                     .iter()
-                    .map(|claim| (claim.home, RowName::of(claim.home, &claim.entity)))
+                    .map(|claim| {
+                        (
+                            claim.collection_key,
+                            RowName::of(claim.collection_key, &claim.entity),
+                        )
+                    })
                     .collect();
                 rows.sort();
                 rows.dedup();
@@ -172,8 +177,8 @@ impl Eq for Delta {}
 /// What one anchor of a delta claims.
 #[derive(Clone, Debug)]
 pub struct Claim<'a> {
-    /// See [`names::home_of`].
-    pub home: &'a str,
+    /// See [`names::collection_key_of`].
+    pub collection_key: &'a str,
     pub entity: Cow<'a, str>,
     pub property: &'a str,
     /// Empty for a claim without a value.
@@ -183,7 +188,7 @@ pub struct Claim<'a> {
 impl<'a> Claim<'a> {
     /// The anchor's label.
     pub fn collection(&self) -> Cow<'a, str> {
-        names::label_in(self.home, self.property)
+        names::label_in(self.collection_key, self.property)
     }
 }
 
@@ -330,11 +335,14 @@ impl Delta {
         match &self.body {
             Body::General(general) => general.claims(),
             Body::Row(row) => {
-                let (home, entity) = (row.shape.home.as_str(), row.name.entity(&row.shape.home));
+                let (collection_key, entity) = (
+                    row.shape.collection_key.as_str(),
+                    row.name.entity(&row.shape.collection_key),
+                );
                 let cells = row.shape.properties.iter().zip(&row.values);
                 cells
                     .map(|(property, value)| Claim {
-                        home,
+                        collection_key,
                         entity: entity.clone(),
                         property,
                         values: smallvec![value],
@@ -344,14 +352,14 @@ impl Delta {
         }
     }
 
-    /// The claims on one entity: in `home`, or else in any, where a value anchored twice counts once.
-    pub(crate) fn claims_on(&self, home: Option<&str>, entity: &str) -> Vec<Claim<'_>> {
+    /// The claims on one entity: in `collection_key`, or else in any, where a value anchored twice counts once.
+    pub(crate) fn claims_on(&self, collection_key: Option<&str>, entity: &str) -> Vec<Claim<'_>> {
         match &self.body {
-            Body::General(general) => general.claims_on(home, entity),
+            Body::General(general) => general.claims_on(collection_key, entity),
             Body::Row(row) => {
-                let own = row.shape.home.as_str();
-                let matches =
-                    home.is_none_or(|home| home == own) && row.name == RowName::of(own, entity);
+                let own = row.shape.collection_key.as_str();
+                let matches = collection_key.is_none_or(|collection_key| collection_key == own)
+                    && row.name == RowName::of(own, entity);
                 if matches { self.claims() } else { Vec::new() }
             }
         }
@@ -382,10 +390,12 @@ impl Delta {
 
     /// Whether this makes a claim on a row.
     #[inline]
-    pub(crate) fn is_on_row(&self, home: &str, name: &RowName) -> bool {
+    pub(crate) fn is_on_row(&self, collection_key: &str, name: &RowName) -> bool {
         match &self.body {
-            Body::Row(row) => row.name == *name && row.shape.home == home,
-            Body::General(general) => !general.claims_on(Some(home), &name.entity(home)).is_empty(),
+            Body::Row(row) => row.name == *name && row.shape.collection_key == collection_key,
+            Body::General(general) => !general
+                .claims_on(Some(collection_key), &name.entity(collection_key))
+                .is_empty(),
         }
     }
 

@@ -36,7 +36,7 @@ pub const SCHEMA: &str = "_schema";
 pub const RELATIONS: &str = "_rel_";
 
 /// The home of a claim: its collection, except that the labels of relations count as one.
-pub fn home_of<'a>(label: &'a str, property: &str) -> &'a str {
+pub fn collection_key_of<'a>(label: &'a str, property: &str) -> &'a str {
     if label.strip_prefix(RELATIONS) == Some(property) {
         RELATIONS
     } else {
@@ -44,12 +44,12 @@ pub fn home_of<'a>(label: &'a str, property: &str) -> &'a str {
     }
 }
 
-/// The label under which `property` is anchored in `home`.
-pub fn label_in<'a>(home: &'a str, property: &str) -> Cow<'a, str> {
-    if home == RELATIONS {
+/// The label under which `property` is anchored in `collection_key`.
+pub fn label_in<'a>(collection_key: &'a str, property: &str) -> Cow<'a, str> {
+    if collection_key == RELATIONS {
         format!("{RELATIONS}{property}").into()
     } else {
-        home.into()
+        collection_key.into()
     }
 }
 
@@ -57,16 +57,16 @@ pub fn label_in<'a>(home: &'a str, property: &str) -> Cow<'a, str> {
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[repr(u64)]
 pub enum RowName {
-    /// The entity `home/n`.
+    /// The entity `collection_key/n`.
     Integer(i64),
     /// Any other entity id, in full.
     Text(Text),
 }
 
 impl RowName {
-    pub fn of(home: &str, entity: &str) -> Self {
+    pub fn of(collection_key: &str, entity: &str) -> Self {
         let digits = entity
-            .strip_prefix(home)
+            .strip_prefix(collection_key)
             .and_then(|rest| rest.strip_prefix('/'));
         let integer = digits.and_then(|digits| {
             digits
@@ -78,9 +78,9 @@ impl RowName {
     }
 
     /// The entity id.
-    pub fn entity(&self, home: &str) -> Cow<'_, str> {
+    pub fn entity(&self, collection_key: &str) -> Cow<'_, str> {
         match self {
-            Self::Integer(integer) => format!("{home}/{integer}").into(),
+            Self::Integer(integer) => format!("{collection_key}/{integer}").into(),
             Self::Text(text) => text.as_str().into(),
         }
     }
@@ -98,12 +98,12 @@ impl RowName {
 pub struct RowHash(pub Text);
 
 impl RowHash {
-    pub fn of(home: &str, name: &RowName) -> Self {
+    pub fn of(collection_key: &str, name: &RowName) -> Self {
         let mut hasher = blake3::Hasher::new();
-        hasher.update(&(home.len() as u64).to_le_bytes());
+        hasher.update(&(collection_key.len() as u64).to_le_bytes());
         hasher
-            .update(home.as_bytes())
-            .update(name.entity(home).as_bytes());
+            .update(collection_key.as_bytes())
+            .update(name.entity(collection_key).as_bytes());
         Self(hasher.finalize().to_hex().as_str().into())
     }
 }

@@ -14,7 +14,7 @@ use crate::value::{Text, Value};
 pub struct Shape {
     /// Stands for the rest in a delta's digest. It comes first, so that shapes that differ are quickly told apart.
     pub(super) digest: u64,
-    pub home: Text,
+    pub collection_key: Text,
     /// A property may repeat, to claim several values.
     pub properties: Vec<Text>,
 }
@@ -26,10 +26,10 @@ impl Hash for Shape {
 }
 
 impl Shape {
-    pub fn new(home: Text, properties: Vec<Text>) -> Arc<Self> {
-        let digest = super::digest::of_names(std::iter::once(&home).chain(&properties));
+    pub fn new(collection_key: Text, properties: Vec<Text>) -> Arc<Self> {
+        let digest = super::digest::of_names(std::iter::once(&collection_key).chain(&properties));
         Arc::new(Self {
-            home,
+            collection_key,
             properties,
             digest,
         })
@@ -54,12 +54,13 @@ impl RowWrite {
         let transaction = pointers.first()?.transaction(MEMBER);
         let mut rest = &pointers[usize::from(transaction.is_some())..];
         let (entity, property) = rest.first()?.claims()?;
-        let home = names::home_of(&rest[0].label, property);
+        let collection_key = names::collection_key_of(&rest[0].label, property);
         let (mut properties, mut values) = (Vec::new(), Vec::new());
         while let [anchor, value, tail @ ..] = rest
             && let Some((target, property)) = anchor.claims()
         {
-            let same_row = target == entity && anchor.label == *names::label_in(home, property);
+            let same_row =
+                target == entity && anchor.label == *names::label_in(collection_key, property);
             let plain = value.label == property && value.context.is_none();
             if !same_row || !plain || [AFTER, ERASED, ERASES, TRANSACTION].contains(&property) {
                 return None;
@@ -78,15 +79,15 @@ impl RowWrite {
         Some(Self {
             after: rest.iter().map(parent).collect::<Option<_>>()?,
             transaction: transaction.map(TransactionId::from),
-            shape: Shape::new(home.into(), properties),
-            name: RowName::of(home, entity),
+            shape: Shape::new(collection_key.into(), properties),
+            name: RowName::of(collection_key, entity),
             values,
         })
     }
 
     pub(super) fn pointers(&self) -> Vec<Pointer> {
-        let (home, mut pointers) = (&self.shape.home, Vec::new());
-        let entity = Text::from(self.name.entity(home));
+        let (collection_key, mut pointers) = (&self.shape.collection_key, Vec::new());
+        let entity = Text::from(self.name.entity(collection_key));
         pointers.extend(
             self.transaction
                 .iter()
@@ -94,7 +95,7 @@ impl RowWrite {
         );
         for (property, value) in self.shape.properties.iter().zip(&self.values) {
             pointers.push(Pointer::anchor(
-                names::label_in(home, property),
+                names::label_in(collection_key, property),
                 entity.clone(),
                 property.clone(),
             ));

@@ -148,7 +148,7 @@ impl Catalog {
     }
 
     /// Every table whose rows are kept: the users' and [`Self::all_relations`].
-    pub fn kept_tables(&self) -> impl Iterator<Item = &Arc<Table>> {
+    pub fn materialized_tables(&self) -> impl Iterator<Item = &Arc<Table>> {
         self.tables().chain([&self.all_relations])
     }
 

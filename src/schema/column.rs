@@ -4,7 +4,7 @@ use foldhash::HashSet;
 use serde_json::Value as Json;
 
 use super::types::Domain;
-use super::{ColumnSchema, ColumnType, Expression, Misfit, OnConflict};
+use super::{CoercionError, ColumnSchema, ColumnType, Expression, OnConflict};
 use crate::error::{Error, Result, err};
 use crate::resolve::{self, Resolver, ResolverSpec};
 use crate::value::{Affinity, Collation, Text, Timestamp, Value};
@@ -37,7 +37,7 @@ pub struct Column {
     pub hidden: bool,
     pub source: Source,
     /// False for a plugin's column and for what is generated from one: those are computed when read.
-    pub kept: bool,
+    pub is_materialized: bool,
     /// The stable name of the ancestor that defines it, if the table itself does not.
     pub inherited_from: Option<Text>,
     /// Its definition, with the columns of its own table under today's names.
@@ -103,7 +103,7 @@ impl Column {
     /// One claimed value as the resolver is to see it: an element of an array, a difference under
     /// `sum`, and otherwise a whole value. A misfit is a violation of kind `type`.
     #[inline]
-    pub fn coerce_claim(&self, value: &Value) -> Result<Value, Misfit> {
+    pub fn coerce_claim(&self, value: &Value) -> Result<Value, CoercionError> {
         match self.resolver() {
             _ if self.domain.holds(value) => Ok(value.clone()),
             Some(resolver) if resolver.claims_difference() => self.kind.coerce(value),
@@ -112,7 +112,7 @@ impl Column {
     }
 
     /// Like [`Self::coerce`], with the bare reason.
-    pub fn fit(&self, value: &Value) -> Result<Value, Misfit> {
+    pub fn fit(&self, value: &Value) -> Result<Value, CoercionError> {
         match value {
             Value::Null if self.array && !self.not_null => Ok(Value::Array([].into())),
             Value::Null => Ok(Value::Null),
@@ -124,7 +124,7 @@ impl Column {
 
     /// Claims that each fit a column can add up to a total, a text or an array that is past its limits.
     #[inline]
-    pub fn check_combined(&self, value: &Value) -> Result<(), Misfit> {
+    pub fn check_combined(&self, value: &Value) -> Result<(), CoercionError> {
         if self.combines_claims() && !self.holds(value) {
             self.fit(value).map(drop)
         } else {
@@ -155,7 +155,7 @@ impl Column {
     }
 
     /// Every reason for which `value` does not fit.
-    pub fn misfits(&self, value: &Value) -> Vec<Misfit> {
+    pub fn misfits(&self, value: &Value) -> Vec<CoercionError> {
         if !self.array {
             return self.domain.misfits(value);
         }
@@ -183,7 +183,7 @@ impl Column {
         )
     }
 
-    fn fit_array(&self, value: &Value) -> Result<Value, Misfit> {
+    fn fit_array(&self, value: &Value) -> Result<Value, CoercionError> {
         let (mut seen, mut distinct) = (HashSet::default(), Vec::new());
         for (at, element) in self.elements(value)?.iter().enumerate() {
             if element.is_null() {
@@ -206,7 +206,7 @@ impl Column {
     }
 
     /// The elements of an array, or of JSON text that holds one, not yet coerced.
-    pub fn elements(&self, value: &Value) -> Result<Vec<Value>, Misfit> {
+    pub fn elements(&self, value: &Value) -> Result<Vec<Value>, CoercionError> {
         if let Value::Array(elements) = value {
             return Ok(elements.to_vec());
         }
@@ -254,7 +254,7 @@ impl Column {
 
     /// The error for a value that does not fit.
     #[cold]
-    pub fn refusal(&self, value: &Value, misfit: &Misfit) -> Error {
+    pub fn refusal(&self, value: &Value, misfit: &CoercionError) -> Error {
         let (table, name, kind) = (&self.table, &self.name, self.type_name());
         err!(
             Type,
@@ -347,7 +347,7 @@ impl Column {
     }
 }
 
-fn in_element(at: usize, mut misfit: Misfit) -> Misfit {
+fn in_element(at: usize, mut misfit: CoercionError) -> CoercionError {
     misfit.path = format!("[{at}]{}", misfit.path);
     misfit
 }

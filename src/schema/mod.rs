@@ -40,7 +40,7 @@ pub use index::{Index, IndexEntry, IndexOrigin, IndexPart, Lookup};
 pub use link::{End, ForeignKey, Link, Relation};
 pub use naming::KeyValues;
 pub use table::{Evaluation, Membership, Problem, Table};
-pub use types::{ColumnType, EnumOption, FileRef, Misfit};
+pub use types::{CoercionError, ColumnType, EnumOption, FileRef};
 
 /// The name of the hidden key of a table that declares none.
 pub const HIDDEN_KEY: &str = "_id";

@@ -22,15 +22,15 @@ impl Table {
         self.key.iter().map(|&column| row[column].clone()).collect()
     }
 
-    /// The name, in [`Self::home`], of the row with this key, whose values are coerced.
+    /// The name, in [`Self::collection_key`], of the row with this key, whose values are coerced.
     #[inline]
     pub fn row_name(&self, key: &[Value]) -> Result<RowName> {
-        self.row_name_in(self.home(), key)
+        self.row_name_in(self.collection_key(), key)
     }
 
     /// Like [`Self::row_name`], in another spelling of the collection.
     #[inline]
-    pub fn row_name_in(&self, home: &str, key: &[Value]) -> Result<RowName> {
+    pub fn row_name_in(&self, collection_key: &str, key: &[Value]) -> Result<RowName> {
         Ok(match key {
             [Value::Integer(integer)] => RowName::Integer(*integer),
             [Value::Text(id)] if self.key_is_entity() => {
@@ -42,26 +42,32 @@ impl Table {
                         self.name
                     );
                 }
-                RowName::of(home, id)
+                RowName::of(collection_key, id)
             }
-            _ => RowName::of(home, &format!("{home}/{}", self.key_text(key))),
+            _ => RowName::of(
+                collection_key,
+                &format!("{collection_key}/{}", self.key_text(key)),
+            ),
         })
     }
 
     /// The entity id of the row with this key, whose values are coerced.
     pub fn entity(&self, key: &[Value]) -> Result<String> {
-        Ok(self.row_name(key)?.entity(self.home()).into_owned())
+        Ok(self
+            .row_name(key)?
+            .entity(self.collection_key())
+            .into_owned())
     }
 
-    /// The key of the entity that `name` stands for in `home`, if it can be a row of this table.
+    /// The key of the entity that `name` stands for in `collection_key`, if it can be a row of this table.
     #[inline]
-    pub fn key_of_name(&self, home: &str, name: &RowName) -> Option<KeyValues> {
+    pub fn key_of_name(&self, collection_key: &str, name: &RowName) -> Option<KeyValues> {
         match (name, self.rowid()) {
-            (RowName::Integer(integer), Some(column)) if home == self.stable.as_str() => {
+            (RowName::Integer(integer), Some(column)) if collection_key == self.stable.as_str() => {
                 let key = Value::Integer(*integer);
                 self.columns[column].holds(&key).then(|| smallvec![key])
             }
-            _ => self.key_of_entity(&name.entity(home)),
+            _ => self.key_of_entity(&name.entity(collection_key)),
         }
     }
 
@@ -70,10 +76,11 @@ impl Table {
         if self.key_is_entity() {
             return self.coerce_key([Value::from(entity)].iter());
         }
-        let text = self
-            .collections
-            .iter()
-            .find_map(|home| entity.strip_prefix(home.as_str())?.strip_prefix('/'))?;
+        let text = self.collections.iter().find_map(|collection_key| {
+            entity
+                .strip_prefix(collection_key.as_str())?
+                .strip_prefix('/')
+        })?;
         let key = match self.only_key() {
             Some(column) if column.affinity() == Affinity::Text => {
                 self.coerce_key([text.into()].iter())

@@ -319,7 +319,11 @@ impl Records {
     /// Takes in a live delta that follows every other about the same table or view.
     pub fn absorb(&mut self, delta: &Delta) {
         let stamp = (delta.time(), delta.id().clone());
-        for claim in delta.claims().iter().filter(|claim| claim.home == SCHEMA) {
+        for claim in delta
+            .claims()
+            .iter()
+            .filter(|claim| claim.collection_key == SCHEMA)
+        {
             let action = claim
                 .values
                 .last()

@@ -141,19 +141,21 @@ impl Table {
 
     /// The home that writes are anchored in.
     #[inline]
-    pub fn home(&self) -> &str {
+    pub fn collection_key(&self) -> &str {
         match self.membership {
             Membership::Collection | Membership::AnyCollection => &self.stable,
             Membership::Relation | Membership::AllRelations => RELATIONS,
         }
     }
 
-    /// Whether claims in `home` can be about its rows.
-    pub fn reads(&self, home: &str) -> bool {
+    /// Whether claims in `collection_key` can be about its rows.
+    pub fn reads(&self, collection_key: &str) -> bool {
         match self.membership {
-            Membership::Collection => self.collections.iter().any(|own| *own == home),
-            Membership::AnyCollection => !home.starts_with('_') || home == RELATIONS,
-            Membership::Relation | Membership::AllRelations => home == RELATIONS,
+            Membership::Collection => self.collections.iter().any(|own| *own == collection_key),
+            Membership::AnyCollection => {
+                !collection_key.starts_with('_') || collection_key == RELATIONS
+            }
+            Membership::Relation | Membership::AllRelations => collection_key == RELATIONS,
         }
     }
 
@@ -190,7 +192,7 @@ impl Table {
 
     /// Whether some column has to be computed when it is read.
     pub fn has_plugins(&self) -> bool {
-        self.columns.iter().any(|column| !column.kept)
+        self.columns.iter().any(|column| !column.is_materialized)
     }
 
     /// Text that changes exactly when the kept rows have to be derived again.

@@ -22,7 +22,7 @@ use super::node::Node;
 use super::refusal::{JSON, Outcome, Refusal};
 use crate::db::{Database, InterruptHandle};
 use crate::error::{Result, bail, err};
-use crate::view::Perspective;
+use crate::read::Perspective;
 
 /// A response is sent in pieces of about this size. Until the first is full, an error still gets its status.
 const CHUNK_BYTES: usize = 64 << 10;

@@ -2,7 +2,7 @@
 
 use super::layout::{Seq, TreeId};
 use super::log::{SeqSet, push_id, read_id};
-use super::{Edit, Span, Store};
+use super::{Span, Store, StoreTxn};
 use crate::delta::{DeltaId, Id, RowHash, TransactionId};
 use crate::error::Result;
 use crate::value::codec::Decoder;
@@ -10,7 +10,7 @@ use crate::value::{Key, Timestamp, Value};
 
 /// What the file holds of a transaction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Tally {
+pub struct TransactionTally {
     pub members: u64,
     /// The least size that a declaration names.
     pub declared: Option<u64>,
@@ -18,7 +18,7 @@ pub struct Tally {
     pub latest: Timestamp,
 }
 
-impl Tally {
+impl TransactionTally {
     pub const NOTHING: Self = Self {
         members: 0,
         declared: None,
@@ -54,7 +54,7 @@ impl Tally {
 
 /// What the negations of a delta make of it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Standing {
+pub enum NegationState {
     Upheld,
     Negated,
     /// It depends on a cycle of negations. Its claims count, and its own negations do not.
@@ -82,13 +82,13 @@ fn hash_key(row: &RowHash) -> Key {
 }
 
 impl Store {
-    pub fn tally(&self, id: &TransactionId) -> Result<Tally> {
+    pub fn tally(&self, id: &TransactionId) -> Result<TransactionTally> {
         let Some(found) = self.tree(TreeId::TRANSACTIONS).get(&id_key(&id.0))? else {
-            return Ok(Tally::NOTHING);
+            return Ok(TransactionTally::NOTHING);
         };
         let (entry, time) = (found.entry(), Timestamp::from_micros);
         let declared = entry.value(1)?.as_i64().map(|size| size as u64);
-        Ok(Tally {
+        Ok(TransactionTally {
             members: entry.integer(0)? as u64,
             declared,
             earliest: time(entry.integer(2)?),
@@ -164,7 +164,7 @@ impl Store {
     }
 
     #[inline]
-    pub fn standing(&self, seq: Seq) -> Result<Standing> {
+    pub fn negation_state(&self, seq: Seq) -> Result<NegationState> {
         let tree = self.tree(TreeId::STANDINGS);
         Ok(
             match if tree.is_empty() {
@@ -172,9 +172,9 @@ impl Store {
             } else {
                 tree.get(&seq.key())?
             } {
-                None => Standing::Upheld,
-                Some(found) if found.entry().integer(0)? == 1 => Standing::Negated,
-                Some(_) => Standing::Undecided,
+                None => NegationState::Upheld,
+                Some(found) if found.entry().integer(0)? == 1 => NegationState::Negated,
+                Some(_) => NegationState::Undecided,
             },
         )
     }
@@ -204,11 +204,15 @@ impl Store {
     }
 }
 
-impl Edit {
+impl StoreTxn {
     /// Adds to a transaction's tally, and gives the sum.
-    pub fn add_to_tally(&mut self, id: &TransactionId, more: Tally) -> Result<Tally> {
+    pub fn add_to_tally(
+        &mut self,
+        id: &TransactionId,
+        more: TransactionTally,
+    ) -> Result<TransactionTally> {
         let old = self.store.tally(id)?;
-        let (new, known) = (old.and(more), old != Tally::NOTHING);
+        let (new, known) = (old.and(more), old != TransactionTally::NOTHING);
         self.set(TreeId::TRANSACTIONS, id_key(&id.0), known, &new.row())?;
         if known {
             self.remove(TreeId::TRANSACTION_ENDS, end_key(old.latest, id))?;
@@ -244,9 +248,9 @@ impl Edit {
         .map(drop)
     }
 
-    pub fn set_standing(&mut self, seq: Seq, standing: Standing) -> Result<()> {
-        let row = (standing != Standing::Upheld)
-            .then(|| vec![i64::from(standing == Standing::Negated).into()]);
+    pub fn set_negation_state(&mut self, seq: Seq, negation_state: NegationState) -> Result<()> {
+        let row = (negation_state != NegationState::Upheld)
+            .then(|| vec![i64::from(negation_state == NegationState::Negated).into()]);
         self.put(TreeId::STANDINGS, seq.key(), row).map(drop)
     }
 

@@ -4,11 +4,10 @@
 //! indexed when it is full. Trees keep their latest changes in memory in the same way. A commit
 //! writes the tail and those changes into the head, so a small one touches no block and no tree.
 //!
-//! A [`Store`] reads one state of the file, and an [`Edit`] makes the next. Neither knows what
+//! A [`Store`] reads one state of the file, and an [`StoreTxn`] makes the next. Neither knows what
 //! deltas mean. [`layout`] declares every tree, and `docs/format.md` gives the bytes.
 
 mod disk;
-mod edit;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod head;
@@ -19,6 +18,7 @@ mod page;
 mod query;
 mod recover;
 mod tree;
+mod txn;
 mod undo;
 
 use std::sync::Arc;
@@ -26,16 +26,16 @@ use std::sync::Arc;
 #[cfg(test)]
 pub use disk::flaky::{Crash, Flaky};
 pub use disk::{Disk, FileOptions, Location, damaged};
-pub use edit::Edit;
 pub use head::{SchemaStamp, State};
 pub use layout::{Seq, TreeId};
-pub use ledger::{Standing, Tally};
+pub use ledger::{NegationState, TransactionTally};
 #[cfg(feature = "sync")]
 pub use log::Summary;
-pub use log::{Recent, Record, SeqSet, Ticks};
+pub use log::{LastBlock, Record, SeqSet, TickRange};
 pub use query::DeltaQuery;
-pub use recover::Remains;
+pub use recover::SalvageReader;
 pub use tree::{Chunk, Direction, Entry, Span, Tree};
+pub use txn::StoreTxn;
 pub use undo::Mark;
 
 use crate::error::Result;

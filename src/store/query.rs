@@ -129,7 +129,8 @@ impl DeltaQuery {
             wanted.as_ref().is_none_or(|wanted| *wanted == found)
         };
         let is_wanted = |claim: &Claim| {
-            (is(&self.collection, claim.home) || is(&self.collection, &claim.collection()))
+            (is(&self.collection, claim.collection_key)
+                || is(&self.collection, &claim.collection()))
                 && is(&self.property, claim.property)
         };
         let has_claim = || match &self.entity {

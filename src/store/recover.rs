@@ -8,7 +8,7 @@ use super::head::State;
 use super::layout::{Seq, TreeId};
 use super::log::Block;
 use super::tree::{Packer, Tree, TreeState};
-use super::{Edit, Span, Store};
+use super::{Span, Store, StoreTxn};
 use crate::delta::Delta;
 use crate::error::Result;
 use crate::value::Value;
@@ -36,19 +36,19 @@ fn block_from(pages: &Pages, first: Seq) -> Result<(Address, Block)> {
     Ok((address, block))
 }
 
-impl Edit {
+impl StoreTxn {
     /// Begins a transaction that has forgotten all but the log, and has indexed that again.
     pub fn begin_afresh(disk: &Arc<Disk>) -> Result<Self> {
         let pages = disk.write()?;
         let state = State::load_log(&pages)?;
         pages.remove_all_derived()?;
-        let (mut edit, mut next) = (Self::over(Store { pages, state }), Seq(0));
-        while next < edit.store.state.tail.first() {
-            let (address, block) = block_from(&edit.store.pages, next)?;
+        let (mut txn, mut next) = (Self::over(Store { pages, state }), Seq(0));
+        while next < txn.store.state.tail.first() {
+            let (address, block) = block_from(&txn.store.pages, next)?;
             next = block.end();
-            edit.index_block(address, &block)?;
+            txn.index_block(address, &block)?;
         }
-        Ok(edit)
+        Ok(txn)
     }
 
     /// Gives an empty file the deltas of `source`, verified and cut into the same blocks, and indexes them.
@@ -145,7 +145,7 @@ impl Store {
 }
 
 /// What can be read of a damaged log, a block at a time.
-pub struct Remains {
+pub struct SalvageReader {
     pages: Pages,
     head: Option<State>,
     /// Where to look for the next block.
@@ -155,7 +155,7 @@ pub struct Remains {
     pub damaged_blocks: u64,
 }
 
-impl Remains {
+impl SalvageReader {
     pub fn of(disk: &Arc<Disk>) -> Result<Self> {
         let pages = disk.read()?;
         let head = State::load_log(&pages).ok();
@@ -188,7 +188,7 @@ impl Remains {
     }
 }
 
-impl Iterator for Remains {
+impl Iterator for SalvageReader {
     type Item = Vec<Delta>;
 
     fn next(&mut self) -> Option<Vec<Delta>> {

@@ -5,11 +5,11 @@
 //! costs nothing to set, and bounded memory however much follows it.
 
 use super::disk::Address;
-use super::edit::Edit;
 use super::head::State;
 use super::layout::{PageId, Seq, TreeId};
 use super::log::{Block, Tail};
 use super::tree::{ENTRY_MEMORY, Place};
+use super::txn::StoreTxn;
 use crate::error::Result;
 use crate::value::Key;
 
@@ -112,7 +112,7 @@ impl UndoLog {
     }
 }
 
-impl Edit {
+impl StoreTxn {
     #[inline]
     pub fn mark(&mut self) -> Mark {
         self.save_if_cheaper();

@@ -170,7 +170,7 @@ fn put_row(out: &mut Vec<u8>, row: &RowWrite, flags: u8) {
         row.transaction.iter().for_each(|id| id.0.put(out));
     }
     if flags & SAME_SHAPE == 0 {
-        put_bytes(out, row.shape.home.as_bytes());
+        put_bytes(out, row.shape.collection_key.as_bytes());
         put_varint(out, row.shape.properties.len() as u64);
         row.shape
             .properties
@@ -240,7 +240,10 @@ impl<'a> Unpacker<'a> {
         let name = match self.input.varint()? {
             0 => RowName::Integer(self.input.signed()?),
             1 => return Err(malformed()),
-            length => RowName::of(&shape.home, utf8(self.input.take(length as usize - 1)?)?),
+            length => RowName::of(
+                &shape.collection_key,
+                utf8(self.input.take(length as usize - 1)?)?,
+            ),
         };
         let values = shape
             .properties
@@ -283,13 +286,15 @@ fn id(input: &mut Decoder) -> Result<Id> {
 /// A row states its names once, but its pointers repeat them for each property.
 fn check_row_size(row: &RowWrite) -> Result<()> {
     let Shape {
-        home, properties, ..
+        collection_key,
+        properties,
+        ..
     } = &*row.shape;
-    let anchor = home.len()
+    let anchor = collection_key.len()
         + if let RowName::Text(entity) = &row.name {
             entity.len()
         } else {
-            home.len()
+            collection_key.len()
         };
     let names: usize = properties
         .iter()

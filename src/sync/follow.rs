@@ -10,7 +10,7 @@ use super::link::{self, Backoff, Bell, GLANCE, Link};
 use super::{Remote, SyncDirection};
 use crate::db::{Database, InterruptHandle, SyncReport};
 use crate::error::{Error, Result, err, panic_message};
-use crate::view::{Summary, Ticks};
+use crate::read::{Summary, TickRange};
 
 /// What a [`Follower`] tells its application.
 #[derive(Clone, Debug)]
@@ -193,5 +193,5 @@ impl Following {
 
 /// The summary of all that `db` holds, which changes exactly when its set of deltas does.
 pub fn holding(db: &Database) -> Result<Summary> {
-    db.committed()?.reader().summary(Ticks::ALL)
+    db.committed()?.reader().summary(TickRange::ALL)
 }

@@ -10,7 +10,7 @@ use super::message::{Page, Place, Selection};
 use super::region::{Digest, Prefix, Region};
 use crate::db::Token;
 use crate::error::Result;
-use crate::view::{Reader, Seq, Summary, Ticks};
+use crate::read::{Reader, Seq, Summary, TickRange};
 
 /// A region is read in pieces of at most this many deltas, where time can cut it so fine.
 const PIECE: u64 = MOST_DELTAS / 4;
@@ -21,7 +21,7 @@ const KEPT_DELTAS: u64 = 4 << 20;
 
 /// The deltas of some ticks.
 struct Listing {
-    ticks: Ticks,
+    ticks: TickRange,
     /// The listing is true of any state of the file that has this summary for those ticks.
     summary: Summary,
     by_seq: Vec<(Seq, Digest)>,
@@ -50,7 +50,7 @@ impl Listing {
 pub struct Listings(Mutex<VecDeque<Arc<Listing>>>);
 
 impl Listings {
-    fn find(&self, ticks: Ticks, summary: Summary) -> Option<Arc<Listing>> {
+    fn find(&self, ticks: TickRange, summary: Summary) -> Option<Arc<Listing>> {
         self.0
             .lock()
             .iter()
@@ -164,7 +164,7 @@ impl Holdings<'_> {
         }
     }
 
-    fn first_piece(&self, mut ticks: Ticks, prefix: Prefix) -> Result<Ticks> {
+    fn first_piece(&self, mut ticks: TickRange, prefix: Prefix) -> Result<TickRange> {
         // A region is only cut by digest where time could not cut it, and its listing is at hand.
         let mut count = if prefix == Prefix::ANY {
             self.reader.summary(ticks)?.count
@@ -181,7 +181,7 @@ impl Holdings<'_> {
         Ok(ticks)
     }
 
-    fn listing(&self, ticks: Ticks) -> Result<Arc<Listing>> {
+    fn listing(&self, ticks: TickRange) -> Result<Arc<Listing>> {
         self.token.check()?;
         let summary = self.reader.summary(ticks)?;
         if let Some(listing) = self.listings.find(ticks, summary) {
@@ -206,8 +206,8 @@ impl Holdings<'_> {
 }
 
 /// The ticks of `whole` that follow `piece`.
-fn after(piece: Ticks, whole: Ticks) -> Option<Ticks> {
-    (piece.last < whole.last).then(|| Ticks {
+fn after(piece: TickRange, whole: TickRange) -> Option<TickRange> {
+    (piece.last < whole.last).then(|| TickRange {
         first: piece.last + 1,
         last: whole.last,
     })

@@ -5,8 +5,8 @@ use super::region::{Digest, Region};
 use super::wire::{Wire, ensure, malformed, put_list, take_list};
 use crate::db::MergeReport;
 use crate::error::Result;
+use crate::read::{Seq, Summary, TickRange};
 use crate::value::codec::Decoder;
-use crate::view::{Seq, Summary, Ticks};
 
 /// Questions, or selections, in one request.
 pub const MOST_REGIONS: usize = 1_024;
@@ -85,7 +85,7 @@ impl Selection {
 /// Where in a selection to go on: at `seq` among the deltas of `ticks`, and then in later ticks.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Place {
-    pub ticks: Ticks,
+    pub ticks: TickRange,
     pub seq: Seq,
 }
 

@@ -15,7 +15,7 @@ use super::region::{Digest, Region};
 use super::wire::{ensure, malformed};
 use crate::db::{Database, SyncReport, Task};
 use crate::error::Result;
-use crate::view::Summary;
+use crate::read::Summary;
 use crate::write::Progress;
 
 /// Few regions are each cut finely, to save round trips, and many coarsely, to save bytes.

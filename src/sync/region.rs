@@ -5,8 +5,8 @@
 
 use super::wire::{Wire, ensure, malformed};
 use crate::error::Result;
+use crate::read::{Summary, TickRange};
 use crate::value::codec::Decoder;
-use crate::view::{Summary, Ticks};
 
 /// A hash of a delta's whole content. It names the delta while two copies compare.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -32,14 +32,14 @@ impl Prefix {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Region {
-    pub ticks: Ticks,
+    pub ticks: TickRange,
     pub prefix: Prefix,
 }
 
 impl Region {
-    pub const ALL: Self = Self::during(Ticks::ALL);
+    pub const ALL: Self = Self::during(TickRange::ALL);
 
-    pub const fn during(ticks: Ticks) -> Self {
+    pub const fn during(ticks: TickRange) -> Self {
         Self {
             ticks,
             prefix: Prefix::ANY,
@@ -70,7 +70,7 @@ impl Region {
                 None => self.ticks.first,
             };
             parts.push(Region {
-                ticks: Ticks {
+                ticks: TickRange {
                     first,
                     last: first.checked_add(*width)?,
                 },
@@ -82,7 +82,7 @@ impl Region {
 }
 
 /// How many ticks follow the first.
-pub fn width(ticks: Ticks) -> u64 {
+pub fn width(ticks: TickRange) -> u64 {
     ticks.last - ticks.first
 }
 
@@ -111,7 +111,7 @@ impl Wire for Summary {
     }
 }
 
-impl Wire for Ticks {
+impl Wire for TickRange {
     fn put(&self, out: &mut Vec<u8>) {
         (self.first, width(*self)).put(out);
     }
@@ -119,7 +119,8 @@ impl Wire for Ticks {
     fn take(input: &mut Decoder) -> Result<Self> {
         let (first, width) = <(u64, u64)>::take(input)?;
         let last = first.checked_add(width).ok_or_else(malformed)?;
-        ensure((Ticks::ALL.first..=Ticks::ALL.last).contains(&last)).map(|()| Self { first, last })
+        ensure((TickRange::ALL.first..=TickRange::ALL.last).contains(&last))
+            .map(|()| Self { first, last })
     }
 }
 
@@ -130,7 +131,7 @@ impl Wire for Region {
     }
 
     fn take(input: &mut Decoder) -> Result<Self> {
-        let (ticks, (bits, value)) = <(Ticks, (u64, u64))>::take(input)?;
+        let (ticks, (bits, value)) = <(TickRange, (u64, u64))>::take(input)?;
         ensure(bits <= u64::BITS.into() && value.unbounded_shr(bits as u32) == 0)?;
         Ok(Self {
             ticks,

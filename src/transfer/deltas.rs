@@ -9,8 +9,8 @@ use super::text::{TextReader, encoding_named, marked_encoding};
 use crate::db::{Database, MergeReport};
 use crate::delta::{Delta, DeltaReader};
 use crate::error::{Error, Result};
+use crate::read::{DeltaQuery, Perspective};
 use crate::value::Timestamp;
-use crate::view::{DeltaQuery, Perspective};
 
 impl Database {
     /// Takes in a database file, or a file of deltas as [`merge_json`](Self::merge_json) reads

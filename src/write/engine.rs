@@ -8,16 +8,16 @@ use std::time::Duration;
 use parking_lot::{Mutex, RwLock};
 
 use super::Writer;
-use super::author::Author;
-use super::gate::{Gate, Pass};
-use super::upkeep::Upkeep;
+use super::local::stamper::DeltaStamper;
+use super::lock::{WriterGuard, WriterLock};
+use super::materialize::Materializer;
 use crate::delta::Origin;
 use crate::error::{ErrorKind, Result, bail};
+use crate::read::{Layout, Reader};
 use crate::resolve::Registry;
 use crate::schema::ExprCompiler;
-use crate::store::{Disk, Edit, FileOptions, Location, Seq, State, Store};
+use crate::store::{Disk, FileOptions, Location, Seq, State, Store, StoreTxn};
 use crate::value::{Text, Timestamp};
-use crate::view::{Layout, Reader};
 
 /// One committed state.
 pub struct Snapshot {
@@ -54,7 +54,7 @@ pub struct Engine {
     pub(super) compiler: Arc<dyn ExprCompiler>,
     resolvers: Arc<Registry>,
     latest: RwLock<Latest>,
-    gate: Arc<Gate>,
+    lock: Arc<WriterLock>,
     /// The clock's last reading.
     pub(super) clock: Mutex<Timestamp>,
     pub(super) listeners: Mutex<Vec<Listener>>,
@@ -103,7 +103,7 @@ impl Engine {
             compiler,
             resolvers,
             latest: RwLock::new(Latest::of(disk)),
-            gate: Arc::default(),
+            lock: Arc::default(),
             clock: Mutex::default(),
             listeners: Mutex::default(),
         });
@@ -251,27 +251,27 @@ impl Engine {
     }
 
     /// Waits for the other threads' writes to end.
-    pub(super) fn enter(&self) -> Result<Pass> {
+    pub(super) fn enter(&self) -> Result<WriterGuard> {
         if self.options.read_only {
             bail!(ReadOnly, "the database is open read-only");
         }
-        self.gate.enter(self.options.lock_wait)
+        self.lock.enter(self.options.lock_wait)
     }
 
     /// Waits up to `lock_wait` for the one write transaction. An error at once if this thread began the open one.
     pub fn begin(self: &Arc<Self>, origin: Arc<Origin>) -> Result<Writer> {
-        let (pass, disk) = (self.enter()?, self.disk()?);
+        let (guard, disk) = (self.enter()?, self.disk()?);
         let known = self.snapshot()?;
-        let edit = Edit::begin(&disk, Some(known.store.state()))?;
-        let is_current = known.store.state().generation() == edit.store().state().generation();
+        let txn = StoreTxn::begin(&disk, Some(known.store.state()))?;
+        let is_current = known.store.state().generation() == txn.store().state().generation();
         let base = if is_current { known } else { self.snapshot()? };
-        let upkeep = Upkeep::new(edit, base.layout.clone(), self.compiler.clone());
+        let materializer = Materializer::new(txn, base.layout.clone(), self.compiler.clone());
         Ok(Writer::new(
-            upkeep,
-            Author::new(origin, *self.clock.lock()),
+            materializer,
+            DeltaStamper::new(origin, *self.clock.lock()),
             base,
             self.clone(),
-            pass,
+            guard,
         ))
     }
 

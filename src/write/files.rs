@@ -9,10 +9,10 @@ use serde_json::{Map, Value as Json};
 use super::Writer;
 use crate::delta::{Delta, Pointer};
 use crate::error::Result;
-use crate::schema::{Column, ColumnType, FileRef, Misfit, Table};
+use crate::read::files::{BYTES, FILES, content, content_id};
+use crate::read::{DeltaQuery, Reader};
+use crate::schema::{CoercionError, Column, ColumnType, FileRef, Table};
 use crate::value::Value;
-use crate::view::files::{BYTES, FILES, content, content_id};
-use crate::view::{DeltaQuery, Reader};
 
 /// The field in which a FILE value that is being written can bring its bytes, in base64.
 const DATA: &str = "data";
@@ -51,7 +51,7 @@ impl Uploads {
     }
 
     /// Whatever else is wrong with `file` is for coercion to say.
-    fn detach_one(&mut self, file: &mut Value) -> Result<(), Misfit> {
+    fn detach_one(&mut self, file: &mut Value) -> Result<(), CoercionError> {
         let mut fields = file
             .as_str()
             .and_then(|text| serde_json::from_str::<Map<_, _>>(text).ok())

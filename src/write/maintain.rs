@@ -5,15 +5,16 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::ingest::Ingest;
-use super::upkeep::Upkeep;
+use super::materialize::Materializer;
 use super::{Engine, Progress, report};
 use crate::delta::Delta;
 use crate::error::{Error, Result, bail, err};
+use crate::read::Layout;
 use crate::schema::{Catalog, ExprCompiler};
 use crate::store::{
-    Disk, Edit, FileOptions, Location, Recent, Remains, SchemaStamp, Seq, Store, Ticks,
+    Disk, FileOptions, LastBlock, Location, SalvageReader, SchemaStamp, Seq, Store, StoreTxn,
+    TickRange,
 };
-use crate::view::Layout;
 
 /// A file of no more deltas than this is checked in memory.
 const CHECKED_IN_MEMORY: u64 = 50_000;
@@ -57,38 +58,40 @@ pub struct Stats {
 }
 
 /// An edit that knows of no table yet.
-fn blank_upkeep(edit: Edit, compiler: &Arc<dyn ExprCompiler>) -> Upkeep {
-    Upkeep::new(
-        edit,
+fn blank_materializer(txn: StoreTxn, compiler: &Arc<dyn ExprCompiler>) -> Materializer {
+    Materializer::new(
+        txn,
         Arc::new(Layout::new(Catalog::default(), Arc::default())),
         compiler.clone(),
     )
 }
 
-/// Derives all that follows from the indexed log of `upkeep`.
-fn derive(upkeep: &mut Upkeep, progress: Progress) -> Result<()> {
-    let (end, blank) = (upkeep.store().end().0, upkeep.layout.clone());
-    let mut ingest = Ingest::new(upkeep);
-    ingest.upkeep.journal = None;
+/// Derives all that follows from the indexed log of `materializer`.
+fn derive(materializer: &mut Materializer, progress: Progress) -> Result<()> {
+    let (end, blank) = (materializer.store().end().0, materializer.layout.clone());
+    let mut ingest = Ingest::new(materializer);
+    ingest.materializer.before_images = None;
     for seq in 0..end {
         report(progress, seq, end)?;
-        ingest.recall(Seq(seq))?;
+        ingest.reindex_existing(Seq(seq))?;
     }
     ingest.finish()?;
     // No schema defines the built-in table, so no change of schema has built it.
-    for kept in &blank.tables {
-        kept.trees().for_each(|tree| upkeep.edit.drop_tree(tree));
-        upkeep.build_table(kept)?;
+    for materialized in &blank.tables {
+        materialized
+            .trees()
+            .for_each(|tree| materializer.txn.drop_tree(tree));
+        materializer.build_table(materialized)?;
     }
     Ok(())
 }
 
-fn commit(upkeep: Upkeep) -> Result<()> {
+fn commit(materializer: Materializer) -> Result<()> {
     let stamp = SchemaStamp {
         version: fastrand::u64(1..),
-        trees: upkeep.layout.digest(),
+        trees: materializer.layout.digest(),
     };
-    upkeep.edit.commit(stamp).map(drop)
+    materializer.txn.commit(stamp).map(drop)
 }
 
 /// Writes deltas of distinct ids into a new file, in order, and closes it.
@@ -105,12 +108,12 @@ fn fill(
             ..FileOptions::default()
         },
     )?;
-    let mut upkeep = blank_upkeep(Edit::begin(&disk, None)?, compiler);
-    let mut ingest = Ingest::new(&mut upkeep);
-    ingest.upkeep.journal = None;
+    let mut materializer = blank_materializer(StoreTxn::begin(&disk, None)?, compiler);
+    let mut ingest = Ingest::new(&mut materializer);
+    ingest.materializer.before_images = None;
     write(&mut ingest)?;
     let count = ingest.finish()?.received;
-    commit(upkeep)?;
+    commit(materializer)?;
     disk.compact()?;
     disk.close().map(|()| count)
 }
@@ -120,11 +123,11 @@ fn copy(source: &Store, ingest: &mut Ingest, progress: Progress) -> Result<()> {
         .state()
         .notes()
         .iter()
-        .for_each(|(name, note)| ingest.upkeep.edit.set_note(name, note));
-    let mut recent = Recent::default();
+        .for_each(|(name, note)| ingest.materializer.txn.set_note(name, note));
+    let mut last_block = LastBlock::default();
     (0..source.end().0).try_for_each(|seq| {
         report(progress, seq, source.end().0)?;
-        ingest.take_new(source.delta(Seq(seq), &mut recent)?)
+        ingest.add_unseen(source.delta(Seq(seq), &mut last_block)?)
     })
 }
 
@@ -178,22 +181,22 @@ impl Engine {
             ..=CHECKED_IN_MEMORY => Disk::open(&Location::Memory, &FileOptions::default())?,
             _ => Disk::temporary(cache_bytes)?,
         };
-        let mut upkeep = blank_upkeep(Edit::begin(&disk, None)?, &self.compiler);
-        upkeep.is_plain = true;
-        upkeep.edit.adopt_log(&snapshot.store)?;
-        derive(&mut upkeep, progress)?;
+        let mut materializer = blank_materializer(StoreTxn::begin(&disk, None)?, &self.compiler);
+        materializer.is_plain = true;
+        materializer.txn.adopt_log(&snapshot.store)?;
+        derive(&mut materializer, progress)?;
         let describe = |tree| match snapshot
             .layout
             .tables
             .iter()
-            .find(|kept| kept.trees().any(|own| own == tree))
+            .find(|materialized| materialized.trees().any(|own| own == tree))
         {
-            Some(kept) => format!("table {}", kept.table.name),
+            Some(materialized) => format!("table {}", materialized.table.name),
             None => "the indexes of the log".to_owned(),
         };
         let mut parts: Vec<_> = snapshot
             .store
-            .trees_unlike(upkeep.store())?
+            .trees_unlike(materializer.store())?
             .into_iter()
             .map(describe)
             .collect();
@@ -212,9 +215,9 @@ impl Engine {
     /// Derives everything again from the log.
     pub fn rebuild(&self, progress: Progress) -> Result<()> {
         let (_pass, disk) = (self.enter()?, self.disk()?);
-        let mut upkeep = blank_upkeep(Edit::begin_afresh(&disk)?, &self.compiler);
-        derive(&mut upkeep, progress)?;
-        commit(upkeep)?;
+        let mut materializer = blank_materializer(StoreTxn::begin_afresh(&disk)?, &self.compiler);
+        derive(&mut materializer, progress)?;
+        commit(materializer)?;
         self.exchange_disk(|disk| Ok(disk.clone()))
     }
 
@@ -283,7 +286,7 @@ impl Engine {
         };
         let (draft, mut remains) = (
             Draft::for_new(to)?,
-            Remains::of(&Disk::open(&Location::File(from.into()), &options)?)?,
+            SalvageReader::of(&Disk::open(&Location::File(from.into()), &options)?)?,
         );
         let expected = remains.expected;
         let mut take = |ingest: &mut Ingest, (done, delta): (u64, Delta)| {
@@ -310,7 +313,7 @@ impl Engine {
             store.negated()?,
             crate::store::SeqSet::default(),
         );
-        let mut recent = Recent::default();
+        let mut last_block = LastBlock::default();
         for id in store.held_back()? {
             for seq in store
                 .in_transaction(&id)?
@@ -319,7 +322,7 @@ impl Engine {
             {
                 pending.extend(
                     store
-                        .delta(seq, &mut recent)?
+                        .delta(seq, &mut last_block)?
                         .memberships()
                         .contains(&id)
                         .then_some(seq),
@@ -346,7 +349,7 @@ impl Engine {
             },
             log_bytes: store.log_bytes()?,
             derived_bytes: store.derived_bytes()?,
-            digest: format!("{:016x}", store.summary(Ticks::ALL)?.digest),
+            digest: format!("{:016x}", store.summary(TickRange::ALL)?.digest),
         })
     }
 }

@@ -2,32 +2,24 @@
 //!
 //! An [`Engine`] is an open file. It hands out [`Snapshot`]s, and one [`Writer`] at a time. SQL's
 //! writes become deltas in `local`; merges, syncs and undos bring theirs through `ingest`. Both
-//! append them to the log and hand them to `upkeep`, which keeps rows, indexes and troubles equal
+//! append them to the log and hand them to `materializer`, which keeps rows, indexes and troubles equal
 //! to what the log says, in the same transaction.
 
-mod author;
-mod build;
-mod claim;
 pub mod constraints;
 mod engine;
-mod erase;
 pub mod files;
-mod fresh;
-mod gate;
 mod ingest;
-mod journal;
 mod local;
+mod lock;
 mod maintain;
-mod merge;
+mod materialize;
 pub mod undo;
-mod update;
-mod upkeep;
 mod writer;
 
 pub use crate::store::{FileOptions, Location, Mark};
-pub use claim::Stamp;
 pub use engine::{Commit, Engine, Snapshot};
-pub use ingest::Intake;
+pub use ingest::IngestStats;
+pub use local::Stamp;
 pub use maintain::{SalvageReport, Stats};
 pub use writer::Writer;
 

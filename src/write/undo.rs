@@ -12,8 +12,8 @@ use super::Writer;
 use crate::delta::names::{REDO, UNDO, UNDO_WHERE};
 use crate::delta::{Delta, DeltaId, Pointer, TransactionId};
 use crate::error::{Result, bail};
+use crate::read::{DeltaCursor, DeltaQuery, DeltaState, Logged, Reader, Seq};
 use crate::value::{Timestamp, Value};
-use crate::view::{DeltaCursor, DeltaQuery, DeltaState, Logged, Reader, Seq};
 
 /// Many negations share a delta, but not so many that reading one of them is slow.
 const NEGATIONS_PER_DELTA: usize = 256;
@@ -66,17 +66,17 @@ pub fn redo(writer: &mut Writer) -> Result<u64> {
 /// Those that are negated already are negated again, or else undoing a writer's own `UNDO` would
 /// bring back what it had taken away. What has to do with erasure is left alone.
 pub fn undo_deltas(writer: &mut Writer, ids: &[DeltaId]) -> Result<u64> {
-    let (mut targets, mut standing) = (Vec::new(), 0);
+    let (mut targets, mut negation_state) = (Vec::new(), 0);
     for id in ids {
         if let Some(logged) = writer.reader().delta(id)?.filter(can_be_negated) {
-            standing += u64::from(logged.state != DeltaState::Negated);
+            negation_state += u64::from(logged.state != DeltaState::Negated);
             targets.push(id.clone());
         }
     }
-    if standing > 0 {
+    if negation_state > 0 {
         negate(writer, &targets, UNDO_WHERE)?;
     }
-    Ok(standing)
+    Ok(negation_state)
 }
 
 fn can_be_negated(logged: &Logged) -> bool {

@@ -3,26 +3,26 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::author::{Author, Members, stand_alone};
-use super::fresh::Draft;
-use super::gate::Pass;
 use super::ingest::Ingest;
 use super::local::Shapes;
-use super::upkeep::Upkeep;
-use super::{Commit, Engine, Intake, Snapshot};
+use super::local::fast_insert::Draft;
+use super::local::stamper::{DeltaStamper, Members, stand_alone};
+use super::lock::WriterGuard;
+use super::materialize::Materializer;
+use super::{Commit, Engine, IngestStats, Snapshot};
 use crate::delta::{Body, Delta, DeltaId, Origin, Pointer, RowName};
 use crate::error::Result;
+use crate::read::{Layout, Reader};
 use crate::schema::{Catalog, Change, Table};
-use crate::store::{Mark, SchemaStamp, Tally};
+use crate::store::{Mark, SchemaStamp, TransactionTally};
 use crate::value::{Text, Timestamp, Value};
-use crate::view::{Layout, Reader};
 
 /// The one write transaction of a file. Dropping it rolls back.
 ///
 /// After an error from any call, roll back to a mark or drop it.
 pub struct Writer {
-    pub(super) upkeep: Upkeep,
-    pub(super) author: Author,
+    pub(super) materializer: Materializer,
+    pub(super) stamper: DeltaStamper,
     pub(super) shapes: Shapes,
     pub(super) draft: Draft,
     /// Rows that do not show their last claims yet, each with the time of its latest.
@@ -32,39 +32,39 @@ pub struct Writer {
     base: Arc<Snapshot>,
     engine: Arc<Engine>,
     /// Last, so that the next writer is let in only when this one is gone.
-    pass: Pass,
+    guard: WriterGuard,
 }
 
 impl Writer {
     pub(super) fn new(
-        upkeep: Upkeep,
-        author: Author,
+        materializer: Materializer,
+        stamper: DeltaStamper,
         base: Arc<Snapshot>,
         engine: Arc<Engine>,
-        pass: Pass,
+        guard: WriterGuard,
     ) -> Self {
         Self {
-            upkeep,
-            author,
+            materializer,
+            stamper,
             shapes: Shapes::default(),
             draft: Draft::default(),
             behind: BTreeMap::new(),
             marks: Vec::new(),
             base,
             engine,
-            pass,
+            guard,
         }
     }
 
     /// Sees this transaction's own writes.
     #[inline]
     pub fn reader(&self) -> Reader<'_> {
-        self.upkeep.reader()
+        self.materializer.reader()
     }
 
     #[inline]
     pub fn catalog(&self) -> &Arc<Catalog> {
-        &self.upkeep.layout.catalog
+        &self.materializer.layout.catalog
     }
 
     /// The state that the transaction began from.
@@ -73,13 +73,13 @@ impl Writer {
     }
 
     pub fn origin(&self) -> &Arc<Origin> {
-        &self.author.origin
+        &self.stamper.origin
     }
 
     /// What is written next is timed by a new reading of the clock.
     #[inline]
     pub fn begin_statement(&mut self) {
-        self.author.begin_statement();
+        self.stamper.begin_statement();
     }
 
     /// Sets a mark, and begins a statement.
@@ -87,61 +87,61 @@ impl Writer {
     pub fn mark(&mut self) -> Mark {
         self.begin_statement();
         self.marks
-            .push((self.upkeep.layout.clone(), self.author.members));
-        self.upkeep.edit.mark()
+            .push((self.materializer.layout.clone(), self.stamper.members));
+        self.materializer.txn.mark()
     }
 
     /// Undoes all since `mark`, and forgets later marks. `mark` itself stays.
     pub fn rollback_to(&mut self, mark: Mark) -> Result<()> {
         self.marks.truncate(mark.depth() + 1);
         if let Some((layout, members)) = self.marks.get(mark.depth()) {
-            (self.upkeep.layout, self.author.members) = (layout.clone(), *members);
+            (self.materializer.layout, self.stamper.members) = (layout.clone(), *members);
         }
-        self.upkeep.journal = None;
+        self.materializer.before_images = None;
         self.behind.clear();
-        self.upkeep.edit.rollback_to(mark)
+        self.materializer.txn.rollback_to(mark)
     }
 
     /// Forgets `mark` and later ones, and keeps the writes.
     #[inline]
     pub fn release(&mut self, mark: Mark) {
         self.marks.truncate(mark.depth());
-        self.upkeep.edit.release(mark);
+        self.materializer.txn.release(mark);
     }
 
     /// Keeps a bookmark that belongs to this copy alone. It is no delta, and no merge carries it.
     #[cfg(feature = "nats")]
     pub fn set_note(&mut self, name: &str, note: &[u8]) -> Result<()> {
-        self.upkeep.edit.set_note(name, note);
+        self.materializer.txn.set_note(name, note);
         Ok(())
     }
 
     pub fn commit(mut self) -> Result<()> {
-        let (edit, before) = (&self.upkeep.edit, &self.base.store);
-        if edit.store().end() == before.end()
-            && !edit.has_overwritten()
-            && edit.store().state().notes() == before.state().notes()
+        let (txn, before) = (&self.materializer.txn, &self.base.store);
+        if txn.store().end() == before.end()
+            && !txn.has_overwritten()
+            && txn.store().state().notes() == before.state().notes()
         {
             return Ok(());
         }
         self.catch_up()?;
         self.close_transaction()?;
         let Self {
-            upkeep:
-                Upkeep {
-                    edit,
+            materializer:
+                Materializer {
+                    txn,
                     layout,
                     touched,
                     ..
                 },
-            author,
+            stamper,
             base,
             engine,
-            pass,
+            guard,
             ..
         } = self;
         let (deltas, schema_changed) = (
-            base.end()..edit.store().end(),
+            base.end()..txn.store().end(),
             !Arc::ptr_eq(&layout, &base.layout),
         );
         let version = if schema_changed {
@@ -150,9 +150,9 @@ impl Writer {
             base.store.state().schema().version
         };
         drop(base);
-        *engine.clock.lock() = author.clock;
+        *engine.clock.lock() = stamper.clock;
         engine.publish(
-            edit.commit(SchemaStamp {
+            txn.commit(SchemaStamp {
                 version,
                 trees: layout.digest(),
             })?,
@@ -161,8 +161,8 @@ impl Writer {
         let tables = layout
             .tables
             .iter()
-            .filter(|kept| touched.contains(&kept.rows))
-            .map(|kept| kept.table.stable.clone());
+            .filter(|materialized| touched.contains(&materialized.rows))
+            .map(|materialized| materialized.table.stable.clone());
         let commit = Arc::new(Commit {
             deltas,
             schema_changed,
@@ -172,22 +172,22 @@ impl Writer {
             .listeners
             .lock()
             .retain_mut(|listener| listener(&commit));
-        drop(pass);
+        drop(guard);
         Ok(())
     }
 
     /// Declares the transaction of the local deltas. One delta alone needs none.
     fn close_transaction(&mut self) -> Result<()> {
-        let Members { tally, last } = self.author.members;
-        let edit = &mut self.upkeep.edit;
-        if tally.members == 0 || (tally.members == 1 && edit.amend(last, stand_alone)?) {
+        let Members { tally, last } = self.stamper.members;
+        let txn = &mut self.materializer.txn;
+        if tally.members == 0 || (tally.members == 1 && txn.amend(last, stand_alone)?) {
             return Ok(());
         }
-        let (declaration, id) = self.author.declaration()?;
-        edit.append(&declaration)?;
-        edit.add_to_tally(
+        let (declaration, id) = self.stamper.declaration()?;
+        txn.append(&declaration)?;
+        txn.add_to_tally(
             &id,
-            Tally {
+            TransactionTally {
                 declared: Some(tally.members),
                 ..tally
             },
@@ -196,8 +196,11 @@ impl Writer {
     }
 
     /// Takes in finished deltas as they are, in bounded memory.
-    pub fn append(&mut self, deltas: impl IntoIterator<Item = Result<Delta>>) -> Result<Intake> {
-        let mut ingest = Ingest::new(&mut self.upkeep);
+    pub fn append(
+        &mut self,
+        deltas: impl IntoIterator<Item = Result<Delta>>,
+    ) -> Result<IngestStats> {
+        let mut ingest = Ingest::new(&mut self.materializer);
         deltas
             .into_iter()
             .try_for_each(|delta| ingest.take(delta?))?;
@@ -210,14 +213,16 @@ impl Writer {
         &mut self,
         deltas: impl IntoIterator<Item = Vec<Pointer>>,
     ) -> Result<Vec<DeltaId>> {
-        let (mut ingest, mut ids) = (Ingest::new(&mut self.upkeep), Vec::new());
+        let (mut ingest, mut ids) = (Ingest::new(&mut self.materializer), Vec::new());
         for pointers in deltas {
-            let time = self
-                .author
-                .time_after(ingest.upkeep.latest_about(&Body::new(pointers.clone())?)?)?;
-            let delta = self.author.member(time, pointers)?;
+            let time = self.stamper.time_after(
+                ingest
+                    .materializer
+                    .latest_about(&Body::new(pointers.clone())?)?,
+            )?;
+            let delta = self.stamper.member(time, pointers)?;
             ids.push(delta.id.clone());
-            self.author.count(ingest.take_own(delta)?, time);
+            self.stamper.count(ingest.add_local(delta)?, time);
         }
         ingest.finish()?;
         Ok(ids)
@@ -230,26 +235,30 @@ impl Writer {
             seen = seen.max(self.latest_in(table)?);
         }
         // Ids ascend, so one time for all keeps their order.
-        let time = self.author.time_after(seen)?;
+        let time = self.stamper.time_after(seen)?;
         let deltas: Vec<_> = change
             .deltas()
-            .map(|pointers| self.author.member(time, pointers))
+            .map(|pointers| self.stamper.member(time, pointers))
             .collect::<Result<_>>()?;
-        let catalog = self.catalog().extended(&deltas, &*self.upkeep.compiler);
+        let catalog = self
+            .catalog()
+            .extended(&deltas, &*self.materializer.compiler);
         for delta in deltas {
-            self.author.count(self.upkeep.edit.append(&delta)?, time);
+            self.stamper
+                .count(self.materializer.txn.append(&delta)?, time);
         }
-        self.upkeep.open_journal();
-        self.upkeep.adopt(self.upkeep.layout.succeeded_by(catalog))
+        self.materializer.open_journal();
+        self.materializer
+            .adopt(self.materializer.layout.succeeded_by(catalog))
     }
 
     /// A time that no delta of `table` is after.
     fn latest_in(&mut self, table: &Table) -> Result<Timestamp> {
-        let now = self.author.time_after(Timestamp::MIN)?;
-        let store = self.upkeep.store();
+        let now = self.stamper.time_after(Timestamp::MIN)?;
+        let store = self.materializer.store();
         let mut ahead = store.between(now, Timestamp::MAX)?;
-        ahead &= &self.upkeep.layout.of(table)?.deltas(store)?;
-        self.upkeep.latest_of(ahead.iter())
+        ahead &= &self.materializer.layout.of(table)?.deltas(store)?;
+        self.materializer.latest_of(ahead.iter())
     }
 
     /// Visits each row that the last `append`, `merge`, `write` or `define` changed in the tables for which
@@ -259,19 +268,21 @@ impl Writer {
         wanted: impl Fn(&Table) -> bool,
         mut visit: impl FnMut(&Arc<Table>, Option<&[Value]>, Option<&[Value]>) -> Result<()>,
     ) -> Result<()> {
-        let Some(journal) = &self.upkeep.journal else {
+        let Some(before_images) = &self.materializer.before_images else {
             return Ok(());
         };
         let mut tables = self
-            .upkeep
+            .materializer
             .layout
             .tables
             .iter()
-            .filter(|kept| wanted(&kept.table));
-        tables.try_for_each(|kept| {
-            journal.each_change(self.upkeep.edit.store(), kept, |before, after| {
-                visit(&kept.table, before, after)
-            })
+            .filter(|materialized| wanted(&materialized.table));
+        tables.try_for_each(|materialized| {
+            before_images.each_change(
+                self.materializer.txn.store(),
+                materialized,
+                |before, after| visit(&materialized.table, before, after),
+            )
         })
     }
 }

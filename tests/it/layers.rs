@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use regex::Regex;
 
 /// Each may import from those before it.
-const LAYERS: [&str; 15] = [
-    "limits", "error", "value", "delta", "resolve", "expr", "schema", "store", "view", "write",
-    "sql", "db", "transfer", "sync", "server",
+const LAYERS: [&str; 16] = [
+    "limits", "error", "value", "delta", "resolve", "expr", "schema", "store", "read", "entity",
+    "write", "sql", "db", "transfer", "sync", "server",
 ];
 
 const CONFINED: [(&str, &[&str]); 3] = [

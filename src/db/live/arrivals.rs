@@ -10,7 +10,7 @@ use crate::db::Database;
 use crate::delta::{Delta, TransactionId};
 use crate::error::Result;
 use crate::expr::Rule;
-use crate::view::{DeltaCursor, DeltaQuery, DeltaState, Lens, Reader, Seq};
+use crate::read::{DeltaCursor, DeltaQuery, DeltaState, Reader, Seq, Visibility};
 use crate::write::Snapshot;
 
 /// The deltas from one place in the log on. The members of a transaction are held back until it is
@@ -123,7 +123,7 @@ impl Step<'_> {
 /// least one. An error is the last item.
 pub struct NewDeltas {
     snapshot: Arc<Snapshot>,
-    lens: Option<Arc<Lens>>,
+    visibility: Option<Arc<Visibility>>,
     rule: Option<Rule>,
     first: Option<Delta>,
     /// `None` after an error.
@@ -134,9 +134,9 @@ impl NewDeltas {
     fn read(&mut self) -> Result<Option<Delta>> {
         let reader = self.snapshot.reader();
         let reader = self
-            .lens
+            .visibility
             .as_ref()
-            .map_or(reader, |lens| reader.through(lens));
+            .map_or(reader, |visibility| reader.with_visibility(visibility));
         while let Some(arrivals) = &mut self.rest
             && let Some(delta) = arrivals.next(&reader)?
         {
@@ -178,9 +178,9 @@ impl Follower<NewDeltas> for Subscriber {
         }
         let mut deltas = NewDeltas {
             snapshot: step.snapshot.clone(),
-            lens: step
+            visibility: step
                 .viewpoint()
-                .map(|viewpoint| viewpoint.lens(&step.snapshot))
+                .map(|viewpoint| viewpoint.visibility(&step.snapshot))
                 .transpose()?,
             rule: self.0.clone(),
             first: None,

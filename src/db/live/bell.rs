@@ -7,8 +7,8 @@ use std::time::Duration;
 use parking_lot::{Condvar, Mutex};
 
 use crate::error::Result;
+use crate::read::Seq;
 use crate::value::Text;
-use crate::view::Seq;
 use crate::write::{Commit, Engine, Snapshot};
 
 /// Which commits a watch has to look at.

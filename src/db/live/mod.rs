@@ -20,11 +20,11 @@ use std::time::{Duration, Instant};
 pub use self::arrivals::NewDeltas;
 use self::bell::{Bell, Interest};
 pub use self::changes::Changes;
-use super::connection::Viewpoint;
+use super::connection::CachedPerspective;
 use super::progress::Token;
 use super::{Database, InterruptHandle};
 use crate::error::Result;
-use crate::view::{Reader, Seq};
+use crate::read::{Reader, Seq};
 use crate::write::Snapshot;
 
 /// How often a waiting watch looks for what rings no bell: another process's commit, a replaced
@@ -76,7 +76,7 @@ struct Step<'a> {
 }
 
 impl Step<'_> {
-    fn viewpoint(&self) -> Option<Arc<Viewpoint>> {
+    fn viewpoint(&self) -> Option<Arc<CachedPerspective>> {
         self.db.connection.settings().perspective.clone()
     }
 
@@ -87,7 +87,7 @@ impl Step<'_> {
                 &self
                     .snapshot
                     .reader()
-                    .through(&*viewpoint.lens(&self.snapshot)?),
+                    .with_visibility(&*viewpoint.visibility(&self.snapshot)?),
             ),
             None => work(&self.snapshot.reader()),
         }

@@ -121,17 +121,16 @@ impl OneTable {
     /// The keys of the rows that a step may have changed; `None` if they are unknown or very many.
     pub fn touched_keys(&self, step: &Step) -> Result<Option<BTreeSet<Key>>> {
         let mut keys = BTreeSet::new();
-        let gave_up =
-            step.touches(|delta| {
-                let rows = delta
-                    .rows()
-                    .into_iter()
-                    .filter(|(home, _)| self.table.reads(home));
-                keys.extend(rows.filter_map(|(home, name)| {
-                    Some(self.table.key_of_name(home, &name)?.into_vec())
-                }));
-                keys.len() > MANY_ROWS
-            })?;
+        let gave_up = step.touches(|delta| {
+            let rows = delta
+                .rows()
+                .into_iter()
+                .filter(|(collection_key, _)| self.table.reads(collection_key));
+            keys.extend(rows.filter_map(|(collection_key, name)| {
+                Some(self.table.key_of_name(collection_key, &name)?.into_vec())
+            }));
+            keys.len() > MANY_ROWS
+        })?;
         Ok((!gave_up).then_some(keys))
     }
 

@@ -226,7 +226,7 @@ impl QueryFollower {
             delta
                 .rows()
                 .iter()
-                .any(|(home, _)| tables.iter().any(|table| table.reads(home)))
+                .any(|(collection_key, _)| tables.iter().any(|table| table.reads(collection_key)))
         })
     }
 }

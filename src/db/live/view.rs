@@ -2,8 +2,8 @@
 
 use super::{Follower, Step, Watch};
 use crate::db::Database;
+use crate::entity::{self, Entities, View};
 use crate::error::Result;
-use crate::view::{self, Entities, View};
 
 struct ViewFollower<V: View> {
     view: V,
@@ -23,7 +23,7 @@ impl<V: View<Output: Clone + PartialEq + Send> + Send> Follower<V::Output> for V
             || was_behind
             || step.touches(|delta| self.entities.is_touched_by(delta))?;
         let output = is_due
-            .then(|| step.read(|reader| view::run(reader, &self.view, &self.entities)))
+            .then(|| step.read(|reader| entity::run(reader, &self.view, &self.entities)))
             .transpose()?;
         self.is_behind = false;
         let changed = output.filter(|output| self.last.as_ref() != Some(output));

@@ -44,7 +44,7 @@ pub(super) fn plain_column(table: &Text, definition: ColumnSchema) -> Column {
             spec: ResolverSpec::default(),
             resolver: Resolver::default(),
         },
-        kept: true,
+        is_materialized: true,
         inherited_from: None,
         table: table.clone(),
         domain: Domain::of(definition.kind.clone()),
@@ -318,17 +318,18 @@ impl Draft<'_> {
             }
         }
         for &at in graph.order() {
-            let inputs_are_kept = graph
+            let inputs_are_materialized = graph
                 .inputs(at)
                 .iter()
                 .flatten()
-                .all(|&input| self.table.columns[input].kept);
+                .all(|&input| self.table.columns[input].is_materialized);
             let column = &mut self.table.columns[at];
-            column.kept = inputs_are_kept && !matches!(column.source, Source::Plugin(_));
-            if column.kept && matches!(column.source, Source::Generated(_)) {
+            column.is_materialized =
+                inputs_are_materialized && !matches!(column.source, Source::Plugin(_));
+            if column.is_materialized && matches!(column.source, Source::Generated(_)) {
                 self.table.generated.push(at);
             }
-            if column.not_null && !column.kept {
+            if column.not_null && !column.is_materialized {
                 column.not_null = false;
                 self.attempt("NOT NULL", Some(at), |draft| draft.require_kept(&[at]));
             }

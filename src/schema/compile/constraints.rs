@@ -174,7 +174,7 @@ impl Draft<'_> {
         condition: &str,
         column: Option<usize>,
     ) -> Result<()> {
-        let condition = self.kept_formula(condition)?;
+        let condition = self.materialized_formula(condition)?;
         let only_input = <[usize; 1]>::try_from(condition.columns())
             .ok()
             .map(|[only]| only);
@@ -270,7 +270,7 @@ impl Draft<'_> {
         };
         let mut parts = Vec::new();
         for part in &mut shown.parts {
-            let value = self.kept_formula(&part.expression)?;
+            let value = self.materialized_formula(&part.expression)?;
             let own = value
                 .expr
                 .as_column()
@@ -297,7 +297,7 @@ impl Draft<'_> {
         let predicate = definition
             .predicate
             .as_deref()
-            .map(|stored| self.kept_formula(stored))
+            .map(|stored| self.materialized_formula(stored))
             .transpose()?;
         shown.predicate = predicate.as_ref().map(|predicate| predicate.sql.clone());
         self.table.indexes.push(Index {

@@ -77,7 +77,7 @@ impl Draft<'_> {
     }
 
     /// Like [`Self::formula`], for what has to be known without plugins.
-    pub(super) fn kept_formula(&self, stored: &str) -> Result<Expression> {
+    pub(super) fn materialized_formula(&self, stored: &str) -> Result<Expression> {
         let formula = self.formula(stored)?;
         self.require_kept(&formula.columns())?;
         Ok(formula)
@@ -87,7 +87,7 @@ impl Draft<'_> {
         match columns
             .iter()
             .map(|&at| &self.table.columns[at])
-            .find(|column| !column.kept)
+            .find(|column| !column.is_materialized)
         {
             Some(column) => bail!(
                 Invalid,

@@ -5,7 +5,7 @@
 
 use jiff::civil::{Date, DateTime, Time};
 
-use super::domain::Misfit;
+use super::domain::CoercionError;
 use super::{ColumnType, EnumOption, formats};
 use crate::limits;
 use crate::value::{Timestamp, Value, parse_number};
@@ -28,7 +28,7 @@ impl ColumnType {
     }
 
     /// `value` as this type holds it. NULL fits every type.
-    pub(crate) fn coerce(&self, value: &Value) -> Result<Value, Misfit> {
+    pub(crate) fn coerce(&self, value: &Value) -> Result<Value, CoercionError> {
         if self.holds(value) {
             return Ok(value.clone());
         }
@@ -57,14 +57,14 @@ impl ColumnType {
     }
 }
 
-fn any(value: &Value) -> Result<Value, Misfit> {
+fn any(value: &Value) -> Result<Value, CoercionError> {
     match value {
         Value::Real(_) => number(value),
         _ => text(value).map(Value::from),
     }
 }
 
-fn text(value: &Value) -> Result<String, Misfit> {
+fn text(value: &Value) -> Result<String, CoercionError> {
     match value {
         Value::Blob(_) => Err("it is bytes, not text".into()),
         _ => Ok(value.to_text().into_owned()),
@@ -72,7 +72,7 @@ fn text(value: &Value) -> Result<String, Misfit> {
 }
 
 /// The number that `value` is or spells: an integer where it is whole, else a finite float.
-fn number(value: &Value) -> Result<Value, Misfit> {
+fn number(value: &Value) -> Result<Value, CoercionError> {
     let number = match value {
         Value::Integer(_) | Value::Real(_) | Value::Boolean(_) => Some(value.to_number()),
         _ => value.as_str().and_then(parse_number),
@@ -83,7 +83,7 @@ fn number(value: &Value) -> Result<Value, Misfit> {
     }
 }
 
-fn integer(value: &Value) -> Result<Value, Misfit> {
+fn integer(value: &Value) -> Result<Value, CoercionError> {
     match number(value)? {
         Value::Real(real) if real.fract() != 0.0 => Err("it is not a whole number".into()),
         // Text just below the range rounds to the least integer on its way through a float.
@@ -99,7 +99,7 @@ fn integer(value: &Value) -> Result<Value, Misfit> {
     }
 }
 
-fn boolean(value: &Value) -> Result<Value, Misfit> {
+fn boolean(value: &Value) -> Result<Value, CoercionError> {
     let spells = |word| {
         value
             .as_str()
@@ -114,7 +114,7 @@ fn boolean(value: &Value) -> Result<Value, Misfit> {
 }
 
 /// The moment in UTC that ISO 8601 text, or a number of Unix milliseconds, stands for.
-pub(super) fn moment(value: &Value) -> Result<DateTime, Misfit> {
+pub(super) fn moment(value: &Value) -> Result<DateTime, CoercionError> {
     let time = match value {
         Value::Integer(millis) => Timestamp::from_micros(millis.saturating_mul(1000)),
         Value::Real(millis) => Timestamp::from_micros((millis * 1000.0).round() as i64),
@@ -197,7 +197,7 @@ fn timestamp_text(moment: DateTime) -> String {
     format!("{} {:.digits$}", moment.date(), moment.time())
 }
 
-fn choice(options: &[EnumOption], given: &str) -> Result<Value, Misfit> {
+fn choice(options: &[EnumOption], given: &str) -> Result<Value, CoercionError> {
     let loosely = || {
         let wanted = given.trim().to_lowercase();
         let matches = |text: &String| text.to_lowercase() == wanted;
@@ -219,7 +219,7 @@ fn choice(options: &[EnumOption], given: &str) -> Result<Value, Misfit> {
 }
 
 /// The reason for a value that is none of `choices`.
-pub(super) fn none_of<'a>(mut choices: impl Iterator<Item = &'a str>) -> Misfit {
+pub(super) fn none_of<'a>(mut choices: impl Iterator<Item = &'a str>) -> CoercionError {
     let shown: Vec<_> = choices
         .by_ref()
         .take(12)
@@ -234,7 +234,7 @@ pub(super) fn none_of<'a>(mut choices: impl Iterator<Item = &'a str>) -> Misfit 
 }
 
 /// Keeps the text as it was given, so that long numbers and the order of fields survive.
-fn json(value: &Value) -> Result<Value, Misfit> {
+fn json(value: &Value) -> Result<Value, CoercionError> {
     let document = match value {
         Value::Boolean(_) => value.to_string(),
         Value::Real(_) => number(value)?.to_json().to_string(),

@@ -14,20 +14,20 @@ use crate::value::Value;
 
 /// Why a value does not fit.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Misfit {
+pub struct CoercionError {
     /// The part of the value that is at fault, such as `[2].start`; empty for the whole.
     pub path: String,
     pub reason: Cow<'static, str>,
 }
 
-impl Misfit {
+impl CoercionError {
     pub(super) fn within(mut self, outer: &str) -> Self {
         self.path.insert_str(0, outer);
         self
     }
 }
 
-impl<T: Into<Cow<'static, str>>> From<T> for Misfit {
+impl<T: Into<Cow<'static, str>>> From<T> for CoercionError {
     fn from(reason: T) -> Self {
         Self {
             path: String::new(),
@@ -36,7 +36,7 @@ impl<T: Into<Cow<'static, str>>> From<T> for Misfit {
     }
 }
 
-impl fmt::Display for Misfit {
+impl fmt::Display for CoercionError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.path.trim_start_matches('.') {
             "" => f.write_str(&self.reason),
@@ -165,21 +165,21 @@ impl Domain {
     }
 
     /// `value` as the column holds it.
-    pub fn coerce(&self, value: &Value) -> Result<Value, Misfit> {
+    pub fn coerce(&self, value: &Value) -> Result<Value, CoercionError> {
         let value = self.convert(value)?;
         let broken = self.broken_rules(&value).next();
         broken.map_or(Ok(value), Err)
     }
 
     /// Every reason for which `value` does not fit.
-    pub fn misfits(&self, value: &Value) -> Vec<Misfit> {
+    pub fn misfits(&self, value: &Value) -> Vec<CoercionError> {
         match self.convert(value) {
             Ok(value) => self.broken_rules(&value).collect(),
             Err(misfit) => vec![misfit],
         }
     }
 
-    fn convert(&self, value: &Value) -> Result<Value, Misfit> {
+    fn convert(&self, value: &Value) -> Result<Value, CoercionError> {
         let value = self.kind.coerce(value)?;
         let Some(given) = value.as_str().filter(|_| !self.tables.is_empty()) else {
             return Ok(value);
@@ -199,7 +199,7 @@ impl Domain {
         }
     }
 
-    fn broken_rules(&self, value: &Value) -> impl Iterator<Item = Misfit> {
+    fn broken_rules(&self, value: &Value) -> impl Iterator<Item = CoercionError> {
         let broken = self
             .rules
             .iter()

@@ -3,14 +3,14 @@
 use serde::{Deserialize, Serialize};
 
 use super::coerce::moment;
-use super::domain::Misfit;
+use super::domain::CoercionError;
 use crate::value::Value;
 
 fn is_blank(letter: char) -> bool {
     letter.is_whitespace() || letter.is_control()
 }
 
-pub(super) fn email(given: &str) -> Result<Value, Misfit> {
+pub(super) fn email(given: &str) -> Result<Value, CoercionError> {
     let address = given.trim().to_lowercase();
     let is_host = |host: &str| {
         host.contains('.') && !host.contains('@') && !host.split('.').any(str::is_empty)
@@ -23,7 +23,7 @@ pub(super) fn email(given: &str) -> Result<Value, Misfit> {
     }
 }
 
-pub(super) fn url(given: &str) -> Result<Value, Misfit> {
+pub(super) fn url(given: &str) -> Result<Value, CoercionError> {
     let given = given.trim();
     let url = match scheme(given) {
         None => format!("https://{}", given.strip_prefix("//").unwrap_or(given)),
@@ -78,7 +78,7 @@ fn is_authority(text: &str) -> bool {
     }
 }
 
-pub(super) fn phone(given: &str) -> Result<Value, Misfit> {
+pub(super) fn phone(given: &str) -> Result<Value, CoercionError> {
     let number = given.split_whitespace().collect::<Vec<_>>().join(" ");
     if !number
         .bytes()
@@ -92,7 +92,7 @@ pub(super) fn phone(given: &str) -> Result<Value, Misfit> {
     Ok(number.into())
 }
 
-pub(super) fn person(given: &str) -> Result<Value, Misfit> {
+pub(super) fn person(given: &str) -> Result<Value, CoercionError> {
     let did = given.trim();
     let in_method = |byte: u8| byte.is_ascii_lowercase() || byte.is_ascii_digit();
     let in_id = |byte: u8| byte.is_ascii_alphanumeric() || b".-_:%".contains(&byte);
@@ -114,7 +114,7 @@ pub(super) fn person(given: &str) -> Result<Value, Misfit> {
 }
 
 /// Reads a JSON object, where serde alone would also take an array of the fields.
-fn object<T: serde::de::DeserializeOwned>(text: &str, shape: &str) -> Result<T, Misfit> {
+fn object<T: serde::de::DeserializeOwned>(text: &str, shape: &str) -> Result<T, CoercionError> {
     if !text.trim_start().starts_with('{') {
         return Err(format!("it is not {shape}").into());
     }
@@ -129,7 +129,7 @@ struct DateRange {
     end: Option<String>,
 }
 
-pub(super) fn date_range(given: &str) -> Result<Value, Misfit> {
+pub(super) fn date_range(given: &str) -> Result<Value, CoercionError> {
     let range: DateRange = object(given, r#"{"start", "end"?}"#)?;
     let start = moment(&range.start.as_str().into()).map_err(|misfit| misfit.within(".start"))?;
     if let Some(end) = &range.end
@@ -156,7 +156,7 @@ pub struct FileRef {
 }
 
 impl FileRef {
-    pub(crate) fn parse(text: &str) -> Result<Self, Misfit> {
+    pub(crate) fn parse(text: &str) -> Result<Self, CoercionError> {
         let file: Self = object(text, r#"{"cid", "name", "mimeType", "size"}"#)?;
         let fields = [
             (".cid", &file.cid),
@@ -164,7 +164,7 @@ impl FileRef {
             (".mimeType", &file.mime_type),
         ];
         match fields.iter().find(|(_, text)| text.is_empty()) {
-            Some((path, _)) => Err(Misfit::from("it is empty").within(path)),
+            Some((path, _)) => Err(CoercionError::from("it is empty").within(path)),
             None => Ok(file),
         }
     }

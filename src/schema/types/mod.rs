@@ -6,7 +6,7 @@ mod formats;
 
 use serde::{Deserialize, Serialize};
 
-pub use domain::{Domain, Misfit};
+pub use domain::{CoercionError, Domain};
 pub use formats::FileRef;
 
 use super::definition::Options;

@@ -7,9 +7,9 @@ use serde_json::json;
 
 use super::shapes::DeltaShape;
 use crate::delta::DeltaReader;
+use crate::read::DeltaQuery;
 use crate::server::refusal::{Outcome, reply};
 use crate::server::work::Call;
-use crate::view::DeltaQuery;
 
 /// Which deltas to list. With nothing given, all of them.
 #[derive(Deserialize)]

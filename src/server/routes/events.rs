@@ -18,10 +18,10 @@ use super::shapes::DeltaShape;
 use super::sql::{Arguments, Sql};
 use crate::db::{Database, Row, Watch};
 use crate::error::Result;
+use crate::read::Seq;
 use crate::server::node::Commits;
 use crate::server::refusal::{Outcome, Refusal, parse};
 use crate::server::work::Call;
-use crate::view::Seq;
 
 /// About how many bytes of deltas are read for a client at a time.
 const READ_BYTES: usize = 256 << 10;

@@ -9,14 +9,15 @@ use serde_json::{Value as Json, json};
 use super::rows::{self, Properties};
 use super::shapes::ViewShape;
 use crate::db::Database;
+use crate::entity::EntityView;
 use crate::error::{ErrorKind, Result};
 use crate::expr::Rule;
+use crate::read::Perspective;
 use crate::schema::{Catalog, Column, ColumnType, Table};
 use crate::server::refusal::{Outcome, Refusal, parse};
 use crate::server::work::{Call, Output};
 use crate::sql::parse::quoted;
 use crate::value::Value;
-use crate::view::{EntityView, Perspective};
 
 const REFERENCED_AS: &str = "_referencedAs";
 

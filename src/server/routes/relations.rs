@@ -15,13 +15,14 @@ use super::collections::id_text;
 use super::rows::{self, Cells, Properties};
 use crate::db::Database;
 use crate::delta::{Delta, Uuid};
+use crate::entity::EntityView;
+use crate::entity::relations::{Relation, RelationCursor, RelationQuery, RelationScan};
 use crate::error::Result;
+use crate::read::{Perspective, Reader};
 use crate::schema::{Catalog, KeyValues, RELATION_COLUMNS, RELATION_TYPE, Table};
 use crate::server::refusal::{Outcome, Refusal, parse, reply};
 use crate::server::work::Call;
 use crate::value::{Timestamp, Value};
-use crate::view::relations::{Relation, RelationCursor, RelationQuery, RelationScan};
-use crate::view::{EntityView, Perspective, Reader};
 
 const DEFAULT_PAGE: usize = 1_000;
 const LARGEST_PAGE: usize = 10_000;
@@ -105,7 +106,7 @@ fn answer(reader: &Reader, path: &str, choice: &Choice) -> Outcome<Json> {
 }
 
 /// The tables that have, or could have, a row with this entity id.
-fn homes<'a>(
+fn collection_keys<'a>(
     catalog: &'a Catalog,
     id: &'a str,
 ) -> impl Iterator<Item = (&'a Arc<Table>, KeyValues)> {
@@ -129,7 +130,7 @@ fn resolve(reader: &Reader, id: &str) -> Result<Option<Json>> {
             .next_back();
         properties.extend(latest.map(|value| (name.to_owned(), value.to_json())));
     }
-    for (table, key) in homes(catalog, id) {
+    for (table, key) in collection_keys(catalog, id) {
         if let Some(Json::Object(own)) =
             rows::entity(reader, table, &key)?.map(|mut row| row["properties"].take())
         {
@@ -143,7 +144,7 @@ fn resolve(reader: &Reader, id: &str) -> Result<Option<Json>> {
 
 /// A link names an entity by its id, or else by a table and a key, as `order` and `7` for `order/7`.
 fn ways(catalog: &Catalog, id: &str, choice: &Choice) -> Vec<Way> {
-    let keyed = homes(catalog, id).filter(|(table, _)| !table.key_is_entity());
+    let keyed = collection_keys(catalog, id).filter(|(table, _)| !table.key_is_entity());
     let names: Vec<_> = keyed
         .map(|(table, key)| (table.key_value(&key), Some(&table.name)))
         .chain([(id.into(), None)])

@@ -4,11 +4,12 @@ use serde_json::{Map, Value as Json, json};
 
 use crate::db::{Database, Rows};
 use crate::delta::{Delta, names};
+use crate::entity::EntityView;
 use crate::error::{Result, bail, err};
+use crate::read::Reader;
 use crate::schema::{Column, KeyValues, Table};
 use crate::sql::parse::quoted;
 use crate::value::Value;
-use crate::view::{EntityView, Reader};
 
 pub type Properties = Map<String, Json>;
 
@@ -249,7 +250,7 @@ impl<'a> Cells<'a> {
                 && !column.array
                 && !tx.read(|reader| is_claimed(reader, &id, column))?
             {
-                let label = names::label_in(self.table.home(), &column.stable);
+                let label = names::label_in(self.table.collection_key(), &column.stable);
                 tx.append(
                     Delta::builder()
                         .set(&label, &id, &column.stable, Value::Null)

@@ -6,10 +6,11 @@ use serde::Serialize;
 
 use crate::delta::Delta;
 use crate::delta::names::EXISTS;
+use crate::entity::EntityView;
 use crate::error::Result;
+use crate::read::Reader;
 use crate::server::work::Output;
 use crate::value::Text;
-use crate::view::{EntityView, Reader};
 
 /// A delta with the fields that rhizome-node adds.
 #[derive(Serialize)]

@@ -8,12 +8,12 @@ use axum::response::IntoResponse;
 use tokio::time::{Instant, timeout_at};
 
 use crate::error::ErrorKind;
+use crate::read::Summary;
 use crate::server::refusal::{Outcome, Refusal};
 use crate::server::work::Call;
 use crate::sync::holding;
 use crate::sync::message::{Reply, Request};
 use crate::sync::wire::{self, MEDIA_TYPE};
-use crate::view::Summary;
 
 /// A wait is answered within this, before a proxy takes the connection for dead.
 const LONGEST_WAIT: Duration = Duration::from_secs(25);

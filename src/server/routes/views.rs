@@ -9,11 +9,12 @@ use super::shapes::ViewShape;
 use crate::db::Database;
 use crate::delta::TransactionId;
 use crate::delta::names::{MEMBER, SIZE, TRANSACTION};
+use crate::entity::Entities;
 use crate::error::Result;
+use crate::read::{DeltaQuery, Perspective, Reader};
 use crate::server::refusal::{Outcome, Refusal};
 use crate::server::work::Call;
 use crate::value::Text;
-use crate::view::{DeltaQuery, Entities, Perspective, Reader};
 
 /// The id of each transaction once, in the order in which they began to arrive.
 fn transactions(db: &Database) -> Result<impl Iterator<Item = Result<Text>>> {

@@ -6,10 +6,10 @@ use super::{Binder, Output, Scope, place};
 use crate::delta::Delta;
 use crate::error::{Result, bail, err};
 use crate::expr::Expr;
+use crate::read::Perspective;
 use crate::sql::plan::Query;
 use crate::sql::sources::SourceColumn;
 use crate::value::{Affinity, Timestamp, Value};
-use crate::view::Perspective;
 
 type Field = fn(&Delta) -> Value;
 

@@ -8,9 +8,9 @@ use super::run::{Run, State};
 use super::shortcut::{self, FewRows};
 use crate::error::{Result, bail};
 use crate::expr;
+use crate::read::Reader;
 use crate::sql::plan::Query;
 use crate::value::{Batch, Value};
-use crate::view::Reader;
 
 /// What a query needs from outside. Every call on one cursor must get the same parameters.
 #[derive(Clone, Copy)]

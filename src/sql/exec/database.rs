@@ -1,13 +1,13 @@
 //! The scalar functions whose answer lies in the database or the connection.
 
 use super::Context;
+use crate::entity;
+use crate::entity::expand::{self, Expansion};
 use crate::error::{Result, bail};
 use crate::expr::DatabaseFunction;
+use crate::read::files;
 use crate::resolve::ResolverSpec;
 use crate::value::Value;
-use crate::view;
-use crate::view::expand::{self, Expansion};
-use crate::view::files;
 
 pub(super) fn call(function: DatabaseFunction, args: &[Value], context: &Context) -> Result<Value> {
     match function {
@@ -37,7 +37,7 @@ fn resolved(args: &[Value], context: &Context) -> Result<Value> {
         [entity, property] => (entity, property, ResolverSpec::default()),
         _ => bail!(Invalid, "resolved() takes 2 or 3 arguments"),
     };
-    view::resolved(
+    entity::resolved(
         &context.reader,
         &entity.to_text(),
         &property.to_text(),

@@ -5,10 +5,10 @@ use std::ops::Bound;
 use super::run::Run;
 use crate::error::Result;
 use crate::expr::{CompareOp, Comparer, Expr};
+use crate::read::Bounds;
 use crate::schema::IndexPart;
 use crate::sql::plan::{Access, Edge, Probe, Term};
 use crate::value::Value;
-use crate::view::Bounds;
 
 /// The value that a term looks for, as the path holds such values.
 #[inline]

@@ -13,9 +13,9 @@ use super::memory::{Pool, Reservation};
 use super::subquery::Answers;
 use crate::error::{Result, err};
 use crate::expr::{self, DatabaseFunction, Expr, SubqueryId, SubqueryKind};
+use crate::read::Visibility;
 use crate::sql::plan::{CteId, NodeId, Query};
 use crate::value::{Batch, Timestamp, Value};
-use crate::view::Lens;
 
 /// How many past times a query keeps worked out. A correlated `AS OF` may ask for any number.
 const LENSES_KEPT: usize = 16;
@@ -31,7 +31,7 @@ pub(super) struct State {
 #[derive(Default)]
 pub(super) struct Shared {
     pub pool: Pool,
-    lenses: RefCell<Vec<(Timestamp, Arc<Lens>)>>,
+    visibilities: RefCell<Vec<(Timestamp, Arc<Visibility>)>>,
     pub ctes: RefCell<HashMap<CteId, CteRows>>,
     pub answers: RefCell<HashMap<SubqueryId, Answers>>,
     /// The hash tables of joins that run many times over one right side.
@@ -122,20 +122,20 @@ impl<'a> Run<'a> {
     }
 
     /// The reader's perspective, narrowed to the time that `as_of` gives.
-    pub fn lens(&self, as_of: Option<&Expr>) -> Result<Option<Arc<Lens>>> {
+    pub fn visibility(&self, as_of: Option<&Expr>) -> Result<Option<Arc<Visibility>>> {
         let Some(as_of) = as_of else {
             return Ok(None);
         };
         let time = Timestamp::from_value(&as_of.eval(&[], self)?)
             .map_err(|error| error.context("FOR SYSTEM_TIME AS OF"))?;
-        let mut lenses = self.shared().lenses.borrow_mut();
-        if let Some((_, lens)) = lenses.iter().find(|(known, _)| *known == time) {
-            return Ok(Some(lens.clone()));
+        let mut visibilities = self.shared().visibilities.borrow_mut();
+        if let Some((_, visibility)) = visibilities.iter().find(|(known, _)| *known == time) {
+            return Ok(Some(visibility.clone()));
         }
-        let lens = Arc::new(self.context.reader.lens_as_of(time)?);
-        lenses.truncate(LENSES_KEPT - 1);
-        lenses.insert(0, (time, lens.clone()));
-        Ok(Some(lens))
+        let visibility = Arc::new(self.context.reader.visibility_as_of(time)?);
+        visibilities.truncate(LENSES_KEPT - 1);
+        visibilities.insert(0, (time, visibility.clone()));
+        Ok(Some(visibility))
     }
 }
 

@@ -11,10 +11,10 @@ use super::ranges::{Ranges, choices, value_of};
 use super::run::Run;
 use crate::error::Result;
 use crate::expr::Expr;
+use crate::read::{self, Bounds, Path, Reader, Visibility};
 use crate::sql::plan::{Probe, Scan, Source};
 use crate::sql::sources::{Constraint, Request, SourceCursor};
 use crate::value::{BATCH_ROWS, Batch, Value, Vector};
-use crate::view::{self, Bounds, Lens, Path, Reader};
 
 /// A lookup in an index fetches up to this many rows directly. For more it is worth a cursor.
 const FEW_MATCHES: usize = 32;
@@ -47,8 +47,13 @@ pub(super) fn lookup(
             return Ok(Some(FewRows::new()));
         }
     }
-    let lens = run.lens(scan.as_of.as_ref())?;
-    fetch(scan, &values, wanted, reader_through(lens.as_deref(), run))
+    let visibility = run.visibility(scan.as_of.as_ref())?;
+    fetch(
+        scan,
+        &values,
+        wanted,
+        reader_through(visibility.as_deref(), run),
+    )
 }
 
 #[inline]
@@ -64,17 +69,17 @@ fn fetch(scan: &Scan, values: &[Value], wanted: usize, reader: Reader) -> Result
 }
 
 #[inline]
-fn reader_through<'a>(lens: Option<&'a Lens>, run: Run<'a>) -> Reader<'a> {
+fn reader_through<'a>(visibility: Option<&'a Visibility>, run: Run<'a>) -> Reader<'a> {
     let reader = run.context.reader;
-    lens.map_or(reader, |lens| reader.through(lens))
+    visibility.map_or(reader, |visibility| reader.with_visibility(visibility))
 }
 
 /// The rows of a table that a scan's access path reaches.
 pub(super) struct TableRows {
     node: Arc<Scan>,
-    lens: Option<Arc<Lens>>,
+    visibility: Option<Arc<Visibility>>,
     ranges: Ranges,
-    current: Option<view::Scan>,
+    current: Option<read::Scan>,
     /// Set where the whole table is read in place of the ranges: which of its rows lie within them.
     within: Option<Expr>,
 }
@@ -84,7 +89,7 @@ impl TableRows {
     pub fn open(node: &Arc<Scan>, row: &[Value], run: Run) -> Result<Self> {
         let mut rows = Self {
             node: node.clone(),
-            lens: run.lens(node.as_of.as_ref())?,
+            visibility: run.visibility(node.as_of.as_ref())?,
             ranges: Ranges::of(&node.access, row, run)?,
             current: None,
             within: None,
@@ -98,13 +103,16 @@ impl TableRows {
     /// Whether the index has so many entries in the ranges that fetching their rows one by one
     /// would take longer than reading the table.
     fn is_wide(&self, run: Run) -> Result<bool> {
-        let (reader, table) = (reader_through(self.lens.as_deref(), run), &self.node.table);
+        let (reader, table) = (
+            reader_through(self.visibility.as_deref(), run),
+            &self.node.table,
+        );
         let (most, mut entries) = (reader.estimated_rows(table) as usize / SCANS_PER_FETCH, 0);
         let mut ranges = self.ranges.clone();
         while most >= FEW_MATCHES
             && let Some(bounds) = ranges.next(false)
         {
-            let mut scan = view::Scan::new(
+            let mut scan = read::Scan::new(
                 table.clone(),
                 Arc::default(),
                 self.node.access.path,
@@ -139,7 +147,7 @@ impl TableRows {
                     columns.len() - 1
                 })
         });
-        self.current = Some(view::Scan::new(
+        self.current = Some(read::Scan::new(
             table.clone(),
             columns.into(),
             Path::Key,
@@ -152,7 +160,7 @@ impl TableRows {
     /// Looks up the rows of the next ranges, as far as one that needs a cursor, which it opens.
     fn start_ranges(&mut self, run: Run) -> Result<Batch> {
         let (node, access) = (&*self.node, &self.node.access);
-        let (reader, mut rows) = (reader_through(self.lens.as_deref(), run), Vec::new());
+        let (reader, mut rows) = (reader_through(self.visibility.as_deref(), run), Vec::new());
         // One value of an index comes here when it is known or likely to have many rows.
         let is_lookup = node.is_lookup()
             && (access.path == Path::Key || !access.equal.iter().all(Probe::is_single));
@@ -160,7 +168,7 @@ impl TableRows {
             let few = is_lookup.then(|| fetch(node, &bounds.equal, usize::MAX, reader));
             let Some(few) = few.transpose()?.flatten() else {
                 let (table, columns) = (node.table.clone(), node.columns.as_slice().into());
-                self.current = Some(view::Scan::new(
+                self.current = Some(read::Scan::new(
                     table,
                     columns,
                     access.path,
@@ -180,7 +188,7 @@ impl TableRows {
 
 impl Operator for TableRows {
     fn next(&mut self, run: Run) -> Result<Option<Batch>> {
-        let reader = reader_through(self.lens.as_deref(), run);
+        let reader = reader_through(self.visibility.as_deref(), run);
         if let Some(scan) = &mut self.current
             && let Some(mut batch) = scan.next(&reader)?
         {
@@ -203,8 +211,8 @@ pub(super) struct Count(Option<Batch>);
 
 impl Count {
     pub fn open(node: &Scan, run: Run) -> Result<Self> {
-        let lens = run.lens(node.as_of.as_ref())?;
-        let rows = reader_through(lens.as_deref(), run).row_count(&node.table)?;
+        let visibility = run.visibility(node.as_of.as_ref())?;
+        let rows = reader_through(visibility.as_deref(), run).row_count(&node.table)?;
         Ok(Self(Some(Batch::new(
             [Vector::repeat(Value::Integer(rows as i64), 1)],
             1,
@@ -221,7 +229,7 @@ impl Operator for Count {
 /// The rows of a system table or a table function.
 pub(super) struct SourceRows {
     node: Arc<Source>,
-    lens: Option<Arc<Lens>>,
+    visibility: Option<Arc<Visibility>>,
     /// `None` where a constraint compares with NULL alone, which no row can pass.
     cursor: Option<Box<dyn SourceCursor>>,
 }
@@ -242,9 +250,9 @@ impl SourceRows {
             constraints: &constraints,
             columns: &node.columns,
         };
-        let lens = run.lens(node.as_of.as_ref())?;
+        let visibility = run.visibility(node.as_of.as_ref())?;
         let context = Context {
-            reader: reader_through(lens.as_deref(), run),
+            reader: reader_through(visibility.as_deref(), run),
             ..*run.context
         };
         let can_pass = constraints
@@ -255,7 +263,7 @@ impl SourceRows {
             .transpose()?;
         Ok(Self {
             node: node.clone(),
-            lens,
+            visibility,
             cursor,
         })
     }
@@ -264,7 +272,7 @@ impl SourceRows {
 impl Operator for SourceRows {
     fn next(&mut self, run: Run) -> Result<Option<Batch>> {
         let context = Context {
-            reader: reader_through(self.lens.as_deref(), run),
+            reader: reader_through(self.visibility.as_deref(), run),
             ..*run.context
         };
         let batch = self.cursor.as_mut().map(|cursor| cursor.next(&context));

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Scan;
 use crate::expr::{Comparer, Expr, SubqueryId, ValueSet};
-use crate::view::Path;
+use crate::read::Path;
 
 /// The part of a path that a scan reads. The default is the whole table, in key order.
 #[derive(Clone, Debug)]

@@ -15,8 +15,8 @@ mod window;
 
 use std::sync::Arc;
 
+use crate::read::Reader;
 use crate::schema::Table;
-use crate::view::Reader;
 
 pub use access::{Access, Edge, Probe, Term};
 pub use build::SetOperator;

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use super::table_call::{KEY, cursor_by_steps, key_column, table_of, wanted_keys};
 use super::{Call, Comparison, Request, SourceColumn, SourceCursor, TableSource};
 use crate::error::Result;
+use crate::read::table_history::Conflict;
+use crate::read::{IssueCursor, IssueKind};
 use crate::sql::exec::Context;
 use crate::value::{Affinity, Value};
-use crate::view::history::Conflict;
-use crate::view::{Trouble, TroubleCursor};
 
 pub fn bind(call: &Call) -> Result<Arc<dyn TableSource>> {
     call.expect_arguments(1, 1)?;
@@ -43,7 +43,7 @@ impl TableSource for Conflicts {
     fn open(&self, request: &Request, context: &Context) -> Result<Box<dyn SourceCursor>> {
         let table = table_of(request, &context.reader)?;
         let mut keys = wanted_keys(request, &table).map(Vec::into_iter);
-        let mut troubled = TroubleCursor::new(table.clone(), Trouble::Conflict);
+        let mut troubled = IssueCursor::new(table.clone(), IssueKind::Conflict);
         Ok(cursor_by_steps(self.0.len(), move |reader, rows| {
             let report = match &mut keys {
                 Some(keys) => keys

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use super::table_call::{KEY, cursor_by_steps, key_column, table_of, wanted_keys};
 use super::{Call, Comparison, Request, SourceColumn, SourceCursor, TableSource};
 use crate::error::Result;
+use crate::read::table_history::Diff;
 use crate::sql::exec::Context;
 use crate::value::{Affinity, Timestamp};
-use crate::view::history::Diff;
 
 const PROPERTY: usize = 2;
 

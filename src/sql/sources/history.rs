@@ -8,11 +8,11 @@ use super::table_call::{KEY, cursor_by_steps, key_column, table_of, wanted_keys}
 use super::{Call, Comparison, Request, SourceColumn, SourceCursor, TableSource};
 use crate::delta::names::EXISTS;
 use crate::error::Result;
+use crate::read::table_history::{DeltaHistory, HistoryEntry, row_history};
+use crate::read::{Bounds, DeltaQuery, Path, Reader, Scan};
 use crate::schema::{Membership, Table};
 use crate::sql::exec::Context;
 use crate::value::{Affinity, Text, Value};
-use crate::view::history::{DeltaHistory, HistoryEntry, row_history};
-use crate::view::{Bounds, DeltaQuery, Path, Reader, Scan};
 
 const LAYOUT: &Layout = &[
     ("key", Field::Own),
@@ -134,14 +134,20 @@ fn by_deltas(table: Arc<Table>, request: &Request, fields: Vec<Field>) -> Box<dy
 
 /// A query for each home of the table, and for each spelling of each property that is asked for.
 fn table_queries(table: &Table, request: &Request) -> Vec<DeltaQuery> {
-    let in_home = |home: &str| DeltaQuery::new().collection(home);
-    let homes = match table.membership {
-        Membership::Collection => table.collections.iter().map(|home| in_home(home)).collect(),
+    let in_collection = |collection_key: &str| DeltaQuery::new().collection(collection_key);
+    let collection_keys = match table.membership {
+        Membership::Collection => table
+            .collections
+            .iter()
+            .map(|collection_key| in_collection(collection_key))
+            .collect(),
         Membership::AnyCollection => vec![DeltaQuery::new()],
-        Membership::Relation | Membership::AllRelations => vec![in_home(table.home())],
+        Membership::Relation | Membership::AllRelations => {
+            vec![in_collection(table.collection_key())]
+        }
     };
     let Some(names) = request.equal_to(PROPERTY) else {
-        return homes;
+        return collection_keys;
     };
     let is_asked = |name: &str| names.contains(&name.into());
     let columns = table
@@ -153,9 +159,9 @@ fn table_queries(table: &Table, request: &Request) -> Vec<DeltaQuery> {
         .chain(is_asked(EXISTS).then(|| Text::from(EXISTS)));
     properties
         .flat_map(|property| {
-            homes
+            collection_keys
                 .iter()
-                .map(move |home| home.clone().property(property.clone()))
+                .map(move |collection_key| collection_key.clone().property(property.clone()))
         })
         .collect()
 }

@@ -6,9 +6,9 @@ use super::log_filter::{self, Field, Layout, LogReader, is_wanted};
 use super::table_call::cursor_by_steps;
 use super::{Call, Comparison, Request, SourceColumn, SourceCursor, TableSource};
 use crate::error::Result;
+use crate::read::{DeltaQuery, Logged};
 use crate::sql::exec::Context;
 use crate::value::Value;
-use crate::view::{DeltaQuery, Logged};
 
 const DELTAS: &Layout = &[
     ("id", Field::Id),
@@ -130,7 +130,7 @@ impl TableSource for Log {
 /// Adds a row for each value that `query` asks for. `envelope` is such a row less its claim.
 fn add_claims(logged: &Logged, query: &DeltaQuery, envelope: &[Value], rows: &mut Vec<Vec<Value>>) {
     for claim in logged.delta.claims() {
-        if is_wanted(&query.collection, claim.home)
+        if is_wanted(&query.collection, claim.collection_key)
             && is_wanted(&query.entity, &claim.entity)
             && is_wanted(&query.property, claim.property)
         {

@@ -3,8 +3,8 @@
 use super::{Comparison, Request, SourceColumn};
 use crate::delta::{Delta, names};
 use crate::error::Result;
+use crate::read::{DeltaCursor, DeltaQuery, DeltaState, Logged, Reader};
 use crate::value::{Affinity, Text, Timestamp, Value};
-use crate::view::{DeltaCursor, DeltaQuery, DeltaState, Logged, Reader};
 
 /// Lists of values are multiplied out only while they make no more index queries than this.
 const MOST_COMBINATIONS: usize = 4096;

@@ -22,7 +22,7 @@ pub fn rows(scan: Plan, table: &Table, rule: &Rule) -> Result<Plan> {
         name: column.name.clone(),
         kind: kind(column),
         value: Expr::Column(at),
-        is_optional: !column.not_null || !column.kept,
+        is_optional: !column.not_null || !column.is_materialized,
     };
     let fields: Vec<_> = table.visible_columns().map(field).collect();
     Ok(scan.filter(rule.condition(&fields)?))

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::table_call::cursor_by_steps;
 use super::{Call, Comparison, Request, SourceColumn, SourceCursor, TableSource};
+use crate::entity::relations::{Relation, RelationScan, Side};
 use crate::error::Result;
 use crate::sql::exec::Context;
 use crate::value::{Affinity, Value};
-use crate::view::relations::{Relation, RelationScan, Side};
 
 const ID: usize = 0;
 const SOURCE: usize = 2;

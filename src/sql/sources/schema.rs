@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use super::{Call, Request, SourceColumn, SourceCursor, TableSource, cursor_over};
 use crate::error::Result;
+use crate::read::Reader;
 use crate::schema::{Catalog, Column, Index, IndexOrigin, Options, Source, Table};
 use crate::sql::exec::Context;
 use crate::value::Affinity::{Integer, Numeric, Text};
 use crate::value::{Affinity, Value};
-use crate::view::Reader;
 
 type Rows = Vec<Vec<Value>>;
 

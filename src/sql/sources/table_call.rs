@@ -6,10 +6,10 @@ use std::sync::Arc;
 use super::{Call, Comparison, Request, SourceColumn, SourceCursor};
 use crate::error::{Result, bail};
 use crate::expr::Expr;
+use crate::read::Reader;
 use crate::schema::{Catalog, Table};
 use crate::sql::exec::Context;
 use crate::value::{BATCH_ROWS, Batch, Value};
-use crate::view::Reader;
 
 /// The position of the `key` column.
 pub const KEY: usize = 0;

@@ -183,12 +183,12 @@ impl Block {
     #[inline]
     pub fn each_row(&self, seq: Seq, mut visit: impl FnMut(&str, RowName)) -> Result<()> {
         match self.record(seq)? {
-            Some((name, record)) => visit(&record.shape.home, name),
+            Some((name, record)) => visit(&record.shape.collection_key, name),
             None => self
                 .general(seq)?
                 .rows()
                 .into_iter()
-                .for_each(|(home, name)| visit(home, name)),
+                .for_each(|(collection_key, name)| visit(collection_key, name)),
         }
         Ok(())
     }

@@ -165,7 +165,7 @@ impl Block {
                 .iter()
                 .map(|shape| {
                     (
-                        names.position(&shape.home),
+                        names.position(&shape.collection_key),
                         shape
                             .properties
                             .iter()
@@ -219,9 +219,9 @@ impl Block {
             Origin::new(name(creator)?, name(host)?).map_err(|_| malformed())
         };
         let origins: Vec<_> = header.origins.iter().map(origin).collect::<Result<_>>()?;
-        for (home, properties) in &header.shapes {
+        for (collection_key, properties) in &header.shapes {
             self.shapes.push(Shape::new(
-                name(home)?,
+                name(collection_key)?,
                 properties.iter().map(name).collect::<Result<_>>()?,
             ));
         }

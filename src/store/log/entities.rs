@@ -19,43 +19,44 @@ use crate::value::{Key, Text, Value};
 /// Fewer deltas than this are no stretch.
 const LEAST_STRETCH: usize = 16;
 
-fn home_key(home: &str) -> Key {
+fn collection_prefix(collection_key: &str) -> Key {
     let mut key = Key::new();
-    key.push_text(home);
+    key.push_text(collection_key);
     key
 }
 
 #[inline]
-fn row_key(home: &Key, name: &RowName) -> Key {
-    let mut key = home.clone();
+fn row_key(collection_key: &Key, name: &RowName) -> Key {
+    let mut key = collection_key.clone();
     name.push_onto(&mut key);
     key
 }
 
 pub(super) fn entries(block: &Block, sink: Sink) -> Result<()> {
-    let homes: Vec<_> = block
+    let collection_keys: Vec<_> = block
         .shapes
         .iter()
-        .map(|shape| home_key(&shape.home))
+        .map(|shape| collection_prefix(&shape.collection_key))
         .collect();
-    let home = |slot: &Slot| {
+    let collection_key = |slot: &Slot| {
         slot.shape()
             .filter(|_| slot.kind & INTEGER_NAME != 0)
-            .map(|shape| &homes[shape])
+            .map(|shape| &collection_keys[shape])
     };
     let counts_up = |a: &Slot, b: &Slot| {
         a.integer.checked_add(1) == Some(b.integer)
-            && home(a).is_some()
-            && (a.kind == b.kind || home(a) == home(b))
+            && collection_key(a).is_some()
+            && (a.kind == b.kind || collection_key(a) == collection_key(b))
     };
     let mut end = block.first().0;
     for slots in block.slots.chunk_by(counts_up) {
         let (first, last) = (end, &slots[slots.len() - 1]);
         end += slots.len() as u64;
-        if let Some(home) = home(last).filter(|_| slots.len() >= LEAST_STRETCH) {
+        if let Some(collection_key) = collection_key(last).filter(|_| slots.len() >= LEAST_STRETCH)
+        {
             sink(
                 TreeId::STRETCHES,
-                Seq(end - 1).after(row_key(home, &RowName::Integer(last.integer))),
+                Seq(end - 1).after(row_key(collection_key, &RowName::Integer(last.integer))),
                 &[(slots.len() as i64).into()],
             )?;
             continue;
@@ -64,20 +65,22 @@ pub(super) fn entries(block: &Block, sink: Sink) -> Result<()> {
             match block.record(seq)?.zip(slot.shape()) {
                 Some(((name, _), shape)) => sink(
                     TreeId::ENTITIES,
-                    seq.after(row_key(&homes[shape], &name)),
+                    seq.after(row_key(&collection_keys[shape], &name)),
                     &[],
                 )?,
-                None => block
-                    .delta(seq)?
-                    .rows()
-                    .iter()
-                    .try_for_each(|(home, name)| {
-                        sink(
-                            TreeId::ENTITIES,
-                            seq.after(row_key(&home_key(home), name)),
-                            &[],
-                        )
-                    })?,
+                None => {
+                    block
+                        .delta(seq)?
+                        .rows()
+                        .iter()
+                        .try_for_each(|(collection_key, name)| {
+                            sink(
+                                TreeId::ENTITIES,
+                                seq.after(row_key(&collection_prefix(collection_key), name)),
+                                &[],
+                            )
+                        })?
+                }
             }
         }
     }
@@ -108,7 +111,7 @@ impl Store {
     /// Visits the names and the first seq of each stretch that may hold one of `names`.
     fn each_stretch(
         &self,
-        home: &Key,
+        collection_key: &Key,
         names: RangeInclusive<i64>,
         mut visit: impl FnMut(RangeInclusive<i64>, Seq) -> Result<()>,
     ) -> Result<()> {
@@ -120,13 +123,13 @@ impl Store {
             *names.start(),
             names.end().saturating_add(BLOCK_DELTAS as i64),
         ]
-        .map(|name| row_key(home, &RowName::Integer(name)));
+        .map(|name| row_key(collection_key, &RowName::Integer(name)));
         tree.each(Span::new(start, end.past()), |entry| {
             let (key, others) = (
                 entry.key(),
                 entry.integer(0)?.clamp(1, BLOCK_DELTAS as i64) - 1,
             );
-            let mut input = Decoder::new(&key[home.len()..]);
+            let mut input = Decoder::new(&key[collection_key.len()..]);
             let last = Key::read_integer(&mut input)?;
             visit(
                 last.saturating_sub(others)..=last,
@@ -136,18 +139,25 @@ impl Store {
     }
 
     /// The deltas that make claims on a row, in order of arrival.
-    pub fn row_deltas(&self, home: &str, name: &RowName) -> Result<Vec<Seq>> {
-        let found = self.deltas_on_rows(home, std::slice::from_ref(name))?;
+    pub fn row_deltas(&self, collection_key: &str, name: &RowName) -> Result<Vec<Seq>> {
+        let found = self.deltas_on_rows(collection_key, std::slice::from_ref(name))?;
         Ok(found.into_iter().map(|(_, seq)| seq).collect())
     }
 
     /// The deltas on each of some rows that ascend and lie close together: the row's position and
     /// the delta's place, in order of both.
-    pub fn deltas_on_rows(&self, home: &str, names: &[RowName]) -> Result<Vec<(usize, Seq)>> {
+    pub fn deltas_on_rows(
+        &self,
+        collection_key: &str,
+        names: &[RowName],
+    ) -> Result<Vec<(usize, Seq)>> {
         let (Some(first), Some(last)) = (names.first(), names.last()) else {
             return Ok(Vec::new());
         };
-        let (start, mut found) = (home_key(home), Vec::with_capacity(2 * names.len()));
+        let (start, mut found) = (
+            collection_prefix(collection_key),
+            Vec::with_capacity(2 * names.len()),
+        );
         let integers = &names[..names.partition_point(|name| integer(name).is_some())];
         if let Some((least, greatest)) = integer(first).zip(integers.last().and_then(integer)) {
             self.each_stretch(&start, least..=greatest, |stretch, seq| {
@@ -178,39 +188,43 @@ impl Store {
         for (row, name) in names.iter().enumerate() {
             self.state
                 .tail
-                .each_on_row(home, name, |seq| found.push((row, seq)))?;
+                .each_on_row(collection_key, name, |seq| found.push((row, seq)))?;
         }
         found.sort();
         Ok(found)
     }
 
     /// Every home that has claims.
-    pub fn homes(&self) -> Result<BTreeSet<Text>> {
-        let (tail, mut homes) = (&self.state.tail, BTreeSet::new());
+    pub fn collection_keys(&self) -> Result<BTreeSet<Text>> {
+        let (tail, mut collection_keys) = (&self.state.tail, BTreeSet::new());
         for tree in [TreeId::ENTITIES, TreeId::STRETCHES] {
             let mut from = Key::new();
             while let Some(found) = self.tree(tree).seek(&from)? {
-                let Value::Text(home) = Key::read(&mut Decoder::new(&found.entry().key()))? else {
+                let Value::Text(collection_key) =
+                    Key::read(&mut Decoder::new(&found.entry().key()))?
+                else {
                     return Err(malformed());
                 };
-                from = home_key(&home).past();
-                homes.insert(home);
+                from = collection_prefix(&collection_key).past();
+                collection_keys.insert(collection_key);
             }
         }
-        homes.extend(tail.shapes.iter().map(|shape| shape.home.clone()));
+        collection_keys.extend(tail.shapes.iter().map(|shape| shape.collection_key.clone()));
         for seq in tail.seqs().filter(|seq| tail.slot(*seq).shape().is_none()) {
-            tail.each_row(seq, |home, _| homes.extend([home.into()]))?;
+            tail.each_row(seq, |collection_key, _| {
+                collection_keys.extend([collection_key.into()])
+            })?;
         }
-        Ok(homes)
+        Ok(collection_keys)
     }
 
-    /// Visits the name of each row that has claims in `home`. A name may come more than once.
+    /// Visits the name of each row that has claims in `collection_key`. A name may come more than once.
     pub fn each_row_in(
         &self,
-        home: &str,
+        collection_key: &str,
         mut visit: impl FnMut(&RowName) -> Result<()>,
     ) -> Result<()> {
-        let (start, mut last) = (home_key(home), None);
+        let (start, mut last) = (collection_prefix(collection_key), None);
         self.tree(TreeId::ENTITIES)
             .each(Span::under(start.clone()), |entry| {
                 let (name, _) = read_entry(&entry.key()[start.len()..])?;
@@ -226,7 +240,7 @@ impl Store {
         let (tail, mut unsealed) = (&self.state.tail, Vec::new());
         tail.seqs().try_for_each(|seq| {
             tail.each_row(seq, |other, name| {
-                unsealed.extend((other == home).then_some(name))
+                unsealed.extend((other == collection_key).then_some(name))
             })
         })?;
         unsealed.iter().try_for_each(visit)

@@ -178,7 +178,7 @@ pub(super) fn postings(block: &Block) -> Result<Postings> {
         .zip(&shapes)
         .filter(|(_, places)| !places.is_empty())
     {
-        post(Term::Home(&shape.home), places);
+        post(Term::Home(&shape.collection_key), places);
         shape
             .properties
             .iter()
@@ -201,7 +201,7 @@ fn general_terms(delta: &Delta, mut post: impl FnMut(Term)) {
         .iter()
         .for_each(|(id, _)| post(Term::Transaction(id)));
     for claim in delta.claims() {
-        post(Term::Home(claim.home));
+        post(Term::Home(claim.collection_key));
         post(Term::Property(claim.property));
     }
     if delta.is_stub() {

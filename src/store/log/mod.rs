@@ -17,7 +17,7 @@ pub use index::{push_id, read_id};
 pub use set::SeqSet;
 #[cfg(feature = "sync")]
 pub use summary::Summary;
-pub use summary::Ticks;
+pub use summary::TickRange;
 pub use tail::Tail;
 
 use super::disk::{Address, damaged};
@@ -34,7 +34,7 @@ const BLOCK_DELTAS: usize = 1024;
 
 /// The block that a reader last used, which is likely to hold the next delta too.
 #[derive(Default)]
-pub struct Recent(Option<Arc<Block>>);
+pub struct LastBlock(Option<Arc<Block>>);
 
 impl Store {
     /// The place of the next delta to arrive, which is also the count of deltas.
@@ -44,25 +44,34 @@ impl Store {
     }
 
     #[inline]
-    pub fn delta(&self, seq: Seq, recent: &mut Recent) -> Result<Delta> {
-        self.block(seq, recent)?.delta(seq)
+    pub fn delta(&self, seq: Seq, last_block: &mut LastBlock) -> Result<Delta> {
+        self.block(seq, last_block)?.delta(seq)
     }
 
     #[inline]
-    pub fn time_at(&self, seq: Seq, recent: &mut Recent) -> Result<Timestamp> {
-        Ok(self.block(seq, recent)?.slot(seq).time)
+    pub fn time_at(&self, seq: Seq, last_block: &mut LastBlock) -> Result<Timestamp> {
+        Ok(self.block(seq, last_block)?.slot(seq).time)
     }
 
     #[cfg(feature = "sync")]
-    pub fn digest_at(&self, seq: Seq, recent: &mut Recent, scratch: &mut Vec<u8>) -> Result<u64> {
-        self.block(seq, recent)?.digest(seq, scratch)
+    pub fn digest_at(
+        &self,
+        seq: Seq,
+        last_block: &mut LastBlock,
+        scratch: &mut Vec<u8>,
+    ) -> Result<u64> {
+        self.block(seq, last_block)?.digest(seq, scratch)
     }
 
     /// A delta with its values still as bytes, if it is row-shaped.
     #[inline]
-    pub fn record<'r>(&'r self, seq: Seq, recent: &'r mut Recent) -> Result<Option<Record<'r>>> {
+    pub fn record<'r>(
+        &'r self,
+        seq: Seq,
+        last_block: &'r mut LastBlock,
+    ) -> Result<Option<Record<'r>>> {
         Ok(self
-            .block(seq, recent)?
+            .block(seq, last_block)?
             .record(seq)?
             .map(|(_, record)| record))
     }
@@ -72,10 +81,10 @@ impl Store {
     pub fn each_row_of(
         &self,
         seq: Seq,
-        recent: &mut Recent,
+        last_block: &mut LastBlock,
         visit: impl FnMut(&str, RowName),
     ) -> Result<()> {
-        self.block(seq, recent)?.each_row(seq, visit)
+        self.block(seq, last_block)?.each_row(seq, visit)
     }
 
     /// The id of a delta, without reading its block if it is part of a long run.
@@ -92,7 +101,7 @@ impl Store {
                 return Ok(Uuid::from_bits(last - u128::from(before_last)).into());
             }
         }
-        self.block(seq, &mut Recent::default())?.id(seq)
+        self.block(seq, &mut LastBlock::default())?.id(seq)
     }
 
     /// The bytes that the blocks and the tail take. It reads them all.
@@ -106,14 +115,15 @@ impl Store {
     }
 
     #[inline]
-    fn block<'r>(&'r self, seq: Seq, recent: &'r mut Recent) -> Result<&'r Block> {
+    fn block<'r>(&'r self, seq: Seq, last_block: &'r mut LastBlock) -> Result<&'r Block> {
         if self.state.tail.holds(seq) {
             return Ok(&self.state.tail);
         }
-        if !recent.0.as_ref().is_some_and(|block| block.holds(seq)) {
-            recent.0 = Some(self.block_at(self.address_of(seq)?)?).filter(|block| block.holds(seq));
+        if !last_block.0.as_ref().is_some_and(|block| block.holds(seq)) {
+            last_block.0 =
+                Some(self.block_at(self.address_of(seq)?)?).filter(|block| block.holds(seq));
         }
-        recent.0.as_deref().ok_or_else(malformed)
+        last_block.0.as_deref().ok_or_else(malformed)
     }
 
     fn address_of(&self, seq: Seq) -> Result<Address> {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{BLOCK_DELTAS, Block, index};
 use crate::delta::{Delta, Envelope, RowHead};
 use crate::error::Result;
-use crate::store::Edit;
+use crate::store::StoreTxn;
 use crate::store::disk::Address;
 use crate::store::layout::{Seq, TreeId};
 use crate::store::undo::Step;
@@ -14,7 +14,7 @@ use crate::store::undo::Step;
 /// A tail is sealed at this size. Larger blocks compress better, and cost more to read one delta from.
 const BLOCK_BYTES: usize = 48 << 10;
 
-impl Edit {
+impl StoreTxn {
     /// Adds a delta whose id the log does not hold.
     #[inline]
     pub fn append(&mut self, delta: &Delta) -> Result<Seq> {

@@ -1,7 +1,7 @@
 //! Finding deltas through the indexes.
 
 use super::index::{Term, push_id, read_id};
-use super::{Recent, SeqSet};
+use super::{LastBlock, SeqSet};
 use crate::delta::{DeltaId, Id, RELATIONS, RowName, TransactionId};
 use crate::error::Result;
 use crate::store::layout::{Seq, TreeId};
@@ -34,9 +34,9 @@ impl Store {
         self.posted(Term::Stub)
     }
 
-    /// The deltas that make claims in `home`.
-    pub fn in_home(&self, home: &str) -> Result<SeqSet> {
-        self.posted(Term::Home(home))
+    /// The deltas that make claims in `collection_key`.
+    pub fn in_collection(&self, collection_key: &str) -> Result<SeqSet> {
+        self.posted(Term::Home(collection_key))
     }
 
     pub fn by_creator(&self, creator: &str) -> Result<SeqSet> {
@@ -71,11 +71,14 @@ impl Store {
         }
         if let Some(entity) = &query.entity {
             let mut found = Vec::new();
-            for home in self.homes()? {
+            for collection_key in self.collection_keys()? {
                 if query.collection.as_ref().is_none_or(|label| {
-                    *label == home || (home == RELATIONS && label.starts_with(RELATIONS))
+                    *label == collection_key
+                        || (collection_key == RELATIONS && label.starts_with(RELATIONS))
                 }) {
-                    found.extend(self.row_deltas(&home, &RowName::of(&home, entity))?);
+                    found.extend(
+                        self.row_deltas(&collection_key, &RowName::of(&collection_key, entity))?,
+                    );
                 }
             }
             return self.verified(found, query);
@@ -97,7 +100,7 @@ impl Store {
 
     fn postings(&self, query: &DeltaQuery) -> Result<Vec<SeqSet>> {
         let of_collection = |label: &Text| {
-            let mut set = self.in_home(label)?;
+            let mut set = self.in_collection(label)?;
             if let Some(property) = relation_property(label) {
                 set |= &self.posted(Term::Property(property))?;
             }
@@ -129,9 +132,9 @@ impl Store {
         candidates: impl IntoIterator<Item = Seq>,
         query: &DeltaQuery,
     ) -> Result<SeqSet> {
-        let (mut set, mut recent) = (SeqSet::default(), Recent::default());
+        let (mut set, mut last_block) = (SeqSet::default(), LastBlock::default());
         for seq in candidates {
-            if query.matches(&self.delta(seq, &mut recent)?) {
+            if query.matches(&self.delta(seq, &mut last_block)?) {
                 set.insert(seq);
             }
         }

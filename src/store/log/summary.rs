@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use super::{Recent, SeqSet};
+use super::{LastBlock, SeqSet};
 use crate::error::Result;
 use crate::store::layout::{Seq, TreeId};
 use crate::store::{Direction, Entry, Span, Store};
@@ -19,12 +19,12 @@ pub fn tick_of(time: Timestamp) -> u64 {
 
 /// A stretch of time, from one tick to another inclusive.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Ticks {
+pub struct TickRange {
     pub first: u64,
     pub last: u64,
 }
 
-impl Ticks {
+impl TickRange {
     pub const ALL: Self = Self {
         first: 0,
         last: i64::MAX as u64 >> TICK_BITS,
@@ -72,14 +72,14 @@ fn place_of(entry: Entry) -> Result<(u64, Seq)> {
 
 impl Store {
     /// The place and tick of each delta of the tail that lies within `ticks`.
-    fn unsealed_in(&self, ticks: Ticks) -> impl Iterator<Item = (Seq, u64)> {
+    fn unsealed_in(&self, ticks: TickRange) -> impl Iterator<Item = (Seq, u64)> {
         let tail = &self.state.tail;
         tail.seqs()
             .zip(tail.slots.iter().map(|slot| tick_of(slot.time)))
             .filter(move |(_, tick)| (ticks.first..=ticks.last).contains(tick))
     }
 
-    pub fn summary(&self, ticks: Ticks) -> Result<Summary> {
+    pub fn summary(&self, ticks: TickRange) -> Result<Summary> {
         let ([count, digest], mut scratch) =
             (self.tree(TreeId::TICKS).sums(&ticks.keys())?, Vec::new());
         self.unsealed_in(ticks)
@@ -94,7 +94,7 @@ impl Store {
     }
 
     /// The first or the last of `ticks` that has a delta.
-    pub fn busy_tick(&self, ticks: Ticks, direction: Direction) -> Result<Option<u64>> {
+    pub fn busy_tick(&self, ticks: TickRange, direction: Direction) -> Result<Option<u64>> {
         let sealed = self
             .tree(TreeId::TICKS)
             .find(ticks.keys(), direction, |entry| {
@@ -109,30 +109,30 @@ impl Store {
     }
 
     /// `ticks` without the empty ones at its ends, unless all are empty.
-    pub fn trim(&self, ticks: Ticks) -> Result<Option<Ticks>> {
+    pub fn trim(&self, ticks: TickRange) -> Result<Option<TickRange>> {
         let ends = self
             .busy_tick(ticks, Direction::Forward)?
             .zip(self.busy_tick(ticks, Direction::Backward)?);
-        Ok(ends.map(|(first, last)| Ticks { first, last }))
+        Ok(ends.map(|(first, last)| TickRange { first, last }))
     }
 
     /// Covers `ticks` with up to `parts` stretches, in order, by halving the fullest again and again.
     #[cfg(feature = "sync")]
-    pub fn split(&self, ticks: Ticks, parts: usize) -> Result<Vec<(Ticks, Summary)>> {
+    pub fn split(&self, ticks: TickRange, parts: usize) -> Result<Vec<(TickRange, Summary)>> {
         let (mut open, mut done) = (vec![(ticks, self.summary(ticks)?)], Vec::new());
         while open.len() + done.len() < parts
             && let Some((fullest, whole)) = open.pop()
         {
-            let Some([early, late]) = self.trim(fullest)?.and_then(Ticks::halves) else {
+            let Some([early, late]) = self.trim(fullest)?.and_then(TickRange::halves) else {
                 done.push((fullest, whole));
                 continue;
             };
             let (early, late) = (
-                Ticks {
+                TickRange {
                     first: fullest.first,
                     ..early
                 },
-                Ticks {
+                TickRange {
                     last: fullest.last,
                     ..late
                 },
@@ -155,7 +155,7 @@ impl Store {
         Ok(done)
     }
 
-    pub fn during(&self, ticks: Ticks) -> Result<SeqSet> {
+    pub fn during(&self, ticks: TickRange) -> Result<SeqSet> {
         let mut set: SeqSet = self.unsealed_in(ticks).map(|(seq, _)| seq).collect();
         self.tree(TreeId::TICKS).each(ticks.keys(), |entry| {
             set.add_posting(place_of(entry)?.1, &entry.value(2)?)
@@ -166,16 +166,19 @@ impl Store {
     /// The deltas whose time lies between the two, inclusive.
     pub fn between(&self, earliest: Timestamp, latest: Timestamp) -> Result<SeqSet> {
         let (first, last) = (tick_of(earliest), tick_of(latest));
-        let (mut set, mut recent) = (self.during(Ticks { first, last })?, Recent::default());
+        let (mut set, mut last_block) = (
+            self.during(TickRange { first, last })?,
+            LastBlock::default(),
+        );
         for edge in [first, last] {
             for seq in self
-                .during(Ticks {
+                .during(TickRange {
                     first: edge,
                     last: edge,
                 })?
                 .iter()
             {
-                let time = self.time_at(seq, &mut recent)?;
+                let time = self.time_at(seq, &mut last_block)?;
                 if time < earliest || time > latest {
                     set.remove(seq);
                 }

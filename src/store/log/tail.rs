@@ -192,7 +192,7 @@ impl Tail {
     #[inline]
     pub fn each_on_row(
         &self,
-        home: &str,
+        collection_key: &str,
         name: &RowName,
         mut visit: impl FnMut(Seq),
     ) -> Result<()> {
@@ -203,10 +203,10 @@ impl Tail {
             let is_on_row = match (slot.shape(), name) {
                 (Some(_), RowName::Integer(integer)) if slot.integer != *integer => false,
                 (Some(shape), _) => {
-                    self.shapes[shape].home == home
+                    self.shapes[shape].collection_key == collection_key
                         && self.record(seq)?.is_some_and(|(other, _)| other == *name)
                 }
-                (None, _) => self.delta(seq)?.is_on_row(home, name),
+                (None, _) => self.delta(seq)?.is_on_row(collection_key, name),
             };
             if is_on_row {
                 visit(seq);

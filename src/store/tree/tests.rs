@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 
 use super::read::parse_node;
 use super::{Direction, Span};
-use crate::store::{Disk, Edit, FileOptions, Location, Store, TreeId};
+use crate::store::{Disk, FileOptions, Location, Store, StoreTxn, TreeId};
 use crate::value::{Key, Value};
 
 type Model = BTreeMap<Key, Vec<Value>>;
@@ -101,9 +101,9 @@ fn a_tree_agrees_with_a_map() {
     .unwrap();
     let mut model = Model::new();
     for round in 0..16 {
-        let mut edit = Edit::begin(&disk, None).unwrap();
+        let mut txn = StoreTxn::begin(&disk, None).unwrap();
         for _ in 0..2 {
-            let (mark, before) = (edit.mark(), model.clone());
+            let (mark, before) = (txn.mark(), model.clone());
             for _ in 0..[3, 40, 900][random.usize(..3)] {
                 let key = random_key(&mut random);
                 let row = (random.u8(..10) > round / 2).then(|| random_row(&mut random));
@@ -111,15 +111,15 @@ fn a_tree_agrees_with_a_map() {
                     Some(row) => model.insert(key.clone(), row.clone()),
                     None => model.remove(&key),
                 };
-                edit.put(TreeId::TICKS, key, row).unwrap();
+                txn.put(TreeId::TICKS, key, row).unwrap();
             }
             if random.u8(..3) == 0 {
-                edit.rollback_to(mark).unwrap();
+                txn.rollback_to(mark).unwrap();
                 model = before;
             }
-            assert_agrees(edit.store(), &model, &mut random);
+            assert_agrees(txn.store(), &model, &mut random);
         }
-        edit.commit(Default::default()).unwrap();
+        txn.commit(Default::default()).unwrap();
         assert_agrees(&Store::open(&disk, None).unwrap(), &model, &mut random);
     }
 }

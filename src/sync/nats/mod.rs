@@ -20,7 +20,7 @@ use super::wire::{self, LARGEST_MESSAGE, malformed};
 use super::{Remote, SyncDirection};
 use crate::db::{Database, MergeReport, SyncReport, Task};
 use crate::error::Result;
-use crate::view::Seq;
+use crate::read::Seq;
 use crate::write::Progress;
 use bookmark::Bookmark;
 use record::Record;

@@ -5,9 +5,9 @@ use smallvec::{SmallVec, smallvec};
 use super::tie::links_at;
 use super::{names, qualified, shown};
 use crate::error::{Result, ViolationKind};
+use crate::read::Reader;
 use crate::schema::{End, IndexEntry, OnConflict, Table};
 use crate::value::Value;
-use crate::view::Reader;
 
 /// The values that some rows share.
 pub type Group = IndexEntry;

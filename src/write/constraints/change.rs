@@ -1,16 +1,16 @@
 //! Changing a row that is there.
 
-use super::{Editor, Rules};
+use super::{CheckedWriter, TableConstraints};
 use crate::error::{Result, bail};
 use crate::schema::{KeyValues, OnConflict, Source, Table};
 use crate::value::Value;
 
-impl Editor<'_> {
+impl CheckedWriter<'_> {
     /// An update, less the actions of the rows that refer to it.
     #[inline]
     pub(super) fn change(
         &mut self,
-        rules: &Rules,
+        rules: &TableConstraints,
         key: &[Value],
         changes: &mut [(usize, Value)],
     ) -> Result<Option<KeyValues>> {
@@ -27,7 +27,7 @@ impl Editor<'_> {
         if !changes.iter().any(|(at, _)| rules.watches(*at)) {
             return Ok(self.writer.update(table, key, changes)?.then(|| key.into()));
         }
-        let Some(old) = self.reader().kept_row(table, key)? else {
+        let Some(old) = self.reader().materialized_row(table, key)? else {
             return Ok(None);
         };
         let mut new = old.clone();
@@ -60,7 +60,7 @@ impl Editor<'_> {
     /// Writes first and checks after, since under most resolvers a cell is not what was last claimed.
     fn revise(
         &mut self,
-        rules: &Rules,
+        rules: &TableConstraints,
         key: &[Value],
         old: &[Value],
         claims: &[(usize, Value)],
@@ -69,7 +69,7 @@ impl Editor<'_> {
             || matches!(self.or, Some(OnConflict::Ignore | OnConflict::Fail));
         let mark = takes_back.then(|| self.writer.mark());
         self.writer.update(&rules.table, key, claims)?;
-        let stands = match self.reader().kept_row(&rules.table, key)? {
+        let stands = match self.reader().materialized_row(&rules.table, key)? {
             Some(new) => self.review(rules, key, Some(old), &new),
             None => Ok(true),
         };
@@ -85,7 +85,7 @@ impl Editor<'_> {
     /// Checks a row that has been written, as far as it differs from what it was.
     pub(super) fn review(
         &mut self,
-        rules: &Rules,
+        rules: &TableConstraints,
         key: &[Value],
         old: Option<&[Value]>,
         new: &[Value],
@@ -116,7 +116,7 @@ impl Editor<'_> {
     /// A change of key is a delete and an insert.
     fn relocate(
         &mut self,
-        rules: &Rules,
+        rules: &TableConstraints,
         from: &[Value],
         old: &[Value],
         mut new: Vec<Value>,
@@ -154,7 +154,7 @@ impl Editor<'_> {
         self.note_departures(rules, old, Some(&new));
         self.writer.insert(table, new)?;
         if !counted.is_empty() {
-            let moved = self.reader().kept_row(table, &key)?;
+            let moved = self.reader().materialized_row(table, &key)?;
             if let Some(&at) = counted
                 .iter()
                 .find(|&&at| moved.as_ref().is_none_or(|moved| moved[at] != old[at]))
@@ -184,7 +184,12 @@ impl Editor<'_> {
     }
 
     /// Computes the generated columns of a changed row, and refuses what newly fails.
-    fn generates(&mut self, rules: &Rules, old: &[Value], new: &mut [Value]) -> Result<bool> {
+    fn generates(
+        &mut self,
+        rules: &TableConstraints,
+        old: &[Value],
+        new: &mut [Value],
+    ) -> Result<bool> {
         let table = &rules.table;
         if let Err(error) = table.generate(new)
             && rules.is_strict

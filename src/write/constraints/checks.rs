@@ -1,16 +1,16 @@
 //! NOT NULL, CHECK and UNIQUE, and what each `OR` clause makes of a row that breaks one.
 
 use super::cap::Cap;
-use super::{Editor, Rules, qualified, shown};
+use super::{CheckedWriter, TableConstraints, qualified, shown};
 use crate::error::{Error, Result, ViolationKind, err};
 use crate::schema::{OnConflict, Table};
 use crate::value::{Timestamp, Value};
 
-impl Editor<'_> {
+impl CheckedWriter<'_> {
     #[inline]
     pub(super) fn passes_checks(
         &mut self,
-        rules: &Rules,
+        rules: &TableConstraints,
         old: Option<&[Value]>,
         new: &[Value],
     ) -> Result<bool> {
@@ -56,7 +56,7 @@ impl Editor<'_> {
     /// Nothing is replaced until it is sure that no other constraint skips or refuses the row.
     pub(super) fn make_room(
         &mut self,
-        rules: &Rules,
+        rules: &TableConstraints,
         key: &[Value],
         own: Option<(&[Value], Option<&[Value]>)>,
         row: &[Value],
@@ -114,7 +114,7 @@ impl Editor<'_> {
     #[cold]
     pub(super) fn mend_null(
         &mut self,
-        rules: &Rules,
+        rules: &TableConstraints,
         at: usize,
         value: &mut Value,
     ) -> Result<bool> {

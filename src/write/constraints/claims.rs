@@ -4,7 +4,7 @@
 //! quadratic, so rows are resolved and checked once a run of claims is written.
 
 use super::checks::null_in;
-use super::{Editor, Rules};
+use super::{CheckedWriter, TableConstraints};
 use crate::error::Result;
 use crate::schema::OnConflict;
 use crate::value::Value;
@@ -13,13 +13,13 @@ use crate::write::Stamp;
 /// The most rows whose former values are held for the check.
 const UNCHECKED_ROWS: usize = 1 << 14;
 
-impl Editor<'_> {
+impl CheckedWriter<'_> {
     /// Claims values of a row that need not exist. It may go on lacking a NOT NULL value.
     ///
     /// Nothing but claims on the same table may follow before [`Self::settle_claims`].
     pub fn claim(
         &mut self,
-        rules: &Rules,
+        rules: &TableConstraints,
         key: &mut [Value],
         values: &mut [(usize, Value)],
         stamp: &Stamp,
@@ -44,18 +44,18 @@ impl Editor<'_> {
             if self.claimed.len() == UNCHECKED_ROWS {
                 self.settle_claims(rules)?;
             }
-            let old = self.reader().kept_row(table, key)?;
+            let old = self.reader().materialized_row(table, key)?;
             self.claimed.insert((&*key).into(), old);
         }
         self.writer.claim_lazily(table, key, values, stamp)
     }
 
     /// Resolves the rows that have been claimed, and checks them.
-    pub fn settle_claims(&mut self, rules: &Rules) -> Result<()> {
+    pub fn settle_claims(&mut self, rules: &TableConstraints) -> Result<()> {
         self.writer.catch_up()?;
         let or = self.set_or(Some(OnConflict::Abort));
         for (key, old) in std::mem::take(&mut self.claimed) {
-            if let Some(new) = self.reader().kept_row(&rules.table, &key)? {
+            if let Some(new) = self.reader().materialized_row(&rules.table, &key)? {
                 self.review(rules, &key, old.as_deref(), &new)?;
             }
         }

@@ -3,15 +3,15 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
-use super::Rules;
+use super::TableConstraints;
 use super::cap::Cap;
 use super::checks::duplicate_key;
 use super::pending::{Doubt, Pending};
 use super::references::Departure;
 use crate::error::Result;
+use crate::read::Reader;
 use crate::schema::{KeyValues, OnConflict, Source, Table};
 use crate::value::Value;
-use crate::view::Reader;
 use crate::write::Writer;
 use crate::write::files::{self, Uploads};
 
@@ -24,7 +24,7 @@ pub enum Unique {
 }
 
 /// Writes the rows of one statement. The caller undoes them all if a call fails.
-pub struct Editor<'a> {
+pub struct CheckedWriter<'a> {
     pub(super) writer: &'a mut Writer,
     pub(super) pending: &'a mut Pending,
     pub(super) foreign_keys: bool,
@@ -37,13 +37,13 @@ pub struct Editor<'a> {
     /// Targets that have gone, and whose referring rows are yet to be seen to.
     pub(super) departures: VecDeque<Departure>,
     /// The rules of the other tables that actions have reached.
-    pub(super) reached: Vec<Arc<Rules>>,
+    pub(super) reached: Vec<Arc<TableConstraints>>,
     /// The rows that claims have changed and that are yet to be checked, as they were before.
     pub(super) claimed: BTreeMap<KeyValues, Option<Vec<Value>>>,
     pub(super) uploads: Uploads,
 }
 
-impl<'a> Editor<'a> {
+impl<'a> CheckedWriter<'a> {
     #[inline]
     pub fn new(
         writer: &'a mut Writer,
@@ -99,7 +99,7 @@ impl<'a> Editor<'a> {
 
     /// Coerces a new row, completes it, and checks what it shows on its own. False if it is to be skipped.
     #[inline]
-    pub fn admit(&mut self, rules: &Rules, row: &mut [Value]) -> Result<bool> {
+    pub fn admit(&mut self, rules: &TableConstraints, row: &mut [Value]) -> Result<bool> {
         let table = &rules.table;
         self.uploads.clear();
         for &at in &rules.files {
@@ -161,7 +161,11 @@ impl<'a> Editor<'a> {
 
     /// Inserts an [admitted](Self::admit) row, and gives its key unless it was skipped.
     #[inline]
-    pub fn insert(&mut self, rules: &Rules, row: Vec<Value>) -> Result<Option<KeyValues>> {
+    pub fn insert(
+        &mut self,
+        rules: &TableConstraints,
+        row: Vec<Value>,
+    ) -> Result<Option<KeyValues>> {
         let table = &rules.table;
         let key = table.key_of_row(&row);
         self.pending.keys.observe(table, &key);
@@ -189,7 +193,7 @@ impl<'a> Editor<'a> {
     #[inline]
     pub fn update(
         &mut self,
-        rules: &Rules,
+        rules: &TableConstraints,
         key: &[Value],
         changes: &mut [(usize, Value)],
     ) -> Result<Option<KeyValues>> {
@@ -206,7 +210,7 @@ impl<'a> Editor<'a> {
     #[inline]
     pub(super) fn detach_files(
         &mut self,
-        rules: &Rules,
+        rules: &TableConstraints,
         changes: &mut [(usize, Value)],
     ) -> Result<()> {
         for (at, value) in changes
@@ -221,14 +225,14 @@ impl<'a> Editor<'a> {
 
     /// Deletes a row, and says whether it was there.
     #[inline]
-    pub fn delete(&mut self, rules: &Rules, key: &[Value]) -> Result<bool> {
+    pub fn delete(&mut self, rules: &TableConstraints, key: &[Value]) -> Result<bool> {
         let was_there = self.remove(rules, key)?;
         self.follow_departures()?;
         Ok(was_there)
     }
 
     /// Erases rows, shown or not, and gives how many had deltas.
-    pub fn erase(&mut self, rules: &Rules, keys: &[Vec<Value>]) -> Result<u64> {
+    pub fn erase(&mut self, rules: &TableConstraints, keys: &[Vec<Value>]) -> Result<u64> {
         for key in keys {
             self.note_removal(rules, key)?;
         }
@@ -239,7 +243,7 @@ impl<'a> Editor<'a> {
 
     /// A delete, less the actions of the rows that refer to it.
     #[inline]
-    pub(super) fn remove(&mut self, rules: &Rules, key: &[Value]) -> Result<bool> {
+    pub(super) fn remove(&mut self, rules: &TableConstraints, key: &[Value]) -> Result<bool> {
         self.note_removal(rules, key)?;
         self.writer.delete(&rules.table, key)
     }

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use serde_json::Value as Json;
 
-use super::Rules;
+use super::TableConstraints;
 use crate::error::{Result, unknown};
+use crate::read::Reader;
 use crate::schema::{ColumnType, Source, Table};
 use crate::value::{Timestamp, Value};
-use crate::view::Reader;
 use crate::write::files::Uploads;
 
 /// One reason for which a value is not a valid row.
@@ -61,7 +61,7 @@ pub fn flaws(reader: &Reader, table: &Arc<Table>, given: &Json) -> Result<Vec<Fl
             ),
         }
     }
-    let rules = Rules::new(reader.catalog(), table);
+    let rules = TableConstraints::new(reader.catalog(), table);
     trial.complete(&rules, &is_given);
     trial.check_alone();
     trial.check_among_others(reader, &rules)?;
@@ -117,7 +117,7 @@ impl Trial<'_> {
     }
 
     /// Fills in defaults and generated columns, and finds what is missing.
-    fn complete(&mut self, rules: &Rules, is_given: &[bool]) {
+    fn complete(&mut self, rules: &TableConstraints, is_given: &[bool]) {
         let (table, now) = (self.table, Timestamp::now());
         let has_generated_key = table.rowid().is_some() || table.key_is_entity();
         for (at, column) in table
@@ -171,7 +171,7 @@ impl Trial<'_> {
         }
     }
 
-    fn check_among_others(&mut self, reader: &Reader, rules: &Rules) -> Result<()> {
+    fn check_among_others(&mut self, reader: &Reader, rules: &TableConstraints) -> Result<()> {
         let (table, key) = (self.table, self.table.key_of_row(&self.row));
         for cap in &rules.caps {
             let groups = cap.groups(table, &self.row).into_iter();

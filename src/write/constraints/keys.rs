@@ -8,9 +8,9 @@ use std::sync::Arc;
 
 use crate::delta::Uuid;
 use crate::error::Result;
+use crate::read::{Bounds, Path, Reader, Scan};
 use crate::schema::Table;
 use crate::value::{Text, Timestamp, Value};
-use crate::view::{Bounds, Path, Reader, Scan};
 
 /// The start of 2025, in Unix microseconds. With 52 bits for the clock, keys last until 2167.
 const EPOCH: i64 = 1_735_689_600_000_000;

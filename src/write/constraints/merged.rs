@@ -10,11 +10,11 @@ use foldhash::{HashMap, HashSet};
 use super::cap::{Cap, Group};
 use super::tie::{Target, Tie};
 use super::violations::minimum;
-use super::{Rules, Violations};
+use super::{TableConstraints, Violations};
 use crate::error::Result;
+use crate::read::Reader;
 use crate::schema::{Catalog, Table};
 use crate::value::{Text, Value};
-use crate::view::Reader;
 use crate::write::Writer;
 
 /// How many unique, dangling and cardinality violations the writer's last intake added.
@@ -42,8 +42,8 @@ pub fn count_new(writer: &Writer) -> Result<u64> {
     }
     let rules = catalog
         .tables()
-        .map(|table| Rules::new(catalog, table))
-        .filter(Rules::spans_rows);
+        .map(|table| TableConstraints::new(catalog, table))
+        .filter(TableConstraints::spans_rows);
     let rules: HashMap<_, _> = rules
         .map(|rules| (rules.table.stable.clone(), rules))
         .collect();
@@ -98,7 +98,12 @@ struct Movement {
 }
 
 impl Tally<'_> {
-    fn add(&mut self, rules: &Rules, old: Option<&[Value]>, new: Option<&[Value]>) -> Result<()> {
+    fn add(
+        &mut self,
+        rules: &TableConstraints,
+        old: Option<&[Value]>,
+        new: Option<&[Value]>,
+    ) -> Result<()> {
         let table = &rules.table;
         let sides = [(old, new, -1), (new, old, 1)].into_iter();
         for (row, other, step) in sides.filter_map(|(row, other, step)| Some((row?, other, step))) {
@@ -169,7 +174,7 @@ impl Tally<'_> {
         Ok(())
     }
 
-    fn total(&self, rules: &HashMap<Text, Rules>) -> Result<u64> {
+    fn total(&self, rules: &HashMap<Text, TableConstraints>) -> Result<u64> {
         let mut total = 0;
         for ((stable, at, group), gained) in &self.groups {
             let (table, cap) = (&rules[stable].table, &rules[stable].caps[*at]);

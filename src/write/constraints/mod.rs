@@ -1,8 +1,8 @@
 //! The rules that a local write must keep, and the listing of what merges have broken.
 //!
-//! A table's [`Rules`] are worked out once for a plan. Besides what one row shows on its own, they
+//! A table's [`TableConstraints`] are worked out once for a plan. Besides what one row shows on its own, they
 //! are of two sorts: a `cap` on the rows that may share some values, and a `tie` from one row to
-//! another. The [`Editor`] enforces them on local writes, [`Violations`] lists where they do not
+//! another. The [`CheckedWriter`] enforces them on local writes, [`Violations`] lists where they do not
 //! hold, and [`count_new`] tells what a merge added to that list.
 //!
 //! A rule is checked only where a write changes what the rule reads. So a breach that came by a
@@ -23,12 +23,12 @@ mod rules;
 mod tie;
 mod violations;
 
-pub use editor::{Editor, Unique};
+pub use editor::{CheckedWriter, Unique};
 pub use flaws::{Flaw, flaws};
 pub use merged::count_new;
 pub use pending::Pending;
 pub use referrers::{Referrer, referrers};
-pub use rules::Rules;
+pub use rules::TableConstraints;
 pub use violations::{Violation, Violations};
 
 use crate::schema::Table;

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use super::keys::Keys;
 use super::tie::{Target, Tie};
 use crate::error::{Error, Result, ViolationKind, err};
-use crate::view::Reader;
+use crate::read::Reader;
 
 /// A target that was absent while rows referred to it. One of the two has to change.
 pub(super) type Doubt = (Arc<Tie>, Target);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::pending::{dangling, settle};
 use super::tie::{Target, Tie};
-use super::{Editor, Rules};
+use super::{CheckedWriter, TableConstraints};
 use crate::error::{Result, bail};
 use crate::schema::{Column, OnConflict, ReferenceAction, Table};
 use crate::value::{Timestamp, Value};
@@ -21,7 +21,7 @@ pub(super) struct Departure {
     pub(super) successor: Option<(Arc<Table>, Vec<Value>)>,
 }
 
-impl Editor<'_> {
+impl CheckedWriter<'_> {
     /// Ends the statement: fails if a reference that is not deferred is left without its target.
     #[inline]
     pub fn finish(&mut self) -> Result<()> {
@@ -32,7 +32,7 @@ impl Editor<'_> {
     /// Notes each new reference of a row whose target is not there yet.
     pub(super) fn note_references(
         &mut self,
-        rules: &Rules,
+        rules: &TableConstraints,
         old: Option<&[Value]>,
         new: &[Value],
     ) -> Result<()> {
@@ -66,17 +66,22 @@ impl Editor<'_> {
 
     /// Notes the targets that a row stops being when it goes.
     #[inline]
-    pub(super) fn note_removal(&mut self, rules: &Rules, key: &[Value]) -> Result<()> {
+    pub(super) fn note_removal(&mut self, rules: &TableConstraints, key: &[Value]) -> Result<()> {
         if self.foreign_keys
             && !rules.incoming.is_empty()
-            && let Some(old) = self.reader().kept_row(&rules.table, key)?
+            && let Some(old) = self.reader().materialized_row(&rules.table, key)?
         {
             self.note_departures(rules, &old, None);
         }
         Ok(())
     }
 
-    pub(super) fn note_departures(&mut self, rules: &Rules, old: &[Value], new: Option<&[Value]>) {
+    pub(super) fn note_departures(
+        &mut self,
+        rules: &TableConstraints,
+        old: &[Value],
+        new: Option<&[Value]>,
+    ) {
         for tie in rules.incoming.iter().filter(|_| self.foreign_keys) {
             let from = tie.target_of(&rules.table, old);
             let to = new.map(|new| tie.target_of(&rules.table, new));
@@ -162,7 +167,7 @@ impl Editor<'_> {
     /// Makes a row refer to `to` in place of `from`, or else to nothing or to its default.
     fn redirect(
         &mut self,
-        rules: &Rules,
+        rules: &TableConstraints,
         key: &[Value],
         tie: &Tie,
         from: &Target,
@@ -197,7 +202,7 @@ impl Editor<'_> {
         self.change(rules, key, &mut changes).map(drop)
     }
 
-    fn rules_of(&mut self, table: &Arc<Table>) -> Arc<Rules> {
+    fn rules_of(&mut self, table: &Arc<Table>) -> Arc<TableConstraints> {
         if let Some(rules) = self
             .reached
             .iter()
@@ -205,7 +210,7 @@ impl Editor<'_> {
         {
             return rules.clone();
         }
-        let rules = Arc::new(Rules::new(self.writer.catalog(), table));
+        let rules = Arc::new(TableConstraints::new(self.writer.catalog(), table));
         self.reached.push(rules.clone());
         rules
     }
@@ -214,7 +219,7 @@ impl Editor<'_> {
     /// so that the link is found from there.
     pub(super) fn settle_ends(
         &self,
-        rules: &Rules,
+        rules: &TableConstraints,
         row: &mut [Value],
         old: Option<&[Value]>,
     ) -> Result<()> {

@@ -2,9 +2,9 @@
 
 use super::tie::Tie;
 use crate::error::Result;
+use crate::read::Reader;
 use crate::schema::Table;
 use crate::value::Value;
-use crate::view::Reader;
 
 /// A row that refers to another, by a foreign key or as a link of a relation.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -23,7 +23,7 @@ pub fn referrers(reader: &Reader, table: &Table, key: &Value) -> Result<Vec<Refe
     let Some(key) = table.parse_key(key) else {
         return Ok(Vec::new());
     };
-    let row = reader.kept_row(table, &key)?.unwrap_or_else(|| {
+    let row = reader.materialized_row(table, &key)?.unwrap_or_else(|| {
         let mut row = vec![Value::Null; table.columns.len()];
         table
             .key

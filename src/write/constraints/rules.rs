@@ -12,7 +12,7 @@ use crate::write::Writer;
 
 /// A table's constraints, worked out for one catalog.
 #[derive(Debug)]
-pub struct Rules {
+pub struct TableConstraints {
     pub table: Arc<Table>,
     /// Whether a NOT NULL column may need more than one claim to have a value.
     pub may_hide_insert: bool,
@@ -36,7 +36,7 @@ pub struct Rules {
     pub(super) bounded: Vec<usize>,
 }
 
-impl Rules {
+impl TableConstraints {
     pub fn new(catalog: &Catalog, table: &Arc<Table>) -> Self {
         let is_required = |column: &Column| match column.source {
             // A count is 0 without a claim.
@@ -44,7 +44,7 @@ impl Rules {
                 column.not_null
                     && (column.default.is_some() || column.fallback.is_null() || column.array)
             }
-            Source::Generated(_) => column.not_null && column.kept,
+            Source::Generated(_) => column.not_null && column.is_materialized,
             _ => column.is_key(),
         };
         let is_computed = |at: &usize| {
@@ -97,7 +97,9 @@ impl Rules {
         let mut read = [&table.key[..], &self.bounded].concat();
         for column in &table.columns {
             match &column.source {
-                Source::Generated(formula) if column.kept => read.extend(formula.columns()),
+                Source::Generated(formula) if column.is_materialized => {
+                    read.extend(formula.columns())
+                }
                 _ => {}
             }
         }
@@ -148,7 +150,7 @@ impl Rules {
     }
 
     /// Coerces a new row of a [self-contained](Self::is_self_contained) table, gives it a key, and inserts
-    /// it if it is [fresh](Writer::insert_fresh). Otherwise an [`Editor`](super::Editor) knows what to do.
+    /// it if it is [fresh](Writer::insert_fresh). Otherwise an [`CheckedWriter`](super::CheckedWriter) knows what to do.
     #[inline]
     pub fn insert_fresh(
         &self,

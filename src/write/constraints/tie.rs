@@ -6,11 +6,11 @@ use smallvec::{SmallVec, smallvec};
 
 use super::{names, qualified, shown};
 use crate::error::Result;
+use crate::read::{Bounds, Path, Reader, Scan};
 use crate::schema::{
     Catalog, Column, ColumnType, End, Link, Lookup, ReferenceAction, Table, Validation,
 };
 use crate::value::Value;
-use crate::view::{Bounds, Path, Reader, Scan};
 
 /// What a row refers to: a foreign key's values, or an end's key and table name.
 pub type Target = SmallVec<[Value; 2]>;

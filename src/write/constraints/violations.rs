@@ -3,12 +3,12 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::Rules;
+use super::TableConstraints;
 use super::tie::Tie;
 use crate::error::{Result, ViolationKind};
+use crate::read::{Bounds, IssueCursor, IssueKind, Path, Reader, RowViolationKind, Scan};
 use crate::schema::{Catalog, End, Table};
 use crate::value::{BATCH_ROWS, Value};
-use crate::view::{Bounds, FaultKind, Path, Reader, Scan, Trouble, TroubleCursor};
 
 /// One breach of a table's schema: a row of `violations('t')`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -31,14 +31,14 @@ pub struct Violation {
 
 /// A cursor over the violations of one table. It borrows nothing.
 pub struct Violations {
-    rules: Rules,
+    rules: TableConstraints,
     steps: VecDeque<Step>,
 }
 
 enum Step {
     Definition,
     /// What each row shows on its own, which the file keeps track of.
-    Faults(Box<TroubleCursor>),
+    Faults(Box<IssueCursor>),
     /// What takes a look at other rows.
     Rows(Box<KeptRows>),
     /// The rows of a linked table, each of which needs a number of links.
@@ -48,18 +48,17 @@ enum Step {
 impl Violations {
     pub fn new(catalog: &Catalog, table: &Arc<Table>) -> Self {
         let mut all = Self::across_rows(catalog, table);
-        all.steps
-            .push_front(Step::Faults(Box::new(TroubleCursor::new(
-                table.clone(),
-                Trouble::Fault,
-            ))));
+        all.steps.push_front(Step::Faults(Box::new(IssueCursor::new(
+            table.clone(),
+            IssueKind::RowViolation,
+        ))));
         all.steps.push_front(Step::Definition);
         all
     }
 
     /// Only those that no row shows on its own.
     pub fn across_rows(catalog: &Catalog, table: &Arc<Table>) -> Self {
-        let rules = Rules::new(catalog, table);
+        let rules = TableConstraints::new(catalog, table);
         let mut steps = VecDeque::new();
         if !(rules.caps.is_empty() && rules.outgoing.is_empty()) {
             steps.push_back(Step::Rows(KeptRows::of(table)));
@@ -113,20 +112,20 @@ fn problems(table: &Table) -> impl Iterator<Item = Violation> {
 fn faults(
     reader: &Reader,
     table: &Table,
-    cursor: &mut TroubleCursor,
+    cursor: &mut IssueCursor,
     found: &mut Vec<Violation>,
 ) -> Result<bool> {
     while found.len() < BATCH_ROWS {
         let Some(report) = cursor.next(reader)? else {
             return Ok(false);
         };
-        found.extend(report.faults.into_iter().map(|fault| Violation {
+        found.extend(report.violations.into_iter().map(|fault| Violation {
             key: table.key_value(&report.key),
             property: fault.column.map(|at| table.columns[at].name.to_string()),
             kind: match fault.kind {
-                FaultKind::Type => ViolationKind::Type,
-                FaultKind::Missing => ViolationKind::Missing,
-                FaultKind::Check => ViolationKind::Check,
+                RowViolationKind::Type => ViolationKind::Type,
+                RowViolationKind::Missing => ViolationKind::Missing,
+                RowViolationKind::Check => ViolationKind::Check,
             },
             detail: fault.detail,
             row_is_shown: Some(report.is_shown),
@@ -135,7 +134,12 @@ fn faults(
     Ok(true)
 }
 
-fn of_row(reader: &Reader, rules: &Rules, row: &[Value], found: &mut Vec<Violation>) -> Result<()> {
+fn of_row(
+    reader: &Reader,
+    rules: &TableConstraints,
+    row: &[Value],
+    found: &mut Vec<Violation>,
+) -> Result<()> {
     let table = &rules.table;
     let mut add = |property, kind, detail| {
         let key = table.key_value(&table.key_of_row(row));
@@ -218,7 +222,7 @@ struct KeptRows {
 impl KeptRows {
     fn of(table: &Arc<Table>) -> Box<Self> {
         let columns: Arc<[usize]> = (0..table.columns.len())
-            .filter(|&at| table.columns[at].kept)
+            .filter(|&at| table.columns[at].is_materialized)
             .collect();
         let scan = Scan::new(
             table.clone(),

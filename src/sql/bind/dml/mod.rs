@@ -15,12 +15,12 @@ use crate::expr::Expr;
 use crate::schema::{OnConflict, Source, Table};
 use crate::sql::parse::ast::{self, Assignment, Ident};
 use crate::sql::plan::Query;
-use crate::write::constraints::{Rules, Unique};
+use crate::write::constraints::{TableConstraints, Unique};
 
 /// A bound INSERT, CLAIM, UPDATE, DELETE or ERASE.
 #[derive(Debug)]
 pub struct BoundWrite {
-    pub rules: Rules,
+    pub rules: TableConstraints,
     pub or: Option<OnConflict>,
     pub action: Action,
     /// Gives the rows that the action describes, and holds all of the statement's subqueries.
@@ -183,7 +183,7 @@ pub fn bind(mut binder: Binder, write: &ast::Write) -> Result<BoundWrite> {
         .then(|| binder.returning(returning, &subject.scope().also_called(&table.value)))
         .transpose()?;
     Ok(BoundWrite {
-        rules: Rules::new(binder.catalog, &subject.table),
+        rules: TableConstraints::new(binder.catalog, &subject.table),
         or,
         action,
         returning: returning.map(|(exprs, names)| Returning {

@@ -9,7 +9,7 @@ use crate::sql::bind::Compiler;
 use crate::sql::exec::{Cursor, Spool, SpoolPosition};
 use crate::sql::plan::{self, Query};
 use crate::value::Value;
-use crate::write::constraints::{Editor, Rules};
+use crate::write::constraints::{CheckedWriter, TableConstraints};
 
 impl Writing<'_> {
     pub(super) fn copy(&mut self, schema: &TableSchema, query: &Query) -> Result<u64> {
@@ -38,10 +38,10 @@ impl Writing<'_> {
 
         let catalog = self.writer.catalog().clone();
         let (rules, setting) = (
-            Rules::new(&catalog, catalog.require_table(&name)?),
+            TableConstraints::new(&catalog, catalog.require_table(&name)?),
             self.setting,
         );
-        let mut editor = Editor::new(self.writer, self.pending, false, None);
+        let mut editor = CheckedWriter::new(self.writer, self.pending, false, None);
         let mut position = SpoolPosition::default();
         while let Some(batch) = rows.read(&mut position)? {
             setting.context(editor.reader()).check_cancelled()?;

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use super::Writing;
 use crate::error::{ErrorKind, Result};
+use crate::read::{Bounds, Path, Scan};
 use crate::schema::Table;
 use crate::sql::exec::{Spool, SpoolPosition};
 use crate::value::{Batch, Value};
-use crate::view::{Bounds, Path, Scan};
 
 /// What a column read as: for each table that has it, its rows' keys and values in key order.
 pub(super) struct Reading {

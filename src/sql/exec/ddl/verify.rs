@@ -9,12 +9,12 @@ use foldhash::HashSet;
 
 use super::Writing;
 use crate::error::{Error, Result, ViolationKind, bail, err};
+use crate::read::{Bounds, Path, Scan};
 use crate::schema::{
     Alteration, Change, ColumnEdit, ColumnSchema, Index, IndexEntry, IndexOrigin, Source, Table,
     Validation,
 };
 use crate::value::{Text, Value};
-use crate::view::{Bounds, Path, Scan};
 use crate::write::constraints::{Violation, Violations};
 
 impl Writing<'_> {
@@ -95,7 +95,7 @@ impl Writing<'_> {
         let column = &table.columns[table.require_column(&added.name)?];
         let Some(default) = &column.default else {
             return match &column.source {
-                Source::Generated(formula) if column.kept => {
+                Source::Generated(formula) if column.is_materialized => {
                     self.each_row(table, Path::Key, formula.columns(), |row| {
                         column.generate(row).map(drop)
                     })

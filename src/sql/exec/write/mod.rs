@@ -1,7 +1,7 @@
 //! Running the statements that change rows.
 //!
 //! The rows to write are read in full before the first is written, so that a statement never
-//! meets its own changes. Each then goes through the [`Editor`], which keeps the constraints.
+//! meets its own changes. Each then goes through the [`CheckedWriter`], which keeps the constraints.
 
 mod insert;
 mod update;
@@ -12,13 +12,13 @@ use std::sync::atomic::AtomicBool;
 use super::{Context, Counters, Cursor, Spool};
 use crate::error::{Error, Result};
 use crate::expr::Expr;
+use crate::read::Reader;
 use crate::schema::{OnConflict, Table};
 use crate::sql::bind::dml::{Action, BoundWrite};
 use crate::sql::plan::{Plan, Query, optimize};
 use crate::value::Value;
-use crate::view::Reader;
 use crate::write::Writer;
-use crate::write::constraints::{Editor, Pending, Rules};
+use crate::write::constraints::{CheckedWriter, Pending, TableConstraints};
 pub use insert::insert_directly;
 
 /// What a statement runs under, besides the state of the file.
@@ -81,7 +81,7 @@ impl Writing<'_> {
         let mut run = Run {
             write,
             setting: &self.setting,
-            editor: Editor::new(
+            editor: CheckedWriter::new(
                 self.writer,
                 self.pending,
                 self.setting.foreign_keys,
@@ -129,7 +129,7 @@ impl Writing<'_> {
         let plan = Plan::scan(table.clone(), table.name.clone(), None).project(keys);
         let query = optimize(Query::new(plan, Vec::new()), &self.writer.reader());
         let write = BoundWrite {
-            rules: Rules::new(self.writer.catalog(), table),
+            rules: TableConstraints::new(self.writer.catalog(), table),
             or: None,
             action: Action::Delete { key: None },
             query: Arc::new(query),
@@ -168,7 +168,7 @@ pub fn explain_write(write: &BoundWrite, query: Vec<String>) -> Vec<String> {
 struct Run<'a> {
     write: &'a BoundWrite,
     setting: &'a Setting<'a>,
-    editor: Editor<'a>,
+    editor: CheckedWriter<'a>,
     cursor: Cursor,
     written: Written,
     /// How many claims were on rows that the table does not show even with them.

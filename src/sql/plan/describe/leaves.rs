@@ -2,9 +2,9 @@
 
 use super::{Names, Writer, clause};
 use crate::expr::Expr;
+use crate::read::Path;
 use crate::sql::plan::{Edge, Probe, Scan, Source};
 use crate::sql::sources::Comparison;
-use crate::view::Path;
 
 impl Writer<'_> {
     pub(super) fn table(&self, scan: &Scan) -> String {

@@ -7,10 +7,10 @@ use foldhash::HashMap;
 use super::Planner;
 use super::terms::substituted;
 use crate::expr::Expr;
+use crate::read::Path;
 use crate::sql::plan::{
     Aggregate, Inner, Join, JoinKind, Lateral, Plan, Probe, Project, with_stack,
 };
-use crate::view::Path;
 
 pub(super) fn prune(plan: Plan, _: &Planner) -> Plan {
     whole(plan)

@@ -6,8 +6,8 @@ use super::Planner;
 use super::restrictions::Restrictions;
 use super::terms::{filtered, is_small, unfiltered};
 use crate::expr::{Expr, UnaryOp};
+use crate::read::Path;
 use crate::sql::plan::{Concat, Plan, Scan, Source};
-use crate::view::Path;
 
 /// Each branch of an OR that is searched apart has to rule out all those before it.
 const MOST_BRANCHES: usize = 8;

@@ -24,7 +24,7 @@ mod terms;
 mod tests;
 
 use super::{Plan, Query};
-use crate::view::Reader;
+use crate::read::Reader;
 use planner::Planner;
 
 /// One rewrite of a plan.

@@ -7,10 +7,10 @@ use super::estimate::{FETCH, rows_through};
 use super::paths::Part;
 use super::terms::{reads_only, substituted, unfiltered};
 use crate::expr::{Comparer, Expr, UnaryOp};
+use crate::read::Path;
 use crate::sql::plan::{
     Access, Aggregate, Inner, JoinKind, Lateral, Plan, Probe, Scan, SortKey, Term, with_stack,
 };
-use crate::view::Path;
 
 /// A table is taken to be this large where following an index is weighed against a scan, since
 /// either is quick on a smaller one.

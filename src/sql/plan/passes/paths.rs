@@ -4,11 +4,11 @@ use super::estimate::{FETCH, ONE_SIDED, indexed_values};
 use super::restrictions::{Restriction, Restrictions, Wanted};
 use super::terms::moved;
 use crate::expr::{Comparer, Expr, UnaryOp};
+use crate::read::Path;
 use crate::schema::{Index, Table};
 use crate::sql::plan::{Access, Edge, Hint, Probe, Source};
 use crate::sql::sources::Comparison;
 use crate::value::{Affinity, Collation};
-use crate::view::Path;
 
 /// A list on a later part is read in full for each value of the earlier, so it has to be short.
 const MOST_COMBINATIONS: f64 = 1024.0;

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 
 use crate::expr::{Expr, SubqueryId, SubqueryKind};
+use crate::read::Reader;
 use crate::schema::Table;
 use crate::sql::plan::{CteId, Dependence, Plan, Query};
-use crate::view::Reader;
 
 /// What the reader of a plan wants from it.
 #[derive(Clone, Copy, PartialEq)]

@@ -8,11 +8,11 @@ use std::sync::atomic::AtomicBool;
 use fastrand::Rng;
 
 use super::{PASSES, optimize_by};
+use crate::read::Reader;
 use crate::sql::exec::{Context, Counters, Cursor, explain};
 use crate::sql::plan::Query;
 use crate::sql::{Command, prepare};
 use crate::value::{Collation, Value};
-use crate::view::Reader;
 use crate::{Database, expr::Functions};
 use queries::{Generator, TABLES};
 

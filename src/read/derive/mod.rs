@@ -1,0 +1,7 @@
+//! The definition of a row, as a function of its deltas.
+
+pub mod causal;
+pub mod cell;
+pub mod conflict;
+pub mod incremental;
+pub mod row_history;

@@ -1,0 +1,299 @@
+//! Where each table of the catalog is kept.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use crate::delta::names::SCHEMA;
+use crate::delta::{Delta, RELATIONS, RowName};
+use crate::error::{Result, bail};
+use crate::read::InsertColumn;
+use crate::read::perspective::negation::is_pending;
+use crate::resolve::Registry;
+use crate::schema::{Catalog, ExprCompiler, KeyValues, Membership, Table};
+use crate::store::{LastBlock, NegationState, SeqSet, Store, TreeId};
+use crate::value::{Key, Text, Timestamp, Value};
+
+/// The catalog, and the trees of its tables.
+pub struct Layout {
+    pub catalog: Arc<Catalog>,
+    pub tables: Vec<Arc<MaterializedTable>>,
+    pub resolvers: Arc<Registry>,
+    by_stable: HashMap<Text, usize>,
+    by_collection_key: HashMap<Text, Vec<usize>>,
+    /// The tables that read claims under any label.
+    of_any_collection: Vec<usize>,
+}
+
+/// A table and its trees. Their ids follow from its definition, so a new one is built afresh.
+pub struct MaterializedTable {
+    pub table: Arc<Table>,
+    /// A key → the row's values, then its [`RowMeta`](crate::read::RowMeta).
+    pub rows: TreeId,
+    /// The key of a row that has deltas and is not shown → its trace.
+    pub absent: TreeId,
+    /// A kind of trouble, a key → which troubles the row has.
+    pub issues: TreeId,
+    /// For each index: an entry's values, the row's key → nothing.
+    pub indexes: Vec<TreeId>,
+    /// Whether each row is one entity of one collection. Then a key in neither `rows` nor `absent` has no deltas.
+    pub is_plain: bool,
+    /// The time of the last drop of the table or of any of its columns.
+    pub floor: Timestamp,
+    /// For each column, if a first insert can be kept as it is given.
+    pub given: Option<Box<[InsertColumn]>>,
+}
+
+impl Layout {
+    pub fn new(catalog: Catalog, resolvers: Arc<Registry>) -> Self {
+        Self::with(catalog, resolvers, |_| None)
+    }
+
+    /// The layout of a later catalog, which shares the tables that have not changed.
+    pub fn succeeded_by(&self, catalog: Catalog) -> Self {
+        Self::with(catalog, self.resolvers.clone(), |table| {
+            self.by_stable(&table.stable)
+                .filter(|materialized| Arc::ptr_eq(&materialized.table, table))
+                .cloned()
+        })
+    }
+
+    fn with(
+        catalog: Catalog,
+        resolvers: Arc<Registry>,
+        known: impl Fn(&Arc<Table>) -> Option<Arc<MaterializedTable>>,
+    ) -> Self {
+        let materialized =
+            |table| known(table).unwrap_or_else(|| Arc::new(MaterializedTable::new(table)));
+        let tables: Vec<_> = catalog.materialized_tables().map(materialized).collect();
+        let (mut by_collection_key, mut of_any_collection) =
+            (HashMap::<Text, Vec<usize>>::default(), Vec::new());
+        for (at, materialized) in tables.iter().enumerate() {
+            match materialized.table.membership {
+                Membership::Collection => {
+                    materialized
+                        .table
+                        .collections
+                        .iter()
+                        .for_each(|collection_key| {
+                            by_collection_key
+                                .entry(collection_key.clone())
+                                .or_default()
+                                .push(at)
+                        })
+                }
+                Membership::AnyCollection => of_any_collection.push(at),
+                Membership::Relation | Membership::AllRelations => by_collection_key
+                    .entry(RELATIONS.into())
+                    .or_default()
+                    .push(at),
+            }
+        }
+        let by_stable = tables
+            .iter()
+            .enumerate()
+            .map(|(at, materialized)| (materialized.table.stable.clone(), at))
+            .collect();
+        Self {
+            catalog: Arc::new(catalog),
+            tables,
+            resolvers,
+            by_stable,
+            by_collection_key,
+            of_any_collection,
+        }
+    }
+
+    /// The layout that the live schema deltas of `store` call for.
+    pub fn read(
+        store: &Store,
+        compiler: &dyn ExprCompiler,
+        resolvers: Arc<Registry>,
+    ) -> Result<Self> {
+        let (mut deltas, mut last_block) = (Vec::new(), LastBlock::default());
+        for seq in store.in_collection(SCHEMA)?.iter() {
+            let delta = store.delta(seq, &mut last_block)?;
+            if store.negation_state(seq)? != NegationState::Negated && !is_pending(store, &delta)? {
+                deltas.push(delta);
+            }
+        }
+        deltas.sort_by(Delta::canonical_cmp);
+        Ok(Self::new(
+            Catalog::from_deltas(&deltas, compiler),
+            resolvers,
+        ))
+    }
+
+    pub fn resolvers(&self) -> &Arc<Registry> {
+        &self.resolvers
+    }
+
+    #[inline]
+    pub fn by_stable(&self, stable: &str) -> Option<&Arc<MaterializedTable>> {
+        self.by_stable.get(stable).map(|at| &self.tables[*at])
+    }
+
+    /// The trees of `table`, which must not come from a catalog that defines it otherwise.
+    #[inline]
+    pub fn of(&self, table: &Table) -> Result<&Arc<MaterializedTable>> {
+        Ok(&self.tables[self.position_of(table)?])
+    }
+
+    /// As [`Self::of`], among [`Self::tables`].
+    #[inline]
+    pub fn position_of(&self, table: &Table) -> Result<usize> {
+        let is_same = |materialized: &MaterializedTable| {
+            std::ptr::eq(&*materialized.table, table)
+                || materialized
+                    .trees()
+                    .eq(MaterializedTable::new(&Arc::new(table.clone())).trees())
+        };
+        match self.by_stable.get(&table.stable) {
+            Some(&at) if is_same(&self.tables[at]) => Ok(at),
+            _ => bail!(
+                Transaction,
+                "table {} changed while it was in use",
+                table.name
+            ),
+        }
+    }
+
+    /// The tables whose rows a claim in `collection_key` can be about.
+    #[inline]
+    pub fn reading(&self, collection_key: &str) -> impl Iterator<Item = &Arc<MaterializedTable>> {
+        let of_any_collection = self
+            .of_any_collection
+            .iter()
+            .filter(move |at| self.tables[**at].table.reads(collection_key));
+        self.by_collection_key
+            .get(collection_key)
+            .into_iter()
+            .flatten()
+            .chain(of_any_collection)
+            .map(|at| &self.tables[*at])
+    }
+
+    /// Whether one table alone reads a plain table's home.
+    #[inline]
+    pub fn is_sole_reader(&self, materialized: &MaterializedTable) -> bool {
+        materialized.is_plain && self.of_any_collection.is_empty()
+    }
+
+    pub fn trees(&self) -> impl Iterator<Item = TreeId> + '_ {
+        self.tables
+            .iter()
+            .flat_map(|materialized| materialized.trees())
+    }
+
+    /// Stands for the set of trees.
+    pub fn digest(&self) -> u64 {
+        self.trees().map(TreeId::bits).fold(0, u64::wrapping_add)
+    }
+}
+
+impl MaterializedTable {
+    fn new(table: &Arc<Table>) -> Self {
+        let tree = |role: &str, name: &str, definition: &str| {
+            TreeId::named(&[
+                role,
+                &table.stable,
+                table.row_fingerprint(),
+                name,
+                definition,
+            ])
+        };
+        let floors = table
+            .columns
+            .iter()
+            .map(|column| column.floor)
+            .chain([table.floor]);
+        Self {
+            rows: tree("rows", "", ""),
+            absent: tree("absent", "", ""),
+            issues: tree("troubled", "", ""),
+            indexes: table
+                .indexes
+                .iter()
+                .map(|index| tree("index", &index.stable, index.fingerprint()))
+                .collect(),
+            is_plain: table.membership == Membership::Collection && table.collections.len() == 1,
+            floor: floors.flatten().max().unwrap_or_default(),
+            given: InsertColumn::columns_of(table),
+            table: table.clone(),
+        }
+    }
+
+    pub fn trees(&self) -> impl Iterator<Item = TreeId> + '_ {
+        [self.rows, self.absent, self.issues]
+            .into_iter()
+            .chain(self.indexes.iter().copied())
+    }
+
+    /// The homes that can hold claims on its rows.
+    pub fn collection_keys(&self, store: &Store) -> Result<Vec<Text>> {
+        Ok(match self.table.membership {
+            Membership::Collection => self.table.collections.clone(),
+            Membership::AnyCollection => store
+                .collection_keys()?
+                .into_iter()
+                .filter(|collection_key| self.table.reads(collection_key))
+                .collect(),
+            Membership::Relation | Membership::AllRelations => vec![RELATIONS.into()],
+        })
+    }
+
+    /// Every delta that can be about one of its rows.
+    pub fn deltas(&self, store: &Store) -> Result<SeqSet> {
+        self.collection_keys(store)?.iter().try_fold(
+            SeqSet::default(),
+            |mut all, collection_key| {
+                all |= &store.in_collection(collection_key)?;
+                Ok(all)
+            },
+        )
+    }
+
+    /// The key of the row that an entity is. One of the table's own collection whose id is no key
+    /// is a stray: it goes by NULL and its id, so that it can be listed as a violation.
+    #[inline]
+    pub fn key_of(&self, collection_key: &str, name: &RowName) -> Option<KeyValues> {
+        let stray = || {
+            [Value::Null, name.entity(collection_key).as_ref().into()]
+                .into_iter()
+                .collect()
+        };
+        self.table
+            .key_of_name(collection_key, name)
+            .or_else(|| (self.table.membership == Membership::Collection).then(stray))
+    }
+
+    /// The values that a tree's key was made of, unless no row or stray can have it.
+    pub fn decode_key(&self, key: &Key) -> Result<Option<KeyValues>> {
+        let values = Key::decode(key)?;
+        if stray_id(&values).is_some() {
+            return Ok(Some(values.into()));
+        }
+        let fit = |(column, value): (&usize, &Value)| {
+            self.table.columns[*column]
+                .fit(value)
+                .ok()
+                .filter(|fitted| fitted == value && !fitted.is_null())
+        };
+        Ok(self
+            .table
+            .key
+            .iter()
+            .zip(&values)
+            .map(fit)
+            .collect::<Option<KeyValues>>()
+            .filter(|_| values.len() == self.table.key.len()))
+    }
+}
+
+/// The entity id in a stray's key.
+pub fn stray_id(key: &[Value]) -> Option<&Text> {
+    match key {
+        [Value::Null, Value::Text(id)] => Some(id),
+        _ => None,
+    }
+}

@@ -1,0 +1,39 @@
+//! What deltas add up to: which are live, and the rows, conflicts and violations that they make.
+//!
+//! | Folder | Its job |
+//! |---|---|
+//! | `derive` | The definition of a row, as a function of its deltas. |
+//! | `materialized` | The rows that the file stores for the default perspective, and their trees. |
+//! | `perspective` | Which deltas count differently under another perspective, and their rows. |
+//!
+//! Other layers read all of it through a [`Reader`].
+
+mod computed;
+mod deltas;
+mod derive;
+pub mod files;
+mod issues;
+mod materialized;
+mod perspective;
+mod reader;
+mod replay;
+mod rows;
+mod scan;
+pub mod table_history;
+
+pub use crate::store::{DeltaQuery, Seq};
+#[cfg(feature = "sync")]
+pub use crate::store::{Summary, TickRange};
+pub use deltas::DeltaCursor;
+pub use derive::conflict::CellConflict;
+pub use derive::row_history::RowHistory;
+pub use issues::{IssueCursor, IssueKind, RowReport, RowViolationKind};
+pub use materialized::insert_column::{InsertColumn, Role};
+pub use materialized::layout::{Layout, MaterializedTable};
+pub use materialized::row::{Heads, MaterializedRow, RowMeta, index_key};
+pub use perspective::Perspective;
+pub use perspective::negation::{recompute_negations, targets_of};
+pub use perspective::visibility::Visibility;
+pub use reader::{DeltaState, Logged, Reader};
+pub use replay::RowNames;
+pub use scan::{Bounds, Path, Scan};

@@ -1,0 +1,271 @@
+//! The fast path under a perspective: a few columns of many rows, straight from the log's bytes.
+//!
+//! It takes a row that has one start and then only updates, each later than the last. Who saw whom
+//! is then of no matter to the values. Any other row is left to [`RowHistory`](crate::read::RowHistory).
+
+use std::sync::Arc;
+
+use crate::delta::names::EXISTS;
+use crate::delta::{RowName, Shape};
+use crate::error::Result;
+use crate::read::derive::cell::overflows;
+use crate::read::{MaterializedTable, Reader, Visibility};
+use crate::schema::Column;
+use crate::store::{LastBlock, NegationState, Record, Seq};
+use crate::value::codec::Decoder;
+use crate::value::{Key, Value};
+
+/// What skimming made of a row.
+#[derive(Clone, Copy)]
+pub enum Replayed {
+    /// Its columns start at this position among the cells.
+    Shown(usize),
+    Absent,
+    Unknown,
+}
+
+/// What to do with one value of a record.
+#[derive(Clone, Copy)]
+enum Role {
+    Skip,
+    Exists,
+    /// A position among the needed columns.
+    Cell(usize),
+}
+
+pub struct ColumnReplay {
+    /// The wanted columns, and then those that decide whether a row is shown.
+    needed: Vec<usize>,
+    /// Whether each has had a claim, in the row that is being read.
+    is_claimed: Vec<bool>,
+    /// The roles in the shape that was last met, unless it claims a column twice.
+    roles: Option<(Arc<Shape>, Option<Vec<Role>>)>,
+    pub cells: Vec<Value>,
+    last_block: LastBlock,
+}
+
+impl ColumnReplay {
+    /// `None` if the table's rows or these columns cannot be skimmed.
+    pub fn new(materialized: &MaterializedTable, wanted: &[usize]) -> Option<Self> {
+        let table = &materialized.table;
+        let decides = |at: &usize| {
+            table.columns[*at].not_null && !table.columns[*at].is_key() && !wanted.contains(at)
+        };
+        let needed: Vec<_> = wanted
+            .iter()
+            .copied()
+            .chain((0..table.columns.len()).filter(decides))
+            .collect();
+        let is_simple = |column: &Column| {
+            column.is_key()
+                || (column.is_materialized
+                    && column
+                        .resolver()
+                        .is_some_and(|resolver| resolver.can_advance()))
+        };
+        let is_repeated = (1..wanted.len()).any(|at| wanted[..at].contains(&wanted[at]));
+        let suits = materialized.is_plain
+            && (table.rowid().is_some() || table.key_is_entity())
+            && !is_repeated
+            && needed.iter().all(|at| is_simple(&table.columns[*at]));
+        suits.then(|| Self {
+            is_claimed: vec![false; needed.len()],
+            needed,
+            roles: None,
+            cells: Vec::new(),
+            last_block: LastBlock::default(),
+        })
+    }
+
+    /// Reads the rows with these keys, which ascend.
+    pub fn read(
+        &mut self,
+        reader: &Reader,
+        visibility: &Visibility,
+        materialized: &MaterializedTable,
+        keys: &[Key],
+    ) -> Result<Vec<Replayed>> {
+        let (collection_key, mut rows) = (
+            materialized.table.collection_key(),
+            vec![Replayed::Unknown; keys.len()],
+        );
+        let (mut names, mut places) = (
+            Vec::with_capacity(keys.len()),
+            Vec::with_capacity(keys.len()),
+        );
+        for (at, key) in keys.iter().enumerate() {
+            // Only a name that is spelled as its key keeps the keys' order.
+            match Key::read(&mut Decoder::new(key))? {
+                Value::Integer(integer) => names.push(RowName::Integer(integer)),
+                Value::Text(id) if matches!(RowName::of(collection_key, &id), RowName::Text(_)) => {
+                    names.push(RowName::Text(id))
+                }
+                _ => continue,
+            }
+            places.push(at);
+        }
+        self.cells.clear();
+        for deltas in reader
+            .store
+            .deltas_on_rows(collection_key, &names)?
+            .chunk_by(|a, b| a.0 == b.0)
+        {
+            let (row, first) = (deltas[0].0, self.cells.len());
+            self.cells.resize(first + self.needed.len(), Value::Null);
+            rows[places[row]] = self.read_row(
+                reader,
+                visibility,
+                materialized,
+                &names[row],
+                deltas.iter().map(|(_, seq)| *seq),
+                first,
+            )?;
+        }
+        Ok(rows)
+    }
+
+    #[inline]
+    fn read_row(
+        &mut self,
+        reader: &Reader,
+        visibility: &Visibility,
+        materialized: &MaterializedTable,
+        name: &RowName,
+        seqs: impl Iterator<Item = Seq>,
+        first: usize,
+    ) -> Result<Replayed> {
+        let (store, mut time, mut last_block) =
+            (reader.store, None, std::mem::take(&mut self.last_block));
+        self.is_claimed.fill(false);
+        let mut is_known = true;
+        for seq in seqs.filter(|seq| !visibility.hides(*seq)) {
+            let Some(record) = store.record(seq, &mut last_block)? else {
+                is_known = false;
+                break;
+            };
+            let is_live = reader.negation_state_of(seq)? != NegationState::Negated
+                && !record
+                    .transaction
+                    .map_or(Ok(false), |id| store.is_held_back(id))?;
+            let follows = record.time > time.unwrap_or(materialized.floor)
+                && (time.is_some() || !record.has_after);
+            time = Some(record.time);
+            is_known = is_live && follows && self.apply(materialized, record, first)?;
+            if !is_known {
+                break;
+            }
+        }
+        self.last_block = last_block;
+        Ok(match time {
+            _ if !is_known => Replayed::Unknown,
+            None => Replayed::Absent,
+            Some(_) => self.complete(materialized, name, first),
+        })
+    }
+
+    /// Gives false if the record needs the plain path.
+    #[inline]
+    fn apply(
+        &mut self,
+        materialized: &MaterializedTable,
+        mut record: Record,
+        first: usize,
+    ) -> Result<bool> {
+        let (shape, roles) = match &mut self.roles {
+            Some(known) if known.0 == *record.shape => known,
+            other => other.insert((
+                record.shape.clone(),
+                roles_in(materialized, &self.needed, record.shape),
+            )),
+        };
+        // Each block has its own copy of a shape, and comparing with the same copy is quick.
+        if !Arc::ptr_eq(shape, record.shape) {
+            *shape = record.shape.clone();
+        }
+        let Some(roles) = roles else { return Ok(false) };
+        for role in roles.iter() {
+            match *role {
+                Role::Skip => record.values.cell().map(drop)?,
+                Role::Exists if matches!(record.values.value()?, Value::Boolean(false)) => {
+                    return Ok(false);
+                }
+                Role::Exists => {}
+                Role::Cell(at) => {
+                    let (column, cell, mut claimed) = (
+                        &materialized.table.columns[self.needed[at]],
+                        &mut self.cells[first + at],
+                        record.values.value()?,
+                    );
+                    if !column.holds(&claimed) {
+                        let Ok(fitted) = column.coerce_claim(&claimed) else {
+                            return Ok(false);
+                        };
+                        claimed = fitted;
+                    }
+                    match column.resolver() {
+                        Some(resolver) if !resolver.keeps_null() => {
+                            *cell = resolver.advance(cell, &claimed).unwrap_or_default()
+                        }
+                        _ => (*cell, self.is_claimed[at]) = (claimed, true),
+                    }
+                }
+            }
+        }
+        Ok(true)
+    }
+
+    #[inline]
+    fn complete(
+        &mut self,
+        materialized: &MaterializedTable,
+        name: &RowName,
+        first: usize,
+    ) -> Replayed {
+        for ((column, cell), is_claimed) in self
+            .needed
+            .iter()
+            .zip(&mut self.cells[first..])
+            .zip(&self.is_claimed)
+        {
+            let column = &materialized.table.columns[*column];
+            match name {
+                RowName::Integer(integer) if column.is_key() => *cell = Value::Integer(*integer),
+                RowName::Text(id) if column.is_key() => *cell = id.into(),
+                _ if cell.is_null() && !is_claimed => cell.clone_from(&column.fallback),
+                _ => {}
+            }
+            if (column.not_null && cell.is_null()) || overflows(column, cell) {
+                return Replayed::Unknown;
+            }
+        }
+        Replayed::Shown(first)
+    }
+}
+
+/// The role of each value of a shape, up to the last that matters.
+fn roles_in(
+    materialized: &MaterializedTable,
+    needed: &[usize],
+    shape: &Shape,
+) -> Option<Vec<Role>> {
+    let (mut roles, mut is_met) = (Vec::new(), vec![false; needed.len()]);
+    for property in &shape.properties {
+        let cell = materialized
+            .table
+            .column_claimed_as(property)
+            .and_then(|column| needed.iter().position(|other| *other == column));
+        roles.push(match cell {
+            _ if *property == EXISTS => Role::Exists,
+            Some(at) if std::mem::replace(&mut is_met[at], true) => return None,
+            Some(at) => Role::Cell(at),
+            None => Role::Skip,
+        });
+    }
+    roles.truncate(
+        roles
+            .iter()
+            .rposition(|role| !matches!(role, Role::Skip))
+            .map_or(0, |last| last + 1),
+    );
+    Some(roles)
+}

@@ -1,0 +1,246 @@
+//! Gathering the deltas of a row, and reading it from them where the kept row will not do.
+
+use std::sync::Arc;
+
+use smallvec::{SmallVec, smallvec};
+
+use super::materialized::layout::stray_id;
+use super::materialized::row::index_key;
+use super::{Logged, MaterializedTable, Reader, RowHistory, Visibility};
+use crate::delta::RowName;
+use crate::error::Result;
+use crate::schema::Table;
+use crate::store::{LastBlock, Seq, SeqSet};
+use crate::value::{Key, Text, Value};
+
+/// Each home and name under which a row's claims may be anchored.
+pub type RowNames = SmallVec<[(Text, RowName); 1]>;
+
+impl Reader<'_> {
+    pub fn row_names(&self, materialized: &MaterializedTable, key: &[Value]) -> Result<RowNames> {
+        let table = &materialized.table;
+        // No entity has an empty id, so a key that would need one has no names.
+        let name_in = |collection_key: &str| table.row_name_in(collection_key, key).ok();
+        let ids: Vec<Text> = match stray_id(key) {
+            Some(id) => vec![id.clone()],
+            None if materialized.is_plain => {
+                return Ok(
+                    name_in(table.collection_key()).map_or_else(RowNames::new, |name| {
+                        smallvec![(table.stable.clone(), name)]
+                    }),
+                );
+            }
+            None => {
+                let spellings = table
+                    .collections
+                    .iter()
+                    .take(if table.key_is_entity() { 0 } else { usize::MAX })
+                    .skip(1);
+                let spellings =
+                    std::iter::once(table.collection_key()).chain(spellings.map(Text::as_str));
+                spellings
+                    .filter_map(|collection_key| {
+                        Some(name_in(collection_key)?.entity(collection_key).into())
+                    })
+                    .collect()
+            }
+        };
+        let collection_keys = materialized.collection_keys(self.store)?;
+        Ok(collection_keys
+            .iter()
+            .flat_map(|collection_key| {
+                ids.iter()
+                    .map(|id| (collection_key.clone(), RowName::of(collection_key, id)))
+            })
+            .collect())
+    }
+
+    fn seqs_on(&self, names: &RowNames) -> Result<Vec<Seq>> {
+        let mut seqs = Vec::new();
+        for (collection_key, name) in names {
+            seqs.extend(self.store.row_deltas(collection_key, name)?);
+        }
+        seqs.sort_unstable();
+        seqs.dedup();
+        Ok(seqs)
+    }
+
+    /// Every delta on a row, in canonical order.
+    pub fn row_deltas(&self, table: &Table, key: &[Value]) -> Result<Vec<Logged>> {
+        let materialized = self.layout.of(table)?;
+        let Some(key) = materialized.decode_key(&Key::of(key))? else {
+            return Ok(Vec::new());
+        };
+        self.in_canonical_order(
+            self.seqs_on(&self.row_names(materialized, &key)?)?,
+            &mut LastBlock::default(),
+        )
+    }
+
+    /// Lends `read` the story of the row with this key, whose values are coerced.
+    pub fn with_row_history<T>(
+        &self,
+        materialized: &MaterializedTable,
+        key: &[Value],
+        read: impl FnOnce(&RowHistory) -> Result<T>,
+    ) -> Result<T> {
+        let names = self.row_names(materialized, key)?;
+        let (seqs, mut last_block) = (self.seqs_on(&names)?, LastBlock::default());
+        let deltas = self.in_canonical_order(seqs.iter().copied(), &mut last_block)?;
+        let deltas = self.with_hidden(deltas, &seqs, &mut last_block)?;
+        read(&RowHistory::new(&materialized.table, key, &names, &deltas))
+    }
+
+    /// The kept columns of a row under the perspective.
+    pub(super) fn row_at(
+        &self,
+        materialized: &MaterializedTable,
+        key: &Key,
+        last_block: &mut LastBlock,
+    ) -> Result<Option<Vec<Value>>> {
+        let Some(visibility) = self
+            .visibility
+            .filter(|visibility| !visibility.differing.is_empty())
+        else {
+            return materialized.shown(self.store, key);
+        };
+        let Some(values) = materialized.decode_key(key)? else {
+            return Ok(None);
+        };
+        let names = self.row_names(materialized, &values)?;
+        let seqs = self.seqs_on(&names)?;
+        if !seqs.iter().any(|seq| visibility.differing.contains(*seq)) {
+            return materialized.shown(self.store, key);
+        }
+        let deltas = self.in_canonical_order(seqs.iter().copied(), last_block)?;
+        let deltas = self.with_hidden(deltas, &seqs, last_block)?;
+        Ok(
+            RowHistory::new(&materialized.table, &values, &names, &deltas)
+                .outcome()
+                .values,
+        )
+    }
+
+    /// Adds those of a row's deltas that are outside the perspective. They do not count, but who
+    /// saw whom is still traced through them, as it is through negated ones.
+    fn with_hidden(
+        &self,
+        mut deltas: Vec<Logged>,
+        seqs: &[Seq],
+        last_block: &mut LastBlock,
+    ) -> Result<Vec<Logged>> {
+        let Some(visibility) = self
+            .visibility
+            .filter(|_| deltas.len() > 1 && deltas.len() < seqs.len())
+        else {
+            return Ok(deltas);
+        };
+        for &seq in seqs.iter().filter(|seq| visibility.hides(**seq)) {
+            let hidden = self.unfiltered().logged(seq, last_block)?;
+            deltas.extend(hidden.map(|logged| Logged {
+                counts: false,
+                ..logged
+            }));
+        }
+        deltas.sort_by(|a, b| a.delta.canonical_cmp(&b.delta));
+        Ok(deltas)
+    }
+
+    /// The sorted keys of the rows that some of `deltas` are about.
+    pub fn keys_touched(
+        &self,
+        materialized: &MaterializedTable,
+        deltas: impl Iterator<Item = Seq>,
+    ) -> Result<Vec<Key>> {
+        let (mut keys, mut integers, mut last_block) =
+            (Vec::new(), Vec::new(), LastBlock::default());
+        for seq in deltas {
+            self.store
+                .each_row_of(seq, &mut last_block, |collection_key, name| {
+                    match materialized
+                        .table
+                        .reads(collection_key)
+                        .then(|| materialized.key_of(collection_key, &name))
+                        .flatten()
+                        .as_deref()
+                    {
+                        // These sort far faster as they are.
+                        Some([Value::Integer(integer)]) => integers.push(*integer),
+                        key => keys.extend(key.map(Key::of)),
+                    }
+                })?;
+        }
+        integers.sort_unstable();
+        integers.dedup();
+        keys.extend(
+            integers
+                .into_iter()
+                .map(|integer| Key::of([&Value::Integer(integer)])),
+        );
+        keys.sort_unstable();
+        keys.dedup();
+        Ok(keys)
+    }
+
+    fn keys_among(&self, materialized: &MaterializedTable, deltas: &SeqSet) -> Result<Vec<Key>> {
+        let mut own = materialized.deltas(self.store)?;
+        own &= deltas;
+        self.keys_touched(materialized, own.iter())
+    }
+
+    /// The sorted keys of the rows that may not be as they are kept, if there are any.
+    pub(super) fn affected(
+        &self,
+        materialized: &MaterializedTable,
+    ) -> Result<Option<Arc<Vec<Key>>>> {
+        let Some(visibility) = self
+            .visibility
+            .filter(|visibility| !visibility.differing.is_empty())
+        else {
+            return Ok(None);
+        };
+        Ok(Some(visibility.overlay(materialized.rows, || {
+            self.keys_among(materialized, &visibility.differing)
+        })?)
+        .filter(|keys| !keys.is_empty()))
+    }
+
+    /// The sorted entries that the `affected` rows have in an index, under the perspective.
+    pub(super) fn affected_entries(
+        &self,
+        materialized: &MaterializedTable,
+        index: usize,
+        affected: &[Key],
+    ) -> Result<Arc<Vec<Key>>> {
+        let Some(visibility) = self.visibility else {
+            return Ok(Arc::default());
+        };
+        visibility.overlay(materialized.indexes[index], || {
+            let (mut entries, mut last_block) = (Vec::new(), LastBlock::default());
+            for key in affected {
+                let Some(row) = self.row_at(materialized, key, &mut last_block)? else {
+                    continue;
+                };
+                entries.extend(
+                    materialized.table.indexes[index]
+                        .entries(&row)
+                        .iter()
+                        .map(|entry| index_key(entry, key)),
+                );
+            }
+            entries.sort_unstable();
+            Ok(entries)
+        })
+    }
+
+    /// The keys, in order, of the rows on which the two lenses count different deltas.
+    pub fn keys_differing(
+        &self,
+        table: &Table,
+        a: &Visibility,
+        b: &Visibility,
+    ) -> Result<Vec<Vec<Value>>> {
+        let materialized = self.layout.of(table)?;
+        materialized.decode_row_keys(&self.keys_among(materialized, &a.unlike(b, self.store)?)?)
+    }
+}

@@ -1,0 +1,196 @@
+//! The common insert: the first delta of a row, which reads back as it was given.
+//!
+//! No delta is built and no row is derived. One pass checks the values and encodes them, for the log
+//! and for the table. `.check` holds the result equal to what the plain rules make of the log.
+
+use smallvec::smallvec;
+
+use crate::delta::{Envelope, RowHead, RowName, is_target, put_target};
+use crate::error::Result;
+use crate::limits::VALUE_BYTES;
+use crate::read::{InsertColumn, MaterializedTable, Role, RowMeta};
+use crate::schema::Table;
+use crate::value::codec::put_value;
+use crate::value::{Key, Timestamp, Value};
+use crate::write::Writer;
+use crate::write::local::Property;
+use crate::write::materialize::{Materializer, update_indexes};
+
+/// The row that is being inserted. Its buffers serve one row after another.
+#[derive(Default)]
+pub struct Draft {
+    /// A position among the layout's tables.
+    table: usize,
+    /// The values as the table keeps them.
+    materialized: Vec<u8>,
+    /// What the delta claims, and the values as it holds them.
+    properties: Vec<Property>,
+    claimed: Vec<u8>,
+}
+
+impl Draft {
+    /// False if a value does not fit, or would not read back.
+    #[inline]
+    fn encode(
+        &mut self,
+        columns: &[InsertColumn],
+        row: &mut [Value],
+        mut coerce: impl FnMut(usize, &mut Value) -> bool,
+    ) -> bool {
+        let Self {
+            materialized,
+            properties,
+            claimed,
+            ..
+        } = self;
+        materialized.clear();
+        claimed.clear();
+        properties.clear();
+        properties.push(Property::Exists);
+        put_value(claimed, &Value::Boolean(true));
+        // Most values are the same bytes in both, so they are copied a run at a time.
+        let mut run = 0;
+        for (at, (column, value)) in columns.iter().zip(row).enumerate() {
+            if !(column.is_usual(value)
+                || (value.is_null() || coerce(at, value)) && column.reads_back(value))
+            {
+                return false;
+            }
+            let (start, is_claimed) = (materialized.len(), column.claims(value));
+            put_value(
+                materialized,
+                if column.role == Role::UnstoredKey {
+                    &Value::Null
+                } else {
+                    value
+                },
+            );
+            if is_claimed {
+                properties.push(Property::Column(at as u16));
+            }
+            if !(is_claimed && is_target(value)) {
+                claimed.extend_from_slice(&materialized[run..start]);
+                run = materialized.len();
+                if is_claimed {
+                    put_target(claimed, value);
+                }
+            }
+        }
+        claimed.extend_from_slice(&materialized[run..]);
+        materialized.len() <= VALUE_BYTES
+    }
+}
+
+impl Writer {
+    /// Inserts a full-width row if it is fresh and sound. `coerce` makes a value what its column holds,
+    /// if it can. False if nothing was written. Only the file can make this fail.
+    #[inline]
+    pub fn insert_fresh(
+        &mut self,
+        table: &Table,
+        row: &mut [Value],
+        coerce: impl FnMut(usize, &mut Value) -> bool,
+    ) -> Result<bool> {
+        let (layout, draft) = (&self.materializer.layout, &mut self.draft);
+        if !layout
+            .tables
+            .get(draft.table)
+            .is_some_and(|materialized| std::ptr::eq(&*materialized.table, table))
+        {
+            draft.table = layout.position_of(table)?;
+        }
+        let materialized = &*layout.tables[draft.table];
+        let is_sound = layout.is_sole_reader(materialized)
+            && materialized
+                .given
+                .as_ref()
+                .is_some_and(|columns| draft.encode(columns, row, coerce))
+            && table
+                .checks
+                .iter()
+                .all(|check| check.passes(row).unwrap_or(false));
+        if !is_sound {
+            return Ok(false);
+        }
+        let key = Key::of(table.key.iter().map(|&at| &row[at]));
+        let Ok(Some((name, seen))) = self.materializer.vacancy(materialized, &key, row) else {
+            return Ok(false);
+        };
+        let Ok(time) = self.stamper.time_after(seen) else {
+            return Ok(false);
+        };
+        self.write_draft(&key, &name, time, row).map(|()| true)
+    }
+
+    #[inline]
+    fn write_draft(
+        &mut self,
+        key: &Key,
+        name: &RowName,
+        time: Timestamp,
+        row: &[Value],
+    ) -> Result<()> {
+        self.materializer.forget_journal();
+        let (
+            Materializer {
+                txn,
+                layout,
+                touched,
+                ..
+            },
+            draft,
+        ) = (&mut self.materializer, &self.draft);
+        let (materialized, (id, transaction)) =
+            (&layout.tables[draft.table], self.stamper.next_id()?);
+        let envelope = Envelope {
+            id: &id,
+            time,
+            origin: &self.stamper.origin,
+        };
+        let head = RowHead {
+            transaction: Some(&transaction),
+            shape: self.shapes.of(materialized, &draft.properties),
+            name,
+        };
+        let seq = txn.append_start(envelope, head, |out| out.extend_from_slice(&draft.claimed))?;
+        self.stamper.count(seq, time);
+        touched.insert(materialized.rows);
+        update_indexes(txn, materialized, key, None, Some(row))?;
+        let meta = RowMeta {
+            time,
+            heads: Some(smallvec![seq]),
+            origin: None,
+        };
+        txn.set_encoded(materialized.rows, key, false, |out| {
+            out.extend_from_slice(&draft.materialized);
+            meta.put(out);
+        })
+    }
+}
+
+impl Materializer {
+    /// The name of a row that has no deltas, and what its first has to be timed after.
+    #[inline]
+    fn vacancy(
+        &self,
+        materialized: &MaterializedTable,
+        key: &Key,
+        row: &[Value],
+    ) -> Result<Option<(RowName, Timestamp)>> {
+        let (store, table) = (self.store(), &materialized.table);
+        if store.tree(materialized.rows).get(key)?.is_some()
+            || store.tree(materialized.absent).get(key)?.is_some()
+        {
+            return Ok(None);
+        }
+        let name = match table.key[..] {
+            [only] => table.row_name(std::slice::from_ref(&row[only]))?,
+            _ => table.row_name(&table.key_of_row(row))?,
+        };
+        let erased = self.erased_until(table.collection_key(), &name)?;
+        Ok(Some((
+            name,
+            materialized.floor.max(erased.unwrap_or_default()),
+        )))
+    }
+}
