@@ -60,6 +60,7 @@ pub mod fuzzing;
 mod limits;
 #[cfg(doctest)]
 mod manual;
+mod platform;
 mod read;
 mod resolve;
 mod schema;
@@ -92,6 +93,9 @@ pub use entity::{
 };
 pub use error::{Error, ErrorKind, Position, Result, ViolationKind};
 pub use expr::{Aggregate, Arity, Determinism, Rule};
+#[cfg(feature = "simulation")]
+#[doc(hidden)]
+pub use platform::simulation::Simulation;
 pub use read::table_history::{Conflict, DiffEntry, DiffKind, HistoryEntry, RivalClaim};
 pub use read::{DeltaQuery, DeltaState, Perspective};
 pub use resolve::{Dependencies, Dependency, Plugin, ResolverOptions, ResolverSpec, TieBreak};

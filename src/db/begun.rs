@@ -3,7 +3,6 @@
 use std::cell::RefCell;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
-use std::thread::{self, ThreadId};
 
 use parking_lot::Mutex;
 
@@ -11,6 +10,7 @@ use super::Database;
 use super::database::Scope;
 use super::session::{Label, Session};
 use crate::error::{Result, bail};
+use crate::platform::thread::{self, ThreadId};
 use crate::sql::parse::ast;
 
 /// The transactions that SQL has begun on one handle.
@@ -37,7 +37,7 @@ struct Leftovers {
 }
 
 thread_local! {
-    static THREAD: ThreadId = thread::current().id();
+    static THREAD: ThreadId = thread::current_id();
     static LEFTOVERS: RefCell<Leftovers> = RefCell::new(Leftovers { thread: this_thread(), handles: Vec::new() });
 }
 

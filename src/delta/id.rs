@@ -5,6 +5,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::error::{Result, err};
+use crate::platform::random;
 use crate::value::{Text, Timestamp, Value};
 
 /// 128 bits that print as a lower-case UUID, and order as that text does.
@@ -14,10 +15,9 @@ pub(crate) struct Uuid([u64; 2]);
 impl Uuid {
     /// A version 7 UUID with the microsecond, 63 random bits, and room to count up from it.
     pub fn fresh(now: Timestamp) -> Result<Self> {
-        let mut random = [0; 16];
-        getrandom::fill(&mut random)
-            .map_err(|error| err!(Io, "no randomness for an id: {error}"))?;
-        let random = u128::from_le_bytes(random);
+        let mut bytes = [0; 16];
+        random::fill(&mut bytes).map_err(|error| err!(Io, "no randomness for an id: {error}"))?;
+        let random = u128::from_le_bytes(bytes);
         let micros = now.as_micros() as u64;
         let clock = (micros / 1000) << 16 | 0x7000 | (micros % 1000) << 2;
         let high = clock | (random >> 64) as u64 & 0b11;

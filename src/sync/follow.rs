@@ -3,13 +3,16 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::mpsc::Receiver;
-use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use super::link::{self, Backoff, Bell, GLANCE, Link};
 use super::{Remote, SyncDirection};
 use crate::db::{Database, InterruptHandle, SyncReport};
 use crate::error::{Error, Result, err, panic_message};
+use crate::platform::{
+    clock,
+    thread::{self, JoinHandle},
+};
 use crate::read::{Summary, TickRange};
 
 /// What a [`Follower`] tells its application.
@@ -72,14 +75,14 @@ impl Follower {
         let Some(thread) = self
             .thread
             .take()
-            .filter(|thread| thread.thread().id() != thread::current().id())
+            .filter(|thread| thread.thread().id() != thread::current_id())
         else {
             return Ok(());
         };
         // An interrupt only reaches work that has begun.
         while !thread.is_finished() {
             self.interrupts.interrupt();
-            thread::sleep(GLANCE / 10);
+            clock::sleep(GLANCE / 10);
         }
         thread.join().unwrap_or_else(|panic| {
             Err(err!(
@@ -125,9 +128,7 @@ impl Database {
             ear,
         };
         let interrupts = following.db.interrupt_handle();
-        let thread = thread::Builder::new()
-            .name("rhizome-follow".into())
-            .spawn(move || following.run(handler))?;
+        let thread = thread::spawn("follow", move || following.run(handler))?;
         Ok(Follower {
             peer,
             interrupts,

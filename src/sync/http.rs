@@ -4,7 +4,6 @@ use std::net::IpAddr;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, mpsc};
-use std::thread;
 use std::time::Duration;
 
 use rustls::crypto::CryptoProvider;
@@ -17,6 +16,7 @@ use super::wire::{self, LARGEST_MESSAGE, MEDIA_TYPE};
 use super::{Remote, SyncDirection, reconcile};
 use crate::db::{Database, SyncReport, Token};
 use crate::error::{Error, ErrorKind, Result, bail, err};
+use crate::platform::thread;
 
 const CONNECT_TIME: Duration = Duration::from_secs(10);
 
@@ -49,8 +49,9 @@ impl Link for HttpLink {
         let mut call = |request: &Request, report: &mut SyncReport| {
             let (frame, client) = (wire::seal(request), self.client.clone());
             let (sent, (done, work), waiting) = (frame.len(), mpsc::channel(), token.clone());
-            thread::Builder::new()
-                .spawn(move || done.send(client.post_patiently(&frame, &waiting)))?;
+            thread::spawn("post", move || {
+                done.send(client.post_patiently(&frame, &waiting))
+            })?;
             let reply = link::outcome(&token, &work)?;
             report.count_trip(sent, reply.len());
             wire::open(&reply, LARGEST_MESSAGE)
@@ -60,9 +61,7 @@ impl Link for HttpLink {
 
     fn watch(&mut self, bell: Bell) -> Result<()> {
         let client = self.client.clone();
-        thread::Builder::new()
-            .name("rhizome-watch".into())
-            .spawn(move || client.watch(&bell))?;
+        thread::spawn("watch", move || client.watch(&bell))?;
         Ok(())
     }
 }

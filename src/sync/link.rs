@@ -1,13 +1,17 @@
 //! What every way of reaching another copy can do, and how it waits.
 
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::Remote;
 use super::http::HttpLink;
 use super::remote::Scheme;
 use crate::db::{Database, SyncReport, Token};
 use crate::error::{Error, ErrorKind, Result, bail};
+use crate::platform::{
+    clock::{self, Stopwatch},
+    random,
+};
 
 /// How long an interrupt may go unnoticed.
 pub const GLANCE: Duration = Duration::from_millis(50);
@@ -78,9 +82,9 @@ pub fn outcome<T>(token: &Token, work: &Receiver<Result<T>>) -> Result<T> {
 
 /// Sleeps for `time`, or until `is_over`.
 pub fn pause(time: Duration, is_over: impl Fn() -> bool) {
-    let start = Instant::now();
+    let start = Stopwatch::start();
     while let Some(left) = time.checked_sub(start.elapsed()).filter(|_| !is_over()) {
-        std::thread::sleep(left.min(GLANCE));
+        clock::sleep(left.min(GLANCE));
     }
 }
 
@@ -100,7 +104,7 @@ impl Backoff {
             .saturating_mul(2_u32.saturating_pow(self.failures))
             .min(Self::LONGEST);
         self.failures = self.failures.saturating_add(1);
-        bound.mul_f64(0.5 + fastrand::f64() / 2.0)
+        bound.mul_f64(0.5 + random::fast().f64() / 2.0)
     }
 }
 

@@ -6,6 +6,7 @@ use std::path::Path;
 
 use crate::db::Database;
 use crate::error::{Error, Result, bail, err};
+use crate::platform::temp;
 
 pub fn open(path: &Path) -> Result<File> {
     if path.is_dir() {
@@ -50,10 +51,7 @@ impl Database {
             .or_else(|_| std::path::absolute(path))
             .map_err(unwritable)?;
         let folder = target.parent().unwrap_or(&target);
-        let draft = tempfile::Builder::new()
-            .prefix(".partial-")
-            .make_in(folder, |path| File::create_new(path))
-            .map_err(unwritable)?;
+        let draft = temp::draft_in(folder).map_err(unwritable)?;
         if let Some(old) = old {
             draft
                 .as_file()

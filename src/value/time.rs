@@ -8,6 +8,7 @@ use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
 use crate::error::{Error, Result, err};
+use crate::platform::clock;
 
 /// A moment, in whole microseconds since 1970.
 ///
@@ -21,7 +22,7 @@ impl Timestamp {
 
     /// The system clock's reading.
     pub fn now() -> Self {
-        SystemTime::now().into()
+        clock::now().into()
     }
 
     /// The moment that many microseconds after the start of 1970.

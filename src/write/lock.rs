@@ -1,12 +1,15 @@
 //! Letting one thread of this process write at a time.
 
 use std::sync::Arc;
-use std::thread::{self, ThreadId};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
 
 use crate::error::{Result, bail};
+use crate::platform::{
+    clock::Stopwatch,
+    thread::{self, ThreadId},
+};
 
 #[derive(Default)]
 pub struct WriterLock {
@@ -19,16 +22,17 @@ pub struct WriterGuard(Arc<WriterLock>);
 
 impl WriterLock {
     pub fn enter(self: &Arc<Self>, wait: Duration) -> Result<WriterGuard> {
-        let (mut holder, caller) = (self.holder.lock(), thread::current().id());
+        let (mut holder, caller) = (self.holder.lock(), thread::current_id());
         if *holder == Some(caller) {
             bail!(
                 Transaction,
                 "this thread already has a write transaction open on this database; write through it, or end it first"
             );
         }
-        let deadline = Instant::now() + wait.min(Duration::from_secs(u32::MAX.into()));
+        let waited = Stopwatch::start();
         while holder.is_some() {
-            if self.opened.wait_until(&mut holder, deadline).timed_out() && holder.is_some() {
+            let left = wait.saturating_sub(waited.elapsed());
+            if self.opened.wait_for(&mut holder, left).timed_out() && holder.is_some() {
                 bail!(
                     Locked,
                     "the database is locked: another thread is writing; try again when it commits, or set a longer wait (waited {wait:?})"

@@ -9,6 +9,7 @@ use super::materialize::Materializer;
 use super::{Engine, Progress, report};
 use crate::delta::Delta;
 use crate::error::{Error, Result, bail, err};
+use crate::platform::random;
 use crate::read::Layout;
 use crate::schema::{Catalog, ExprCompiler};
 use crate::store::{
@@ -88,7 +89,7 @@ fn derive(materializer: &mut Materializer, progress: Progress) -> Result<()> {
 
 fn commit(materializer: Materializer) -> Result<()> {
     let stamp = SchemaStamp {
-        version: fastrand::u64(1..),
+        version: random::fast().u64(1..),
         trees: materializer.layout.digest(),
     };
     materializer.txn.commit(stamp).map(drop)

@@ -12,6 +12,7 @@ use super::materialize::Materializer;
 use super::{Commit, Engine, IngestStats, Snapshot};
 use crate::delta::{Body, Delta, DeltaId, Origin, Pointer, RowName};
 use crate::error::Result;
+use crate::platform::random;
 use crate::read::{Layout, Reader};
 use crate::schema::{Catalog, Change, Table};
 use crate::store::{Mark, SchemaStamp, TransactionTally};
@@ -145,7 +146,7 @@ impl Writer {
             !Arc::ptr_eq(&layout, &base.layout),
         );
         let version = if schema_changed {
-            fastrand::u64(1..)
+            random::fast().u64(1..)
         } else {
             base.store.state().schema().version
         };

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use regex::Regex;
 
 /// Each may import from those before it.
-const LAYERS: [&str; 16] = [
-    "limits", "error", "value", "delta", "resolve", "expr", "schema", "store", "read", "entity",
-    "write", "sql", "db", "transfer", "sync", "server",
+const LAYERS: [&str; 17] = [
+    "limits", "platform", "error", "value", "delta", "resolve", "expr", "schema", "store", "read",
+    "entity", "write", "sql", "db", "transfer", "sync", "server",
 ];
 
 const CONFINED: [(&str, &[&str]); 3] = [
@@ -94,6 +94,24 @@ fn storage_and_parser_crates_stay_in_their_folders() {
                 "{} names {name}",
                 path.display()
             );
+        }
+    }
+}
+
+#[test]
+fn only_the_platform_layer_reaches_the_clock_randomness_threads_and_temporary_files() {
+    // The server runs on tokio's threads and timers, and the shell belongs to a terminal.
+    let exempt = ["platform", "server", "shell", "bin"];
+    let direct = Regex::new(
+        r"SystemTime::now|Instant::now|TimeZone::system|Zoned::now|getrandom::|tempfile::|std::thread\b|fastrand::(Rng::new|[a-z])",
+    )
+    .unwrap();
+    for (path, code) in sources() {
+        if exempt.iter().any(|folder| path.starts_with(folder)) {
+            continue;
+        }
+        if let Some(found) = direct.find(&code) {
+            panic!("{} uses {}", path.display(), found.as_str());
         }
     }
 }

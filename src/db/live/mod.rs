@@ -15,7 +15,7 @@ mod view;
 use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 pub use self::arrivals::NewDeltas;
 use self::bell::{Bell, Interest};
@@ -24,6 +24,7 @@ use super::connection::CachedPerspective;
 use super::progress::Token;
 use super::{Database, InterruptHandle};
 use crate::error::Result;
+use crate::platform::clock::Stopwatch;
 use crate::read::{Reader, Seq};
 use crate::write::Snapshot;
 
@@ -128,7 +129,7 @@ impl<T> Watch<T> {
 
     /// Waits for a change for up to `timeout`.
     pub fn next_timeout(&mut self, timeout: Duration) -> Result<Option<T>> {
-        let began = Instant::now();
+        let began = Stopwatch::start();
         loop {
             let change = self.try_next()?;
             let left = timeout.saturating_sub(began.elapsed());

@@ -9,6 +9,7 @@ use super::{Builtin, MANY};
 use crate::error::{Result, bail};
 use crate::expr::operator::check_size;
 use crate::expr::{DatabaseFunction, Expr};
+use crate::platform::random;
 use crate::value::{Collation, Value};
 
 pub static FUNCTIONS: &[Builtin] = &[
@@ -36,7 +37,7 @@ pub static FUNCTIONS: &[Builtin] = &[
     Builtin::new(
         "random",
         0..=0,
-        Random(|_| Ok(fastrand::i64(-i64::MAX..).into())),
+        Random(|_| Ok(random::fast().i64(-i64::MAX..).into())),
     ),
     Builtin::new("randomblob", 1..=1, Random(randomblob)),
     Builtin::new("file", 2..=3, Total(file)),
@@ -145,7 +146,7 @@ fn file(args: &[Value]) -> Result<Value> {
 
 fn randomblob(args: &[Value]) -> Result<Value> {
     let mut bytes = zeroes(args[0].to_integer().max(1))?;
-    if let Err(error) = getrandom::fill(&mut bytes) {
+    if let Err(error) = random::fill(&mut bytes) {
         bail!(Io, "the system gave no random bytes: {error}");
     }
     Ok(bytes.into())

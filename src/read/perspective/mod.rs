@@ -37,7 +37,7 @@ pub struct Perspective {
     pub(in crate::read) until: Option<Timestamp>,
     pub(in crate::read) distrusted: Vec<Text>,
     pub(in crate::read) filters: Vec<Filter>,
-    pub includes_negated: bool,
+    pub(in crate::read) includes_negated: bool,
 }
 
 impl Perspective {

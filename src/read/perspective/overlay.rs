@@ -2,9 +2,9 @@
 
 use std::collections::VecDeque;
 use std::panic::resume_unwind;
-use std::thread;
 
 use crate::error::Result;
+use crate::platform::thread;
 use crate::read::computed::Computed;
 use crate::read::materialized::row::unstored_key;
 use crate::read::perspective::column_replay::{ColumnReplay, Replayed};
@@ -41,8 +41,7 @@ impl OverlayScan<'_> {
         }
         let ((early, late), mut later) = (parts.split_at(parts.len() / 2), VecDeque::new());
         let is_done = thread::scope(|scope| {
-            let helper =
-                thread::Builder::new().spawn_scoped(scope, || self.read_each(late, &mut later));
+            let helper = thread::spawn_scoped(scope, "scan", || self.read_each(late, &mut later));
             self.read_each(early, ready)?;
             helper.map_or(Ok(false), |helper| {
                 helper

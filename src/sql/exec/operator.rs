@@ -1,11 +1,10 @@
 //! What every operator does, and which one runs each kind of plan node.
 
-use std::time::Instant;
-
 use super::gather::Read;
 use super::run::Run;
 use super::{aggregate, cte, distinct, hash_join, lateral, scan, stream, window};
 use crate::error::Result;
+use crate::platform::clock::Stopwatch;
 use crate::sql::plan::{NodeId, Plan, with_stack};
 use crate::value::Batch;
 
@@ -30,7 +29,10 @@ impl Input {
 
     /// Opens a plan of which only some columns will be read. The others may hold anything.
     pub fn open_for(plan: &Plan, read: Read, run: Run) -> Result<Self> {
-        let started = run.state.profile().map(|profile| (profile, Instant::now()));
+        let started = run
+            .state
+            .profile()
+            .map(|profile| (profile, Stopwatch::start()));
         let operator = with_stack(|| operator_for(plan, read, run))?;
         if let Some((profile, started)) = started {
             profile.borrow_mut().opened(plan.id(), started.elapsed());
@@ -46,7 +48,7 @@ impl Input {
             return self.pull(run);
         };
         let pool = &run.shared().pool;
-        let (started, parent_spilled) = (Instant::now(), pool.replace_spilled(false));
+        let (started, parent_spilled) = (Stopwatch::start(), pool.replace_spilled(false));
         let batch = self.pull(run)?;
         let spilled = pool.replace_spilled(parent_spilled);
         let rows = batch.as_ref().map_or(0, |batch| batch.len);

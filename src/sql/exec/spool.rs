@@ -5,6 +5,7 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use crate::error::{Error, Result, bail};
 use crate::limits::SPILL_BYTES;
+use crate::platform::temp;
 use crate::value::codec::{Decoder, put_value};
 use crate::value::{BATCH_ROWS, Batch, Value, Vector};
 
@@ -146,7 +147,7 @@ struct SpillFile {
 
 impl SpillFile {
     fn create() -> Result<Self> {
-        let file = tempfile::tempfile().map_err(spill_failed)?;
+        let file = temp::file().map_err(spill_failed)?;
         Ok(Self { file, end: 0 })
     }
 

@@ -6,9 +6,9 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{SyncSender, sync_channel};
-use std::thread::{self, JoinHandle};
 
 use crate::error::{Error, Result, err, panic_message};
+use crate::platform::thread::{self, JoinHandle};
 
 /// A thread is started after so many jobs with no wait between them.
 const JOBS_WORTH_A_THREAD: usize = 24;
@@ -91,7 +91,7 @@ impl<T: Send + Sync + 'static> Behind<T> {
             );
             self.waiting = Arc::default();
             let waiting = self.waiting.clone();
-            let thread = thread::Builder::new().spawn(move || {
+            let thread = thread::spawn("write", move || {
                 jobs.into_iter().try_for_each(|group| {
                     waiting.fetch_sub(1, Ordering::Relaxed);
                     group.into_iter().try_for_each(|job| job(&target))

@@ -6,9 +6,9 @@ use std::io;
 use std::ops::{Deref, DerefMut};
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
-use std::thread;
 
 use crate::error::{Error, Result, err, panic_message};
+use crate::platform::thread;
 
 /// The error for a file whose bytes are not what was written.
 #[cold]
@@ -39,7 +39,9 @@ thread_local! {
 
 /// Catches a panic, which stands for damage and not for a bug, and keeps it from being printed.
 /// The process's hook still hears of every other.
-fn catch_quietly<T>(work: impl FnOnce() -> T) -> thread::Result<T> {
+fn catch_quietly<T>(
+    work: impl FnOnce() -> T,
+) -> std::result::Result<T, Box<dyn std::any::Any + Send>> {
     static HOOK: Once = Once::new();
     // A hook cannot be changed by a thread that is panicking.
     if !thread::panicking() {

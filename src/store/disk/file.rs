@@ -5,7 +5,6 @@ use std::io;
 use std::ops::Bound;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::thread::{self, JoinHandle};
 
 use parking_lot::Mutex;
 use redb::backends::FileBackend;
@@ -13,6 +12,8 @@ use redb::{BackendError, StorageBackend};
 
 use super::header::{self, Header};
 use super::waste::Waste;
+
+use crate::platform::thread::{self, JoinHandle};
 
 /// After so many bytes the disk is set to work, so that the commit has less to wait for.
 const SYNC_AHEAD_BYTES: usize = 4 << 20;
@@ -63,7 +64,7 @@ impl Storage {
         {
             ahead.finish()?;
             let file = self.file.clone();
-            ahead.sync = thread::Builder::new().spawn(move || file.sync_data()).ok();
+            ahead.sync = thread::spawn("sync", move || file.sync_data()).ok();
         }
         Ok(())
     }

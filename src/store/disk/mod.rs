@@ -18,13 +18,17 @@ mod waste;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use parking_lot::RwLock;
 use redb::ReadableDatabase;
 
 use super::page::PageCache;
 use crate::error::{ErrorKind, Result, bail, err};
+use crate::platform::{
+    clock::{self, Stopwatch},
+    random, temp,
+};
 pub use fault::damaged;
 use fault::{Guarded, guard};
 pub use pages::{Address, Pages, Shelf};
@@ -122,8 +126,8 @@ impl Disk {
             cache_bytes,
             ..FileOptions::default()
         };
-        let file = tempfile::tempfile()
-            .map_err(|error| err!(Io, "cannot make a temporary file: {error}"))?;
+        let file =
+            temp::file().map_err(|error| err!(Io, "cannot make a temporary file: {error}"))?;
         Ok(Self::new(
             open::backend(redb::backends::FileBackend::new(file), &options)?,
             &options,
@@ -229,12 +233,12 @@ impl Drop for Disk {
 
 /// Repeats `attempt` for as long as it finds the file locked, up to `wait`.
 fn while_locked<T>(wait: Duration, mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
-    let started = Instant::now();
+    let started = Stopwatch::start();
     loop {
         match attempt() {
             Err(error) if error.kind() == ErrorKind::Locked && started.elapsed() < wait => {
                 // Short and uneven, so as to catch the gap between a busy rival's commits.
-                std::thread::sleep(Duration::from_micros(fastrand::u64(100..1500)));
+                clock::sleep(Duration::from_micros(random::fast().u64(100..1500)));
             }
             Err(error) if error.kind() == ErrorKind::Locked => {
                 return Err(err!(Locked, "{error} (waited {wait:?})"));

@@ -9,7 +9,7 @@ mod record;
 mod stream;
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use roaring::RoaringTreemap;
 use xxhash_rust::xxh3::xxh3_64;
@@ -20,6 +20,7 @@ use super::wire::{self, LARGEST_MESSAGE, malformed};
 use super::{Remote, SyncDirection};
 use crate::db::{Database, MergeReport, SyncReport, Task};
 use crate::error::Result;
+use crate::platform::clock::Stopwatch;
 use crate::read::Seq;
 use crate::write::Progress;
 use bookmark::Bookmark;
@@ -62,14 +63,14 @@ impl Link for NatsLink {
             )?),
         };
         stream.obey(token.clone());
-        let (mut backoff, mut last_moved) = (Backoff::default(), Instant::now());
+        let (mut backoff, mut last_moved) = (Backoff::default(), Stopwatch::start());
         loop {
             let before = (report.here.received, report.there.received);
             let outcome = db.with_progress(Task::Sync, |progress| {
                 Round::begin(db, stream, report)?.run(self.direction, progress)
             });
             if before != (report.here.received, report.there.received) {
-                (backoff, last_moved) = (Backoff::default(), Instant::now());
+                (backoff, last_moved) = (Backoff::default(), Stopwatch::start());
             }
             match outcome {
                 // A follower tries again by itself, and tells its application why.

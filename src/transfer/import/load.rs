@@ -3,7 +3,6 @@
 use std::collections::hash_map::Entry;
 use std::ops::Range;
 use std::sync::mpsc::{Receiver, Sender, channel};
-use std::thread;
 
 use foldhash::HashMap;
 
@@ -12,6 +11,7 @@ use super::record::{Form, Place, Record};
 use super::source::Source;
 use crate::db::{Database, Statement};
 use crate::error::{Error, ErrorKind, Result, bail, err};
+use crate::platform::thread;
 use crate::sql::parse::quoted;
 use crate::value::Value;
 
@@ -54,8 +54,7 @@ impl Load<'_> {
         thread::scope(|scope| {
             let ((send_full, full), (send_spent, spent)) = (channel(), channel());
             let (targets, raw) = (self.targets, self.raw);
-            let reader = thread::Builder::new().name("rhizome-import".to_owned());
-            reader.spawn_scoped(scope, move || {
+            thread::spawn_scoped(scope, "import", move || {
                 convert(source, targets, raw, &spent, &send_full)
             })?;
             let (mut whole, mut partial, mut count) = (self.prepare(&[])?, HashMap::default(), 0);

@@ -45,6 +45,7 @@ use tally::Tally;
 use super::{FileFormat, file};
 use crate::db::{Database, Task};
 use crate::error::Result;
+use crate::platform::temp;
 use crate::schema::Link;
 use crate::sql::plan::counted;
 use crate::value::Value;
@@ -109,7 +110,7 @@ impl Database {
         table: &str,
         options: &ImportOptions,
     ) -> Result<ImportReport> {
-        let mut copy = tempfile::tempfile()?;
+        let mut copy = temp::file()?;
         io::copy(&mut input, &mut copy)?;
         self.import_seekable(&copy, table, options)
     }

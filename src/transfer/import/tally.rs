@@ -1,12 +1,12 @@
 //! The first pass: the caller's thread cuts the file into rows while another profiles their cells.
 
 use std::sync::mpsc::channel;
-use std::thread;
 
 use super::record::Record;
 use super::source::Source;
 use super::survey::Profile;
 use crate::error::Result;
+use crate::platform::thread;
 
 const BATCH_ROWS: usize = 1024;
 const BATCH_BYTES: usize = 1 << 20;
@@ -37,8 +37,7 @@ impl Tally {
         thread::scope(|scope| {
             let ((send_full, full), (send_spent, spent)) = (channel::<Batch>(), channel());
             let tally = &mut tally;
-            let profiler = thread::Builder::new().name("rhizome-import".to_owned());
-            profiler.spawn_scoped(scope, move || {
+            thread::spawn_scoped(scope, "import", move || {
                 for batch in full {
                     tally.add(&batch);
                     // At the end of the file, nobody is left to take it.

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use crate::delta::Uuid;
 use crate::error::Result;
+use crate::platform::random;
 use crate::read::{Bounds, Path, Reader, Scan};
 use crate::schema::Table;
 use crate::value::{Text, Timestamp, Value};
@@ -42,7 +43,11 @@ impl Keys {
             *next += 1;
             return Ok(*next - 1);
         }
-        let first = first_of_run(Timestamp::now(), greatest_key(reader, table)?, random()?);
+        let first = first_of_run(
+            Timestamp::now(),
+            greatest_key(reader, table)?,
+            random_offset()?,
+        );
         self.integers.push((table.stable.clone(), first + 1));
         Ok(first)
     }
@@ -65,7 +70,7 @@ impl Keys {
 
     pub fn uuid(&mut self) -> Result<Value> {
         let next = match self.last_uuid {
-            Some(last) => last.offset(fastrand::i64(1..1 << 24)),
+            Some(last) => last.offset(random::fast().i64(1..1 << 24)),
             None => Uuid::fresh(Timestamp::now())?,
         };
         self.last_uuid = Some(next);
@@ -74,7 +79,7 @@ impl Keys {
 }
 
 /// From the system, since processes that start together may seed a generator alike.
-fn random() -> Result<i64> {
+fn random_offset() -> Result<i64> {
     Ok(Uuid::fresh(Timestamp::default())?.bits() as i64 & i64::MAX)
 }
 

@@ -1,12 +1,13 @@
 //! A time value, and the modifiers that move it.
 
-use jiff::tz::{Offset, TimeZone};
+use jiff::tz::Offset;
 
 use super::calendar::{Civil, DAY, HOUR, Julian, MINUTE, SECOND};
 use super::parse::{self, Scanner};
 use crate::error::Result;
 use crate::expr::Context;
 use crate::expr::function::math;
+use crate::platform::clock;
 use crate::value::{Value, parse_number};
 
 /// A shift further than this leaves the range from wherever it starts, and is refused before it
@@ -243,7 +244,7 @@ impl Moment {
         if self.zone == zone {
             return Some(self);
         }
-        let local = TimeZone::system();
+        let local = clock::local_zone();
         let reading = jiff::Timestamp::from_millisecond(self.julian.unix_millis()).ok()?;
         let shift = if zone == Zone::Local {
             i64::from(local.to_offset(reading).seconds()) * SECOND
