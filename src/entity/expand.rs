@@ -207,7 +207,8 @@ impl<'a> Walk<'a> {
 
     /// `None` for a row that is absent, or that would close a cycle.
     fn row(&mut self, table: &Table, key: KeyValues, nesting: usize) -> Result<Option<Json>> {
-        let (level, step) = (self.path.len() as u32, (table.stable.clone(), key));
+        let level = self.path.len() as u32;
+        let step = (table.stable.clone(), key);
         if self.path.contains(&step) {
             return Ok(None);
         }
@@ -299,7 +300,8 @@ impl<'a> Walk<'a> {
     }
 
     fn entity(&mut self, id: &str) -> Result<Option<ExpandedView>> {
-        let (level, step) = (self.path.len() as u32, (Text::from(id), KeyValues::new()));
+        let level = self.path.len() as u32;
+        let step = (Text::from(id), KeyValues::new());
         if self.path.contains(&step) {
             return Ok(None);
         }
@@ -319,7 +321,8 @@ impl<'a> Walk<'a> {
         )?;
 
         self.path.push(step);
-        let (mut references, mut seen) = (BTreeMap::<_, Vec<_>>::new(), BTreeSet::new());
+        let mut references = BTreeMap::<_, Vec<_>>::new();
+        let mut seen = BTreeSet::new();
         for claim in view.properties().flat_map(|(_, claims)| claims) {
             for id in referents(&self.reader, id, claim)? {
                 if seen.insert((&claim.property, id.clone())) {
@@ -370,7 +373,8 @@ pub fn parent_key(reader: &Reader, link: &Link, values: &[&Value]) -> Result<Opt
 /// The entities that a claim on `own` refers to: those that a table's REFERENCES says its values
 /// are keys of, and those that its delta points at in place of a value.
 fn referents(reader: &Reader, own: &str, claim: &Claim) -> Result<Vec<String>> {
-    let (catalog, mut ids) = (reader.catalog(), Vec::new());
+    let catalog = reader.catalog();
+    let mut ids = Vec::new();
     let table = catalog.table_by_stable(&claim.collection);
     let link =
         table.and_then(|table| link_at(catalog, table, table.column_claimed_as(&claim.property)?));

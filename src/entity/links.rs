@@ -65,7 +65,8 @@ fn matches_where(
     pattern: &Pattern,
     keep: fn(&Logged) -> bool,
 ) -> Result<Vec<PatternMatch>> {
-    let (mut cursor, mut found) = (reader.deltas(&narrowest(reader, pattern)?)?, Vec::new());
+    let mut cursor = reader.deltas(&narrowest(reader, pattern)?)?;
+    let mut found = Vec::new();
     while let Some(logged) = cursor.next(reader)? {
         if keep(&logged) {
             found.extend(pattern.matches(&logged.delta));
@@ -298,7 +299,8 @@ pub fn timeline(reader: &Reader, pattern: &Pattern) -> Result<Vec<LinkEvent>> {
 /// The negations of `delta`, their negations and so on, in canonical order.
 fn negations_behind(reader: &Reader, delta: &Delta) -> Result<Vec<Delta>> {
     let mut seen = HashSet::from_iter([delta.id().clone()]);
-    let (mut open, mut found) = (vec![delta.id().clone()], Vec::new());
+    let mut open = vec![delta.id().clone()];
+    let mut found = Vec::new();
     while let Some(id) = open.pop() {
         for logged in reader.negations_of(&id)? {
             if logged.state != DeltaState::Pending && seen.insert(logged.delta.id().clone()) {
@@ -316,10 +318,12 @@ fn negations_behind(reader: &Reader, delta: &Delta) -> Result<Vec<Delta>> {
 fn changes_of_standing(root: &Delta, negations: Vec<Delta>) -> Vec<(LinkChange, Delta)> {
     let mut places = foldhash::HashMap::<DeltaId, usize>::from_iter([(root.id().clone(), 0)]);
     // For each delta so far, the places of those that it negates and the count of its live negations.
-    let (mut targets, mut against) = (vec![Vec::new()], vec![0usize]);
+    let mut targets = vec![Vec::new()];
+    let mut against = vec![0usize];
     let mut changes = Vec::new();
     for negation in negations {
-        let (place, stood) = (targets.len(), against[0] == 0);
+        let place = targets.len();
+        let stood = against[0] == 0;
         targets.push(
             negation
                 .negates()

@@ -160,7 +160,8 @@ impl EntityView {
 
 /// The deltas that match `query` and count, in order of arrival.
 pub(super) fn counted(reader: &Reader, query: &DeltaQuery) -> Result<Vec<Delta>> {
-    let (mut cursor, mut deltas) = (reader.deltas(query)?, Vec::new());
+    let mut cursor = reader.deltas(query)?;
+    let mut deltas = Vec::new();
     while let Some(logged) = cursor.next(reader)? {
         deltas.extend(logged.counts.then_some(logged.delta));
     }

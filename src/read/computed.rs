@@ -42,7 +42,8 @@ impl Computed {
         materialized: &MaterializedTable,
         row: &mut [Value],
     ) -> Result<()> {
-        let (table, key) = (&materialized.table, materialized.table.key_of_row(row));
+        let table = &materialized.table;
+        let key = materialized.table.key_of_row(row);
         reader.with_row_history(materialized, &key, |history| {
             for &at in &self.columns {
                 let column = &table.columns[at];

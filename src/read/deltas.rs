@@ -218,7 +218,8 @@ impl Reader<'_> {
     /// The place and digest of each delta within `ticks`, in order of arrival.
     #[cfg(feature = "sync")]
     pub fn digests(&self, ticks: TickRange) -> Result<Vec<(Seq, u64)>> {
-        let (mut last_block, mut scratch) = (LastBlock::default(), Vec::new());
+        let mut last_block = LastBlock::default();
+        let mut scratch = Vec::new();
         self.store
             .during(ticks)?
             .iter()

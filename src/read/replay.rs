@@ -85,7 +85,8 @@ impl Reader<'_> {
         read: impl FnOnce(&RowHistory) -> Result<T>,
     ) -> Result<T> {
         let names = self.row_names(materialized, key)?;
-        let (seqs, mut last_block) = (self.seqs_on(&names)?, LastBlock::default());
+        let seqs = self.seqs_on(&names)?;
+        let mut last_block = LastBlock::default();
         let deltas = self.in_canonical_order(seqs.iter().copied(), &mut last_block)?;
         let deltas = self.with_hidden(deltas, &seqs, &mut last_block)?;
         read(&RowHistory::new(&materialized.table, key, &names, &deltas))
@@ -152,8 +153,9 @@ impl Reader<'_> {
         materialized: &MaterializedTable,
         deltas: impl Iterator<Item = Seq>,
     ) -> Result<Vec<Key>> {
-        let (mut keys, mut integers, mut last_block) =
-            (Vec::new(), Vec::new(), LastBlock::default());
+        let mut keys = Vec::new();
+        let mut integers = Vec::new();
+        let mut last_block = LastBlock::default();
         for seq in deltas {
             self.store
                 .each_row_of(seq, &mut last_block, |collection_key, name| {
@@ -216,7 +218,8 @@ impl Reader<'_> {
             return Ok(Arc::default());
         };
         visibility.overlay(materialized.indexes[index], || {
-            let (mut entries, mut last_block) = (Vec::new(), LastBlock::default());
+            let mut entries = Vec::new();
+            let mut last_block = LastBlock::default();
             for key in affected {
                 let Some(row) = self.row_at(materialized, key, &mut last_block)? else {
                     continue;

@@ -98,7 +98,8 @@ impl Reader<'_> {
         columns: &[usize],
         limit: usize,
     ) -> Result<Vec<Vec<Value>>> {
-        let (materialized, mut rows) = (self.layout.of(table)?, Vec::new());
+        let materialized = self.layout.of(table)?;
+        let mut rows = Vec::new();
         if self.visibility.is_some() {
             let bounds = Bounds {
                 equal: values.to_vec(),
@@ -119,11 +120,9 @@ impl Reader<'_> {
             }
             return Ok(rows);
         }
-        let (parts, computed, mut prefix) = (
-            &table.indexes[index].parts,
-            Computed::plan(self, table, columns)?,
-            Key::new(),
-        );
+        let parts = &table.indexes[index].parts;
+        let computed = Computed::plan(self, table, columns)?;
+        let mut prefix = Key::new();
         parts
             .iter()
             .zip(values)
@@ -175,7 +174,8 @@ impl Reader<'_> {
 
     /// Exact. Under the default perspective it reads no row.
     pub fn row_count(&self, table: &Table) -> Result<u64> {
-        let (materialized, mut last_block) = (self.layout.of(table)?, LastBlock::default());
+        let materialized = self.layout.of(table)?;
+        let mut last_block = LastBlock::default();
         let tree = self.store.tree(materialized.rows);
         self.affected(materialized)?
             .unwrap_or_default()
@@ -198,7 +198,8 @@ impl Reader<'_> {
     /// The keys of rows that have deltas and are not shown under the default perspective: deleted,
     /// undone, or missing a value.
     pub fn absent_keys(&self, table: &Table) -> Result<Vec<Vec<Value>>> {
-        let (materialized, mut keys) = (self.layout.of(table)?, Vec::new());
+        let materialized = self.layout.of(table)?;
+        let mut keys = Vec::new();
         self.store
             .tree(materialized.absent)
             .each(Span::all(), |entry| {

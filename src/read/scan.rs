@@ -160,10 +160,8 @@ impl Scan {
     }
 
     fn by_key(&mut self, reader: &Reader, materialized: &MaterializedTable) -> Result<Batch> {
-        let (tree, affected) = (
-            reader.store.tree(materialized.rows),
-            reader.affected(materialized)?,
-        );
+        let tree = reader.store.tree(materialized.rows);
+        let affected = reader.affected(materialized)?;
         let affected = affected.as_deref().map_or(&[][..], Vec::as_slice);
         // A long scan of the past reads several leaves at a time, so that two threads can share them.
         let most = if affected.is_empty() || self.computed().is_some() {
@@ -175,10 +173,8 @@ impl Scan {
         let mut parts = SmallVec::<[Part; 1]>::new();
         let mut rest = self.span.select(affected);
         while parts.len() < most && !self.span.is_empty() {
-            let (is_forward, near) = (
-                self.direction == Direction::Forward,
-                rest.len().min(BATCH_ROWS + 1),
-            );
+            let is_forward = self.direction == Direction::Forward;
+            let near = rest.len().min(BATCH_ROWS + 1);
             let near = if is_forward {
                 &rest[..near]
             } else {
@@ -208,7 +204,8 @@ impl Scan {
 
     /// The start of what is left, as far as it holds no more than `most` of `keys`.
     fn clipped(&self, keys: &[Key], most: usize) -> Span {
-        let (keys, mut span) = (self.span.select(keys), self.span.clone());
+        let keys = self.span.select(keys);
+        let mut span = self.span.clone();
         match self.direction {
             _ if keys.len() <= most => {}
             Direction::Forward => span.end = Some(keys[most].clone()),
@@ -223,18 +220,19 @@ impl Scan {
         materialized: &MaterializedTable,
         index: usize,
     ) -> Result<Batch> {
-        let (parts, most) = (self.table.indexes[index].parts.len(), self.batch_rows);
+        let parts = self.table.indexes[index].parts.len();
+        let most = self.batch_rows;
         self.batch_rows = BATCH_ROWS.min(most * 4);
         let affected = reader.affected(materialized)?;
         let added = affected
             .as_ref()
             .map(|affected| reader.affected_entries(materialized, index, affected))
             .transpose()?;
-        let (affected, added) = (
-            affected.as_deref().map_or(&[][..], Vec::as_slice),
-            added.as_deref().map_or(&[][..], Vec::as_slice),
-        );
-        let (mut taken, mut entries, mut visited) = (self.clipped(added, most), Vec::new(), 0);
+        let affected = affected.as_deref().map_or(&[][..], Vec::as_slice);
+        let added = added.as_deref().map_or(&[][..], Vec::as_slice);
+        let mut taken = self.clipped(added, most);
+        let mut entries = Vec::new();
+        let mut visited = 0;
         let last = reader.store.tree(materialized.indexes[index]).find(
             taken.clone(),
             self.direction,

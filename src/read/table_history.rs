@@ -269,7 +269,8 @@ impl Diff {
                 .with_visibility(visibility)
                 .row(&self.table, key, &self.columns)
         };
-        let (old, new) = (read(&self.from)?, read(&self.to)?);
+        let old = read(&self.from)?;
+        let new = read(&self.to)?;
         let change = match (&old, &new) {
             (None, None) => return Ok(Vec::new()),
             (None, Some(_)) => DiffKind::Insert,

@@ -184,7 +184,8 @@ impl Column {
     }
 
     fn fit_array(&self, value: &Value) -> Result<Value, CoercionError> {
-        let (mut seen, mut distinct) = (HashSet::default(), Vec::new());
+        let mut seen = HashSet::default();
+        let mut distinct = Vec::new();
         for (at, element) in self.elements(value)?.iter().enumerate() {
             if element.is_null() {
                 return Err(in_element(at, "an element cannot be NULL".into()));
@@ -255,7 +256,9 @@ impl Column {
     /// The error for a value that does not fit.
     #[cold]
     pub fn refusal(&self, value: &Value, misfit: &CoercionError) -> Error {
-        let (table, name, kind) = (&self.table, &self.name, self.type_name());
+        let table = &self.table;
+        let name = &self.name;
+        let kind = self.type_name();
         err!(
             Type,
             "{table}.{name} ({kind}) cannot hold {}: {misfit}",

@@ -260,7 +260,8 @@ impl Engine {
 
     /// Waits up to `lock_wait` for the one write transaction. An error at once if this thread began the open one.
     pub fn begin(self: &Arc<Self>, origin: Arc<Origin>) -> Result<Writer> {
-        let (guard, disk) = (self.enter()?, self.disk()?);
+        let guard = self.enter()?;
+        let disk = self.disk()?;
         let known = self.snapshot()?;
         let txn = StoreTxn::begin(&disk, Some(known.store.state()))?;
         let is_current = known.store.state().generation() == txn.store().state().generation();

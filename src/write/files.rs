@@ -106,7 +106,8 @@ impl Uploads {
 
 /// Erases rows, and then the files that only they referred to. Gives how many rows had deltas.
 pub fn erase_rows(writer: &mut Writer, table: &Arc<Table>, keys: &[Vec<Value>]) -> Result<u64> {
-    let (reader, mut cids) = (writer.reader(), HashSet::default());
+    let reader = writer.reader();
+    let mut cids = HashSet::default();
     if reader
         .deltas(&DeltaQuery::new().collection(FILES))?
         .next(&reader)?

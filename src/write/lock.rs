@@ -22,7 +22,8 @@ pub struct WriterGuard(Arc<WriterLock>);
 
 impl WriterLock {
     pub fn enter(self: &Arc<Self>, wait: Duration) -> Result<WriterGuard> {
-        let (mut holder, caller) = (self.holder.lock(), thread::current_id());
+        let mut holder = self.holder.lock();
+        let caller = thread::current_id();
         if *holder == Some(caller) {
             bail!(
                 Transaction,

@@ -69,7 +69,8 @@ fn blank_materializer(txn: StoreTxn, compiler: &Arc<dyn ExprCompiler>) -> Materi
 
 /// Derives all that follows from the indexed log of `materializer`.
 fn derive(materializer: &mut Materializer, progress: Progress) -> Result<()> {
-    let (end, blank) = (materializer.store().end().0, materializer.layout.clone());
+    let end = materializer.store().end().0;
+    let blank = materializer.layout.clone();
     let mut ingest = Ingest::new(materializer);
     ingest.materializer.before_images = None;
     for seq in 0..end {
@@ -177,7 +178,8 @@ impl Drop for Draft {
 impl Engine {
     /// Verifies the log and holds all derived data to it. Damage is a `Corrupt` error that lists it.
     pub fn check(&self, progress: Progress) -> Result<()> {
-        let (snapshot, cache_bytes) = (self.snapshot()?, self.options().cache_bytes);
+        let snapshot = self.snapshot()?;
+        let cache_bytes = self.options().cache_bytes;
         let disk = match snapshot.end().0 {
             ..=CHECKED_IN_MEMORY => Disk::open(&Location::Memory, &FileOptions::default())?,
             _ => Disk::temporary(cache_bytes)?,
@@ -215,7 +217,8 @@ impl Engine {
 
     /// Derives everything again from the log.
     pub fn rebuild(&self, progress: Progress) -> Result<()> {
-        let (_pass, disk) = (self.enter()?, self.disk()?);
+        let _pass = self.enter()?;
+        let disk = self.disk()?;
         let mut materializer = blank_materializer(StoreTxn::begin_afresh(&disk)?, &self.compiler);
         derive(&mut materializer, progress)?;
         commit(materializer)?;
@@ -228,9 +231,11 @@ impl Engine {
         let Location::File(path) = self.location() else {
             return Ok(());
         };
-        let (path, options) = (fs::canonicalize(path)?, self.options());
+        let path = fs::canonicalize(path)?;
+        let options = self.options();
         let replace = |alone: &Arc<Disk>, progress: Progress| {
-            let (draft, source) = (Draft::beside(&path)?, Store::open(alone, None)?);
+            let draft = Draft::beside(&path)?;
+            let source = Store::open(alone, None)?;
             fs::set_permissions(&draft.0, fs::metadata(&path)?.permissions())?;
             fill(&draft.0, &self.compiler, options.cache_bytes, |ingest| {
                 copy(&source, ingest, progress)
@@ -262,7 +267,8 @@ impl Engine {
 
     /// Copies the last commit to a new file, while writes go on.
     pub fn backup(&self, to: &Path, progress: Progress) -> Result<()> {
-        let (draft, snapshot) = (Draft::for_new(to)?, self.snapshot()?);
+        let draft = Draft::for_new(to)?;
+        let snapshot = self.snapshot()?;
         fill(
             &draft.0,
             &self.compiler,
@@ -285,10 +291,8 @@ impl Engine {
             shared: true,
             ..FileOptions::default()
         };
-        let (draft, mut remains) = (
-            Draft::for_new(to)?,
-            SalvageReader::of(&Disk::open(&Location::File(from.into()), &options)?)?,
-        );
+        let draft = Draft::for_new(to)?;
+        let mut remains = SalvageReader::of(&Disk::open(&Location::File(from.into()), &options)?)?;
         let expected = remains.expected;
         let mut take = |ingest: &mut Ingest, (done, delta): (u64, Delta)| {
             report(progress, done, expected.unwrap_or(0)).and_then(|()| ingest.take(delta))
@@ -308,12 +312,11 @@ impl Engine {
 
     pub fn stats(&self) -> Result<Stats> {
         let snapshot = self.snapshot()?;
-        let (store, reader) = (&snapshot.store, snapshot.reader());
-        let (stubs, mut negated, mut pending) = (
-            store.stubs()?,
-            store.negated()?,
-            crate::store::SeqSet::default(),
-        );
+        let store = &snapshot.store;
+        let reader = snapshot.reader();
+        let stubs = store.stubs()?;
+        let mut negated = store.negated()?;
+        let mut pending = crate::store::SeqSet::default();
         let mut last_block = LastBlock::default();
         for id in store.held_back()? {
             for seq in store

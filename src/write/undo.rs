@@ -45,7 +45,8 @@ pub fn undo(writer: &mut Writer) -> Result<u64> {
 ///
 /// An `UNDO WHERE` is a write like any other, but one that was the very last step is also taken back.
 pub fn redo(writer: &mut Writer) -> Result<u64> {
-    let (mut steps, mut is_last) = (Steps::new(writer)?, true);
+    let mut steps = Steps::new(writer)?;
+    let mut is_last = true;
     while let Some(step) = steps.next(&writer.reader())? {
         match step.verb {
             Verb::Undo if step.stands => return step.take_back(writer, REDO),
@@ -66,7 +67,8 @@ pub fn redo(writer: &mut Writer) -> Result<u64> {
 /// Those that are negated already are negated again, or else undoing a writer's own `UNDO` would
 /// bring back what it had taken away. What has to do with erasure is left alone.
 pub fn undo_deltas(writer: &mut Writer, ids: &[DeltaId]) -> Result<u64> {
-    let (mut targets, mut negation_state) = (Vec::new(), 0);
+    let mut targets = Vec::new();
+    let mut negation_state = 0;
     for id in ids {
         if let Some(logged) = writer.reader().delta(id)?.filter(can_be_negated) {
             negation_state += u64::from(logged.state != DeltaState::Negated);
@@ -175,10 +177,8 @@ struct Steps {
 
 impl Steps {
     fn new(writer: &Writer) -> Result<Self> {
-        let (reader, own) = (
-            writer.reader(),
-            DeltaQuery::new().creator(writer.origin().creator.clone()),
-        );
+        let reader = writer.reader();
+        let own = DeltaQuery::new().creator(writer.origin().creator.clone());
         let trail = |cursor, measure| Trail {
             cursor,
             measure,

@@ -118,7 +118,8 @@ impl Writer {
     }
 
     pub fn commit(mut self) -> Result<()> {
-        let (txn, before) = (&self.materializer.txn, &self.base.store);
+        let txn = &self.materializer.txn;
+        let before = &self.base.store;
         if txn.store().end() == before.end()
             && !txn.has_overwritten()
             && txn.store().state().notes() == before.state().notes()
@@ -141,10 +142,8 @@ impl Writer {
             guard,
             ..
         } = self;
-        let (deltas, schema_changed) = (
-            base.end()..txn.store().end(),
-            !Arc::ptr_eq(&layout, &base.layout),
-        );
+        let deltas = base.end()..txn.store().end();
+        let schema_changed = !Arc::ptr_eq(&layout, &base.layout);
         let version = if schema_changed {
             random::fast().u64(1..)
         } else {
@@ -214,7 +213,8 @@ impl Writer {
         &mut self,
         deltas: impl IntoIterator<Item = Vec<Pointer>>,
     ) -> Result<Vec<DeltaId>> {
-        let (mut ingest, mut ids) = (Ingest::new(&mut self.materializer), Vec::new());
+        let mut ingest = Ingest::new(&mut self.materializer);
+        let mut ids = Vec::new();
         for pointers in deltas {
             let time = self.stamper.time_after(
                 ingest

@@ -127,7 +127,8 @@ impl<'a> RowHistory<'a> {
             .collect();
         let mut involved = vec![false; self.deltas.len()];
         for deletes in deletes.chunks(u64::BITS as usize) {
-            let (concurrent, mut unseen) = (self.causal_graph().concurrent_with(deletes), 0);
+            let concurrent = self.causal_graph().concurrent_with(deletes);
+            let mut unseen = 0;
             for &update in &updates {
                 involved[update] |= concurrent[update] != 0;
                 unseen |= concurrent[update];

@@ -74,7 +74,8 @@ impl MaterializedTable {
         {
             return None;
         }
-        let (kind, origin) = (Kind::of_row(delta, write), Some(delta.origin.digest));
+        let kind = Kind::of_row(delta, write);
+        let origin = Some(delta.origin.digest);
         let meta = |heads, origin| RowMeta {
             time: delta.time,
             heads,

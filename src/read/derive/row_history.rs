@@ -264,7 +264,8 @@ impl<'a> RowHistory<'a> {
 
     /// The row, if it is shown, and its faults.
     pub fn outcome(&self) -> ResolvedRow {
-        let (table, mut violations) = (self.table, Vec::new());
+        let table = self.table;
+        let mut violations = Vec::new();
         let Some(start) = self.first_start().filter(|_| self.is_member) else {
             return ResolvedRow {
                 values: None,

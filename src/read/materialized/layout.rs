@@ -66,8 +66,8 @@ impl Layout {
         let materialized =
             |table| known(table).unwrap_or_else(|| Arc::new(MaterializedTable::new(table)));
         let tables: Vec<_> = catalog.materialized_tables().map(materialized).collect();
-        let (mut by_collection_key, mut of_any_collection) =
-            (HashMap::<Text, Vec<usize>>::default(), Vec::new());
+        let mut by_collection_key = HashMap::<Text, Vec<usize>>::default();
+        let mut of_any_collection = Vec::new();
         for (at, materialized) in tables.iter().enumerate() {
             match materialized.table.membership {
                 Membership::Collection => {
@@ -110,7 +110,8 @@ impl Layout {
         compiler: &dyn ExprCompiler,
         resolvers: Arc<Registry>,
     ) -> Result<Self> {
-        let (mut deltas, mut last_block) = (Vec::new(), LastBlock::default());
+        let mut deltas = Vec::new();
+        let mut last_block = LastBlock::default();
         for seq in store.in_collection(SCHEMA)?.iter() {
             let delta = store.delta(seq, &mut last_block)?;
             if store.negation_state(seq)? != NegationState::Negated && !is_pending(store, &delta)? {

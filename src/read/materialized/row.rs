@@ -112,14 +112,12 @@ impl MaterializedTable {
         values: Option<&[Value]>,
         meta: &RowMeta,
     ) -> Result<()> {
-        let (tree, unstored) = (
-            if values.is_some() {
-                self.rows
-            } else {
-                self.absent
-            },
-            unstored_key(&self.table),
-        );
+        let tree = if values.is_some() {
+            self.rows
+        } else {
+            self.absent
+        };
+        let unstored = unstored_key(&self.table);
         txn.set_encoded(tree, &key, existed, |out| {
             for (at, value) in values.unwrap_or_default().iter().enumerate() {
                 put_value(

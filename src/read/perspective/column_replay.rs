@@ -85,14 +85,10 @@ impl ColumnReplay {
         materialized: &MaterializedTable,
         keys: &[Key],
     ) -> Result<Vec<Replayed>> {
-        let (collection_key, mut rows) = (
-            materialized.table.collection_key(),
-            vec![Replayed::Unknown; keys.len()],
-        );
-        let (mut names, mut places) = (
-            Vec::with_capacity(keys.len()),
-            Vec::with_capacity(keys.len()),
-        );
+        let collection_key = materialized.table.collection_key();
+        let mut rows = vec![Replayed::Unknown; keys.len()];
+        let mut names = Vec::with_capacity(keys.len());
+        let mut places = Vec::with_capacity(keys.len());
         for (at, key) in keys.iter().enumerate() {
             // Only a name that is spelled as its key keeps the keys' order.
             match Key::read(&mut Decoder::new(key))? {
@@ -110,7 +106,8 @@ impl ColumnReplay {
             .deltas_on_rows(collection_key, &names)?
             .chunk_by(|a, b| a.0 == b.0)
         {
-            let (row, first) = (deltas[0].0, self.cells.len());
+            let row = deltas[0].0;
+            let first = self.cells.len();
             self.cells.resize(first + self.needed.len(), Value::Null);
             rows[places[row]] = self.read_row(
                 reader,
@@ -134,8 +131,9 @@ impl ColumnReplay {
         seqs: impl Iterator<Item = Seq>,
         first: usize,
     ) -> Result<Replayed> {
-        let (store, mut time, mut last_block) =
-            (reader.store, None, std::mem::take(&mut self.last_block));
+        let store = reader.store;
+        let mut time = None;
+        let mut last_block = std::mem::take(&mut self.last_block);
         self.is_claimed.fill(false);
         let mut is_known = true;
         for seq in seqs.filter(|seq| !visibility.hides(*seq)) {
@@ -191,11 +189,9 @@ impl ColumnReplay {
                 }
                 Role::Exists => {}
                 Role::Cell(at) => {
-                    let (column, cell, mut claimed) = (
-                        &materialized.table.columns[self.needed[at]],
-                        &mut self.cells[first + at],
-                        record.values.value()?,
-                    );
+                    let column = &materialized.table.columns[self.needed[at]];
+                    let cell = &mut self.cells[first + at];
+                    let mut claimed = record.values.value()?;
                     if !column.holds(&claimed) {
                         let Ok(fitted) = column.coerce_claim(&claimed) else {
                             return Ok(false);
@@ -248,7 +244,8 @@ fn roles_in(
     needed: &[usize],
     shape: &Shape,
 ) -> Option<Vec<Role>> {
-    let (mut roles, mut is_met) = (Vec::new(), vec![false; needed.len()]);
+    let mut roles = Vec::new();
+    let mut is_met = vec![false; needed.len()];
     for property in &shape.properties {
         let cell = materialized
             .table

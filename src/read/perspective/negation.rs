@@ -21,7 +21,8 @@ pub fn is_pending(store: &Store, delta: &Delta) -> Result<bool> {
 
 /// The deltas in the file that any of `negators` points at.
 pub fn targets_of(store: &Store, negators: &SeqSet) -> Result<SeqSet> {
-    let (mut targets, mut last_block) = (SeqSet::default(), LastBlock::default());
+    let mut targets = SeqSet::default();
+    let mut last_block = LastBlock::default();
     for seq in negators.iter() {
         for id in store.delta(seq, &mut last_block)?.negates() {
             targets.extend(store.find(&id)?);

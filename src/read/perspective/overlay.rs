@@ -39,7 +39,8 @@ impl OverlayScan<'_> {
         {
             return self.read_each(parts, ready);
         }
-        let ((early, late), mut later) = (parts.split_at(parts.len() / 2), VecDeque::new());
+        let (early, late) = parts.split_at(parts.len() / 2);
+        let mut later = VecDeque::new();
         let is_done = thread::scope(|scope| {
             let helper = thread::spawn_scoped(scope, "scan", || self.read_each(late, &mut later));
             self.read_each(early, ready)?;
@@ -119,7 +120,8 @@ impl OverlayScan<'_> {
         replayed: &[Replayed],
         cells: &mut [Value],
     ) -> Result<Batch> {
-        let (mut vectors, mut is_shown) = (self.vectors(chunk)?, vec![true; chunk.len()]);
+        let mut vectors = self.vectors(chunk)?;
+        let mut is_shown = vec![true; chunk.len()];
         for (at, row) in positions.iter().zip(replayed) {
             match row {
                 Replayed::Shown(first) => vectors
@@ -148,17 +150,15 @@ impl OverlayScan<'_> {
         replayed: &[Replayed],
         cells: &[Value],
     ) -> Result<Batch> {
-        let (
-            Self {
-                reader,
-                materialized,
-                columns,
-                computed,
-                direction,
-            },
-            mut rows,
-            mut last_block,
-        ) = (self, Vec::new(), LastBlock::default());
+        let Self {
+            reader,
+            materialized,
+            columns,
+            computed,
+            direction,
+        } = self;
+        let mut rows = Vec::new();
+        let mut last_block = LastBlock::default();
         let mut entries = chunk.entries().map(|entry| (entry.key(), entry)).peekable();
         let places = (0..affected.len()).map(|at| {
             if *direction == Direction::Forward {

@@ -126,7 +126,8 @@ impl Planner<'_> {
 
     /// By folded name. Two parents may bring one column only if they agree on what it is.
     fn inherited_columns(&self, schema: &TableSchema) -> Result<HashMap<String, &Column>> {
-        let (mut by_name, mut by_stable) = (HashMap::default(), HashMap::default());
+        let mut by_name = HashMap::default();
+        let mut by_stable = HashMap::default();
         for parent in &schema.inherits {
             let parent = self
                 .catalog

@@ -47,7 +47,8 @@ impl Names {
 
 /// The first of `name`, `name~2` and so on that is free. Two copies that choose so agree.
 pub(super) fn first_free(name: &str, is_free: impl Fn(&str) -> bool) -> String {
-    let (mut candidate, mut number) = (name.to_owned(), 1);
+    let mut candidate = name.to_owned();
+    let mut number = 1;
     while !is_free(&candidate) {
         number += 1;
         candidate = format!("{name}{STABLE_SUFFIX}{number}");

@@ -89,7 +89,8 @@ impl Draft<'_> {
     fn take_column_constraints(&mut self) -> Vec<Declared> {
         let mut declared = Vec::new();
         for (at, column) in self.table.columns.iter_mut().enumerate() {
-            let (definition, own) = (&mut column.definition, [column.stable.as_str()]);
+            let definition = &mut column.definition;
+            let own = [column.stable.as_str()];
             let checks = definition.checks.drain(..).map(Constraint::check);
             let unique = std::mem::take(&mut definition.unique).then(|| Constraint::unique(own));
             let reference = definition

@@ -206,7 +206,8 @@ fn row_fingerprint(table: &Table) -> String {
             Source::Generated(formula) => json!({ "generated": formula.stored }),
             Source::Created | Source::Updated | Source::CreatedBy => json!("derived"),
         };
-        let (domain, fallback) = (column.domain.fingerprint(), column.fallback.to_sql());
+        let domain = column.domain.fingerprint();
+        let fallback = column.fallback.to_sql();
         json!([
             column.spellings,
             micros(column.floor),

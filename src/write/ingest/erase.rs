@@ -65,10 +65,12 @@ impl Writer {
     }
 
     fn erase_rows(&mut self, rows: Vec<RowNames>) -> Result<u64> {
-        let (mut ingest, mut count, mut seen_before) =
-            (Ingest::new(&mut self.materializer), 0, HashSet::default());
+        let mut ingest = Ingest::new(&mut self.materializer);
+        let mut count = 0;
+        let mut seen_before = HashSet::default();
         for names in rows {
-            let (mut pointers, mut seen) = (Vec::new(), Default::default());
+            let mut pointers = Vec::new();
+            let mut seen = Default::default();
             for (collection_key, name) in names {
                 if !ingest
                     .materializer
@@ -129,7 +131,8 @@ impl Ingest<'_> {
 
     /// Keeps the links to a delta's parents that could not be found again through a row.
     pub fn link(&mut self, seq: Seq, delta: &Delta) -> Result<()> {
-        let (rows, mut last_block) = (delta.rows(), LastBlock::default());
+        let rows = delta.rows();
+        let mut last_block = LastBlock::default();
         for id in delta.after().iter().take_while(|_| !delta.is_stub()) {
             let store = self.materializer.store();
             let parent = store
@@ -173,7 +176,8 @@ impl Ingest<'_> {
             mut doomed,
             ..
         } = std::mem::take(&mut self.erasures);
-        let (store, mut last_block) = (self.materializer.store(), LastBlock::default());
+        let store = self.materializer.store();
+        let mut last_block = LastBlock::default();
         // A marker holds no name, so finding its row takes a pass over all the names.
         for collection_key in if hashed.is_empty() {
             Default::default()
@@ -231,8 +235,9 @@ fn descendants(
     store: &Store,
     mut unvisited: Vec<Seq>,
 ) -> Result<(BTreeMap<Seq, Delta>, HashSet<Row>)> {
-    let (mut found, mut rows, mut last_block) =
-        (BTreeMap::new(), HashSet::default(), LastBlock::default());
+    let mut found = BTreeMap::new();
+    let mut rows = HashSet::default();
+    let mut last_block = LastBlock::default();
     let mut children = HashMap::<DeltaId, Vec<Seq>>::default();
     while let Some(seq) = unvisited.pop() {
         let delta = store.delta(seq, &mut last_block)?;

@@ -11,8 +11,8 @@ const FEW: u64 = 64;
 impl Writer {
     /// Takes in the deltas of `source` that this file lacks.
     pub fn merge(&mut self, source: &Snapshot, progress: Progress) -> Result<IngestStats> {
-        let (mut ingest, mut last_block) =
-            (Ingest::new(&mut self.materializer), LastBlock::default());
+        let mut ingest = Ingest::new(&mut self.materializer);
+        let mut last_block = LastBlock::default();
         if ingest.materializer.store().end() == Seq(0) && source.end() > Seq(0) {
             ingest.copy_store(&source.store, progress)?;
             return ingest.finish();
@@ -34,12 +34,14 @@ impl Writer {
 
 /// The deltas of `source` in the stretches of time on which the two files disagree.
 fn differences(source: &Store, own: &Store) -> Result<SeqSet> {
-    let (mut wanted, mut unsettled) = (SeqSet::default(), vec![TickRange::ALL]);
+    let mut wanted = SeqSet::default();
+    let mut unsettled = vec![TickRange::ALL];
     while let Some(ticks) = unsettled.pop() {
         let Some(ticks) = source.trim(ticks)? else {
             continue;
         };
-        let (theirs, ours) = (source.summary(ticks)?, own.summary(ticks)?);
+        let theirs = source.summary(ticks)?;
+        let ours = own.summary(ticks)?;
         match ticks.halves() {
             _ if theirs == ours => {}
             Some(halves) if ours.count > 0 && theirs.count > FEW => unsettled.extend(halves),

@@ -138,7 +138,8 @@ impl<'a> Ingest<'a> {
 
     /// Takes in all of `source`, when this file is empty, by copying its pages.
     pub fn copy_store(&mut self, source: &Store, progress: Progress) -> Result<()> {
-        let (materializer, total) = (&mut *self.materializer, source.end().0);
+        let materializer = &mut *self.materializer;
+        let total = source.end().0;
         materializer
             .txn
             .adopt_all(source, |done| progress(done, total))?;

@@ -133,7 +133,8 @@ impl Writer {
 
 /// The claims of each delta: all the single values, then each element.
 fn plain_claims(table: &Table, values: &[(usize, Value)]) -> impl Iterator<Item = Claims> + use<> {
-    let (mut singles, mut others) = (Claims::default(), Vec::new());
+    let mut singles = Claims::default();
+    let mut others = Vec::new();
     singles.add_relation_type(table);
     for (at, value) in values
         .iter()

@@ -56,7 +56,8 @@ impl Draft {
             {
                 return false;
             }
-            let (start, is_claimed) = (materialized.len(), column.claims(value));
+            let start = materialized.len();
+            let is_claimed = column.claims(value);
             put_value(
                 materialized,
                 if column.role == Role::UnstoredKey {
@@ -91,7 +92,8 @@ impl Writer {
         row: &mut [Value],
         coerce: impl FnMut(usize, &mut Value) -> bool,
     ) -> Result<bool> {
-        let (layout, draft) = (&self.materializer.layout, &mut self.draft);
+        let layout = &self.materializer.layout;
+        let draft = &mut self.draft;
         if !layout
             .tables
             .get(draft.table)
@@ -131,17 +133,15 @@ impl Writer {
         row: &[Value],
     ) -> Result<()> {
         self.materializer.forget_journal();
-        let (
-            Materializer {
-                txn,
-                layout,
-                touched,
-                ..
-            },
-            draft,
-        ) = (&mut self.materializer, &self.draft);
-        let (materialized, (id, transaction)) =
-            (&layout.tables[draft.table], self.stamper.next_id()?);
+        let Materializer {
+            txn,
+            layout,
+            touched,
+            ..
+        } = &mut self.materializer;
+        let draft = &self.draft;
+        let materialized = &layout.tables[draft.table];
+        let (id, transaction) = self.stamper.next_id()?;
         let envelope = Envelope {
             id: &id,
             time,
@@ -177,7 +177,8 @@ impl Materializer {
         key: &Key,
         row: &[Value],
     ) -> Result<Option<(RowName, Timestamp)>> {
-        let (store, table) = (self.store(), &materialized.table);
+        let store = self.store();
+        let table = &materialized.table;
         if store.tree(materialized.rows).get(key)?.is_some()
             || store.tree(materialized.absent).get(key)?.is_some()
         {

@@ -146,7 +146,8 @@ impl Writer {
         materialized: &'a MaterializedTable,
         values: &'a [Value],
     ) -> Result<Target<'a>> {
-        let (key, name) = (Key::of(values), materialized.table.row_name(values)?);
+        let key = Key::of(values);
+        let name = materialized.table.row_name(values)?;
         let old = materialized.get(self.materializer.store(), &key)?;
         let mut seen = old.as_ref().map_or(materialized.floor, |old| {
             old.meta.time.max(materialized.floor)
@@ -216,10 +217,8 @@ impl Writer {
             bytes += value.payload_size();
         }
         check_size(1 + 2 * claims.values.len() + after.len(), bytes)?;
-        let (time, (id, transaction)) = (
-            self.stamper.time_after(target.seen)?,
-            self.stamper.next_id()?,
-        );
+        let time = self.stamper.time_after(target.seen)?;
+        let (id, transaction) = self.stamper.next_id()?;
         let shape = self
             .shapes
             .of(target.materialized, &claims.properties)
@@ -254,7 +253,8 @@ impl Writer {
 
     #[inline]
     pub fn log(&mut self, delta: Delta, may_span_rows: bool) -> Result<()> {
-        let (seq, time) = (self.materializer.store().end(), delta.time);
+        let seq = self.materializer.store().end();
+        let time = delta.time;
         // Its heads may be anchored under other names, so that an erasure would not find the link.
         for parent in delta.after().iter().filter(|_| may_span_rows) {
             self.materializer.txn.add_follower(parent, seq)?;
@@ -337,22 +337,18 @@ impl Writer {
         if self.insert_fresh(table, &mut row, |_, _| true)? {
             return Ok(true);
         }
-        let (materialized, key) = (
-            self.materializer.layout.of(table)?.clone(),
-            table.key_of_row(&row),
-        );
+        let materialized = self.materializer.layout.of(table)?.clone();
+        let key = table.key_of_row(&row);
         let mut target = self.target(&materialized, &key)?;
         if target.shown().is_some() {
             return Ok(false);
         }
         self.require_own_link(table, &key)?;
-        let (mut claims, mut additions) = (
-            Claims {
-                properties: Properties::new(),
-                values: Vec::with_capacity(row.len() + 1),
-            },
-            Vec::new(),
-        );
+        let mut claims = Claims {
+            properties: Properties::new(),
+            values: Vec::with_capacity(row.len() + 1),
+        };
+        let mut additions = Vec::new();
         claims.push(Property::Exists, true.into());
         claims.add_relation_type(table);
         for (at, (column, value)) in table
@@ -396,7 +392,8 @@ impl Writer {
         if table.membership != Membership::Relation {
             return Ok(None);
         }
-        let (catalog, all) = (self.catalog(), self.catalog().all_relations());
+        let catalog = self.catalog();
+        let all = self.catalog().all_relations();
         let kind = self
             .reader()
             .row(all, key, &[all.require_column(RELATION_TYPE)?])?;

@@ -98,7 +98,8 @@ impl DeltaStamper {
 
     /// The delta that completes the transaction, and the transaction's id.
     pub fn declaration(&mut self) -> Result<(Delta, TransactionId)> {
-        let ((id, transaction), tally) = (self.next_id()?, self.members.tally);
+        let (id, transaction) = self.next_id()?;
+        let tally = self.members.tally;
         let pointers = vec![
             Pointer::anchor(TRANSACTION, transaction.to_text(), SIZE),
             Pointer::value(SIZE, tally.members as i64),

@@ -84,10 +84,8 @@ impl Writer {
 
     #[inline]
     fn plan(&self, target: &Target, changes: &[(usize, Value)]) -> Result<Plan> {
-        let (table, row) = (
-            &target.materialized.table,
-            target.shown().unwrap_or_default(),
-        );
+        let table = &target.materialized.table;
+        let row = target.shown().unwrap_or_default();
         let needs_history = |(at, _): &(usize, Value)| {
             table.columns[*at].array || is_doubtful_total(&table.columns[*at], &row[*at])
         };

@@ -53,7 +53,8 @@ impl BeforeImages {
         before: Option<&[Value]>,
         after: Option<&[Value]>,
     ) -> Result<()> {
-        let (counts, memory) = (self.counts.take(), self.memory);
+        let counts = self.counts.take();
+        let memory = self.memory;
         self.record(store, materialized, key, before)?;
         // A row that changes twice may be back at what it was.
         let is_first_change =
@@ -266,7 +267,8 @@ impl BeforeImages {
             next.record(store, materialized, key, before.map(recast).as_deref())
         })?;
         store.tree(former.rows).each(Span::all(), |entry| {
-            let (key, before) = (entry.key(), recast(&former.values(entry)?));
+            let key = entry.key();
+            let before = recast(&former.values(entry)?);
             if are_same(Some(&before), materialized.shown(store, &key)?.as_deref()) {
                 Ok(())
             } else {

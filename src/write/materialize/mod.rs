@@ -147,7 +147,8 @@ impl Materializer {
         tables: impl Iterator<Item = &'t Arc<MaterializedTable>>,
         deltas: &SeqSet,
     ) -> Result<()> {
-        let (mut collection_keys, mut last_block) = (Vec::<Text>::new(), LastBlock::default());
+        let mut collection_keys = Vec::<Text>::new();
+        let mut last_block = LastBlock::default();
         let tables: Vec<_> = tables.collect();
         // With few deltas, seeing which homes they are in is cheaper than asking each table for its own.
         let is_few = deltas.len() < 256;
@@ -238,10 +239,8 @@ impl Materializer {
         old: Option<&MaterializedRow>,
         new: Option<&MaterializedRow>,
     ) -> Result<()> {
-        let (before, after) = (
-            old.and_then(|old| old.values.as_deref()),
-            new.and_then(|new| new.values.as_deref()),
-        );
+        let before = old.and_then(|old| old.values.as_deref());
+        let after = new.and_then(|new| new.values.as_deref());
         if before.is_some() || after.is_some() {
             update_indexes(&mut self.txn, materialized, &key, before, after)?;
             self.touched.insert(materialized.rows);

@@ -54,7 +54,8 @@ impl Materializer {
 
     /// Fills a table's trees, which are empty, from the log.
     pub fn build_table(&mut self, materialized: &Arc<MaterializedTable>) -> Result<()> {
-        let (mut stale, mut last_block) = (SeqSet::default(), LastBlock::default());
+        let mut stale = SeqSet::default();
+        let mut last_block = LastBlock::default();
         let deltas = materialized.deltas(self.store())?;
         if self.is_plain || !materialized.is_plain {
             return self.replay(once(materialized), &deltas);
