@@ -2,7 +2,7 @@
 
 use xxhash_rust::xxh3::Xxh3;
 
-use super::disk::{Address, Shelf};
+use super::disk::{Address, RedbTable};
 use super::tree::Entry;
 use crate::error::{Result, bail};
 use crate::value::codec::Decoder;
@@ -57,21 +57,21 @@ impl Seq {
 impl Address {
     /// The versions, counters and the deltas not yet in a block. It sorts after every block.
     pub const LOG_HEAD: Self = Self {
-        shelf: Shelf::Log,
+        redb_table: RedbTable::Log,
         major: u64::MAX,
         minor: 0,
     };
     /// Each tree's root and the changes not yet in its pages. It lies beside the log's head, so
     /// that a small commit touches one redb leaf.
     pub const DERIVED_HEAD: Self = Self {
-        shelf: Shelf::Log,
+        redb_table: RedbTable::Log,
         major: u64::MAX,
         minor: 1,
     };
 
     pub fn of_block(first: Seq, page: PageId) -> Self {
         Self {
-            shelf: Shelf::Log,
+            redb_table: RedbTable::Log,
             major: first.0,
             minor: page.0,
         }
@@ -91,7 +91,7 @@ impl Address {
 
     pub fn of_node(page: PageId) -> Self {
         Self {
-            shelf: Shelf::Derived,
+            redb_table: RedbTable::Derived,
             major: 0,
             minor: page.0,
         }
@@ -108,13 +108,13 @@ impl TreeId {
     /// The last id of a run of ids → the run's last seq, its length.
     pub(super) const IDS: Self = Self(1);
     /// The last seq of a long run of ids → its length, its last id in two halves.
-    pub(super) const RUNS: Self = Self(2);
+    pub(super) const IDS_BY_SEQ: Self = Self(2);
     /// Home, row name, seq → nothing. The entity index; with the deltas, the context index.
     pub(super) const ENTITIES: Self = Self(3);
     /// A kind of term, the term, a block's first seq → a bitmap of places in the block.
     pub(super) const POSTINGS: Self = Self(4);
     /// A tick, a block's first seq → the count of its deltas in that tick, their digest, their bitmap.
-    pub(super) const TICKS: Self = Self(5);
+    pub(super) const TICK_DIGESTS: Self = Self(5);
     /// A transaction → its members, least declared size, earliest time, latest time.
     pub(super) const TRANSACTIONS: Self = Self(6);
     /// Latest time, transaction → earliest time.
@@ -124,13 +124,13 @@ impl TreeId {
     /// A negated id, the negation's seq → nothing.
     pub(super) const NEGATIONS: Self = Self(9);
     /// The seq of a delta that is negated, or hangs on a cycle → whether it is negated.
-    pub(super) const STANDINGS: Self = Self(10);
+    pub(super) const NEGATION_STATES: Self = Self(10);
     /// The hash of an erased row → the time of its latest marker.
     pub(super) const ERASURES: Self = Self(11);
     /// An id, the seq of a delta that is `_after` it → nothing. Only links that a row does not show.
-    pub(super) const FOLLOWERS: Self = Self(12);
+    pub(super) const SUCCESSORS: Self = Self(12);
     /// Home, the last of consecutive integer names, its seq → the count of such deltas.
-    pub(super) const STRETCHES: Self = Self(13);
+    pub(super) const ENTITY_RUNS: Self = Self(13);
 
     /// Ids below this are the fixed trees above.
     const FIRST_NAMED: u64 = 64;
@@ -151,7 +151,7 @@ impl TreeId {
 
     /// Whether two files with the same blocks have the same entries here, whatever their past.
     pub(super) fn is_canonical(self) -> bool {
-        self != Self::BLOCKS && self != Self::FOLLOWERS
+        self != Self::BLOCKS && self != Self::SUCCESSORS
     }
 
     /// Whether it gets a few entries for each block, so that a small commit would rewrite a whole leaf for one.
@@ -161,6 +161,6 @@ impl TreeId {
 
     /// Whether branches keep the sums of the first two columns.
     pub(super) fn is_summed(self) -> bool {
-        self == Self::TICKS
+        self == Self::TICK_DIGESTS
     }
 }

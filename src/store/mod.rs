@@ -12,14 +12,14 @@ mod disk;
 pub mod fuzzing;
 mod head;
 mod layout;
-mod ledger;
 mod log;
+mod meta_indexes;
 mod page;
 mod query;
 mod recover;
+mod savepoint;
 mod tree;
 mod txn;
-mod undo;
 
 use std::sync::Arc;
 
@@ -28,15 +28,15 @@ pub use disk::flaky::{Crash, Flaky};
 pub use disk::{Disk, FileOptions, Location, damaged};
 pub use head::{SchemaStamp, State};
 pub use layout::{Seq, TreeId};
-pub use ledger::{NegationState, TransactionTally};
 #[cfg(feature = "sync")]
 pub use log::Summary;
-pub use log::{LastBlock, Record, SeqSet, TickRange};
+pub use log::{Amendment, LastBlock, Record, SeqSet, TickRange};
+pub use meta_indexes::{ErasureUpdate, NegationState, TransactionTally};
 pub use query::DeltaQuery;
 pub use recover::SalvageReader;
+pub use savepoint::Mark;
 pub use tree::{Chunk, Direction, Entry, Span, Tree};
 pub use txn::StoreTxn;
-pub use undo::Mark;
 
 use crate::error::Result;
 use disk::Pages;

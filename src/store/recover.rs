@@ -85,7 +85,7 @@ impl StoreTxn {
             .iter()
             .filter(|(id, _)| **id != TreeId::BLOCKS)
         {
-            let mut packer = Packer::new(&self.store.pages, &mut self.space);
+            let mut packer = Packer::new(&self.store.pages, &mut self.allocator);
             let root = tree
                 .root
                 .as_ref()

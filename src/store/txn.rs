@@ -6,8 +6,8 @@ use super::Store;
 use super::disk::{Address, Disk};
 use super::head::{SchemaStamp, State};
 use super::layout::{PageId, TreeId};
-use super::tree::{Packer, Space, TreeState};
-use super::undo::{Step, UndoLog};
+use super::savepoint::{Step, UndoLog};
+use super::tree::{Packer, PageAllocator, TreeState};
 use crate::error::{Result, bail};
 use crate::value::codec::put_value;
 use crate::value::{Key, Value};
@@ -23,7 +23,7 @@ pub struct StoreTxn {
     /// First, so that it is dropped while the file is still locked.
     pub(super) abort: Abort,
     pub(super) store: Store,
-    pub(super) space: Space,
+    pub(super) allocator: PageAllocator,
     pub(super) undo: UndoLog,
     /// The memory that the changes of all trees take.
     pub(super) buffered: usize,
@@ -75,7 +75,7 @@ impl StoreTxn {
     pub(super) fn over(store: Store) -> Self {
         let mut txn = Self {
             abort: Abort(None),
-            space: Space::from(store.state.next_page),
+            allocator: PageAllocator::from(store.state.next_page),
             undo: UndoLog::default(),
             buffered: 0,
             is_torn: false,
@@ -259,11 +259,11 @@ impl StoreTxn {
         self.arm();
         let was_torn = std::mem::replace(&mut self.is_torn, true);
         if self.undo.is_empty() {
-            self.space.unpin(&self.store.pages)?;
+            self.allocator.unpin(&self.store.pages)?;
         }
         let tree = self.store.state.trees.entry(id).or_default();
         let memory = tree.changes.memory_size();
-        let flushed = Packer::new(&self.store.pages, &mut self.space)
+        let flushed = Packer::new(&self.store.pages, &mut self.allocator)
             .flush(id, tree)
             .inspect_err(|_| self.recount())?;
         self.buffered -= memory;
@@ -311,20 +311,20 @@ impl StoreTxn {
         let Self {
             mut abort,
             store: Store { pages, mut state },
-            mut space,
+            mut allocator,
             undo,
             ..
         } = self;
         state.trees.values_mut().for_each(|tree| tree.filter = None);
-        space.unpin(&pages)?;
+        allocator.unpin(&pages)?;
         undo.dropped
             .iter()
-            .try_for_each(|root| Packer::new(&pages, &mut space).remove_all(*root))?;
+            .try_for_each(|root| Packer::new(&pages, &mut allocator).remove_all(*root))?;
         undo.replaced
             .iter()
             .try_for_each(|block| pages.remove(*block))?;
         (state.generation, state.next_page, state.schema) =
-            (state.generation + 1, space.next, schema);
+            (state.generation + 1, allocator.next, schema);
         pages.overwrite([
             (Address::LOG_HEAD, state.log_head()?),
             (Address::DERIVED_HEAD, state.derived_head()),

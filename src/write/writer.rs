@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::platform::random;
 use crate::read::{Layout, Reader};
 use crate::schema::{Catalog, Change, Table};
-use crate::store::{Mark, SchemaStamp, TransactionTally};
+use crate::store::{Amendment, Mark, SchemaStamp, TransactionTally};
 use crate::value::{Text, Timestamp, Value};
 
 /// The one write transaction of a file. Dropping it rolls back.
@@ -180,7 +180,9 @@ impl Writer {
     fn close_transaction(&mut self) -> Result<()> {
         let Members { tally, last } = self.stamper.members;
         let txn = &mut self.materializer.txn;
-        if tally.members == 0 || (tally.members == 1 && txn.amend(last, stand_alone)?) {
+        if tally.members == 0
+            || (tally.members == 1 && txn.amend(last, stand_alone)? == Amendment::Applied)
+        {
             return Ok(());
         }
         let (declaration, id) = self.stamper.declaration()?;

@@ -10,8 +10,8 @@ use parking_lot::Mutex;
 use redb::backends::FileBackend;
 use redb::{BackendError, StorageBackend};
 
+use super::compaction::CompactionStats;
 use super::header::{self, Header};
-use super::waste::Waste;
 
 use crate::platform::thread::{self, JoinHandle};
 
@@ -26,7 +26,7 @@ pub(super) struct Storage {
     /// redb writes a new file's header first without its magic number, then with it, and reads it back.
     is_new: AtomicBool,
     ahead: Mutex<Ahead>,
-    waste: Arc<Waste>,
+    stats: Arc<CompactionStats>,
 }
 
 #[derive(Debug, Default)]
@@ -47,12 +47,12 @@ impl Ahead {
 }
 
 impl Storage {
-    pub fn new(file: File, waste: Arc<Waste>) -> Self {
+    pub fn new(file: File, stats: Arc<CompactionStats>) -> Self {
         Self {
             file: Arc::new(FileBackend::new(file)),
             is_new: AtomicBool::new(false),
             ahead: Mutex::default(),
-            waste,
+            stats,
         }
     }
 
@@ -78,7 +78,7 @@ impl StorageBackend for Storage {
                 return self.file.write(0, &header::with_small_regions(header));
             }
         }
-        self.waste.reach(offset + data.len() as u64);
+        self.stats.reach(offset + data.len() as u64);
         self.file.write(offset, data)?;
         self.sync_ahead(data.len())
     }

@@ -4,7 +4,7 @@
 //! found by an address that another page holds, carries a checksum of its address and content, and
 //! is read under [`guard`]: damage can make a page missing or wrong, and both are errors.
 
-mod behind;
+mod compaction;
 mod fault;
 mod file;
 #[cfg(test)]
@@ -13,7 +13,7 @@ mod header;
 mod open;
 mod pages;
 mod shadow;
-mod waste;
+mod write_behind;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -29,10 +29,10 @@ use crate::platform::{
     clock::{self, Stopwatch},
     random, temp,
 };
+use compaction::CompactionStats;
 pub use fault::damaged;
 use fault::{Guarded, guard};
-pub use pages::{Address, Pages, Shelf};
-use waste::Waste;
+pub use pages::{Address, Pages, RedbTable};
 
 /// Where a database lives.
 #[derive(Clone, Debug)]
@@ -87,7 +87,7 @@ pub struct Disk {
     /// After an I/O error redb refuses all work until the file is opened again.
     failed: AtomicBool,
     /// `None` unless it is a file that will outlast this.
-    waste: Option<Arc<Waste>>,
+    stats: Option<Arc<CompactionStats>>,
     pub(super) cache: PageCache,
     pub(super) options: FileOptions,
 }
@@ -101,16 +101,16 @@ impl Disk {
                 None,
             ),
             Location::File(path) => {
-                let waste = Arc::new(Waste::default());
-                let (handle, writable) = open::file(path, options, &waste)?;
-                waste.start_from(std::fs::metadata(path)?.len());
+                let stats = Arc::new(CompactionStats::default());
+                let (handle, writable) = open::file(path, options, &stats)?;
+                stats.start_from(std::fs::metadata(path)?.len());
                 Self::new(
                     handle,
                     &FileOptions {
                         read_only: !writable,
                         ..options.clone()
                     },
-                    Some(waste),
+                    Some(stats),
                 )
             }
             #[cfg(test)]
@@ -135,11 +135,15 @@ impl Disk {
         ))
     }
 
-    fn new(handle: Handle, options: &FileOptions, waste: Option<Arc<Waste>>) -> Arc<Self> {
+    fn new(
+        handle: Handle,
+        options: &FileOptions,
+        stats: Option<Arc<CompactionStats>>,
+    ) -> Arc<Self> {
         Arc::new(Self {
             handle: RwLock::new(Some(Guarded::new(handle))),
             failed: AtomicBool::new(false),
-            waste,
+            stats,
             cache: PageCache::new(options.cache_bytes - options.redb_cache_bytes()),
             options: options.clone(),
         })
@@ -156,7 +160,7 @@ impl Disk {
 
     /// Moves pages to the start of the file and cuts off the rest, unless anyone is reading it.
     pub fn compact(&self) -> Result<()> {
-        self.note(|waste| waste.start_from(0));
+        self.note(|stats| stats.start_from(0));
         match self.handle.write().as_deref_mut() {
             Some(Handle::Writable(database)) if !self.has_failed() => {
                 self.attempt(|| match database.compact(redb::CompactionMode::Balanced) {
@@ -204,9 +208,9 @@ impl Disk {
         Ok(Pages::open(self.clone(), transaction))
     }
 
-    fn note(&self, event: impl FnOnce(&Waste)) {
-        if let Some(waste) = &self.waste {
-            event(waste);
+    fn note(&self, event: impl FnOnce(&CompactionStats)) {
+        if let Some(stats) = &self.stats {
+            event(stats);
         }
     }
 
@@ -223,7 +227,10 @@ impl Drop for Disk {
     fn drop(&mut self) {
         // Waiting for another process's write is not worth it, and a failure only leaves the file larger.
         let is_idle = |handle: &Handle| matches!(handle, Handle::Writable(database) if guard(|| Ok(database.try_begin_write()?.abort()?)).is_ok());
-        if self.waste.as_deref().is_some_and(Waste::is_great)
+        if self
+            .stats
+            .as_deref()
+            .is_some_and(CompactionStats::is_worth_compacting)
             && self.handle.get_mut().as_deref().is_some_and(is_idle)
         {
             self.compact().ok();

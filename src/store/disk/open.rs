@@ -7,10 +7,10 @@ use std::sync::Arc;
 
 use redb::{ConcurrencyMode, DatabaseError, ReadableDatabase, StorageBackend};
 
+use super::compaction::CompactionStats;
 use super::fault::{Guarded, guard};
 use super::file::Storage;
 use super::shadow::Shadow;
-use super::waste::Waste;
 use super::{FileOptions, Handle, header, pages, while_locked};
 use crate::error::{ErrorKind, Result, bail, err};
 
@@ -28,9 +28,9 @@ pub(super) fn backend(storage: impl StorageBackend, options: &FileOptions) -> Re
 pub(super) fn file(
     path: &Path,
     options: &FileOptions,
-    waste: &Arc<Waste>,
+    stats: &Arc<CompactionStats>,
 ) -> Result<(Handle, bool)> {
-    while_locked(options.lock_wait, || try_file(path, options, waste))
+    while_locked(options.lock_wait, || try_file(path, options, stats))
         .map_err(|error| error.context(format_args!("cannot open {}", path.display())))
 }
 
@@ -45,7 +45,11 @@ fn builder(options: &FileOptions, shared: bool) -> redb::Builder {
     builder
 }
 
-fn try_file(path: &Path, options: &FileOptions, waste: &Arc<Waste>) -> Result<(Handle, bool)> {
+fn try_file(
+    path: &Path,
+    options: &FileOptions,
+    stats: &Arc<CompactionStats>,
+) -> Result<(Handle, bool)> {
     let (file, writable) = open_file(path, options)?;
     let identity = same_file::Handle::from_file(file.try_clone()?)?;
     let is_empty = check_magic(&file)?;
@@ -60,7 +64,7 @@ fn try_file(path: &Path, options: &FileOptions, waste: &Arc<Waste>) -> Result<(H
             let builder = builder(options, options.shared);
             guard(|| {
                 Ok(Handle::Writable(
-                    builder.create_with_backend(Storage::new(file, waste.clone()))?,
+                    builder.create_with_backend(Storage::new(file, stats.clone()))?,
                 ))
             })?
         }

@@ -10,9 +10,9 @@ use redb::{
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::Disk;
-use super::behind::Behind;
 use super::fault::{Guarded, damaged, guard};
 use super::header::PAGE_BYTES;
+use super::write_behind::WriteBehind;
 use crate::error::{Result, bail};
 use crate::limits::ROW_BYTES;
 
@@ -21,18 +21,18 @@ type Committed = Option<Box<ReadOnlyTable<u128, &'static [u8]>>>;
 
 /// The two redb tables of a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Shelf {
+pub enum RedbTable {
     /// The log's blocks and the head: all that a file cannot do without.
     Log,
     /// The pages of the trees, which can be derived again from the log.
     Derived,
 }
 
-impl Shelf {
+impl RedbTable {
     fn definition(self) -> Definition {
         match self {
-            Shelf::Log => TableDefinition::new("rhizome.log"),
-            Shelf::Derived => TableDefinition::new("rhizome.derived"),
+            RedbTable::Log => TableDefinition::new("rhizome.log"),
+            RedbTable::Derived => TableDefinition::new("rhizome.derived"),
         }
     }
 }
@@ -40,7 +40,7 @@ impl Shelf {
 /// Where a page is kept. The low byte of a redb key numbers the page's pieces.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Address {
-    pub shelf: Shelf,
+    pub redb_table: RedbTable,
     /// Orders the pages of a shelf.
     pub major: u64,
     /// Below 2^56.
@@ -84,7 +84,7 @@ enum Access {
 
 struct Open {
     /// With the least page that it may have yet to write. First, so that it ends before the transaction.
-    behind: Mutex<(Behind<Writing>, u64)>,
+    write_behind: Mutex<(WriteBehind<Writing>, u64)>,
     writing: Arc<Writing>,
 }
 
@@ -105,12 +105,12 @@ impl Writing {
 impl Open {
     /// Waits until page `needed` is written, and all before it.
     fn settle(&self, needed: u64) -> Result<()> {
-        let (behind, first_waiting) = &mut *self.behind.lock();
+        let (write_behind, first_waiting) = &mut *self.write_behind.lock();
         if needed < *first_waiting {
             return Ok(());
         }
         *first_waiting = u64::MAX;
-        behind.settle()
+        write_behind.settle()
     }
 }
 
@@ -135,7 +135,7 @@ pub(super) fn check_owner(transaction: &ReadTransaction) -> Result<()> {
             "this is another program's redb file, not a Rhizome database"
         );
     }
-    let head = match guard(|| open_committed(transaction, Shelf::Log))? {
+    let head = match guard(|| open_committed(transaction, RedbTable::Log))? {
         Some(log) => verify(
             Address::LOG_HEAD,
             guard(|| gather(&*log, Address::LOG_HEAD))?,
@@ -145,8 +145,11 @@ pub(super) fn check_owner(transaction: &ReadTransaction) -> Result<()> {
     crate::store::layout::check_log_version(&head).map(drop)
 }
 
-fn open_committed(transaction: &ReadTransaction, shelf: Shelf) -> Result<Committed, redb::Error> {
-    match transaction.open_table(shelf.definition()) {
+fn open_committed(
+    transaction: &ReadTransaction,
+    redb_table: RedbTable,
+) -> Result<Committed, redb::Error> {
+    match transaction.open_table(redb_table.definition()) {
         Err(TableError::TableDoesNotExist(_)) => Ok(None),
         opened => Ok(Some(Box::new(opened?))),
     }
@@ -198,18 +201,18 @@ fn scatter(
 }
 
 fn verify(address: Address, (frame, content): Gathered) -> Result<Vec<u8>> {
-    let shelf = if address.shelf == Shelf::Log {
+    let redb_table = if address.redb_table == RedbTable::Log {
         "log"
     } else {
         "derived"
     };
     match frame {
         None => Err(damaged(format_args!(
-            "{shelf} page {} is missing",
+            "{redb_table} page {} is missing",
             address.minor
         ))),
         Some(frame) if frame[1..] != address.checksum(&content) => Err(damaged(format_args!(
-            "{shelf} page {} fails its checksum",
+            "{redb_table} page {} fails its checksum",
             address.minor
         ))),
         Some(_) => Ok(content),
@@ -218,10 +221,10 @@ fn verify(address: Address, (frame, content): Gathered) -> Result<Vec<u8>> {
 
 impl Pages {
     pub(super) fn committed(disk: Arc<Disk>, transaction: &ReadTransaction) -> Result<Self> {
-        let log = disk.attempt(|| open_committed(transaction, Shelf::Log))?;
+        let log = disk.attempt(|| open_committed(transaction, RedbTable::Log))?;
         // If this is damaged its pages read as missing, and the log can still be saved.
         let derived = disk
-            .attempt(|| open_committed(transaction, Shelf::Derived))
+            .attempt(|| open_committed(transaction, RedbTable::Derived))
             .unwrap_or(None);
         let any_table = || disk.attempt(|| Ok(transaction.list_tables()?.next().is_some()));
         if log.is_none() && any_table()? {
@@ -240,7 +243,7 @@ impl Pages {
         });
         Self {
             access: Guarded::new(Access::Open(Box::new(Open {
-                behind: Mutex::new((Behind::new(), u64::MAX)),
+                write_behind: Mutex::new((WriteBehind::new(), u64::MAX)),
                 writing,
             }))),
             disk,
@@ -266,20 +269,22 @@ impl Pages {
     /// The content of a page, verified.
     pub fn read(&self, address: Address) -> Result<Vec<u8>> {
         self.settle(address.minor)?;
-        let bytes = self.disk.attempt(|| match (&*self.access, address.shelf) {
-            (Access::Committed { log: table, .. }, Shelf::Log)
-            | (Access::Committed { derived: table, .. }, Shelf::Derived) => table
-                .as_ref()
-                .map_or(Ok(Gathered::default()), |table| gather(&**table, address)),
-            (Access::Open(open), shelf) => gather(
-                &open
-                    .writing
-                    .transaction
-                    .lock()
-                    .open_table(shelf.definition())?,
-                address,
-            ),
-        })?;
+        let bytes = self
+            .disk
+            .attempt(|| match (&*self.access, address.redb_table) {
+                (Access::Committed { log: table, .. }, RedbTable::Log)
+                | (Access::Committed { derived: table, .. }, RedbTable::Derived) => table
+                    .as_ref()
+                    .map_or(Ok(Gathered::default()), |table| gather(&**table, address)),
+                (Access::Open(open), redb_table) => gather(
+                    &open
+                        .writing
+                        .transaction
+                        .lock()
+                        .open_table(redb_table.definition())?,
+                    address,
+                ),
+            })?;
         verify(address, bytes)
     }
 
@@ -305,12 +310,12 @@ impl Pages {
                     .writing
                     .transaction
                     .lock()
-                    .open_table(Shelf::Log.definition())?,
+                    .open_table(RedbTable::Log.definition())?,
                 major,
             ),
         })?;
         Ok(key.map(|key| Address {
-            shelf: Shelf::Log,
+            redb_table: RedbTable::Log,
             major: (key >> 64) as u64,
             minor: key as u64 >> 8,
         }))
@@ -329,10 +334,10 @@ impl Pages {
             if content.len() > ROW_BYTES {
                 bail!(Limit, "a row is over the limit of {ROW_BYTES} bytes");
             }
-            writing.disk.note(|waste| waste.add_page(content.len()));
+            writing.disk.note(|stats| stats.add_page(content.len()));
             writing.change(|transaction| {
                 scatter(
-                    &mut transaction.open_table(address.shelf.definition())?,
+                    &mut transaction.open_table(address.redb_table.definition())?,
                     address,
                     &content,
                 )
@@ -341,19 +346,19 @@ impl Pages {
     }
 
     /// Whether another thread is writing the pages.
-    pub fn is_behind(&self) -> bool {
-        matches!(&*self.access, Access::Open(open) if open.behind.lock().0.is_running())
+    pub fn is_writing_behind(&self) -> bool {
+        matches!(&*self.access, Access::Open(open) if open.write_behind.lock().0.is_running())
     }
 
     /// Whether that thread has time for more.
     pub fn is_short_of_work(&self) -> bool {
-        matches!(&*self.access, Access::Open(open) if open.behind.lock().0.is_short_of_work())
+        matches!(&*self.access, Access::Open(open) if open.write_behind.lock().0.is_short_of_work())
     }
 
     /// Writes pages of the log's shelf over whatever is at their addresses.
     pub fn overwrite(&self, pages: [(Address, Vec<u8>); 2]) -> Result<()> {
         self.change(move |transaction| {
-            let mut table = transaction.open_table(Shelf::Log.definition())?;
+            let mut table = transaction.open_table(RedbTable::Log.definition())?;
             pages
                 .into_iter()
                 .try_for_each(|(address, content)| scatter(&mut table, address, &content))
@@ -364,7 +369,7 @@ impl Pages {
     pub fn remove(&self, address: Address) -> Result<()> {
         self.run(u64::MAX, 0, move |writing| {
             writing.change(|transaction| {
-                let mut table = transaction.open_table(address.shelf.definition())?;
+                let mut table = transaction.open_table(address.redb_table.definition())?;
                 let (mut piece, mut pieces) = (0, 1);
                 while piece < pieces
                     && let Some(old) = table.remove(address.key(piece))?
@@ -374,7 +379,7 @@ impl Pages {
                     }
                     writing
                         .disk
-                        .note(|waste| waste.remove_page(old.value().len()));
+                        .note(|stats| stats.remove_page(old.value().len()));
                     piece += 1;
                 }
                 Ok(())
@@ -385,7 +390,7 @@ impl Pages {
     pub fn remove_all_derived(&self) -> Result<()> {
         self.change(|transaction| {
             Ok(transaction
-                .delete_table(Shelf::Derived.definition())
+                .delete_table(RedbTable::Derived.definition())
                 .map(drop)?)
         })
     }
@@ -427,9 +432,9 @@ impl Pages {
         let Access::Open(open) = &*self.access else {
             bail!(ReadOnly, "a snapshot cannot be written")
         };
-        let (behind, first_waiting) = &mut *open.behind.lock();
-        behind.run(&open.writing, bytes, job)?;
-        if behind.is_running() {
+        let (write_behind, first_waiting) = &mut *open.write_behind.lock();
+        write_behind.run(&open.writing, bytes, job)?;
+        if write_behind.is_running() {
             *first_waiting = written.min(*first_waiting);
         }
         Ok(())

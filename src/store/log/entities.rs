@@ -1,7 +1,7 @@
 //! The entity index: which deltas make claims on a row.
 //!
 //! Most deltas have an entry in [`TreeId::ENTITIES`]. Those that count up through integer names, as
-//! a load or an update of a whole table does, share one in [`TreeId::STRETCHES`].
+//! a load or an update of a whole table does, share one in [`TreeId::ENTITY_RUNS`].
 
 use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
@@ -55,7 +55,7 @@ pub(super) fn entries(block: &Block, sink: Sink) -> Result<()> {
         if let Some(collection_key) = collection_key(last).filter(|_| slots.len() >= LEAST_STRETCH)
         {
             sink(
-                TreeId::STRETCHES,
+                TreeId::ENTITY_RUNS,
                 Seq(end - 1).after(row_key(collection_key, &RowName::Integer(last.integer))),
                 &[(slots.len() as i64).into()],
             )?;
@@ -115,7 +115,7 @@ impl Store {
         names: RangeInclusive<i64>,
         mut visit: impl FnMut(RangeInclusive<i64>, Seq) -> Result<()>,
     ) -> Result<()> {
-        let tree = self.tree(TreeId::STRETCHES);
+        let tree = self.tree(TreeId::ENTITY_RUNS);
         if tree.is_empty() {
             return Ok(());
         }
@@ -197,7 +197,7 @@ impl Store {
     /// Every home that has claims.
     pub fn collection_keys(&self) -> Result<BTreeSet<Text>> {
         let (tail, mut collection_keys) = (&self.state.tail, BTreeSet::new());
-        for tree in [TreeId::ENTITIES, TreeId::STRETCHES] {
+        for tree in [TreeId::ENTITIES, TreeId::ENTITY_RUNS] {
             let mut from = Key::new();
             while let Some(found) = self.tree(tree).seek(&from)? {
                 let Value::Text(collection_key) =

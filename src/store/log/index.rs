@@ -13,7 +13,7 @@ use crate::store::layout::{Seq, TreeId};
 use crate::value::codec::{Decoder, malformed};
 use crate::value::{Key, Value};
 
-/// A shorter run of ids is not worth an entry in [`TreeId::RUNS`].
+/// A shorter run of ids is not worth an entry in [`TreeId::IDS_BY_SEQ`].
 const LONG_RUN: usize = 8;
 /// Below the first byte of any value in a key.
 const UUID: u8 = 0;
@@ -100,7 +100,7 @@ fn ids(block: &Block, sink: Sink) -> Result<()> {
         sink(TreeId::IDS, key, &[(seq.0 as i64).into(), len.clone()])?;
         if let Some(bits) = last.uuid().map(Uuid::bits).filter(|_| run.len >= LONG_RUN) {
             sink(
-                TreeId::RUNS,
+                TreeId::IDS_BY_SEQ,
                 seq.key(),
                 &[len, ((bits >> 64) as i64).into(), (bits as i64).into()],
             )?;
@@ -223,7 +223,7 @@ fn ticks(block: &Block, sink: Sink) -> Result<()> {
         }
         key.push_integer(tick as i64);
         sink(
-            TreeId::TICKS,
+            TreeId::TICK_DIGESTS,
             block.first().after(key),
             &[
                 (places.len() as i64).into(),

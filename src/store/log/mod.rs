@@ -14,6 +14,7 @@ use std::sync::Arc;
 
 pub use block::{Block, Record};
 pub use index::{push_id, read_id};
+pub use seal::Amendment;
 pub use set::SeqSet;
 #[cfg(feature = "sync")]
 pub use summary::Summary;
@@ -92,7 +93,7 @@ impl Store {
         if self.state.tail.holds(seq) {
             return self.state.tail.id(seq);
         }
-        if let Some(run) = self.tree(TreeId::RUNS).seek(&seq.key())? {
+        if let Some(run) = self.tree(TreeId::IDS_BY_SEQ).seek(&seq.key())? {
             let run = run.entry();
             let before_last = Seq::ending(&run.key())?.0 - seq.0;
             if before_last < run.integer(0)? as u64 {

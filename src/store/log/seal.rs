@@ -9,10 +9,19 @@ use crate::error::Result;
 use crate::store::StoreTxn;
 use crate::store::disk::Address;
 use crate::store::layout::{Seq, TreeId};
-use crate::store::undo::Step;
+use crate::store::savepoint::Step;
 
 /// A tail is sealed at this size. Larger blocks compress better, and cost more to read one delta from.
 const BLOCK_BYTES: usize = 48 << 10;
+
+/// What [`StoreTxn::amend`] did.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[must_use]
+pub enum Amendment {
+    Applied,
+    /// The delta is in a sealed block, and was left as it is.
+    AlreadySealed,
+}
 
 impl StoreTxn {
     /// Adds a delta whose id the log does not hold.
@@ -46,15 +55,15 @@ impl StoreTxn {
         Ok(self.store.end())
     }
 
-    /// Changes a delta of this transaction just before its commit. Gives false if it is already sealed.
+    /// Changes a delta of this transaction just before its commit, provided that it is still in the tail.
     pub fn amend(
         &mut self,
         seq: Seq,
         change: impl FnOnce(&mut Delta) -> Result<()>,
-    ) -> Result<bool> {
+    ) -> Result<Amendment> {
         let tail = &mut self.store.state.tail;
         if !tail.holds(seq) {
-            return Ok(false);
+            return Ok(Amendment::AlreadySealed);
         }
         let mut deltas: Vec<_> = (seq.0..tail.end().0)
             .map(|seq| tail.delta(Seq(seq)))
@@ -62,7 +71,7 @@ impl StoreTxn {
         change(&mut deltas[0])?;
         tail.truncate(seq);
         deltas.iter().for_each(|delta| tail.push(delta));
-        Ok(true)
+        Ok(Amendment::Applied)
     }
 
     pub(in crate::store) fn seal(&mut self) -> Result<()> {
@@ -80,7 +89,7 @@ impl StoreTxn {
     /// The address for a block that this transaction is about to write.
     pub(in crate::store) fn new_block(&mut self, first: Seq) -> Address {
         self.arm();
-        let address = Address::of_block(first, self.space.allocate());
+        let address = Address::of_block(first, self.allocator.allocate());
         self.undo.written.push(address);
         address
     }

@@ -80,8 +80,10 @@ impl Store {
     }
 
     pub fn summary(&self, ticks: TickRange) -> Result<Summary> {
-        let ([count, digest], mut scratch) =
-            (self.tree(TreeId::TICKS).sums(&ticks.keys())?, Vec::new());
+        let ([count, digest], mut scratch) = (
+            self.tree(TreeId::TICK_DIGESTS).sums(&ticks.keys())?,
+            Vec::new(),
+        );
         self.unsealed_in(ticks)
             .try_fold(Summary { count, digest }, |sum, (seq, _)| {
                 Ok(Summary {
@@ -96,7 +98,7 @@ impl Store {
     /// The first or the last of `ticks` that has a delta.
     pub fn busy_tick(&self, ticks: TickRange, direction: Direction) -> Result<Option<u64>> {
         let sealed = self
-            .tree(TreeId::TICKS)
+            .tree(TreeId::TICK_DIGESTS)
             .find(ticks.keys(), direction, |entry| {
                 Ok(ControlFlow::Break(place_of(entry)?.0))
             })?;
@@ -157,9 +159,10 @@ impl Store {
 
     pub fn during(&self, ticks: TickRange) -> Result<SeqSet> {
         let mut set: SeqSet = self.unsealed_in(ticks).map(|(seq, _)| seq).collect();
-        self.tree(TreeId::TICKS).each(ticks.keys(), |entry| {
-            set.add_posting(place_of(entry)?.1, &entry.value(2)?)
-        })?;
+        self.tree(TreeId::TICK_DIGESTS)
+            .each(ticks.keys(), |entry| {
+                set.add_posting(place_of(entry)?.1, &entry.value(2)?)
+            })?;
         Ok(set)
     }
 

@@ -3,16 +3,16 @@
 //! A redb key for each entry would cost more than SQLite's whole row, so a page holds hundreds of
 //! entries, and changes gather in memory to be applied in key order. Reads see both.
 
+mod bloom;
 mod branch;
 mod changes;
 mod chunk;
 mod column;
-mod filter;
 mod leaf;
 mod pack;
 mod packed;
+mod page_alloc;
 mod read;
-mod space;
 #[cfg(test)]
 mod tests;
 mod unordered;
@@ -25,16 +25,16 @@ pub use changes::{Change, ENTRY_MEMORY, Place};
 pub use chunk::Chunk;
 pub use leaf::{Entry, Leaf};
 pub use pack::Packer;
+pub use page_alloc::PageAllocator;
 pub use read::Tree;
-pub use space::Space;
 #[cfg(fuzzing)]
 pub use {leaf::encode as encode_leaf, read::parse_node};
 
 use crate::error::Result;
 use crate::value::Key;
 use crate::value::codec::{Decoder, put_bytes, put_varint};
+use bloom::BloomFilter;
 use changes::Changes;
-use filter::KeyFilter;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Direction {
@@ -129,7 +129,7 @@ pub struct TreeState {
     pub len: u64,
     pub changes: Changes,
     /// The keys in the pages, for as long as one transaction has written them all.
-    pub filter: Option<Arc<KeyFilter>>,
+    pub filter: Option<Arc<BloomFilter>>,
 }
 
 impl TreeState {

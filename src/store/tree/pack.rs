@@ -2,14 +2,14 @@
 
 use std::sync::{Arc, OnceLock};
 
+use super::bloom::BloomFilter;
 use super::branch::add_sums;
 use super::changes::Changes;
 use super::column::ColumnWriter;
-use super::filter::KeyFilter;
 use super::leaf::{self, MOST_ENTRIES};
 use super::packed::PADDING;
 use super::read::{Node, node, sums_of};
-use super::{Branch, Change, Child, Chunk, Direction, Entry, Leaf, Space, Span, TreeState};
+use super::{Branch, Change, Child, Chunk, Direction, Entry, Leaf, PageAllocator, Span, TreeState};
 use crate::error::Result;
 use crate::store::disk::{Address, Pages};
 use crate::store::layout::{PageId, TreeId};
@@ -32,7 +32,7 @@ type Sorted<'a> = &'a [(&'a Key, Change<'a>)];
 /// Writes new pages for a tree, and removes those that they replace.
 pub struct Packer<'a> {
     pages: &'a Pages,
-    space: &'a mut Space,
+    allocator: &'a mut PageAllocator,
     summed: bool,
     leaf_bytes: usize,
     writer: ColumnWriter,
@@ -45,10 +45,10 @@ pub struct Packer<'a> {
 }
 
 impl<'a> Packer<'a> {
-    pub fn new(pages: &'a Pages, space: &'a mut Space) -> Self {
+    pub fn new(pages: &'a Pages, allocator: &'a mut PageAllocator) -> Self {
         Self {
             pages,
-            space,
+            allocator,
             summed: false,
             leaf_bytes: LEAF_BYTES,
             writer: ColumnWriter::default(),
@@ -87,7 +87,7 @@ impl<'a> Packer<'a> {
         let mut filter = tree
             .filter
             .clone()
-            .or_else(|| is_random_load.then(|| Arc::new(KeyFilter::new(FILTERED_CHANGES * 128))));
+            .or_else(|| is_random_load.then(|| Arc::new(BloomFilter::new(FILTERED_CHANGES * 128))));
         if let Some(filter) = filter.as_mut().map(Arc::make_mut) {
             changes.iter().for_each(|(key, _)| filter.add(key));
         }
@@ -140,7 +140,7 @@ impl<'a> Packer<'a> {
     }
 
     fn remove(&mut self, id: PageId) -> Result<()> {
-        self.space.free(self.pages, id)
+        self.allocator.free(self.pages, id)
     }
 
     /// The pages that take the place of `child`: none, one or several.
@@ -203,8 +203,8 @@ impl<'a> Packer<'a> {
                 continue;
             }
             let (page, taken) = self.fill_leaf(rest)?;
-            self.trust =
-                (!self.summed && self.pages.is_behind()).then_some((TRUSTED_LEAVES, is_new));
+            self.trust = (!self.summed && self.pages.is_writing_behind())
+                .then_some((TRUSTED_LEAVES, is_new));
             let child = self.write_leaf(page)?;
             rest = &rest[taken..];
             // A load does not come back to a leaf that it has filled.
@@ -343,7 +343,7 @@ impl<'a> Packer<'a> {
         span: Span,
         make: impl FnOnce(Sorted) -> Result<Vec<u8>> + Send + 'static,
     ) -> Result<Child> {
-        let (page, changes) = (self.space.allocate(), self.taken.clone());
+        let (page, changes) = (self.allocator.allocate(), self.taken.clone());
         self.pages
             .write(Address::of_node(page), self.leaf_bytes, move || {
                 make(&changes.within(&span, Direction::Forward, usize::MAX))
@@ -387,7 +387,7 @@ impl<'a> Packer<'a> {
     }
 
     fn write(&mut self, page: Vec<u8>) -> Result<PageId> {
-        let id = self.space.allocate();
+        let id = self.allocator.allocate();
         self.pages
             .write(Address::of_node(id), page.len(), || Ok(page))?;
         Ok(id)

@@ -40,7 +40,7 @@ fn random_row(random: &mut fastrand::Rng) -> Vec<Value> {
 }
 
 fn assert_agrees(store: &Store, model: &Model, random: &mut fastrand::Rng) {
-    let tree = store.tree(TreeId::TICKS);
+    let tree = store.tree(TreeId::TICK_DIGESTS);
     assert_eq!(tree.len(), model.len() as u64);
     let (a, b) = (random_key(random), random_key(random));
     assert_eq!(tree.values(&a).unwrap().as_ref(), model.get(&a));
@@ -111,7 +111,7 @@ fn a_tree_agrees_with_a_map() {
                     Some(row) => model.insert(key.clone(), row.clone()),
                     None => model.remove(&key),
                 };
-                txn.put(TreeId::TICKS, key, row).unwrap();
+                txn.put(TreeId::TICK_DIGESTS, key, row).unwrap();
             }
             if random.u8(..3) == 0 {
                 txn.rollback_to(mark).unwrap();

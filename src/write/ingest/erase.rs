@@ -13,7 +13,7 @@ use crate::delta::{Delta, DeltaId, Pointer, RowHash, RowName};
 use crate::error::Result;
 use crate::read::RowNames;
 use crate::schema::Table;
-use crate::store::{LastBlock, Seq, SeqSet, Store};
+use crate::store::{ErasureUpdate, LastBlock, Seq, SeqSet, Store};
 use crate::value::{Key, Text, Value};
 use crate::write::Writer;
 use crate::write::ingest::Ingest;
@@ -143,7 +143,7 @@ impl Ingest<'_> {
                 rows.iter()
                     .any(|(collection_key, name)| parent.is_on_row(collection_key, name))
             }) {
-                self.materializer.txn.add_follower(id, seq)?;
+                self.materializer.txn.add_successor(id, seq)?;
             }
         }
         Ok(())
@@ -152,7 +152,7 @@ impl Ingest<'_> {
     /// Notes a marker or a stub that has arrived.
     pub fn note_erasure(&mut self, seq: Seq, delta: &Delta) -> Result<()> {
         for row in delta.erases() {
-            if self.materializer.txn.add_erasure(&row, delta.time)? {
+            if self.materializer.txn.add_erasure(&row, delta.time)? == ErasureUpdate::Extended {
                 self.erasures.hashed.insert(row);
             }
         }
@@ -163,7 +163,7 @@ impl Ingest<'_> {
                 .for_each(|stubs| stubs.extend([seq]));
             self.erasures
                 .doomed
-                .extend(self.materializer.store().followers(&delta.id)?);
+                .extend(self.materializer.store().successors(&delta.id)?);
         }
         Ok(())
     }
@@ -262,7 +262,7 @@ fn descendants(
                 .remove(&delta.id)
                 .into_iter()
                 .flatten()
-                .chain(store.followers(&delta.id)?),
+                .chain(store.successors(&delta.id)?),
         );
         found.insert(seq, delta);
     }

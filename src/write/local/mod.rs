@@ -257,7 +257,7 @@ impl Writer {
         let time = delta.time;
         // Its heads may be anchored under other names, so that an erasure would not find the link.
         for parent in delta.after().iter().filter(|_| may_span_rows) {
-            self.materializer.txn.add_follower(parent, seq)?;
+            self.materializer.txn.add_successor(parent, seq)?;
         }
         self.stamper
             .count(self.materializer.txn.append(&delta)?, time);

@@ -5,7 +5,7 @@ use crate::store::disk::{Address, Pages};
 use crate::store::layout::PageId;
 
 /// The pages of one write transaction.
-pub struct Space {
+pub struct PageAllocator {
     pub next: PageId,
     /// A rollback may need any page below this.
     pinned: PageId,
@@ -13,7 +13,7 @@ pub struct Space {
     doomed: Vec<PageId>,
 }
 
-impl From<PageId> for Space {
+impl From<PageId> for PageAllocator {
     fn from(next: PageId) -> Self {
         Self {
             next,
@@ -23,7 +23,7 @@ impl From<PageId> for Space {
     }
 }
 
-impl Space {
+impl PageAllocator {
     pub fn allocate(&mut self) -> PageId {
         self.next.0 += 1;
         PageId(self.next.0 - 1)

@@ -21,7 +21,7 @@ type Job<T> = Box<dyn FnOnce(&T) -> Result<()> + Send>;
 
 type Worker<T> = (SyncSender<Vec<Job<T>>>, JoinHandle<Result<()>>);
 
-pub(super) struct Behind<T> {
+pub(super) struct WriteBehind<T> {
     worker: Option<Worker<T>>,
     unsent: Vec<Job<T>>,
     unsent_bytes: usize,
@@ -32,7 +32,7 @@ pub(super) struct Behind<T> {
     failure: Option<Error>,
 }
 
-impl<T> Behind<T> {
+impl<T> WriteBehind<T> {
     pub fn new() -> Self {
         Self {
             worker: None,
@@ -75,7 +75,7 @@ impl<T> Behind<T> {
     }
 }
 
-impl<T: Send + Sync + 'static> Behind<T> {
+impl<T: Send + Sync + 'static> WriteBehind<T> {
     /// Runs `job`, which holds about so many `bytes`, on `target`, now or soon.
     pub fn run(
         &mut self,
@@ -117,7 +117,7 @@ impl<T: Send + Sync + 'static> Behind<T> {
     }
 }
 
-impl<T> Drop for Behind<T> {
+impl<T> Drop for WriteBehind<T> {
     fn drop(&mut self) {
         // The transaction is being given up, so its errors no longer matter.
         self.settle().ok();

@@ -191,7 +191,7 @@ impl StoreTxn {
             }
             Step::Saved(saved) => {
                 self.store.state = saved.state;
-                self.space
+                self.allocator
                     .rewind(&self.store.pages, saved.next_page, saved.doomed)?;
             }
         }
@@ -221,8 +221,8 @@ impl StoreTxn {
             frame.saved = Some(self.undo.steps.len());
             let saved = Saved {
                 state: self.store.state.clone(),
-                next_page: self.space.next,
-                doomed: self.space.pin(),
+                next_page: self.allocator.next,
+                doomed: self.allocator.pin(),
             };
             self.undo.steps.push(Step::Saved(Box::new(saved)));
         }

@@ -7,9 +7,9 @@ use crate::value::Key;
 
 /// A Bloom filter with all of a key's bits in one word.
 #[derive(Clone, Debug)]
-pub struct KeyFilter(Vec<u64>);
+pub struct BloomFilter(Vec<u64>);
 
-impl KeyFilter {
+impl BloomFilter {
     /// One that suits about `keys`, a power of two. It grows less sure with more.
     pub fn new(keys: usize) -> Self {
         Self(vec![0; keys / 4])

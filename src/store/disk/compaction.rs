@@ -7,7 +7,7 @@ const LEAST_BYTES: u64 = 1 << 20;
 
 /// What this process has done to a file since it opened or compacted it.
 #[derive(Debug, Default)]
-pub(super) struct Waste {
+pub(super) struct CompactionStats {
     first_len: AtomicU64,
     /// The end of the farthest write. Closing the file cuts off what is free after that.
     reach: AtomicU64,
@@ -15,7 +15,7 @@ pub(super) struct Waste {
     removed: AtomicU64,
 }
 
-impl Waste {
+impl CompactionStats {
     pub fn start_from(&self, len: u64) {
         self.first_len.store(len, Ordering::Relaxed);
         for count in [&self.reach, &self.written, &self.removed] {
@@ -36,7 +36,7 @@ impl Waste {
     }
 
     /// Whether a fifth of the file has become free, by work that was itself a good part of the file.
-    pub fn is_great(&self) -> bool {
+    pub fn is_worth_compacting(&self) -> bool {
         let [first_len, reach, written, removed] =
             [&self.first_len, &self.reach, &self.written, &self.removed]
                 .map(|count| count.load(Ordering::Relaxed));

@@ -61,6 +61,15 @@ pub enum NegationState {
     Undecided,
 }
 
+/// What [`StoreTxn::add_erasure`] did.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ErasureUpdate {
+    /// The row is now erased up to a later time than before.
+    Extended,
+    /// An erasure at least as late was known, so nothing changed.
+    AlreadyCovered,
+}
+
 fn id_key(id: &Id) -> Key {
     let mut key = Key::new();
     push_id(&mut key, id);
@@ -150,8 +159,8 @@ impl Store {
     }
 
     /// The deltas that are `_after` this one and were not seen to share a row with it.
-    pub fn followers(&self, id: &DeltaId) -> Result<Vec<Seq>> {
-        self.linked(TreeId::FOLLOWERS, id)
+    pub fn successors(&self, id: &DeltaId) -> Result<Vec<Seq>> {
+        self.linked(TreeId::SUCCESSORS, id)
     }
 
     fn linked(&self, tree: TreeId, id: &DeltaId) -> Result<Vec<Seq>> {
@@ -165,7 +174,7 @@ impl Store {
 
     #[inline]
     pub fn negation_state(&self, seq: Seq) -> Result<NegationState> {
-        let tree = self.tree(TreeId::STANDINGS);
+        let tree = self.tree(TreeId::NEGATION_STATES);
         Ok(
             match if tree.is_empty() {
                 None
@@ -181,12 +190,13 @@ impl Store {
 
     pub fn negated(&self) -> Result<SeqSet> {
         let mut set = SeqSet::default();
-        self.tree(TreeId::STANDINGS).each(Span::all(), |entry| {
-            if entry.integer(0)? == 1 {
-                set.insert(Seq::ending(&entry.key())?);
-            }
-            Ok(())
-        })?;
+        self.tree(TreeId::NEGATION_STATES)
+            .each(Span::all(), |entry| {
+                if entry.integer(0)? == 1 {
+                    set.insert(Seq::ending(&entry.key())?);
+                }
+                Ok(())
+            })?;
         Ok(set)
     }
 
@@ -239,10 +249,10 @@ impl StoreTxn {
         .map(drop)
     }
 
-    pub fn add_follower(&mut self, parent: &DeltaId, follower: Seq) -> Result<()> {
+    pub fn add_successor(&mut self, parent: &DeltaId, successor: Seq) -> Result<()> {
         self.put(
-            TreeId::FOLLOWERS,
-            follower.after(id_key(&parent.0)),
+            TreeId::SUCCESSORS,
+            successor.after(id_key(&parent.0)),
             Some(Vec::new()),
         )
         .map(drop)
@@ -251,19 +261,16 @@ impl StoreTxn {
     pub fn set_negation_state(&mut self, seq: Seq, negation_state: NegationState) -> Result<()> {
         let row = (negation_state != NegationState::Upheld)
             .then(|| vec![i64::from(negation_state == NegationState::Negated).into()]);
-        self.put(TreeId::STANDINGS, seq.key(), row).map(drop)
+        self.put(TreeId::NEGATION_STATES, seq.key(), row).map(drop)
     }
 
-    /// Notes an erasure, and gives true unless one as late was known.
-    pub fn add_erasure(&mut self, row: &RowHash, time: Timestamp) -> Result<bool> {
-        let is_later = self.store.erased_until(row)? < Some(time);
-        if is_later {
-            self.put(
-                TreeId::ERASURES,
-                hash_key(row),
-                Some(vec![time.as_micros().into()]),
-            )?;
+    /// Records that a row is erased up to `time`.
+    pub fn add_erasure(&mut self, row: &RowHash, time: Timestamp) -> Result<ErasureUpdate> {
+        if self.store.erased_until(row)? >= Some(time) {
+            return Ok(ErasureUpdate::AlreadyCovered);
         }
-        Ok(is_later)
+        let until = vec![time.as_micros().into()];
+        self.put(TreeId::ERASURES, hash_key(row), Some(until))?;
+        Ok(ErasureUpdate::Extended)
     }
 }
