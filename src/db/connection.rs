@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicI64, AtomicU64, Ordering};
 
 use parking_lot::{Mutex, RwLock};
 
-use super::plans::Plans;
 use super::progress::{InterruptHandle, ProgressHandler};
+use super::statement::PlanCache;
 use crate::delta::Origin;
 use crate::error::Result;
 use crate::read::{Perspective, Visibility};
@@ -14,7 +14,7 @@ use crate::sql::exec::Counters;
 use crate::write::{self, Engine};
 
 /// Past this many warnings that nobody takes, the oldest are dropped.
-const KEPT_WARNINGS: usize = 1_000;
+const MAX_WARNINGS: usize = 1_000;
 
 /// The choices that a statement runs under.
 #[derive(Clone)]
@@ -69,7 +69,7 @@ impl CachedPerspective {
 /// One connection. Its transactions share it.
 pub struct Connection {
     pub engine: Arc<Engine>,
-    pub plans: Arc<Plans>,
+    pub plans: Arc<PlanCache>,
     pub interrupts: InterruptHandle,
     pub progress: Mutex<Option<ProgressHandler>>,
     settings: RwLock<Arc<Settings>>,
@@ -91,7 +91,7 @@ impl Connection {
         Self::new(self.engine.clone(), self.plans.clone(), settings)
     }
 
-    fn new(engine: Arc<Engine>, plans: Arc<Plans>, settings: Settings) -> Self {
+    fn new(engine: Arc<Engine>, plans: Arc<PlanCache>, settings: Settings) -> Self {
         Self {
             engine,
             plans,
@@ -149,7 +149,7 @@ impl Connection {
         if !warnings.is_empty() {
             let mut kept = self.warnings.lock();
             kept.extend(warnings);
-            let surplus = kept.len().saturating_sub(KEPT_WARNINGS);
+            let surplus = kept.len().saturating_sub(MAX_WARNINGS);
             kept.drain(..surplus);
         }
     }

@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
-use super::begun::Begun;
 use super::connection::{Connection, Settings};
-use super::session::Session;
+use super::transaction::OpenTransaction;
+use super::transaction::ThreadTransactions;
 use super::{OpenOptions, Params, Rows, Statement};
 use crate::delta::Origin;
 use crate::error::{Result, bail};
@@ -38,8 +38,8 @@ pub struct Database {
 /// The state that a handle reads and writes.
 pub(super) enum Scope {
     /// The last commit, or the transaction that the calling thread opened with `BEGIN`.
-    Latest(Arc<Begun>),
-    Transaction(Arc<Session>),
+    Latest(Arc<ThreadTransactions>),
+    Transaction(Arc<OpenTransaction>),
     Snapshot(Arc<write::Snapshot>),
 }
 

@@ -79,13 +79,13 @@ impl Token {
     }
 
     #[inline]
-    pub fn is_spent(&self) -> bool {
+    pub fn is_interrupted(&self) -> bool {
         self.0.load(Ordering::Relaxed)
     }
 
     #[inline]
     pub fn check(&self) -> Result<()> {
-        if self.is_spent() {
+        if self.is_interrupted() {
             bail!(Interrupted, "the work was interrupted");
         }
         Ok(())

@@ -126,7 +126,7 @@ impl Client {
         for _ in 1..BUSY_TRIES {
             match self.post(frame) {
                 Err(error) if error.kind() == ErrorKind::Locked => {
-                    link::pause(backoff.next_pause(), || token.is_spent())
+                    link::pause(backoff.next_pause(), || token.is_interrupted())
                 }
                 outcome => return outcome,
             }

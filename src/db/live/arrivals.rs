@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use foldhash::HashSet;
 
-use super::{Follower, Step, Watch};
+use super::{Step, Watch, Watcher};
 use crate::db::Database;
 use crate::delta::{Delta, TransactionId};
 use crate::error::Result;
@@ -171,16 +171,16 @@ impl fmt::Debug for NewDeltas {
 
 struct Subscriber(Option<Rule>);
 
-impl Follower<NewDeltas> for Subscriber {
-    fn follow(&mut self, step: &Step) -> Result<Option<NewDeltas>> {
+impl Watcher<NewDeltas> for Subscriber {
+    fn advance(&mut self, step: &Step) -> Result<Option<NewDeltas>> {
         if step.arrived.is_empty() {
             return Ok(None);
         }
         let mut deltas = NewDeltas {
             snapshot: step.snapshot.clone(),
             visibility: step
-                .viewpoint()
-                .map(|viewpoint| viewpoint.visibility(&step.snapshot))
+                .perspective()
+                .map(|perspective| perspective.visibility(&step.snapshot))
                 .transpose()?,
             rule: self.0.clone(),
             first: None,

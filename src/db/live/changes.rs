@@ -38,14 +38,14 @@ impl Hash for Exact<'_> {
 
 /// Rows, each with how many times it occurs.
 #[derive(Default)]
-struct Bag<'a>(HashMap<Exact<'a>, usize>);
+struct Multiset<'a>(HashMap<Exact<'a>, usize>);
 
-impl<'a> Bag<'a> {
+impl<'a> Multiset<'a> {
     fn of(rows: &'a [Row]) -> Self {
-        let mut bag = Self::default();
+        let mut multiset = Self::default();
         rows.iter()
-            .for_each(|row| *bag.0.entry(Exact(row.values())).or_default() += 1);
-        bag
+            .for_each(|row| *multiset.0.entry(Exact(row.values())).or_default() += 1);
+        multiset
     }
 
     /// Those of `rows` that are left once each row of the bag has cancelled one.
@@ -64,8 +64,8 @@ impl<'a> Bag<'a> {
 impl Changes {
     pub(super) fn between(old: &[Row], new: &[Row]) -> Self {
         Self {
-            added: Bag::of(old).surplus(new),
-            removed: Bag::of(new).surplus(old),
+            added: Multiset::of(old).surplus(new),
+            removed: Multiset::of(new).surplus(old),
         }
     }
 
@@ -76,16 +76,16 @@ impl Changes {
 
 /// The result that a subscriber has been given.
 #[derive(Default)]
-pub struct Shown {
+pub struct DeliveredRows {
     rows: Vec<Row>,
     /// Changes wait until they are as many as the rows, so that each costs a constant time.
     backlog: Changes,
 }
 
-impl Shown {
+impl DeliveredRows {
     /// Makes `rows` the whole result, and says how that differs from before.
     pub fn replace(&mut self, rows: Vec<Row>) -> Changes {
-        self.settle();
+        self.apply_backlog();
         Changes::between(&std::mem::replace(&mut self.rows, rows), &self.rows)
     }
 
@@ -95,16 +95,16 @@ impl Shown {
         self.backlog.added.extend_from_slice(&changes.added);
         self.backlog.removed.extend_from_slice(&changes.removed);
         if self.backlog.added.len() + self.backlog.removed.len() > self.rows.len() {
-            self.settle();
+            self.apply_backlog();
         }
         changes
     }
 
-    fn settle(&mut self) {
+    fn apply_backlog(&mut self) {
         if !self.backlog.is_empty() {
             let Changes { added, removed } = std::mem::take(&mut self.backlog);
             self.rows.extend(added);
-            self.rows = Bag::of(&removed).surplus(&self.rows);
+            self.rows = Multiset::of(&removed).surplus(&self.rows);
         }
     }
 }

@@ -6,10 +6,11 @@
 //! All that a commit does for a watch is to wake it, or to move its place on if it is of no interest.
 
 mod arrivals;
-mod bell;
 mod changes;
+mod commit_signal;
 mod one_table;
 mod query;
+mod run;
 mod view;
 
 use std::fmt;
@@ -18,8 +19,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use self::arrivals::NewDeltas;
-use self::bell::{Bell, Interest};
 pub use self::changes::Changes;
+use self::commit_signal::{CommitSignal, Interest};
 use super::connection::CachedPerspective;
 use super::progress::Token;
 use super::{Database, InterruptHandle};
@@ -30,7 +31,7 @@ use crate::write::Snapshot;
 
 /// How often a waiting watch looks for what rings no bell: another process's commit, a replaced
 /// plugin, or its own interruption.
-const LOOK_EVERY: Duration = Duration::from_millis(50);
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 /// Something that is followed as the database changes: a query, a view or the log.
 ///
@@ -41,19 +42,19 @@ const LOOK_EVERY: Duration = Duration::from_millis(50);
 /// Only its own [`interrupt_handle`](Self::interrupt_handle) reaches it, and not that of the
 /// [`Database`] that made it.
 pub struct Watch<T = Changes> {
-    follower: Box<dyn Follower<T>>,
+    watcher: Box<dyn Watcher<T>>,
     /// A connection of its own, with the perspective of the one that made it.
     db: Database,
     token: Token,
-    bell: Arc<Bell>,
+    signal: Arc<CommitSignal>,
     /// The registry's generation at the last look.
     plugins: Option<u64>,
 }
 
 /// What one kind of watch makes of the database's moving on.
-trait Follower<T>: Send {
+trait Watcher<T>: Send {
     /// What has changed, if anything. It is also called when nothing has arrived.
-    fn follow(&mut self, step: &Step) -> Result<Option<T>>;
+    fn advance(&mut self, step: &Step) -> Result<Option<T>>;
 
     /// The commits that could change it from now on.
     fn interest(&self) -> Interest {
@@ -77,18 +78,18 @@ struct Step<'a> {
 }
 
 impl Step<'_> {
-    fn viewpoint(&self) -> Option<Arc<CachedPerspective>> {
+    fn perspective(&self) -> Option<Arc<CachedPerspective>> {
         self.db.connection.settings().perspective.clone()
     }
 
     /// Lends `work` a reader of the latest state, under the watch's perspective.
     fn read<T>(&self, work: impl FnOnce(&Reader) -> Result<T>) -> Result<T> {
-        match self.viewpoint() {
-            Some(viewpoint) => work(
+        match self.perspective() {
+            Some(perspective) => work(
                 &self
                     .snapshot
                     .reader()
-                    .with_visibility(&*viewpoint.visibility(&self.snapshot)?),
+                    .with_visibility(&*perspective.visibility(&self.snapshot)?),
             ),
             None => work(&self.snapshot.reader()),
         }
@@ -96,14 +97,14 @@ impl Step<'_> {
 }
 
 impl<T> Watch<T> {
-    fn new(db: &Database, follower: impl Follower<T> + 'static) -> Result<Self> {
+    fn new(db: &Database, watcher: impl Watcher<T> + 'static) -> Result<Self> {
         let (perspective, db) = (db.connection.settings().perspective.clone(), db.connect());
         db.connection
             .change_settings(|settings| settings.perspective = perspective);
         Ok(Self {
-            follower: Box::new(follower),
+            watcher: Box::new(watcher),
             token: db.connection.interrupts.token(),
-            bell: Bell::hang(db.engine())?,
+            signal: CommitSignal::register(db.engine())?,
             plugins: None,
             db,
         })
@@ -114,7 +115,7 @@ impl<T> Watch<T> {
         self.token.check()?;
         let engine = self.db.engine();
         let plugins = Some(engine.resolvers().generation());
-        let (snapshot, arrived) = self.bell.answer(engine)?;
+        let (snapshot, arrived) = self.signal.take_arrived(engine)?;
         let step = Step {
             db: &self.db,
             snapshot,
@@ -122,8 +123,8 @@ impl<T> Watch<T> {
             is_fresh_start: std::mem::replace(&mut self.plugins, plugins) != plugins,
             token: &self.token,
         };
-        let change = self.follower.follow(&step);
-        self.bell.ring_for(self.follower.interest());
+        let change = self.watcher.advance(&step);
+        self.signal.set_interest(self.watcher.interest());
         change
     }
 
@@ -136,7 +137,7 @@ impl<T> Watch<T> {
             if change.is_some() || left.is_zero() {
                 return Ok(change);
             }
-            self.bell.wait(left.min(LOOK_EVERY));
+            self.signal.wait(left.min(POLL_INTERVAL));
         }
     }
 
@@ -149,7 +150,7 @@ impl<T> Watch<T> {
 impl Watch<Changes> {
     /// The names of the query's columns, which follow changes of the schema.
     pub fn columns(&self) -> &[String] {
-        self.follower.columns()
+        self.watcher.columns()
     }
 }
 
@@ -158,7 +159,7 @@ impl<T> Iterator for Watch<T> {
 
     fn next(&mut self) -> Option<Result<T>> {
         match self.next_timeout(Duration::MAX) {
-            Err(_) if self.token.is_spent() => None,
+            Err(_) if self.token.is_interrupted() => None,
             change => change.transpose(),
         }
     }

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::Step;
-use super::query::{Rows, run};
+use super::run::{Rows, run};
 use crate::error::Result;
 use crate::expr::Expr;
 use crate::schema::Table;
@@ -33,7 +33,7 @@ pub struct OneTable {
     /// The table's columns that the query reads, ascending.
     columns: Vec<usize>,
     /// Those columns of each row that passes the cut.
-    kept: BTreeMap<Key, Vec<Value>>,
+    cached: BTreeMap<Key, Vec<Value>>,
 }
 
 /// What reading the touched rows found.
@@ -57,14 +57,14 @@ impl OneTable {
         let Plan::Scan(scan) = steps[0] else {
             return None;
         };
-        let is_plain = |step: &&Plan| {
+        let is_supported = |step: &&Plan| {
             let is_pure = step
                 .exprs()
                 .iter()
                 .all(|expr| expr.impure_function().is_none());
             is_pure && step.inputs().len() <= 1 && !matches!(step, Plan::Lateral(_))
         };
-        if !query.subqueries.is_empty() || scan.as_of.is_some() || !steps.iter().all(is_plain) {
+        if !query.subqueries.is_empty() || scan.as_of.is_some() || !steps.iter().all(is_supported) {
             return None;
         }
         let cut = steps
@@ -81,12 +81,12 @@ impl OneTable {
                 .iter()
                 .all(|step| matches!(step, Plan::Project(_) | Plan::Filter(_) | Plan::Sort(_))),
             columns: columns_read(&steps, scan.columns.len()),
-            kept: BTreeMap::new(),
+            cached: BTreeMap::new(),
         })
     }
 
     fn is_too_big(&self) -> bool {
-        !self.is_row_by_row && self.kept.len() > MANY_ROWS
+        !self.is_row_by_row && self.cached.len() > MANY_ROWS
     }
 
     /// Reads every row that passes the cut. False if they are too many.
@@ -97,15 +97,15 @@ impl OneTable {
             .chain(&self.table.key)
             .map(|at| Expr::Column(*at));
         let query = optimize(
-            plain(self.below.clone().project(exprs.collect())),
+            query_of(self.below.clone().project(exprs.collect())),
             &context.reader,
         );
         let mut cursor = Cursor::new(Arc::new(query));
-        self.kept.clear();
+        self.cached.clear();
         while !self.is_too_big()
             && let Some(batch) = cursor.next(context)?
         {
-            self.kept.extend(
+            self.cached.extend(
                 batch
                     .rows()
                     .map(|mut row| (row.split_off(self.columns.len()), row)),
@@ -115,7 +115,7 @@ impl OneTable {
     }
 
     pub fn result(&self, context: &Context) -> Result<Rows> {
-        self.result_of(self.kept.values().cloned().collect(), context)
+        self.result_of(self.cached.values().cloned().collect(), context)
     }
 
     /// The keys of the rows that a step may have changed; `None` if they are unknown or very many.
@@ -144,15 +144,15 @@ impl OneTable {
         let mut condition = Expr::and(conditions);
         condition.map_columns(|at| self.columns.partition_point(|column| *column < at));
 
-        let cursor = Cursor::new(Arc::new(plain(Plan::default())));
+        let cursor = Cursor::new(Arc::new(query_of(Plan::default())));
         let (scope, mut old, mut new) = (cursor.scope(context), Rows::new(), Rows::new());
         for key in keys {
-            old.extend(self.kept.remove(&key));
+            old.extend(self.cached.remove(&key));
             if let Some(row) = context.reader.row(&self.table, &key, &self.columns)?
                 && condition.is_true(&row, &scope)?
             {
                 new.push(row.clone());
-                self.kept.insert(key, row);
+                self.cached.insert(key, row);
             }
         }
         Ok(match () {
@@ -173,7 +173,7 @@ impl OneTable {
             .iter()
             .map(|at| SourceColumn::new(&self.table.columns[*at].name, None));
         let source = Source::new(
-            Arc::new(Given {
+            Arc::new(MemorySource {
                 columns: columns.collect(),
                 rows: rows.into(),
             }),
@@ -189,11 +189,11 @@ impl OneTable {
         let root = self.above.iter().fold(input, |input, step| {
             step.clone().map_inputs(|_| input.clone())
         });
-        run(plain(root), context)
+        run(query_of(root), context)
     }
 }
 
-fn plain(root: Plan) -> Query {
+fn query_of(root: Plan) -> Query {
     Query::new(root, Vec::new())
 }
 
@@ -218,12 +218,12 @@ fn columns_read(steps: &[&Plan], width: usize) -> Vec<usize> {
 
 /// Rows in memory, as a table to be read once.
 #[derive(Debug)]
-struct Given {
+struct MemorySource {
     columns: Vec<SourceColumn>,
     rows: parking_lot::Mutex<Rows>,
 }
 
-impl TableSource for Given {
+impl TableSource for MemorySource {
     fn name(&self) -> &str {
         "watched rows"
     }

@@ -2,30 +2,20 @@
 
 use std::sync::Arc;
 
-use super::changes::{Changes, Shown};
+use super::changes::{Changes, DeliveredRows};
 use super::one_table::{OneTable, Refreshed};
-use super::{Follower, Interest, Step, Watch};
-use crate::db::params::Slots;
+use super::run::{Rows, run};
+use super::{Interest, Step, Watch, Watcher};
+use crate::db::statement::Slots;
 use crate::db::{Database, Params, Row};
 use crate::error::{Result, bail};
 use crate::expr::{Expr, Functions};
 use crate::schema::Catalog;
-use crate::sql::exec::{Context, Cursor};
+use crate::sql::exec::Context;
 use crate::sql::parse::ParameterNames;
 use crate::sql::plan::{Inner, Plan, Query, optimize};
 use crate::sql::{self, Command};
 use crate::value::{Text, Value};
-
-pub(super) type Rows = Vec<Vec<Value>>;
-
-/// All the rows of a query.
-pub(super) fn run(query: Query, context: &Context) -> Result<Rows> {
-    let (mut cursor, mut rows) = (Cursor::new(Arc::new(query)), Vec::new());
-    while let Some(batch) = cursor.next(context)? {
-        rows.extend(batch.rows());
-    }
-    Ok(rows)
-}
 
 /// A query as it is bound to one schema.
 struct Bound {
@@ -37,8 +27,8 @@ struct Bound {
 }
 
 impl Bound {
-    fn new(text: &str, basis: &Basis) -> Result<Self> {
-        let prepared = sql::prepare(text, &basis.catalog, &basis.functions)?;
+    fn new(text: &str, inputs: &BindInputs) -> Result<Self> {
+        let prepared = sql::prepare(text, &inputs.catalog, &inputs.functions)?;
         let Command::Query(query) = prepared.command else {
             bail!(Invalid, "only a query can be watched, such as a SELECT");
         };
@@ -83,49 +73,49 @@ fn tables_read(query: &Query) -> Option<Arc<[Text]>> {
 }
 
 /// What a query's meaning rests on, besides rows.
-struct Basis {
+struct BindInputs {
     catalog: Arc<Catalog>,
     functions: Arc<Functions>,
 }
 
-impl Basis {
+impl BindInputs {
     fn is(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.catalog, &other.catalog) && Arc::ptr_eq(&self.functions, &other.functions)
     }
 }
 
-struct QueryFollower {
+struct QueryWatcher {
     text: String,
     parameters: Vec<Value>,
     bound: Bound,
     /// What the query was last bound to, or failed to be.
-    basis: Basis,
+    inputs: BindInputs,
     /// Where the query allows it, the rows of its one table that matter to it.
     source: Option<OneTable>,
     /// `None` until the first item.
-    shown: Option<Shown>,
+    delivered: Option<DeliveredRows>,
     /// Whether the last step failed, so that all of the above may be behind.
-    is_behind: bool,
+    is_stale: bool,
     has_perspective: bool,
 }
 
-impl Follower<Changes> for QueryFollower {
-    fn follow(&mut self, step: &Step) -> Result<Option<Changes>> {
-        let basis = Basis {
+impl Watcher<Changes> for QueryWatcher {
+    fn advance(&mut self, step: &Step) -> Result<Option<Changes>> {
+        let inputs = BindInputs {
             catalog: step.snapshot.reader().catalog().clone(),
             functions: step.db.connection.plans.functions(),
         };
-        let starts_again = step.is_fresh_start || !basis.is(&self.basis);
+        let starts_again = step.is_fresh_start || !inputs.is(&self.inputs);
         if !starts_again && step.arrived.is_empty() {
             return Ok(None);
         }
-        let is_first = self.shown.is_none();
-        self.basis = basis;
-        let changes = match std::mem::replace(&mut self.is_behind, true) || starts_again {
-            true => self.start_again(step)?,
+        let is_first = self.delivered.is_none();
+        self.inputs = inputs;
+        let changes = match std::mem::replace(&mut self.is_stale, true) || starts_again {
+            true => self.rebind_and_read(step)?,
             false => self.catch_up(step)?,
         };
-        self.is_behind = false;
+        self.is_stale = false;
         Ok((is_first || !changes.is_empty()).then_some(changes))
     }
 
@@ -135,7 +125,7 @@ impl Follower<Changes> for QueryFollower {
             .bound
             .tables
             .clone()
-            .filter(|_| !self.has_perspective && !self.is_behind);
+            .filter(|_| !self.has_perspective && !self.is_stale);
         tables.map_or(Interest::Everything, Interest::Tables)
     }
 
@@ -163,9 +153,9 @@ impl Step<'_> {
     }
 }
 
-impl QueryFollower {
-    fn start_again(&mut self, step: &Step) -> Result<Changes> {
-        self.bound = Bound::new(&self.text, &self.basis)?;
+impl QueryWatcher {
+    fn rebind_and_read(&mut self, step: &Step) -> Result<Changes> {
+        self.bound = Bound::new(&self.text, &self.inputs)?;
         self.source = OneTable::of(&self.bound.query);
         self.read_all(step)
     }
@@ -181,7 +171,7 @@ impl QueryFollower {
             run(optimize(self.bound.query.clone(), &context.reader), context)
         })?;
         Ok(self
-            .shown
+            .delivered
             .get_or_insert_default()
             .replace(self.bound.named(rows)))
     }
@@ -203,12 +193,12 @@ impl QueryFollower {
         match step.execute(&self.parameters, |context| source.refresh(keys, context))? {
             Refreshed::Same => Ok(Changes::default()),
             Refreshed::Whole(rows) => Ok(self
-                .shown
+                .delivered
                 .get_or_insert_default()
                 .replace(self.bound.named(rows))),
             Refreshed::TooMany => self.read_all(step),
             Refreshed::Part { old, new } => Ok(self
-                .shown
+                .delivered
                 .get_or_insert_default()
                 .swap(&self.bound.named(old), &self.bound.named(new))),
         }
@@ -220,7 +210,7 @@ impl QueryFollower {
         };
         let tables: Vec<_> = names
             .iter()
-            .filter_map(|name| self.basis.catalog.table_by_stable(name))
+            .filter_map(|name| self.inputs.catalog.table_by_stable(name))
             .collect();
         step.touches(|delta| {
             delta
@@ -248,25 +238,25 @@ impl Database {
     /// ```
     pub fn watch(&self, sql: &str, params: impl Params) -> Result<Watch<Changes>> {
         let catalog = self.engine().snapshot()?.reader().catalog().clone();
-        let basis = Basis {
+        let inputs = BindInputs {
             catalog,
             functions: self.connection.plans.functions(),
         };
-        let (bound, mut parameters) = (Bound::new(sql, &basis)?, Vec::new());
+        let (bound, mut parameters) = (Bound::new(sql, &inputs)?, Vec::new());
         params.bind(Slots {
             names: &bound.parameters,
             values: &mut parameters,
         })?;
-        let follower = QueryFollower {
+        let watcher = QueryWatcher {
             text: sql.to_owned(),
             parameters,
             bound,
-            basis,
+            inputs,
             source: None,
-            shown: None,
-            is_behind: false,
+            delivered: None,
+            is_stale: false,
             has_perspective: self.connection.settings().perspective.is_some(),
         };
-        Watch::new(self, follower)
+        Watch::new(self, watcher)
     }
 }

@@ -1,31 +1,31 @@
 //! Watching a view written in Rust.
 
-use super::{Follower, Step, Watch};
+use super::{Step, Watch, Watcher};
 use crate::db::Database;
 use crate::entity::{self, Entities, View};
 use crate::error::Result;
 
-struct ViewFollower<V: View> {
+struct ViewWatcher<V: View> {
     view: V,
     entities: Entities,
     last: Option<V::Output>,
     /// Whether the last run failed, so that `last` may be behind.
-    is_behind: bool,
+    is_stale: bool,
 }
 
-impl<V: View<Output: Clone + PartialEq + Send> + Send> Follower<V::Output> for ViewFollower<V> {
-    fn follow(&mut self, step: &Step) -> Result<Option<V::Output>> {
+impl<V: View<Output: Clone + PartialEq + Send> + Send> Watcher<V::Output> for ViewWatcher<V> {
+    fn advance(&mut self, step: &Step) -> Result<Option<V::Output>> {
         if !step.is_fresh_start && step.arrived.is_empty() {
             return Ok(None);
         }
-        let was_behind = std::mem::replace(&mut self.is_behind, true);
+        let was_stale = std::mem::replace(&mut self.is_stale, true);
         let is_due = step.is_fresh_start
-            || was_behind
+            || was_stale
             || step.touches(|delta| self.entities.is_touched_by(delta))?;
         let output = is_due
             .then(|| step.read(|reader| entity::run(reader, &self.view, &self.entities)))
             .transpose()?;
-        self.is_behind = false;
+        self.is_stale = false;
         let changed = output.filter(|output| self.last.as_ref() != Some(output));
         Ok(changed.inspect(|output| self.last = Some(output.clone())))
     }
@@ -42,11 +42,11 @@ impl Database {
     {
         Watch::new(
             self,
-            ViewFollower {
+            ViewWatcher {
                 view,
                 entities,
                 last: None,
-                is_behind: false,
+                is_stale: false,
             },
         )
     }

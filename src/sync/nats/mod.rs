@@ -79,7 +79,9 @@ impl Link for NatsLink {
                         && self.bell.is_none()
                         && last_moved.elapsed() < PATIENCE =>
                 {
-                    link::pause(backoff.next_pause().min(PATIENCE / 20), || token.is_spent());
+                    link::pause(backoff.next_pause().min(PATIENCE / 20), || {
+                        token.is_interrupted()
+                    });
                 }
                 outcome => return outcome,
             }

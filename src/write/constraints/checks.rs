@@ -1,6 +1,6 @@
 //! NOT NULL, CHECK and UNIQUE, and what each `OR` clause makes of a row that breaks one.
 
-use super::cap::Cap;
+use super::count_limit::CountLimit;
 use super::{CheckedWriter, TableConstraints, qualified, shown};
 use crate::error::{Error, Result, ViolationKind, err};
 use crate::schema::{OnConflict, Table};
@@ -8,14 +8,14 @@ use crate::value::{Timestamp, Value};
 
 impl CheckedWriter<'_> {
     #[inline]
-    pub(super) fn passes_checks(
+    pub(super) fn enforce_checks(
         &mut self,
-        rules: &TableConstraints,
+        constraints: &TableConstraints,
         old: Option<&[Value]>,
         new: &[Value],
     ) -> Result<bool> {
-        let table = &rules.table;
-        if !rules.is_strict {
+        let table = &constraints.table;
+        if !constraints.is_strict {
             return Ok(true);
         }
         for check in &table.checks {
@@ -40,7 +40,11 @@ impl CheckedWriter<'_> {
                 .violating(ViolationKind::Check)
             });
         }
-        for index in rules.computed_indexes.iter().map(|&at| &table.indexes[at]) {
+        for index in constraints
+            .computed_indexes
+            .iter()
+            .map(|&at| &table.indexes[at])
+        {
             if old.is_none_or(|old| index.check(old).is_ok()) {
                 index
                     .check(new)
@@ -54,84 +58,86 @@ impl CheckedWriter<'_> {
     ///
     /// `own` is the key under which the row is already in the table, and what it held before.
     /// Nothing is replaced until it is sure that no other constraint skips or refuses the row.
-    pub(super) fn make_room(
+    pub(super) fn enforce_key_and_limits(
         &mut self,
-        rules: &TableConstraints,
+        constraints: &TableConstraints,
         key: &[Value],
         own: Option<(&[Value], Option<&[Value]>)>,
         row: &[Value],
     ) -> Result<bool> {
-        let table = &rules.table;
+        let table = &constraints.table;
         let (own_key, old) = (own.map(|(key, _)| key), own.and_then(|(_, old)| old));
         let mut replaced = Vec::new();
         if own_key != Some(key) && self.reader().has_row(table, key)? {
-            if self.choice(table.on_duplicate_key) != OnConflict::Replace {
+            if self.on_conflict_action(table.on_duplicate_key) != OnConflict::Replace {
                 return self.refuse(table.on_duplicate_key, || duplicate_key(table, key));
             }
             replaced.push(key.to_vec());
         }
-        for cap in &rules.caps {
-            let choice = self.choice(cap.on_conflict(table));
-            let replaces = choice == OnConflict::Replace && matches!(cap, Cap::Unique(_));
-            if !(rules.is_strict || replaces || choice == OnConflict::Ignore) {
+        for limit in &constraints.count_limits {
+            let action = self.on_conflict_action(limit.on_conflict(table));
+            let replaces = action == OnConflict::Replace && matches!(limit, CountLimit::Unique(_));
+            if !(constraints.is_strict || replaces || action == OnConflict::Ignore) {
                 continue;
             }
-            if !replaces && self.reader().estimated_rows(table) < cap.most() as u64 {
+            if !replaces && self.reader().estimated_rows(table) < limit.max_rows() as u64 {
                 continue;
             }
-            for group in cap.groups_beyond(table, row, old) {
+            for group in limit.groups_not_in(table, row, old) {
                 let enough = if replaces {
                     usize::MAX
                 } else {
-                    cap.most().saturating_add(1 + replaced.len())
+                    limit.max_rows().saturating_add(1 + replaced.len())
                 };
-                let mut others = cap.members(&self.reader(), table, &group, enough)?;
+                let mut others = limit.members(&self.reader(), table, &group, enough)?;
                 others.retain(|other| own_key != Some(other) && !replaced.contains(other));
                 if replaces {
                     replaced.append(&mut others);
-                } else if others.len() >= cap.most() {
-                    return self.refuse(cap.on_conflict(table), || {
-                        err!(Constraint, "{}", cap.complaint(table, &group)).violating(cap.kind())
+                } else if others.len() >= limit.max_rows() {
+                    return self.refuse(limit.on_conflict(table), || {
+                        err!(Constraint, "{}", limit.violation_message(table, &group))
+                            .violating(limit.kind())
                     });
                 }
             }
         }
-        let earlier = self.departures.len();
+        let earlier = self.removed_targets.len();
         for key in &replaced {
-            self.remove(rules, key)?;
+            self.delete_without_cascade(constraints, key)?;
         }
         if own.is_none() {
-            return self.follow_departures().map(|()| true);
+            return self.run_referential_actions().map(|()| true);
         }
         // An action could reach the row that is half written, so these wait until it is in place.
-        for departure in self.departures.range_mut(earlier..) {
-            departure.successor = Some((table.clone(), key.to_vec()));
+        for removed in self.removed_targets.range_mut(earlier..) {
+            removed.replaced_by = Some((table.clone(), key.to_vec()));
         }
         Ok(true)
     }
 
     /// Deals with a NULL in a NOT NULL column. False if the row is to be skipped.
     #[cold]
-    pub(super) fn mend_null(
+    pub(super) fn enforce_not_null(
         &mut self,
-        rules: &TableConstraints,
+        constraints: &TableConstraints,
         at: usize,
         value: &mut Value,
     ) -> Result<bool> {
-        let column = &rules.table.columns[at];
-        let choice = self.choice(column.on_null);
-        if choice == OnConflict::Replace {
+        let column = &constraints.table.columns[at];
+        let action = self.on_conflict_action(column.on_null);
+        if action == OnConflict::Replace {
             *value = column.default_value(Timestamp::now())?;
         }
-        if !value.is_null() || !(rules.is_strict || column.is_key() || choice == OnConflict::Ignore)
+        if !value.is_null()
+            || !(constraints.is_strict || column.is_key() || action == OnConflict::Ignore)
         {
             return Ok(true);
         }
-        self.refuse(column.on_null, || null_in(&rules.table, at))
+        self.refuse(column.on_null, || null_in(&constraints.table, at))
     }
 
     #[inline]
-    pub(super) fn choice(&self, declared: Option<OnConflict>) -> OnConflict {
+    pub(super) fn on_conflict_action(&self, declared: Option<OnConflict>) -> OnConflict {
         self.or.or(declared).unwrap_or(OnConflict::Abort)
     }
 
@@ -142,10 +148,10 @@ impl CheckedWriter<'_> {
         declared: Option<OnConflict>,
         error: impl FnOnce() -> Error,
     ) -> Result<bool> {
-        match self.choice(declared) {
+        match self.on_conflict_action(declared) {
             OnConflict::Ignore => return Ok(false),
             OnConflict::Replace => {}
-            choice => self.refused_under = choice,
+            action => self.refused_under = action,
         }
         Err(error())
     }

@@ -16,33 +16,33 @@ const UNCHECKED_ROWS: usize = 1 << 14;
 impl CheckedWriter<'_> {
     /// Claims values of a row that need not exist. It may go on lacking a NOT NULL value.
     ///
-    /// Nothing but claims on the same table may follow before [`Self::settle_claims`].
+    /// Nothing but claims on the same table may follow before [`Self::check_claimed_rows`].
     pub fn claim(
         &mut self,
-        rules: &TableConstraints,
+        constraints: &TableConstraints,
         key: &mut [Value],
         values: &mut [(usize, Value)],
         stamp: &Stamp,
     ) -> Result<()> {
-        let table = &rules.table;
+        let table = &constraints.table;
         for (&at, value) in table.key.iter().zip(key.iter_mut()) {
-            rules.coerce(at, value)?;
+            constraints.coerce(at, value)?;
             if value.is_null() {
                 return Err(null_in(table, at));
             }
         }
-        self.detach_files(rules, values)?;
+        self.detach_files(constraints, values)?;
         self.uploads.store(self.writer)?;
         for (at, value) in values.iter_mut() {
             match table.columns[*at].coerce_claim(value) {
                 Ok(claimed) if !table.columns[*at].array => *value = claimed,
-                _ => rules.coerce(*at, value)?,
+                _ => constraints.coerce(*at, value)?,
             }
         }
         self.pending.keys.observe(table, key);
-        if rules.watches_any && !self.claimed.contains_key(&*key) {
+        if constraints.watches_any && !self.claimed.contains_key(&*key) {
             if self.claimed.len() == UNCHECKED_ROWS {
-                self.settle_claims(rules)?;
+                self.check_claimed_rows(constraints)?;
             }
             let old = self.reader().materialized_row(table, key)?;
             self.claimed.insert((&*key).into(), old);
@@ -51,15 +51,15 @@ impl CheckedWriter<'_> {
     }
 
     /// Resolves the rows that have been claimed, and checks them.
-    pub fn settle_claims(&mut self, rules: &TableConstraints) -> Result<()> {
+    pub fn check_claimed_rows(&mut self, constraints: &TableConstraints) -> Result<()> {
         self.writer.catch_up()?;
         let or = self.set_or(Some(OnConflict::Abort));
         for (key, old) in std::mem::take(&mut self.claimed) {
-            if let Some(new) = self.reader().materialized_row(&rules.table, &key)? {
-                self.review(rules, &key, old.as_deref(), &new)?;
+            if let Some(new) = self.reader().materialized_row(&constraints.table, &key)? {
+                self.check_written_row(constraints, &key, old.as_deref(), &new)?;
             }
         }
         self.or = or;
-        self.follow_departures()
+        self.run_referential_actions()
     }
 }

@@ -26,13 +26,13 @@ const CEILING: i64 = i64::MAX - (1 << 40);
 
 /// The runs of keys that one transaction has begun.
 #[derive(Default)]
-pub struct Keys {
+pub struct KeyGenerator {
     /// The next integer for each table, by its stable name.
     integers: Vec<(Text, i64)>,
     last_uuid: Option<Uuid>,
 }
 
-impl Keys {
+impl KeyGenerator {
     #[inline]
     pub fn integer(&mut self, reader: &Reader, table: &Arc<Table>) -> Result<i64> {
         if let Some((_, next)) = self

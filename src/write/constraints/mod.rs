@@ -1,34 +1,34 @@
 //! The rules that a local write must keep, and the listing of what merges have broken.
 //!
 //! A table's [`TableConstraints`] are worked out once for a plan. Besides what one row shows on its own, they
-//! are of two sorts: a `cap` on the rows that may share some values, and a `tie` from one row to
+//! are of two sorts: a `limit` on the rows that may share some values, and a `reference` from one row to
 //! another. The [`CheckedWriter`] enforces them on local writes, [`Violations`] lists where they do not
 //! hold, and [`count_new`] tells what a merge added to that list.
 //!
 //! A rule is checked only where a write changes what the rule reads. So a breach that came by a
 //! merge does not block a write that leaves it no worse.
 
-mod cap;
-mod change;
+mod checked_writer;
 mod checks;
 mod claims;
-mod editor;
-mod flaws;
+mod count_limit;
 mod keys;
-mod merged;
+mod new_violations;
 mod pending;
-mod references;
+mod reference_constraint;
+mod referential_actions;
 mod referrers;
-mod rules;
-mod tie;
+mod table_constraints;
+mod update;
+mod validate;
 mod violations;
 
-pub use editor::{CheckedWriter, Unique};
-pub use flaws::{Flaw, flaws};
-pub use merged::count_new;
+pub use checked_writer::{CheckedWriter, Unique};
+pub use new_violations::count_new;
 pub use pending::Pending;
 pub use referrers::{Referrer, referrers};
-pub use rules::TableConstraints;
+pub use table_constraints::TableConstraints;
+pub use validate::{Flaw, validate_row};
 pub use violations::{Violation, Violations};
 
 use crate::schema::Table;

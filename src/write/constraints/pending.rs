@@ -4,19 +4,19 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::keys::Keys;
-use super::tie::{Target, Tie};
+use super::keys::KeyGenerator;
+use super::reference_constraint::{ReferenceConstraint, Target};
 use crate::error::{Error, Result, ViolationKind, err};
 use crate::read::Reader;
 
 /// A target that was absent while rows referred to it. One of the two has to change.
-pub(super) type Doubt = (Arc<Tie>, Target);
+pub(super) type DeferredCheck = (Arc<ReferenceConstraint>, Target);
 
 /// A transaction's deferred references, and its runs of generated keys.
 #[derive(Default)]
 pub struct Pending {
-    pub(super) doubts: Vec<Doubt>,
-    pub(super) keys: Keys,
+    pub(super) deferred_checks: Vec<DeferredCheck>,
+    pub(super) keys: KeyGenerator,
     /// `PRAGMA defer_foreign_keys`.
     pub defers_all: bool,
 }
@@ -25,25 +25,29 @@ impl Pending {
     /// A point to [roll back to](Self::roll_back_to).
     #[inline]
     pub fn mark(&self) -> usize {
-        self.doubts.len()
+        self.deferred_checks.len()
     }
 
     pub fn roll_back_to(&mut self, mark: usize) {
-        self.doubts.truncate(mark);
+        self.deferred_checks.truncate(mark);
     }
 
     /// Fails if a deferred reference is still broken. The schema may have changed since it was made.
     pub fn verify(&self, reader: &Reader) -> Result<()> {
         let catalog = reader.catalog();
         let mut current = HashMap::default();
-        for (tie, target) in &self.doubts {
-            let today = current.entry(Arc::as_ptr(tie)).or_insert_with(|| {
-                let ties = Tie::outgoing(catalog, catalog.table_by_stable(&tie.child().stable)?);
-                ties.into_iter()
-                    .find(|today| today.identity() == tie.identity())
+        for (reference, target) in &self.deferred_checks {
+            let today = current.entry(Arc::as_ptr(reference)).or_insert_with(|| {
+                let references = ReferenceConstraint::outgoing(
+                    catalog,
+                    catalog.table_by_stable(&reference.child().stable)?,
+                );
+                references
+                    .into_iter()
+                    .find(|today| today.identity() == reference.identity())
             });
-            if let Some(tie) = today {
-                settle(reader, tie, target)?;
+            if let Some(reference) = today {
+                check_reference(reader, reference, target)?;
             }
         }
         Ok(())
@@ -51,23 +55,29 @@ impl Pending {
 }
 
 /// Fails if rows still refer to `target`, and it is still absent.
-pub(super) fn settle(reader: &Reader, tie: &Tie, target: &Target) -> Result<()> {
-    if tie.is_met(reader, target)? || tie.referrers(reader, target, 1)?.is_empty() {
+pub(super) fn check_reference(
+    reader: &Reader,
+    reference: &ReferenceConstraint,
+    target: &Target,
+) -> Result<()> {
+    if reference.target_exists(reader, target)?
+        || reference.referrers(reader, target, 1)?.is_empty()
+    {
         return Ok(());
     }
-    Err(dangling(tie, target))
+    Err(dangling(reference, target))
 }
 
-pub(super) fn dangling(tie: &Tie, target: &Target) -> Error {
-    let name = match tie {
-        Tie::Key(link) => link.key.name.as_ref().map(|name| format!("{name}: ")),
-        Tie::End { .. } => None,
+pub(super) fn dangling(reference: &ReferenceConstraint, target: &Target) -> Error {
+    let name = match reference {
+        ReferenceConstraint::Key(link) => link.key.name.as_ref().map(|name| format!("{name}: ")),
+        ReferenceConstraint::End { .. } => None,
     };
     err!(
         Constraint,
         "FOREIGN KEY constraint failed: {}{}",
         name.unwrap_or_default(),
-        tie.complaint(target)
+        reference.violation_message(target)
     )
     .violating(ViolationKind::Dangling)
 }

@@ -1,6 +1,6 @@
 //! The inverse of references: which rows refer to a given one.
 
-use super::tie::Tie;
+use super::reference_constraint::ReferenceConstraint;
 use crate::error::Result;
 use crate::read::Reader;
 use crate::schema::Table;
@@ -33,15 +33,16 @@ pub fn referrers(reader: &Reader, table: &Table, key: &Value) -> Result<Vec<Refe
         row
     });
     let mut found = Vec::new();
-    for tie in Tie::incoming(reader.catalog(), table) {
-        let (child, column) = (tie.child(), tie.property());
+    for reference in ReferenceConstraint::incoming(reader.catalog(), table) {
+        let (child, column) = (reference.child(), reference.property());
         let referrer = |key: Vec<Value>| Referrer {
             table: child.name.to_string(),
             column: column.clone(),
             key: child.key_value(&key),
         };
         found.extend(
-            tie.referrers(reader, &tie.target_of(table, &row), usize::MAX)?
+            reference
+                .referrers(reader, &reference.target_of(table, &row), usize::MAX)?
                 .into_iter()
                 .map(referrer),
         );

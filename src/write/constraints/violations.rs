@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::TableConstraints;
-use super::tie::Tie;
+use super::reference_constraint::ReferenceConstraint;
 use crate::error::{Result, ViolationKind};
 use crate::read::{Bounds, IssueCursor, IssueKind, Path, Reader, RowViolationKind, Scan};
 use crate::schema::{Catalog, End, Table};
@@ -31,45 +31,50 @@ pub struct Violation {
 
 /// A cursor over the violations of one table. It borrows nothing.
 pub struct Violations {
-    rules: TableConstraints,
+    constraints: TableConstraints,
     steps: VecDeque<Step>,
 }
 
 enum Step {
     Definition,
     /// What each row shows on its own, which the file keeps track of.
-    Faults(Box<IssueCursor>),
+    RowViolations(Box<IssueCursor>),
     /// What takes a look at other rows.
-    Rows(Box<KeptRows>),
+    Rows(Box<MaterializedRows>),
     /// The rows of a linked table, each of which needs a number of links.
-    Minimum(Arc<Tie>, Box<KeptRows>),
+    Minimum(Arc<ReferenceConstraint>, Box<MaterializedRows>),
 }
 
 impl Violations {
     pub fn new(catalog: &Catalog, table: &Arc<Table>) -> Self {
         let mut all = Self::across_rows(catalog, table);
-        all.steps.push_front(Step::Faults(Box::new(IssueCursor::new(
-            table.clone(),
-            IssueKind::RowViolation,
-        ))));
+        all.steps
+            .push_front(Step::RowViolations(Box::new(IssueCursor::new(
+                table.clone(),
+                IssueKind::RowViolation,
+            ))));
         all.steps.push_front(Step::Definition);
         all
     }
 
     /// Only those that no row shows on its own.
     pub fn across_rows(catalog: &Catalog, table: &Arc<Table>) -> Self {
-        let rules = TableConstraints::new(catalog, table);
+        let constraints = TableConstraints::new(catalog, table);
         let mut steps = VecDeque::new();
-        if !(rules.caps.is_empty() && rules.outgoing.is_empty()) {
-            steps.push_back(Step::Rows(KeptRows::of(table)));
+        if !(constraints.count_limits.is_empty() && constraints.outgoing.is_empty()) {
+            steps.push_back(Step::Rows(MaterializedRows::of(table)));
         }
-        for tie in &rules.outgoing {
-            if let Some((end, _)) = minimum(tie) {
+        for reference in &constraints.outgoing {
+            if let Some((end, _)) = minimum(reference) {
                 let linked = end.candidates(catalog, &Value::Null).into_iter();
-                steps.extend(linked.map(|linked| Step::Minimum(tie.clone(), KeptRows::of(linked))));
+                steps.extend(
+                    linked.map(|linked| {
+                        Step::Minimum(reference.clone(), MaterializedRows::of(linked))
+                    }),
+                );
             }
         }
-        Self { rules, steps }
+        Self { constraints, steps }
     }
 
     /// The violations that a bounded amount of work finds, which may be none, or `None` at the end.
@@ -77,18 +82,20 @@ impl Violations {
         let Some(step) = self.steps.front_mut() else {
             return Ok(None);
         };
-        let (rules, mut found) = (&self.rules, Vec::new());
+        let (constraints, mut found) = (&self.constraints, Vec::new());
         let goes_on = match step {
             Step::Definition => {
-                found.extend(problems(&rules.table));
+                found.extend(problems(&constraints.table));
                 false
             }
-            Step::Faults(cursor) => faults(reader, &rules.table, cursor, &mut found)?,
-            Step::Rows(rows) => {
-                rows.visit_some(reader, |_, row| of_row(reader, rules, row, &mut found))?
+            Step::RowViolations(cursor) => {
+                row_violations(reader, &constraints.table, cursor, &mut found)?
             }
-            Step::Minimum(tie, rows) => rows.visit_some(reader, |linked, row| {
-                found.extend(too_few_links(reader, tie, linked, row)?);
+            Step::Rows(rows) => rows.visit_some(reader, |_, row| {
+                of_row(reader, constraints, row, &mut found)
+            })?,
+            Step::Minimum(reference, rows) => rows.visit_some(reader, |linked, row| {
+                found.extend(too_few_links(reader, reference, linked, row)?);
                 Ok(())
             })?,
         };
@@ -109,7 +116,7 @@ fn problems(table: &Table) -> impl Iterator<Item = Violation> {
     })
 }
 
-fn faults(
+fn row_violations(
     reader: &Reader,
     table: &Table,
     cursor: &mut IssueCursor,
@@ -119,16 +126,20 @@ fn faults(
         let Some(report) = cursor.next(reader)? else {
             return Ok(false);
         };
-        found.extend(report.violations.into_iter().map(|fault| Violation {
-            key: table.key_value(&report.key),
-            property: fault.column.map(|at| table.columns[at].name.to_string()),
-            kind: match fault.kind {
-                RowViolationKind::Type => ViolationKind::Type,
-                RowViolationKind::Missing => ViolationKind::Missing,
-                RowViolationKind::Check => ViolationKind::Check,
-            },
-            detail: fault.detail,
-            row_is_shown: Some(report.is_shown),
+        found.extend(report.violations.into_iter().map(|violation| {
+            Violation {
+                key: table.key_value(&report.key),
+                property: violation
+                    .column
+                    .map(|at| table.columns[at].name.to_string()),
+                kind: match violation.kind {
+                    RowViolationKind::Type => ViolationKind::Type,
+                    RowViolationKind::Missing => ViolationKind::Missing,
+                    RowViolationKind::Check => ViolationKind::Check,
+                },
+                detail: violation.detail,
+                row_is_shown: Some(report.is_shown),
+            }
         }));
     }
     Ok(true)
@@ -136,11 +147,11 @@ fn faults(
 
 fn of_row(
     reader: &Reader,
-    rules: &TableConstraints,
+    constraints: &TableConstraints,
     row: &[Value],
     found: &mut Vec<Violation>,
 ) -> Result<()> {
-    let table = &rules.table;
+    let table = &constraints.table;
     let mut add = |property, kind, detail| {
         let key = table.key_value(&table.key_of_row(row));
         found.push(Violation {
@@ -151,24 +162,28 @@ fn of_row(
             row_is_shown: Some(true),
         });
     };
-    for cap in &rules.caps {
-        for group in cap.groups(table, row) {
-            if cap.is_exceeded(reader, table, &group)? {
+    for limit in &constraints.count_limits {
+        for group in limit.groups(table, row) {
+            if limit.is_exceeded(reader, table, &group)? {
                 add(
-                    cap.property(table),
-                    cap.kind(),
-                    cap.complaint(table, &group),
+                    limit.property(table),
+                    limit.kind(),
+                    limit.violation_message(table, &group),
                 );
             }
         }
     }
-    for tie in rules.outgoing.iter().filter(|tie| tie.needs_target()) {
-        for target in tie.targets(row) {
-            if !tie.is_met(reader, &target)? {
+    for reference in constraints
+        .outgoing
+        .iter()
+        .filter(|reference| reference.needs_target())
+    {
+        for target in reference.targets(row) {
+            if !reference.target_exists(reader, &target)? {
                 add(
-                    tie.property(),
+                    reference.property(),
                     ViolationKind::Dangling,
-                    tie.complaint(&target),
+                    reference.violation_message(&target),
                 );
             }
         }
@@ -177,31 +192,31 @@ fn of_row(
 }
 
 /// The end, and the links that each row needs there, if the tie is an end that has a minimum.
-pub(super) fn minimum(tie: &Tie) -> Option<(&End, usize)> {
-    match tie {
-        Tie::End { end, .. } => Some((
+pub(super) fn minimum(reference: &ReferenceConstraint) -> Option<(&End, usize)> {
+    match reference {
+        ReferenceConstraint::End { end, .. } => Some((
             end,
             usize::try_from(end.min.filter(|min| *min > 0)?).unwrap_or(usize::MAX),
         )),
-        Tie::Key(_) => None,
+        ReferenceConstraint::Key(_) => None,
     }
 }
 
 fn too_few_links(
     reader: &Reader,
-    tie: &Tie,
+    reference: &ReferenceConstraint,
     linked: &Table,
     row: &[Value],
 ) -> Result<Option<Violation>> {
-    let Some((End { role, .. }, least)) = minimum(tie) else {
+    let Some((End { role, .. }, least)) = minimum(reference) else {
         return Ok(None);
     };
-    let target = tie.target_of(linked, row);
-    let links = tie.referrers(reader, &target, least)?.len();
+    let target = reference.target_of(linked, row);
+    let links = reference.referrers(reader, &target, least)?.len();
     Ok((links < least).then(|| Violation {
         detail: format!(
             "relation {} has min_per_{role} = {least}, and {} {} is in {links}",
-            tie.child().name,
+            reference.child().name,
             linked.name,
             target[0].brief()
         ),
@@ -213,13 +228,13 @@ fn too_few_links(
 }
 
 /// A table's rows at full width, with NULL for what a plugin would have to compute.
-struct KeptRows {
+struct MaterializedRows {
     table: Arc<Table>,
     columns: Arc<[usize]>,
     scan: Scan,
 }
 
-impl KeptRows {
+impl MaterializedRows {
     fn of(table: &Arc<Table>) -> Box<Self> {
         let columns: Arc<[usize]> = (0..table.columns.len())
             .filter(|&at| table.columns[at].is_materialized)

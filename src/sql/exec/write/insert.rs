@@ -129,7 +129,7 @@ impl Run<'_> {
         }
         for upsert in &insert.upserts {
             for &target in &upsert.targets {
-                if let Some(key) = self.editor.holder(table, target, &row)? {
+                if let Some(key) = self.editor.conflicting_row(table, target, &row)? {
                     return self.upsert(upsert, &key, row);
                 }
             }
@@ -218,11 +218,11 @@ impl Run<'_> {
                 run.unseen_claims += 1;
             }
             if run.write.returning.is_some() {
-                run.editor.settle_claims(rules)?;
+                run.editor.check_claimed_rows(rules)?;
             }
             run.count(&key)
         })?;
-        self.editor.settle_claims(rules)
+        self.editor.check_claimed_rows(rules)
     }
 }
 

@@ -1,0 +1,19 @@
+//! Running a query to its end.
+
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::sql::exec::{Context, Cursor};
+use crate::sql::plan::Query;
+use crate::value::Value;
+
+pub(super) type Rows = Vec<Vec<Value>>;
+
+/// All the rows of a query.
+pub(super) fn run(query: Query, context: &Context) -> Result<Rows> {
+    let (mut cursor, mut rows) = (Cursor::new(Arc::new(query)), Vec::new());
+    while let Some(batch) = cursor.next(context)? {
+        rows.extend(batch.rows());
+    }
+    Ok(rows)
+}

@@ -1,0 +1,246 @@
+//! Running a statement of each kind.
+
+use std::sync::Arc;
+
+use super::plan_cache::{Job, Planned};
+use super::{Rows, Statement};
+use crate::db::connection::CachedPerspective;
+use crate::db::pragma;
+use crate::delta::DeltaId;
+use crate::error::{Result, bail, err};
+use crate::read::Reader;
+use crate::schema::OnConflict;
+use crate::sql::Command;
+use crate::sql::exec::{self, Cursor, Setting, Writing, Written};
+use crate::sql::plan::Query;
+use crate::value::Value;
+use crate::write::undo;
+
+impl Statement<'_> {
+    #[inline]
+    pub(super) fn setting(&self) -> Setting<'_> {
+        Setting {
+            parameters: &self.parameters,
+            cancel: self.token.flag(),
+            memory_budget: self.settings.query_memory,
+            counters: self.db.connection.counters(),
+            foreign_keys: self.settings.foreign_keys,
+        }
+    }
+
+    /// A new plan for the very state that the statement is about to run on, if its own will not do.
+    #[inline]
+    fn replanned(&self, reader: &Reader) -> Result<Option<Arc<Planned>>> {
+        let plans = &self.db.connection.plans;
+        (!plans.is_current(&self.planned, reader))
+            .then(|| plans.get(&self.planned.sql, reader))
+            .transpose()
+    }
+
+    #[inline]
+    fn bring_up_to_date(&mut self, reader: &Reader) -> Result<()> {
+        if let Some(planned) = self.replanned(reader)? {
+            self.planned = planned;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn current_query(&mut self, reader: &Reader) -> Result<&Arc<Query>> {
+        self.bring_up_to_date(reader)?;
+        self.planned
+            .job
+            .query()
+            .ok_or_else(|| err!(Invalid, "the statement is no longer one that reads"))
+    }
+
+    #[inline]
+    pub(super) fn run_to_end(&mut self) -> Result<u64> {
+        if self.insert_directly()? {
+            return Ok(1);
+        }
+        match self.planned.job {
+            Job::Write(_) => Ok(self.write_rows()?.changes),
+            Job::Query(_) => self.each_row(&mut |_, _| Ok(true)).map(|()| 0),
+            _ => Ok(self.run()?.changes().unwrap_or(0)),
+        }
+    }
+
+    #[inline]
+    pub(super) fn run(&mut self) -> Result<Rows> {
+        match self.planned.job {
+            Job::Query(_) => {
+                let read_state = self.db.read_state_under(&self.settings)?;
+                let cursor = read_state
+                    .read(|reader| Ok(Cursor::new(self.current_query(reader)?.clone())))?;
+                Ok(Rows::streamed(
+                    self.planned.columns.clone(),
+                    read_state,
+                    cursor,
+                    &self.setting(),
+                    self.token.clone(),
+                ))
+            }
+            Job::Write(_) => {
+                let Written { changes, rows, .. } = self.write_rows()?;
+                Ok(Rows::written(
+                    self.planned.columns.clone(),
+                    rows.map(|rows| *rows),
+                    Some(changes),
+                ))
+            }
+            Job::Explain { .. } => self.explain(),
+            Job::UndoWhere(_) | Job::Other(Command::Schema(_) | Command::Undo | Command::Redo) => {
+                let changes = self.write(Self::write_other)?;
+                Ok(Rows::written(Arc::default(), None, changes))
+            }
+            Job::Other(_) => self.command(),
+        }
+    }
+
+    /// Lends `work` the job as planned for the writer, and the writer.
+    #[inline]
+    fn write<T>(&mut self, work: impl FnOnce(&Job, &mut Writing) -> Result<T>) -> Result<T> {
+        let (mut replanned, mut warnings) = (None, Vec::new());
+        let outcome = self.db.write_under(&self.settings, |writer, pending| {
+            replanned = self.replanned(&writer.reader())?;
+            let mut writing = Writing {
+                writer,
+                pending,
+                setting: self.setting(),
+                warnings: Vec::new(),
+            };
+            let value = work(
+                &replanned.as_ref().unwrap_or(&self.planned).job,
+                &mut writing,
+            )?;
+            warnings = writing.warnings;
+            Ok(value)
+        });
+        if let Some(planned) = replanned {
+            self.planned = planned;
+        }
+        let value = outcome?;
+        self.db.connection.warn_of(warnings);
+        Ok(value)
+    }
+
+    #[inline]
+    fn write_rows(&mut self) -> Result<Written> {
+        let (db, mut rolls_back) = (self.db, false);
+        let written = self.write(|job, writing| {
+            let Job::Write(write) = job else {
+                return Ok(Written::default());
+            };
+            let written = writing.run(write)?;
+            if let Some((OnConflict::Rollback, error)) = written.refusal {
+                rolls_back = true;
+                return Err(error);
+            }
+            db.connection
+                .count(written.changes, written.last_insert_rowid);
+            Ok(written)
+        });
+        if rolls_back {
+            self.db.roll_back_current()?;
+        }
+        let mut written = written?;
+        written
+            .refusal
+            .take()
+            .map_or(Ok(written), |(_, error)| Err(error))
+    }
+
+    /// The path of a load: one more plain insert, in a transaction that is already writing.
+    #[inline]
+    fn insert_directly(&mut self) -> Result<bool> {
+        let (db, planned) = (self.db, &*self.planned);
+        let Job::Write(write) = &planned.job else {
+            return Ok(false);
+        };
+        let Some(txn) = write.plain_insert().and_then(|_| db.current_transaction()) else {
+            return Ok(false);
+        };
+        db.check_writable(&self.settings)?;
+        let (parameters, row, done) = (&mut self.parameters, &mut self.row, |rowid| {
+            db.connection.count(1, rowid)
+        });
+        txn.change(|state| {
+            state.write_without_savepoint(|writer, pending| {
+                Ok(db.connection.plans.is_current(planned, &writer.reader())
+                    && exec::insert_directly(write, writer, pending, parameters, row, done)?)
+            })
+        })
+    }
+
+    fn write_other(job: &Job, writing: &mut Writing) -> Result<Option<u64>> {
+        match job {
+            Job::Other(Command::Schema(ddl)) => exec::ddl::run(ddl, writing),
+            Job::Other(Command::Undo) => undo::undo(writing.writer).map(Some),
+            Job::Other(Command::Redo) => undo::redo(writing.writer).map(Some),
+            Job::UndoWhere(query) => {
+                let (mut cursor, mut ids) = (Cursor::new(query.clone()), Vec::new());
+                while let Some(batch) = cursor.next(&writing.context())? {
+                    ids.extend(
+                        batch.columns[0]
+                            .iter()
+                            .filter_map(|id| id.as_str().map(DeltaId::from)),
+                    );
+                }
+                undo::undo_deltas(writing.writer, &ids).map(Some)
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// Under ANALYZE a write's rows are chosen, and nothing is written.
+    fn explain(&mut self) -> Result<Rows> {
+        let lines = self.db.read_state_under(&self.settings)?.read(|reader| {
+            let query = self.current_query(reader)?.clone();
+            let Job::Explain { analyze, job } = &self.planned.job else {
+                bail!(Invalid, "the statement is no longer an EXPLAIN");
+            };
+            let lines = match analyze {
+                true => exec::explain_analyze(query, &self.setting().context(*reader))?,
+                false => exec::explain(&query),
+            };
+            Ok(match &**job {
+                Job::Write(write) => exec::explain_write(write, lines),
+                _ => lines,
+            })
+        })?;
+        Ok(Rows::listed(
+            self.planned.columns.clone(),
+            lines
+                .into_iter()
+                .map(|line| vec![Value::from(line)])
+                .collect(),
+        ))
+    }
+
+    /// Runs a statement that needs neither a plan nor the writer.
+    fn command(&mut self) -> Result<Rows> {
+        let db = self.db;
+        if matches!(self.planned.job, Job::Other(Command::Nothing)) {
+            db.read_for_planning(|reader| self.bring_up_to_date(reader))?;
+        }
+        let Job::Other(command) = &self.planned.job else {
+            return self.run();
+        };
+        match command {
+            Command::Pragma { name, value } => return pragma::run(db, name, value.as_ref()),
+            Command::Transaction(statement) => db.run_transaction_statement(statement)?,
+            Command::SetPerspective(choice) => {
+                let perspective = CachedPerspective::of(choice.perspective(&self.parameters)?);
+                db.connection
+                    .change_settings(|settings| settings.perspective = perspective);
+            }
+            Command::ResetPerspective => db
+                .connection
+                .change_settings(|settings| settings.perspective = None),
+            Command::Vacuum => db.vacuum()?,
+            _ => {}
+        }
+        Ok(Rows::none())
+    }
+}

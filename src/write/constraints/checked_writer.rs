@@ -1,0 +1,256 @@
+//! Local writes of rows, under their table's rules.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+
+use super::TableConstraints;
+use super::checks::duplicate_key;
+use super::count_limit::CountLimit;
+use super::pending::{DeferredCheck, Pending};
+use super::referential_actions::RemovedTarget;
+use crate::error::Result;
+use crate::read::Reader;
+use crate::schema::{KeyValues, OnConflict, Source, Table};
+use crate::value::Value;
+use crate::write::Writer;
+use crate::write::files::{self, Uploads};
+
+/// What two rows can clash on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unique {
+    Key,
+    /// A position in [`Table::indexes`].
+    Index(usize),
+}
+
+/// Writes the rows of one statement. The caller undoes them all if a call fails.
+pub struct CheckedWriter<'a> {
+    pub(super) writer: &'a mut Writer,
+    pub(super) pending: &'a mut Pending,
+    pub(super) foreign_keys: bool,
+    /// The statement's own `OR ...`, which outranks that of a constraint.
+    pub(super) or: Option<OnConflict>,
+    /// The choice of the constraint that refused a row.
+    pub(super) refused_under: OnConflict,
+    /// References to be checked when the statement ends.
+    pub(super) statement_checks: Vec<DeferredCheck>,
+    /// Targets that have gone, and whose referring rows are yet to be seen to.
+    pub(super) removed_targets: VecDeque<RemovedTarget>,
+    /// The rules of the other tables that actions have reached.
+    pub(super) child_constraints: Vec<Arc<TableConstraints>>,
+    /// The rows that claims have changed and that are yet to be checked, as they were before.
+    pub(super) claimed: BTreeMap<KeyValues, Option<Vec<Value>>>,
+    pub(super) uploads: Uploads,
+}
+
+impl<'a> CheckedWriter<'a> {
+    #[inline]
+    pub fn new(
+        writer: &'a mut Writer,
+        pending: &'a mut Pending,
+        foreign_keys: bool,
+        or: Option<OnConflict>,
+    ) -> Self {
+        Self {
+            writer,
+            pending,
+            foreign_keys,
+            or,
+            refused_under: OnConflict::Abort,
+            statement_checks: Vec::new(),
+            removed_targets: VecDeque::new(),
+            child_constraints: Vec::new(),
+            claimed: BTreeMap::new(),
+            uploads: Uploads::default(),
+        }
+    }
+
+    #[inline]
+    pub fn reader(&self) -> Reader<'_> {
+        self.writer.reader()
+    }
+
+    /// After an error, whether `OR FAIL` or `OR ROLLBACK` is in force for it; otherwise `Abort`.
+    pub fn refused_under(&self) -> OnConflict {
+        self.refused_under
+    }
+
+    /// Changes the statement's `OR ...`, and gives the one that was in force.
+    pub fn set_or(&mut self, or: Option<OnConflict>) -> Option<OnConflict> {
+        std::mem::replace(&mut self.or, or)
+    }
+
+    /// A key for a new row of `table`, if it is of a type that can be generated.
+    #[inline]
+    pub fn generate_key(&mut self, table: &Arc<Table>) -> Result<Value> {
+        if table.rowid().is_some() {
+            return self
+                .pending
+                .keys
+                .integer(&self.writer.reader(), table)
+                .map(Value::Integer);
+        }
+        if table.key_is_entity() {
+            self.pending.keys.uuid()
+        } else {
+            Ok(Value::Null)
+        }
+    }
+
+    /// Coerces a new row, completes it, and checks what it shows on its own. False if it is to be skipped.
+    #[inline]
+    pub fn admit(&mut self, constraints: &TableConstraints, row: &mut [Value]) -> Result<bool> {
+        let table = &constraints.table;
+        self.uploads.clear();
+        for &at in &constraints.files {
+            self.uploads.detach(&table.columns[at], &mut row[at])?;
+        }
+        for (at, value) in row
+            .iter_mut()
+            .enumerate()
+            .filter(|(_, value)| !value.is_null())
+        {
+            constraints.coerce(at, value)?;
+        }
+        if let Some(at) = table.rowid().filter(|&at| row[at].is_null()) {
+            row[at] = self.generate_key(table)?;
+            constraints.coerce(at, &mut row[at])?;
+        }
+        if table.relation.is_some() {
+            self.normalize_link_ends(constraints, row, None)?;
+        }
+        let mut generated = table.generate(row);
+        for &at in &constraints.required {
+            if row[at].is_null() {
+                if matches!(table.columns[at].source, Source::Generated(_)) && constraints.is_strict
+                {
+                    generated.clone()?;
+                }
+                if !self.enforce_not_null(constraints, at, &mut row[at])? {
+                    return Ok(false);
+                }
+                generated = table.generate(row);
+            }
+        }
+        if !constraints.is_strict {
+            return Ok(true);
+        }
+        generated?;
+        self.enforce_checks(constraints, None, row)
+    }
+
+    /// The key of a row that an admitted `row` would clash with on `unique`.
+    pub fn conflicting_row(
+        &self,
+        table: &Table,
+        unique: Unique,
+        row: &[Value],
+    ) -> Result<Option<KeyValues>> {
+        let reader = self.reader();
+        let Unique::Index(index) = unique else {
+            let key = table.key_of_row(row);
+            return Ok(reader.has_row(table, &key)?.then_some(key));
+        };
+        let limit = CountLimit::Unique(index);
+        for group in limit.groups(table, row) {
+            if let Some(key) = limit.members(&reader, table, &group, 1)?.pop() {
+                return Ok(Some(key.into()));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Inserts an [admitted](Self::admit) row, and gives its key unless it was skipped.
+    #[inline]
+    pub fn insert(
+        &mut self,
+        constraints: &TableConstraints,
+        row: Vec<Value>,
+    ) -> Result<Option<KeyValues>> {
+        let table = &constraints.table;
+        let key = table.key_of_row(&row);
+        self.pending.keys.observe(table, &key);
+        if constraints.count_limits.is_empty()
+            && constraints.outgoing.is_empty()
+            && self.on_conflict_action(table.on_duplicate_key) != OnConflict::Replace
+        {
+            return match self.writer.insert(table, row)? {
+                true => self.uploads.store(self.writer).map(|()| Some(key)),
+                false => self
+                    .refuse(table.on_duplicate_key, || duplicate_key(table, &key))
+                    .map(|_| None),
+            };
+        }
+        if !self.enforce_key_and_limits(constraints, &key, None, &row)? {
+            return Ok(None);
+        }
+        self.note_references(constraints, None, &row)?;
+        self.writer.insert(table, row)?;
+        self.uploads.store(self.writer)?;
+        Ok(Some(key))
+    }
+
+    /// Sets columns of a row, and gives its key from now on, unless it is absent or was skipped.
+    #[inline]
+    pub fn update(
+        &mut self,
+        constraints: &TableConstraints,
+        key: &[Value],
+        changes: &mut [(usize, Value)],
+    ) -> Result<Option<KeyValues>> {
+        self.detach_files(constraints, changes)?;
+        let key = self.update_without_cascade(constraints, key, changes)?;
+        if key.is_some() {
+            self.uploads.store(self.writer)?;
+        }
+        self.run_referential_actions()?;
+        Ok(key)
+    }
+
+    /// The row of an upsert was admitted first, so its bytes may be waiting already.
+    #[inline]
+    pub(super) fn detach_files(
+        &mut self,
+        constraints: &TableConstraints,
+        changes: &mut [(usize, Value)],
+    ) -> Result<()> {
+        for (at, value) in changes
+            .iter_mut()
+            .filter(|(at, _)| constraints.files.contains(at))
+        {
+            self.uploads
+                .detach(&constraints.table.columns[*at], value)?;
+        }
+        self.uploads.keep_for(changes);
+        Ok(())
+    }
+
+    /// Deletes a row, and says whether it was there.
+    #[inline]
+    pub fn delete(&mut self, constraints: &TableConstraints, key: &[Value]) -> Result<bool> {
+        let was_there = self.delete_without_cascade(constraints, key)?;
+        self.run_referential_actions()?;
+        Ok(was_there)
+    }
+
+    /// Erases rows, shown or not, and gives how many had deltas.
+    pub fn erase(&mut self, constraints: &TableConstraints, keys: &[Vec<Value>]) -> Result<u64> {
+        for key in keys {
+            self.note_removal(constraints, key)?;
+        }
+        let erased = files::erase_rows(self.writer, &constraints.table, keys)?;
+        self.run_referential_actions()?;
+        Ok(erased)
+    }
+
+    /// A delete, less the actions of the rows that refer to it.
+    #[inline]
+    pub(super) fn delete_without_cascade(
+        &mut self,
+        constraints: &TableConstraints,
+        key: &[Value],
+    ) -> Result<bool> {
+        self.note_removal(constraints, key)?;
+        self.writer.delete(&constraints.table, key)
+    }
+}

@@ -1,0 +1,212 @@
+//! Changing a row that is there.
+
+use super::{CheckedWriter, TableConstraints};
+use crate::error::{Result, bail};
+use crate::schema::{KeyValues, OnConflict, Source, Table};
+use crate::value::Value;
+
+impl CheckedWriter<'_> {
+    /// An update, less the actions of the rows that refer to it.
+    #[inline]
+    pub(super) fn update_without_cascade(
+        &mut self,
+        constraints: &TableConstraints,
+        key: &[Value],
+        changes: &mut [(usize, Value)],
+    ) -> Result<Option<KeyValues>> {
+        let table = &constraints.table;
+        for (at, value) in changes.iter_mut() {
+            constraints.coerce(*at, value)?;
+            if value.is_null()
+                && table.columns[*at].not_null
+                && !self.enforce_not_null(constraints, *at, value)?
+            {
+                return Ok(None);
+            }
+        }
+        if !changes.iter().any(|(at, _)| constraints.watches(*at)) {
+            return Ok(self.writer.update(table, key, changes)?.then(|| key.into()));
+        }
+        let Some(old) = self.reader().materialized_row(table, key)? else {
+            return Ok(None);
+        };
+        let mut new = old.clone();
+        changes
+            .iter()
+            .for_each(|(at, value)| new[*at] = value.clone());
+        let mut claims: Vec<_> = changes
+            .iter()
+            .map(|(at, _)| *at)
+            .filter(|&at| !table.columns[at].is_key())
+            .collect();
+        if table.relation.is_some() {
+            self.normalize_link_ends(constraints, &mut new, Some(&old))?;
+            claims.extend(
+                (0..new.len()).filter(|at| new[*at] != old[*at] && !table.key.contains(at)),
+            );
+            claims.sort_unstable();
+            claims.dedup();
+        }
+        if !self.recompute_generated(constraints, &old, &mut new)? {
+            return Ok(None);
+        }
+        if table.key_of_row(&new).as_slice() != key {
+            return self.update_key(constraints, key, &old, new, &claims);
+        }
+        let claims: Vec<_> = claims.into_iter().map(|at| (at, new[at].clone())).collect();
+        Ok(self
+            .write_then_check(constraints, key, &old, &claims)?
+            .then(|| key.into()))
+    }
+
+    /// Writes first and checks after, since under most resolvers a cell is not what was last claimed.
+    fn write_then_check(
+        &mut self,
+        constraints: &TableConstraints,
+        key: &[Value],
+        old: &[Value],
+        claims: &[(usize, Value)],
+    ) -> Result<bool> {
+        let takes_back = constraints.has_row_level_conflict_action
+            || matches!(self.or, Some(OnConflict::Ignore | OnConflict::Fail));
+        let mark = takes_back.then(|| self.writer.mark());
+        self.writer.update(&constraints.table, key, claims)?;
+        let stands = match self.reader().materialized_row(&constraints.table, key)? {
+            Some(new) => self.check_written_row(constraints, key, Some(old), &new),
+            None => Ok(true),
+        };
+        if let Some(mark) = mark {
+            if matches!(stands, Ok(false)) || self.refused_under == OnConflict::Fail {
+                self.writer.rollback_to(mark)?;
+            }
+            self.writer.release(mark);
+        }
+        stands
+    }
+
+    /// Checks a row that has been written, as far as it differs from what it was.
+    pub(super) fn check_written_row(
+        &mut self,
+        constraints: &TableConstraints,
+        key: &[Value],
+        old: Option<&[Value]>,
+        new: &[Value],
+    ) -> Result<bool> {
+        if old.is_none() && constraints.is_strict {
+            constraints.table.generate(&mut new.to_vec())?;
+        }
+        for &at in constraints.bounded.iter().filter(|_| constraints.is_strict) {
+            let column = &constraints.table.columns[at];
+            if let Err(error) = column.check_combined(&new[at])
+                && old.is_none_or(|old| column.is_worsened(&old[at], &new[at]))
+            {
+                return Err(column.refusal(&new[at], &error));
+            }
+        }
+        if !(self.enforce_checks(constraints, old, new)?
+            && self.enforce_key_and_limits(constraints, key, Some((key, old)), new)?)
+        {
+            return Ok(false);
+        }
+        self.note_references(constraints, old, new)?;
+        if let Some(old) = old {
+            self.note_removed_targets(constraints, old, Some(new));
+        }
+        Ok(true)
+    }
+
+    /// A change of key is a delete and an insert.
+    fn update_key(
+        &mut self,
+        constraints: &TableConstraints,
+        from: &[Value],
+        old: &[Value],
+        mut new: Vec<Value>,
+        set: &[usize],
+    ) -> Result<Option<KeyValues>> {
+        let (table, key) = (&constraints.table, constraints.table.key_of_row(&new));
+        if !(self.enforce_checks(constraints, Some(old), &new)?
+            && self.enforce_key_and_limits(constraints, &key, Some((from, Some(old))), &new)?)
+        {
+            return Ok(None);
+        }
+        let mut counted = Vec::new();
+        for (at, column) in table
+            .columns
+            .iter()
+            .enumerate()
+            .filter(|(at, _)| !set.contains(at))
+        {
+            match &column.source {
+                Source::Plugin(_) => new[at] = self.last_claim(table, from, &column.stable)?,
+                Source::Claims { resolver, .. } if resolver.counts_claims() => {
+                    counted.push(at);
+                    if column.default.is_none() && new[at] == column.fallback {
+                        new[at] = Value::Null;
+                    }
+                }
+                _ => {}
+            }
+        }
+        if !self.writer.delete(table, from)? {
+            return Ok(None);
+        }
+        self.pending.keys.observe(table, &key);
+        self.note_references(constraints, Some(old), &new)?;
+        self.note_removed_targets(constraints, old, Some(&new));
+        self.writer.insert(table, new)?;
+        if !counted.is_empty() {
+            let moved = self.reader().materialized_row(table, &key)?;
+            if let Some(&at) = counted
+                .iter()
+                .find(|&&at| moved.as_ref().is_none_or(|moved| moved[at] != old[at]))
+            {
+                bail!(
+                    Constraint,
+                    "the key cannot be changed: {}.{} is made of several claims, which would not follow the row; SET it too, or insert a new row",
+                    table.name,
+                    table.columns[at].name
+                );
+            }
+        }
+        Ok(Some(key))
+    }
+
+    /// A plugin's result is not its input, so a moved row takes along what was claimed.
+    fn last_claim(&self, table: &Table, key: &[Value], property: &str) -> Result<Value> {
+        let (deltas, entity) = (self.reader().row_deltas(table, key)?, table.entity(key)?);
+        let claims = deltas
+            .iter()
+            .filter(|logged| logged.counts)
+            .flat_map(|logged| logged.delta.claims_on(None, &entity));
+        let values = claims
+            .filter(|claim| claim.property == property)
+            .flat_map(|claim| claim.values);
+        Ok(values.last().cloned().unwrap_or_default())
+    }
+
+    /// Computes the generated columns of a changed row, and refuses what newly fails.
+    fn recompute_generated(
+        &mut self,
+        constraints: &TableConstraints,
+        old: &[Value],
+        new: &mut [Value],
+    ) -> Result<bool> {
+        let table = &constraints.table;
+        if let Err(error) = table.generate(new)
+            && constraints.is_strict
+            && table.generate(&mut old.to_vec()).is_ok()
+        {
+            return Err(error);
+        }
+        for &at in &table.generated {
+            if table.columns[at].not_null
+                && new[at].is_null()
+                && !self.enforce_not_null(constraints, at, &mut new[at])?
+            {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+}
