@@ -231,10 +231,8 @@ impl IndexSchema {
             .predicate
             .as_deref()
             .map(|sql| format!(" WHERE {}", expression(sql)));
-        let (parts, filter) = (
-            parts.collect::<Vec<_>>().join(", "),
-            filter.unwrap_or_default(),
-        );
+        let parts = parts.collect::<Vec<_>>().join(", ");
+        let filter = filter.unwrap_or_default();
         format!(
             "CREATE {unique}INDEX {} ON {} ({parts}){filter}",
             name(&self.name),

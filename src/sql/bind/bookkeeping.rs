@@ -31,7 +31,8 @@ impl Binder<'_> {
 
     /// Checks the name after ANALYZE or REINDEX.
     pub fn check_maintainable(&self, name: &Ident) -> Result<()> {
-        let (catalog, text) = (self.catalog, name.value.as_str());
+        let catalog = self.catalog;
+        let text = name.value.as_str();
         let exists = catalog.table(text).is_some() || catalog.index(text).is_some();
         if exists || is_among(&ANALYZED, name) || Collation::named(text).is_some() {
             return Ok(());

@@ -210,10 +210,8 @@ impl<'t> Call<'t> {
 }
 
 pub(super) fn scalar_call(function: ScalarFunction, arguments: Vec<Typed>) -> Typed {
-    let (builds_json, reads_database) = (
-        function.builds_json(),
-        function.database_function().is_some(),
-    );
+    let builds_json = function.builds_json();
+    let reads_database = function.database_function().is_some();
     let collation = collation_of(&arguments);
     let mut call = Typed::combine(arguments, |arguments| {
         Expr::call(function, arguments, collation)

@@ -75,7 +75,8 @@ impl Binder<'_> {
         left: &ast::Expr,
         right: &ast::Expr,
     ) -> Result<Typed> {
-        let (left, right) = (self.row(left)?, self.row(right)?);
+        let left = self.row(left)?;
+        let right = self.row(right)?;
         self.compare_rows(op, left, right)
     }
 
@@ -133,7 +134,9 @@ impl Binder<'_> {
         low: &ast::Expr,
         high: &ast::Expr,
     ) -> Result<Typed> {
-        let (operand, low, high) = (self.row(operand)?, self.row(low)?, self.row(high)?);
+        let operand = self.row(operand)?;
+        let low = self.row(low)?;
+        let high = self.row(high)?;
         if let ([operand], [low], [high]) = (&operand[..], &low[..], &high[..])
             && ![operand, low, high]
                 .iter()
@@ -212,14 +215,17 @@ impl Binder<'_> {
     fn in_subquery(&mut self, operands: Vec<Typed>, subquery: Subquery) -> Result<Typed> {
         let Subquery { mut relation, args } = subquery;
         if relation.columns.len() != operands.len() {
-            let (given, wanted) = (relation.columns.len(), operands.len());
+            let given = relation.columns.len();
+            let wanted = operands.len();
             bail!(
                 Invalid,
                 "the subquery gives {given} columns, and IN compares {wanted}"
             );
         }
         let traits = Traits::computed(operands.iter().map(|operand| operand.traits));
-        let (mut lefts, mut rights, mut comparers) = (Vec::new(), Vec::new(), Vec::new());
+        let mut lefts = Vec::new();
+        let mut rights = Vec::new();
+        let mut comparers = Vec::new();
         for (at, (left, column)) in operands.into_iter().zip(&relation.columns).enumerate() {
             let right = facing(Typed::column(at, column.traits), left.traits, CompareOp::Eq)?;
             let left = facing(left, column.traits, CompareOp::Eq)?;

@@ -22,7 +22,8 @@ impl ExprCompiler for Compiler {
             if !parameters.is_empty() {
                 bail!(Invalid, "a schema's expression cannot hold a parameter");
             }
-            let (catalog, functions) = (Catalog::default(), Functions::default());
+            let catalog = Catalog::default();
+            let functions = Functions::default();
             let scope = Scope::of_stable_names(columns);
             Binder::new(sql, &catalog, &functions).self_contained(
                 &expr,
@@ -35,7 +36,8 @@ impl ExprCompiler for Compiler {
 
     fn rename_columns(&self, sql: &str, table: &str, names: &[(&str, &str)]) -> Result<String> {
         let renamed = parse::expression(sql, |expr, _| {
-            let (mut replacements, mut texts) = (Vec::new(), HashSet::default());
+            let mut replacements = Vec::new();
+            let mut texts = HashSet::default();
             let mut replacement = |node: &ast::Expr| {
                 texts.extend(compared_names(node).map(|name| name.span));
                 match (renaming(node, table, names), node) {

@@ -96,7 +96,8 @@ impl Binder<'_> {
             return Ok(Definitions::default());
         };
         let first = self.ctes.entries.len();
-        let (level, sight) = (self.closures.len(), first + cte_tables.len());
+        let level = self.closures.len();
+        let sight = first + cte_tables.len();
         let mut names = HashSet::<String>::default();
         for tree in cte_tables {
             let name = &tree.alias.name;
@@ -171,7 +172,8 @@ impl Binder<'_> {
         let Some(index) = self.ctes.entries.iter().rposition(is_it) else {
             return Ok(None);
         };
-        let (here, entry) = (self.closures.len(), &mut self.ctes.entries[index]);
+        let here = self.closures.len();
+        let entry = &mut self.ctes.entries[index];
         let is_in_reach = index >= self.ctes.detached && (entry.level == 0 || entry.level == here);
         match &mut entry.state {
             State::Shared(rows) if is_in_reach => Ok(Some(rows.clone())),
@@ -193,10 +195,8 @@ impl Binder<'_> {
 
     fn share(&mut self, tree: &ast::Cte, index: usize) -> Result<Definition> {
         let Relation { plan, columns } = self.define(index)?;
-        let (id, name) = (
-            self.ctes.new_id(),
-            Text::from(tree.alias.name.value.as_str()),
-        );
+        let id = self.ctes.new_id();
+        let name = Text::from(tree.alias.name.value.as_str());
         let reader = Plan::cte(id, name.clone(), columns.len());
         self.ctes.entries[index].state = State::Shared(Relation {
             plan: reader,
@@ -214,7 +214,9 @@ impl Binder<'_> {
     /// Binds the query of entry `index`, in sight of just what its definition can see.
     fn define(&mut self, index: usize) -> Result<Relation> {
         let entry = &mut self.ctes.entries[index];
-        let (tree, level, sight) = (entry.tree.clone(), entry.level, entry.sight);
+        let tree = entry.tree.clone();
+        let level = entry.level;
+        let sight = entry.sight;
         let before = mem::replace(&mut entry.state, State::Binding);
         let bound = self.seeing_ctes(sight, |binder| {
             binder.veiled(level, |binder| {
@@ -237,13 +239,15 @@ impl Binder<'_> {
 
     fn cte_body(&mut self, index: usize, alias: &TableAlias, clauses: Clauses) -> Result<Relation> {
         let first = self.core(clauses.first)?;
-        let (id, name) = (self.ctes.new_id(), Text::from(alias.name.value.as_str()));
+        let id = self.ctes.new_id();
+        let name = Text::from(alias.name.value.as_str());
         let columns = self.renamed(first.columns(), alias)?;
         let row = Relation {
             plan: Plan::cte(id, name.clone(), columns.len()),
             columns,
         };
-        let (mut initial, mut steps) = (vec![first], Vec::new());
+        let mut initial = vec![first];
+        let mut steps = Vec::new();
         for (_, body) in &clauses.rest {
             let (core, reads) = self.reading_row(index, &row, body)?;
             let problem = match reads {
@@ -281,7 +285,8 @@ impl Binder<'_> {
         row: &Relation,
         body: &ast::SetExpr,
     ) -> Result<(Core, usize)> {
-        let (row, level) = (row.clone(), self.closures.len());
+        let row = row.clone();
+        let level = self.closures.len();
         self.ctes.entries[index].state = State::Recursing {
             row,
             level,

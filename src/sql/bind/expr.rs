@@ -179,7 +179,8 @@ impl Binder<'_> {
             return self.comparison(op, left, right);
         }
         if let Some(op) = arithmetic(op) {
-            let (left, right) = (self.typed(left)?, self.typed(right)?);
+            let left = self.typed(left)?;
+            let right = self.typed(right)?;
             let traits = Traits::computed([left.traits, right.traits]);
             return Ok(Typed {
                 expr: Expr::binary(op, left.expr, right.expr),
@@ -284,7 +285,8 @@ impl Binder<'_> {
     ) -> Result<Typed> {
         let operand = operand.map(|operand| self.row(operand)).transpose()?;
         let mut parts: Vec<Traits> = operand.iter().flatten().map(|part| part.traits).collect();
-        let (mut branches, mut comparers) = (Vec::new(), Vec::new());
+        let mut branches = Vec::new();
+        let mut comparers = Vec::new();
         for CaseWhen { condition, result } in whens {
             let when = match operand.as_deref() {
                 None => self.typed(condition)?,
@@ -294,7 +296,8 @@ impl Binder<'_> {
                     when
                 }
                 Some(row) => {
-                    let (left, right) = (self.repeat_row(row)?, self.row(condition)?);
+                    let left = self.repeat_row(row)?;
+                    let right = self.row(condition)?;
                     self.compare_rows(CompareOp::Eq, left, right)?
                 }
             };
@@ -319,7 +322,8 @@ impl Binder<'_> {
 
     fn exists(&mut self, query: &ast::Query) -> Result<Typed> {
         let Subquery { relation, args } = self.subquery(|binder| binder.query(query))?;
-        let (id, kind) = (self.register(relation), SubqueryKind::Exists);
+        let id = self.register(relation);
+        let kind = SubqueryKind::Exists;
         Ok(Expr::Subquery { id, kind, args }.into())
     }
 

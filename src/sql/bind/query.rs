@@ -101,8 +101,11 @@ impl Binder<'_> {
         &self,
         body: &'q SetExpr,
     ) -> Result<(&'q SetExpr, Vec<(SetOperator, &'q SetExpr)>)> {
-        let (mut next, mut rights, mut rest) = (body, Vec::new(), Vec::new());
-        let (mut first, mut operator) = (body, None);
+        let mut next = body;
+        let mut rights = Vec::new();
+        let mut rest = Vec::new();
+        let mut first = body;
+        let mut operator = None;
         loop {
             while let SetExpr::SetOperation {
                 left,
@@ -175,8 +178,8 @@ impl Binder<'_> {
     pub(super) fn combine(&mut self, cores: Vec<Core>, clauses: Clauses) -> Result<Relation> {
         let mut cores = match <[Core; 1]>::try_from(cores) {
             Ok([mut only]) => {
-                let (columns, order) =
-                    (only.columns(), self.order_of(&mut only, clauses.order_by)?);
+                let columns = only.columns();
+                let order = self.order_of(&mut only, clauses.order_by)?;
                 return Ok(Relation {
                     plan: only.into_plan(order, clauses.span),
                     columns,
@@ -205,7 +208,8 @@ impl Binder<'_> {
     ) -> Result<Vec<Output>> {
         let mut columns = cores.first().map(Core::columns).unwrap_or_default();
         for (core, body) in cores.iter().zip(clauses.bodies()).skip(1) {
-            let (given, wanted) = (core.results.len(), columns.len());
+            let given = core.results.len();
+            let wanted = columns.len();
             if given != wanted {
                 let error = err!(
                     Invalid,

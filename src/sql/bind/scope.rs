@@ -78,7 +78,8 @@ impl Entry {
 impl Scope {
     /// A whole row of `table`, hidden columns too.
     pub fn of_table(table: &Table, alias: &str) -> Self {
-        let (alias, rowid) = (Text::from(alias), table.rowid());
+        let alias = Text::from(alias);
+        let rowid = table.rowid();
         let entries = table.columns.iter().enumerate().map(|(at, column)| Entry {
             is_hidden: column.hidden,
             is_rowid: rowid == Some(at),
@@ -246,7 +247,8 @@ impl Scope {
         let mut merged = Vec::new();
         for (left, right) in pairs {
             entries[right].needs_table = true;
-            let (own, other) = (entries[left].value.clone(), entries[right].value.clone());
+            let own = entries[left].value.clone();
+            let other = entries[right].value.clone();
             let value = match kind {
                 JoinKind::Right => other,
                 JoinKind::Full => Typed {
@@ -265,7 +267,8 @@ impl Scope {
 }
 
 fn only<'e>(name: &str, mut found: impl Iterator<Item = &'e Entry>) -> Result<Option<&'e Entry>> {
-    let (first, second) = (found.next(), found.next());
+    let first = found.next();
+    let second = found.next();
     let Some((first, second)) = first.zip(second) else {
         return Ok(first);
     };

@@ -200,7 +200,8 @@ impl Binder<'_> {
                 ),
             ],
         )?;
-        let (scope, before) = (&self.frame.scope, results.len());
+        let scope = &self.frame.scope;
+        let before = results.len();
         results.extend(
             scope
                 .visible(table.map(|table| &*table.value))
@@ -257,7 +258,8 @@ impl Binder<'_> {
         let mut traits: Option<Vec<Traits>> = None;
         let mut bound = Vec::with_capacity(rows.len());
         for row in rows {
-            let (at, given) = (row.opening_token.0.span, row.content.len());
+            let at = row.opening_token.0.span;
+            let given = row.content.len();
             self.check_width(at, given)?;
             if given != width {
                 let error = err!(

@@ -66,7 +66,8 @@ impl WindowUse {
 /// Adds a column to `plan` for each use, and gives the position of each.
 pub(super) fn add_windows(mut plan: Plan, uses: Vec<WindowUse>) -> (Plan, Vec<usize>) {
     let mut positions = vec![0; uses.len()];
-    let (mut arrangements, mut groups) = (Vec::new(), Vec::new());
+    let mut arrangements = Vec::new();
+    let mut groups = Vec::new();
     for (number, WindowUse { arrangement, call }) in uses.into_iter().enumerate() {
         let group = position_or_push(&mut arrangements, arrangement);
         groups.resize(arrangements.len(), Vec::new());
@@ -158,7 +159,8 @@ impl Binder<'_> {
     }
 
     fn window_function(&self, call: &Call) -> Result<WindowFunction> {
-        let (name, given) = (&call.name.value, call.arguments.len());
+        let name = &call.name.value;
+        let given = call.arguments.len();
         let found = WINDOW_FUNCTIONS
             .iter()
             .find(|(known, ..)| known.eq_ignore_ascii_case(name));

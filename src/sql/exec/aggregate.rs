@@ -197,7 +197,8 @@ impl<'a> GroupTable<'a> {
 
     /// The finished groups, in the order of their keys.
     fn finish(mut self, run: Run) -> Result<Permuted> {
-        let (keys, bare) = (self.node.group_by.len(), self.node.bare.len());
+        let keys = self.node.group_by.len();
+        let bare = self.node.bare.len();
         if keys == 0 && self.count == 0 {
             self.firsts.push(nulls(bare, 1));
             self.count = 1;

@@ -26,7 +26,8 @@ pub(super) fn slice(batch: Batch, rows: Range<usize>) -> Batch {
 #[inline]
 pub(super) fn positions(len: usize, mut test: impl FnMut(usize) -> bool) -> Vec<u32> {
     // Writing every position and advancing only on a pass leaves no branch to mispredict.
-    let (mut passed, mut count) = (vec![0; len], 0);
+    let mut passed = vec![0; len];
+    let mut count = 0;
     for at in 0..len {
         passed[count] = at as u32;
         count += usize::from(test(at));

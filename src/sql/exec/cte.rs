@@ -156,7 +156,8 @@ impl Recursion {
     /// Takes rows from the queue and expands each at once, for a step that reads nothing else.
     /// It runs no further ahead than it has come, so that a short query does little in vain.
     fn run_ahead(&mut self, step: &RowStep, run: Run) -> Result<Vec<Vec<Value>>> {
-        let (mut rows, mut bytes) = (Vec::new(), 0);
+        let mut rows = Vec::new();
+        let mut bytes = 0;
         while rows.len() <= (self.given as usize).min(BATCH_ROWS)
             && bytes < 64 * BATCH_ROWS
             && let Some(row) = self.queue.pop()

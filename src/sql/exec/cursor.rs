@@ -143,7 +143,8 @@ impl Cursor {
             return Ok(());
         }
         self.stage = Stage::Finished;
-        let (run, root) = (Run::new(context, &self.state), &self.state.query.root);
+        let run = Run::new(context, &self.state);
+        let root = &self.state.query.root;
         self.stage = match shortcut::few_rows(root, usize::MAX, run)? {
             Some(mut rows) => {
                 rows.reverse();

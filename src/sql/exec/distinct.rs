@@ -56,13 +56,15 @@ impl FirstOfEach {
 
     /// The firsts that [`push`](Self::push) did not give.
     pub fn finish(mut self, run: Run) -> Result<LaterFirsts> {
-        let (order, set_aside) = (self.key_order(), self.set_aside.take());
+        let order = self.key_order();
+        let set_aside = self.set_aside.take();
         drop(self);
         let Some(set_aside) = set_aside else {
             return Ok(LaterFirsts(None));
         };
         let mut by_key = set_aside.finish(run.context)?;
-        let (mut by_number, mut last_key) = (None, Vec::new());
+        let mut by_number = None;
+        let mut last_key = Vec::new();
         while let Some(batch) = by_key.next()? {
             run.context.check_cancelled()?;
             let keys = SortKeys::of(&batch, &order);

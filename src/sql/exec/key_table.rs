@@ -95,7 +95,8 @@ pub(super) fn first_rows(numbers: &[u32], known: usize) -> Vec<u32> {
 /// One integer for two numbers. It is small where they are, which suits an [`IntegerMap`].
 #[inline]
 fn pair(a: u32, b: u32) -> i64 {
-    let (a, b) = (i64::from(a), i64::from(b));
+    let a = i64::from(a);
+    let b = i64::from(b);
     if b < 256 {
         a << 8 | b
     } else {

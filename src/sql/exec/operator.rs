@@ -48,7 +48,8 @@ impl Input {
             return self.pull(run);
         };
         let pool = &run.shared().pool;
-        let (started, parent_spilled) = (Stopwatch::start(), pool.replace_spilled(false));
+        let started = Stopwatch::start();
+        let parent_spilled = pool.replace_spilled(false);
         let batch = self.pull(run)?;
         let spilled = pool.replace_spilled(parent_spilled);
         let rows = batch.as_ref().map_or(0, |batch| batch.len);

@@ -234,7 +234,8 @@ impl SortKeys {
     #[inline]
     fn digit(&self, at: usize, depth: usize) -> u128 {
         let rest = self.get(at).get(depth..).unwrap_or_default();
-        let (mut bytes, len) = ([0; 16], rest.len().min(Self::DIGIT));
+        let mut bytes = [0; 16];
+        let len = rest.len().min(Self::DIGIT);
         bytes[..len].copy_from_slice(&rest[..len]);
         u128::from_be_bytes(bytes)
     }
@@ -265,7 +266,8 @@ mod tests {
             let rows: Vec<_> = batch.rows().collect();
             let mut plain: Vec<u32> = (0..80).collect();
             plain.sort_by(|a, b| {
-                let (a, b) = (&rows[*a as usize], &rows[*b as usize]);
+                let a = &rows[*a as usize];
+                let b = &rows[*b as usize];
                 let each = order
                     .iter()
                     .map(|by| by.compare(&a[by.column], &b[by.column]));
@@ -279,7 +281,8 @@ mod tests {
     fn a_cutoff_keeps_the_rows_that_sort_before_it() {
         let mut random = fastrand::Rng::with_seed(5);
         for _ in 0..1000 {
-            let (by, or_equal) = (random_column(&mut random, 0), random.bool());
+            let by = random_column(&mut random, 0);
+            let or_equal = random.bool();
             let batch = Batch::new([random_vector(&mut random, 8)], 8);
             let mut sorted: Vec<_> = batch.columns[0].iter().collect();
             sorted.sort_by(|a, b| by.compare(a, b));

@@ -69,7 +69,8 @@ impl Ranges {
                 Bound::Excluded(value)
             })
         };
-        let (mut lower, upper) = (bound(access.lower.as_ref())?, bound(access.upper.as_ref())?);
+        let mut lower = bound(access.lower.as_ref())?;
+        let upper = bound(access.upper.as_ref())?;
         if access.lower.is_none() && access.upper.is_some() {
             lower = Bound::Excluded(Value::Null);
         }

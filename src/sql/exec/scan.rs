@@ -103,11 +103,10 @@ impl TableRows {
     /// Whether the index has so many entries in the ranges that fetching their rows one by one
     /// would take longer than reading the table.
     fn is_wide(&self, run: Run) -> Result<bool> {
-        let (reader, table) = (
-            reader_through(self.visibility.as_deref(), run),
-            &self.node.table,
-        );
-        let (most, mut entries) = (reader.estimated_rows(table) as usize / SCANS_PER_FETCH, 0);
+        let reader = reader_through(self.visibility.as_deref(), run);
+        let table = &self.node.table;
+        let most = reader.estimated_rows(table) as usize / SCANS_PER_FETCH;
+        let mut entries = 0;
         let mut ranges = self.ranges.clone();
         while most >= FEW_MATCHES
             && let Some(bounds) = ranges.next(false)
@@ -136,7 +135,8 @@ impl TableRows {
         let Path::Index(index) = self.node.access.path else {
             return;
         };
-        let (table, mut columns) = (&self.node.table, self.node.columns.clone());
+        let table = &self.node.table;
+        let mut columns = self.node.columns.clone();
         let mut within = self.ranges.take_as_condition(&table.indexes[index].parts);
         within.map_columns(|column| {
             columns
@@ -159,15 +159,18 @@ impl TableRows {
 
     /// Looks up the rows of the next ranges, as far as one that needs a cursor, which it opens.
     fn start_ranges(&mut self, run: Run) -> Result<Batch> {
-        let (node, access) = (&*self.node, &self.node.access);
-        let (reader, mut rows) = (reader_through(self.visibility.as_deref(), run), Vec::new());
+        let node = &*self.node;
+        let access = &self.node.access;
+        let reader = reader_through(self.visibility.as_deref(), run);
+        let mut rows = Vec::new();
         // One value of an index comes here when it is known or likely to have many rows.
         let is_lookup = node.is_lookup()
             && (access.path == Path::Key || !access.equal.iter().all(Probe::is_single));
         for bounds in std::iter::from_fn(|| self.ranges.next(access.reverse)).take(BATCH_ROWS) {
             let few = is_lookup.then(|| fetch(node, &bounds.equal, usize::MAX, reader));
             let Some(few) = few.transpose()?.flatten() else {
-                let (table, columns) = (node.table.clone(), node.columns.as_slice().into());
+                let table = node.table.clone();
+                let columns = node.columns.as_slice().into();
                 self.current = Some(read::Scan::new(
                     table,
                     columns,

@@ -131,7 +131,8 @@ impl Sorter {
             && self.runs[first..].iter().all(|run| run.1 == level)
         {
             let runs = self.runs.drain(first..).map(|(run, _)| run);
-            let (mut merge, mut merged) = (Merge::new(runs, self.order.clone())?, Spool::new(0));
+            let mut merge = Merge::new(runs, self.order.clone())?;
+            let mut merged = Spool::new(0);
             while let Some(batch) = merge.next()? {
                 context.check_cancelled()?;
                 merged.push(batch)?;
@@ -231,7 +232,8 @@ impl RunReader {
 
 impl Merge {
     pub fn new(spools: impl IntoIterator<Item = Spool>, order: Vec<SortColumn>) -> Result<Self> {
-        let (mut runs, mut heads) = (Vec::new(), BinaryHeap::new());
+        let mut runs = Vec::new();
+        let mut heads = BinaryHeap::new();
         for spool in spools {
             let mut run = RunReader {
                 rest: spool.into_reader(),
@@ -250,7 +252,8 @@ impl Merge {
     pub fn next(&mut self) -> Result<Option<Batch>> {
         let width = self.runs.first().map_or(0, |run| run.batch.columns.len());
         let mut columns = vec![Vec::new(); width];
-        let (mut len, mut bytes) = (0, 0);
+        let mut len = 0;
+        let mut bytes = 0;
         while len < BATCH_ROWS
             && bytes < BATCH_BYTES
             && let Some(mut least) = self.heads.peek_mut()

@@ -228,7 +228,8 @@ mod tests {
             spool.push_row(row(3500)).unwrap();
             assert_eq!(spool.file.is_some(), budget != usize::MAX);
 
-            let (mut reader, mut read) = (spool.into_reader(), Vec::new());
+            let mut reader = spool.into_reader();
+            let mut read = Vec::new();
             while let Some(batch) = reader.next().unwrap() {
                 read.extend(batch.rows().flatten());
             }

@@ -123,7 +123,8 @@ impl Dialect for Sqlite {
             parser.advance_token();
         }
         Some(parser.parse_subexpr(level).map(|right| {
-            let (left, right) = (Box::new(left.clone()), Box::new(right));
+            let left = Box::new(left.clone());
+            let right = Box::new(right);
             let test = Expr::BinaryOp { left, op, right };
             if negated {
                 unary(UnaryOperator::Not, test)

@@ -16,8 +16,10 @@ enum Part {
 
 pub(super) fn respell(tokens: &mut [TokenWithSpan]) {
     use Keyword as K;
-    let (mut enclosing, mut part) = (Vec::new(), Part::Other);
-    let (mut previous, mut wants_table) = (K::NoKeyword, false);
+    let mut enclosing = Vec::new();
+    let mut part = Part::Other;
+    let mut previous = K::NoKeyword;
+    let mut wants_table = false;
     for at in 0..tokens.len().saturating_sub(1) {
         let is_before_query = opens_query(&tokens[at + 1].token);
         let token = &mut tokens[at].token;

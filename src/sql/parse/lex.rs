@@ -133,7 +133,8 @@ fn run(bytes: &[u8], belongs: impl Fn(u8) -> bool) -> usize {
 
 /// Measures from an opening quote to its closing one. A doubled quote stands for itself.
 fn quoted(bytes: &[u8], kind: Kind) -> (Kind, usize) {
-    let (quote, mut at) = (bytes[0], 1);
+    let quote = bytes[0];
+    let mut at = 1;
     while let Some(distance) = memchr(quote, &bytes[at..]) {
         at += distance + 1;
         if bytes.get(at) != Some(&quote) {

@@ -71,7 +71,8 @@ impl<'a> Source<'a> {
     pub fn with_replacements(self, mut replacements: Vec<(Span, String)>) -> String {
         replacements.sort_by_key(|(span, _)| span.start);
         replacements.dedup_by_key(|(span, _)| span.start);
-        let (mut text, mut copied) = (String::new(), 0);
+        let mut text = String::new();
+        let mut copied = 0;
         for (span, replacement) in replacements {
             if let Some((start, end)) = offset(span.start).zip(offset(span.end)) {
                 text.extend([&self.0[copied..start], &replacement]);
@@ -91,7 +92,8 @@ impl<'a> Source<'a> {
         if lexer.next_is("DISTINCT") || lexer.next_is("ALL") {
             lexer.next();
         }
-        let (mut texts, mut depth) = (Vec::new(), 0usize);
+        let mut texts = Vec::new();
+        let mut depth = 0usize;
         let mut item: Option<(usize, Lexeme)> = None;
         while let Some(lexeme) = lexer.next() {
             if depth == 0 && lexeme.is(",") {
@@ -111,7 +113,8 @@ impl<'a> Source<'a> {
     /// The EXCLUDE clause of the window that follows a function's name, or a window's.
     pub fn frame_exclusion(self, name: Span) -> Exclusion {
         let mut lexer = self.lexer_after(name);
-        let (mut depth, mut in_window) = (0usize, false);
+        let mut depth = 0usize;
+        let mut in_window = false;
         let mut previous = None;
         while let Some(lexeme) = lexer.next() {
             in_window |= depth == 0 && lexeme.is_any(&["OVER", "AS"]);

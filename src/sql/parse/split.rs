@@ -169,7 +169,9 @@ mod tests {
 
     #[test]
     fn text_may_arrive_a_character_at_a_time() {
-        let (mut splitter, mut pending, mut found) = (Splitter::default(), String::new(), vec![]);
+        let mut splitter = Splitter::default();
+        let mut pending = String::new();
+        let mut found = vec![];
         for character in PIECES.concat().chars() {
             pending.push(character);
             if let Some(end) = splitter.end_of_statement(&pending) {

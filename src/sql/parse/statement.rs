@@ -36,7 +36,8 @@ fn explained(parser: &mut Parser) -> Result<Statement> {
 }
 
 fn statement(parser: &mut Parser) -> Result<Statement> {
-    let (start, at) = (parser.mark(), parser.span());
+    let start = parser.mark();
+    let at = parser.span();
     let with = with_clause(parser)?;
     if write::comes_next(parser) {
         return Ok(Statement::Write(Box::new(write::parse(parser, with)?)));

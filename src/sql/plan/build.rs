@@ -128,7 +128,8 @@ impl Plan {
         if keys.is_empty() {
             return self;
         }
-        let (input, top) = (self, None);
+        let input = self;
+        let top = None;
         Sort { input, keys, top }.into()
     }
 

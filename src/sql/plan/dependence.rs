@@ -26,7 +26,8 @@ impl Dependence {
                 .any(|expr| expr.any(is_outer)),
             ..Self::default()
         };
-        let (mut pending, mut seen) = (vec![plan], HashSet::<SubqueryId>::default());
+        let mut pending = vec![plan];
+        let mut seen = HashSet::<SubqueryId>::default();
         let mut defined = HashSet::default();
         while let Some(plan) = pending.pop() {
             for node in plan.nodes() {

@@ -152,7 +152,8 @@ impl Plan {
 
     /// How many columns each row has.
     pub fn width(&self) -> usize {
-        let (mut plan, mut added) = (self, 0);
+        let mut plan = self;
+        let mut added = 0;
         loop {
             let right = |kind: JoinKind, width: &dyn Fn() -> usize| {
                 if kind.gives_right_columns() {

@@ -64,7 +64,8 @@ impl TableSource for JsonParts {
             wants_paths: request.columns.iter().any(|column| *column >= FULL_KEY),
             given: 0,
         });
-        let (document, path) = (&request.arguments[0], request.arguments.get(1));
+        let document = &request.arguments[0];
+        let path = request.arguments.get(1);
         let path: Arc<str> = path.map_or("$".into(), |path| path.to_text().into());
         match document {
             _ if request.arguments.iter().any(Value::is_null) => {}
@@ -166,7 +167,8 @@ impl Walk {
                 Value::Text(_) => "text",
                 other => Node::of(other)?.type_name(),
             };
-            let (key, value) = (Value::Integer(index as i64), element.clone());
+            let key = Value::Integer(index as i64);
+            let value = element.clone();
             self.pending.push(Part {
                 key,
                 value,
@@ -179,7 +181,8 @@ impl Walk {
     }
 
     fn row(&mut self, part: Part) -> Result<Vec<Value>> {
-        let (id, is_container) = (self.given, matches!(part.kind, "array" | "object"));
+        let id = self.given;
+        let is_container = matches!(part.kind, "array" | "object");
         self.given += 1;
         let full_key = self.wants_paths.then(|| part.full_key());
         if self.descends && is_container {

@@ -98,7 +98,8 @@ impl TableSource for Log {
     }
 
     fn open(&self, request: &Request, _: &Context) -> Result<Box<dyn SourceCursor>> {
-        let (grain, layout) = (self.grain, self.grain.layout());
+        let grain = self.grain;
+        let layout = self.grain.layout();
         let mut log = LogReader::new(log_filter::queries(
             layout,
             request,

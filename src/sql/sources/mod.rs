@@ -78,7 +78,8 @@ pub struct Call<'a> {
 impl Call<'_> {
     /// Refuses a call with fewer than `least` arguments or more than `most`.
     pub fn expect_arguments(&self, least: usize, most: usize) -> Result<()> {
-        let (name, given) = (self.name, self.arguments.len());
+        let name = self.name;
+        let given = self.arguments.len();
         match (least, most) {
             _ if (least..=most).contains(&given) => Ok(()),
             (_, 0) => bail!(Invalid, "{name} is a table, and takes no arguments"),

@@ -155,12 +155,11 @@ fn tables(reader: &Reader) -> Rows {
 }
 
 fn all_columns(reader: &Reader) -> Rows {
-    let (catalog, mut rows) = (reader.catalog(), Vec::new());
+    let catalog = reader.catalog();
+    let mut rows = Vec::new();
     for table in catalog.tables() {
-        let (graph, iri) = (
-            table.evaluation(reader.resolvers()).graph,
-            catalog.declaration(table).iri(),
-        );
+        let graph = table.evaluation(reader.resolvers()).graph;
+        let iri = catalog.declaration(table).iri();
         let mut order = vec![None; table.columns.len()];
         graph
             .order()

@@ -80,7 +80,8 @@ impl Series {
     fn of(arguments: &[Value]) -> Self {
         let argument =
             |at: usize, default| i128::from(arguments.get(at).map_or(default, Value::to_integer));
-        let (next, stop) = (argument(0, 0), argument(1, DEFAULT_STOP));
+        let next = argument(0, 0);
+        let stop = argument(1, DEFAULT_STOP);
         let step = Some(argument(2, 1)).filter(|step| *step != 0).unwrap_or(1);
         let mut series = Self {
             next,
@@ -120,7 +121,8 @@ impl Series {
 impl SourceCursor for Series {
     fn next(&mut self, _: &Context) -> Result<Option<Batch>> {
         let len = self.remaining.min(BATCH_ROWS as i128) as usize;
-        let (first, step) = (self.next as i64, self.step as i64);
+        let first = self.next as i64;
+        let step = self.step as i64;
         let values = (0..len as i64).map(|at| first.wrapping_add(at.wrapping_mul(step)));
         self.skip(len as i128);
         Ok((len > 0).then(|| Batch::new([Vector::Integer(values.collect(), Nulls::NONE)], len)))

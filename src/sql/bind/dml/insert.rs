@@ -107,7 +107,8 @@ impl Binder<'_> {
         named: impl Fn(&Self, &Ident) -> Result<T>,
         unnamed: impl Fn(usize) -> T,
     ) -> Result<(Vec<T>, Plan)> {
-        let (table, at) = (&subject.table, subject.written.span);
+        let table = &subject.table;
+        let at = subject.written.span;
         self.check_width(at, names.len())?;
         let mut fields = Vec::new();
         for name in names {
@@ -127,7 +128,8 @@ impl Binder<'_> {
             fields.extend(writable.map(|(at, _)| unnamed(at)));
         }
         let rows = self.new_rows(rows)?;
-        let (wanted, given) = (fields.len(), rows.columns.len());
+        let wanted = fields.len();
+        let given = rows.columns.len();
         let error = match names {
             _ if wanted == given => return Ok((fields, rows.plan)),
             [] => err!(
@@ -152,7 +154,8 @@ impl Binder<'_> {
             assignments,
             filter,
         } = upsert;
-        let (table, own) = (&subject.table, subject.scope());
+        let table = &subject.table;
+        let own = subject.scope();
         let terms: Vec<_> = target
             .iter()
             .map(|term| self.conflict_term(term, &own))

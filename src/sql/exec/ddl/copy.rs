@@ -37,10 +37,8 @@ impl Writing<'_> {
         self.writer.define(&change)?;
 
         let catalog = self.writer.catalog().clone();
-        let (rules, setting) = (
-            TableConstraints::new(&catalog, catalog.require_table(&name)?),
-            self.setting,
-        );
+        let rules = TableConstraints::new(&catalog, catalog.require_table(&name)?);
+        let setting = self.setting;
         let mut editor = CheckedWriter::new(self.writer, self.pending, false, None);
         let mut position = SpoolPosition::default();
         while let Some(batch) = rows.read(&mut position)? {

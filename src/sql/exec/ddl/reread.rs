@@ -66,7 +66,9 @@ impl Writing<'_> {
 }
 
 fn differences(mut before: Cells, mut after: Cells, key: usize) -> Result<u64> {
-    let (mut old, mut new, mut count) = (before.next()?, after.next()?, 0);
+    let mut old = before.next()?;
+    let mut new = after.next()?;
+    let mut count = 0;
     loop {
         let order = match (&old, &new) {
             (None, None) => return Ok(count),

@@ -93,7 +93,8 @@ impl<'a> Call<'a> {
     }
 
     fn value_at(&self, partition: &Partition, earlier: &Earlier, place: Place) -> Result<Value> {
-        let (rows, peers) = (partition.rows(), partition.peers(place));
+        let rows = partition.rows();
+        let peers = partition.peers(place);
         let counted = |before: usize| Value::Integer(before as i64 + 1);
         let share = |part: usize, whole: usize| Value::Real(part as f64 / whole.max(1) as f64);
         let frame = || self.framer.stretches(partition, place);
@@ -160,7 +161,8 @@ impl<'a> Call<'a> {
                 false => function.accumulator(self.call.collation),
             });
         let mut held = partition.rows().start..partition.rows().start;
-        let (mut value, mut memory) = (accumulator.value()?, self.run.reserve());
+        let mut value = accumulator.value()?;
+        let mut memory = self.run.reserve();
         for place in partition.places() {
             self.run.context.check_cancelled()?;
             let span = self.framer.span(partition, place)?;
@@ -202,7 +204,8 @@ impl<'a> Call<'a> {
 
 /// The tile, from 0, of a row when `rows` are dealt into `tiles`, the larger tiles first.
 fn tile_of(row: usize, rows: usize, tiles: usize) -> usize {
-    let (size, larger) = (rows / tiles, rows % tiles);
+    let size = rows / tiles;
+    let larger = rows % tiles;
     match row.checked_sub(larger * (size + 1)) {
         Some(beyond) => larger + beyond / size,
         None => row / (size + 1),

@@ -109,7 +109,8 @@ impl Framer {
 
     /// The frame without what it excludes, as stretches in order.
     pub fn stretches(&self, partition: &Partition, place: Place) -> Result<[Range<usize>; 3]> {
-        let (span, own) = (self.span(partition, place)?, place.row..place.row + 1);
+        let span = self.span(partition, place)?;
+        let own = place.row..place.row + 1;
         let (gap, kept) = match self.exclude {
             FrameExclusion::NoOthers => return Ok([span, 0..0, 0..0]),
             FrameExclusion::CurrentRow => (own, 0..0),
@@ -150,7 +151,8 @@ fn edge(reach: &Reach, is_end: bool, partition: &Partition, place: Place) -> Res
                 BinaryOp::Add
             };
             let target = Some(towards.apply(&own, offset)?).filter(|target| !target.is_null());
-            let (target, by) = (target.unwrap_or(own), SortColumn::new(0, key));
+            let target = target.unwrap_or(own);
+            let by = SortColumn::new(0, key);
             let groups = &partition.starts[..partition.starts.len() - 1];
             partition.starts[groups.partition_point(|row| {
                 let order = by.compare(&values.get(*row), &target);

@@ -102,7 +102,8 @@ impl Window {
             if self.sight == Sight::Row {
                 return Ok(vec![batch]);
             }
-            let (keys, len) = (self.keys_within(self.sight, &batch), batch.len);
+            let keys = self.keys_within(self.sight, &batch);
+            let len = batch.len;
             let last = keys.get(len - 1);
             let start = len
                 - (0..len)
@@ -140,7 +141,8 @@ impl Window {
         let order = self.node.order_by.first().zip(first_order.map(Arc::as_ref));
         let mut columns = Vec::with_capacity(self.node.calls.len());
         for (call, earlier) in self.node.calls.iter().zip(&mut self.earlier) {
-            let (call, mut values) = (Call::new(call, &rows, run)?, Vec::with_capacity(rows.len));
+            let call = Call::new(call, &rows, run)?;
+            let mut values = Vec::with_capacity(rows.len);
             for starts in &partitions {
                 if starts[0] > 0 || partition_keys.get(0) != self.last_partition {
                     *earlier = Earlier::default();
@@ -173,7 +175,8 @@ impl Operator for Window {
 
 /// For each partition, where each group of peers starts and then where the last ends.
 fn peer_groups(len: usize, partitions: &SortKeys, peers: &SortKeys) -> Vec<Vec<usize>> {
-    let (mut all, mut starts) = (Vec::new(), vec![0]);
+    let mut all = Vec::new();
+    let mut starts = vec![0];
     for row in 1..=len {
         if row == len || partitions.get(row) != partitions.get(row - 1) {
             starts.push(row);

@@ -22,7 +22,8 @@ pub fn insert_directly(
     row: &mut Vec<Value>,
     done: impl FnOnce(Option<i64>),
 ) -> Result<bool> {
-    let (rules, table) = (&write.rules, &write.rules.table);
+    let rules = &write.rules;
+    let table = &write.rules.table;
     let Some(insert) = write.plain_insert() else {
         return Ok(false);
     };
@@ -117,7 +118,8 @@ impl Run<'_> {
 
     #[inline]
     fn insert_row(&mut self, insert: &Insert, mut row: Vec<Value>) -> Result<()> {
-        let (rules, table) = (&self.write.rules, &self.write.rules.table);
+        let rules = &self.write.rules;
+        let table = &self.write.rules.table;
         for &at in &insert.defaults {
             row[at] = self.default_of(at)?;
         }
@@ -161,7 +163,8 @@ impl Run<'_> {
         }
         let mut changes = SmallVec::<[(usize, Value); 4]>::new();
         {
-            let (context, mut both) = (self.context(), blank(excluded.len()));
+            let context = self.context();
+            let mut both = blank(excluded.len());
             let existing = context
                 .reader
                 .row(&rules.table, key, &upsert.reads)?
@@ -193,7 +196,8 @@ impl Run<'_> {
     }
 
     pub(super) fn claim(&mut self, fields: &[Field]) -> Result<()> {
-        let (rules, table) = (&self.write.rules, &self.write.rules.table);
+        let rules = &self.write.rules;
+        let table = &self.write.rules.table;
         let place = |&at: &usize| fields.iter().position(|field| *field == Field::Column(at));
         let key_places: Vec<_> = table.key.iter().map(place).collect();
         let can_be_unseen = table
@@ -236,7 +240,8 @@ fn claimed(
     fields: &[Field],
     given: impl Iterator<Item = Value>,
 ) -> Result<(Vec<(usize, Value)>, Stamp)> {
-    let (mut values, mut stamp) = (Vec::new(), Stamp::default());
+    let mut values = Vec::new();
+    let mut stamp = Stamp::default();
     for (field, value) in fields
         .iter()
         .zip(given)

@@ -111,7 +111,8 @@ impl Writing<'_> {
             (Err(error), _) => return Err(error),
         }
         if run.unseen_claims > 0 {
-            let (count, table) = (run.unseen_claims, &write.rules.table.name);
+            let count = run.unseen_claims;
+            let table = &write.rules.table.name;
             self.warnings.push(format!("{count} of the claims are on rows that {table} does not show; see violations('{table}')"));
         }
         if run.shared_erasures > 0 {
@@ -194,7 +195,8 @@ impl Run<'_> {
         while let Some(batch) = self.cursor.next(&context)? {
             rows.push(batch)?;
         }
-        let (mut rows, mut row) = (rows.into_reader(), Vec::new());
+        let mut rows = rows.into_reader();
+        let mut row = Vec::new();
         while let Some(batch) = rows.next()? {
             for at in 0..batch.len {
                 self.context().check_cancelled()?;
@@ -222,7 +224,9 @@ impl Run<'_> {
         let Some(returning) = &self.write.returning else {
             return Ok(None);
         };
-        let (table, context, values) = (&self.write.rules.table, self.context(), &returning.values);
+        let table = &self.write.rules.table;
+        let context = self.context();
+        let values = &returning.values;
         let row = context
             .reader
             .row(table, key, &values.reads)?

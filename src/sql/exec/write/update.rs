@@ -118,11 +118,10 @@ impl Run<'_> {
 
     /// The keys that meet `condition` among those of rows that have deltas and are not shown.
     fn absent_keys(&self, condition: &Expr) -> Result<Vec<Vec<Value>>> {
-        let (table, context) = (&self.write.rules.table, self.context());
-        let (scope, mut row) = (
-            self.cursor.scope(&context),
-            vec![Value::Null; table.columns.len()],
-        );
+        let table = &self.write.rules.table;
+        let context = self.context();
+        let scope = self.cursor.scope(&context);
+        let mut row = vec![Value::Null; table.columns.len()];
         let mut chosen = Vec::new();
         for key in context.reader.absent_keys(table)? {
             table
@@ -165,8 +164,10 @@ impl Run<'_> {
         let Some(exprs) = exprs else {
             return Ok(None);
         };
-        let (table, context) = (&self.write.rules.table, self.context());
-        let (scope, mut key) = (self.cursor.scope(&context), KeyValues::new());
+        let table = &self.write.rules.table;
+        let context = self.context();
+        let scope = self.cursor.scope(&context);
+        let mut key = KeyValues::new();
         for (expr, &at) in exprs.iter().zip(&table.key) {
             let value = expr.eval(&[], &scope)?;
             if value.is_null() || value.as_str() == Some("") || !table.columns[at].holds(&value) {

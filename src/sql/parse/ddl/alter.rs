@@ -13,7 +13,8 @@ pub(super) fn parse(parser: &mut Parser) -> Result<Ddl> {
         parser.expect("TABLE")?;
     }
     let table = parser.table_name()?;
-    let (at, mut is_optional) = (parser.span(), false);
+    let at = parser.span();
+    let mut is_optional = false;
     let alteration = if parser.eat_all(&["RENAME", "TO"]) {
         Alteration::Rename(name(parser)?)
     } else if parser.eat("RENAME") {
@@ -55,7 +56,8 @@ fn column_name(parser: &mut Parser) -> Result<String> {
 
 /// A column or a constraint.
 fn addition(parser: &mut Parser, table: &str) -> Result<Alteration> {
-    let (at, mut added) = (parser.span(), TableSchema::new(table));
+    let at = parser.span();
+    let mut added = TableSchema::new(table);
     if constraint::comes_next(parser) {
         constraint::of_table(parser, &mut added)?;
     } else {

@@ -112,7 +112,8 @@ fn rule(
     label: Option<String>,
     table: &mut TableSchema,
 ) -> Result<bool> {
-    let (at, own) = (parser.span(), || vec![column.name.clone()]);
+    let at = parser.span();
+    let own = || vec![column.name.clone()];
     if parser.eat("PRIMARY") {
         parser.expect("KEY")?;
         is_descending(parser);

@@ -191,7 +191,8 @@ fn drop_object(parser: &mut Parser) -> Result<Ddl> {
         ("VIEW", Some(Edit::DropView)),
         ("TRIGGER", None),
     ];
-    let (start, is_relation) = (parser.span(), parser.peek("RELATION"));
+    let start = parser.span();
+    let is_relation = parser.peek("RELATION");
     let dropping = parser
         .eat_one_of(OBJECTS)
         .ok_or_else(|| parser.expected("TABLE, RELATION, INDEX or VIEW"))?;

@@ -13,7 +13,8 @@ impl Writer<'_> {
     }
 
     pub(super) fn scan(&self, scan: &Scan, left: &[String]) -> (String, Names) {
-        let (table, access) = (&scan.table, &scan.access);
+        let table = &scan.table;
+        let access = &scan.access;
         let name = |at: &usize| table.columns[*at].name.to_string();
         let (path, parts): (_, Names) = match access.path {
             Path::Key => ("key".to_owned(), table.key.iter().map(name).collect()),
@@ -109,7 +110,8 @@ impl Writer<'_> {
                 self.list(terms.iter().map(|term| &term.expr), left)
             ),
             Probe::InSet(set) => {
-                let (operand, set) = (Box::new(Expr::Column(0)), set.clone());
+                let operand = Box::new(Expr::Column(0));
+                let set = set.clone();
                 Expr::InSet { operand, set }.display(&[part]).to_string()
             }
             Probe::InSubquery(id, _) => format!("{part} IN subquery#{}", id.0),

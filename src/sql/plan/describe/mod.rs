@@ -240,10 +240,8 @@ impl Writer<'_> {
         let both = sides.concat();
         let keys = keys.iter().map(|key| {
             let symbol = if key.nulls_match { "IS" } else { "=" };
-            let (left, right) = (
-                self.name(&key.left, &sides[0]),
-                self.name(&key.right, &sides[1]),
-            );
+            let left = self.name(&key.left, &sides[0]);
+            let right = self.name(&key.right, &sides[1]);
             format!(
                 "{left} {symbol} {right}{}",
                 collated(key.comparer.collation)

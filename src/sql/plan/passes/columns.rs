@@ -148,10 +148,8 @@ fn window(mut plan: Plan, wanted: &[usize]) -> Plan {
     let width = plan.inputs()[0].width();
     let mut kept = Kept::of(wanted.iter().copied().filter(|column| *column < width));
     kept.serve(plan.exprs_mut());
-    let (plan, calls) = (
-        plan.map_inputs(|input| only(input, &kept.columns)),
-        kept.columns.len(),
-    );
+    let plan = plan.map_inputs(|input| only(input, &kept.columns));
+    let calls = kept.columns.len();
     chosen(
         plan,
         wanted.iter().map(|column| {
@@ -163,7 +161,8 @@ fn window(mut plan: Plan, wanted: &[usize]) -> Plan {
 }
 
 fn aggregate(mut node: Aggregate, wanted: &[usize]) -> Plan {
-    let (keys, first_bare) = (node.group_by.len(), node.group_by.len() + node.calls.len());
+    let keys = node.group_by.len();
+    let first_bare = node.group_by.len() + node.calls.len();
     // A `min` or `max` that is not itself wanted still chooses the row that bare columns come from.
     let always = if wanted.iter().any(|column| *column >= first_bare) {
         first_bare
@@ -182,7 +181,8 @@ fn aggregate(mut node: Aggregate, wanted: &[usize]) -> Plan {
     node.calls.retain(|_| is_given());
     node.bare.retain(|_| is_given());
 
-    let (mut plan, mut kept) = (Plan::from(node), Kept::default());
+    let mut plan = Plan::from(node);
+    let mut kept = Kept::default();
     kept.serve(plan.exprs_mut());
     let plan = plan.map_inputs(|input| only(input, &kept.columns));
     chosen(plan, wanted.iter().map(|column| given.position(*column)))

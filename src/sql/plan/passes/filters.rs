@@ -96,10 +96,8 @@ fn push_into_join(mut join: Join, mut above: Vec<Expr>, planner: &Planner) -> Pl
             is_allowed && reads_only(term, side) && planner.is_movable(term)
         })
     };
-    let (keeps_left, keeps_right) = (
-        join.kind.keeps_unmatched_left(),
-        join.kind.keeps_unmatched_right(),
-    );
+    let keeps_left = join.kind.keeps_unmatched_left();
+    let keeps_right = join.kind.keeps_unmatched_right();
     let mut to_left = take(&mut on, &left, !keeps_left);
     to_left.extend(take(&mut above, &left, !keeps_right));
     let mut to_right = take(&mut on, &right, !keeps_right);

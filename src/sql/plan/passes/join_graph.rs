@@ -96,11 +96,13 @@ impl Graph {
             }
             Plan::Lateral(node) => {
                 let node = Arc::unwrap_or_clone(node);
-                let (left, mut call) = (within(self, node.input), Plan::from(node.inner));
+                let left = within(self, node.input);
+                let mut call = Plan::from(node.inner);
                 for argument in call.exprs_mut() {
                     *argument = substituted(std::mem::take(argument), &left);
                 }
-                let (needs, at) = (self.read_by(call.exprs()), self.members.len());
+                let needs = self.read_by(call.exprs());
+                let at = self.members.len();
                 let right = self.add(call, node.kind);
                 (self.members[at].needs, self.members[at].is_lateral) = (needs, true);
                 self.connect(node.kind, node.on, left, right)

@@ -198,7 +198,8 @@ impl<'a> Costs<'a> {
     }
 
     fn greedy(&mut self, first: usize) -> Partial {
-        let (mut partial, members) = (self.start(first), &self.graph.members);
+        let mut partial = self.start(first);
+        let members = &self.graph.members;
         loop {
             let is_ready = |at: &usize| {
                 partial.placed >> at & 1 == 0 && members[*at].needs & !partial.placed == 0
@@ -221,12 +222,10 @@ impl<'a> Costs<'a> {
 
     fn step(&mut self, before: &Partial, member: usize) -> Step {
         let link = self.link(member, before.placed);
-        let (
-            own,
-            Member {
-                kind, is_lateral, ..
-            },
-        ) = (&self.alone[member], &self.graph.members[member]);
+        let own = &self.alone[member];
+        let Member {
+            kind, is_lateral, ..
+        } = &self.graph.members[member];
         let share = match kind {
             JoinKind::Inner => link.matches,
             JoinKind::Semi => link.matches.min(0.9),
@@ -278,7 +277,9 @@ impl<'a> Costs<'a> {
         if let Some(link) = self.links.get(&key) {
             return *link;
         }
-        let (graph, planner, own) = (self.graph, self.planner, &self.graph.members[member]);
+        let graph = self.graph;
+        let planner = self.planner;
+        let own = &self.graph.members[member];
         let terms = terms_joining(graph, member, placed);
         let spread = |column: usize| {
             let owner = graph.owner(column);
@@ -328,10 +329,8 @@ fn search_cost(member: &Member, mut terms: Vec<Expr>, planner: &Planner) -> Opti
 /// The cost of reading a member once, if it is a table or a source.
 fn reading_cost(plan: &Plan, planner: &Planner) -> f64 {
     let (leaf, terms) = unfiltered(plan);
-    let (restrictions, rows) = (
-        || Restrictions::of(terms, 0..leaf.width(), planner),
-        planner.rows(leaf),
-    );
+    let restrictions = || Restrictions::of(terms, 0..leaf.width(), planner);
+    let rows = planner.rows(leaf);
     match leaf {
         Plan::Scan(scan) => restrictions()
             .search(&scan.table)

@@ -75,7 +75,8 @@ fn searched_by_branches(scan: &Scan, terms: &[Expr], planner: &Planner) -> Optio
 }
 
 fn each_branch(scan: &Scan, branches: &[Expr], planner: &Planner) -> Option<(Vec<Plan>, f64)> {
-    let (mut inputs, mut total) = (Vec::new(), 0.0);
+    let mut inputs = Vec::new();
+    let mut total = 0.0;
     for (at, branch) in branches.iter().enumerate() {
         let not_yet_given = branches[..at]
             .iter()
@@ -125,7 +126,8 @@ fn allowing(mut plan: Plan, is_read_whole: bool) -> Plan {
                 return plan;
             };
             // An expression could fail on rows that the index has no entry or a NULL for.
-            let (index, access) = (&scan.table.indexes[index], &scan.access);
+            let index = &scan.table.indexes[index];
+            let access = &scan.access;
             let is_point = index.unique && access.equal.len() == index.parts.len();
             let may_scan =
                 is_read_whole && !access.is_ordered && !is_point && index.columns().is_some();

@@ -208,7 +208,8 @@ pub(super) fn fetch_late(plan: Plan, planner: &Planner) -> Plan {
             && scan.as_of.is_none()
             && rows_through(&limit.span) * FETCH < planner.rows(&sort.input)
         {
-            let (width, key) = (scan.columns.len(), &scan.table.key);
+            let width = scan.columns.len();
+            let key = &scan.table.key;
             let probe = |at: &usize| {
                 Probe::Equal(Term {
                     expr: Expr::Column(*at),

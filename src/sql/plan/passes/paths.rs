@@ -137,14 +137,12 @@ impl Restrictions<'_> {
 
     fn search_by(&self, table: &Table, path: Path, table_rows: f64) -> Option<Search> {
         let parts = Part::all(table, path);
-        let (mut access, mut used, mut probes) = (
-            Access {
-                path,
-                ..Access::default()
-            },
-            Vec::new(),
-            1.0,
-        );
+        let mut access = Access {
+            path,
+            ..Access::default()
+        };
+        let mut used = Vec::new();
+        let mut probes = 1.0;
         for part in &parts {
             let restrictions = || {
                 self.restrictions
@@ -204,7 +202,8 @@ impl Restrictions<'_> {
 
     /// The hints that `source` has a use for, and whether one equates it with another table.
     pub fn hints(&self, source: &Source) -> (Vec<Hint>, bool) {
-        let (mut hints, mut joins) = (Vec::new(), false);
+        let mut hints = Vec::new();
+        let mut joins = false;
         for restriction in &self.restrictions {
             let (comparison, values) = match restriction.wanted.clone() {
                 Wanted::Among(Probe::Is(_)) => continue,

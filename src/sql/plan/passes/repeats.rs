@@ -18,7 +18,8 @@ pub(super) fn build_once(plan: Plan, planner: &Planner) -> Plan {
 }
 
 fn keeping_tables(plan: Plan, repeats: bool, planner: &Planner) -> Plan {
-    let (is_recursive, mut inputs) = (matches!(plan, Plan::Recursive(_)), 0);
+    let is_recursive = matches!(plan, Plan::Recursive(_));
+    let mut inputs = 0;
     let plan = plan.map_inputs(|input| {
         inputs += 1;
         keeping_tables(input, repeats || is_recursive && inputs == 2, planner)
@@ -42,7 +43,8 @@ fn is_steady(expr: &Expr) -> bool {
 
 /// A filter that equates its rows with the outer query's, as a lookup in a hash table of them.
 fn as_lookup(filter: &Filter, planner: &Planner) -> Option<Plan> {
-    let (mut keys, mut rest) = (Vec::new(), Vec::new());
+    let mut keys = Vec::new();
+    let mut rest = Vec::new();
     for term in filter.predicate.conjuncts() {
         let is_outer =
             |side: &Expr| reads_outer(side) && !reads_columns(side) && planner.is_movable(side);

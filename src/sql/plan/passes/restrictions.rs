@@ -156,7 +156,8 @@ impl<'a> Restrictions<'a> {
 
     /// `a = x OR a = y` as `a IN (x, y)`.
     fn any_of(&self, branches: &[Expr]) -> Option<Restriction> {
-        let (mut all, mut terms) = (self.exact(branches.first()?)?, Vec::new());
+        let mut all = self.exact(branches.first()?)?;
+        let mut terms = Vec::new();
         for branch in branches {
             let restriction = self.exact(branch).filter(|restriction| {
                 restriction.operand == all.operand && restriction.comparer == all.comparer

@@ -22,7 +22,9 @@ pub(super) fn to_joins(plan: Plan, planner: &Planner) -> Plan {
             return node;
         };
         let filter = Arc::unwrap_or_clone(filter);
-        let (mut plan, mut rest, mut joins) = (filter.input, Vec::new(), 0);
+        let mut plan = filter.input;
+        let mut rest = Vec::new();
+        let mut joins = 0;
         for term in filter.predicate.into_conjuncts() {
             match (joins < MOST_JOINS)
                 .then(|| as_join(&term, &plan, planner))

@@ -62,10 +62,8 @@ fn plain(sql: &str, reader: &Reader) -> Query {
 
 /// Which of `'a'` and `'A'` stands for a group is up to the plan, so texts are folded.
 fn rows(query: Query, is_ordered: bool, memory_budget: usize, reader: &Reader) -> Vec<Vec<Value>> {
-    let (parameters, cancel) = (
-        &[2.into(), "a".into(), Value::Null],
-        &AtomicBool::new(false),
-    );
+    let parameters = &[2.into(), "a".into(), Value::Null];
+    let cancel = &AtomicBool::new(false);
     let context = Context {
         reader: *reader,
         parameters,
@@ -73,7 +71,9 @@ fn rows(query: Query, is_ordered: bool, memory_budget: usize, reader: &Reader) -
         memory_budget,
         counters: Counters::default(),
     };
-    let (mut cursor, mut row, mut rows) = (Cursor::new(Arc::new(query)), Vec::new(), Vec::new());
+    let mut cursor = Cursor::new(Arc::new(query));
+    let mut row = Vec::new();
+    let mut rows = Vec::new();
     while cursor.next_row(&context, &mut row).unwrap() {
         rows.push(
             row.iter()
@@ -95,10 +95,8 @@ fn check(
     next: fn(&mut Generator) -> (String, bool),
 ) -> Vec<String> {
     let mut random = Rng::with_seed(seed);
-    let (db, mut generator) = (
-        database(&mut random, table_rows),
-        Generator::new(random.fork()),
-    );
+    let db = database(&mut random, table_rows);
+    let mut generator = Generator::new(random.fork());
     let mut lines = Vec::new();
     let checked = db.read(|reader| {
         for round in 0..count {

@@ -152,7 +152,8 @@ impl Generator {
 
     fn subquery(&mut self, function: &str, outer: &[String], depth: usize) -> String {
         let (from, mut scope) = self.from(1, depth - 1);
-        let (result, mut terms) = (self.column(&scope), vec![self.term(&scope, depth - 1)]);
+        let result = self.column(&scope);
+        let mut terms = vec![self.term(&scope, depth - 1)];
         if self.random.u8(..3) > 0 {
             terms = vec![self.equality(&scope, outer)];
             scope.extend_from_slice(outer);
@@ -171,7 +172,9 @@ impl Generator {
             return table.into();
         }
         let (from, scope) = self.from(2, depth - 1);
-        let (own, filter, key) = (&scope[0], self.term(&scope, depth - 1), self.pick(&EXACT));
+        let own = &scope[0];
+        let filter = self.term(&scope, depth - 1);
+        let key = self.pick(&EXACT);
         let keys = format!("{own}.i, {own}.j, {own}.r, {own}.t");
         match self.random.u8(..9) {
             0 => format!("(SELECT {own}.* FROM {from} WHERE {filter})"),
@@ -209,7 +212,8 @@ impl Generator {
         let mut scope = vec![self.alias()];
         let mut text = format!("{} {}", self.table(depth), scope[0]);
         for _ in 1..self.random.usize(1..=most) {
-            let (table, alias) = (self.table(depth), self.alias());
+            let table = self.table(depth);
+            let alias = self.alias();
             let kind = self.pick(&["", "", "", "", "LEFT", "LEFT", "RIGHT", "FULL"]);
             let mut terms = vec![self.equality(&scope, std::slice::from_ref(&alias))];
             scope.push(alias.clone());
@@ -220,11 +224,9 @@ impl Generator {
             text += &format!(" {kind} JOIN {table} {alias} ON {}", terms.join(" AND "));
         }
         if self.random.u8(..12) == 0 {
-            let (end, alias, kind) = (
-                self.column_of(&scope, &["i", "j"]),
-                self.alias(),
-                self.pick(&["", "LEFT"]),
-            );
+            let end = self.column_of(&scope, &["i", "j"]);
+            let alias = self.alias();
+            let kind = self.pick(&["", "LEFT"]);
             text +=
                 &format!(" {kind} JOIN generate_series(1, {end}) {alias} ON {alias}.value <> 2");
         }
@@ -237,7 +239,8 @@ impl Generator {
             0 => String::new(),
             _ => format!("WHERE {}", self.condition(scope, depth)),
         };
-        let (first, second) = (self.column(scope), self.column(scope));
+        let first = self.column(scope);
+        let second = self.column(scope);
         let direction = self.pick(&["", "", "DESC", "DESC", "NULLS LAST", "DESC NULLS FIRST"]);
         let limit = self.pick(&["", "LIMIT 1", "LIMIT 3 OFFSET 2", "LIMIT ?1"]);
         let then = if self.random.bool() { direction } else { "" };
