@@ -183,11 +183,9 @@ impl DeltaBuilder {
 
     /// Checks all that was given.
     pub fn build(self) -> Result<Draft> {
-        let (id, time, origin) = (
-            "draft".into(),
-            Timestamp::MAX,
-            Origin::new("draft", "draft")?,
-        );
+        let id = "draft".into();
+        let time = Timestamp::MAX;
+        let origin = Origin::new("draft", "draft")?;
         let trial = self
             .envelope
             .clone()

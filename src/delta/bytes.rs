@@ -69,7 +69,9 @@ impl Pointer {
     }
 
     pub(crate) fn read(input: &mut Decoder) -> Result<Self> {
-        let (label, target, context) = (input.str()?.into(), input.value()?, input.str()?);
+        let label = input.str()?.into();
+        let target = input.value()?;
+        let context = input.str()?;
         Ok(Self {
             label,
             target,

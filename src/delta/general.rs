@@ -163,7 +163,8 @@ fn match_values(pointers: &[Pointer]) -> Result<(Vec<Anchor>, Vec<usize>)> {
             group.labelled.push(at);
         }
     }
-    let (mut anchors, mut values) = (Vec::new(), Vec::new());
+    let mut anchors = Vec::new();
+    let mut values = Vec::new();
     for group in groups.values() {
         match group.paired(pointers) {
             Some(paired) => {
@@ -224,9 +225,11 @@ impl Group {
             );
         }
         let entity_at = |at: &usize| pointers[*at].reference().map(|(entity, _)| entity);
-        let (mut entities, mut rows) = (HashSet::default(), HashSet::default());
+        let mut entities = HashSet::default();
+        let mut rows = HashSet::default();
         for anchor in &self.anchors {
-            let (entity, start) = (entity_at(anchor), values.len());
+            let entity = entity_at(anchor);
+            let start = values.len();
             if rows.insert((entity, &pointers[*anchor].label)) {
                 values.extend(
                     self.labelled

@@ -54,7 +54,8 @@ impl Hash for Origin {
 
 impl Origin {
     pub fn new(creator: impl Into<Text>, host: impl Into<Text>) -> Result<Arc<Self>> {
-        let (creator, host) = (creator.into(), host.into());
+        let creator = creator.into();
+        let host = host.into();
         if creator.is_empty() || host.is_empty() {
             bail!(
                 Invalid,
@@ -335,10 +336,8 @@ impl Delta {
         match &self.body {
             Body::General(general) => general.claims(),
             Body::Row(row) => {
-                let (collection_key, entity) = (
-                    row.shape.collection_key.as_str(),
-                    row.name.entity(&row.shape.collection_key),
-                );
+                let collection_key = row.shape.collection_key.as_str();
+                let entity = row.name.entity(&row.shape.collection_key);
                 let cells = row.shape.properties.iter().zip(&row.values);
                 cells
                     .map(|(property, value)| Claim {

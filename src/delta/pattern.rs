@@ -159,7 +159,8 @@ impl Pattern {
         is_required: bool,
     ) -> Self {
         self.roles.retain(|role| role.label != label);
-        let (label, context) = (label.into(), context.map(Text::from));
+        let label = label.into();
+        let context = context.map(Text::from);
         self.roles.push(Role {
             label,
             context,
@@ -177,7 +178,8 @@ impl Pattern {
 
     /// This pattern with one role fixed: it finds only, and builds, deltas that have `value` there.
     pub fn with(&self, role: &str, value: impl Into<Value>) -> Result<Self> {
-        let (kind, value) = (self.role(role)?.kind, to_target(value.into())?);
+        let kind = self.role(role)?.kind;
+        let value = to_target(value.into())?;
         if !kind.admits(&value) {
             bail!(
                 Type,
@@ -197,7 +199,8 @@ impl Pattern {
     pub fn build(&self) -> Result<Draft> {
         let mut builder = Delta::builder();
         for role in &self.roles {
-            let (label, context) = (role.label.clone(), role.context.clone());
+            let label = role.label.clone();
+            let context = role.context.clone();
             match role.fixed.clone() {
                 Some(target) => {
                     builder = builder.pointer(Pointer {

@@ -55,7 +55,8 @@ impl RowWrite {
         let mut rest = &pointers[usize::from(transaction.is_some())..];
         let (entity, property) = rest.first()?.claims()?;
         let collection_key = names::collection_key_of(&rest[0].label, property);
-        let (mut properties, mut values) = (Vec::new(), Vec::new());
+        let mut properties = Vec::new();
+        let mut values = Vec::new();
         while let [anchor, value, tail @ ..] = rest
             && let Some((target, property)) = anchor.claims()
         {
@@ -86,7 +87,8 @@ impl RowWrite {
     }
 
     pub(super) fn pointers(&self) -> Vec<Pointer> {
-        let (collection_key, mut pointers) = (&self.shape.collection_key, Vec::new());
+        let collection_key = &self.shape.collection_key;
+        let mut pointers = Vec::new();
         let entity = Text::from(self.name.entity(collection_key));
         pointers.extend(
             self.transaction

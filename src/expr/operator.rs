@@ -58,7 +58,8 @@ impl BinaryOp {
         let bits = |op: fn(i64, i64) -> i64| op(left.to_integer(), right.to_integer()).into();
         Ok(match self {
             Self::Concat => {
-                let (left, right) = (left.to_text(), right.to_text());
+                let left = left.to_text();
+                let right = right.to_text();
                 check_size(left.len() + right.len())?;
                 [left, right].concat().into()
             }
@@ -73,7 +74,8 @@ impl BinaryOp {
     /// Integers stay integers until they overflow.
     #[inline]
     fn arithmetic(self, left: &Value, right: &Value) -> Value {
-        let (a, b) = (left.to_number(), right.to_number());
+        let a = left.to_number();
+        let b = right.to_number();
         if let (Value::Integer(a), Value::Integer(b)) = (&a, &b)
             && let Some(exact) = self.on_integers(*a, *b)
         {

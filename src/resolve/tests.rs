@@ -160,9 +160,11 @@ fn advancing_a_kept_value_equals_resolving_the_history() {
     ];
     let mut rng = fastrand::Rng::with_seed(4);
     for _ in 0..2_000 {
-        let (spec, domain) = (rng.choice(specs).unwrap(), rng.choice(domains).unwrap());
+        let spec = rng.choice(specs).unwrap();
+        let domain = rng.choice(domains).unwrap();
         let resolver = compile(spec, domain).unwrap();
-        let (mut history, mut kept) = (Claims::new(), Value::Null);
+        let mut history = Claims::new();
+        let mut kept = Value::Null;
         for time in 1..8 {
             let claimed = rng.choice(&pool).unwrap();
             history.push((claimed.clone(), delta("d", time, "a", "h")));

@@ -143,16 +143,15 @@ mod tests {
     fn short_and_long_strings_order_as_slices() {
         let mut chance = fastrand::Rng::with_seed(1);
         let mut string = || {
-            let (mut short, mut plain) = (
-                ShortBytes::EMPTY,
-                vec![0; [0, 7, 15, 50][chance.usize(..4)]],
-            );
+            let mut short = ShortBytes::EMPTY;
+            let mut plain = vec![0; [0, 7, 15, 50][chance.usize(..4)]];
             plain.extend((0..chance.usize(..8)).map(|_| chance.u8(..2)));
             plain.chunks(5).for_each(|part| short.extend(part));
             (short, plain)
         };
         for _ in 0..3000 {
-            let ((a, plain_a), (b, plain_b)) = (string(), string());
+            let (a, plain_a) = string();
+            let (b, plain_b) = string();
             assert_eq!((&*a, a.cmp(&b)), (&plain_a[..], plain_a.cmp(&plain_b)));
             let by_words = leading_word(&a).cmp(&leading_word(&b));
             assert!(by_words.is_eq() || by_words == a.cmp(&b));

@@ -31,7 +31,8 @@ pub fn put_varint(out: &mut Vec<u8>, number: u64) {
         out.push((number >> 56) as u8);
         return out.extend((number >> 63 == 1).then_some(1));
     }
-    let (last, end) = (number.ilog2() / 7, out.len());
+    let last = number.ilog2() / 7;
+    let end = out.len();
     out.extend_from_slice(&(spread(number) | CONTINUES & !(u64::MAX << (8 * last))).to_le_bytes());
     out.truncate(end + last as usize + 1);
 }
@@ -225,7 +226,8 @@ impl<'a> Decoder<'a> {
 
     #[inline]
     fn varint_by_bytes(&mut self) -> Result<u64> {
-        let (mut number, mut shift) = (0, 0);
+        let mut number = 0;
+        let mut shift = 0;
         while shift < 64 {
             let byte = self.byte()?;
             number |= u64::from(byte & 0x7f) << shift;

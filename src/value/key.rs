@@ -129,7 +129,8 @@ impl Key {
 
     /// The values in `bytes`, each in its plainest kind.
     pub fn decode(bytes: &[u8]) -> Result<Vec<Value>> {
-        let (mut input, mut values) = (Decoder::new(bytes), Vec::new());
+        let mut input = Decoder::new(bytes);
+        let mut values = Vec::new();
         while !input.rest().is_empty() {
             values.push(Self::read(&mut input)?);
         }

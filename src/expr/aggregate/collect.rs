@@ -190,7 +190,8 @@ impl Fold for Percentile {
     fn value(&self, sample: &Sample) -> Result<Value> {
         Ok(match (sample.lower.peek(), sample.upper.peek()) {
             (Some(low), Some(Reverse(high))) if *self != Self::Discrete => {
-                let (low, high) = (low.to_real(), high.to_real());
+                let low = low.to_real();
+                let high = high.to_real();
                 (low + (high - low) * sample.place().fract()).into()
             }
             (low, _) => low.into(),

@@ -27,7 +27,8 @@ use crate::value::{Batch, Collation, Value, Vector};
 impl Expr {
     /// The value for each row of `batch`. A plain column is shared, not copied.
     pub fn eval_batch(&self, batch: &Batch, context: &dyn Context) -> Result<Arc<Vector>> {
-        let (scope, rows) = (Scope { batch, context }, Rows::All(batch.len));
+        let scope = Scope { batch, context };
+        let rows = Rows::All(batch.len);
         let value = match scope.value(self, rows) {
             Err(error) if is_overflow(&error) => scope.row_by_row(self, rows)?,
             value => value?,
@@ -37,7 +38,8 @@ impl Expr {
 
     /// The ascending positions of the rows of `batch` for which this is true.
     pub fn filter(&self, batch: &Batch, context: &dyn Context) -> Result<Vec<u32>> {
-        let (scope, rows) = (Scope { batch, context }, Rows::All(batch.len));
+        let scope = Scope { batch, context };
+        let rows = Rows::All(batch.len);
         match scope.select(self, rows, true) {
             Err(error) if is_overflow(&error) => Ok(scope
                 .row_by_row(self, rows)?
@@ -124,7 +126,8 @@ impl Scope<'_> {
         right: &Expr,
         rows: Rows,
     ) -> Result<Operand> {
-        let (left, right) = (self.value(left, rows)?, self.value(right, rows)?);
+        let left = self.value(left, rows)?;
+        let right = self.value(right, rows)?;
         let all = Rows::All(rows.len());
         let having = |op| compare::select(op, comparer, &left, &right, all);
         let parts = [(having(op), true), (having(op.negated()), false)];
@@ -153,7 +156,8 @@ impl Scope<'_> {
     }
 
     fn case(self, case: &Case, rows: Rows) -> Result<Operand> {
-        let (mut undecided, mut parts) = (rows.to_vec(), Vec::new());
+        let mut undecided = rows.to_vec();
+        let mut parts = Vec::new();
         for (index, (when, then)) in case.branches.iter().enumerate() {
             let waiting = self.rows(&undecided);
             let taken = match &case.operand {
@@ -178,7 +182,8 @@ impl Scope<'_> {
     }
 
     fn coalesce(self, terms: &[Expr], rows: Rows) -> Result<Operand> {
-        let (mut undecided, mut parts) = (rows.to_vec(), Vec::new());
+        let mut undecided = rows.to_vec();
+        let mut parts = Vec::new();
         for term in terms {
             // A later part overwrites the NULLs of this one.
             let (places, value) = self.part(term, &undecided, rows)?;

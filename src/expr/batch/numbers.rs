@@ -148,10 +148,8 @@ pub fn arithmetic(op: BinaryOp, [left, right]: &[Operand; 2], len: usize) -> Opt
     if left.constant().is_some() && right.constant().is_some() {
         return None;
     }
-    let (a, b) = (
-        Numbers::<i64>::of(left, len),
-        Numbers::<i64>::of(right, len),
-    );
+    let a = Numbers::<i64>::of(left, len);
+    let b = Numbers::<i64>::of(right, len);
     if let (Some(a), Some(b)) = (&a, &b) {
         let (results, has_failed) =
             for_operator!(op, [Add, Subtract, Multiply, Divide, Remainder], |OP| {
@@ -164,7 +162,8 @@ pub fn arithmetic(op: BinaryOp, [left, right]: &[Operand; 2], len: usize) -> Opt
             .map(|integers| integers.to_reals())
             .or_else(|| Numbers::of(operand, len))
     };
-    let (a, b) = (reals(a, left)?, reals(b, right)?);
+    let a = reals(a, left)?;
+    let b = reals(b, right)?;
     for_operator!(op, [Add, Subtract, Multiply, Divide], |OP| {
         a.combine(&b, |a, b| {
             Some(OP.on_reals(a, b)).filter(|real| !real.is_nan())
@@ -179,7 +178,8 @@ pub fn assemble(len: usize, parts: &[&(Vec<u32>, Operand)]) -> Option<Vector> {
 }
 
 fn assemble_as<T: Number>(len: usize, parts: &[&(Vec<u32>, Operand)]) -> Option<Vector> {
-    let (mut numbers, mut nulls) = (vec![T::default(); len], vec![true; len]);
+    let mut numbers = vec![T::default(); len];
+    let mut nulls = vec![true; len];
     for (places, part) in parts {
         let part = Numbers::<T>::of(part, places.len())?;
         for (at, place) in places.iter().enumerate() {

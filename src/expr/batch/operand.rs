@@ -95,7 +95,8 @@ impl Operand {
                 codes
                     .iter()
                     .for_each(|code| is_used[usize::from(*code)] = true);
-                let (mut values, mut meter) = (first_row(args), Meter::default());
+                let mut values = first_row(args);
+                let mut meter = Meter::default();
                 // An entry that no row uses must not fail the batch.
                 let results = dictionary.iter().zip(is_used).map(|(entry, is_used)| {
                     values[at] = entry.clone();
@@ -121,7 +122,8 @@ impl Operand {
         len: usize,
         function: impl Fn(&[Value]) -> Result<Value>,
     ) -> Result<Self> {
-        let (mut values, mut results) = (first_row(args), Vec::with_capacity(len));
+        let mut values = first_row(args);
+        let mut results = Vec::with_capacity(len);
         let mut meter = Meter::default();
         for row in 0..len {
             for (value, arg) in values.iter_mut().zip(args) {

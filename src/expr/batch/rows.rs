@@ -86,7 +86,8 @@ fn keep(
     positions: impl ExactSizeIterator<Item = u32>,
     mut test: impl FnMut(usize) -> bool,
 ) -> Vec<u32> {
-    let (mut kept, mut count) = (vec![0; positions.len()], 0);
+    let mut kept = vec![0; positions.len()];
+    let mut count = 0;
     for at in positions {
         kept[count] = at;
         count += usize::from(test(at as usize));

@@ -24,7 +24,8 @@ fn printf(args: &[Value]) -> Result<Value> {
     let mut args = args.iter();
     let mut next = || args.next().unwrap_or(&Value::Null);
     let template = template.to_text();
-    let (mut rest, mut output) = (template.chars().peekable(), String::new());
+    let mut rest = template.chars().peekable();
+    let mut output = String::new();
     while let Some(character) = rest.next() {
         if character != '%' || rest.peek().is_none() {
             output.push(character);

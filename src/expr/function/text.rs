@@ -111,7 +111,8 @@ fn membership(set: &str) -> impl Fn(char) -> bool {
 }
 
 fn substr(args: &[Value]) -> Result<Value> {
-    let (start, length) = (args[1].to_integer(), args.get(2).map(Value::to_integer));
+    let start = args[1].to_integer();
+    let length = args.get(2).map(Value::to_integer);
     if let Value::Blob(bytes) = &args[0] {
         return Ok(bytes[span(start, length, bytes.len())].into());
     }
@@ -157,7 +158,9 @@ fn instr(args: &[Value]) -> Result<Value> {
 }
 
 fn replace(args: &[Value]) -> Result<Value> {
-    let (text, from, to) = (args[0].to_text(), args[1].to_text(), args[2].to_text());
+    let text = args[0].to_text();
+    let from = args[1].to_text();
+    let to = args[2].to_text();
     if args[0].is_null() || args[1].is_null() || (args[2].is_null() && !from.is_empty()) {
         return Ok(Value::Null);
     }
@@ -215,7 +218,8 @@ fn unicode(args: &[Value]) -> Result<Value> {
 /// Expands `\XXXX`, `\uXXXX`, `\+XXXXXX`, `\UXXXXXXXX` and `\\`.
 fn unistr(args: &[Value]) -> Result<Value> {
     let text = args[0].to_text();
-    let (mut rest, mut expanded) = (&*text, String::new());
+    let mut rest = &*text;
+    let mut expanded = String::new();
     while let Some((plain, escape)) = rest.split_once('\\') {
         expanded.push_str(plain);
         let (character, after) = unescape(escape)
@@ -254,12 +258,11 @@ fn hex(bytes: &[u8]) -> Result<String> {
 
 /// The characters of the second argument may stand between pairs of digits.
 fn unhex(args: &[Value]) -> Option<Vec<u8>> {
-    let (text, ignored) = (
-        args[0].to_text(),
-        args.get(1).unwrap_or(&Value::Null).to_text(),
-    );
+    let text = args[0].to_text();
+    let ignored = args.get(1).unwrap_or(&Value::Null).to_text();
     let is_ignored = membership(&ignored);
-    let (mut characters, mut bytes) = (text.chars(), Vec::new());
+    let mut characters = text.chars();
+    let mut bytes = Vec::new();
     while let Some(character) = characters.next() {
         match character.to_digit(16) {
             Some(high) => bytes.push((high << 4 | characters.next()?.to_digit(16)?) as u8),

@@ -66,7 +66,8 @@ impl Wildcard {
         ignores_case: bool,
         token: impl Fn(char, &mut Chars) -> Option<Token>,
     ) -> Self {
-        let (mut pieces, mut tokens) = (Vec::new(), Vec::new());
+        let mut pieces = Vec::new();
+        let mut tokens = Vec::new();
         let mut rest = pattern.chars();
         while let Some(character) = rest.next() {
             if Some(character) == any_text {

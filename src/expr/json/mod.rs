@@ -115,7 +115,8 @@ fn arrow(args: &[Value], convert: fn(&Node) -> Result<Value>) -> Result<Value> {
     if args.iter().any(Value::is_null) {
         return Ok(Value::Null);
     }
-    let (document, path) = (Node::document(&args[0])?, Path::abbreviated(&args[1])?);
+    let document = Node::document(&args[0])?;
+    let path = Path::abbreviated(&args[1])?;
     document.find(&path).map_or(Ok(Value::Null), convert)
 }
 

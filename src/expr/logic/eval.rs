@@ -227,7 +227,8 @@ impl Evaluator {
 
     fn missing_some<'a>(&mut self, operands: &'a [Node], data: Data<'a>) -> Result<Datum<'a>> {
         let operands = self.values(operands, data)?;
-        let (needed, paths) = (operands[0].to_number(), operands[1].elements());
+        let needed = operands[0].to_number();
+        let paths = operands[1].elements();
         let absent = self.absent(paths, data)?;
         let has_enough = (paths.len() - absent.len()) as f64 >= needed;
         Ok(Datum::owned(if has_enough { Vec::new() } else { absent }))

@@ -147,7 +147,8 @@ impl Node {
             .as_array()
             .map_or(std::slice::from_ref(operands), Vec::as_slice);
         if !arity.contains(&operands.len()) {
-            let (wanted, given) = (crate::expr::Arity::from(arity.clone()), operands.len());
+            let wanted = crate::expr::Arity::from(arity.clone());
+            let given = operands.len();
             bail!(
                 Invalid,
                 "wrong number of operands to JSON Logic operator {name}: it takes {wanted}, and was given {given}"

@@ -23,10 +23,12 @@ fn groups_fed_by_vectors_give_what_their_rows_give() {
     for seed in 0..5_000 {
         let rng = &mut Rng::with_seed(seed);
         let (arity, function) = pick(rng, &builtins);
-        let (width, count) = (rng.usize(arity), rng.usize(1..4));
+        let width = rng.usize(arity);
+        let count = rng.usize(1..4);
         let collation = pick(rng, &[Collation::Binary, Collation::NoCase]);
-        let (mut grouped, mut rows, mut fed) =
-            (function.grouped(collation), vec![Vec::new(); count], Ok(()));
+        let mut grouped = function.grouped(collation);
+        let mut rows = vec![Vec::new(); count];
+        let mut fed = Ok(());
         for _ in 0..3 {
             let len = rng.usize(..12);
             let batch = Batch::new((0..width).map(|_| vector(rng, len)), len);
@@ -67,7 +69,8 @@ fn a_sliding_frame_gives_what_its_rows_give() {
         let rows: Vec<_> = (0..400)
             .map(|_| vec![Value::from((rng.u8(..5) > 0).then(|| rng.i64(0..9)))])
             .collect();
-        let (mut sliding, mut frame) = (function.sliding(Collation::Binary), 0..0);
+        let mut sliding = function.sliding(Collation::Binary);
+        let mut frame = 0..0;
         while frame.end < rows.len() {
             if frame.is_empty() || rng.bool() {
                 sliding.add(&rows[frame.end]).unwrap();
@@ -105,7 +108,8 @@ fn a_running_percentile_is_that_of_the_sorted_numbers() {
         .unwrap();
     let rng = &mut Rng::with_seed(3);
     for fraction in [0.0, 0.3, 0.5, 1.0] {
-        let (mut running, mut sorted) = (discrete.accumulator(Collation::Binary), Vec::new());
+        let mut running = discrete.accumulator(Collation::Binary);
+        let mut sorted = Vec::new();
         for last in 0..100 {
             let number = Value::from(rng.i64(..) % 50);
             running.add(&[number.clone(), fraction.into()]).unwrap();

@@ -98,10 +98,8 @@ fn a_condition_passes_the_rows_that_its_rule_matches() {
 fn results_agree_with_another_implementation() {
     for seed in 0..4_000 {
         let rng = &mut Rng::with_seed(seed);
-        let (rule, mut data) = (
-            rule(rng, 2, &["==", "!=", "===", "!==", "<", ">"]),
-            data(rng),
-        );
+        let rule = rule(rng, 2, &["==", "!=", "===", "!==", "<", ">"]);
+        let mut data = data(rng);
         // It also writes null into a concatenation, where JSON Logic leaves it out.
         data["text"] = data["text"].as_str().unwrap_or_default().into();
         assert_eq!(

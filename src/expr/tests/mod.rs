@@ -55,7 +55,8 @@ fn value(rng: &mut Rng) -> Value {
 fn vector(rng: &mut Rng, len: usize) -> Vector {
     let has_nulls = rng.bool();
     let flags: Vec<bool> = (0..len).map(|_| has_nulls && rng.u8(..4) == 0).collect();
-    let (nulls, each) = (Nulls::from_flags(flags.clone()), flags.into_iter());
+    let nulls = Nulls::from_flags(flags.clone());
+    let each = flags.into_iter();
     match rng.u8(..7) {
         0 | 1 => Vector::Integer(
             each.map(|is_null| if is_null { 0 } else { integer(rng) })
@@ -76,7 +77,8 @@ fn vector(rng: &mut Rng, len: usize) -> Vector {
         _ => {
             let entries: [fn(&mut Rng) -> Value; 3] =
                 [value, |rng| integer(rng).into(), |rng| real(rng).into()];
-            let (entry, count) = (pick(rng, &entries), rng.u8(1..6));
+            let entry = pick(rng, &entries);
+            let count = rng.u8(1..6);
             let dictionary = (0..count)
                 .map(|code| {
                     if has_nulls && code == 0 {

@@ -76,7 +76,8 @@ fn merge(schema: &mut Json, more: Json) {
 }
 
 fn field_schema(field: &Field) -> Json {
-    let (column, options) = (&field.column, &field.column.options);
+    let column = &field.column;
+    let options = &field.column.options;
     let mut schema = value_schema(column);
     if column.array {
         schema = json!({ "type": "array", "items": schema, "uniqueItems": true });
@@ -124,7 +125,8 @@ fn constant_default(column: &ColumnSchema) -> Option<Json> {
 fn value_schema(column: &ColumnSchema) -> Json {
     let text = |keyword: &str, value: &str| json!({ "type": "string", keyword: value });
     let object = |properties: Json, required: &[&str]| json!({ "type": "object", "properties": properties, "required": required, "additionalProperties": false });
-    let (options, string) = (&column.options, json!({ "type": "string" }));
+    let options = &column.options;
+    let string = json!({ "type": "string" });
     let mut schema = match &column.kind {
         ColumnType::Any | ColumnType::Json => json!({}),
         ColumnType::Text | ColumnType::CreatedBy => string,

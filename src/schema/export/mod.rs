@@ -112,7 +112,9 @@ impl Schema {
             .iter()
             .map(|table| (fold(&table.name), table))
             .collect();
-        let (mut seen, mut order, mut path) = (HashSet::default(), Vec::new(), Vec::new());
+        let mut seen = HashSet::default();
+        let mut order = Vec::new();
+        let mut path = Vec::new();
         for root in wanted {
             let mut next = Some(root);
             loop {
@@ -134,7 +136,8 @@ impl Schema {
 
     /// The fields of a row of `table`: a relation's own, then those inherited, then the rest.
     fn fields(&self, table: &TableSchema) -> Vec<Field> {
-        let (mut columns, mut places) = (Vec::new(), HashMap::default());
+        let mut columns = Vec::new();
+        let mut places = HashMap::default();
         let built_in: Vec<_> = table.relation.iter().flat_map(relation_columns).collect();
         let lineage = self.in_order(
             self.tables.iter().filter(|own| own.name == table.name),

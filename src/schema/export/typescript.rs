@@ -8,7 +8,8 @@ use crate::schema::ColumnType;
 impl Schema {
     /// A TypeScript module with an interface for each table, which describes a row read as JSON.
     pub fn to_typescript(&self) -> String {
-        let (mut taken, mut interfaces) = (HashSet::default(), Vec::new());
+        let mut taken = HashSet::default();
+        let mut interfaces = Vec::new();
         for table in &self.tables {
             let mut name = type_name(&table.name);
             while !taken.insert(name.clone()) {

@@ -255,7 +255,9 @@ fn json(value: &Value) -> Result<Value, CoercionError> {
 
 /// How deep the brackets of a JSON text go.
 fn depth(document: &str) -> usize {
-    let (mut level, mut deepest, mut quoted) = (0usize, 0, false);
+    let mut level = 0usize;
+    let mut deepest = 0;
+    let mut quoted = false;
     let mut bytes = document.bytes();
     while let Some(byte) = bytes.next() {
         match byte {
@@ -276,7 +278,8 @@ mod tests {
 
     #[test]
     fn a_time_that_is_held_as_it_is_would_be_coerced_to_itself() {
-        let (mut chance, mut held) = (fastrand::Rng::with_seed(3), 0);
+        let mut chance = fastrand::Rng::with_seed(3);
+        let mut held = 0;
         for _ in 0..5_000 {
             let mut part = |end: u32| chance.u32(..end);
             let day = format!("{:04}-{:02}-{:02}", part(10_000), part(14), part(33));

@@ -86,7 +86,8 @@ impl Domain {
                 .map(|value| kind.coerce(value).map_err(refusal))
                 .transpose()
         };
-        let (min, max) = (bound("min", &options.min)?, bound("max", &options.max)?);
+        let min = bound("min", &options.min)?;
+        let max = bound("max", &options.max)?;
         if max.is_some() && min > max {
             bail!(Invalid, "min is above max");
         }
@@ -94,10 +95,8 @@ impl Domain {
             bail!(Invalid, "min_length is above max_length");
         }
         let has_length = kind.is_text() || *kind == ColumnType::Blob;
-        let (has_order, is_file) = (
-            kind.is_number() || kind.is_time(),
-            *kind == ColumnType::File,
-        );
+        let has_order = kind.is_number() || kind.is_time();
+        let is_file = *kind == ColumnType::File;
         let pattern = options.pattern.as_deref().map(pattern).transpose()?;
         let candidates = [
             (

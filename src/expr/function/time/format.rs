@@ -14,7 +14,8 @@ pub fn strftime(template: &str, moment: &Moment) -> Option<String> {
 }
 
 fn append(output: &mut String, template: &str, moment: &Moment) -> Option<()> {
-    let (julian, civil) = (moment.julian, moment.civil());
+    let julian = moment.julian;
+    let civil = moment.civil();
     let days_from_monday = (julian.weekday() + 6) % 7;
     // An ISO week belongs to the year that holds its Thursday.
     let thursday = julian.plus((3 - days_from_monday) * DAY);

@@ -110,14 +110,16 @@ fn timediff(args: &[Value], context: &dyn Context) -> Result<Option<Value>> {
 
 fn difference(to: Julian, from: Julian) -> String {
     let direction = if to >= from { 1 } else { -1 };
-    let (start, end) = (from.civil(), to.civil());
+    let start = from.civil();
+    let end = to.civil();
     let remainder =
         |months: i64| direction * (to.0 - start.plus_months(direction * months).julian().0);
     let mut months = direction * (12 * (end.year - start.year) + end.month - start.month);
     while remainder(months) < 0 {
         months -= 1;
     }
-    let (days, clock) = (remainder(months) / DAY, remainder(months) % DAY);
+    let days = remainder(months) / DAY;
+    let clock = remainder(months) % DAY;
     let clock = Civil {
         millis: clock,
         ..start

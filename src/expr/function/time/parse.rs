@@ -78,11 +78,9 @@ impl Scanner<'_> {
 
     fn date(&mut self) -> Option<Civil> {
         let sign = self.eat('-').map_or(1, |()| -1);
-        let (year, month, day) = (
-            self.digits(4, 9999)?,
-            self.field('-', 12)?,
-            self.field('-', 31)?,
-        );
+        let year = self.digits(4, 9999)?;
+        let month = self.field('-', 12)?;
+        let day = self.field('-', 31)?;
         (month > 0 && day > 0).then_some(Civil::midnight(sign * year, month, day))
     }
 
