@@ -40,10 +40,8 @@ const DRAIN_TIME: Duration = Duration::from_secs(2);
 const FETCH_SITE: HeaderName = HeaderName::from_static("sec-fetch-site");
 
 pub async fn guard(State(node): State<Arc<Node>>, request: Request, next: Next) -> Response {
-    let (start, route) = (
-        Instant::now(),
-        request.extensions().get::<MatchedPath>().cloned(),
-    );
+    let start = Instant::now();
+    let route = request.extensions().get::<MatchedPath>().cloned();
     let origin = request
         .headers()
         .get(header::ORIGIN)

@@ -141,7 +141,8 @@ impl fmt::Debug for Serving {
 async fn accept(node: Arc<Node>, listener: TcpListener) {
     let router = routes::router(node.clone()).fallback(async || Refusal::not_found("Not Found"));
     let limit = node.server.max_connections;
-    let (mut served, mut turned_away) = (JoinSet::new(), JoinSet::new());
+    let mut served = JoinSet::new();
+    let mut turned_away = JoinSet::new();
     loop {
         node.metrics.set_connections(served.len());
         tokio::select! {

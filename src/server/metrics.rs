@@ -42,7 +42,8 @@ struct Requests {
 
 impl Metrics {
     pub fn count_request(&self, route: &str, status: StatusCode, time: Duration) {
-        let (mut routes, seconds) = (self.routes.lock(), time.as_secs_f64());
+        let mut routes = self.routes.lock();
+        let seconds = time.as_secs_f64();
         let requests = routes.entry(route.to_owned()).or_default();
         *requests.by_status.entry(status.as_u16()).or_default() += 1;
         requests.seconds += seconds;

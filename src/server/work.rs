@@ -77,13 +77,15 @@ impl Call {
         &self,
         work: impl FnOnce(&Database) -> Outcome<T> + Send + 'static,
     ) -> Outcome<T> {
-        let (db, start) = (self.node.server.db.connect(), Instant::now());
+        let db = self.node.server.db.connect();
+        let start = Instant::now();
         let interrupts = self
             .interrupts
             .clone()
             .unwrap_or_else(|| db.interrupt_handle());
         let (mut answer, outcome) = oneshot::channel();
-        let (time_limit, may_write) = (self.time_limit, self.may_write());
+        let time_limit = self.time_limit;
+        let may_write = self.may_write();
         // Whatever a route forgets to check, a snapshot refuses every write.
         let mut running = tokio::task::spawn_blocking(move || match may_write {
             true => work(&db),

@@ -19,7 +19,8 @@ pub struct Responder(Listings);
 impl Responder {
     /// A [`Request::Wait`] is answered at once: the waiting is the caller's.
     pub fn reply(&self, db: &Database, request: &Request) -> Result<Reply> {
-        let (state, token) = (db.committed()?, db.interrupt_handle().token());
+        let state = db.committed()?;
+        let token = db.interrupt_handle().token();
         let holdings = Holdings {
             reader: state.reader(),
             listings: &self.0,
@@ -45,7 +46,8 @@ impl Responder {
 }
 
 fn answers(holdings: Holdings, questions: &[Question]) -> Result<Vec<Answer>> {
-    let (mut answers, mut items) = (Vec::new(), 0);
+    let mut answers = Vec::new();
+    let mut items = 0;
     for question in questions {
         holdings.token.check()?;
         let answer = answer(holdings, *question)?;

@@ -68,7 +68,8 @@ impl Wire for Batch {
     }
 
     fn take(input: &mut Decoder) -> Result<Self> {
-        let (count, bytes) = (input.varint()?, input.bytes()?.to_vec());
+        let count = input.varint()?;
+        let bytes = input.bytes()?.to_vec();
         ensure(count <= MOST_DELTAS).map(|()| Self { count, bytes })
     }
 }
@@ -145,7 +146,8 @@ impl Packer {
     }
 
     fn encode(&mut self, delta: &Delta) {
-        let (out, flags) = (&mut self.batch.bytes, self.before.flags(delta));
+        let out = &mut self.batch.bytes;
+        let flags = self.before.flags(delta);
         out.push(flags);
         if flags & NEXT_ID == 0 {
             delta.id.0.put(out);
@@ -370,7 +372,8 @@ mod tests {
 
     #[test]
     fn a_full_batch_takes_no_more_but_an_empty_one_takes_anything() {
-        let (samples, mut packer) = (samples(), Packer::new(1));
+        let samples = samples();
+        let mut packer = Packer::new(1);
         assert!(packer.push(&samples[0]) && !packer.push(&samples[1]));
         assert_eq!(packer.finish(), packed(&samples[..1]));
     }

@@ -111,7 +111,8 @@ impl Database {
         handler: impl FnMut(FollowEvent) + Send + 'static,
     ) -> Result<Follower> {
         self.check_sees_all("a follower cannot run")?;
-        let (mut link, (bell, ear)) = (link::open(self, remote)?, Bell::new());
+        let mut link = link::open(self, remote)?;
+        let (bell, ear) = Bell::new();
         link.watch(bell.clone())?;
         if remote.direction != SyncDirection::Pull {
             self.engine().listen(Box::new(move |_| bell.ring()));
@@ -147,7 +148,8 @@ struct Following {
 impl Following {
     fn run(mut self, mut handler: impl FnMut(FollowEvent)) -> Result<()> {
         // A report runs on across failures, so that every delta is told of once.
-        let (mut report, mut backoff) = (SyncReport::default(), Some(Backoff::default()));
+        let mut report = SyncReport::default();
+        let mut backoff = Some(Backoff::default());
         while self.peer.is_followed() {
             match self.sync(&mut report) {
                 Ok(synced) => {
@@ -172,7 +174,8 @@ impl Following {
 
     /// Gives what this copy held when the sync began.
     fn sync(&mut self, report: &mut SyncReport) -> Result<Summary> {
-        let (held, before) = (holding(&self.db)?, report.here.received);
+        let held = holding(&self.db)?;
+        let before = report.here.received;
         let outcome = self.link.sync(&self.db, report);
         self.peer
             .accepted

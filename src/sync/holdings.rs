@@ -59,7 +59,8 @@ impl Listings {
     }
 
     fn keep(&self, listing: Arc<Listing>) {
-        let (mut kept, mut deltas) = (self.0.lock(), 0);
+        let mut kept = self.0.lock();
+        let mut deltas = 0;
         kept.truncate(KEPT_LISTINGS - 1);
         kept.retain(|older| {
             deltas += older.summary.count;

@@ -47,8 +47,11 @@ impl Link for HttpLink {
     fn sync(&mut self, db: &Database, report: &mut SyncReport) -> Result<()> {
         let token = db.interrupt_handle().token();
         let mut call = |request: &Request, report: &mut SyncReport| {
-            let (frame, client) = (wire::seal(request), self.client.clone());
-            let (sent, (done, work), waiting) = (frame.len(), mpsc::channel(), token.clone());
+            let frame = wire::seal(request);
+            let client = self.client.clone();
+            let sent = frame.len();
+            let (done, work) = mpsc::channel();
+            let waiting = token.clone();
             thread::spawn("post", move || {
                 done.send(client.post_patiently(&frame, &waiting))
             })?;
@@ -158,7 +161,8 @@ impl Client {
     /// Asks again and again to be told of a change. The thread holds no part of the database, so it may outlive the link.
     fn watch(&self, bell: &Bell) {
         let is_closed = || self.is_closed.load(Ordering::Relaxed);
-        let (mut seen, mut backoff) = (None, Backoff::default());
+        let mut seen = None;
+        let mut backoff = Backoff::default();
         while !is_closed() {
             let reply = self
                 .post(&wire::seal(&Request::Wait(seen)))
@@ -214,7 +218,8 @@ fn bearer(token: &str) -> Result<HeaderValue> {
 }
 
 fn root_certificates(path: &Path) -> Result<RootCerts> {
-    let (pem, mut certificates) = (std::fs::read(path)?, Vec::new());
+    let pem = std::fs::read(path)?;
+    let mut certificates = Vec::new();
     for item in ureq::tls::parse_pem(&pem) {
         if let PemItem::Certificate(certificate) = item.map_err(|error| err!(Invalid, "{error}"))? {
             certificates.push(certificate);

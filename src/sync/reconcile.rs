@@ -170,7 +170,8 @@ impl Exchange<'_, '_, '_> {
 
     /// Each step reads the latest state. Regions do not overlap, so one's transfer leaves the rest as they were.
     fn read<T>(&mut self, work: impl FnOnce(&mut Self, Holdings) -> Result<T>) -> Result<T> {
-        let (state, listings) = (self.db.committed()?, self.listings);
+        let state = self.db.committed()?;
+        let listings = self.listings;
         let token = &self.db.interrupt_handle().token();
         work(
             self,
@@ -253,7 +254,8 @@ impl Exchange<'_, '_, '_> {
 
     /// Works out both differences in a region for which the peer has listed its digests.
     fn settle(&mut self, holdings: Holdings, region: Region, theirs: Vec<Digest>) -> Result<()> {
-        let (mut is_held, mut surplus) = (vec![false; theirs.len()], 0);
+        let mut is_held = vec![false; theirs.len()];
+        let mut surplus = 0;
         holdings.each_digest(region, |digest| match theirs.binary_search(&digest) {
             Ok(at) => is_held[at] = true,
             Err(_) => surplus += 1,

@@ -66,7 +66,8 @@ pub fn push_one_line(out: &mut String, json: &str) {
     if memchr::memchr2(b'\n', b'\r', json.as_bytes()).is_none() {
         return out.push_str(json);
     }
-    let (mut quoted, mut escaped) = (false, false);
+    let mut quoted = false;
+    let mut escaped = false;
     out.extend(json.chars().filter(|&character| {
         quoted ^= character == '"' && !escaped;
         escaped = character == '\\' && !escaped;

@@ -28,7 +28,8 @@ impl Database {
 }
 
 fn write_dump(db: &Database, out: &mut dyn Write, only: Option<&str>) -> Result<Vec<String>> {
-    let (catalog, mut schema) = (db.catalog()?, db.schema()?);
+    let catalog = db.catalog()?;
+    let mut schema = db.schema()?;
     if let Some(name) = only {
         schema = schema.only(name)?;
     }
@@ -44,7 +45,8 @@ fn write_dump(db: &Database, out: &mut dyn Write, only: Option<&str>) -> Result<
         .collect::<Result<Vec<_>>>()?;
     tables.sort_by_key(|table| table.relation.is_some());
     let has_relations = catalog.tables().any(|table| table.relation.is_some());
-    let (mut warnings, mut loosened) = (Vec::new(), Vec::new());
+    let mut warnings = Vec::new();
+    let mut loosened = Vec::new();
     for table in tables {
         let is_irregular = may_be_refused(db, table)?;
         if is_irregular && table.validation == Validation::Strict {
@@ -88,7 +90,8 @@ fn may_be_refused(db: &Database, table: &Table) -> Result<bool> {
 }
 
 fn write_validation(out: &mut dyn Write, table: &Table, validation: &str) -> Result<()> {
-    let (noun, name) = (table.noun().to_uppercase(), quoted(&table.name));
+    let noun = table.noun().to_uppercase();
+    let name = quoted(&table.name);
     Ok(writeln!(
         out,
         "ALTER {noun} {name} SET (validation = '{validation}');"
@@ -125,7 +128,8 @@ fn write_rows(
         true => format!("{verb} INTO {name} VALUES ("),
         false => format!("{verb} INTO {name} ({list}) VALUES ("),
     };
-    let (mut has_rows, mut misfits) = (false, HashSet::default());
+    let mut has_rows = false;
+    let mut misfits = HashSet::default();
     for row in db.query(
         &format!(
             "SELECT {} FROM {name}",

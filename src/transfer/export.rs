@@ -114,7 +114,8 @@ impl Delimited<'_> {
         }
         let mut count = 0;
         for row in rows {
-            let (row, start) = (row?, line.len());
+            let row = row?;
+            let start = line.len();
             self.push_row(&mut line, row.values(), false);
             // An import leaves out a line that repeats the header.
             if line[start..] == header {
@@ -263,7 +264,8 @@ fn member_names(columns: &[String]) -> Vec<String> {
 }
 
 fn write_lines(out: &mut dyn Write, rows: Rows) -> Result<u64> {
-    let (mut objects, mut count) = (Objects::new(rows.columns()), 0);
+    let mut objects = Objects::new(rows.columns());
+    let mut count = 0;
     for row in rows {
         objects.write(out, "", row?.values(), "\n")?;
         count += 1;
@@ -272,7 +274,8 @@ fn write_lines(out: &mut dyn Write, rows: Rows) -> Result<u64> {
 }
 
 fn write_array(out: &mut dyn Write, rows: Rows) -> Result<u64> {
-    let (mut objects, mut count) = (Objects::new(rows.columns()), 0);
+    let mut objects = Objects::new(rows.columns());
+    let mut count = 0;
     for row in rows {
         if row.is_err() && count > 0 {
             out.write_all(b"\n")?;

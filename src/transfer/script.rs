@@ -203,7 +203,8 @@ impl<R: Read> Script<R> {
     }
 
     fn ends_in_quote(&self) -> bool {
-        let (mut splitter, mut rest) = (self.splitter.clone(), self.pending.as_str());
+        let mut splitter = self.splitter.clone();
+        let mut rest = self.pending.as_str();
         while let Some(length) = splitter.end_of_statement(rest) {
             rest = &rest[length..];
         }
@@ -212,7 +213,8 @@ impl<R: Read> Script<R> {
 
     fn check_size(&self, more: usize) -> Result<()> {
         if self.pending.len() - self.taken + more > limits::SQL_BYTES {
-            let (line, limit) = (self.position.line, limits::SQL_BYTES);
+            let line = self.position.line;
+            let limit = limits::SQL_BYTES;
             bail!(
                 Limit,
                 "line {line}: the statement is over the limit of {limit} bytes"

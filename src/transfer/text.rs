@@ -177,7 +177,8 @@ impl<R: Read> TextReader<R> {
             }
         };
         self.bytes_read += filled as u64;
-        let (chunk, known) = (std::mem::take(&mut self.chunk), self.text.len());
+        let chunk = std::mem::take(&mut self.chunk);
+        let known = self.text.len();
         let outcome = self.decode(&chunk[..filled], is_last);
         self.chunk = chunk;
         let fresh = &self.text.as_bytes()[known..];
@@ -378,7 +379,8 @@ pub mod tests {
 
     fn decode(bytes: &[u8], named: Option<&str>) -> Result<String> {
         let named = named.map(encoding_named).transpose()?;
-        let (mut whole, mut trickled) = (String::new(), String::new());
+        let mut whole = String::new();
+        let mut trickled = String::new();
         let outcome = TextReader::new(bytes, named).read_to_string(&mut whole);
         let other = TextReader::new(Trickle(bytes), named).read_to_string(&mut trickled);
         assert_eq!(outcome.is_ok(), other.is_ok());

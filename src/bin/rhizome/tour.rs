@@ -40,7 +40,8 @@ const TOUR: &[Line] = &[
 
 /// Runs the tour in a folder that is removed afterwards. Gives whether every command succeeded.
 pub fn run() -> Result<bool> {
-    let (folder, home) = (tempfile::tempdir()?, std::env::current_dir()?);
+    let folder = tempfile::tempdir()?;
+    let home = std::env::current_dir()?;
     std::env::set_current_dir(folder.path())?;
     let outcome = play();
     std::env::set_current_dir(home)?;
@@ -55,7 +56,8 @@ fn play() -> Result<bool> {
             .shared(true)
             .open(format!("{name}.db"))
     };
-    let (ann, bo) = (open("ann")?, open("bo")?);
+    let ann = open("ann")?;
+    let bo = open("bo")?;
     for line in TOUR {
         let (db, command) = match line {
             Say(words) if say(&format!("\n# {words}")) => continue,

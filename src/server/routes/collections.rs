@@ -74,7 +74,8 @@ pub async fn get(call: Call, Path((name, id)): Path<(String, String)>) -> Outcom
 pub async fn put(call: Call, Path(name): Path<String>, body: Bytes) -> Outcome {
     call.check_writer()?;
     call.run(move |db| {
-        let (table, Entity { id, properties }) = (table(db, &name)?, parse(&body)?);
+        let table = table(db, &name)?;
+        let Entity { id, properties } = parse(&body)?;
         let id = (!id.is_null()).then(|| id_text(&id)).transpose()?;
         merge(db, &table, id, properties)
     })

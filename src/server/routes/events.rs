@@ -79,7 +79,9 @@ struct Log(Seq);
 impl Feed for Log {
     fn read(&mut self, db: &Database) -> Result<Vec<Event>> {
         db.read(|reader| {
-            let (mut cursor, mut events, mut bytes) = (reader.deltas_from(self.0), Vec::new(), 0);
+            let mut cursor = reader.deltas_from(self.0);
+            let mut events = Vec::new();
+            let mut bytes = 0;
             while bytes < READ_BYTES
                 && let Some(logged) = cursor.next(reader)?
             {

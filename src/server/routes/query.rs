@@ -51,12 +51,14 @@ pub async fn search(call: Call, Path(name): Path<String>, body: Bytes) -> Outcom
             filter,
             max_results,
         } = parse(if body.is_empty() { b"{}" } else { &body })?;
-        let (rule, catalog) = (filter.as_ref().map(compile).transpose()?, db.catalog()?);
+        let rule = filter.as_ref().map(compile).transpose()?;
+        let catalog = db.catalog()?;
         let found = catalog
             .table(&name)
             .map(|table| matches(db, table, rule.as_ref()))
             .transpose()?;
-        let (mut found, mut total) = (found.into_iter().flatten(), 0_u64);
+        let mut found = found.into_iter().flatten();
+        let mut total = 0_u64;
         let limit = max_results.filter(|limit| *limit > 0).unwrap_or(u64::MAX);
         out.raw(r#"{"entities":{"#);
         out.separated(
@@ -112,10 +114,8 @@ fn matches<'a>(
         )));
     };
     let text = rule.to_string();
-    let (reads_labels, reads_id) = (
-        text.contains(REFERENCED_AS),
-        text.contains("\"id\"") && table.column("id").is_none(),
-    );
+    let reads_labels = text.contains(REFERENCED_AS);
+    let reads_id = text.contains("\"id\"") && table.column("id").is_none();
     if !reads_labels && !reads_id && table.key.iter().all(|at| !table.columns[*at].hidden) {
         let source = format!(
             "matching({}, {})",
@@ -216,7 +216,8 @@ pub async fn schema(call: Call, Path(name): Path<String>) -> Outcome {
 }
 
 fn describe(catalog: &Catalog, table: &Table) -> Json {
-    let (mut properties, mut required) = (Properties::new(), Vec::new());
+    let mut properties = Properties::new();
+    let mut required = Vec::new();
     for (at, column) in table.visible_columns().filter(|(at, _)| table.key != [*at]) {
         let link = catalog
             .links_from(table)

@@ -117,8 +117,10 @@ fn collection_keys<'a>(
 
 /// The entity's rows in every table. Claims that no table reads are resolved by the last write.
 fn resolve(reader: &Reader, id: &str) -> Result<Option<Json>> {
-    let (view, catalog) = (EntityView::read(reader, None, id)?, reader.catalog());
-    let (mut collections, mut properties) = (Vec::new(), BTreeMap::new());
+    let view = EntityView::read(reader, None, id)?;
+    let catalog = reader.catalog();
+    let mut collections = Vec::new();
+    let mut properties = BTreeMap::new();
     let is_loose =
         |label: &str| !label.starts_with('_') && !catalog.tables().any(|table| table.reads(label));
     collections.extend(view.collections().filter(|label| is_loose(label)));
@@ -186,7 +188,8 @@ fn page(reader: &Reader, id: &str, choice: &Choice) -> Outcome<Json> {
         .map(Cursor::parse)
         .transpose()?
         .unwrap_or_default();
-    let (mut found, mut next) = (Vec::new(), None);
+    let mut found = Vec::new();
+    let mut next = None;
     for (at, way) in ways(reader.catalog(), id, choice)
         .into_iter()
         .enumerate()
@@ -260,13 +263,11 @@ pub async fn create(call: Call, body: Bytes) -> Outcome {
             )));
         }
         let tx = db.transaction()?;
-        let (catalog, id) = (
-            tx.catalog()?,
-            new.id.clone().map_or_else(
-                || Uuid::fresh(Timestamp::now()).map(|id| id.to_string()),
-                Ok,
-            )?,
-        );
+        let catalog = tx.catalog()?;
+        let id = new.id.clone().map_or_else(
+            || Uuid::fresh(Timestamp::now()).map(|id| id.to_string()),
+            Ok,
+        )?;
         if tx.read(|reader| reader.has_row(catalog.all_relations(), &[id.as_str().into()]))? {
             return Err(Refusal::new(
                 StatusCode::CONFLICT,
@@ -306,7 +307,8 @@ fn insert_declared(tx: &Database, table: &Table, id: &str, new: NewRelation) -> 
         (new.source, new.source_table),
         (new.target, new.target_table),
     ]) {
-        let (given, named) = (id_text(&given)?, Value::from(named));
+        let given = id_text(&given)?;
+        let named = Value::from(named);
         let row = tx.read(|reader| {
             let mut rows = Vec::new();
             for table in end.candidates(reader.catalog(), &named) {
@@ -338,7 +340,8 @@ fn insert_declared(tx: &Database, table: &Table, id: &str, new: NewRelation) -> 
 }
 
 fn append_undeclared(tx: &Database, id: &str, new: &NewRelation) -> Outcome<()> {
-    let (source, target) = (id_text(&new.source)?, id_text(&new.target)?);
+    let source = id_text(&new.source)?;
+    let target = id_text(&new.target)?;
     if [&new.kind, &source, &target]
         .iter()
         .any(|part| part.is_empty())

@@ -61,7 +61,8 @@ pub fn entity(reader: &Reader, table: &Table, key: &[Value]) -> Result<Option<Js
     let Some(row) = row(reader, table, key)? else {
         return Ok(None);
     };
-    let (id, mut properties) = (table.entity(key)?, Properties::new());
+    let id = table.entity(key)?;
+    let mut properties = Properties::new();
     for (at, column) in table.visible_columns().filter(|(at, _)| table.key != [*at]) {
         if !row[at].is_null() || is_claimed(reader, &id, column)? {
             properties.insert(column.name.to_string(), row[at].to_json());
@@ -228,10 +229,8 @@ impl<'a> Cells<'a> {
             return Ok(());
         }
         values.extend_from_slice(key);
-        let (set, chosen) = (
-            names(table, columns, " = ?"),
-            names(table, table.key.iter().copied(), " = ? COLLATE BINARY"),
-        );
+        let set = names(table, columns, " = ?");
+        let chosen = names(table, table.key.iter().copied(), " = ? COLLATE BINARY");
         let sql = format!(
             "UPDATE {} SET {} WHERE {}",
             quoted(&table.name),

@@ -87,10 +87,8 @@ pub async fn run(call: Call, body: Bytes) -> Outcome {
 
 /// Runs `statements` as one transaction. Their results are held back until it has committed.
 fn run_together(call: &Call, db: &Database, statements: &[Sql]) -> Outcome<Vec<u8>> {
-    let (mut out, token) = (
-        Output::held(call.node.server.max_body),
-        db.interrupt_handle().token(),
-    );
+    let mut out = Output::held(call.node.server.max_body);
+    let token = db.interrupt_handle().token();
     // A caller who cannot write is lent a snapshot, which is one state already.
     let tx = call.may_write().then(|| db.transaction()).transpose()?;
     let db = tx.as_deref().unwrap_or(db);

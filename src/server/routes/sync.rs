@@ -19,7 +19,8 @@ use crate::sync::wire::{self, MEDIA_TYPE};
 const LONGEST_WAIT: Duration = Duration::from_secs(25);
 
 pub async fn exchange(call: Call, body: Bytes) -> Outcome {
-    let (received, limit) = (body.len(), call.node.server.max_decompressed);
+    let received = body.len();
+    let limit = call.node.server.max_decompressed;
     let frame = match call.run(move |_| open(&body, limit)).await? {
         Request::Wait(Some(seen)) => wire::seal(&Reply::Holding(change_from(&call, seen).await?)),
         // The last batch of a transaction brings all of it to life, however large it is.
@@ -53,7 +54,8 @@ fn open(frame: &[u8], limit: usize) -> Outcome<Request> {
 }
 
 async fn change_from(call: &Call, seen: Summary) -> Outcome<Summary> {
-    let (mut commits, deadline) = (call.node.commits(), Instant::now() + LONGEST_WAIT);
+    let mut commits = call.node.commits();
+    let deadline = Instant::now() + LONGEST_WAIT;
     loop {
         let now = call.run(|db| Ok(holding(db)?)).await?;
         if now != seen {

@@ -18,7 +18,8 @@ use crate::value::Text;
 
 /// The id of each transaction once, in the order in which they began to arrive.
 fn transactions(db: &Database) -> Result<impl Iterator<Item = Result<Text>>> {
-    let (mut seen, mut last) = (BTreeSet::new(), None);
+    let mut seen = BTreeSet::new();
+    let mut last = None;
     let mut is_new = move |id: &TransactionId| {
         last.replace(id.clone()).as_ref() != Some(id) && seen.insert(id.clone())
     };
@@ -77,7 +78,8 @@ pub async fn transaction(call: Call, Path(id): Path<String>) -> Outcome {
 
 /// The view of an entity, in which a transaction of that id has the properties `size` and `deltas`.
 fn read(reader: &Reader, id: &str) -> Result<ViewShape> {
-    let (mut view, transaction) = (ViewShape::read(reader, id)?, TransactionId::from(id));
+    let mut view = ViewShape::read(reader, id)?;
+    let transaction = TransactionId::from(id);
     let deltas = reader.transaction_deltas(&transaction)?;
     view.is_complete = Some(!deltas.is_empty() && reader.is_complete(&transaction)?);
     if !deltas.is_empty() {

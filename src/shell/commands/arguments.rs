@@ -209,7 +209,8 @@ fn misuse(command: &Command, problem: impl Display) -> Error {
 /// backslash takes the sense from punctuation, as completion writes it, except on Windows.
 fn next_word(text: &str) -> Result<Option<(String, &str)>> {
     let text = text.trim_start();
-    let (mut word, mut quote) = (String::new(), None);
+    let mut word = String::new();
+    let mut quote = None;
     let mut characters = text.char_indices().peekable();
     while let Some((at, character)) = characters.next() {
         let is_escaped = |&(_, next): &(usize, char)| {

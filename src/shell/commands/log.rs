@@ -55,7 +55,9 @@ fn log(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
 
 /// Looks back over ever longer spans, so that a long history is not read for its last few entries.
 fn recent(db: &Database, query: &DeltaQuery, count: usize) -> Result<Vec<(Unit, Timestamp)>> {
-    let (now, mut span, mut until) = (Timestamp::now().as_micros(), 1_000_000_i64, i64::MAX);
+    let now = Timestamp::now().as_micros();
+    let mut span = 1_000_000_i64;
+    let mut until = i64::MAX;
     let mut latest = HashMap::new();
     while latest.len() < count && until > 0 {
         let since = now.saturating_sub(span);
@@ -101,8 +103,10 @@ fn show(shell: &mut Shell, unit: Unit, time: Timestamp) -> Result<()> {
         Unit::Transaction(id) => DeltaQuery::new().transaction(id),
         Unit::Delta(id) => DeltaQuery::new().id(id),
     };
-    let (mut listed, mut others, mut author, mut states) =
-        (Vec::new(), BTreeMap::new(), String::new(), Vec::new());
+    let mut listed = Vec::new();
+    let mut others = BTreeMap::new();
+    let mut author = String::new();
+    let mut states = Vec::new();
     let mut created = None;
     for delta in shell.db.deltas(&query)? {
         let (delta, state) = delta?;

@@ -79,10 +79,8 @@ pub fn sync(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
 }
 
 fn cost(report: &SyncReport) -> String {
-    let (sent, received) = (
-        indicatif::HumanBytes(report.bytes_sent),
-        indicatif::HumanBytes(report.bytes_received),
-    );
+    let sent = indicatif::HumanBytes(report.bytes_sent);
+    let received = indicatif::HumanBytes(report.bytes_received);
     format!(
         "{sent} sent and {received} received, in {}",
         counted(report.round_trips, "round trip")
@@ -111,7 +109,8 @@ impl Vigil {
         };
         heed_signals(shell)?;
         for remote in remotes {
-            let (sender, url) = (sender.clone(), remote.to_string());
+            let sender = sender.clone();
+            let url = remote.to_string();
             vigil.followers.push(
                 shell
                     .db

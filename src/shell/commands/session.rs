@@ -113,7 +113,8 @@ fn read(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
         let message = format!("scripts read one another deeper than the limit of {SCRIPT_DEPTH}");
         return Err(Error::new(ErrorKind::Limit, message));
     }
-    let (file, name) = (open(arguments, 0)?, arguments.word(0));
+    let file = open(arguments, 0)?;
+    let name = arguments.word(0);
     let script = || match arguments.value("--encoding") {
         Some(encoding) => Script::with_encoding(&file, encoding),
         None => Ok(Script::new(&file)),

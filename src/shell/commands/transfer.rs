@@ -98,10 +98,8 @@ pub const DUMP: Command = Command {
 };
 
 fn import(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
-    let (table, options) = (
-        arguments.word(1),
-        import_options(arguments)?.raw(shell.raw || arguments.has("--raw")),
-    );
+    let table = arguments.word(1);
+    let options = import_options(arguments)?.raw(shell.raw || arguments.has("--raw"));
     let report = match arguments.word(0) {
         "-" => shell.db.import(shell.data_input()?, table, &options)?,
         _ => shell.db.import_file(arguments.path(0), table, &options)?,

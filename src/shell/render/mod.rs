@@ -169,7 +169,8 @@ fn lines(out: &mut Output, rows: Rows) -> Result<()> {
             writeln!(out)?;
         }
         for (name, value) in names.iter().zip(row.values()) {
-            let (cell, indent) = (Cell::of(value), " ".repeat(widest - name.width()));
+            let cell = Cell::of(value);
+            let indent = " ".repeat(widest - name.width());
             writeln!(
                 out,
                 "{indent}{} = {}",

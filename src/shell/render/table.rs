@@ -37,7 +37,8 @@ pub fn whole(out: &mut Output, mut rows: Rows, frame: Frame) -> Result<()> {
         cells
     };
     let header = dress(header(&rows));
-    let (mut measured, mut bytes) = (Vec::new(), 0);
+    let mut measured = Vec::new();
+    let mut bytes = 0;
     while bytes < MEASURED_BYTES
         && let Some(row) = rows.next()
     {
@@ -70,7 +71,9 @@ pub fn whole(out: &mut Output, mut rows: Rows, frame: Frame) -> Result<()> {
 /// Writes what a terminal has room for: the first and last rows, and what was left out.
 pub fn fitted(out: &mut Output, rows: Rows, max_rows: usize) -> Result<()> {
     let mut header = header(&rows);
-    let (head, mut tail, mut count) = (max_rows.div_ceil(2), VecDeque::new(), 0);
+    let head = max_rows.div_ceil(2);
+    let mut tail = VecDeque::new();
+    let mut count = 0;
     let mut shown = Vec::new();
     for row in rows {
         count += 1;
@@ -89,7 +92,8 @@ pub fn fitted(out: &mut Output, rows: Rows, max_rows: usize) -> Result<()> {
 
     let demands = demands(&header, &shown);
     let mut widths = layout::fit(&demands, out.width().unwrap_or(80));
-    let (columns, fitting) = (header.len(), widths.len());
+    let columns = header.len();
+    let fitting = widths.len();
     let to_right = to_right(columns, &shown);
     if fitting < columns {
         widths.push(1);
@@ -222,7 +226,8 @@ fn to_right(columns: usize, rows: &[Vec<Cell>]) -> Vec<bool> {
 
 /// `text` with whatever Markdown or HTML would act on escaped. An underscore within a word is inert.
 fn markdown_text(text: &str) -> String {
-    let (mut escaped, mut previous) = (String::new(), ' ');
+    let mut escaped = String::new();
+    let mut previous = ' ';
     for character in text.chars() {
         if "\\|`*<[&~".contains(character) || (character == '_' && !previous.is_alphanumeric()) {
             escaped.push('\\');

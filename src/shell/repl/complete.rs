@@ -85,10 +85,8 @@ pub fn candidates(
 
 fn in_sql(db: &Database, pending: &str, line: &str, at: usize) -> (usize, Vec<Pair>) {
     let start = line[..at].trim_end_matches(is_word).len();
-    let (word, before) = (
-        &line[start..at],
-        format!("{pending}{}", &line[..start]).to_lowercase(),
-    );
+    let word = &line[start..at];
+    let before = format!("{pending}{}", &line[..start]).to_lowercase();
     let is_quoted = before.ends_with(['"', '\'', '`', '[']);
     let spelled = |names: Vec<String>| {
         names

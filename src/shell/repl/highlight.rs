@@ -35,7 +35,9 @@ pub fn paint(pending: &str, line: &str) -> String {
             &line[name..]
         );
     }
-    let (text, mut painted, mut at) = (format!("{pending}{line}"), String::new(), 0);
+    let text = format!("{pending}{line}");
+    let mut painted = String::new();
+    let mut at = 0;
     while let Some((length, style)) = token(&text[at..]) {
         if let Some(shown) = text
             .get(at.max(pending.len())..at + length)

@@ -63,7 +63,8 @@ impl Link for NatsLink {
             )?),
         };
         stream.obey(token.clone());
-        let (mut backoff, mut last_moved) = (Backoff::default(), Stopwatch::start());
+        let mut backoff = Backoff::default();
+        let mut last_moved = Stopwatch::start();
         loop {
             let before = (report.here.received, report.there.received);
             let outcome = db.with_progress(Task::Sync, |progress| {
@@ -134,10 +135,8 @@ impl<'a> Round<'a> {
     }
 
     fn consume(&mut self, progress: Progress) -> Result<()> {
-        let (first, last) = (
-            self.state.first.max(self.bookmark.read + 1),
-            self.state.last,
-        );
+        let first = self.state.first.max(self.bookmark.read + 1);
+        let last = self.state.last;
         for start in (first..=last).step_by(WINDOW as usize) {
             progress(start - first, last - first + 1)?;
             let end = last.min(start + WINDOW - 1);
@@ -219,10 +218,13 @@ impl<'a> Round<'a> {
         let mut lacking = RoaringTreemap::new();
         lacking.insert_range(0..self.db.committed()?.end().0);
         lacking -= &self.bookmark.shared;
-        let (mut seqs, total, mut done) = (lacking.iter().peekable(), lacking.len(), 0);
+        let mut seqs = lacking.iter().peekable();
+        let total = lacking.len();
+        let mut done = 0;
         while seqs.peek().is_some() {
             progress(done, total)?;
-            let (state, mut packer) = (self.db.committed()?, Packer::new(self.state.room));
+            let state = self.db.committed()?;
+            let mut packer = Packer::new(self.state.room);
             while let Some(&seq) = seqs.peek()
                 && packer.push(&state.reader().delta_at(Seq(seq))?)
             {
@@ -247,7 +249,8 @@ impl<'a> Round<'a> {
         if batch.bytes() <= self.state.room {
             return self.append(&Record::Deltas(batch)).map(drop);
         }
-        let (frame, room) = (wire::seal(&batch), self.state.room);
+        let frame = wire::seal(&batch);
+        let room = self.state.room;
         let parts = frame
             .chunks(room)
             .map(|part| self.append(&Record::Part(part.to_vec())));
@@ -257,7 +260,8 @@ impl<'a> Round<'a> {
 
     fn append(&mut self, record: &Record) -> Result<u64> {
         let payload = wire::seal(record);
-        let (length, hash) = (payload.len(), xxh3_64(&payload));
+        let length = payload.len();
+        let hash = xxh3_64(&payload);
         let sequence = self.stream.append(&self.state, payload)?;
         self.report.count_trip(length, 0);
         self.bookmark.witness_to(sequence, hash);

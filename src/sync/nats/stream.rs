@@ -196,13 +196,11 @@ impl Stream {
             .thread_name("rhizome-nats")
             .enable_all()
             .build()?;
-        let (driver, to) = (
-            Driver {
-                runtime: Some(runtime),
-                token: token.clone(),
-            },
-            address.clone(),
-        );
+        let driver = Driver {
+            runtime: Some(runtime),
+            token: token.clone(),
+        };
+        let to = address.clone();
         let context = driver.run(async move {
             let client = to
                 .options()
@@ -245,7 +243,8 @@ impl Stream {
 
     /// Creates the stream if there is none.
     pub fn state(&self) -> Result<StreamState> {
-        let (context, address) = (self.context.clone(), self.address.clone());
+        let context = self.context.clone();
+        let address = self.address.clone();
         self.driver.run(async move {
             let stream = match context.get_stream(&address.name).await {
                 Ok(stream) => stream,
@@ -273,7 +272,8 @@ impl Stream {
 
     /// Those of these messages that the stream still has, in order.
     pub fn read(&self, sequences: Vec<u64>) -> Result<Vec<Message>> {
-        let (context, address) = (self.context.clone(), self.address.clone());
+        let context = self.context.clone();
+        let address = self.address.clone();
         self.driver.run(async move {
             let stream = &context
                 .get_stream_no_info(&address.name)
@@ -313,7 +313,8 @@ impl Stream {
 
     /// Publishes, waits until the stream has stored the message, and gives its sequence number.
     pub fn append(&self, state: &StreamState, payload: Vec<u8>) -> Result<u64> {
-        let (context, subject) = (self.context.clone(), state.subject.clone());
+        let context = self.context.clone();
+        let subject = state.subject.clone();
         self.driver.run(async move {
             let stored = async { context.publish(subject, payload.into()).await?.await };
             Ok(stored
@@ -325,7 +326,8 @@ impl Stream {
 
     /// Tells followers to look.
     pub fn announce(&self) -> Result<()> {
-        let (client, subject) = (self.context.client(), self.address.notices());
+        let client = self.context.client();
+        let subject = self.address.notices();
         self.driver.run(async move {
             // A lost notice only delays them.
             if client.publish(subject, Vec::new().into()).await.is_ok() {

@@ -25,8 +25,10 @@ pub struct Extent {
 impl Dialect {
     /// Reads the row that `text` starts with, unless more text could change it.
     pub fn parse(self, text: &str, is_last: bool, record: &mut Record) -> Result<Option<Extent>> {
-        let (bytes, delimiter) = (text.as_bytes(), self.delimiter.unwrap_or(b'\n'));
-        let (mut at, mut lines) = (0, 1);
+        let bytes = text.as_bytes();
+        let delimiter = self.delimiter.unwrap_or(b'\n');
+        let mut at = 0;
+        let mut lines = 1;
         record.clear();
         loop {
             let opening = at + self.padding(&bytes[at..]);
@@ -99,7 +101,8 @@ impl Dialect {
     /// Reads the cell that opens with a quote at the start of `text`.
     fn quoted(self, text: &str, is_last: bool, record: &mut Record) -> Result<Quoted> {
         let bytes = text.as_bytes();
-        let (mut end, mut has_doubled) = (1, false);
+        let mut end = 1;
+        let mut has_doubled = false;
         loop {
             match memchr(b'"', &bytes[end..]) {
                 None if is_last => bail!(
@@ -115,7 +118,8 @@ impl Dialect {
             }
             (end, has_doubled) = (end + 1, true);
         }
-        let (inner, after) = (&text[1..end - 1], end + self.padding(&bytes[end..]));
+        let inner = &text[1..end - 1];
+        let after = end + self.padding(&bytes[end..]);
         let has_lines = memchr2(b'\n', b'\r', inner.as_bytes()).is_some();
         match bytes.get(after) {
             None if !is_last => return Ok(Quoted::Unfinished),

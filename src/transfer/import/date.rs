@@ -121,7 +121,8 @@ fn in_digits(mut text: Scanner) -> Option<(Written, Scanner)> {
         }
         text.digits()
     };
-    let (second, third) = (part()?, part()?);
+    let second = part()?;
+    let third = part()?;
     if first.count == 4 {
         return Some((Written::certain(date(first, second, third), false), text));
     }

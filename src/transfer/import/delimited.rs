@@ -224,7 +224,8 @@ impl<R: Read> Delimited<R> {
 
     fn take_header(&mut self, options: &ImportOptions) -> Result<()> {
         let first_line = self.text.window().split(['\n', '\r']).next();
-        let (first_line, line) = (first_line.map(str::to_owned), self.line);
+        let first_line = first_line.map(str::to_owned);
+        let line = self.line;
         let mut header = Record::default();
         while header.filled().next().is_none() {
             if !self.next_record(&mut header)? {
@@ -274,7 +275,8 @@ impl<R: Read> Delimited<R> {
     #[inline]
     fn next_record(&mut self, record: &mut Record) -> Result<bool> {
         loop {
-            let (window, line) = (self.text.window(), self.line);
+            let window = self.text.window();
+            let line = self.line;
             // DOS ended its text files with Ctrl-Z.
             if self.is_last && matches!(window, "" | "\x1a") {
                 return Ok(false);
@@ -323,18 +325,17 @@ impl<R: Read> Delimited<R> {
     }
 
     fn check_odd_width(&self, record: &Record) -> Result<()> {
-        let (place, cells, wanted) = (
-            record.place,
-            counted(record.width() as u64, "cell"),
-            self.header.len(),
-        );
+        let place = record.place;
+        let cells = counted(record.width() as u64, "cell");
+        let wanted = self.header.len();
         if let Some((at, extra)) = record
             .cells()
             .enumerate()
             .skip(wanted)
             .find(|(_, cell)| !cell.text.is_empty())
         {
-            let (column, extra) = (at + 1, brief(extra.text));
+            let column = at + 1;
+            let extra = brief(extra.text);
             bail!(
                 Invalid,
                 "{place} has {cells} for {}: {extra} is in column {column}; a cell that holds the delimiter needs quotes",
@@ -342,10 +343,8 @@ impl<R: Read> Delimited<R> {
             );
         }
         if record.width() < self.needed && !self.pads_rows {
-            let (lacking, last) = (
-                &names::distinct(&self.header)[record.width()],
-                brief(record.cell(record.width() - 1).text),
-            );
+            let lacking = &names::distinct(&self.header)[record.width()];
+            let last = brief(record.cell(record.width() - 1).text);
             bail!(
                 Invalid,
                 "{place} has {cells} for {} columns: it ends with {last} and has none for {lacking}; --pad-rows fills such rows with NULL, and --skip-last leaves out a footer",

@@ -121,7 +121,8 @@ impl Trial {
 }
 
 fn regularity(rows: &[Row], delimiter: u8) -> usize {
-    let (mut best, mut start) = (0, 0);
+    let mut best = 0;
+    let mut start = 0;
     for run in rows.split(|row| row.width() == 1) {
         let as_wide_as = |row: &Row| {
             run.iter()

@@ -322,14 +322,12 @@ impl Fields {
         }
         let malformed = |error: serde_json::Error| err!(Syntax, "{error}");
         for (Name(name), value) in members.0 {
-            let (name, json) = (
-                if depth == 0 {
-                    name
-                } else {
-                    format!("{path}.{name}").into()
-                },
-                value.get(),
-            );
+            let name = if depth == 0 {
+                name
+            } else {
+                format!("{path}.{name}").into()
+            };
+            let json = value.get();
             if self.flattens && json.starts_with('{') && blob(json).is_none() {
                 let inner: Members = serde_json::from_str(json).map_err(malformed)?;
                 if !inner.0.is_empty() {

@@ -65,12 +65,15 @@ struct Candidate<'a> {
 impl Candidate<'_> {
     /// Whether the row at `index` is no part of a table that starts here.
     fn has_as_title(&self, index: usize) -> bool {
-        let (above, header) = (&self.rows[index], &self.rows[self.at]);
+        let above = &self.rows[index];
+        let header = &self.rows[self.at];
         let is_apart = self.rows[index + 1..=self.at]
             .iter()
             .any(|row| row.follows_gap);
-        let (filled, named) = (above.filled(), header.filled());
-        let (is_over_data, is_firm) = (self.support > 0, self.support >= FIRM_SUPPORT);
+        let filled = above.filled();
+        let named = header.filled();
+        let is_over_data = self.support > 0;
+        let is_firm = self.support >= FIRM_SUPPORT;
         if header.is_all_data() {
             return false;
         }

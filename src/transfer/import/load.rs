@@ -52,12 +52,16 @@ impl Load<'_> {
     /// Writes every row, and gives how many the table took. `progress` is told how much of the file is done.
     pub fn run(&self, source: Source, progress: &mut dyn FnMut(u64) -> Result<()>) -> Result<u64> {
         thread::scope(|scope| {
-            let ((send_full, full), (send_spent, spent)) = (channel(), channel());
-            let (targets, raw) = (self.targets, self.raw);
+            let (send_full, full) = channel();
+            let (send_spent, spent) = channel();
+            let targets = self.targets;
+            let raw = self.raw;
             thread::spawn_scoped(scope, "import", move || {
                 convert(source, targets, raw, &spent, &send_full)
             })?;
-            let (mut whole, mut partial, mut count) = (self.prepare(&[])?, HashMap::default(), 0);
+            let mut whole = self.prepare(&[])?;
+            let mut partial = HashMap::default();
+            let mut count = 0;
             for batch in full {
                 let batch = batch?;
                 for row in &batch.rows {
@@ -105,10 +109,8 @@ impl Load<'_> {
             .filter(|(at, _)| !omitted.contains(at));
         let columns: Vec<_> = given.map(|(_, target)| quoted(&target.column)).collect();
         // A table's own ON CONFLICT IGNORE or REPLACE holds, as it would for any INSERT.
-        let (verb, table) = (
-            if self.claims { "CLAIM" } else { "INSERT" },
-            quoted(self.table),
-        );
+        let verb = if self.claims { "CLAIM" } else { "INSERT" };
+        let table = quoted(self.table);
         let sql = match columns.len() {
             0 => format!("INSERT INTO {table} DEFAULT VALUES"),
             count => format!(
@@ -176,8 +178,10 @@ impl Batch {
     }
 
     fn push(&mut self, record: &Record, targets: &[Target], raw: bool) -> Result<()> {
-        let (place, start) = (record.place, self.values.len());
-        let (mut omitted, mut advice) = (Vec::new(), None);
+        let place = record.place;
+        let start = self.values.len();
+        let mut omitted = Vec::new();
+        let mut advice = None;
         for (at, target) in targets.iter().enumerate() {
             let cell = record.cell(target.field);
             if cell.form == Form::Missing && target.has_default {

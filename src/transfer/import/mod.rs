@@ -121,7 +121,8 @@ impl Database {
         table: &str,
         options: &ImportOptions,
     ) -> Result<ImportReport> {
-        let (size, is_alone) = (file.metadata()?.len(), !self.in_transaction());
+        let size = file.metadata()?.len();
+        let is_alone = !self.in_transaction();
         self.with_progress(Task::Import, |progress| {
             let transaction = self.transaction()?;
             let report = run(

@@ -55,7 +55,8 @@ pub fn distinct(written: &[String]) -> Vec<String> {
         .map(|name| name.split_whitespace().collect::<Vec<_>>().join(" "))
         .collect();
     let mut taken: HashSet<_> = tidy.iter().map(|name| fold(name)).collect();
-    let (mut kept, mut counts) = (HashSet::default(), HashMap::default());
+    let mut kept = HashSet::default();
+    let mut counts = HashMap::default();
     let name = |(at, name): (usize, &String)| {
         let (base, is_free) = match name.is_empty() {
             true => (

@@ -193,10 +193,8 @@ fn is_gap(character: char) -> bool {
 fn is_grouped(whole: &str, gap: char) -> bool {
     let in_groups_of = |size: usize| {
         let mut groups = whole.split(gap);
-        let (first, last) = (
-            groups.next().unwrap_or_default(),
-            groups.next_back().unwrap_or_default(),
-        );
+        let first = groups.next().unwrap_or_default();
+        let last = groups.next_back().unwrap_or_default();
         first.len() <= size && last.len() == 3 && groups.all(|group| group.len() == size)
     };
     !whole.starts_with('0')
@@ -209,10 +207,8 @@ pub fn split_currency(text: &str) -> Option<(char, CompactString)> {
     let (at, sign) = text
         .char_indices()
         .find(|(_, character)| "$€£¥₹".contains(*character))?;
-    let (before, after) = (
-        text[..at].trim_end(),
-        text[at + sign.len_utf8()..].trim_start(),
-    );
+    let before = text[..at].trim_end();
+    let after = text[at + sign.len_utf8()..].trim_start();
     let has_digits = |part: &str| part.bytes().any(|byte| byte.is_ascii_digit());
     (has_digits(before) != has_digits(after)).then(|| (sign, [before, after].into_iter().collect()))
 }
@@ -265,7 +261,8 @@ mod tests {
 
     #[test]
     fn the_short_paths_agree_with_the_long_one() {
-        let (mut chance, mut taken) = (fastrand::Rng::with_seed(5), 0);
+        let mut chance = fastrand::Rng::with_seed(5);
+        let mut taken = 0;
         for _ in 0..20_000 {
             let text: String = (0..chance.usize(1..22))
                 .filter_map(|_| chance.choice("-.0001234567899".chars().collect::<Vec<_>>()))

@@ -123,7 +123,8 @@ impl Planner<'_> {
                 .map(|field| field.name.clone())
                 .collect::<Vec<_>>(),
         );
-        let (mut parts, mut columns) = (Vec::new(), Vec::new());
+        let mut parts = Vec::new();
+        let mut columns = Vec::new();
         for (at, (field, name)) in self.fields.iter().zip(&names).enumerate() {
             let is_kept = key.contains(&at)
                 || declared.contains_key(&at)

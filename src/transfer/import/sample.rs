@@ -38,8 +38,12 @@ impl Row {
 
 /// The first rows of `text`, as far as they parse. Their lines count from 0.
 pub fn rows(dialect: Dialect, text: &str, is_last: bool) -> Vec<Row> {
-    let (mut rows, mut offset, mut line) = (Vec::new(), 0, 0);
-    let (mut record, mut gaps, mut gap) = (Record::default(), Vec::new(), 0);
+    let mut rows = Vec::new();
+    let mut offset = 0;
+    let mut line = 0;
+    let mut record = Record::default();
+    let mut gaps = Vec::new();
+    let mut gap = 0;
     while rows.len() < SAMPLE_ROWS
         && offset < text.len()
         && let Ok(Some(extent)) = dialect.parse(&text[offset..], is_last, &mut record)

@@ -35,7 +35,8 @@ impl Tally {
     pub fn of(source: &mut Source, progress: &mut dyn FnMut(u64) -> Result<()>) -> Result<Self> {
         let mut tally = Self::default();
         thread::scope(|scope| {
-            let ((send_full, full), (send_spent, spent)) = (channel::<Batch>(), channel());
+            let (send_full, full) = channel::<Batch>();
+            let (send_spent, spent) = channel();
             let tally = &mut tally;
             thread::spawn_scoped(scope, "import", move || {
                 for batch in full {
@@ -80,7 +81,8 @@ impl Batch {
         // A record keeps the room of its longest row, so those of long rows are not used again.
         self.records
             .retain(|record| record.memory_size() < 4 * BATCH_BYTES / BATCH_ROWS);
-        let (mut bytes, mut has_more) = (0, true);
+        let mut bytes = 0;
+        let mut has_more = true;
         self.len = 0;
         while has_more && self.len < BATCH_ROWS && bytes < BATCH_BYTES {
             if self.len == self.records.len() {
