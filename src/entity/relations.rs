@@ -57,9 +57,8 @@ impl Relation {
             updated,
         ] = <[Value; 7]>::try_from(row).ok()?;
         let stored_kind = kind.to_string();
-        if let Some(floor) = catalog.relation_floor(&stored_kind)
-            && Timestamp::from_value(&updated).ok()? <= floor
-        {
+        let cutoff = catalog.relation_cutoff(&stored_kind);
+        if cutoff.time().is_some() && !cutoff.admits(Timestamp::from_value(&updated).ok()?) {
             return None;
         }
         let today = |named: Value| {

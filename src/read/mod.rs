@@ -25,6 +25,7 @@ pub use crate::store::{DeltaQuery, Seq};
 #[cfg(feature = "sync")]
 pub use crate::store::{Summary, TickRange};
 pub use deltas::DeltaCursor;
+pub use derive::cell::may_be_default;
 pub use derive::conflict::CellConflict;
 pub use derive::row_history::RowHistory;
 pub use issues::{IssueCursor, IssueKind, RowReport, RowViolationKind};
@@ -37,3 +38,12 @@ pub use perspective::visibility::Visibility;
 pub use reader::{DeltaState, Logged, Reader};
 pub use replay::RowNames;
 pub use scan::{Bounds, Path, Scan};
+
+/// Whether a fast path dealt with its case. One that declines has written nothing, and leaves the
+/// case to the general path.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[must_use]
+pub enum FastPath {
+    Taken,
+    Declined,
+}

@@ -23,7 +23,7 @@ impl Reader<'_> {
         let name_in = |collection_key: &str| table.row_name_in(collection_key, key).ok();
         let ids: Vec<Text> = match stray_id(key) {
             Some(id) => vec![id.clone()],
-            None if materialized.is_plain => {
+            None if materialized.is_single_collection => {
                 return Ok(
                     name_in(table.collection_key()).map_or_else(RowNames::new, |name| {
                         smallvec![(table.stable.clone(), name)]

@@ -150,17 +150,14 @@ fn is_member<'a, 'd: 'a>(
 
 /// Claims that a drop has hidden, and those on properties that are not columns, are left out.
 fn entries(table: &Table, key: &Value, logged: &Logged, claims: &[Claim]) -> Vec<HistoryEntry> {
-    let is_above = |floor: Option<Timestamp>| floor.is_none_or(|floor| logged.delta.time() > floor);
+    let time = logged.delta.time();
     let mut found = Vec::new();
     for claim in claims
         .iter()
-        .filter(|claim| is_above(table.floor) && table.reads(claim.collection_key))
+        .filter(|claim| table.cutoff.admits(time) && table.reads(claim.collection_key))
     {
-        let column = match table
-            .column_claimed_as(claim.property)
-            .map(|at| &table.columns[at])
-        {
-            Some(column) if is_above(column.floor) => Some(column),
+        let column = match table.column_counting(claim.property, time) {
+            Some(at) => Some(&table.columns[at]),
             None if claim.property == EXISTS => None,
             _ => continue,
         };

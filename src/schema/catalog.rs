@@ -9,6 +9,8 @@ use super::record::{Life, Records, STABLE_SUFFIX, TableRecord, living, settle_na
 use super::{ExprCompiler, Index, Link, Table, TableSchema, ViewSchema, fold};
 use crate::delta::Delta;
 use crate::error::{Result, err, unknown};
+use crate::schema::Cutoff;
+use crate::schema::record::TableRecord;
 use crate::value::{Text, Timestamp};
 
 /// Every table and view. It never changes: a change of schema makes a new one.
@@ -230,19 +232,27 @@ impl Catalog {
             })
     }
 
-    /// The time of the last drop of a relation with this stable name, even if none has it now.
-    pub fn relation_floor(&self, stable: &str) -> Option<Timestamp> {
-        let record = self.records.table(stable)?;
-        let dropped = record.remains.as_ref()?.head.life.as_ref()?;
-        record
-            .head
-            .floor
-            .filter(|_| dropped.definition.relation.is_some())
+    /// The cut-off of a dropped relation with this stable name, even if no table has the name now.
+    pub fn relation_cutoff(&self, stable: &str) -> Cutoff {
+        let was_relation = |record: &TableRecord| {
+            let dropped = record
+                .remains
+                .as_ref()
+                .and_then(|remains| remains.head.life.as_ref());
+            dropped.is_some_and(|life| life.definition.relation.is_some())
+        };
+        match self.records.table(stable) {
+            Some(record) if was_relation(record) => record.head.cutoff,
+            _ => Cutoff::default(),
+        }
     }
 
-    /// The time of the last drop of a table with this stable name, even if none has it now.
-    pub fn floor(&self, stable: &str) -> Option<Timestamp> {
-        self.records.table(stable)?.head.floor
+    /// The cut-off of the table with this stable name, even if no table has the name now.
+    pub fn cutoff(&self, stable: &str) -> Cutoff {
+        self.records
+            .table(stable)
+            .map(|record| record.head.cutoff)
+            .unwrap_or_default()
     }
 
     /// The views, oldest first.

@@ -7,6 +7,7 @@ use super::types::Domain;
 use super::{CoercionError, ColumnSchema, ColumnType, Expression, OnConflict};
 use crate::error::{Error, Result, err};
 use crate::resolve::{self, Resolver, ResolverSpec};
+use crate::schema::Cutoff;
 use crate::value::{Affinity, Collation, Text, Timestamp, Value};
 
 /// One column of a [`Table`](super::Table).
@@ -19,7 +20,7 @@ pub struct Column {
     /// Every spelling by case of `stable` that a definition gave, `stable` first. All are read.
     pub spellings: Vec<Text>,
     /// The time of its last drop. Claims at or before it do not count.
-    pub floor: Option<Timestamp>,
+    pub cutoff: Cutoff,
     /// Its type; for an array, the type of each element.
     pub kind: ColumnType,
     pub array: bool,

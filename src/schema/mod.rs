@@ -15,6 +15,7 @@ mod change;
 mod check;
 mod column;
 mod compile;
+mod cutoff;
 mod definition;
 mod describe;
 mod export;
@@ -30,6 +31,7 @@ pub use change::{Alteration, Change, ColumnEdit, Edit, WrittenType};
 pub use check::Check;
 pub use column::{Column, Source};
 pub use compile::{ExprCompiler, Expression, RELATION_COLUMNS};
+pub use cutoff::Cutoff;
 pub use definition::{
     ColumnOptions, ColumnSchema, Constraint, DeletePolicy, IndexPartSchema, IndexSchema,
     OnConflict, Options, Reference, ReferenceAction, RelationSchema, TableOptions, TableSchema,

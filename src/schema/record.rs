@@ -20,6 +20,7 @@ use serde::de::DeserializeOwned;
 use super::{ColumnSchema, Constraint, IndexSchema, TableSchema, ViewSchema, fold, is_user_name};
 use crate::delta::names::SCHEMA;
 use crate::delta::{Delta, DeltaId, Pointer};
+use crate::schema::Cutoff;
 use crate::value::{Text, Timestamp, Value};
 
 /// Comes before a number in a stable name that had to differ from the name: `price~2`.
@@ -192,7 +193,7 @@ impl<T: Definition> Life<T> {
 pub struct Slot<T> {
     pub life: Option<Life<T>>,
     /// The time of the last drop.
-    pub floor: Option<Timestamp>,
+    pub cutoff: Cutoff,
     /// The time of the last delta, which a local change has to follow.
     pub changed: Timestamp,
 }
@@ -201,7 +202,7 @@ impl<T> Default for Slot<T> {
     fn default() -> Self {
         Self {
             life: None,
-            floor: None,
+            cutoff: Cutoff::default(),
             changed: Timestamp::default(),
         }
     }
@@ -216,7 +217,10 @@ impl<T: Definition> Slot<T> {
                 .filter(|definition: &T| T::allows(definition.name()))
         };
         match (action, &mut self.life) {
-            (Action::Drop, life) => (*life, self.floor) = (None, Some(stamp.0)),
+            (Action::Drop, life) => {
+                *life = None;
+                self.cutoff = Cutoff::at(stamp.0);
+            }
             (Action::Define(json), life @ None) => {
                 *life = parse(json).map(|definition| Life {
                     definition,

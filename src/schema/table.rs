@@ -10,6 +10,7 @@ use super::{
 use crate::delta::RELATIONS;
 use crate::error::{Error, Result, unknown};
 use crate::resolve::{Dependency, DependencyGraph, Registry, Resolver};
+use crate::schema::Cutoff;
 use crate::value::{Text, Timestamp, Value};
 
 /// A table or a relation, ready to use. A row of it is a `Vec<Value>` as wide as `columns`.
@@ -23,7 +24,7 @@ pub struct Table {
     pub collections: Vec<Text>,
     pub membership: Membership,
     /// The time of its last drop. Claims at or before it do not count.
-    pub floor: Option<Timestamp>,
+    pub cutoff: Cutoff,
     /// A hidden `_id`, where there is one, comes last.
     pub columns: Vec<Column>,
     /// The columns that name a row; never empty. Rows are ordered by them, texts by bytes.
@@ -165,6 +166,23 @@ impl Table {
             column.is_claimed() && column.spellings.iter().any(|own| *own == property)
         };
         self.columns.iter().position(reads)
+    }
+
+    /// The column for which a claim on `property`, made at `time`, counts. The claim must name the
+    /// column, and be later than the last drop of both the table and the column.
+    #[inline]
+    pub fn column_counting(&self, property: &str, time: Timestamp) -> Option<usize> {
+        let at = self.column_claimed_as(property)?;
+        let cutoff = self.cutoff.max(self.columns[at].cutoff);
+        cutoff.admits(time).then_some(at)
+    }
+
+    /// Whether `row` passes every CHECK. A check that cannot be evaluated fails.
+    #[inline]
+    pub fn passes_checks(&self, row: &[Value]) -> bool {
+        self.checks
+            .iter()
+            .all(|check| check.passes(row).unwrap_or(false))
     }
 
     /// Computes the kept generated columns of `row`. One that fails is NULL, the rest are still

@@ -140,9 +140,8 @@ pub fn erase_unused(writer: &mut Writer, mut cids: HashSet<String>) -> Result<u6
     for property in properties {
         forget_used(&reader, property, &mut cids)?;
     }
-    cids.iter().try_fold(0, |count, cid| {
-        Ok(count + u64::from(writer.erase_entity(FILES, cid)?))
-    })
+    cids.iter()
+        .try_fold(0, |count, cid| Ok(count + writer.erase_entity(FILES, cid)?))
 }
 
 fn forget_used(reader: &Reader, property: &str, cids: &mut HashSet<String>) -> Result<()> {

@@ -72,7 +72,7 @@ fn derive(materializer: &mut Materializer, progress: Progress) -> Result<()> {
     let end = materializer.store().end().0;
     let blank = materializer.layout.clone();
     let mut ingest = Ingest::new(materializer);
-    ingest.materializer.before_images = None;
+
     for seq in 0..end {
         report(progress, seq, end)?;
         ingest.reindex_existing(Seq(seq))?;
@@ -112,7 +112,7 @@ fn fill(
     )?;
     let mut materializer = blank_materializer(StoreTxn::begin(&disk, None)?, compiler);
     let mut ingest = Ingest::new(&mut materializer);
-    ingest.materializer.before_images = None;
+
     write(&mut ingest)?;
     let count = ingest.finish()?.received;
     commit(materializer)?;
@@ -185,7 +185,7 @@ impl Engine {
             _ => Disk::temporary(cache_bytes)?,
         };
         let mut materializer = blank_materializer(StoreTxn::begin(&disk, None)?, &self.compiler);
-        materializer.is_plain = true;
+        materializer.force_replay = true;
         materializer.txn.adopt_log(&snapshot.store)?;
         derive(&mut materializer, progress)?;
         let describe = |tree| match snapshot
@@ -295,7 +295,7 @@ impl Engine {
         let mut remains = SalvageReader::of(&Disk::open(&Location::File(from.into()), &options)?)?;
         let expected = remains.expected;
         let mut take = |ingest: &mut Ingest, (done, delta): (u64, Delta)| {
-            report(progress, done, expected.unwrap_or(0)).and_then(|()| ingest.take(delta))
+            report(progress, done, expected.unwrap_or(0)).and_then(|()| ingest.add(delta))
         };
         let recovered = fill(&draft.0, &compiler, options.cache_bytes, |ingest| {
             (0..)

@@ -1,9 +1,19 @@
 //! The one path by which deltas enter a file.
 //!
-//! An [`Engine`] is an open file. It hands out [`Snapshot`]s, and one [`Writer`] at a time. SQL's
-//! writes become deltas in `local`; merges, syncs and undos bring theirs through `ingest`. Both
-//! append them to the log and hand them to `materializer`, which keeps rows, indexes and troubles equal
-//! to what the log says, in the same transaction.
+//! An [`Engine`] is an open file. It hands out [`Snapshot`]s, and one [`Writer`] at a time.
+//!
+//! | Folder | Its job |
+//! |---|---|
+//! | `constraints` | Checks a local write against the schema, and runs referential actions. |
+//! | `local` | Turns an INSERT, UPDATE, DELETE or CLAIM into deltas. |
+//! | `ingest` | Adds finished deltas from a merge, a sync or an undo, in any order. |
+//! | `materialize` | Keeps rows, indexes and lists of issues equal to what the log says. |
+//!
+//! An UPDATE goes from `CheckedWriter::update` to [`Writer::update`], which works out the claims.
+//! `Writer::append_and_materialize` appends their delta to the log and stores the new row. A merge
+//! goes from [`Writer::merge`] to `Ingest::add` for each delta that is new, and then to
+//! `Ingest::finish`. Either way, the log and the rows change in one transaction, which
+//! [`Writer::commit`] ends.
 
 pub mod constraints;
 mod engine;
@@ -18,9 +28,10 @@ mod writer;
 
 pub use crate::store::{FileOptions, Location, Mark};
 pub use engine::{Commit, Engine, Snapshot};
-pub use ingest::IngestStats;
-pub use local::Stamp;
+pub use ingest::Ingested;
+pub use local::{Insertion, RowWritten, Stamp};
 pub use maintain::{SalvageReport, Stats};
+pub use materialize::BeforeImages;
 pub use writer::Writer;
 
 use crate::error::Result;

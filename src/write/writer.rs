@@ -9,7 +9,7 @@ use super::local::fast_insert::Draft;
 use super::local::stamper::{DeltaStamper, Members, stand_alone};
 use super::lock::WriterGuard;
 use super::materialize::Materializer;
-use super::{Commit, Engine, IngestStats, Snapshot};
+use super::{Commit, Engine, Snapshot};
 use crate::delta::{Body, Delta, DeltaId, Origin, Pointer, RowName};
 use crate::error::Result;
 use crate::platform::random;
@@ -17,6 +17,7 @@ use crate::read::{Layout, Reader};
 use crate::schema::{Catalog, Change, Table};
 use crate::store::{Amendment, Mark, SchemaStamp, TransactionTally};
 use crate::value::{Text, Timestamp, Value};
+use crate::write::{BeforeImages, Ingested};
 
 /// The one write transaction of a file. Dropping it rolls back.
 ///
@@ -96,9 +97,10 @@ impl Writer {
     pub fn rollback_to(&mut self, mark: Mark) -> Result<()> {
         self.marks.truncate(mark.depth() + 1);
         if let Some((layout, members)) = self.marks.get(mark.depth()) {
-            (self.materializer.layout, self.stamper.members) = (layout.clone(), *members);
+            self.materializer.layout = layout.clone();
+            self.stamper.members = *members;
         }
-        self.materializer.before_images = None;
+
         self.behind.clear();
         self.materializer.txn.rollback_to(mark)
     }
@@ -110,13 +112,15 @@ impl Writer {
         self.materializer.txn.release(mark);
     }
 
-    /// Keeps a bookmark that belongs to this copy alone. It is no delta, and no merge carries it.
+    /// Stores a bookmark that belongs to this copy alone. It is no delta, and no merge carries it.
     #[cfg(feature = "nats")]
     pub fn set_note(&mut self, name: &str, note: &[u8]) -> Result<()> {
         self.materializer.txn.set_note(name, note);
         Ok(())
     }
 
+    /// Makes the transaction durable, publishes the new snapshot, and tells the listeners. A
+    /// transaction that wrote nothing commits nothing.
     pub fn commit(mut self) -> Result<()> {
         let txn = &self.materializer.txn;
         let before = &self.base.store;
@@ -176,7 +180,8 @@ impl Writer {
         Ok(())
     }
 
-    /// Declares the transaction of the local deltas. One delta alone needs none.
+    /// Appends the delta that declares how many members this transaction has, so that other copies
+    /// apply all of them or none. A transaction of one delta needs no declaration.
     fn close_transaction(&mut self) -> Result<()> {
         let Members { tally, last } = self.stamper.members;
         let txn = &mut self.materializer.txn;
@@ -197,16 +202,25 @@ impl Writer {
         .map(drop)
     }
 
-    /// Takes in finished deltas as they are, in bounded memory.
-    pub fn append(
+    /// Adds finished deltas as they are, in bounded memory.
+    pub fn append(&mut self, deltas: impl IntoIterator<Item = Result<Delta>>) -> Result<Ingested> {
+        self.ingest(|ingest| deltas.into_iter().try_for_each(|delta| ingest.add(delta?)))
+    }
+
+    /// Lets `work` add deltas from elsewhere, and records their effect on the rows.
+    pub(super) fn ingest(
         &mut self,
-        deltas: impl IntoIterator<Item = Result<Delta>>,
-    ) -> Result<IngestStats> {
-        let mut ingest = Ingest::new(&mut self.materializer);
-        deltas
-            .into_iter()
-            .try_for_each(|delta| ingest.take(delta?))?;
-        ingest.finish()
+        work: impl FnOnce(&mut Ingest) -> Result<()>,
+    ) -> Result<Ingested> {
+        let (stats, before_images) = self.materializer.recording(|materializer| {
+            let mut ingest = Ingest::new(materializer);
+            work(&mut ingest)?;
+            ingest.finish()
+        })?;
+        Ok(Ingested {
+            stats,
+            before_images,
+        })
     }
 
     /// Writes a local delta for each list of pointers, as members of this transaction, each timed after
@@ -250,7 +264,7 @@ impl Writer {
             self.stamper
                 .count(self.materializer.txn.append(&delta)?, time);
         }
-        self.materializer.open_journal();
+
         self.materializer
             .adopt(self.materializer.layout.succeeded_by(catalog))
     }
@@ -264,28 +278,33 @@ impl Writer {
         self.materializer.latest_of(ahead.iter())
     }
 
-    /// Visits each row that the last `append`, `merge`, `write` or `define` changed in the tables for which
-    /// `wanted` is true: the table, the row before and the row after (kept columns, full width).
+    /// Counts the rows that read differently from their `before_images`.
+    pub fn count_changed_rows(&self, before_images: &BeforeImages) -> Result<u64> {
+        let mut count = 0;
+        for table in self.catalog().tables() {
+            let materialized = self.materializer.layout.of(table)?;
+            count += before_images.count_changes(self.materializer.store(), materialized)?;
+        }
+        Ok(count)
+    }
+
+    /// Visits each row that differs from its before-image, in the tables for which `wanted` is true.
+    /// `visit` is given the table, the row before and the row after.
     pub fn each_changed_row(
         &self,
+        before_images: &BeforeImages,
         wanted: impl Fn(&Table) -> bool,
         mut visit: impl FnMut(&Arc<Table>, Option<&[Value]>, Option<&[Value]>) -> Result<()>,
     ) -> Result<()> {
-        let Some(before_images) = &self.materializer.before_images else {
-            return Ok(());
-        };
-        let mut tables = self
-            .materializer
-            .layout
-            .tables
-            .iter()
-            .filter(|materialized| wanted(&materialized.table));
-        tables.try_for_each(|materialized| {
-            before_images.each_change(
-                self.materializer.txn.store(),
-                materialized,
-                |before, after| visit(&materialized.table, before, after),
-            )
-        })
+        for materialized in &self.materializer.layout.tables {
+            if wanted(&materialized.table) {
+                before_images.each_change(
+                    self.materializer.store(),
+                    materialized,
+                    |before, after| visit(&materialized.table, before, after),
+                )?;
+            }
+        }
+        Ok(())
     }
 }

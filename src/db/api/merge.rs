@@ -8,7 +8,7 @@ use crate::db::connection::{Connection, Settings};
 use crate::db::{Database, Task};
 use crate::delta::Delta;
 use crate::error::{ErrorKind, Result};
-use crate::write::{self, IngestStats, Writer, constraints};
+use crate::write::{self, Ingested, Writer, constraints};
 
 /// Deltas read from a file between two reports of progress.
 const PROGRESS_STEP: u64 = 1024;
@@ -160,7 +160,7 @@ impl Database {
 
     fn ingest(
         &self,
-        work: impl FnOnce(&mut Writer, write::Progress) -> Result<IngestStats>,
+        work: impl FnOnce(&mut Writer, write::Progress) -> Result<Ingested>,
     ) -> Result<MergeReport> {
         self.with_progress(Task::Merge, |progress| {
             self.write(|writer| report(work(writer, progress)?, writer))
@@ -173,7 +173,11 @@ impl Database {
     }
 }
 
-fn report(stats: IngestStats, writer: &Writer) -> Result<MergeReport> {
+fn report(ingested: Ingested, writer: &Writer) -> Result<MergeReport> {
+    let Ingested {
+        stats,
+        before_images,
+    } = ingested;
     let mut warnings: Vec<_> = stats
         .fast_hosts
         .iter()
@@ -181,7 +185,7 @@ fn report(stats: IngestStats, writer: &Writer) -> Result<MergeReport> {
             format!("the clock of host {host} is ahead: it wrote a delta timed {time}")
         })
         .collect();
-    let across_rows = match constraints::count_new(writer) {
+    let across_rows = match constraints::count_new(writer, &before_images) {
         // A file without its plugin still merges.
         Err(error) if error.kind() == ErrorKind::Plugin => {
             warnings.push(format!("not all new violations were counted: {error}"));
@@ -192,9 +196,9 @@ fn report(stats: IngestStats, writer: &Writer) -> Result<MergeReport> {
     Ok(MergeReport {
         received: stats.received,
         known: stats.known,
-        rows_changed: stats.rows_changed,
-        new_conflicts: stats.new_conflicts,
-        new_violations: stats.new_row_violations + across_rows,
+        rows_changed: writer.count_changed_rows(&before_images)?,
+        new_conflicts: before_images.new_conflicts,
+        new_violations: before_images.new_row_violations + across_rows,
         warnings,
     })
 }

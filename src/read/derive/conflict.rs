@@ -3,7 +3,7 @@
 use foldhash::HashSet;
 
 use crate::delta::Delta;
-use crate::read::derive::incremental::Kind;
+use crate::read::derive::incremental::RowOp;
 use crate::read::derive::row_history::{Claimed, ResolvedRow, RowHistory};
 use crate::resolve::{Distinct, Resolver};
 use crate::value::Value;
@@ -33,13 +33,13 @@ fn disagree<'v>(mut values: impl Iterator<Item = &'v Value>) -> bool {
 impl<'a> RowHistory<'a> {
     /// The row with its faults, and its conflicts.
     pub fn resolve_with_conflicts(&self) -> (ResolvedRow, Vec<CellConflict>) {
-        let outcome = self.outcome();
-        let conflicts = if self.deltas.len() > 1 && self.is_ours(outcome.values.is_some()) {
+        let resolved = self.resolve_row();
+        let conflicts = if self.deltas.len() > 1 && self.is_ours(resolved.values.is_some()) {
             self.conflicts()
         } else {
             Vec::new()
         };
-        (outcome, conflicts)
+        (resolved, conflicts)
     }
 
     fn conflicts(&self) -> Vec<CellConflict> {
@@ -72,7 +72,7 @@ impl<'a> RowHistory<'a> {
             let at = same_delta[0].at;
             let origin = &self.deltas[at].delta.origin;
             superseded[at] |= plain_origins.contains(origin);
-            if self.kinds[at] == Some(Kind::Plain) {
+            if self.ops[at] == Some(RowOp::Claim) {
                 plain_origins.insert(origin);
             }
         }
@@ -81,16 +81,16 @@ impl<'a> RowHistory<'a> {
     }
 
     fn conflict_in(&self, column: usize, resolver: &Resolver) -> Option<CellConflict> {
-        let value = |claim: &&'_ Claimed| claim.fitted.clone().unwrap_or_default();
+        let value = |claim: &&'_ Claimed| claim.coerced.clone().unwrap_or_default();
         let is_usable = |claim: &&Claimed| {
             claim
-                .fitted
+                .coerced
                 .as_ref()
                 .is_ok_and(|value| resolver.keeps_null() || !value.is_null())
         };
         let are_rivals = |claims: &[&Claimed]| {
             claims.first().map(|claim| claim.at) != claims.last().map(|claim| claim.at)
-                && disagree(claims.iter().flat_map(|claim| &claim.fitted))
+                && disagree(claims.iter().flat_map(|claim| &claim.coerced))
         };
         let claims = Some(
             self.cells[column]
@@ -114,12 +114,12 @@ impl<'a> RowHistory<'a> {
 
     /// An update that is still a head, and a delete that it did not see and no later delete stands for.
     fn conflict_on_existence(&self) -> Option<CellConflict> {
-        let deletes = || self.positions(|kind| kind == Kind::Delete);
+        let deletes = || self.positions(|op| op == RowOp::Delete);
         deletes().next()?;
         let updates: Vec<_> = self
             .heads()
             .into_iter()
-            .filter(|at| self.kinds[*at] == Some(Kind::Update))
+            .filter(|at| self.ops[*at] == Some(RowOp::Update))
             .collect();
         let repeated = self.causal_graph().seen_by(deletes());
         let deletes: Vec<_> = deletes()
@@ -139,7 +139,7 @@ impl<'a> RowHistory<'a> {
                 .for_each(|(bit, at)| involved[*at] = unseen >> bit & 1 == 1);
         }
         let rival = |at: usize| {
-            let exists = self.kinds[at] == Some(Kind::Update);
+            let exists = self.ops[at] == Some(RowOp::Update);
             Rival {
                 value: exists.into(),
                 delta: self.deltas[at].delta.clone(),

@@ -1,40 +1,45 @@
-//! The fast path: a row after one more delta, from the kept row alone.
+//! The incremental step: a row after one more delta, worked out from the materialized row alone.
 //!
-//! It takes only what leaves the row untroubled, and gives exactly what [`RowHistory`](crate::read::RowHistory)
-//! would. `.check` derives every row by that plain path, and so holds the two equal.
+//! The step applies only if the new delta is the row's latest, and leaves the row with no conflict
+//! and no violation. It then gives exactly what [`RowHistory`](crate::read::RowHistory) would. In
+//! every other case it declines, and the caller replays the row's history. `.check` replays every
+//! row, which holds the two equal.
 
 use smallvec::smallvec;
 
+use super::cell::{is_missing, may_be_default, step};
 use crate::delta::names::EXISTS;
 use crate::delta::{Body, Delta, RowWrite};
 use crate::read::MaterializedTable;
 use crate::read::derive::cell::{as_time, overflows};
-use crate::read::materialized::row::{Heads, MOST_HEADS, MaterializedRow, RowMeta};
+use crate::read::materialized::row::{Heads, MaterializedRow, RowMeta};
 use crate::schema::{Column, Source, Table};
 use crate::store::Seq;
 use crate::value::Value;
 
-/// What a delta does to a row.
+/// What a delta does to a row. An insert or a bare claim is a *start*: it makes the row exist.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
-    /// A start that claims `_exists`.
+pub enum RowOp {
+    /// It claims that the row exists, and is `_after` nothing.
     Insert,
-    /// A start that does not.
-    Plain,
+    /// It has neither `_exists` nor `_after`. `CLAIM` writes these.
+    Claim,
+    /// It is `_after` the deltas that its writer saw.
     Update,
+    /// It claims that the row does not exist.
     Delete,
 }
 
-impl Kind {
-    /// The kind of a delta that makes these claims on the row's `_exists`.
+impl RowOp {
+    /// Classifies a delta that makes these claims on the row's `_exists`.
     #[inline]
     pub fn of<'a>(delta: &Delta, exists: impl Iterator<Item = &'a Value>) -> Self {
         let is_false = |value| matches!(value, &Value::Boolean(false));
         match exists.map(is_false).max() {
-            Some(true) => Kind::Delete,
-            _ if !delta.after().is_empty() => Kind::Update,
-            Some(false) => Kind::Insert,
-            None => Kind::Plain,
+            Some(true) => RowOp::Delete,
+            _ if !delta.after().is_empty() => RowOp::Update,
+            Some(false) => RowOp::Insert,
+            None => RowOp::Claim,
         }
     }
 
@@ -50,15 +55,17 @@ impl Kind {
     }
 
     pub fn is_start(self) -> bool {
-        matches!(self, Kind::Insert | Kind::Plain)
+        matches!(self, RowOp::Insert | RowOp::Claim)
     }
 }
 
 impl MaterializedTable {
-    /// The row after `delta`, which counts and is `_after` exactly the heads of `old` or nothing.
-    /// `None` if that takes the row's history.
+    /// Gives the row after `delta`, or `None` if working that out takes the row's history.
+    ///
+    /// The caller has checked that `delta` is live, and that it is `_after` either nothing or
+    /// exactly the heads of `old`.
     #[inline]
-    pub fn advance(
+    pub fn apply_delta(
         &self,
         key: &[Value],
         old: Option<&MaterializedRow>,
@@ -68,59 +75,65 @@ impl MaterializedTable {
         let Body::Row(write) = &delta.body else {
             return None;
         };
-        if !self.is_plain
-            || key[0].is_null()
-            || delta.time <= old.map_or(self.floor, |old| old.meta.time.max(self.floor))
-        {
+        // A NULL key stands for an entity id that is no key of this table.
+        if !self.is_single_collection || key[0].is_null() {
             return None;
         }
-        let kind = Kind::of_row(delta, write);
-        let origin = Some(delta.origin.digest);
-        let meta = |heads, origin| RowMeta {
+        // Resolvers depend on the order of claims, so the new delta must come last in that order.
+        let is_latest = old.is_none_or(|old| delta.time > old.meta.time);
+        if !is_latest || !self.cutoff.admits(delta.time) {
+            return None;
+        }
+
+        let op = RowOp::of_row(delta, write);
+        let own_origin = Some(delta.origin.digest);
+        let mut meta = RowMeta {
             time: delta.time,
-            heads,
-            origin,
+            heads: Heads::only(seq),
+            origin: None,
         };
-        let with_new_head = |old: &Heads| {
-            Some(old.iter().copied().chain([seq]).collect()).filter(|_| old.len() < MOST_HEADS)
-        };
-        let (shown, meta) = match (old.map(|old| (old.values.as_ref(), &old.meta)), kind) {
-            (None, Kind::Insert) => (None, meta(Some(smallvec![seq]), None)),
-            (None, Kind::Plain) => (None, meta(Some(smallvec![seq]), origin)),
-            (
-                Some((
-                    None,
-                    RowMeta {
-                        heads: Some(heads), ..
-                    },
-                )),
-                Kind::Insert,
-            ) => (None, meta(with_new_head(heads), None)),
-            (Some((Some(shown), old)), Kind::Plain) if old.origin == origin => (
-                Some(shown),
-                meta(old.heads.as_ref().and_then(with_new_head), origin),
-            ),
-            (Some((Some(shown), RowMeta { heads: Some(_), .. })), Kind::Update) => {
-                (Some(shown), meta(Some(smallvec![seq]), None))
+        let shown = old.and_then(|old| old.values.as_ref());
+        if let Some(old) = old {
+            let is_settled = !old.meta.heads.needs_history();
+            match op {
+                // A deleted row is inserted again. The insert does not descend from the delete, so both
+                // are heads.
+                RowOp::Insert if shown.is_none() && is_settled => {
+                    meta.heads = old.meta.heads.with(seq)
+                }
+                // One source reports again. Its claims cannot be in conflict with one another.
+                RowOp::Claim if shown.is_some() && old.meta.origin == own_origin => {
+                    meta.heads = old.meta.heads.with(seq);
+                    meta.origin = own_origin;
+                }
+                // The update saw every head, so nothing is concurrent with it.
+                RowOp::Update if shown.is_some() && is_settled => {}
+                // So did the delete, which therefore holds under every delete policy.
+                RowOp::Delete if shown.is_some() && is_settled && !write.after.is_empty() => {
+                    return Some(MaterializedRow { values: None, meta });
+                }
+                _ => return None,
             }
-            (Some((Some(_), RowMeta { heads: Some(_), .. })), Kind::Delete)
-                if !write.after.is_empty() =>
-            {
-                return Some(MaterializedRow {
-                    values: None,
-                    meta: meta(Some(smallvec![seq]), None),
-                });
+        } else {
+            match op {
+                RowOp::Insert => {}
+                RowOp::Claim => meta.origin = own_origin,
+                // The row's start has not arrived.
+                RowOp::Update | RowOp::Delete => return None,
             }
-            _ => return None,
-        };
+        }
+
+        let values = values_after(&self.table, key, shown, delta, write)?;
+        debug_assert_eq!(values.len(), self.table.columns.len());
         Some(MaterializedRow {
-            values: Some(values_after(&self.table, key, shown, delta, write)?),
+            values: Some(values),
             meta,
         })
     }
 }
 
-/// The values of a row that `delta` starts, or of `shown` after it, if nothing is amiss with them.
+/// Gives the values of the row that `delta` starts, or of `shown` after it. Gives `None` if the row
+/// would have a violation.
 #[inline]
 fn values_after(
     table: &Table,
@@ -147,7 +160,8 @@ fn values_after(
                 .for_each(|(column, value)| row[*column] = value.clone());
         }
     }
-    // Our own writes claim columns in order, which makes each quick to find, and shows a repeat.
+    // Local writes claim columns in order. So the search for a column starts after the last one
+    // found, and only a claim that goes backwards can be a second claim on the same column.
     let mut last = None;
     for (property, value) in write
         .shape
@@ -192,53 +206,48 @@ fn values_after(
         }
     }
     table.generate(&mut row).ok()?;
-    let is_whole = table
+    let lacks_value = table
         .columns
         .iter()
         .zip(&row)
-        .all(|(column, value)| !(column.not_null && column.is_materialized && value.is_null()));
-    (is_whole
-        && table
-            .checks
-            .iter()
-            .all(|check| check.passes(&row).unwrap_or(false)))
-    .then_some(row)
+        .any(|(column, value)| is_missing(column, value));
+    if lacks_value || !table.passes_checks(&row) {
+        return None;
+    }
+    Some(row)
 }
 
-/// A cell's value after one more claim. `materialized` is `None` if there was no other.
+/// Gives a cell's value after one more claim. `previous` is `None` if this is its first claim, and
+/// `is_repeat` says that the same delta has claimed the cell already.
 #[inline]
 fn cell_after(
     column: &Column,
-    materialized: Option<&Value>,
+    previous: Option<&Value>,
     claimed: &Value,
     delta: &Delta,
     is_repeat: bool,
 ) -> Option<Value> {
     let claimed = column.coerce_claim(claimed).ok()?;
-    let Some(resolver) = column.resolver().filter(|_| column.is_materialized) else {
-        return Some(Value::Null);
+    let resolver = match column.resolver() {
+        Some(resolver) if column.is_materialized => resolver,
+        _ => return Some(Value::Null),
     };
     if is_repeat && !resolver.claims_difference() {
         return None;
     }
     if resolver.keeps_null() {
-        return Some(claimed);
+        return step(resolver, &Value::Null, claimed);
     }
-    let value = match materialized {
+    let value = match previous {
         None => resolver
             .resolve([(&claimed, delta)], &[])
             .ok()?
             .unwrap_or_default(),
-        // A value that equals the default may be the default, which is no claim. Zero is the same either way.
-        Some(materialized)
-            if !materialized.is_null()
-                && *materialized == column.fallback
-                && !(resolver.claims_difference() && materialized.as_i64() == Some(0)) =>
-        {
-            return None;
-        }
-        Some(materialized) => resolver.advance(materialized, &claimed)?,
+        Some(previous) if may_be_default(column, resolver, previous) => return None,
+        Some(previous) => step(resolver, previous, claimed)?,
     };
-    (!value.is_null() && !overflows(column, &value) && column.check_combined(&value).is_ok())
-        .then_some(value)
+    if value.is_null() || overflows(column, &value) || column.check_combined(&value).is_err() {
+        return None;
+    }
+    Some(value)
 }

@@ -1,15 +1,26 @@
-//! The plain path: a row from all of its deltas. This is the definition of a table's rows.
+//! The reference implementation: a row from all of its deltas. This defines a table's rows.
+//!
+//! 1. Deltas at or before the table's cut-off are left out. The rest *count* if they are live and
+//!    the perspective does not hide them.
+//! 2. The row is *present* if a start follows the last delete that holds. Claims before that start
+//!    belong to a former life of the row, and are left out.
+//! 3. Each column's resolver turns its remaining claims into one value. A column with no usable
+//!    claim has its default.
+//! 4. A present row is *shown* unless a NOT NULL column has no value. Whatever breaks the schema is
+//!    listed as a violation, and is never an error, because a merge cannot be refused.
 
 use std::cell::OnceCell;
 
+use super::cell::is_missing;
 use crate::delta::names::EXISTS;
 use crate::delta::{Body, Delta};
+use crate::read::Heads;
 use crate::read::derive::causal::CausalGraph;
 use crate::read::derive::cell::{as_time, overflows};
-use crate::read::derive::incremental::Kind;
+use crate::read::derive::incremental::RowOp;
 use crate::read::issues::{RowViolation, RowViolationKind};
 use crate::read::materialized::layout::stray_id;
-use crate::read::materialized::row::{MOST_HEADS, MaterializedRow, RowMeta};
+use crate::read::materialized::row::{MaterializedRow, RowMeta};
 use crate::read::{Logged, RowNames};
 use crate::schema::{
     CoercionError, Column, ColumnType, DeletePolicy, Membership, RELATION_TYPE, Source, Table,
@@ -18,10 +29,12 @@ use crate::value::Value;
 
 /// One value that a counted delta claims for a column.
 pub struct Claimed<'a> {
-    /// The delta's position in the story.
+    /// The delta's position in [`RowHistory::deltas`].
     pub at: usize,
-    pub given: &'a Value,
-    pub fitted: Result<Value, CoercionError>,
+    /// The value as the delta holds it.
+    pub raw: &'a Value,
+    /// The value converted to the column's type.
+    pub coerced: Result<Value, CoercionError>,
 }
 
 /// What a row's deltas say.
@@ -30,16 +43,18 @@ pub struct RowHistory<'a> {
     key: &'a [Value],
     /// In canonical order, and later than the table's last drop.
     pub deltas: &'a [Logged],
-    /// The kind of each delta that counts.
-    pub kinds: Vec<Option<Kind>>,
+    /// What each delta does, or `None` if it does not count.
+    pub ops: Vec<Option<RowOp>>,
     /// The position of the first start after the last delete, if the row is present.
     start: Option<usize>,
     /// The position of the delete that holds, if any does.
     pub delete: Option<usize>,
     /// For each column, the claims that count.
     pub cells: Vec<Vec<Claimed<'a>>>,
-    /// Whether the entity is this table's, now and at any time. A relation may be of another type.
+    /// Whether the entity belongs to this table now. All relations share one collection, so an
+    /// entity there may be a link of another relation.
     is_member: bool,
+    /// Whether it belonged to this table at any time.
     was_member: bool,
     causal_graph: OnceCell<CausalGraph>,
 }
@@ -53,50 +68,34 @@ pub struct ResolvedRow {
 impl<'a> RowHistory<'a> {
     /// `deltas` are all those on the row, in canonical order.
     pub fn new(table: &'a Table, key: &'a [Value], names: &RowNames, deltas: &'a [Logged]) -> Self {
-        let deltas =
-            &deltas[deltas.partition_point(|logged| Some(logged.delta.time) <= table.floor)..];
-        let (mut cells, mut types): (Vec<Vec<Claimed>>, _) = (
-            table.columns.iter().map(|_| Vec::new()).collect(),
-            Vec::new(),
-        );
-        let mut kinds = Vec::with_capacity(deltas.len());
+        debug_assert!(deltas.is_sorted_by_key(|logged| logged.delta.time));
+        let dropped = deltas.partition_point(|logged| !table.cutoff.admits(logged.delta.time));
+        let deltas = &deltas[dropped..];
+        let mut cells: Vec<Vec<Claimed>> = table.columns.iter().map(|_| Vec::new()).collect();
+        let mut types = Vec::new();
+        let mut ops = Vec::with_capacity(deltas.len());
         for (at, logged) in deltas.iter().enumerate() {
+            let delta = &logged.delta;
             let mut exists = smallvec::SmallVec::<[&Value; 1]>::new();
-            each_value(
-                table,
-                names,
-                &logged.delta,
-                |property, given| match property {
-                    EXISTS => exists.push(given),
-                    RELATION_TYPE if table.membership == Membership::Relation => {
-                        types.push((at, given))
-                    }
-                    _ if !logged.counts => {}
-                    _ => {
-                        let column = table.column_claimed_as(property).filter(|column| {
-                            table.columns[*column].floor < Some(logged.delta.time)
-                        });
-                        column.into_iter().for_each(|column| {
-                            cells[column].push(Claimed {
-                                at,
-                                given,
-                                fitted: table.columns[column].coerce_claim(given),
-                            })
-                        });
-                    }
-                },
-            );
-            kinds.push(
-                logged
-                    .counts
-                    .then(|| Kind::of(&logged.delta, exists.into_iter())),
-            );
+            each_value(table, names, delta, |property, raw| {
+                if property == EXISTS {
+                    exists.push(raw);
+                } else if property == RELATION_TYPE && table.membership == Membership::Relation {
+                    types.push((at, raw));
+                } else if logged.counts
+                    && let Some(column) = table.column_counting(property, delta.time)
+                {
+                    let coerced = table.columns[column].coerce_claim(raw);
+                    cells[column].push(Claimed { at, raw, coerced });
+                }
+            });
+            ops.push(logged.counts.then(|| RowOp::of(delta, exists.into_iter())));
         }
         let mut history = Self {
             table,
             key,
             deltas,
-            kinds,
+            ops,
             start: None,
             delete: None,
             cells,
@@ -104,7 +103,7 @@ impl<'a> RowHistory<'a> {
             was_member: true,
             causal_graph: OnceCell::new(),
         };
-        history.settle_presence();
+        history.decide_presence();
         if table.membership == Membership::Relation {
             let is_ours = |name: &Value| {
                 name.as_str()
@@ -124,23 +123,25 @@ impl<'a> RowHistory<'a> {
             .get_or_init(|| CausalGraph::new(self.deltas))
     }
 
+    /// The positions of the counted deltas whose operation is `wanted`.
     pub fn positions(
         &self,
-        wanted: impl Fn(Kind) -> bool,
+        wanted: impl Fn(RowOp) -> bool,
     ) -> impl DoubleEndedIterator<Item = usize> {
-        (0..self.kinds.len()).filter(move |at| self.kinds[*at].is_some_and(&wanted))
+        (0..self.ops.len()).filter(move |at| self.ops[*at].is_some_and(&wanted))
     }
 
-    fn settle_presence(&mut self) {
+    /// Finds the delete that holds and the start after it, and forgets the claims of former lives.
+    fn decide_presence(&mut self) {
         self.delete = self.holding_delete();
         let start = self
-            .positions(Kind::is_start)
+            .positions(RowOp::is_start)
             .find(|at| Some(*at) > self.delete);
         self.start = start;
         let first = self.first_counted();
-        self.cells
-            .iter_mut()
-            .for_each(|claims| claims.retain(|claim| claim.at >= first));
+        for claims in &mut self.cells {
+            claims.retain(|claim| claim.at >= first);
+        }
     }
 
     /// The position from which claims count.
@@ -148,21 +149,23 @@ impl<'a> RowHistory<'a> {
         self.delete.map_or(0, |_| self.start.unwrap_or(usize::MAX))
     }
 
+    /// Finds the last delete that holds. Under `update_wins`, a delete holds only if no update is
+    /// concurrent with it.
     fn holding_delete(&self) -> Option<usize> {
-        let mut deletes = self.positions(|kind| kind == Kind::Delete).rev();
+        let mut deletes = self.positions(|op| op == RowOp::Delete).rev();
         if self.table.delete_policy != DeletePolicy::UpdateWins {
             return deletes.next();
         }
-        deletes
-            .collect::<Vec<_>>()
-            .chunks(u64::BITS as usize)
-            .find_map(|deletes| {
-                let concurrent = self.causal_graph().concurrent_with(deletes);
-                let ignored = self
-                    .positions(|kind| kind == Kind::Update)
-                    .fold(0, |bits, at| bits | concurrent[at]);
-                deletes.get(ignored.trailing_ones() as usize).copied()
-            })
+        // One pass over the graph tests 64 deletes, with a bit for each. The lowest bit that no
+        // update sets is the latest delete that holds.
+        let deletes: Vec<_> = deletes.collect();
+        deletes.chunks(u64::BITS as usize).find_map(|deletes| {
+            let concurrent = self.causal_graph().concurrent_with(deletes);
+            let overruled = self
+                .positions(|op| op == RowOp::Update)
+                .fold(0, |bits, at| bits | concurrent[at]);
+            deletes.get(overruled.trailing_ones() as usize).copied()
+        })
     }
 
     /// Whether a start follows the last delete. The row may still lack a value that it needs.
@@ -191,7 +194,7 @@ impl<'a> RowHistory<'a> {
     pub fn usable(&self, column: usize) -> impl Iterator<Item = (&Value, &'a Delta)> {
         self.cells[column]
             .iter()
-            .filter_map(|claim| Some((claim.fitted.as_ref().ok()?, &self.deltas[claim.at].delta)))
+            .filter_map(|claim| Some((claim.coerced.as_ref().ok()?, &self.deltas[claim.at].delta)))
     }
 
     /// What a built-in resolver makes of a column's claims, before any default.
@@ -215,6 +218,7 @@ impl<'a> RowHistory<'a> {
                 if is_integer { "integers" } else { "floats" }
             ),
         });
+        // The total is shown without the claims that would take it out of range.
         if !is_integer {
             let add = |total: f64, (claimed, _): (&Value, _)| {
                 Some(total + claimed.as_f64().unwrap_or(0.0))
@@ -247,30 +251,34 @@ impl<'a> RowHistory<'a> {
                     .next_back()
                     .map_or(start.time, |last| self.deltas[last].delta.time),
             ),
-            _ => self
-                .resolve(at, violations)
-                .inspect(|value| {
-                    if let Err(misfit) = column.check_combined(value) {
-                        violations.push(RowViolation {
-                            column: Some(at),
-                            kind: RowViolationKind::Check,
-                            detail: column.refusal(value, &misfit).to_string(),
-                        });
-                    }
-                })
-                .unwrap_or_else(|| column.fallback.clone()),
+            _ => {
+                let Some(value) = self.resolve(at, violations) else {
+                    return column.fallback.clone();
+                };
+                if let Err(error) = column.check_combined(&value) {
+                    violations.push(RowViolation {
+                        column: Some(at),
+                        kind: RowViolationKind::Check,
+                        detail: column.refusal(&value, &error).to_string(),
+                    });
+                }
+                value
+            }
         }
     }
 
-    /// The row, if it is shown, and its faults.
-    pub fn outcome(&self) -> ResolvedRow {
+    /// Resolves the row: its values if it is shown, and its violations.
+    pub fn resolve_row(&self) -> ResolvedRow {
         let table = self.table;
         let mut violations = Vec::new();
-        let Some(start) = self.first_start().filter(|_| self.is_member) else {
-            return ResolvedRow {
-                values: None,
-                violations,
-            };
+        let start = match self.first_start() {
+            Some(start) if self.is_member => start,
+            _ => {
+                return ResolvedRow {
+                    values: None,
+                    violations,
+                };
+            }
         };
         if let Some(id) = stray_id(self.key) {
             let detail = format!(
@@ -310,10 +318,13 @@ impl<'a> RowHistory<'a> {
                 Value::Null
             });
         }
-        self.list_misfits(&mut violations);
-        let is_whole = list_missing(table, &row, &mut violations);
+        self.list_coercion_errors(&mut violations);
+        let before = violations.len();
+        list_missing(table, &row, &mut violations);
+        let is_whole = violations.len() == before;
         match table.membership {
             _ if is_whole => list_failed_checks(table, &row, &mut violations),
+            // Such a table holds whichever entities have its columns, so this one is not its row.
             Membership::AnyCollection => violations.clear(),
             _ => {}
         }
@@ -323,15 +334,16 @@ impl<'a> RowHistory<'a> {
         }
     }
 
-    /// A claim that does not fit is listed until it is superseded, or for good where every claim counts.
-    fn list_misfits(&self, violations: &mut Vec<RowViolation>) {
+    /// Lists the claims that do not fit their column's type. Where the resolver picks one claim, a
+    /// bad claim is listed until it is superseded. Where every claim counts, it is listed for good.
+    fn list_coercion_errors(&self, violations: &mut Vec<RowViolation>) {
         for (at, (column, claims)) in self
             .table
             .columns
             .iter()
             .zip(&self.cells)
             .enumerate()
-            .filter(|(_, (_, claims))| claims.iter().any(|claim| claim.fitted.is_err()))
+            .filter(|(_, (_, claims))| claims.iter().any(|claim| claim.coerced.is_err()))
         {
             let mut listed: Vec<_> = claims.iter().collect();
             if column
@@ -343,7 +355,7 @@ impl<'a> RowHistory<'a> {
             let detail = |claim: &Claimed| {
                 Some(
                     column
-                        .refusal(claim.given, claim.fitted.as_ref().err()?)
+                        .refusal(claim.raw, claim.coerced.as_ref().err()?)
                         .to_string(),
                 )
             };
@@ -360,66 +372,62 @@ impl<'a> RowHistory<'a> {
         }
     }
 
-    /// What the file is to keep of the row, given its outcome and whether it is troubled.
-    pub fn materialized(
+    /// Builds the row that the file stores, from its resolved `values` and whether it has conflicts or
+    /// violations. Gives `None` if the entity never was a row of this table.
+    pub fn materialize(
         &self,
         values: Option<Vec<Value>>,
         has_issues: bool,
     ) -> Option<MaterializedRow> {
-        let time = self
-            .deltas
-            .last()
-            .filter(|_| self.is_ours(values.is_some()))?
-            .delta
-            .time;
-        let mut heads: crate::read::Heads = self
-            .heads()
-            .into_iter()
-            .map(|at| self.deltas[at].seq)
-            .collect();
-        heads.sort_unstable();
-        let is_settled = !has_issues
-            && (values.is_some()
-                || heads.is_empty()
-                || (self.delete.is_some() && self.start.is_none()));
-        let mut origins = self.positions(|_| true).map(|at| {
-            (self.kinds[at] == Some(Kind::Plain)).then_some(self.deltas[at].delta.origin.digest)
-        });
-        let origin = origins
-            .next()
-            .flatten()
-            .filter(|first| is_settled && origins.all(|other| other == Some(*first)));
-        let heads = (is_settled && heads.len() <= MOST_HEADS).then_some(heads);
-        Some(MaterializedRow {
-            values,
-            meta: RowMeta {
+        let time = self.deltas.last()?.delta.time;
+        if !self.is_ours(values.is_some()) {
+            return None;
+        }
+        let heads = self.heads();
+        // A row that is neither shown nor deleted has claims that wait for a start. The incremental
+        // step would not know of them.
+        let is_deleted = self.delete.is_some() && self.start.is_none();
+        let has_waiting_claims = values.is_none() && !heads.is_empty() && !is_deleted;
+        let meta = if has_issues || has_waiting_claims {
+            RowMeta {
                 time,
-                heads,
-                origin,
-            },
-        })
+                heads: Heads::InHistory,
+                origin: None,
+            }
+        } else {
+            RowMeta {
+                time,
+                heads: Heads::of(heads.into_iter().map(|at| self.deltas[at].seq)),
+                origin: self.sole_origin(),
+            }
+        };
+        Some(MaterializedRow { values, meta })
+    }
+
+    /// The digest of the row's origin, if all its counted deltas are bare claims from one origin.
+    fn sole_origin(&self) -> Option<u64> {
+        let origin = |at: usize| self.deltas[at].delta.origin.digest;
+        let first = origin(self.positions(|_| true).next()?);
+        self.positions(|_| true)
+            .all(|at| self.ops[at] == Some(RowOp::Claim) && origin(at) == first)
+            .then_some(first)
     }
 }
 
-/// Gives true if no value is missing.
-fn list_missing(table: &Table, row: &[Value], violations: &mut Vec<RowViolation>) -> bool {
-    let before = violations.len();
-    for (at, column) in table
-        .columns
-        .iter()
-        .enumerate()
-        .filter(|(at, column)| column.not_null && column.is_materialized && row[*at].is_null())
-    {
-        violations.push(RowViolation {
-            column: Some(at),
-            kind: RowViolationKind::Missing,
-            detail: format!(
-                "{}.{} is NOT NULL and has no value",
-                table.name, column.name
-            ),
-        });
+/// Lists the NOT NULL columns that have no value.
+fn list_missing(table: &Table, row: &[Value], violations: &mut Vec<RowViolation>) {
+    for (at, (column, value)) in table.columns.iter().zip(row).enumerate() {
+        if is_missing(column, value) {
+            violations.push(RowViolation {
+                column: Some(at),
+                kind: RowViolationKind::Missing,
+                detail: format!(
+                    "{}.{} is NOT NULL and has no value",
+                    table.name, column.name
+                ),
+            });
+        }
     }
-    violations.len() == before
 }
 
 fn list_failed_checks(table: &Table, row: &[Value], violations: &mut Vec<RowViolation>) {
@@ -454,10 +462,11 @@ fn each_value<'d>(
     }
     let mut visited = Vec::new();
     for (collection_key, name) in names {
-        let (collection_key, entity) = (
-            Some(collection_key.as_str()).filter(|_| table.membership != Membership::AnyCollection),
-            name.entity(collection_key),
-        );
+        let entity = name.entity(collection_key);
+        let collection_key = match table.membership {
+            Membership::AnyCollection => None,
+            _ => Some(collection_key.as_str()),
+        };
         if !visited.contains(&(collection_key, entity.clone())) {
             for claim in delta
                 .claims_on(collection_key, &entity)

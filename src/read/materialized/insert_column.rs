@@ -1,5 +1,9 @@
-//! Which values of a row's first insert are read back as they were given, worked out once for a table.
+//! What the fast insert needs to know of each column, worked out once for a table.
+//!
+//! The fast insert stores a new row's values as they were given. That is right only for values that
+//! the row's derivation would give back unchanged.
 
+use crate::read::derive::cell::is_missing;
 use crate::read::materialized::row::unstored_key;
 use crate::schema::{Column, ColumnType, Source, Table, Validation};
 use crate::value::Value;
@@ -19,7 +23,7 @@ pub struct InsertColumn {
 pub enum Role {
     Claimed,
     Key,
-    /// A key that is kept only as the tree's.
+    /// A key that is stored only as the key of the tree.
     UnstoredKey,
 }
 
@@ -35,11 +39,15 @@ enum Usual {
 impl InsertColumn {
     /// `None` if the table derives some column, or takes values that do not fit.
     pub fn columns_of(table: &Table) -> Option<Box<[Self]>> {
-        let columns = table.columns.iter().enumerate();
-        let given = columns.map(|(at, column)| Self::of(column, unstored_key(table) == Some(at)));
-        given
-            .collect::<Option<_>>()
-            .filter(|_| table.validation == Validation::Strict)
+        if table.validation != Validation::Strict {
+            return None;
+        }
+        table
+            .columns
+            .iter()
+            .enumerate()
+            .map(|(at, column)| Self::of(column, unstored_key(table) == Some(at)))
+            .collect()
     }
 
     fn of(column: &Column, is_unstored: bool) -> Option<Self> {
@@ -61,13 +69,14 @@ impl InsertColumn {
         Some(Self {
             role,
             usual,
-            takes_null: !column.not_null && !is_total,
+            takes_null: !is_missing(column, &Value::Null) && !is_total,
             claims_null: column.claims_null(),
             is_total,
         })
     }
 
-    /// Whether the column holds `value` as it is, and reads it back. False says nothing.
+    /// Whether the column holds `value` as it is, and reads it back. `false` is inconclusive:
+    /// fall back to coercion.
     #[inline]
     pub fn is_usual(self, value: &Value) -> bool {
         match value {

@@ -10,6 +10,7 @@ use crate::error::{Result, bail};
 use crate::read::InsertColumn;
 use crate::read::perspective::negation::is_pending;
 use crate::resolve::Registry;
+use crate::schema::Cutoff;
 use crate::schema::{Catalog, ExprCompiler, KeyValues, Membership, Table};
 use crate::store::{LastBlock, NegationState, SeqSet, Store, TreeId};
 use crate::value::{Key, Text, Timestamp, Value};
@@ -28,20 +29,22 @@ pub struct Layout {
 /// A table and its trees. Their ids follow from its definition, so a new one is built afresh.
 pub struct MaterializedTable {
     pub table: Arc<Table>,
-    /// A key → the row's values, then its [`RowMeta`](crate::read::RowMeta).
+    /// The rows that are shown: key → the row's values, then its [`RowMeta`](crate::read::RowMeta).
     pub rows: TreeId,
-    /// The key of a row that has deltas and is not shown → its trace.
+    /// The rows that have deltas and are not shown: key → the `RowMeta` alone.
     pub absent: TreeId,
-    /// A kind of trouble, a key → which troubles the row has.
+    /// The rows with conflicts or violations: kind of issue, key → a code for each issue.
     pub issues: TreeId,
     /// For each index: an entry's values, the row's key → nothing.
     pub indexes: Vec<TreeId>,
-    /// Whether each row is one entity of one collection. Then a key in neither `rows` nor `absent` has no deltas.
-    pub is_plain: bool,
-    /// The time of the last drop of the table or of any of its columns.
-    pub floor: Timestamp,
-    /// For each column, if a first insert can be kept as it is given.
-    pub given: Option<Box<[InsertColumn]>>,
+    /// Whether each row is one entity of one collection. Then a key that is in neither `rows` nor
+    /// `absent` has no deltas.
+    pub is_single_collection: bool,
+    /// The latest cut-off of the table and its columns. A delta that it admits counts for every
+    /// column, so the fast paths take only such deltas.
+    pub cutoff: Cutoff,
+    /// What the fast insert needs to know of each column, or `None` if it cannot serve the table.
+    pub insert_columns: Option<Box<[InsertColumn]>>,
 }
 
 impl Layout {
@@ -177,7 +180,7 @@ impl Layout {
     /// Whether one table alone reads a plain table's home.
     #[inline]
     pub fn is_sole_reader(&self, materialized: &MaterializedTable) -> bool {
-        materialized.is_plain && self.of_any_collection.is_empty()
+        materialized.is_single_collection && self.of_any_collection.is_empty()
     }
 
     pub fn trees(&self) -> impl Iterator<Item = TreeId> + '_ {
@@ -203,11 +206,11 @@ impl MaterializedTable {
                 definition,
             ])
         };
-        let floors = table
+        let cutoffs = table
             .columns
             .iter()
-            .map(|column| column.floor)
-            .chain([table.floor]);
+            .map(|column| column.cutoff)
+            .chain([table.cutoff]);
         Self {
             rows: tree("rows", "", ""),
             absent: tree("absent", "", ""),
@@ -217,9 +220,10 @@ impl MaterializedTable {
                 .iter()
                 .map(|index| tree("index", &index.stable, index.fingerprint()))
                 .collect(),
-            is_plain: table.membership == Membership::Collection && table.collections.len() == 1,
-            floor: floors.flatten().max().unwrap_or_default(),
-            given: InsertColumn::columns_of(table),
+            is_single_collection: table.membership == Membership::Collection
+                && table.collections.len() == 1,
+            cutoff: cutoffs.max().unwrap_or_default(),
+            insert_columns: InsertColumn::columns_of(table),
             table: table.clone(),
         }
     }

@@ -1,4 +1,13 @@
-//! A row as the file keeps it for the default perspective.
+//! A row as the file stores it for the default perspective.
+//!
+//! ```text
+//! tree     key           value
+//! rows     the row's key column 0 | column 1 | ... | time | heads | origin
+//! absent   the row's key                             time | heads | origin
+//! ```
+//!
+//! The last three are the [`RowMeta`]. `heads` is an integer for one head, an array for several,
+//! and NULL for [`Heads::InHistory`]. `origin` is an integer or NULL.
 
 use smallvec::SmallVec;
 
@@ -9,20 +18,58 @@ use crate::store::{Entry, Seq, Store, StoreTxn, TreeId};
 use crate::value::codec::{Decoder, malformed, put_integer, put_value};
 use crate::value::{Key, Timestamp, Value};
 
-/// More heads than this are not kept, and are found again from the deltas.
-pub const MOST_HEADS: usize = 4;
+/// A row stores at most this many heads.
+const MOST_HEADS: usize = 4;
 
-pub type Heads = SmallVec<[Seq; 2]>;
+/// A row's heads: the deltas that count for it, and that no other such delta descends from.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Heads {
+    /// The heads in order of arrival. Only a row with no conflict, no violation and no claim that
+    /// waits for a start has them stored.
+    Stored(SmallVec<[Seq; 2]>),
+    /// The next write must read the row's history. This says nothing about why: to learn whether
+    /// the row has conflicts or violations, look in [`MaterializedTable::issues`].
+    InHistory,
+}
+
+impl Heads {
+    #[inline]
+    pub fn only(head: Seq) -> Self {
+        Self::Stored(smallvec::smallvec![head])
+    }
+
+    /// Stores `heads`, unless they are too many.
+    pub fn of(heads: impl IntoIterator<Item = Seq>) -> Self {
+        let mut heads: SmallVec<_> = heads.into_iter().collect();
+        if heads.len() > MOST_HEADS {
+            return Self::InHistory;
+        }
+        heads.sort_unstable();
+        Self::Stored(heads)
+    }
+
+    /// Adds a head that descends from none of these.
+    pub fn with(&self, head: Seq) -> Self {
+        match self {
+            Self::Stored(heads) => Self::of(heads.iter().copied().chain([head])),
+            Self::InHistory => Self::InHistory,
+        }
+    }
+
+    #[inline]
+    pub fn needs_history(&self) -> bool {
+        matches!(self, Self::InHistory)
+    }
+}
 
 /// Enough of a row's history for the next write to be applied without reading it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct RowMeta {
     /// The time of its latest delta, in any state.
     pub time: Timestamp,
-    /// The counted deltas that no other descends from, in order of arrival. `None` if they are many,
-    /// or the row is troubled, or claims are waiting for a start.
-    pub heads: Option<Heads>,
-    /// The digest of the one origin, if the row is untroubled and made of that origin's plain claims alone.
+    pub heads: Heads,
+    /// The digest of the row's only origin, if all its deltas are bare claims from that origin and it
+    /// has no conflict or violation.
     pub origin: Option<u64>,
 }
 
@@ -46,7 +93,7 @@ impl RowMeta {
         };
         let meta = Self {
             time: Timestamp::from_micros(*time),
-            heads,
+            heads: heads.map_or(Heads::InHistory, Heads::Stored),
             origin: origin.as_i64().map(|digest| digest as u64),
         };
         stored.truncate(width);
@@ -56,10 +103,10 @@ impl RowMeta {
     #[inline]
     pub fn put(&self, out: &mut Vec<u8>) {
         put_integer(out, self.time.as_micros());
-        match self.heads.as_deref() {
-            None => put_value(out, &Value::Null),
-            Some([one]) => put_integer(out, one.0 as i64),
-            Some(several) => put_value(
+        match &self.heads {
+            Heads::InHistory => put_value(out, &Value::Null),
+            Heads::Stored(heads) if heads.len() == 1 => put_integer(out, heads[0].0 as i64),
+            Heads::Stored(several) => put_value(
                 out,
                 &Value::Array(
                     several
@@ -117,6 +164,7 @@ impl MaterializedTable {
         } else {
             self.absent
         };
+        debug_assert!(values.is_none_or(|values| values.len() == self.table.columns.len()));
         let unstored = unstored_key(&self.table);
         txn.set_encoded(tree, &key, existed, |out| {
             for (at, value) in values.unwrap_or_default().iter().enumerate() {
@@ -175,7 +223,7 @@ impl MaterializedTable {
         Ok(self.row(entry)?.0)
     }
 
-    /// The kept values of a row that is shown.
+    /// The stored values of a row that is shown.
     pub fn shown(&self, store: &Store, key: &Key) -> Result<Option<Vec<Value>>> {
         store
             .tree(self.rows)

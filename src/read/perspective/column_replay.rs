@@ -1,27 +1,31 @@
 //! The fast path under a perspective: a few columns of many rows, straight from the log's bytes.
 //!
-//! It takes a row that has one start and then only updates, each later than the last. Who saw whom
-//! is then of no matter to the values. Any other row is left to [`RowHistory`](crate::read::RowHistory).
+//! It takes a row that has one start and then only updates, each later than the last. Causal order
+//! cannot affect the values of such a row. Any other row is left to
+//! [`RowHistory`](crate::read::RowHistory).
 
 use std::sync::Arc;
 
 use crate::delta::names::EXISTS;
 use crate::delta::{RowName, Shape};
 use crate::error::Result;
+use crate::read::FastPath;
 use crate::read::derive::cell::overflows;
+use crate::read::derive::cell::{is_missing, step};
 use crate::read::{MaterializedTable, Reader, Visibility};
 use crate::schema::Column;
 use crate::store::{LastBlock, NegationState, Record, Seq};
 use crate::value::codec::Decoder;
 use crate::value::{Key, Value};
 
-/// What skimming made of a row.
+/// The result of replaying one row.
 #[derive(Clone, Copy)]
 pub enum Replayed {
     /// Its columns start at this position among the cells.
     Shown(usize),
     Absent,
-    Unknown,
+    /// The row needs the reference implementation.
+    Declined,
 }
 
 /// What to do with one value of a record.
@@ -36,8 +40,9 @@ enum Role {
 pub struct ColumnReplay {
     /// The wanted columns, and then those that decide whether a row is shown.
     needed: Vec<usize>,
-    /// Whether each has had a claim, in the row that is being read.
-    is_claimed: Vec<bool>,
+    /// For each needed column of the current row, whether a NULL in it is a claim, which overrides
+    /// the default.
+    claims_null: Vec<bool>,
     /// The roles in the shape that was last met, unless it claims a column twice.
     roles: Option<(Arc<Shape>, Option<Vec<Role>>)>,
     pub cells: Vec<Value>,
@@ -45,11 +50,12 @@ pub struct ColumnReplay {
 }
 
 impl ColumnReplay {
-    /// `None` if the table's rows or these columns cannot be skimmed.
+    /// Gives `None` if this path cannot serve the table or these columns.
     pub fn new(materialized: &MaterializedTable, wanted: &[usize]) -> Option<Self> {
         let table = &materialized.table;
         let decides = |at: &usize| {
-            table.columns[*at].not_null && !table.columns[*at].is_key() && !wanted.contains(at)
+            let column = &table.columns[*at];
+            column.not_null && !column.is_key() && !wanted.contains(at)
         };
         let needed: Vec<_> = wanted
             .iter()
@@ -64,12 +70,12 @@ impl ColumnReplay {
                         .is_some_and(|resolver| resolver.can_advance()))
         };
         let is_repeated = (1..wanted.len()).any(|at| wanted[..at].contains(&wanted[at]));
-        let suits = materialized.is_plain
+        let suits = materialized.is_single_collection
             && (table.rowid().is_some() || table.key_is_entity())
             && !is_repeated
             && needed.iter().all(|at| is_simple(&table.columns[*at]));
         suits.then(|| Self {
-            is_claimed: vec![false; needed.len()],
+            claims_null: vec![false; needed.len()],
             needed,
             roles: None,
             cells: Vec::new(),
@@ -86,7 +92,7 @@ impl ColumnReplay {
         keys: &[Key],
     ) -> Result<Vec<Replayed>> {
         let collection_key = materialized.table.collection_key();
-        let mut rows = vec![Replayed::Unknown; keys.len()];
+        let mut rows = vec![Replayed::Declined; keys.len()];
         let mut names = Vec::with_capacity(keys.len());
         let mut places = Vec::with_capacity(keys.len());
         for (at, key) in keys.iter().enumerate() {
@@ -134,41 +140,47 @@ impl ColumnReplay {
         let store = reader.store;
         let mut time = None;
         let mut last_block = std::mem::take(&mut self.last_block);
-        self.is_claimed.fill(false);
-        let mut is_known = true;
+        self.claims_null.fill(false);
+        let mut path = FastPath::Taken;
         for seq in seqs.filter(|seq| !visibility.hides(*seq)) {
             let Some(record) = store.record(seq, &mut last_block)? else {
-                is_known = false;
+                path = FastPath::Declined;
                 break;
             };
             let is_live = reader.negation_state_of(seq)? != NegationState::Negated
                 && !record
                     .transaction
                     .map_or(Ok(false), |id| store.is_held_back(id))?;
-            let follows = record.time > time.unwrap_or(materialized.floor)
-                && (time.is_some() || !record.has_after);
+            let follows = match time {
+                Some(previous) => record.time > previous,
+                None => materialized.cutoff.admits(record.time) && !record.has_after,
+            };
             time = Some(record.time);
-            is_known = is_live && follows && self.apply(materialized, record, first)?;
-            if !is_known {
+            path = if is_live && follows {
+                self.apply(materialized, record, first)?
+            } else {
+                FastPath::Declined
+            };
+            if path == FastPath::Declined {
                 break;
             }
         }
         self.last_block = last_block;
-        Ok(match time {
-            _ if !is_known => Replayed::Unknown,
-            None => Replayed::Absent,
-            Some(_) => self.complete(materialized, name, first),
+        Ok(match (path, time) {
+            (FastPath::Declined, _) => Replayed::Declined,
+            (FastPath::Taken, None) => Replayed::Absent,
+            (FastPath::Taken, Some(_)) => self.complete(materialized, name, first),
         })
     }
 
-    /// Gives false if the record needs the plain path.
+    /// Applies one record to the cells that start at `first`.
     #[inline]
     fn apply(
         &mut self,
         materialized: &MaterializedTable,
         mut record: Record,
         first: usize,
-    ) -> Result<bool> {
+    ) -> Result<FastPath> {
         let (shape, roles) = match &mut self.roles {
             Some(known) if known.0 == *record.shape => known,
             other => other.insert((
@@ -180,12 +192,14 @@ impl ColumnReplay {
         if !Arc::ptr_eq(shape, record.shape) {
             *shape = record.shape.clone();
         }
-        let Some(roles) = roles else { return Ok(false) };
+        let Some(roles) = roles else {
+            return Ok(FastPath::Declined);
+        };
         for role in roles.iter() {
             match *role {
                 Role::Skip => record.values.cell().map(drop)?,
                 Role::Exists if matches!(record.values.value()?, Value::Boolean(false)) => {
-                    return Ok(false);
+                    return Ok(FastPath::Declined);
                 }
                 Role::Exists => {}
                 Role::Cell(at) => {
@@ -194,22 +208,22 @@ impl ColumnReplay {
                     let mut claimed = record.values.value()?;
                     if !column.holds(&claimed) {
                         let Ok(fitted) = column.coerce_claim(&claimed) else {
-                            return Ok(false);
+                            return Ok(FastPath::Declined);
                         };
                         claimed = fitted;
                     }
-                    match column.resolver() {
-                        Some(resolver) if !resolver.keeps_null() => {
-                            *cell = resolver.advance(cell, &claimed).unwrap_or_default()
-                        }
-                        _ => (*cell, self.is_claimed[at]) = (claimed, true),
-                    }
+                    let Some(resolver) = column.resolver() else {
+                        return Ok(FastPath::Declined);
+                    };
+                    *cell = step(resolver, cell, claimed).unwrap_or_default();
+                    self.claims_null[at] = resolver.keeps_null();
                 }
             }
         }
-        Ok(true)
+        Ok(FastPath::Taken)
     }
 
+    /// Fills in the row's key and defaults, once all its records are applied.
     #[inline]
     fn complete(
         &mut self,
@@ -217,21 +231,21 @@ impl ColumnReplay {
         name: &RowName,
         first: usize,
     ) -> Replayed {
-        for ((column, cell), is_claimed) in self
+        for ((column, cell), claims_null) in self
             .needed
             .iter()
             .zip(&mut self.cells[first..])
-            .zip(&self.is_claimed)
+            .zip(&self.claims_null)
         {
             let column = &materialized.table.columns[*column];
             match name {
                 RowName::Integer(integer) if column.is_key() => *cell = Value::Integer(*integer),
                 RowName::Text(id) if column.is_key() => *cell = id.into(),
-                _ if cell.is_null() && !is_claimed => cell.clone_from(&column.fallback),
+                _ if cell.is_null() && !claims_null => cell.clone_from(&column.fallback),
                 _ => {}
             }
-            if (column.not_null && cell.is_null()) || overflows(column, cell) {
-                return Replayed::Unknown;
+            if is_missing(column, cell) || overflows(column, cell) {
+                return Replayed::Declined;
             }
         }
         Replayed::Shown(first)

@@ -99,10 +99,10 @@ impl OverlayScan<'_> {
                 replay.read(&self.reader, visibility, self.materialized, part.affected)?,
                 &mut replay.cells[..],
             ),
-            None => (vec![Replayed::Unknown; part.affected.len()], &mut [][..]),
+            None => (vec![Replayed::Declined; part.affected.len()], &mut [][..]),
         };
-        let is_replayed =
-            self.computed.is_none() && !replayed.iter().any(|row| matches!(row, Replayed::Unknown));
+        let is_replayed = self.computed.is_none()
+            && !replayed.iter().any(|row| matches!(row, Replayed::Declined));
         match is_replayed
             .then(|| part.chunk.positions_of(part.affected))
             .flatten()
@@ -187,7 +187,7 @@ impl OverlayScan<'_> {
                 Some((Replayed::Shown(first), _)) => {
                     rows.push(cells[first..][..columns.len()].to_vec())
                 }
-                Some((Replayed::Unknown, key)) => rows.extend(
+                Some((Replayed::Declined, key)) => rows.extend(
                     reader
                         .row_at(materialized, key, &mut last_block)?
                         .map(|row| reader.project(materialized, row, columns, *computed))

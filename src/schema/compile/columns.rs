@@ -7,6 +7,7 @@ use crate::error::{Result, bail, err};
 use crate::expr::NoContext;
 use crate::limits;
 use crate::resolve::{Reads, Registry, Resolver, ResolverSpec};
+use crate::schema::Cutoff;
 use crate::schema::record::{Life, living, settle_names};
 use crate::schema::table::{formula_inputs, graph};
 use crate::schema::types::Domain;
@@ -32,7 +33,7 @@ pub(super) fn plain_column(table: &Text, definition: ColumnSchema) -> Column {
         spellings: vec![name.clone()],
         hidden: name.starts_with('_'),
         name,
-        floor: None,
+        cutoff: Cutoff::default(),
         kind: definition.kind.clone(),
         array: definition.array,
         not_null: definition.not_null,
@@ -93,10 +94,11 @@ impl Draft<'_> {
             .map(|(life, _)| (life.name(), &life.named))
             .collect();
         for ((life, owner), name) in lives.iter().zip(settle_names(&wishes)) {
-            let floors = blueprint
+            let cutoffs = blueprint
                 .lineage
                 .iter()
-                .filter_map(|record| record.columns.get(&fold(life.stable()))?.floor);
+                .filter_map(|record| record.columns.get(&fold(life.stable())))
+                .map(|slot| slot.cutoff);
             let definition = ColumnSchema {
                 name: name.into(),
                 ..life.definition.clone()
@@ -104,7 +106,7 @@ impl Draft<'_> {
             let at = self.push_column(Column {
                 stable: life.stable().clone(),
                 spellings: life.spellings.clone(),
-                floor: floors.max(),
+                cutoff: cutoffs.max().unwrap_or_default(),
                 inherited_from: (**owner != blueprint.stable).then(|| (*owner).clone()),
                 ..plain_column(&self.table.name, definition)
             });

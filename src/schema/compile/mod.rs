@@ -20,6 +20,7 @@ use super::record::{Life, Records, TableRecord};
 use super::{Catalog, Membership, Problem, Source, Table, TableSchema, fold};
 use crate::error::{Error, Result, err};
 use crate::limits;
+use crate::schema::Cutoff;
 use crate::value::Text;
 
 /// All that a table is compiled from.
@@ -140,7 +141,9 @@ fn shell(blueprint: &Blueprint) -> Table {
             |(_, life)| life.spellings.clone(),
         ),
         membership,
-        floor: own.and_then(|(record, _)| record.head.floor),
+        cutoff: own
+            .map(|(record, _)| record.head.cutoff)
+            .unwrap_or_default(),
         columns: Vec::new(),
         key: Vec::new(),
         on_duplicate_key: None,
@@ -198,7 +201,7 @@ fn digest(description: &serde_json::Value) -> String {
 
 /// Holds all that a kept row and its faults depend on, and no name that a rename changes.
 fn row_fingerprint(table: &Table) -> String {
-    let micros = |floor: Option<crate::value::Timestamp>| floor.map(|time| time.as_micros());
+    let micros = |cutoff: Cutoff| cutoff.time().map(|time| time.as_micros());
     let columns = table.columns.iter().map(|column| {
         let source = match &column.source {
             Source::Key => json!("key"),
@@ -210,7 +213,7 @@ fn row_fingerprint(table: &Table) -> String {
         let fallback = column.fallback.to_sql();
         json!([
             column.spellings,
-            micros(column.floor),
+            micros(column.cutoff),
             domain,
             column.array,
             column.not_null,
@@ -228,7 +231,7 @@ fn row_fingerprint(table: &Table) -> String {
     digest(&json!([
         table.collections,
         table.membership,
-        micros(table.floor),
+        micros(table.cutoff),
         table.key,
         table.delete_policy,
         columns,

@@ -15,10 +15,12 @@ use crate::error::Result;
 use crate::read::Reader;
 use crate::schema::{Catalog, Table};
 use crate::value::{Text, Value};
+use crate::write::BeforeImages;
 use crate::write::Writer;
 
-/// How many unique, dangling and cardinality violations the writer's last intake added.
-pub fn count_new(writer: &Writer) -> Result<u64> {
+/// How many unique, dangling and cardinality violations a merge added, given the
+/// `before_images` of the rows that it changed.
+pub fn count_new(writer: &Writer, before_images: &BeforeImages) -> Result<u64> {
     let (reader, before) = (writer.reader(), writer.base().reader());
     let catalog = writer.catalog();
     let (mut new, mut counter) = (
@@ -48,6 +50,7 @@ pub fn count_new(writer: &Writer) -> Result<u64> {
         .map(|constraints| (constraints.table.stable.clone(), constraints))
         .collect();
     writer.each_changed_row(
+        before_images,
         |table| constraints.contains_key(&table.stable),
         |table, old, new| counter.add(&constraints[&table.stable], old, new),
     )?;
@@ -88,9 +91,9 @@ struct ViolationCounter<'a> {
     reader: Reader<'a>,
     /// The tables whose violations were counted whole.
     recounted: HashSet<Text>,
-    /// By table and position of the cap: the rows that each overfull group gained, less those it lost.
+    /// By table and position of the count limit: the rows that each overfull group gained, less those it lost.
     groups: HashMap<(Text, usize, Group), i64>,
-    /// By the tie's identity: the targets that are absent, or short of links.
+    /// By the reference's identity: the targets that are absent, or short of links.
     targets: HashMap<(String, Target), NetChange>,
 }
 
@@ -112,12 +115,12 @@ impl ViolationCounter<'_> {
         let table = &constraints.table;
         let sides = [(old, new, -1), (new, old, 1)].into_iter();
         for (row, other, step) in sides.filter_map(|(row, other, step)| Some((row?, other, step))) {
-            for (at, limit) in constraints
-                .count_limits
-                .iter()
-                .enumerate()
-                .filter(|_| !self.recounted.contains(&table.stable))
-            {
+            let count_limits: &[_] = if self.recounted.contains(&table.stable) {
+                &[]
+            } else {
+                &constraints.count_limits
+            };
+            for (at, limit) in count_limits.iter().enumerate() {
                 for group in limit.groups_not_in(table, row, other) {
                     if limit.is_exceeded(&self.reader, table, &group)? {
                         *self

@@ -29,14 +29,14 @@ pub struct Erasures {
     /// The rows of new markers: by name where that is known, and else only by hash.
     named: Vec<Row>,
     hashed: HashSet<RowHash>,
-    doomed: SeqSet,
+    to_stub: SeqSet,
     /// Every stub, once it was asked for.
     stubs: Option<SeqSet>,
 }
 
 impl Erasures {
-    pub fn doom(&mut self, seq: Seq) {
-        self.doomed.insert(seq);
+    pub fn stub_later(&mut self, seq: Seq) {
+        self.to_stub.insert(seq);
     }
 }
 
@@ -55,13 +55,10 @@ impl Writer {
         self.erase_rows(rows)
     }
 
-    /// Erases an entity of a collection that has no table.
-    pub fn erase_entity(&mut self, collection_key: &str, entity: &str) -> Result<bool> {
-        Ok(self.erase_rows(vec![RowNames::from([(
-            collection_key.into(),
-            RowName::of(collection_key, entity),
-        )])])?
-            > 0)
+    /// Erases an entity of a collection that has no table. Gives 1 if it had deltas, and else 0.
+    pub fn erase_entity(&mut self, collection_key: &str, entity: &str) -> Result<u64> {
+        let name = RowName::of(collection_key, entity);
+        self.erase_rows(vec![RowNames::from([(collection_key.into(), name)])])
     }
 
     fn erase_rows(&mut self, rows: Vec<RowNames>) -> Result<u64> {
@@ -98,7 +95,8 @@ impl Writer {
                 count += 1;
             }
         }
-        ingest.finish().map(|_| count)
+        ingest.finish()?;
+        Ok(count)
     }
 }
 
@@ -106,13 +104,11 @@ impl Ingest<'_> {
     /// Whether a delta that is arriving is to be a stub from the start, so that its content never lands.
     #[inline]
     pub fn is_erased(&mut self, delta: &Delta) -> Result<bool> {
-        for (collection_key, name) in if self.materializer.store().has_erasures() {
-            delta.rows()
-        } else {
-            Default::default()
-        } {
-            if self.materializer.erased_until(collection_key, &name)? >= Some(delta.time) {
-                return Ok(true);
+        if self.materializer.store().has_erasures() {
+            for (collection_key, name) in delta.rows() {
+                if self.materializer.erased_until(collection_key, &name)? >= Some(delta.time) {
+                    return Ok(true);
+                }
             }
         }
         if delta.after().is_empty() || delta.is_stub() {
@@ -123,17 +119,26 @@ impl Ingest<'_> {
             Some(stubs) => stubs,
             none => none.insert(store.stubs()?),
         };
-        let mut parents = delta.after().iter().take_while(|_| !stubs.is_empty());
-        parents.try_fold(false, |found, id| {
-            Ok(found || store.find(id)?.is_some_and(|seq| stubs.contains(seq)))
-        })
+        if stubs.is_empty() {
+            return Ok(false);
+        }
+        for parent in delta.after() {
+            if store.find(parent)?.is_some_and(|seq| stubs.contains(seq)) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
-    /// Keeps the links to a delta's parents that could not be found again through a row.
+    /// Records a delta as the successor of each parent that is missing or on another row. An erasure
+    /// finds all other successors among the deltas of the parent's own row.
     pub fn link(&mut self, seq: Seq, delta: &Delta) -> Result<()> {
+        if delta.is_stub() {
+            return Ok(());
+        }
         let rows = delta.rows();
         let mut last_block = LastBlock::default();
-        for id in delta.after().iter().take_while(|_| !delta.is_stub()) {
+        for id in delta.after() {
             let store = self.materializer.store();
             let parent = store
                 .find(id)?
@@ -157,12 +162,11 @@ impl Ingest<'_> {
             }
         }
         if delta.is_stub() {
+            if let Some(stubs) = &mut self.erasures.stubs {
+                stubs.insert(seq);
+            }
             self.erasures
-                .stubs
-                .iter_mut()
-                .for_each(|stubs| stubs.extend([seq]));
-            self.erasures
-                .doomed
+                .to_stub
                 .extend(self.materializer.store().successors(&delta.id)?);
         }
         Ok(())
@@ -173,35 +177,33 @@ impl Ingest<'_> {
         let Erasures {
             mut named,
             hashed,
-            mut doomed,
+            mut to_stub,
             ..
         } = std::mem::take(&mut self.erasures);
         let store = self.materializer.store();
         let mut last_block = LastBlock::default();
         // A marker holds no name, so finding its row takes a pass over all the names.
-        for collection_key in if hashed.is_empty() {
-            Default::default()
-        } else {
-            store.collection_keys()?
-        } {
-            store.each_row_in(&collection_key, |name| {
-                named.extend(
-                    hashed
-                        .contains(&RowHash::of(&collection_key, name))
-                        .then(|| (collection_key.clone(), name.clone())),
-                );
-                Ok(())
-            })?;
+        if !hashed.is_empty() {
+            for collection_key in store.collection_keys()? {
+                store.each_row_in(&collection_key, |name| {
+                    if hashed.contains(&RowHash::of(&collection_key, name)) {
+                        named.push((collection_key.clone(), name.clone()));
+                    }
+                    Ok(())
+                })?;
+            }
         }
         for (collection_key, name) in named {
             let until = self.materializer.erased_until(&collection_key, &name)?;
             for seq in store.row_deltas(&collection_key, &name)? {
-                doomed.extend((Some(store.time_at(seq, &mut last_block)?) <= until).then_some(seq));
+                if Some(store.time_at(seq, &mut last_block)?) <= until {
+                    to_stub.insert(seq);
+                }
             }
         }
-        let mut doomed = doomed.into_ascending().peekable();
-        while doomed.peek().is_some() {
-            self.stub(doomed.by_ref().take(STUB_BATCH).collect())?;
+        let mut to_stub = to_stub.into_ascending().peekable();
+        while to_stub.peek().is_some() {
+            self.stub(to_stub.by_ref().take(STUB_BATCH).collect())?;
         }
         Ok(())
     }
@@ -223,7 +225,9 @@ impl Ingest<'_> {
             .txn
             .overwrite(stubs.collect::<Result<_>>()?)?;
         for (collection_key, name) in rows {
-            self.reload_at = self.reload_at.or((collection_key == SCHEMA).then_some(0));
+            if collection_key == SCHEMA {
+                self.reload_at.get_or_insert(0);
+            }
             self.materializer.replay_entity(&collection_key, &name)?;
         }
         Ok(())
@@ -244,17 +248,14 @@ fn descendants(
         if delta.is_stub() || found.contains_key(&seq) {
             continue;
         }
-        for (collection_key, name) in delta
-            .rows()
-            .into_iter()
-            .filter(|(collection_key, name)| rows.insert(((*collection_key).into(), name.clone())))
-        {
+        for (collection_key, name) in delta.rows() {
+            if !rows.insert((collection_key.into(), name.clone())) {
+                continue;
+            }
             for other in store.row_deltas(collection_key, &name)? {
-                store
-                    .delta(other, &mut last_block)?
-                    .after()
-                    .iter()
-                    .for_each(|parent| children.entry(parent.clone()).or_default().push(other));
+                for parent in store.delta(other, &mut last_block)?.after() {
+                    children.entry(parent.clone()).or_default().push(other);
+                }
             }
         }
         unvisited.extend(

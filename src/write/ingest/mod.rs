@@ -1,8 +1,9 @@
-//! Taking in any deltas, in any order, in one pass and in bounded memory.
+//! Adding any deltas, in any order, in one pass and in bounded memory.
 //!
-//! Each delta is applied as it comes, on the hope that its transaction will be completed and that
-//! nothing negates it. [`Ingest::finish`] settles transactions, erasures and negations, and reads
-//! again the rows for which the hope was wrong or the fast path would not do.
+//! Each delta is applied as it arrives, on the assumption that its transaction will be completed
+//! and that nothing negates it. What would prove that wrong is noted in work lists.
+//! [`Ingest::finish`] works through the lists, and replays the rows for which the assumption failed
+//! or the incremental step declined.
 
 mod erase;
 mod merge;
@@ -18,6 +19,7 @@ use crate::error::{Result, bail};
 use crate::read::{Layout, MaterializedTable, recompute_negations, targets_of};
 use crate::store::{LastBlock, Seq, SeqSet, Store, TransactionTally};
 use crate::value::{Text, Timestamp};
+use crate::write::BeforeImages;
 use crate::write::Progress;
 use crate::write::ingest::erase::Erasures;
 use crate::write::materialize::{Applied, Materializer};
@@ -27,16 +29,19 @@ const CLOCK_SLACK_MICROS: i64 = 5 * 60 * 1_000_000;
 /// New tables are built at once when this many deltas have followed them, since more are likely to.
 const DATA_AFTER_SCHEMA: u64 = 1024;
 
-/// What taking in deltas did.
+/// What adding deltas from elsewhere did.
+pub struct Ingested {
+    pub stats: IngestStats,
+    /// What the changed rows were before.
+    pub before_images: BeforeImages,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct IngestStats {
     /// Deltas that were new.
     pub received: u64,
+    /// Deltas that the file held already.
     pub known: u64,
-    pub rows_changed: u64,
-    pub new_conflicts: u64,
-    /// Type, missing and check violations that rows gained.
-    pub new_row_violations: u64,
     /// Hosts with deltas over five minutes ahead, and their latest time.
     pub fast_hosts: Vec<(Text, Timestamp)>,
 }
@@ -44,19 +49,23 @@ pub struct IngestStats {
 pub struct Ingest<'a> {
     pub materializer: &'a mut Materializer,
     stats: IngestStats,
-    /// Deltas whose rows have to be read again.
+    /// Deltas whose rows have to be replayed.
     pub stale: SeqSet,
     /// The transaction of the last delta, and what is not yet added to its tally.
     untallied: Option<(TransactionId, TransactionTally)>,
-    /// Transactions that are held back and complete, or neither.
+    /// Transactions whose stored state is wrong: they are held back though complete, or incomplete
+    /// and not held back.
     pending_changed: HashSet<TransactionId>,
-    /// Negations that may have gained their effect, and deltas whose negations have changed.
+    /// Deltas that negate others, and whose effect may have changed.
     negators: SeqSet,
+    /// Deltas whose negation state has to be worked out again.
     pub negation_dirty: SeqSet,
     pub erasures: Erasures,
     /// If the schema has to be read again, the count of new deltas at which it is worth doing early.
     pub reload_at: Option<u64>,
+    /// The count of new deltas at which the schema was last read.
     reloaded_at: u64,
+    /// A delta later than this comes from a clock that is ahead.
     horizon: Timestamp,
     fast_hosts: BTreeMap<Text, Timestamp>,
     last_block: LastBlock,
@@ -64,7 +73,6 @@ pub struct Ingest<'a> {
 
 impl<'a> Ingest<'a> {
     pub fn new(materializer: &'a mut Materializer) -> Self {
-        materializer.open_journal();
         Self {
             materializer,
             stats: IngestStats::default(),
@@ -86,16 +94,16 @@ impl<'a> Ingest<'a> {
         }
     }
 
-    /// Takes in a delta from anywhere.
+    /// Adds a delta from anywhere.
     #[inline]
-    pub fn take(&mut self, delta: Delta) -> Result<()> {
+    pub fn add(&mut self, delta: Delta) -> Result<()> {
         match self.materializer.store().find(&delta.id)? {
             Some(seq) => self.check_duplicate(seq, &delta),
             None => self.add_unseen(delta),
         }
     }
 
-    /// Takes in a delta whose id the file does not hold.
+    /// Adds a delta whose id the file does not hold.
     #[inline]
     pub fn add_unseen(&mut self, mut delta: Delta) -> Result<()> {
         if self.is_erased(&delta)? {
@@ -106,7 +114,7 @@ impl<'a> Ingest<'a> {
         self.add_local(delta).map(drop)
     }
 
-    /// Takes in a new member of the open local transaction.
+    /// Adds a new member of the open local transaction.
     #[inline]
     pub fn add_local(&mut self, delta: Delta) -> Result<Seq> {
         self.stats.received += 1;
@@ -114,7 +122,8 @@ impl<'a> Ingest<'a> {
             .reload_at
             .is_some_and(|count| self.stats.received >= count)
         {
-            (self.reload_at, self.reloaded_at) = (None, self.stats.received);
+            self.reload_at = None;
+            self.reloaded_at = self.stats.received;
             self.materializer.reload_schema()?;
         }
         let seq = self.materializer.store().end();
@@ -132,40 +141,24 @@ impl<'a> Ingest<'a> {
         if applied == Applied::Stale {
             self.stale.insert(seq);
         }
-        self.enter(seq, &delta, applied)?;
+        self.index_references(seq, &delta, applied)?;
         self.materializer.txn.append(&delta)
     }
 
-    /// Takes in all of `source`, when this file is empty, by copying its pages.
+    /// Adds all of `source`, when this file is empty, by copying its pages.
     pub fn copy_store(&mut self, source: &Store, progress: Progress) -> Result<()> {
-        let materializer = &mut *self.materializer;
+        debug_assert_eq!(self.materializer.store().end(), Seq(0));
         let total = source.end().0;
-        materializer
+        self.materializer
             .txn
             .adopt_all(source, |done| progress(done, total))?;
-        materializer.layout = Arc::new(Layout::read(
-            materializer.store(),
-            &*materializer.compiler,
-            materializer.layout.resolvers().clone(),
-        )?);
-        for materialized in &materializer.layout.tables {
-            materializer.touched.insert(materialized.rows);
-            materializer
-                .before_images
-                .as_mut()
-                .map_or(Ok(()), |before_images| {
-                    before_images.carry_over(materializer.txn.store(), None, materialized)
-                })?;
-        }
+        self.materializer.adopt_copied()?;
         self.stats.received = total;
-        source
-            .between(self.horizon.next(), Timestamp::MAX)?
-            .iter()
-            .try_for_each(|seq| {
-                source
-                    .delta(seq, &mut self.last_block)
-                    .map(|delta| self.note_clock(&delta))
-            })
+        for seq in source.between(self.horizon.next(), Timestamp::MAX)?.iter() {
+            let delta = source.delta(seq, &mut self.last_block)?;
+            self.note_clock(&delta);
+        }
+        Ok(())
     }
 
     #[inline]
@@ -178,20 +171,22 @@ impl<'a> Ingest<'a> {
         }
     }
 
-    /// Enters a delta that is in the log already, and that nothing derived knows of.
+    /// Indexes a delta that is in the log already, while the derived trees are being rebuilt.
     pub fn reindex_existing(&mut self, seq: Seq) -> Result<()> {
         let delta = self.materializer.store().delta(seq, &mut self.last_block)?;
         self.tally(&delta)?;
-        self.enter(seq, &delta, Applied::Unread)
+        self.index_references(seq, &delta, Applied::Unread)
     }
 
+    /// Checks that a delta that arrives again equals the one held. One of the two may be the stub
+    /// of the other, and then the stub wins.
     fn check_duplicate(&mut self, seq: Seq, delta: &Delta) -> Result<()> {
         let held = self.materializer.store().delta(seq, &mut self.last_block)?;
         self.stats.known += 1;
         match (held.is_stub(), delta.is_stub()) {
             _ if held == *delta => {}
             (true, false) if held == delta.to_stub()? => {}
-            (false, true) if held.to_stub()? == *delta => self.erasures.doom(seq),
+            (false, true) if held.to_stub()? == *delta => self.erasures.stub_later(seq),
             _ => bail!(
                 AlreadyExists,
                 "delta {} is already here, with other content",
@@ -201,12 +196,13 @@ impl<'a> Ingest<'a> {
         Ok(())
     }
 
-    /// Notes what a delta says of others, and what others have said of it.
+    /// Records how a delta relates to others: as a target of negations, as a successor, as a negation
+    /// or an erasure, and as a change of schema.
     #[inline]
-    fn enter(&mut self, seq: Seq, delta: &Delta, applied: Applied) -> Result<()> {
-        if self.materializer.store().has_negations()
-            && !self.materializer.store().negators(&delta.id)?.is_empty()
-        {
+    fn index_references(&mut self, seq: Seq, delta: &Delta, applied: Applied) -> Result<()> {
+        // A negation can arrive before its target.
+        let store = self.materializer.store();
+        if store.has_negations() && !store.negators(&delta.id)?.is_empty() {
             self.negation_dirty.insert(seq);
         }
         if applied != Applied::Done && !delta.after().is_empty() {
@@ -215,10 +211,7 @@ impl<'a> Ingest<'a> {
         let is_schema = match &delta.body {
             Body::Row(write) => write.shape.collection_key == SCHEMA,
             Body::General(_) => {
-                for target in delta.negates() {
-                    self.materializer.txn.set_negator(&target, seq, true)?;
-                    self.negators.insert(seq);
-                }
+                self.note_negations(seq, delta)?;
                 self.note_erasure(seq, delta)?;
                 delta
                     .rows()
@@ -227,13 +220,27 @@ impl<'a> Ingest<'a> {
             }
         };
         if is_schema {
-            // Waiting twice as long each time keeps a stream full of changes from rebuilding often.
-            self.reload_at =
-                Some((self.stats.received + DATA_AFTER_SCHEMA).max(2 * self.reloaded_at));
+            self.schedule_reload();
         }
         Ok(())
     }
 
+    fn note_negations(&mut self, seq: Seq, delta: &Delta) -> Result<()> {
+        for target in delta.negates() {
+            self.materializer.txn.set_negator(&target, seq, true)?;
+            self.negators.insert(seq);
+        }
+        Ok(())
+    }
+
+    /// Plans when to read the schema again. The wait doubles each time, so that a stream full of
+    /// schema changes rebuilds its tables a logarithmic number of times.
+    fn schedule_reload(&mut self) {
+        let soon = self.stats.received + DATA_AFTER_SCHEMA;
+        self.reload_at = Some(soon.max(2 * self.reloaded_at));
+    }
+
+    /// Counts a delta towards the transactions that it belongs to or declares.
     #[inline]
     fn tally(&mut self, delta: &Delta) -> Result<()> {
         let alone = TransactionTally {
@@ -262,6 +269,8 @@ impl<'a> Ingest<'a> {
         })
     }
 
+    /// Members of a transaction mostly arrive together, so a tally is written only when the next
+    /// transaction begins.
     #[inline]
     fn add_to_tally(&mut self, id: &TransactionId, more: TransactionTally) -> Result<()> {
         match &mut self.untallied {
@@ -278,9 +287,9 @@ impl<'a> Ingest<'a> {
         let Some((id, more)) = self.untallied.take() else {
             return Ok(());
         };
-        if self.materializer.txn.add_to_tally(&id, more)?.is_complete()
-            == self.materializer.store().is_held_back(&id)?
-        {
+        let is_complete = self.materializer.txn.add_to_tally(&id, more)?.is_complete();
+        let is_held_back = self.materializer.store().is_held_back(&id)?;
+        if is_complete == is_held_back {
             self.pending_changed.insert(id);
         } else {
             self.pending_changed.remove(&id);
@@ -288,12 +297,18 @@ impl<'a> Ingest<'a> {
         Ok(())
     }
 
-    /// Brings all that is derived up to date.
+    /// Brings all that is derived up to date. Each step needs the results of those before it.
     pub fn finish(mut self) -> Result<IngestStats> {
-        let mut state_changed = self.settle_transactions()?;
+        // 1. Transactions. Whether one is complete depends only on which deltas are present.
+        let mut state_changed = self.update_transactions()?;
+        // 2. Erasures. A stub negates nothing, so erasing a negation can bring back its target.
         self.erase()?;
-        self.settle_negations(&mut state_changed)?;
+        // 3. Negations. A negation has an effect only if it is neither pending nor erased.
+        self.update_negations(&mut state_changed)?;
         self.stale |= &state_changed;
+
+        // 4. The schema, which is made of live deltas. Reloading it builds afresh each table whose
+        // definition changed.
         if !state_changed.is_empty() {
             state_changed &= &self.materializer.store().in_collection(SCHEMA)?;
         }
@@ -301,21 +316,28 @@ impl<'a> Ingest<'a> {
         if self.reload_at.is_some() || !state_changed.is_empty() {
             self.materializer.reload_schema()?;
         }
+
+        // 5. The stale rows of the tables that step 4 did not build.
         let layout = self.materializer.layout.clone();
-        let was_kept = |materialized: &&Arc<MaterializedTable>| {
+        let not_rebuilt = layout.tables.iter().filter(|materialized| {
             former
                 .by_stable(&materialized.table.stable)
                 .is_some_and(|before| before.rows == materialized.rows)
-        };
+        });
         if !self.stale.is_empty() {
-            self.materializer
-                .replay(layout.tables.iter().filter(was_kept), &self.stale)?;
+            self.materializer.replay(not_rebuilt, &self.stale)?;
         }
-        self.report()
+
+        debug_assert!(self.untallied.is_none() && self.pending_changed.is_empty());
+        debug_assert!(self.negation_dirty.is_empty());
+        Ok(IngestStats {
+            fast_hosts: self.fast_hosts.into_iter().collect(),
+            ..self.stats
+        })
     }
 
-    /// Gives the deltas that became pending, or ceased to be.
-    fn settle_transactions(&mut self) -> Result<SeqSet> {
+    /// Holds back incomplete transactions and releases complete ones. Gives the deltas affected.
+    fn update_transactions(&mut self) -> Result<SeqSet> {
         self.write_tally()?;
         let mut state_changed = SeqSet::default();
         for id in std::mem::take(&mut self.pending_changed) {
@@ -329,7 +351,8 @@ impl<'a> Ingest<'a> {
         Ok(state_changed)
     }
 
-    fn settle_negations(&mut self, state_changed: &mut SeqSet) -> Result<()> {
+    /// Works out which deltas are negated now, and adds those that changed to `state_changed`.
+    fn update_negations(&mut self, state_changed: &mut SeqSet) -> Result<()> {
         self.negation_dirty |= &targets_of(self.materializer.store(), &self.negators)?;
         for (seq, negation_state) in recompute_negations(
             self.materializer.store(),
@@ -342,25 +365,5 @@ impl<'a> Ingest<'a> {
             state_changed.insert(seq);
         }
         Ok(())
-    }
-
-    fn report(self) -> Result<IngestStats> {
-        let mut stats = IngestStats {
-            fast_hosts: self.fast_hosts.into_iter().collect(),
-            ..self.stats
-        };
-        if let Some(before_images) = &self.materializer.before_images {
-            (stats.new_conflicts, stats.new_row_violations) = (
-                before_images.new_conflicts,
-                before_images.new_row_violations,
-            );
-            for table in self.materializer.layout.catalog.tables() {
-                stats.rows_changed += before_images.count_changes(
-                    self.materializer.store(),
-                    self.materializer.layout.of(table)?,
-                )?;
-            }
-        }
-        Ok(stats)
     }
 }

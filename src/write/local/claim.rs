@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use crate::delta::{Delta, Origin};
 use crate::error::{Result, bail};
+use crate::schema::Cutoff;
 use crate::schema::Table;
 use crate::value::{Text, Timestamp, Value};
 use crate::write::Writer;
-use crate::write::local::{Claims, Parents, Property, Target, elements};
+use crate::write::local::{Claims, Parents, Property, RowTarget, elements};
 
 /// At most so many rows wait to be read again.
 const MOST_BEHIND: usize = 1 << 16;
@@ -53,7 +54,7 @@ impl Writer {
         let has_many_sources = target
             .old
             .as_ref()
-            .is_some_and(|old| old.values.is_some() && old.meta.heads.is_none());
+            .is_some_and(|old| old.values.is_some() && old.meta.heads.needs_history());
         let may_wait = has_many_sources && self.behind.len() < MOST_BEHIND;
         if let Some(latest) = self.behind.get(&row) {
             (target.seen, target.is_stale) = (target.seen.max(*latest), true);
@@ -78,10 +79,10 @@ impl Writer {
                         .is_some()
             };
             if all.peek().is_none() && (!may_wait || is_quick()) {
-                return self.conclude_with(target, delta);
+                return self.materialize_with(target, delta);
             }
             (target.seen, target.is_stale) = (target.seen.max(delta.time), true);
-            self.log(delta, false)?;
+            self.append_to_log(delta, false)?;
         }
         if target.is_stale {
             self.behind.insert(row, target.seen);
@@ -92,7 +93,7 @@ impl Writer {
     /// Refuses a time at which a drop or an erasure would hide the claims for good.
     fn require_visible(
         &self,
-        target: &Target,
+        target: &RowTarget,
         values: &[(usize, Value)],
         time: Timestamp,
     ) -> Result<()> {
@@ -101,24 +102,28 @@ impl Writer {
         let erased = self
             .materializer
             .erased_until(table.collection_key(), &target.name)?;
-        let floors = columns.map(|column| (column.floor, "a column of that name was dropped"));
-        let floors = [
-            (table.floor, "a table of that name was dropped"),
-            (erased, "the row was erased"),
+        let cutoffs = columns.map(|column| (column.cutoff, "a column of that name was dropped"));
+        let cutoffs = [
+            (table.cutoff, "a table of that name was dropped"),
+            (
+                erased.map(Cutoff::at).unwrap_or_default(),
+                "the row was erased",
+            ),
         ]
         .into_iter()
-        .chain(floors);
-        match floors
-            .filter_map(|(floor, cause)| Some((floor?, cause)))
-            .find(|(floor, _)| time <= *floor)
-        {
-            Some((floor, cause)) => bail!(
-                Invalid,
-                "a claim on {} at {time} would never be seen: {cause} at {floor}, which hides all before it",
-                table.name
-            ),
-            None => Ok(()),
+        .chain(cutoffs);
+        for (cutoff, cause) in cutoffs {
+            if let Some(cut) = cutoff.time()
+                && !cutoff.admits(time)
+            {
+                bail!(
+                    Invalid,
+                    "a claim on {} at {time} would never be seen: {cause} at {cut}, which hides all before it",
+                    table.name
+                );
+            }
         }
+        Ok(())
     }
 
     /// Reads again the rows that [`Self::claim_lazily`] left behind.

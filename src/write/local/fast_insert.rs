@@ -1,13 +1,15 @@
-//! The common insert: the first delta of a row, which reads back as it was given.
+//! The fast insert: the first delta of a row, whose values read back as they were given.
 //!
-//! No delta is built and no row is derived. One pass checks the values and encodes them, for the log
-//! and for the table. `.check` holds the result equal to what the plain rules make of the log.
+//! No delta is built and no row is derived. One pass checks the values and encodes them, both for
+//! the log and for the table. Any other insert is declined. `.check` holds the result equal to what
+//! the reference implementation makes of the log.
 
 use smallvec::smallvec;
 
 use crate::delta::{Envelope, RowHead, RowName, is_target, put_target};
 use crate::error::Result;
 use crate::limits::VALUE_BYTES;
+use crate::read::{FastPath, Heads};
 use crate::read::{InsertColumn, MaterializedTable, Role, RowMeta};
 use crate::schema::Table;
 use crate::value::codec::put_value;
@@ -21,29 +23,29 @@ use crate::write::materialize::{Materializer, update_indexes};
 pub struct Draft {
     /// A position among the layout's tables.
     table: usize,
-    /// The values as the table keeps them.
-    materialized: Vec<u8>,
+    /// The values, encoded as the table stores them.
+    stored: Vec<u8>,
     /// What the delta claims, and the values as it holds them.
     properties: Vec<Property>,
     claimed: Vec<u8>,
 }
 
 impl Draft {
-    /// False if a value does not fit, or would not read back.
+    /// Encodes `row`. It declines if a value does not fit, or would not read back as it is.
     #[inline]
     fn encode(
         &mut self,
         columns: &[InsertColumn],
         row: &mut [Value],
         mut coerce: impl FnMut(usize, &mut Value) -> bool,
-    ) -> bool {
+    ) -> FastPath {
         let Self {
-            materialized,
+            stored,
             properties,
             claimed,
             ..
         } = self;
-        materialized.clear();
+        stored.clear();
         claimed.clear();
         properties.clear();
         properties.push(Property::Exists);
@@ -54,12 +56,12 @@ impl Draft {
             if !(column.is_usual(value)
                 || (value.is_null() || coerce(at, value)) && column.reads_back(value))
             {
-                return false;
+                return FastPath::Declined;
             }
-            let start = materialized.len();
+            let start = stored.len();
             let is_claimed = column.claims(value);
             put_value(
-                materialized,
+                stored,
                 if column.role == Role::UnstoredKey {
                     &Value::Null
                 } else {
@@ -70,28 +72,33 @@ impl Draft {
                 properties.push(Property::Column(at as u16));
             }
             if !(is_claimed && is_target(value)) {
-                claimed.extend_from_slice(&materialized[run..start]);
-                run = materialized.len();
+                claimed.extend_from_slice(&stored[run..start]);
+                run = stored.len();
                 if is_claimed {
                     put_target(claimed, value);
                 }
             }
         }
-        claimed.extend_from_slice(&materialized[run..]);
-        materialized.len() <= VALUE_BYTES
+        claimed.extend_from_slice(&stored[run..]);
+        if stored.len() <= VALUE_BYTES {
+            FastPath::Taken
+        } else {
+            FastPath::Declined
+        }
     }
 }
 
 impl Writer {
-    /// Inserts a full-width row if it is fresh and sound. `coerce` makes a value what its column holds,
-    /// if it can. False if nothing was written. Only the file can make this fail.
+    /// Inserts a row whose key has no deltas yet, if it breaks no rule. `coerce` converts a value
+    /// to its column's type, and says whether it could. A row that is declined gets its error from
+    /// the general path, so only the storage can make this fail.
     #[inline]
     pub fn insert_fresh(
         &mut self,
         table: &Table,
         row: &mut [Value],
         coerce: impl FnMut(usize, &mut Value) -> bool,
-    ) -> Result<bool> {
+    ) -> Result<FastPath> {
         let layout = &self.materializer.layout;
         let draft = &mut self.draft;
         if !layout
@@ -104,24 +111,22 @@ impl Writer {
         let materialized = &*layout.tables[draft.table];
         let is_sound = layout.is_sole_reader(materialized)
             && materialized
-                .given
+                .insert_columns
                 .as_ref()
-                .is_some_and(|columns| draft.encode(columns, row, coerce))
-            && table
-                .checks
-                .iter()
-                .all(|check| check.passes(row).unwrap_or(false));
+                .is_some_and(|columns| draft.encode(columns, row, coerce) == FastPath::Taken)
+            && table.passes_checks(row);
         if !is_sound {
-            return Ok(false);
+            return Ok(FastPath::Declined);
         }
         let key = Key::of(table.key.iter().map(|&at| &row[at]));
         let Ok(Some((name, seen))) = self.materializer.vacancy(materialized, &key, row) else {
-            return Ok(false);
+            return Ok(FastPath::Declined);
         };
         let Ok(time) = self.stamper.time_after(seen) else {
-            return Ok(false);
+            return Ok(FastPath::Declined);
         };
-        self.write_draft(&key, &name, time, row).map(|()| true)
+        self.write_draft(&key, &name, time, row)?;
+        Ok(FastPath::Taken)
     }
 
     #[inline]
@@ -132,7 +137,6 @@ impl Writer {
         time: Timestamp,
         row: &[Value],
     ) -> Result<()> {
-        self.materializer.forget_journal();
         let Materializer {
             txn,
             layout,
@@ -158,11 +162,11 @@ impl Writer {
         update_indexes(txn, materialized, key, None, Some(row))?;
         let meta = RowMeta {
             time,
-            heads: Some(smallvec![seq]),
+            heads: Heads::only(seq),
             origin: None,
         };
         txn.set_encoded(materialized.rows, key, false, |out| {
-            out.extend_from_slice(&draft.materialized);
+            out.extend_from_slice(&draft.stored);
             meta.put(out);
         })
     }
@@ -191,7 +195,10 @@ impl Materializer {
         let erased = self.erased_until(table.collection_key(), &name)?;
         Ok(Some((
             name,
-            materialized.floor.max(erased.unwrap_or_default()),
+            materialized
+                .cutoff
+                .time_to_follow()
+                .max(erased.unwrap_or_default()),
         )))
     }
 }

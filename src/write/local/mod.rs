@@ -15,6 +15,7 @@ use smallvec::{SmallVec, smallvec};
 use crate::delta::names::EXISTS;
 use crate::delta::{Body, Delta, DeltaId, RowName, RowWrite, Shape, check_size, to_target};
 use crate::error::{Result, bail};
+use crate::read::{FastPath, Heads};
 use crate::read::{MaterializedRow, MaterializedTable, RowHistory};
 use crate::schema::{Membership, RELATION_TYPE, Source, Table};
 use crate::store::TreeId;
@@ -101,10 +102,28 @@ impl Shapes {
     }
 }
 
+/// What [`Writer::insert`] did.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Insertion {
+    Inserted,
+    /// A row with that key is shown, so nothing was written.
+    KeyTaken,
+}
+
+/// What an update or a delete found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RowWritten {
+    /// The row was shown, and now reads as it was asked to.
+    Done,
+    /// No row with that key was shown.
+    NoSuchRow,
+}
+
+/// The deltas that a new delta is `_after`.
 pub type Parents = SmallVec<[DeltaId; 1]>;
 
 /// A row that is being written.
-pub struct Target<'a> {
+pub struct RowTarget<'a> {
     pub materialized: &'a MaterializedTable,
     pub values: &'a [Value],
     key: Key,
@@ -112,11 +131,11 @@ pub struct Target<'a> {
     pub old: Option<MaterializedRow>,
     /// What the next delta has to be timed after.
     pub seen: Timestamp,
-    /// Whether deltas were written that the kept row does not show yet.
+    /// Whether deltas were written that the materialized row does not show yet.
     pub is_stale: bool,
 }
 
-impl Target<'_> {
+impl RowTarget<'_> {
     pub fn shown(&self) -> Option<&[Value]> {
         self.old.as_ref()?.values.as_deref()
     }
@@ -140,19 +159,21 @@ pub fn elements(value: &Value) -> &[Value] {
 }
 
 impl Writer {
+    /// Looks up the row with the key `values`, and the time that its next delta has to follow.
     #[inline]
     pub fn target<'a>(
         &self,
         materialized: &'a MaterializedTable,
         values: &'a [Value],
-    ) -> Result<Target<'a>> {
+    ) -> Result<RowTarget<'a>> {
         let key = Key::of(values);
         let name = materialized.table.row_name(values)?;
         let old = materialized.get(self.materializer.store(), &key)?;
-        let mut seen = old.as_ref().map_or(materialized.floor, |old| {
-            old.meta.time.max(materialized.floor)
-        });
-        if !materialized.is_plain && old.is_none() {
+        let mut seen = materialized.cutoff.time_to_follow();
+        if let Some(old) = &old {
+            seen = seen.max(old.meta.time);
+        }
+        if !materialized.is_single_collection && old.is_none() {
             seen = self
                 .reader()
                 .with_row_history(materialized, values, |history| {
@@ -167,7 +188,7 @@ impl Writer {
                 .erased_until(materialized.table.collection_key(), &name)?
                 .unwrap_or_default(),
         );
-        Ok(Target {
+        Ok(RowTarget {
             materialized,
             values,
             key,
@@ -184,7 +205,7 @@ impl Writer {
         &self,
         materialized: &'a MaterializedTable,
         key: &'a [Value],
-    ) -> Result<Option<Target<'a>>> {
+    ) -> Result<Option<RowTarget<'a>>> {
         if materialized.table.key_is_entity() && key[0].as_str() == Some("") {
             return Ok(None);
         }
@@ -193,10 +214,10 @@ impl Writer {
 
     /// The ids of a row's heads.
     #[inline]
-    pub fn heads(&self, target: &Target) -> Result<Parents> {
-        match target.old.as_ref().and_then(|old| old.meta.heads.as_ref()) {
-            Some(heads) => self.materializer.ids_at(heads.iter().copied()),
-            None => self
+    pub fn heads(&self, target: &RowTarget) -> Result<Parents> {
+        match target.old.as_ref().map(|old| &old.meta.heads) {
+            Some(Heads::Stored(heads)) => self.materializer.ids_at(heads.iter().copied()),
+            _ => self
                 .reader()
                 .with_row_history(target.materialized, target.values, |history| {
                     Ok(head_ids(history))
@@ -204,10 +225,11 @@ impl Writer {
         }
     }
 
+    /// Builds the next delta of this transaction, timed after all that is on the row.
     #[inline]
     pub fn delta(
         &mut self,
-        target: &mut Target,
+        target: &mut RowTarget,
         mut claims: Claims,
         after: Parents,
     ) -> Result<Delta> {
@@ -238,74 +260,74 @@ impl Writer {
         })
     }
 
-    /// Writes a delta on the row, and leaves the row to be read again by [`Self::settle`].
+    /// Writes a delta on the row, and leaves the row to be replayed by [`Self::replay_if_stale`].
     pub fn append_only(
         &mut self,
-        target: &mut Target,
+        target: &mut RowTarget,
         claims: Claims,
         after: Parents,
     ) -> Result<DeltaId> {
         let delta = self.delta(target, claims, after)?;
-        (target.seen, target.is_stale) = (delta.time, true);
-        let id = delta.id.clone();
-        self.log(delta, !target.materialized.is_plain).map(|()| id)
+        target.seen = delta.time;
+        target.is_stale = true;
+        self.append_to_log(target.materialized, &delta)?;
+        Ok(delta.id)
     }
 
     #[inline]
-    pub fn log(&mut self, delta: Delta, may_span_rows: bool) -> Result<()> {
-        let seq = self.materializer.store().end();
-        let time = delta.time;
-        // Its heads may be anchored under other names, so that an erasure would not find the link.
-        for parent in delta.after().iter().filter(|_| may_span_rows) {
-            self.materializer.txn.add_successor(parent, seq)?;
+    pub fn append_to_log(&mut self, materialized: &MaterializedTable, delta: &Delta) -> Result<()> {
+        let txn = &mut self.materializer.txn;
+        // A row of several collections may have heads under other names. An erasure would not find
+        // this delta from them, unless the link is recorded.
+        if !materialized.is_single_collection {
+            let seq = txn.store().end();
+            for parent in delta.after() {
+                txn.add_successor(parent, seq)?;
+            }
         }
-        self.stamper
-            .count(self.materializer.txn.append(&delta)?, time);
+        let seq = txn.append(delta)?;
+        self.stamper.count(seq, delta.time);
         Ok(())
     }
 
-    /// Writes the last delta on the row, which is `_after` all its heads or nothing, and brings the row up to date.
+    /// Writes a delta that is `_after` either all the row's heads or nothing, and brings the row up
+    /// to date.
     #[inline]
     pub fn append_and_materialize(
         &mut self,
-        mut target: Target,
+        mut target: RowTarget,
         claims: Claims,
         after: Parents,
     ) -> Result<()> {
         let delta = self.delta(&mut target, claims, after)?;
-        self.conclude_with(target, delta)
+        self.materialize_with(target, delta)
     }
 
+    /// Appends `delta`, and brings the row up to date: by the incremental step if that applies, and
+    /// otherwise by replaying it.
     #[inline]
-    pub fn conclude_with(&mut self, mut target: Target, delta: Delta) -> Result<()> {
-        let is_alone =
-            !target.is_stale && self.materializer.layout.is_sole_reader(target.materialized);
-        let new = is_alone
-            .then(|| {
-                target.materialized.advance(
-                    target.values,
-                    target.old.as_ref(),
-                    self.materializer.store().end(),
-                    &delta,
-                )
-            })
-            .flatten();
-        self.log(delta, !target.materialized.is_plain)?;
-        target.is_stale = true;
-        self.materializer.forget_journal();
-        match new {
-            Some(new) => self.materializer.put(
-                target.materialized,
+    pub fn materialize_with(&mut self, mut target: RowTarget, delta: Delta) -> Result<()> {
+        let materialized = target.materialized;
+        let seq = self.materializer.store().end();
+        self.append_to_log(materialized, &delta)?;
+        if !target.is_stale
+            && self.materializer.layout.is_sole_reader(materialized)
+            && let Some(new) =
+                materialized.apply_delta(target.values, target.old.as_ref(), seq, &delta)
+        {
+            return self.materializer.put(
+                materialized,
                 target.key,
                 target.old.as_ref(),
                 Some(&new),
-            ),
-            None => self.settle(target),
+            );
         }
+        target.is_stale = true;
+        self.replay_if_stale(target)
     }
 
-    pub fn settle(&mut self, target: Target) -> Result<()> {
-        self.materializer.forget_journal();
+    /// Replays the row if deltas were appended that it does not show yet.
+    pub fn replay_if_stale(&mut self, target: RowTarget) -> Result<()> {
         if target.is_stale {
             self.materializer
                 .replay_entity(target.materialized.table.collection_key(), &target.name)
@@ -317,7 +339,7 @@ impl Writer {
     /// Writes each element as an update of its own, each after the one before.
     pub fn add_elements(
         &mut self,
-        target: &mut Target,
+        target: &mut RowTarget,
         additions: Vec<(usize, Value)>,
         mut after: Parents,
     ) -> Result<()> {
@@ -331,17 +353,17 @@ impl Writer {
         Ok(())
     }
 
-    /// Inserts a full-width row, key set and values coerced; derived columns are ignored. Gives false,
-    /// and writes nothing, if a row with that key is shown. NULL is claimed only over a default.
-    pub fn insert(&mut self, table: &Arc<Table>, mut row: Vec<Value>) -> Result<bool> {
-        if self.insert_fresh(table, &mut row, |_, _| true)? {
-            return Ok(true);
+    /// Inserts a row that has a value for every column, with its key set and its values coerced.
+    /// Derived columns are ignored. NULL is claimed only where it has to override a default.
+    pub fn insert(&mut self, table: &Arc<Table>, mut row: Vec<Value>) -> Result<Insertion> {
+        if self.insert_fresh(table, &mut row, |_, _| true)? == FastPath::Taken {
+            return Ok(Insertion::Inserted);
         }
         let materialized = self.materializer.layout.of(table)?.clone();
         let key = table.key_of_row(&row);
         let mut target = self.target(&materialized, &key)?;
         if target.shown().is_some() {
-            return Ok(false);
+            return Ok(Insertion::KeyTaken);
         }
         self.require_own_link(table, &key)?;
         let mut claims = Claims {
@@ -369,9 +391,8 @@ impl Writer {
         }
         let rivals = self.rivals_on_existence(&target)?;
         if additions.is_empty() && rivals.is_empty() {
-            return self
-                .append_and_materialize(target, claims, Parents::new())
-                .map(|()| true);
+            self.append_and_materialize(target, claims, Parents::new())?;
+            return Ok(Insertion::Inserted);
         }
         let mut after: Parents =
             smallvec![self.append_only(&mut target, claims, Parents::new())?];
@@ -384,10 +405,12 @@ impl Writer {
             )?];
         }
         self.add_elements(&mut target, additions, after)?;
-        self.settle(target).map(|()| true)
+        self.replay_if_stale(target)?;
+        Ok(Insertion::Inserted)
     }
 
-    /// The other relation of which `key` is a link. All share their ids, so a write to one could reach another's.
+    /// The other relation that has a link with this `key`. All relations share one space of ids, so
+    /// a write to one could otherwise reach a link of another.
     pub fn other_owner(&self, table: &Table, key: &[Value]) -> Result<Option<&Arc<Table>>> {
         if table.membership != Membership::Relation {
             return Ok(None);
@@ -417,11 +440,11 @@ impl Writer {
     /// The heads of a deleted row whose delete is in conflict. Inserting it again has to settle that,
     /// since there is no row to update.
     #[inline]
-    fn rivals_on_existence(&self, target: &Target) -> Result<Parents> {
+    fn rivals_on_existence(&self, target: &RowTarget) -> Result<Parents> {
         if target
             .old
             .as_ref()
-            .is_none_or(|old| old.meta.heads.is_some())
+            .is_none_or(|old| !old.meta.heads.needs_history())
         {
             return Ok(Parents::new());
         }
@@ -440,22 +463,22 @@ impl Writer {
             })
     }
 
-    /// Gives false if there is no such row. One that is hidden, and listed for a conflict or a violation, is
-    /// deleted all the same, which settles that.
-    pub fn delete(&mut self, table: &Arc<Table>, key: &[Value]) -> Result<bool> {
+    /// Deletes a row. A row that is hidden, and listed for a conflict or a violation, is deleted too,
+    /// which takes it off the list; the result is then still [`RowWritten::NoSuchRow`].
+    pub fn delete(&mut self, table: &Arc<Table>, key: &[Value]) -> Result<RowWritten> {
         let materialized = self.materializer.layout.of(table)?.clone();
-        let (target, is_shown) = match self.shown_target(&materialized, key)? {
-            Some(target) => (target, true),
+        let (target, written) = match self.shown_target(&materialized, key)? {
+            Some(target) => (target, RowWritten::Done),
             None if materialized.has_issues(self.materializer.store(), &Key::of(key))?
                 && self.other_owner(table, key)?.is_none() =>
             {
-                (self.target(&materialized, key)?, false)
+                (self.target(&materialized, key)?, RowWritten::NoSuchRow)
             }
-            None => return Ok(false),
+            None => return Ok(RowWritten::NoSuchRow),
         };
         let heads = self.heads(&target)?;
-        self.append_and_materialize(target, Claims::of(Property::Exists, false.into()), heads)
-            .map(|()| is_shown)
+        self.append_and_materialize(target, Claims::of(Property::Exists, false.into()), heads)?;
+        Ok(written)
     }
 }
 

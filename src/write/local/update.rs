@@ -7,13 +7,15 @@ use foldhash::HashSet;
 use crate::delta::names::EXISTS;
 use crate::delta::{DeltaId, Pointer};
 use crate::error::{Result, bail};
+use crate::read::may_be_default;
 use crate::read::{RowHistory, RowViolationKind};
 use crate::resolve::Distinct;
 use crate::schema::{Column, Table};
 use crate::value::Value;
+use crate::write::RowWritten;
 use crate::write::Writer;
 use crate::write::local::{
-    Claims, Parents, Property, Target, elements, head_ids, require_null_is_kept,
+    Claims, Parents, Property, RowTarget, elements, head_ids, require_null_is_kept,
 };
 
 /// The deltas that an update comes to.
@@ -29,17 +31,21 @@ struct Plan {
 }
 
 impl Writer {
-    /// Sets claimed columns (not keys) of a shown row to coerced values. Knows the rules for unchanged
-    /// values, `sum` and arrays, and refuses a NULL that the resolver would skip. False if there is no row.
+    /// Sets columns of a shown row to coerced values. The columns must be claimed ones, and not
+    /// part of the key.
+    ///
+    /// The delta holds only what changed: an unchanged value is not claimed again, a `sum` claims
+    /// the difference, and an array adds and negates single elements. The delta is `_after` the
+    /// row's heads, which is how other copies tell an update from a concurrent one.
     pub fn update(
         &mut self,
         table: &Arc<Table>,
         key: &[Value],
         changes: &[(usize, Value)],
-    ) -> Result<bool> {
+    ) -> Result<RowWritten> {
         let materialized = self.materializer.layout.of(table)?.clone();
         let Some(mut target) = self.shown_target(&materialized, key)? else {
-            return Ok(false);
+            return Ok(RowWritten::NoSuchRow);
         };
         let Plan {
             mut claims,
@@ -49,12 +55,10 @@ impl Writer {
             mut heads,
         } = self.plan(&target, changes)?;
         if additions.is_empty() && removals.is_empty() {
-            return if claims.is_empty() {
-                Ok(true)
-            } else {
-                self.append_and_materialize(target, claims, heads)
-                    .map(|()| true)
-            };
+            if !claims.is_empty() {
+                self.append_and_materialize(target, claims, heads)?;
+            }
+            return Ok(RowWritten::Done);
         }
         if needs_start {
             heads.push(self.append_only(
@@ -63,7 +67,7 @@ impl Writer {
                 Parents::new(),
             )?);
         }
-        // Negations alone are no update of the row.
+        // Removing elements only negates deltas. A table that tracks updates needs a delta on the row.
         if claims.is_empty() && additions.is_empty() && table.notices_updates() {
             claims.push(Property::Exists, true.into());
         }
@@ -71,7 +75,7 @@ impl Writer {
             heads = Parents::from([self.append_only(&mut target, claims, heads)?]);
         }
         self.add_elements(&mut target, additions, heads)?;
-        self.settle(target)?;
+        self.replay_if_stale(target)?;
         if !removals.is_empty() {
             self.write(
                 removals
@@ -79,20 +83,22 @@ impl Writer {
                     .map(|ids| ids.iter().map(Pointer::negation).collect()),
             )?;
         }
-        Ok(true)
+        Ok(RowWritten::Done)
     }
 
+    /// Works out the deltas from the materialized row if that is enough, and otherwise from the
+    /// row's history.
     #[inline]
-    fn plan(&self, target: &Target, changes: &[(usize, Value)]) -> Result<Plan> {
+    fn plan(&self, target: &RowTarget, changes: &[(usize, Value)]) -> Result<Plan> {
         let table = &target.materialized.table;
         let row = target.shown().unwrap_or_default();
         let needs_history = |(at, _): &(usize, Value)| {
-            table.columns[*at].array || is_doubtful_total(&table.columns[*at], &row[*at])
+            table.columns[*at].array || total_is_unknown(&table.columns[*at], &row[*at])
         };
         if target
             .old
             .as_ref()
-            .is_some_and(|old| old.meta.heads.is_none())
+            .is_some_and(|old| old.meta.heads.needs_history())
             || changes.iter().any(needs_history)
         {
             return self
@@ -122,15 +128,12 @@ impl Writer {
     }
 }
 
-/// Whether a sum shows its default, which may or may not be what its claims add up to.
+/// Whether the column is a sum that may show its default, and not the total of its claims.
 #[inline]
-fn is_doubtful_total(column: &Column, shown: &Value) -> bool {
-    !column.fallback.is_null()
-        && *shown == column.fallback
-        && shown.as_i64() != Some(0)
-        && column
-            .resolver()
-            .is_some_and(|resolver| resolver.claims_difference())
+fn total_is_unknown(column: &Column, shown: &Value) -> bool {
+    column.resolver().is_some_and(|resolver| {
+        resolver.claims_difference() && may_be_default(column, resolver, shown)
+    })
 }
 
 fn plan_from_history(
@@ -139,7 +142,7 @@ fn plan_from_history(
     changes: &[(usize, Value)],
     history: &RowHistory,
 ) -> Result<Plan> {
-    let (outcome, conflicts) = history.resolve_with_conflicts();
+    let (resolved, conflicts) = history.resolve_with_conflicts();
     let mut plan = Plan {
         heads: head_ids(history),
         ..Plan::default()
@@ -149,10 +152,10 @@ fn plan_from_history(
             plan_array(table, *at, new, history, &mut plan)?;
             continue;
         }
-        let has_misfit = outcome.violations.iter().any(|violation| {
+        let has_bad_claim = resolved.violations.iter().any(|violation| {
             violation.column == Some(*at) && violation.kind == RowViolationKind::Type
         });
-        let has_issues = has_misfit
+        let has_issues = has_bad_claim
             || conflicts
                 .iter()
                 .any(|conflict| conflict.column == Some(*at));
@@ -187,6 +190,7 @@ struct Cell<'a> {
     has_issues: bool,
 }
 
+/// Adds the claims, if any are needed, that make a cell read as `new`.
 #[inline]
 fn claim_change(
     table: &Table,
@@ -196,12 +200,13 @@ fn claim_change(
     claims: &mut Claims,
 ) -> Result<()> {
     let property = Property::Column(at as u16);
-    let Some(resolver) = table.columns[at]
-        .resolver()
-        .filter(|_| table.columns[at].is_materialized)
-    else {
-        claims.push(property, new.clone());
-        return Ok(());
+    let column = &table.columns[at];
+    let resolver = match column.resolver() {
+        Some(resolver) if column.is_materialized => resolver,
+        _ => {
+            claims.push(property, new.clone());
+            return Ok(());
+        }
     };
     let is_same = new.is_identical(cell.shown);
     match new {
@@ -215,10 +220,13 @@ fn claim_change(
                 table.columns[at].name
             );
         }
-        _ if resolver.claims_difference() => differences(cell.total, new)
-            .into_iter()
-            .filter(|_| !is_same)
-            .for_each(|step| claims.push(property, step)),
+        _ if resolver.claims_difference() => {
+            if !is_same {
+                for step in differences(cell.total, new) {
+                    claims.push(property, step);
+                }
+            }
+        }
         _ if is_same && !cell.has_issues && !resolver.counts_claims() => {}
         _ => claims.push(property, new.clone()),
     }
@@ -246,7 +254,7 @@ fn differences(total: &Value, new: &Value) -> smallvec::SmallVec<[Value; 1]> {
         {
             [(to - from).into()].into()
         }
-        // No one float is the difference, so it goes by way of zero.
+        // No single float is the exact difference, so the total goes to zero first.
         (Some(from), Some(_)) => [
             total
                 .as_i64()
@@ -268,21 +276,19 @@ fn plan_array(
     history: &RowHistory,
     plan: &mut Plan,
 ) -> Result<()> {
-    let (column, wanted): (_, HashSet<_>) = (
-        &table.columns[at],
-        elements(new).iter().map(Distinct::new).collect(),
-    );
-    let mut materialized = HashSet::default();
+    let column = &table.columns[at];
+    let wanted: HashSet<_> = elements(new).iter().map(Distinct::new).collect();
+    let mut present = HashSet::default();
     for claims in history.cells[at].chunk_by(|a, b| a.at == b.at) {
         let values = || {
             claims
                 .iter()
-                .map(|claim| Distinct::new(claim.fitted.as_ref().unwrap_or(claim.given)))
+                .map(|claim| Distinct::new(claim.coerced.as_ref().unwrap_or(claim.raw)))
         };
         if values().all(|value| wanted.contains(&value))
-            || claims.iter().all(|claim| claim.given.is_null())
+            || claims.iter().all(|claim| claim.raw.is_null())
         {
-            materialized.extend(values());
+            present.extend(values());
             continue;
         }
         let delta = &history.deltas[claims[0].at].delta;
@@ -302,11 +308,10 @@ fn plan_array(
         }
         plan.removals.push(delta.id.clone());
     }
-    plan.additions.extend(
-        elements(new)
-            .iter()
-            .filter(|element| materialized.insert(Distinct::new(element)))
-            .map(|element| (at, element.clone())),
-    );
+    for element in elements(new) {
+        if present.insert(Distinct::new(element)) {
+            plan.additions.push((at, element.clone()));
+        }
+    }
     Ok(())
 }

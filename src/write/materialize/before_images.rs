@@ -1,4 +1,4 @@
-//! What rows were before a merge, an undo or a change of schema, so that its effect can be told.
+//! What rows were before a merge, so that the merge can report its effect.
 
 use foldhash::HashMap;
 
@@ -19,7 +19,7 @@ pub struct BeforeImages {
     budget: usize,
     /// Where the rows go when they are over the budget.
     spill: Option<Box<StoreTxn>>,
-    /// Conflicts and faults that rows have gained.
+    /// Conflicts and violations that rows have gained.
     pub new_conflicts: u64,
     pub new_row_violations: u64,
 }
@@ -59,7 +59,9 @@ impl BeforeImages {
         // A row that changes twice may be back at what it was.
         let is_first_change =
             self.memory > memory || matches!(self.tables.get(&materialized.rows), Some(None));
-        self.counts = counts.filter(|_| is_first_change && self.spill.is_none());
+        if is_first_change && self.spill.is_none() {
+            self.counts = counts;
+        }
         if let Some(counts) = &mut self.counts {
             *counts.entry(materialized.rows).or_default() += u64::from(!are_same(before, after));
         }
@@ -186,11 +188,11 @@ impl BeforeImages {
         Ok(count)
     }
 
-    /// Counts the troubles among `codes` that the row's `old` entry did not list.
-    pub fn count_trouble(
+    /// Counts the issues among `codes` that the row's `old` entry did not list.
+    pub fn count_new_issues(
         &mut self,
         materialized: &MaterializedTable,
-        trouble: IssueKind,
+        kind: IssueKind,
         old: Option<&[Value]>,
         codes: &[Value],
     ) {
@@ -204,34 +206,35 @@ impl BeforeImages {
                 .get_mut(code)
                 .is_some_and(|left| std::mem::replace(left, left.saturating_sub(1)) > 0)
         };
-        self.add_trouble(
+        self.add_issues(
             materialized,
-            trouble,
+            kind,
             codes.iter().filter(|code| !was_known(*code)).count() as u64,
         );
     }
 
-    fn add_trouble(&mut self, materialized: &MaterializedTable, trouble: IssueKind, count: u64) {
-        match trouble {
+    fn add_issues(&mut self, materialized: &MaterializedTable, kind: IssueKind, count: u64) {
+        match kind {
             _ if materialized.table.membership == Membership::AllRelations => {}
             IssueKind::Conflict => self.new_conflicts += count,
             IssueKind::RowViolation => self.new_row_violations += count,
         }
     }
 
-    /// Goes on with a table that was built afresh, as if its rows had changed one by one from the `former`'s.
+    /// Accounts for a table that a change of schema rebuilt, as if its rows had changed one by one
+    /// from those of `former`.
     pub fn carry_over(
         &mut self,
         store: &Store,
         former: Option<&MaterializedTable>,
         materialized: &MaterializedTable,
     ) -> Result<()> {
-        for trouble in [IssueKind::Conflict, IssueKind::RowViolation] {
-            let before = former.map_or(Ok(0), |former| total(store, former, trouble))?;
-            self.add_trouble(
+        for kind in [IssueKind::Conflict, IssueKind::RowViolation] {
+            let before = former.map_or(Ok(0), |former| total(store, former, kind))?;
+            self.add_issues(
                 materialized,
-                trouble,
-                total(store, materialized, trouble)?.saturating_sub(before),
+                kind,
+                total(store, materialized, kind)?.saturating_sub(before),
             );
         }
         let had_rows = |former: &&MaterializedTable| {
@@ -291,15 +294,13 @@ impl BeforeImages {
     }
 }
 
-fn total(store: &Store, materialized: &MaterializedTable, trouble: IssueKind) -> Result<u64> {
+fn total(store: &Store, materialized: &MaterializedTable, kind: IssueKind) -> Result<u64> {
     let mut total = 0;
-    store
-        .tree(materialized.issues)
-        .each(trouble.keys(), |entry| {
-            if let Value::Array(codes) = entry.value(0)? {
-                total += codes.len() as u64;
-            }
-            Ok(())
-        })?;
+    store.tree(materialized.issues).each(kind.keys(), |entry| {
+        if let Value::Array(codes) = entry.value(0)? {
+            total += codes.len() as u64;
+        }
+        Ok(())
+    })?;
     Ok(total)
 }

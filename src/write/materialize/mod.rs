@@ -1,7 +1,15 @@
-//! Keeping rows, their indexes and their troubles equal to what the log says.
+//! Keeping the materialized rows, their indexes and their lists of issues equal to what the log
+//! says.
+//!
+//! There are two ways to bring a row up to date. [`Materializer::apply`] tries the incremental
+//! step, which needs only the stored row and one delta. Where that declines,
+//! [`Materializer::replay_row`] derives the row again from all its deltas. Both end in
+//! [`Materializer::put`].
 
 mod before_images;
 mod schema_change;
+
+pub use before_images::BeforeImages;
 
 use std::sync::Arc;
 
@@ -13,6 +21,7 @@ use crate::error::Result;
 use crate::read::{
     DeltaState, IssueKind, Layout, MaterializedRow, MaterializedTable, Reader, index_key,
 };
+use crate::read::{FastPath, Heads};
 use crate::schema::ExprCompiler;
 use crate::store::{LastBlock, Seq, SeqSet, Store, StoreTxn, TreeId};
 use crate::value::{Key, Text, Timestamp, Value};
@@ -20,18 +29,20 @@ use crate::write::materialize::before_images::BeforeImages;
 
 /// The rows of this many deltas are sorted and read again together.
 const REPLAY_BATCH: usize = 1 << 18;
+/// Fewer deltas than this are read to find the tables that they affect.
+const FEW_DELTAS: u64 = 256;
 
-/// A write transaction with the schema that its rows are kept under.
+/// A write transaction, with the schema under which its rows are materialized.
 pub struct Materializer {
     pub txn: StoreTxn,
     pub layout: Arc<Layout>,
     pub compiler: Arc<dyn ExprCompiler>,
-    /// What rows were before the change in progress, if anyone will ask.
-    pub before_images: Option<BeforeImages>,
+    /// Set only for the duration of [`Self::recording`].
+    before_images: Option<BeforeImages>,
     /// The trees of rows that the transaction has touched.
     pub touched: HashSet<TreeId>,
-    /// Whether every row is to be read from its history, as a check of the fast path.
-    pub is_plain: bool,
+    /// Whether every row is replayed from its history, as a check of the incremental step.
+    pub force_replay: bool,
 }
 
 /// How a delta's effect on a row was dealt with.
@@ -53,7 +64,7 @@ impl Materializer {
             compiler,
             before_images: None,
             touched: HashSet::default(),
-            is_plain: false,
+            force_replay: false,
         }
     }
 
@@ -67,18 +78,19 @@ impl Materializer {
         Reader::new(self.txn.store(), &self.layout)
     }
 
-    pub fn open_journal(&mut self) {
+    /// Runs `work`, and also gives what the rows that it changed were before.
+    pub fn recording<T>(
+        &mut self,
+        work: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<(T, BeforeImages)> {
+        debug_assert!(self.before_images.is_none(), "recordings do not nest");
         self.before_images = Some(BeforeImages::new(self.txn.budget() / 2));
+        let result = work(self);
+        let before_images = self.before_images.take().expect("it was set above");
+        Ok((result?, before_images))
     }
 
-    #[inline]
-    pub fn forget_journal(&mut self) {
-        if self.before_images.is_some() {
-            self.before_images = None;
-        }
-    }
-
-    /// Applies a delta to the rows of `tables` by the fast path, where that will do.
+    /// Applies a delta to the rows of `tables` by the incremental step, where that is possible.
     #[inline]
     pub fn apply<'t>(
         &mut self,
@@ -88,7 +100,7 @@ impl Materializer {
     ) -> Result<Applied> {
         let mut applied = Applied::Unread;
         for materialized in tables {
-            if !self.advance(materialized, seq, delta)? {
+            if self.apply_to_table(materialized, seq, delta)? == FastPath::Declined {
                 return Ok(Applied::Stale);
             }
             applied = Applied::Done;
@@ -97,43 +109,43 @@ impl Materializer {
     }
 
     #[inline]
-    fn advance(
+    fn apply_to_table(
         &mut self,
         materialized: &MaterializedTable,
         seq: Seq,
         delta: &Delta,
-    ) -> Result<bool> {
+    ) -> Result<FastPath> {
         let Body::Row(write) = &delta.body else {
-            return Ok(false);
+            return Ok(FastPath::Declined);
         };
-        if self.is_plain
-            || !materialized.is_plain
+        if self.force_replay
+            || !materialized.is_single_collection
             || self.reader().state_of(seq, delta)? != DeltaState::Live
         {
-            return Ok(false);
+            return Ok(FastPath::Declined);
         }
-        let Some(values) = materialized.key_of(&write.shape.collection_key, &write.name) else {
-            return Ok(false);
+        let Some(key_values) = materialized.key_of(&write.shape.collection_key, &write.name) else {
+            return Ok(FastPath::Declined);
         };
-        let key = Key::of(&values);
+        let key = Key::of(&key_values);
         let old = materialized.get(self.store(), &key)?;
+        // A delta that did not see exactly the row's heads may be concurrent with one of them.
         if !write.after.is_empty() {
-            let heads = self.ids_at(
-                old.iter()
-                    .flat_map(|old| old.meta.heads.as_deref().unwrap_or(&[]))
-                    .copied(),
-            )?;
+            let Some(Heads::Stored(heads)) = old.as_ref().map(|old| &old.meta.heads) else {
+                return Ok(FastPath::Declined);
+            };
+            let heads = self.ids_at(heads.iter().copied())?;
             if heads.len() != write.after.len()
                 || !heads.iter().all(|head| write.after.contains(head))
             {
-                return Ok(false);
+                return Ok(FastPath::Declined);
             }
         }
-        let Some(new) = materialized.advance(&values, old.as_ref(), seq, delta) else {
-            return Ok(false);
+        let Some(new) = materialized.apply_delta(&key_values, old.as_ref(), seq, delta) else {
+            return Ok(FastPath::Declined);
         };
-        self.put(materialized, key, old.as_ref(), Some(&new))
-            .map(|()| true)
+        self.put(materialized, key, old.as_ref(), Some(&new))?;
+        Ok(FastPath::Taken)
     }
 
     #[inline]
@@ -141,96 +153,98 @@ impl Materializer {
         seqs.map(|seq| self.store().id_at(seq)).collect()
     }
 
-    /// Reads again the rows of `tables` that any of `deltas` is about.
+    /// Replays the rows of `tables` that any of `deltas` is on.
     pub fn replay<'t>(
         &mut self,
         tables: impl Iterator<Item = &'t Arc<MaterializedTable>>,
         deltas: &SeqSet,
     ) -> Result<()> {
-        let mut collection_keys = Vec::<Text>::new();
-        let mut last_block = LastBlock::default();
-        let tables: Vec<_> = tables.collect();
-        // With few deltas, seeing which homes they are in is cheaper than asking each table for its own.
-        let is_few = deltas.len() < 256;
-        for seq in deltas.iter().take_while(|_| is_few) {
-            self.store()
-                .each_row_of(seq, &mut last_block, |collection_key, _| {
-                    collection_keys.extend(
-                        (!collection_keys.iter().any(|known| *known == collection_key))
-                            .then(|| collection_key.into()),
-                    )
-                })?;
-        }
-        for materialized in tables.into_iter().filter(|materialized| {
-            !is_few
-                || collection_keys
-                    .iter()
-                    .any(|collection_key| materialized.table.reads(collection_key))
-        }) {
-            let mut own = deltas.clone();
-            if !is_few {
-                own &= &materialized.deltas(self.store())?;
-            }
+        // With few deltas, it is cheaper to see which collections they are in than to ask each table
+        // for all its deltas.
+        let collection_keys = if deltas.len() < FEW_DELTAS {
+            Some(self.collection_keys_of(deltas)?)
+        } else {
+            None
+        };
+        for materialized in tables {
+            let own = match &collection_keys {
+                Some(keys) if keys.iter().any(|key| materialized.table.reads(key)) => {
+                    deltas.clone()
+                }
+                Some(_) => continue,
+                None => {
+                    let mut own = deltas.clone();
+                    own &= &materialized.deltas(self.store())?;
+                    own
+                }
+            };
             let mut seqs = own.iter().peekable();
             while seqs.peek().is_some() {
-                let keys = self
-                    .reader()
-                    .keys_touched(materialized, seqs.by_ref().take(REPLAY_BATCH))?;
-                for key in keys {
-                    materialized
-                        .decode_key(&key)?
-                        .map_or(Ok(()), |values| self.replay_row(materialized, &values))?;
+                let batch = seqs.by_ref().take(REPLAY_BATCH);
+                for key in self.reader().keys_touched(materialized, batch)? {
+                    if let Some(key_values) = materialized.decode_key(&key)? {
+                        self.replay_row(materialized, &key_values)?;
+                    }
                 }
             }
         }
         Ok(())
     }
 
-    /// Reads an entity again in every table that it may be a row of.
-    pub fn replay_entity(&mut self, collection_key: &str, name: &RowName) -> Result<()> {
-        let layout = self.layout.clone();
-        layout.reading(collection_key).try_for_each(|materialized| {
-            materialized
-                .key_of(collection_key, name)
-                .map_or(Ok(()), |key| self.replay_row(materialized, &key))
-        })
+    fn collection_keys_of(&self, deltas: &SeqSet) -> Result<Vec<Text>> {
+        let mut keys = Vec::<Text>::new();
+        let mut last_block = LastBlock::default();
+        for seq in deltas.iter() {
+            self.store().each_row_of(seq, &mut last_block, |key, _| {
+                if !keys.iter().any(|known| *known == key) {
+                    keys.push(key.into());
+                }
+            })?;
+        }
+        Ok(keys)
     }
 
-    /// Reads a row again from its deltas.
+    /// Replays an entity in every table that it may be a row of.
+    pub fn replay_entity(&mut self, collection_key: &str, name: &RowName) -> Result<()> {
+        let layout = self.layout.clone();
+        for materialized in layout.reading(collection_key) {
+            if let Some(key_values) = materialized.key_of(collection_key, name) {
+                self.replay_row(materialized, &key_values)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Derives a row again from all its deltas, and stores it with its conflicts and violations.
     pub fn replay_row(&mut self, materialized: &MaterializedTable, values: &[Value]) -> Result<()> {
-        let (new, troubles) = self
+        let (new, issues) = self
             .reader()
             .with_row_history(materialized, values, |history| {
-                let (outcome, conflicts) = history.resolve_with_conflicts();
-                let troubles = [IssueKind::Conflict, IssueKind::RowViolation]
-                    .map(|trouble| (trouble, trouble.codes(&conflicts, &outcome.violations)));
-                Ok((
-                    history.materialized(
-                        outcome.values,
-                        troubles.iter().any(|(_, codes)| !codes.is_empty()),
-                    ),
-                    troubles,
-                ))
+                let (resolved, conflicts) = history.resolve_with_conflicts();
+                let issues = [IssueKind::Conflict, IssueKind::RowViolation]
+                    .map(|kind| (kind, kind.codes(&conflicts, &resolved.violations)));
+                let has_issues = issues.iter().any(|(_, codes)| !codes.is_empty());
+                Ok((history.materialize(resolved.values, has_issues), issues))
             })?;
         let key = Key::of(values);
-        for (trouble, codes) in troubles {
+        for (kind, codes) in issues {
             if codes.is_empty() && self.store().tree(materialized.issues).is_empty() {
                 continue;
             }
             let old = self.txn.put(
                 materialized.issues,
-                trouble.key(&key),
+                kind.key(&key),
                 (!codes.is_empty()).then(|| vec![Value::Array(codes.as_slice().into())]),
             )?;
             if let Some(before_images) = &mut self.before_images {
-                before_images.count_trouble(materialized, trouble, old.as_deref(), &codes);
+                before_images.count_new_issues(materialized, kind, old.as_deref(), &codes);
             }
         }
         let old = materialized.get(self.store(), &key)?;
         self.put(materialized, key, old.as_ref(), new.as_ref())
     }
 
-    /// Puts `new` in the place of `old`, which is what is kept under `key`.
+    /// Replaces `old`, which is the row now stored under `key`, with `new`, and updates the indexes.
     #[inline]
     pub fn put(
         &mut self,
@@ -248,13 +262,18 @@ impl Materializer {
                 before_images.record_change(self.txn.store(), materialized, &key, before, after)?;
             }
         }
-        let [from, to] = [old, new].map(|row| row.map(|row| row.tree(materialized)));
-        if let Some(from) = from.filter(|from| Some(*from) != to) {
-            self.txn.remove(from, key.clone())?;
+        // A row moves between the trees of shown and of absent rows when it appears or goes.
+        let from = old.map(|row| row.tree(materialized));
+        let to = new.map(|row| row.tree(materialized));
+        if let Some(tree) = from
+            && from != to
+        {
+            self.txn.remove(tree, key.clone())?;
         }
-        new.map_or(Ok(()), |new| {
-            materialized.store(&mut self.txn, key, from == to, after, &new.meta)
-        })
+        if let Some(new) = new {
+            materialized.store(&mut self.txn, key, from == to, after, &new.meta)?;
+        }
+        Ok(())
     }
 
     /// The time of the last erasure of a row, if it has had one.
@@ -270,27 +289,22 @@ impl Materializer {
 
     /// The latest time among a row's deltas, its erasures and the drops of the tables that read it.
     pub fn latest_on(&self, collection_key: &str, name: &RowName) -> Result<Timestamp> {
-        let floors = self
+        let cutoff = self
             .layout
             .reading(collection_key)
-            .map(|materialized| materialized.floor)
-            .chain(self.layout.catalog.floor(collection_key));
-        let floor = floors
-            .chain(self.erased_until(collection_key, name)?)
-            .max()
-            .unwrap_or_default();
-        if let Some(materialized) = self
-            .layout
-            .by_stable(collection_key)
-            .filter(|materialized| materialized.is_plain)
+            .map(|materialized| materialized.cutoff)
+            .fold(self.layout.catalog.cutoff(collection_key), Ord::max);
+        let erased = self.erased_until(collection_key, name)?;
+        let earliest = cutoff.time_to_follow().max(erased.unwrap_or_default());
+        if let Some(materialized) = self.layout.by_stable(collection_key)
+            && materialized.is_single_collection
             && let Some(key) = materialized.table.key_of_name(collection_key, name)
         {
-            return Ok(materialized
-                .get(self.store(), &Key::of(&key))?
-                .map_or(floor, |row| row.meta.time.max(floor)));
+            let row = materialized.get(self.store(), &Key::of(&key))?;
+            return Ok(row.map_or(earliest, |row| row.meta.time.max(earliest)));
         }
         let seqs = self.store().row_deltas(collection_key, name)?;
-        Ok(self.latest_of(seqs)?.max(floor))
+        Ok(self.latest_of(seqs)?.max(earliest))
     }
 
     /// The latest time among all that a new delta would touch or negate.

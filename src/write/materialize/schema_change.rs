@@ -22,19 +22,28 @@ impl Materializer {
         )?)
     }
 
+    /// Switches to `layout`. A tree's id is a digest of the definition that it serves, so the trees
+    /// of whatever did not change are kept as they are.
     pub fn adopt(&mut self, layout: Layout) -> Result<()> {
-        let (layout, built): (_, HashSet<_>) = (Arc::new(layout), self.layout.trees().collect());
+        let layout = Arc::new(layout);
+        let built: HashSet<_> = self.layout.trees().collect();
         let former = std::mem::replace(&mut self.layout, layout.clone());
         for materialized in &layout.tables {
             if built.contains(&materialized.rows) {
-                (0..materialized.indexes.len())
-                    .filter(|index| !built.contains(&materialized.indexes[*index]))
-                    .try_for_each(|index| self.build_index(materialized, index))?;
+                for (index, tree) in materialized.indexes.iter().enumerate() {
+                    if !built.contains(tree) {
+                        self.build_index(materialized, index)?;
+                    }
+                }
                 continue;
             }
-            let mut before_images = self.before_images.take();
-            self.build_table(materialized)?;
-            if let Some(before_images) = &mut before_images {
+            // The table is compared with its former self as a whole, so its rows are not recorded
+            // one by one as they are built.
+            let before_images = self.before_images.take();
+            let result = self.build_table(materialized);
+            self.before_images = before_images;
+            result?;
+            if let Some(before_images) = &mut self.before_images {
                 before_images.carry_over(
                     self.txn.store(),
                     former
@@ -43,7 +52,6 @@ impl Materializer {
                     materialized,
                 )?;
             }
-            self.before_images = before_images;
         }
         let wanted: HashSet<_> = layout.trees().collect();
         built
@@ -52,17 +60,33 @@ impl Materializer {
         Ok(())
     }
 
+    /// Adopts the schema of a store that was copied whole, along with its materialized rows.
+    pub fn adopt_copied(&mut self) -> Result<()> {
+        self.layout = Arc::new(Layout::read(
+            self.store(),
+            &*self.compiler,
+            self.layout.resolvers().clone(),
+        )?);
+        for materialized in &self.layout.tables {
+            self.touched.insert(materialized.rows);
+            if let Some(before_images) = &mut self.before_images {
+                before_images.carry_over(self.txn.store(), None, materialized)?;
+            }
+        }
+        Ok(())
+    }
+
     /// Fills a table's trees, which are empty, from the log.
     pub fn build_table(&mut self, materialized: &Arc<MaterializedTable>) -> Result<()> {
         let mut stale = SeqSet::default();
         let mut last_block = LastBlock::default();
         let deltas = materialized.deltas(self.store())?;
-        if self.is_plain || !materialized.is_plain {
+        if self.force_replay || !materialized.is_single_collection {
             return self.replay(once(materialized), &deltas);
         }
         for seq in deltas.iter() {
             let delta = self.store().delta(seq, &mut last_block)?;
-            if Some(delta.time) > materialized.table.floor
+            if materialized.table.cutoff.admits(delta.time)
                 && self.apply(once(materialized), seq, &delta)? == Applied::Stale
             {
                 stale.insert(seq);
