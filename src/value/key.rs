@@ -158,7 +158,7 @@ impl Key {
             return read_other(input);
         }
         let integer = Self::read_integer(input)?;
-        if continues(input)? {
+        if has_more(input)? {
             read_real(input)
         } else {
             Ok(Value::Integer(integer))
@@ -177,7 +177,7 @@ fn read_other(input: &mut Decoder) -> Result<Value> {
 }
 
 #[inline]
-fn continues(input: &mut Decoder) -> Result<bool> {
+fn has_more(input: &mut Decoder) -> Result<bool> {
     let more = input.rest().first() == Some(&MORE);
     input.take(if more { 2 } else { 0 })?;
     Ok(more)
@@ -198,7 +198,7 @@ fn read_escaped(input: &mut Decoder) -> Result<SmallVec<[u8; 64]>> {
     loop {
         let zero = memchr::memchr(0, input.rest()).ok_or_else(malformed)?;
         bytes.extend_from_slice(input.take(zero + 1)?);
-        if !continues(input)? {
+        if !has_more(input)? {
             bytes.pop();
             return Ok(bytes);
         }

@@ -83,8 +83,7 @@ fn main() -> ExitCode {
         refuse(mistake);
     }
     match run(&options) {
-        Ok(true) => ExitCode::SUCCESS,
-        Ok(false) => ExitCode::FAILURE,
+        Ok(code) => code,
         Err(error) => {
             writeln!(io::stderr(), "error: {error}").ok();
             ExitCode::FAILURE
@@ -98,14 +97,14 @@ fn refuse(mistake: String) -> ! {
         .exit()
 }
 
-/// Gives whether every command succeeded.
-fn run(options: &Options) -> Result<bool> {
+/// Does what the options ask. The exit code is a failure if any command failed.
+fn run(options: &Options) -> Result<ExitCode> {
     if let Some(shell) = options.completions {
         let mut script = Vec::new();
         clap_complete::generate(shell, &mut Options::command(), "rhizome", &mut script);
         return match io::stdout().write_all(&script) {
             Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
-            _ => Ok(true),
+            _ => Ok(ExitCode::SUCCESS),
         };
     }
     if options.tour {
@@ -130,7 +129,11 @@ fn run(options: &Options) -> Result<bool> {
         )
         .ok();
     }
-    Ok(!shell.has_failed())
+    Ok(if shell.has_failed() {
+        ExitCode::FAILURE
+    } else {
+        ExitCode::SUCCESS
+    })
 }
 
 impl Options {

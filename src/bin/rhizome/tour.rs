@@ -1,6 +1,7 @@
 //! `rhizome --tour`: two copies are edited apart, merge and agree.
 
 use std::io::{self, Write};
+use std::process::ExitCode;
 
 use rhizome::shell::Shell;
 use rhizome::{Database, Error, ErrorKind, Result};
@@ -38,8 +39,8 @@ const TOUR: &[Line] = &[
     Ann("SELECT * FROM seed;"),
 ];
 
-/// Runs the tour in a folder that is removed afterwards. Gives whether every command succeeded.
-pub fn run() -> Result<bool> {
+/// Runs the tour in a folder that is removed afterwards.
+pub fn run() -> Result<ExitCode> {
     let folder = tempfile::tempdir()?;
     let home = std::env::current_dir()?;
     std::env::set_current_dir(folder.path())?;
@@ -48,7 +49,7 @@ pub fn run() -> Result<bool> {
     outcome
 }
 
-fn play() -> Result<bool> {
+fn play() -> Result<ExitCode> {
     let open = |name: &str| {
         Database::options()
             .creator(name)
@@ -61,7 +62,7 @@ fn play() -> Result<bool> {
     for line in TOUR {
         let (db, command) = match line {
             Say(words) if say(&format!("\n# {words}")) => continue,
-            Say(_) => return Ok(true),
+            Say(_) => return Ok(ExitCode::SUCCESS),
             Ann(command) => (&ann, command),
             Bo(command) => (&bo, command),
         };
@@ -69,7 +70,7 @@ fn play() -> Result<bool> {
         let mut shell = Shell::new(db);
         shell.run(command);
         if shell.has_failed() {
-            return Ok(false);
+            return Ok(ExitCode::FAILURE);
         }
     }
     if ann.stats()?.digest != bo.stats()?.digest {
@@ -79,7 +80,7 @@ fn play() -> Result<bool> {
         ));
     }
     say("\n# The two files hold the same deltas, so they agree. Try your own: rhizome my.db");
-    Ok(true)
+    Ok(ExitCode::SUCCESS)
 }
 
 /// Gives whether anyone is still reading.

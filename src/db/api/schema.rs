@@ -7,7 +7,7 @@ use crate::error::{Result, bail, err};
 use crate::schema::{Edit, IndexSchema, Schema, TableSchema};
 use crate::sql::bind::Binder;
 use crate::sql::bind::ddl::BoundDdl;
-use crate::sql::exec::{self, Setting, Writing};
+use crate::sql::exec::{self, StatementEnv, Writing};
 use crate::value::Value;
 use crate::write::constraints::{CheckedWriter, Flaw, validate_row};
 
@@ -85,7 +85,7 @@ impl Database {
             self.connection.interrupts.token(),
         );
         let functions = self.connection.plans.functions();
-        let setting = Setting {
+        let setting = StatementEnv {
             parameters: &[],
             cancel: token.flag(),
             memory_budget: settings.query_memory,

@@ -89,8 +89,9 @@ impl OneTable {
         !self.is_row_by_row && self.cached.len() > MANY_ROWS
     }
 
-    /// Reads every row that passes the cut. False if they are too many.
-    pub fn load(&mut self, context: &Context) -> Result<bool> {
+    /// Reads every row that passes the filter. It stops early once the cache [is too
+    /// big](Self::is_too_big).
+    pub fn load(&mut self, context: &Context) -> Result<()> {
         let exprs = self
             .columns
             .iter()
@@ -111,7 +112,7 @@ impl OneTable {
                     .map(|mut row| (row.split_off(self.columns.len()), row)),
             );
         }
-        Ok(!self.is_too_big())
+        Ok(())
     }
 
     pub fn result(&self, context: &Context) -> Result<Rows> {

@@ -27,15 +27,15 @@ const fn pragma(
 }
 
 const PRAGMAS: &[Pragma] = &[
-    pragma("foreign_keys", StatementKind::Setting, foreign_keys),
+    pragma("foreign_keys", StatementKind::StatementEnv, foreign_keys),
     pragma(
         "defer_foreign_keys",
-        StatementKind::Setting,
+        StatementKind::StatementEnv,
         defer_foreign_keys,
     ),
-    pragma("query_memory", StatementKind::Setting, query_memory),
-    pragma("creator", StatementKind::Setting, creator),
-    pragma("encoding", StatementKind::Setting, encoding),
+    pragma("query_memory", StatementKind::StatementEnv, query_memory),
+    pragma("creator", StatementKind::StatementEnv, creator),
+    pragma("encoding", StatementKind::StatementEnv, encoding),
     pragma("user_version", StatementKind::Schema, stored_number),
     pragma("application_id", StatementKind::Schema, stored_number),
     pragma(
@@ -129,7 +129,7 @@ fn setting<T: Into<Value>>(
     }
 }
 
-fn switch(value: &Value) -> Result<bool> {
+fn parse_on_off(value: &Value) -> Result<bool> {
     match value.to_string().to_ascii_lowercase().as_str() {
         "1" | "on" | "true" | "yes" => Ok(true),
         "0" | "off" | "false" | "no" => Ok(false),
@@ -144,7 +144,7 @@ fn integer(value: &Value) -> Result<i64> {
 
 fn foreign_keys(db: &Database, name: &str, value: Option<&Value>) -> Result<Rows> {
     let set = |value: &Value| {
-        switch(value).map(|on| {
+        parse_on_off(value).map(|on| {
             db.connection
                 .change_settings(|settings| settings.foreign_keys = on)
         })
@@ -165,16 +165,18 @@ fn defer_foreign_keys(db: &Database, name: &str, value: Option<&Value>) -> Resul
             txn.inspect(|state| Ok(i64::from(state.pending.defers_all)))
         })
     };
-    setting(name, value, get, |value| match (&txn, switch(value)?) {
-        (Some(txn), on) => txn.change(|state| {
-            state.pending.defers_all = on;
-            Ok(())
-        }),
-        (None, true) => bail!(
-            Transaction,
-            "it lasts for one transaction, so it must follow BEGIN"
-        ),
-        (None, false) => Ok(()),
+    setting(name, value, get, |value| {
+        match (&txn, parse_on_off(value)?) {
+            (Some(txn), on) => txn.change(|state| {
+                state.pending.defers_all = on;
+                Ok(())
+            }),
+            (None, true) => bail!(
+                Transaction,
+                "it lasts for one transaction, so it must follow BEGIN"
+            ),
+            (None, false) => Ok(()),
+        }
     })
 }
 

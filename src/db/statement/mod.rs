@@ -39,7 +39,7 @@ pub enum StatementKind {
     /// `BEGIN`, `COMMIT`, `ROLLBACK`, `SAVEPOINT` or `RELEASE`.
     Transaction,
     /// It changes the connection: `SET PERSPECTIVE`, `RESET PERSPECTIVE`, or a `PRAGMA` that sets.
-    Setting,
+    StatementEnv,
     /// It works on the whole file: `VACUUM`, or `PRAGMA integrity_check`.
     Maintenance,
 }
@@ -117,7 +117,7 @@ impl<'db> Statement<'db> {
             Job::Other(Command::Schema(_)) => StatementKind::Schema,
             Job::Other(Command::Transaction(_)) => StatementKind::Transaction,
             Job::Other(Command::SetPerspective(_) | Command::ResetPerspective) => {
-                StatementKind::Setting
+                StatementKind::StatementEnv
             }
             Job::Other(Command::Vacuum) => StatementKind::Maintenance,
             Job::Other(Command::Pragma { name, value }) => pragma::kind(name, value.is_some()),
@@ -207,7 +207,11 @@ impl<'db> Statement<'db> {
         self.db.read_state_under(&self.settings)?.read(|reader| {
             let mut cursor = Cursor::new(self.current_query(reader)?.clone());
             let context = self.setting().context(*reader);
-            while cursor.next_row(&context, &mut row)? && visit(&self.planned.columns, &row)? {}
+            while let Some(row) = cursor.next_row(&context, &mut row)? {
+                if !visit(&self.planned.columns, row)? {
+                    break;
+                }
+            }
             Ok(())
         })?;
         self.row = row;

@@ -10,7 +10,7 @@ use super::Row;
 use crate::db::progress::Token;
 use crate::db::transaction::ReadState;
 use crate::error::Result;
-use crate::sql::exec::{Context, Counters, Cursor, Setting, Spool, SpoolReader};
+use crate::sql::exec::{Context, Counters, Cursor, Spool, SpoolReader, StatementEnv};
 use crate::value::Value;
 
 /// The rows of a statement, read as they are asked for. An error is the last item.
@@ -84,10 +84,10 @@ impl Rows {
         columns: Arc<[String]>,
         read_state: ReadState,
         cursor: Cursor,
-        setting: &Setting,
+        setting: &StatementEnv,
         token: Token,
     ) -> Self {
-        let Setting {
+        let StatementEnv {
             memory_budget,
             counters,
             ..
@@ -141,7 +141,7 @@ impl Rows {
                     counters: *counters,
                 };
                 let mut row = Vec::new();
-                Ok(cursor.next_row(&context, &mut row)?.then_some(row))
+                Ok(cursor.next_row(&context, &mut row)?.map(std::mem::take))
             });
         }
         if let (0, Some(spooled)) = (self.ready.len(), &mut self.spooled)

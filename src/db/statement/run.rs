@@ -8,18 +8,19 @@ use crate::db::connection::CachedPerspective;
 use crate::db::pragma;
 use crate::delta::DeltaId;
 use crate::error::{Result, bail, err};
+use crate::read::FastPath;
 use crate::read::Reader;
 use crate::schema::OnConflict;
 use crate::sql::Command;
-use crate::sql::exec::{self, Cursor, Setting, Writing, Written};
+use crate::sql::exec::{self, Cursor, StatementEnv, Writing, Written};
 use crate::sql::plan::Query;
 use crate::value::Value;
 use crate::write::undo;
 
 impl Statement<'_> {
     #[inline]
-    pub(super) fn setting(&self) -> Setting<'_> {
-        Setting {
+    pub(super) fn setting(&self) -> StatementEnv<'_> {
+        StatementEnv {
             parameters: &self.parameters,
             cancel: self.token.flag(),
             memory_budget: self.settings.query_memory,
@@ -56,7 +57,7 @@ impl Statement<'_> {
 
     #[inline]
     pub(super) fn run_to_end(&mut self) -> Result<u64> {
-        if self.insert_directly()? {
+        if self.insert_directly()? == FastPath::Taken {
             return Ok(1);
         }
         match self.planned.job {
@@ -151,15 +152,19 @@ impl Statement<'_> {
             .map_or(Ok(written), |(_, error)| Err(error))
     }
 
-    /// The path of a load: one more plain insert, in a transaction that is already writing.
+    /// The fast path of a bulk load: one more INSERT of parameters, in a transaction that is
+    /// already writing.
     #[inline]
-    fn insert_directly(&mut self) -> Result<bool> {
+    fn insert_directly(&mut self) -> Result<FastPath> {
         let (db, planned) = (self.db, &*self.planned);
         let Job::Write(write) = &planned.job else {
-            return Ok(false);
+            return Ok(FastPath::Declined);
         };
-        let Some(txn) = write.plain_insert().and_then(|_| db.current_transaction()) else {
-            return Ok(false);
+        let Some(txn) = write
+            .parameter_insert()
+            .and_then(|_| db.current_transaction())
+        else {
+            return Ok(FastPath::Declined);
         };
         db.check_writable(&self.settings)?;
         let (parameters, row, done) = (&mut self.parameters, &mut self.row, |rowid| {
@@ -167,8 +172,10 @@ impl Statement<'_> {
         });
         txn.change(|state| {
             state.write_without_savepoint(|writer, pending| {
-                Ok(db.connection.plans.is_current(planned, &writer.reader())
-                    && exec::insert_directly(write, writer, pending, parameters, row, done)?)
+                if !db.connection.plans.is_current(planned, &writer.reader()) {
+                    return Ok(FastPath::Declined);
+                }
+                exec::insert_directly(write, writer, pending, parameters, row, done)
             })
         })
     }

@@ -7,6 +7,7 @@ use parking_lot::ReentrantMutex;
 
 use crate::delta::Origin;
 use crate::error::{Error, Result, bail, err};
+use crate::read::FastPath;
 use crate::schema::Catalog;
 use crate::write::constraints::Pending;
 use crate::write::{Engine, Mark, Snapshot, Writer};
@@ -227,15 +228,15 @@ impl State {
         undone.and(failure)
     }
 
-    /// Runs `work` if the transaction is writing, and otherwise gives false. No mark is set, so a
+    /// Runs `work` if the transaction is writing, and otherwise declines. No mark is set, so a
     /// failure ends the transaction.
     #[inline]
     pub fn write_without_savepoint(
         &mut self,
-        work: impl FnOnce(&mut Writer, &mut Pending) -> Result<bool>,
-    ) -> Result<bool> {
+        work: impl FnOnce(&mut Writer, &mut Pending) -> Result<FastPath>,
+    ) -> Result<FastPath> {
         let Stage::Writing(writer) = &mut self.stage else {
-            return Ok(false);
+            return Ok(FastPath::Declined);
         };
         work(writer, &mut self.pending).map_err(|error| self.abort(error))
     }

@@ -39,7 +39,7 @@ pub const HEADERS: Command = Command {
     summary: "Whether CSV and TSV results start with a header",
     example: ".headers off",
     flags: &[],
-    run: |shell, arguments| switch(arguments).map(|on| shell.headers = on),
+    run: |shell, arguments| parse_on_off(arguments).map(|on| shell.headers = on),
 };
 
 pub const MAXROWS: Command = Command {
@@ -57,7 +57,7 @@ pub const TIMER: Command = Command {
     summary: "Say how long each statement takes",
     example: ".timer on",
     flags: &[],
-    run: |shell, arguments| switch(arguments).map(|on| shell.timer = on),
+    run: |shell, arguments| parse_on_off(arguments).map(|on| shell.timer = on),
 };
 
 pub const BAIL: Command = Command {
@@ -66,7 +66,7 @@ pub const BAIL: Command = Command {
     summary: "Whether a script stops at its first error",
     example: ".bail off",
     flags: &[],
-    run: |shell, arguments| switch(arguments).map(|on| shell.keep_going = !on),
+    run: |shell, arguments| parse_on_off(arguments).map(|on| shell.keep_going = !on),
 };
 
 pub const PRINT: Command = Command {
@@ -148,7 +148,7 @@ fn max_rows(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
     Ok(())
 }
 
-fn switch(arguments: &Arguments) -> Result<bool> {
+fn parse_on_off(arguments: &Arguments) -> Result<bool> {
     match arguments
         .word(0)
         .trim_end_matches(';')

@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::operator::Input;
+use super::point_query::{self, FewRows};
 use super::run::{Run, State};
-use super::shortcut::{self, FewRows};
 use crate::error::{Result, bail};
 use crate::expr;
 use crate::read::Reader;
@@ -101,19 +101,29 @@ impl Cursor {
         }
     }
 
-    /// Puts the next row in `row`, and says whether there was one.
+    /// Reads the next row into the buffer `row`, and gives that. Gives `None` at the end.
     #[inline]
-    pub fn next_row(&mut self, context: &Context, row: &mut Vec<Value>) -> Result<bool> {
+    pub fn next_row<'r>(
+        &mut self,
+        context: &Context,
+        row: &'r mut Vec<Value>,
+    ) -> Result<Option<&'r mut Vec<Value>>> {
         self.open(context)?;
         loop {
             match &mut self.stage {
-                Stage::Few(rows) => return Ok(rows.pop().map(|next| *row = next).is_some()),
+                Stage::Few(rows) => {
+                    let Some(next) = rows.pop() else {
+                        return Ok(None);
+                    };
+                    *row = next;
+                    return Ok(Some(row));
+                }
                 Stage::Running(running) if running.given < running.batch.len => {
                     row.clear();
                     let columns = running.batch.columns.iter();
                     row.extend(columns.map(|column| column.get(running.given)));
                     running.given += 1;
-                    return Ok(true);
+                    return Ok(Some(row));
                 }
                 Stage::Running(_) => {
                     if let (Some(batch), Stage::Running(running)) =
@@ -122,7 +132,7 @@ impl Cursor {
                         (running.batch, running.given) = (batch, 0);
                     }
                 }
-                Stage::Unopened | Stage::Finished => return Ok(false),
+                Stage::Unopened | Stage::Finished => return Ok(None),
             }
         }
     }
@@ -145,7 +155,7 @@ impl Cursor {
         self.stage = Stage::Finished;
         let run = Run::new(context, &self.state);
         let root = &self.state.query.root;
-        self.stage = match shortcut::few_rows(root, usize::MAX, run)? {
+        self.stage = match point_query::few_rows(root, usize::MAX, run)? {
             Some(mut rows) => {
                 rows.reverse();
                 Stage::Few(rows)

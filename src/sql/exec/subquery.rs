@@ -6,8 +6,8 @@ use foldhash::{HashMap, HashSet};
 
 use super::memory::Reservation;
 use super::operator::Input;
+use super::point_query::few_rows;
 use super::run::Run;
-use super::shortcut::few_rows;
 use crate::error::{Result, err};
 use crate::expr::{Comparer, SubqueryId, SubqueryKind};
 use crate::sql::plan::{Dependence, Plan, with_stack};

@@ -5,6 +5,7 @@ use crate::delta::{Delta, names};
 use crate::error::Result;
 use crate::read::{DeltaCursor, DeltaQuery, DeltaState, Logged, Reader};
 use crate::value::{Affinity, Text, Timestamp, Value};
+use std::ops::ControlFlow;
 
 /// Lists of values are multiplied out only while they make no more index queries than this.
 const MOST_COMBINATIONS: usize = 4096;
@@ -181,12 +182,12 @@ impl LogReader {
     }
 
     /// Shows `visit` the next delta and the query that found it, or else moves to the next query.
-    /// False at the end.
+    /// Breaks at the end.
     pub fn step(
         &mut self,
         reader: &Reader,
         visit: impl FnOnce(Logged, &DeltaQuery) -> Result<()>,
-    ) -> Result<bool> {
+    ) -> Result<ControlFlow<()>> {
         if let Some((query, cursor)) = &mut self.current
             && let Some(logged) = cursor.next(reader)?
         {
@@ -194,13 +195,13 @@ impl LogReader {
             if query.transaction.is_none() || query.transaction == logged.delta.transaction() {
                 visit(logged, query)?;
             }
-            return Ok(true);
+            return Ok(ControlFlow::Continue(()));
         }
         let Some(query) = self.waiting.next() else {
-            return Ok(false);
+            return Ok(ControlFlow::Break(()));
         };
         self.current = Some((query.clone(), reader.deltas(&query)?));
-        Ok(true)
+        Ok(ControlFlow::Continue(()))
     }
 }
 

@@ -10,6 +10,7 @@ use crate::read::Reader;
 use crate::schema::{Catalog, Table};
 use crate::sql::exec::Context;
 use crate::value::{BATCH_ROWS, Batch, Value};
+use std::ops::ControlFlow;
 
 /// The position of the `key` column.
 pub const KEY: usize = 0;
@@ -74,10 +75,10 @@ impl Request<'_> {
     }
 }
 
-/// A cursor that calls `step` to add some rows, or none, until it returns false.
+/// A cursor that calls `step` to add some rows, or none, until it breaks.
 pub fn cursor_by_steps<F>(width: usize, step: F) -> Box<dyn SourceCursor>
 where
-    F: FnMut(&Reader, &mut Vec<Vec<Value>>) -> Result<bool> + Send + 'static,
+    F: FnMut(&Reader, &mut Vec<Vec<Value>>) -> Result<ControlFlow<()>> + Send + 'static,
 {
     Box::new(StepCursor {
         width,
@@ -97,7 +98,7 @@ struct StepCursor<F> {
 
 impl<F> SourceCursor for StepCursor<F>
 where
-    F: FnMut(&Reader, &mut Vec<Vec<Value>>) -> Result<bool> + Send,
+    F: FnMut(&Reader, &mut Vec<Vec<Value>>) -> Result<ControlFlow<()>> + Send,
 {
     fn next(&mut self, context: &Context) -> Result<Option<Batch>> {
         if self.rows.len() == 0 {

@@ -52,7 +52,7 @@ fn try_file(
 ) -> Result<(Handle, bool)> {
     let (file, writable) = open_file(path, options)?;
     let identity = same_file::Handle::from_file(file.try_clone()?)?;
-    let is_empty = check_magic(&file)?;
+    let is_empty = check_magic(&file)? == Contents::Blank;
     let handle = match (is_empty, writable) {
         (true, false) => backend(redb::backends::InMemoryBackend::new(), options)?,
         (false, false) => read_only(path, options)?,
@@ -105,8 +105,15 @@ fn open_file(path: &Path, options: &FileOptions) -> Result<(File, bool)> {
     })
 }
 
-/// Refuses a file that does not start as redb's do. Gives true for one that is yet to be filled.
-fn check_magic(file: &File) -> Result<bool> {
+#[derive(PartialEq, Eq)]
+enum Contents {
+    /// The file is empty, or another process is still creating it.
+    Blank,
+    Database,
+}
+
+/// Refuses a file that does not start as redb's files do.
+fn check_magic(file: &File) -> Result<Contents> {
     let mut start = Vec::new();
     file.take(SQLITE_MAGIC.len() as u64)
         .read_to_end(&mut start)?;
@@ -123,12 +130,12 @@ fn check_magic(file: &File) -> Result<bool> {
         .all(|byte| *byte == 0)
         && start.len() != 1
     {
-        return Ok(true);
+        return Ok(Contents::Blank);
     }
     if !start.starts_with(header::MAGIC) {
         bail!(Format, "this is not a Rhizome database");
     }
-    Ok(false)
+    Ok(Contents::Database)
 }
 
 /// Opens a file without writing to it, even if it was not closed cleanly, and checks that it is ours.

@@ -1,4 +1,4 @@
-//! Local writes of rows, under their table's rules.
+//! Local writes of rows, checked against their table's constraints.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
@@ -14,6 +14,7 @@ use crate::schema::{KeyValues, OnConflict, Source, Table};
 use crate::value::Value;
 use crate::write::Writer;
 use crate::write::files::{self, Uploads};
+use crate::write::{Insertion, RowWritten};
 
 /// What two rows can clash on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,6 +22,14 @@ pub enum Unique {
     Key,
     /// A position in [`Table::indexes`].
     Index(usize),
+}
+
+/// What the constraints make of a row. A row that they refuse is an error.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    Write,
+    /// The row breaks a constraint under `OR IGNORE`. The statement goes on without it.
+    Skip,
 }
 
 /// Writes the rows of one statement. The caller undoes them all if a call fails.
@@ -34,9 +43,9 @@ pub struct CheckedWriter<'a> {
     pub(super) refused_under: OnConflict,
     /// References to be checked when the statement ends.
     pub(super) statement_checks: Vec<DeferredCheck>,
-    /// Targets that have gone, and whose referring rows are yet to be seen to.
+    /// Referenced keys that were deleted or changed, and whose referential actions have not run yet.
     pub(super) removed_targets: VecDeque<RemovedTarget>,
-    /// The rules of the other tables that actions have reached.
+    /// The constraints of the other tables that referential actions have reached.
     pub(super) child_constraints: Vec<Arc<TableConstraints>>,
     /// The rows that claims have changed and that are yet to be checked, as they were before.
     pub(super) claimed: BTreeMap<KeyValues, Option<Vec<Value>>>,
@@ -97,9 +106,10 @@ impl<'a> CheckedWriter<'a> {
         }
     }
 
-    /// Coerces a new row, completes it, and checks what it shows on its own. False if it is to be skipped.
+    /// Coerces a new row, fills in its key and generated columns, and checks the constraints that
+    /// need no other row.
     #[inline]
-    pub fn admit(&mut self, constraints: &TableConstraints, row: &mut [Value]) -> Result<bool> {
+    pub fn admit(&mut self, constraints: &TableConstraints, row: &mut [Value]) -> Result<Verdict> {
         let table = &constraints.table;
         self.uploads.clear();
         for &at in &constraints.files {
@@ -126,14 +136,14 @@ impl<'a> CheckedWriter<'a> {
                 {
                     generated.clone()?;
                 }
-                if !self.enforce_not_null(constraints, at, &mut row[at])? {
-                    return Ok(false);
+                if self.enforce_not_null(constraints, at, &mut row[at])? == Verdict::Skip {
+                    return Ok(Verdict::Skip);
                 }
                 generated = table.generate(row);
             }
         }
         if !constraints.is_strict {
-            return Ok(true);
+            return Ok(Verdict::Write);
         }
         generated?;
         self.enforce_checks(constraints, None, row)
@@ -175,13 +185,17 @@ impl<'a> CheckedWriter<'a> {
             && self.on_conflict_action(table.on_duplicate_key) != OnConflict::Replace
         {
             return match self.writer.insert(table, row)? {
-                true => self.uploads.store(self.writer).map(|()| Some(key)),
-                false => self
-                    .refuse(table.on_duplicate_key, || duplicate_key(table, &key))
-                    .map(|_| None),
+                Insertion::Inserted => {
+                    self.uploads.store(self.writer)?;
+                    Ok(Some(key))
+                }
+                Insertion::KeyTaken => {
+                    self.refuse(table.on_duplicate_key, || duplicate_key(table, &key))?;
+                    Ok(None)
+                }
             };
         }
-        if !self.enforce_key_and_limits(constraints, &key, None, &row)? {
+        if self.enforce_key_and_limits(constraints, &key, None, &row)? == Verdict::Skip {
             return Ok(None);
         }
         self.note_references(constraints, None, &row)?;
@@ -190,7 +204,8 @@ impl<'a> CheckedWriter<'a> {
         Ok(Some(key))
     }
 
-    /// Sets columns of a row, and gives its key from now on, unless it is absent or was skipped.
+    /// Sets columns of a row, and runs the referential actions that this calls for. Gives the key
+    /// that the row has now, or `None` if it is absent or was skipped.
     #[inline]
     pub fn update(
         &mut self,
@@ -207,7 +222,8 @@ impl<'a> CheckedWriter<'a> {
         Ok(key)
     }
 
-    /// The row of an upsert was admitted first, so its bytes may be waiting already.
+    /// Sets aside the bytes given to FILE columns, to be stored once the row is written. An
+    /// upsert's row was admitted first, so its bytes may be waiting already.
     #[inline]
     pub(super) fn detach_files(
         &mut self,
@@ -225,12 +241,12 @@ impl<'a> CheckedWriter<'a> {
         Ok(())
     }
 
-    /// Deletes a row, and says whether it was there.
+    /// Deletes a row, and runs the referential actions that this calls for.
     #[inline]
-    pub fn delete(&mut self, constraints: &TableConstraints, key: &[Value]) -> Result<bool> {
-        let was_there = self.delete_without_cascade(constraints, key)?;
+    pub fn delete(&mut self, constraints: &TableConstraints, key: &[Value]) -> Result<RowWritten> {
+        let written = self.delete_without_cascade(constraints, key)?;
         self.run_referential_actions()?;
-        Ok(was_there)
+        Ok(written)
     }
 
     /// Erases rows, shown or not, and gives how many had deltas.
@@ -243,13 +259,13 @@ impl<'a> CheckedWriter<'a> {
         Ok(erased)
     }
 
-    /// A delete, less the actions of the rows that refer to it.
+    /// Deletes a row, and only queues its referential actions.
     #[inline]
     pub(super) fn delete_without_cascade(
         &mut self,
         constraints: &TableConstraints,
         key: &[Value],
-    ) -> Result<bool> {
+    ) -> Result<RowWritten> {
         self.note_removal(constraints, key)?;
         self.writer.delete(&constraints.table, key)
     }

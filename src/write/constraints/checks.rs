@@ -1,5 +1,6 @@
 //! NOT NULL, CHECK and UNIQUE, and what each `OR` clause makes of a row that breaks one.
 
+use super::Verdict;
 use super::count_limit::CountLimit;
 use super::{CheckedWriter, TableConstraints, qualified, shown};
 use crate::error::{Error, Result, ViolationKind, err};
@@ -13,10 +14,10 @@ impl CheckedWriter<'_> {
         constraints: &TableConstraints,
         old: Option<&[Value]>,
         new: &[Value],
-    ) -> Result<bool> {
+    ) -> Result<Verdict> {
         let table = &constraints.table;
         if !constraints.is_strict {
-            return Ok(true);
+            return Ok(Verdict::Write);
         }
         for check in &table.checks {
             let passes = check.passes(new);
@@ -51,10 +52,10 @@ impl CheckedWriter<'_> {
                     .map_err(|error| error.context(format_args!("index {}", index.name)))?;
             }
         }
-        Ok(true)
+        Ok(Verdict::Write)
     }
 
-    /// Settles every clash of `row` with other rows. False if it is to be skipped.
+    /// Enforces the primary key, the UNIQUE constraints and the limits on links for `row`.
     ///
     /// `own` is the key under which the row is already in the table, and what it held before.
     /// Nothing is replaced until it is sure that no other constraint skips or refuses the row.
@@ -64,7 +65,7 @@ impl CheckedWriter<'_> {
         key: &[Value],
         own: Option<(&[Value], Option<&[Value]>)>,
         row: &[Value],
-    ) -> Result<bool> {
+    ) -> Result<Verdict> {
         let table = &constraints.table;
         let (own_key, old) = (own.map(|(key, _)| key), own.and_then(|(_, old)| old));
         let mut replaced = Vec::new();
@@ -106,23 +107,24 @@ impl CheckedWriter<'_> {
             self.delete_without_cascade(constraints, key)?;
         }
         if own.is_none() {
-            return self.run_referential_actions().map(|()| true);
+            self.run_referential_actions()?;
+            return Ok(Verdict::Write);
         }
         // An action could reach the row that is half written, so these wait until it is in place.
         for removed in self.removed_targets.range_mut(earlier..) {
             removed.replaced_by = Some((table.clone(), key.to_vec()));
         }
-        Ok(true)
+        Ok(Verdict::Write)
     }
 
-    /// Deals with a NULL in a NOT NULL column. False if the row is to be skipped.
+    /// Deals with a NULL in a NOT NULL column.
     #[cold]
     pub(super) fn enforce_not_null(
         &mut self,
         constraints: &TableConstraints,
         at: usize,
         value: &mut Value,
-    ) -> Result<bool> {
+    ) -> Result<Verdict> {
         let column = &constraints.table.columns[at];
         let action = self.on_conflict_action(column.on_null);
         if action == OnConflict::Replace {
@@ -131,7 +133,7 @@ impl CheckedWriter<'_> {
         if !value.is_null()
             || !(constraints.is_strict || column.is_key() || action == OnConflict::Ignore)
         {
-            return Ok(true);
+            return Ok(Verdict::Write);
         }
         self.refuse(column.on_null, || null_in(&constraints.table, at))
     }
@@ -141,15 +143,15 @@ impl CheckedWriter<'_> {
         self.or.or(declared).unwrap_or(OnConflict::Abort)
     }
 
-    /// Gives false for a row that is to be skipped, and otherwise the error.
+    /// Skips a row that breaks a constraint under `OR IGNORE`, and otherwise gives the error.
     #[cold]
     pub(super) fn refuse(
         &mut self,
         declared: Option<OnConflict>,
         error: impl FnOnce() -> Error,
-    ) -> Result<bool> {
+    ) -> Result<Verdict> {
         match self.on_conflict_action(declared) {
-            OnConflict::Ignore => return Ok(false),
+            OnConflict::Ignore => return Ok(Verdict::Skip),
             OnConflict::Replace => {}
             action => self.refused_under = action,
         }

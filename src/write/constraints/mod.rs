@@ -23,7 +23,7 @@ mod update;
 mod validate;
 mod violations;
 
-pub use checked_writer::{CheckedWriter, Unique};
+pub use checked_writer::{CheckedWriter, Unique, Verdict};
 pub use new_violations::count_new;
 pub use pending::Pending;
 pub use referrers::{Referrer, referrers};

@@ -6,6 +6,7 @@ use super::Pending;
 use super::count_limit::CountLimit;
 use super::reference_constraint::ReferenceConstraint;
 use crate::error::Result;
+use crate::read::FastPath;
 use crate::schema::{Catalog, Column, ColumnType, OnConflict, Source, Table, Validation};
 use crate::value::Value;
 use crate::write::Writer;
@@ -157,33 +158,35 @@ impl TableConstraints {
             && self.computed_indexes.is_empty()
     }
 
-    /// Coerces a new row of a [self-contained](Self::is_self_contained) table, gives it a key, and inserts
-    /// it if it is [fresh](Writer::insert_fresh). Otherwise an [`CheckedWriter`](super::CheckedWriter) knows what to do.
+    /// Gives a key to a new row of a [self-contained](Self::is_self_contained) table, and tries the
+    /// [fast insert](Writer::insert_fresh). A row that is declined is left without a generated key,
+    /// for a [`CheckedWriter`](super::CheckedWriter) to insert.
     #[inline]
     pub fn insert_fresh(
         &self,
         writer: &mut Writer,
         pending: &mut Pending,
         row: &mut [Value],
-    ) -> Result<bool> {
-        let (table, keys) = (&self.table, &mut pending.keys);
-        let (rowid, coerce) = (table.rowid(), |at, value: &mut Value| {
-            self.coerce(at, value).is_ok()
-        });
+    ) -> Result<FastPath> {
+        let table = &self.table;
+        let keys = &mut pending.keys;
+        let rowid = table.rowid();
         let generated = rowid.filter(|&at| row[at].is_null());
         if let Some(at) = generated {
             row[at] = Value::Integer(keys.integer(&writer.reader(), table)?);
         }
-        let is_inserted = writer.insert_fresh(table, row, coerce)?;
-        match (is_inserted, rowid, generated) {
-            (true, Some(at), None) => keys.observe(table, std::slice::from_ref(&row[at])),
-            (false, _, Some(at)) => {
+        let path = writer.insert_fresh(table, row, |at, value| self.coerce(at, value).is_ok())?;
+        match (path, rowid, generated) {
+            (FastPath::Taken, Some(at), None) => {
+                keys.observe(table, std::slice::from_ref(&row[at]))
+            }
+            (FastPath::Declined, _, Some(at)) => {
                 keys.take_back(table);
                 row[at] = Value::Null;
             }
             _ => {}
         }
-        Ok(is_inserted)
+        Ok(path)
     }
 
     /// Whether any rule looks beyond one row.

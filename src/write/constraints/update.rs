@@ -1,12 +1,14 @@
-//! Changing a row that is there.
+//! Checking an UPDATE of one row.
 
+use super::Verdict;
 use super::{CheckedWriter, TableConstraints};
 use crate::error::{Result, bail};
 use crate::schema::{KeyValues, OnConflict, Source, Table};
 use crate::value::Value;
+use crate::write::RowWritten;
 
 impl CheckedWriter<'_> {
-    /// An update, less the actions of the rows that refer to it.
+    /// Updates a row, and only queues its referential actions.
     #[inline]
     pub(super) fn update_without_cascade(
         &mut self,
@@ -19,21 +21,25 @@ impl CheckedWriter<'_> {
             constraints.coerce(*at, value)?;
             if value.is_null()
                 && table.columns[*at].not_null
-                && !self.enforce_not_null(constraints, *at, value)?
+                && self.enforce_not_null(constraints, *at, value)? == Verdict::Skip
             {
                 return Ok(None);
             }
         }
+        // If no constraint reads the changed columns, the row need not be read here.
         if !changes.iter().any(|(at, _)| constraints.watches(*at)) {
-            return Ok(self.writer.update(table, key, changes)?.then(|| key.into()));
+            return Ok(match self.writer.update(table, key, changes)? {
+                RowWritten::Done => Some(key.into()),
+                RowWritten::NoSuchRow => None,
+            });
         }
         let Some(old) = self.reader().materialized_row(table, key)? else {
             return Ok(None);
         };
         let mut new = old.clone();
-        changes
-            .iter()
-            .for_each(|(at, value)| new[*at] = value.clone());
+        for (at, value) in changes.iter() {
+            new[*at] = value.clone();
+        }
         let mut claims: Vec<_> = changes
             .iter()
             .map(|(at, _)| *at)
@@ -47,41 +53,50 @@ impl CheckedWriter<'_> {
             claims.sort_unstable();
             claims.dedup();
         }
-        if !self.recompute_generated(constraints, &old, &mut new)? {
+        if self.recompute_generated(constraints, &old, &mut new)? == Verdict::Skip {
             return Ok(None);
         }
         if table.key_of_row(&new).as_slice() != key {
             return self.update_key(constraints, key, &old, new, &claims);
         }
         let claims: Vec<_> = claims.into_iter().map(|at| (at, new[at].clone())).collect();
-        Ok(self
-            .write_then_check(constraints, key, &old, &claims)?
-            .then(|| key.into()))
+        Ok(
+            match self.write_then_check(constraints, key, &old, &claims)? {
+                Verdict::Write => Some(key.into()),
+                Verdict::Skip => None,
+            },
+        )
     }
 
-    /// Writes first and checks after, since under most resolvers a cell is not what was last claimed.
+    /// Writes the claims, and then checks the resolved row. The check cannot come first, because
+    /// under most resolvers a cell's value is not simply its last claim.
     fn write_then_check(
         &mut self,
         constraints: &TableConstraints,
         key: &[Value],
         old: &[Value],
         claims: &[(usize, Value)],
-    ) -> Result<bool> {
-        let takes_back = constraints.has_row_level_conflict_action
+    ) -> Result<Verdict> {
+        // Under IGNORE and FAIL the rest of the statement stands, so this row needs its own savepoint.
+        let needs_savepoint = constraints.has_row_level_conflict_action
             || matches!(self.or, Some(OnConflict::Ignore | OnConflict::Fail));
-        let mark = takes_back.then(|| self.writer.mark());
+        let mark = if needs_savepoint {
+            Some(self.writer.mark())
+        } else {
+            None
+        };
         self.writer.update(&constraints.table, key, claims)?;
-        let stands = match self.reader().materialized_row(&constraints.table, key)? {
+        let verdict = match self.reader().materialized_row(&constraints.table, key)? {
             Some(new) => self.check_written_row(constraints, key, Some(old), &new),
-            None => Ok(true),
+            None => Ok(Verdict::Write),
         };
         if let Some(mark) = mark {
-            if matches!(stands, Ok(false)) || self.refused_under == OnConflict::Fail {
+            if matches!(verdict, Ok(Verdict::Skip)) || self.refused_under == OnConflict::Fail {
                 self.writer.rollback_to(mark)?;
             }
             self.writer.release(mark);
         }
-        stands
+        verdict
     }
 
     /// Checks a row that has been written, as far as it differs from what it was.
@@ -91,11 +106,16 @@ impl CheckedWriter<'_> {
         key: &[Value],
         old: Option<&[Value]>,
         new: &[Value],
-    ) -> Result<bool> {
+    ) -> Result<Verdict> {
         if old.is_none() && constraints.is_strict {
             constraints.table.generate(&mut new.to_vec())?;
         }
-        for &at in constraints.bounded.iter().filter(|_| constraints.is_strict) {
+        let bounded: &[usize] = if constraints.is_strict {
+            &constraints.bounded
+        } else {
+            &[]
+        };
+        for &at in bounded {
             let column = &constraints.table.columns[at];
             if let Err(error) = column.check_combined(&new[at])
                 && old.is_none_or(|old| column.is_worsened(&old[at], &new[at]))
@@ -103,16 +123,17 @@ impl CheckedWriter<'_> {
                 return Err(column.refusal(&new[at], &error));
             }
         }
-        if !(self.enforce_checks(constraints, old, new)?
-            && self.enforce_key_and_limits(constraints, key, Some((key, old)), new)?)
+        if self.enforce_checks(constraints, old, new)? == Verdict::Skip
+            || self.enforce_key_and_limits(constraints, key, Some((key, old)), new)?
+                == Verdict::Skip
         {
-            return Ok(false);
+            return Ok(Verdict::Skip);
         }
         self.note_references(constraints, old, new)?;
         if let Some(old) = old {
             self.note_removed_targets(constraints, old, Some(new));
         }
-        Ok(true)
+        Ok(Verdict::Write)
     }
 
     /// A change of key is a delete and an insert.
@@ -125,8 +146,9 @@ impl CheckedWriter<'_> {
         set: &[usize],
     ) -> Result<Option<KeyValues>> {
         let (table, key) = (&constraints.table, constraints.table.key_of_row(&new));
-        if !(self.enforce_checks(constraints, Some(old), &new)?
-            && self.enforce_key_and_limits(constraints, &key, Some((from, Some(old))), &new)?)
+        if self.enforce_checks(constraints, Some(old), &new)? == Verdict::Skip
+            || self.enforce_key_and_limits(constraints, &key, Some((from, Some(old))), &new)?
+                == Verdict::Skip
         {
             return Ok(None);
         }
@@ -148,7 +170,7 @@ impl CheckedWriter<'_> {
                 _ => {}
             }
         }
-        if !self.writer.delete(table, from)? {
+        if self.writer.delete(table, from)? == RowWritten::NoSuchRow {
             return Ok(None);
         }
         self.pending.keys.observe(table, &key);
@@ -191,7 +213,7 @@ impl CheckedWriter<'_> {
         constraints: &TableConstraints,
         old: &[Value],
         new: &mut [Value],
-    ) -> Result<bool> {
+    ) -> Result<Verdict> {
         let table = &constraints.table;
         if let Err(error) = table.generate(new)
             && constraints.is_strict
@@ -202,11 +224,11 @@ impl CheckedWriter<'_> {
         for &at in &table.generated {
             if table.columns[at].not_null
                 && new[at].is_null()
-                && !self.enforce_not_null(constraints, at, &mut new[at])?
+                && self.enforce_not_null(constraints, at, &mut new[at])? == Verdict::Skip
             {
-                return Ok(false);
+                return Ok(Verdict::Skip);
             }
         }
-        Ok(true)
+        Ok(Verdict::Write)
     }
 }

@@ -9,6 +9,7 @@ use crate::error::{Result, ViolationKind};
 use crate::read::{Bounds, IssueCursor, IssueKind, Path, Reader, RowViolationKind, Scan};
 use crate::schema::{Catalog, End, Table};
 use crate::value::{BATCH_ROWS, Value};
+use std::ops::ControlFlow;
 
 /// One breach of a table's schema: a row of `violations('t')`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -83,10 +84,10 @@ impl Violations {
             return Ok(None);
         };
         let (constraints, mut found) = (&self.constraints, Vec::new());
-        let goes_on = match step {
+        let flow = match step {
             Step::Definition => {
                 found.extend(problems(&constraints.table));
-                false
+                ControlFlow::Break(())
             }
             Step::RowViolations(cursor) => {
                 row_violations(reader, &constraints.table, cursor, &mut found)?
@@ -99,7 +100,7 @@ impl Violations {
                 Ok(())
             })?,
         };
-        if !goes_on {
+        if flow.is_break() {
             self.steps.pop_front();
         }
         Ok(Some(found))
@@ -121,10 +122,10 @@ fn row_violations(
     table: &Table,
     cursor: &mut IssueCursor,
     found: &mut Vec<Violation>,
-) -> Result<bool> {
+) -> Result<ControlFlow<()>> {
     while found.len() < BATCH_ROWS {
         let Some(report) = cursor.next(reader)? else {
-            return Ok(false);
+            return Ok(ControlFlow::Break(()));
         };
         found.extend(report.violations.into_iter().map(|violation| {
             Violation {
@@ -142,7 +143,7 @@ fn row_violations(
             }
         }));
     }
-    Ok(true)
+    Ok(ControlFlow::Continue(()))
 }
 
 fn of_row(
@@ -253,14 +254,14 @@ impl MaterializedRows {
         })
     }
 
-    /// Visits the next batch of rows, and says whether there was one.
+    /// Visits the next batch of rows, or breaks at the end of the table.
     fn visit_some(
         &mut self,
         reader: &Reader,
         mut visit: impl FnMut(&Table, &[Value]) -> Result<()>,
-    ) -> Result<bool> {
+    ) -> Result<ControlFlow<()>> {
         let Some(batch) = self.scan.next(reader)? else {
-            return Ok(false);
+            return Ok(ControlFlow::Break(()));
         };
         let mut row = vec![Value::Null; self.table.columns.len()];
         for at in 0..batch.len {
@@ -269,6 +270,6 @@ impl MaterializedRows {
             }
             visit(&self.table, &row)?;
         }
-        Ok(true)
+        Ok(ControlFlow::Continue(()))
     }
 }

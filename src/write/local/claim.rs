@@ -57,9 +57,10 @@ impl Writer {
             .is_some_and(|old| old.values.is_some() && old.meta.heads.needs_history());
         let may_wait = has_many_sources && self.behind.len() < MOST_BEHIND;
         if let Some(latest) = self.behind.get(&row) {
-            (target.seen, target.is_stale) = (target.seen.max(*latest), true);
+            target.seen = target.seen.max(*latest);
+            target.is_stale = true;
         }
-        let mut all = plain_claims(table, values).peekable();
+        let mut all = bare_claims(table, values).peekable();
         while let Some(claims) = all.next() {
             let delta = self.delta(&mut target, claims, Parents::new())?;
             let delta = Delta {
@@ -70,7 +71,7 @@ impl Writer {
             let is_quick = || {
                 !target.is_stale
                     && materialized
-                        .advance(
+                        .apply_delta(
                             key,
                             target.old.as_ref(),
                             self.materializer.store().end(),
@@ -81,8 +82,9 @@ impl Writer {
             if all.peek().is_none() && (!may_wait || is_quick()) {
                 return self.materialize_with(target, delta);
             }
-            (target.seen, target.is_stale) = (target.seen.max(delta.time), true);
-            self.append_to_log(delta, false)?;
+            target.seen = target.seen.max(delta.time);
+            target.is_stale = true;
+            self.append_to_log(&materialized, &delta)?;
         }
         if target.is_stale {
             self.behind.insert(row, target.seen);
@@ -137,7 +139,7 @@ impl Writer {
 }
 
 /// The claims of each delta: all the single values, then each element.
-fn plain_claims(table: &Table, values: &[(usize, Value)]) -> impl Iterator<Item = Claims> + use<> {
+fn bare_claims(table: &Table, values: &[(usize, Value)]) -> impl Iterator<Item = Claims> + use<> {
     let mut singles = Claims::default();
     let mut others = Vec::new();
     singles.add_relation_type(table);

@@ -25,7 +25,6 @@ use crate::read::{FastPath, Heads};
 use crate::schema::ExprCompiler;
 use crate::store::{LastBlock, Seq, SeqSet, Store, StoreTxn, TreeId};
 use crate::value::{Key, Text, Timestamp, Value};
-use crate::write::materialize::before_images::BeforeImages;
 
 /// The rows of this many deltas are sorted and read again together.
 const REPLAY_BATCH: usize = 1 << 18;

@@ -20,7 +20,7 @@ use crate::write::constraints::{TableConstraints, Unique};
 /// A bound INSERT, CLAIM, UPDATE, DELETE or ERASE.
 #[derive(Debug)]
 pub struct BoundWrite {
-    pub rules: TableConstraints,
+    pub constraints: TableConstraints,
     pub or: Option<OnConflict>,
     pub action: Action,
     /// Gives the rows that the action describes, and holds all of the statement's subqueries.
@@ -115,12 +115,12 @@ impl RowExprs {
 impl BoundWrite {
     /// The insert, if its one row is the statement's parameters and may turn out to be fresh.
     #[inline]
-    pub fn plain_insert(&self) -> Option<&Insert> {
+    pub fn parameter_insert(&self) -> Option<&Insert> {
         match &self.action {
             Action::Insert(insert)
                 if insert.is_of_parameters
                     && self.returning.is_none()
-                    && self.rules.is_self_contained() =>
+                    && self.constraints.is_self_contained() =>
             {
                 Some(insert)
             }
@@ -183,7 +183,7 @@ pub fn bind(mut binder: Binder, write: &ast::Write) -> Result<BoundWrite> {
         .then(|| binder.returning(returning, &subject.scope().also_called(&table.value)))
         .transpose()?;
     Ok(BoundWrite {
-        rules: TableConstraints::new(binder.catalog, &subject.table),
+        constraints: TableConstraints::new(binder.catalog, &subject.table),
         or,
         action,
         returning: returning.map(|(exprs, names)| Returning {

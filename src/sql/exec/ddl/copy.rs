@@ -37,17 +37,17 @@ impl Writing<'_> {
         self.writer.define(&change)?;
 
         let catalog = self.writer.catalog().clone();
-        let rules = TableConstraints::new(&catalog, catalog.require_table(&name)?);
+        let constraints = TableConstraints::new(&catalog, catalog.require_table(&name)?);
         let setting = self.setting;
-        let mut editor = CheckedWriter::new(self.writer, self.pending, false, None);
+        let mut checked_writer = CheckedWriter::new(self.writer, self.pending, false, None);
         let mut position = SpoolPosition::default();
         while let Some(batch) = rows.read(&mut position)? {
-            setting.context(editor.reader()).check_cancelled()?;
+            setting.context(checked_writer.reader()).check_cancelled()?;
             for mut row in batch.rows() {
-                let key = editor.generate_key(&rules.table)?;
+                let key = checked_writer.generate_key(&constraints.table)?;
                 row.push(key);
-                editor.admit(&rules, &mut row)?;
-                editor.insert(&rules, row)?;
+                checked_writer.admit(&constraints, &mut row)?;
+                checked_writer.insert(&constraints, row)?;
             }
         }
         Ok(rows.len())

@@ -2,17 +2,20 @@
 
 use smallvec::SmallVec;
 
-use super::Run;
+use super::WriteExecution;
 use crate::error::{Result, bail};
 use crate::expr::Context as _;
+use crate::read::FastPath;
 use crate::schema::{KeyValues, OnConflict, Table};
 use crate::sql::bind::dml::{BoundWrite, Field, Insert, Upsert};
 use crate::value::{Timestamp, Value};
 use crate::write::constraints::Pending;
+use crate::write::constraints::Verdict;
 use crate::write::{Stamp, Writer};
 
-/// Runs a [plain insert](BoundWrite::plain_insert) with no plan, no editor and no mark, if its row is fresh,
-/// and tells `done` its rowid. False if it wrote nothing. Only the file can make it fail. `row` is for its use.
+/// Tries the fast insert for an [INSERT of parameters](BoundWrite::plain_insert), with no plan and
+/// no savepoint, and gives `done` the new rowid. Only the storage can make it fail. `row` is a
+/// scratch buffer.
 #[inline]
 pub fn insert_directly(
     write: &BoundWrite,
@@ -21,19 +24,19 @@ pub fn insert_directly(
     parameters: &mut [Value],
     row: &mut Vec<Value>,
     done: impl FnOnce(Option<i64>),
-) -> Result<bool> {
-    let rules = &write.rules;
-    let table = &write.rules.table;
-    let Some(insert) = write.plain_insert() else {
-        return Ok(false);
+) -> Result<FastPath> {
+    let constraints = &write.constraints;
+    let table = &write.constraints.table;
+    let Some(insert) = write.parameter_insert() else {
+        return Ok(FastPath::Declined);
     };
     let run = |row: &mut [Value]| {
         writer.begin_statement();
-        let is_inserted = rules.insert_fresh(writer, pending, row)?;
-        if is_inserted {
+        let path = constraints.insert_fresh(writer, pending, row)?;
+        if path == FastPath::Taken {
             done(rowid_of(table, row));
         }
-        Ok(is_inserted)
+        Ok(path)
     };
     if parameters.len() == table.columns.len()
         && insert.columns.iter().copied().eq(0..parameters.len())
@@ -44,7 +47,7 @@ pub fn insert_directly(
     row.resize_with(table.columns.len(), Value::default);
     for &at in &insert.defaults {
         let Ok(default) = table.columns[at].default_value(Timestamp::default()) else {
-            return Ok(false);
+            return Ok(FastPath::Declined);
         };
         row[at] = default;
     }
@@ -54,11 +57,12 @@ pub fn insert_directly(
         }
     };
     exchange(row);
-    run(row).inspect(|&is_inserted| {
-        if !is_inserted {
-            exchange(row);
-        }
-    })
+    let path = run(row)?;
+    if path == FastPath::Declined {
+        // The general path needs the parameters back.
+        exchange(row);
+    }
+    Ok(path)
 }
 
 /// The key of a row, if it is one integer.
@@ -70,10 +74,10 @@ fn rowid_of(table: &Table, row: &[Value]) -> Option<i64> {
     }
 }
 
-impl Run<'_> {
+impl WriteExecution<'_> {
     #[inline]
     pub(super) fn insert(&mut self, insert: &Insert) -> Result<()> {
-        let width = self.write.rules.table.columns.len();
+        let width = self.write.constraints.table.columns.len();
         let Some(rows) = &insert.values else {
             return self.each_row(|run, values| {
                 run.insert_values(insert, std::mem::replace(values, Vec::with_capacity(width)))
@@ -97,7 +101,7 @@ impl Run<'_> {
     /// Inserts a value for each listed column. In the table's own order, they are the row already.
     #[inline]
     fn insert_values(&mut self, insert: &Insert, mut values: Vec<Value>) -> Result<()> {
-        let width = self.write.rules.table.columns.len();
+        let width = self.write.constraints.table.columns.len();
         if insert
             .columns
             .iter()
@@ -118,37 +122,37 @@ impl Run<'_> {
 
     #[inline]
     fn insert_row(&mut self, insert: &Insert, mut row: Vec<Value>) -> Result<()> {
-        let rules = &self.write.rules;
-        let table = &self.write.rules.table;
+        let constraints = &self.write.constraints;
+        let table = &self.write.constraints.table;
         for &at in &insert.defaults {
             row[at] = self.default_of(at)?;
         }
         if let Some(at) = insert.generated_key {
-            row[at] = self.editor.generate_key(table)?;
+            row[at] = self.checked_writer.generate_key(table)?;
         }
-        if !self.editor.admit(rules, &mut row)? {
+        if self.checked_writer.admit(constraints, &mut row)? == Verdict::Skip {
             return Ok(());
         }
         for upsert in &insert.upserts {
             for &target in &upsert.targets {
-                if let Some(key) = self.editor.conflicting_row(table, target, &row)? {
+                if let Some(key) = self.checked_writer.conflicting_row(table, target, &row)? {
                     return self.upsert(upsert, &key, row);
                 }
             }
         }
         let rowid = rowid_of(table, &row);
-        let Some(key) = self.editor.insert(rules, row)? else {
+        let Some(key) = self.checked_writer.insert(constraints, row)? else {
             return Ok(());
         };
         self.written.last_insert_rowid = rowid.or(self.written.last_insert_rowid);
-        if rules.may_hide_insert && !self.editor.reader().has_row(table, &key)? {
+        if constraints.may_hide_insert && !self.checked_writer.reader().has_row(table, &key)? {
             self.unseen_claims += 1;
         }
         self.count(&key)
     }
 
     fn default_of(&self, at: usize) -> Result<Value> {
-        let column = &self.write.rules.table.columns[at];
+        let column = &self.write.constraints.table.columns[at];
         column.default_value(if column.has_literal_default() {
             Timestamp::default()
         } else {
@@ -157,7 +161,7 @@ impl Run<'_> {
     }
 
     fn upsert(&mut self, upsert: &Upsert, key: &[Value], excluded: Vec<Value>) -> Result<()> {
-        let rules = &self.write.rules;
+        let constraints = &self.write.constraints;
         if upsert.assignments.is_empty() {
             return Ok(());
         }
@@ -167,7 +171,7 @@ impl Run<'_> {
             let mut both = blank(excluded.len());
             let existing = context
                 .reader
-                .row(&rules.table, key, &upsert.reads)?
+                .row(&constraints.table, key, &upsert.reads)?
                 .into_iter()
                 .flatten();
             upsert
@@ -189,15 +193,15 @@ impl Run<'_> {
             }
         }
         // As in SQLite, DO UPDATE is always OR ABORT.
-        let or = self.editor.set_or(Some(OnConflict::Abort));
-        let key = self.editor.update(rules, key, &mut changes)?;
-        self.editor.set_or(or);
+        let or = self.checked_writer.set_or(Some(OnConflict::Abort));
+        let key = self.checked_writer.update(constraints, key, &mut changes)?;
+        self.checked_writer.set_or(or);
         key.map_or(Ok(()), |key| self.count(&key))
     }
 
     pub(super) fn claim(&mut self, fields: &[Field]) -> Result<()> {
-        let rules = &self.write.rules;
-        let table = &self.write.rules.table;
+        let constraints = &self.write.constraints;
+        let table = &self.write.constraints.table;
         let place = |&at: &usize| fields.iter().position(|field| *field == Field::Column(at));
         let key_places: Vec<_> = table.key.iter().map(place).collect();
         let can_be_unseen = table
@@ -210,23 +214,24 @@ impl Run<'_> {
                 key.push(match place {
                     Some(place) => std::mem::take(&mut given[*place]),
                     None if table.columns[at].default.is_some() => run.default_of(at)?,
-                    None => run.editor.generate_key(table)?,
+                    None => run.checked_writer.generate_key(table)?,
                 });
             }
             let (mut values, stamp) = claimed(fields, given.drain(..))?;
             if values.is_empty() {
                 return Ok(());
             }
-            run.editor.claim(rules, &mut key, &mut values, &stamp)?;
-            if can_be_unseen && !run.editor.reader().has_row(table, &key)? {
+            run.checked_writer
+                .claim(constraints, &mut key, &mut values, &stamp)?;
+            if can_be_unseen && !run.checked_writer.reader().has_row(table, &key)? {
                 run.unseen_claims += 1;
             }
             if run.write.returning.is_some() {
-                run.editor.check_claimed_rows(rules)?;
+                run.checked_writer.check_claimed_rows(constraints)?;
             }
             run.count(&key)
         })?;
-        self.editor.check_claimed_rows(rules)
+        self.checked_writer.check_claimed_rows(constraints)
     }
 }
 

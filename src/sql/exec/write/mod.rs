@@ -23,7 +23,7 @@ pub use insert::insert_directly;
 
 /// What a statement runs under, besides the state of the file.
 #[derive(Clone, Copy)]
-pub struct Setting<'a> {
+pub struct StatementEnv<'a> {
     pub parameters: &'a [Value],
     pub cancel: &'a AtomicBool,
     pub memory_budget: usize,
@@ -31,7 +31,7 @@ pub struct Setting<'a> {
     pub foreign_keys: bool,
 }
 
-impl<'a> Setting<'a> {
+impl<'a> StatementEnv<'a> {
     #[inline]
     pub fn context(&self, reader: Reader<'a>) -> Context<'a> {
         let Self {
@@ -67,7 +67,7 @@ pub struct Written {
 pub struct Writing<'a> {
     pub writer: &'a mut Writer,
     pub pending: &'a mut Pending,
-    pub setting: Setting<'a>,
+    pub setting: StatementEnv<'a>,
     pub warnings: Vec<String>,
 }
 
@@ -78,10 +78,10 @@ impl Writing<'_> {
 
     #[inline]
     pub fn run(&mut self, write: &BoundWrite) -> Result<Written> {
-        let mut run = Run {
+        let mut run = WriteExecution {
             write,
             setting: &self.setting,
-            editor: CheckedWriter::new(
+            checked_writer: CheckedWriter::new(
                 self.writer,
                 self.pending,
                 self.setting.foreign_keys,
@@ -99,10 +99,10 @@ impl Writing<'_> {
             Action::Delete { key } => run.delete(key.as_deref()),
             Action::Erase { key, absent } => run.erase(key.as_deref(), absent.as_ref()),
         };
-        match (outcome, run.editor.refused_under()) {
-            (Ok(()), _) => run.editor.finish()?,
+        match (outcome, run.checked_writer.refused_under()) {
+            (Ok(()), _) => run.checked_writer.finish()?,
             (Err(error), OnConflict::Fail) => {
-                run.editor.finish().map_err(|_| error.clone())?;
+                run.checked_writer.finish().map_err(|_| error.clone())?;
                 run.written.refusal = Some((OnConflict::Fail, error));
             }
             (Err(error), OnConflict::Rollback) => {
@@ -112,7 +112,7 @@ impl Writing<'_> {
         }
         if run.unseen_claims > 0 {
             let count = run.unseen_claims;
-            let table = &write.rules.table.name;
+            let table = &write.constraints.table.name;
             self.warnings.push(format!("{count} of the claims are on rows that {table} does not show; see violations('{table}')"));
         }
         if run.shared_erasures > 0 {
@@ -130,7 +130,7 @@ impl Writing<'_> {
         let plan = Plan::scan(table.clone(), table.name.clone(), None).project(keys);
         let query = optimize(Query::new(plan, Vec::new()), &self.writer.reader());
         let write = BoundWrite {
-            rules: TableConstraints::new(self.writer.catalog(), table),
+            constraints: TableConstraints::new(self.writer.catalog(), table),
             or: None,
             action: Action::Delete { key: None },
             query: Arc::new(query),
@@ -142,7 +142,7 @@ impl Writing<'_> {
 
 /// The lines of a write's EXPLAIN, given those of its query.
 pub fn explain_write(write: &BoundWrite, query: Vec<String>) -> Vec<String> {
-    let table = &write.rules.table.name;
+    let table = &write.constraints.table.name;
     let (verb, shortcut) = match &write.action {
         Action::Insert(insert) => (
             "Insert into",
@@ -166,10 +166,10 @@ pub fn explain_write(write: &BoundWrite, query: Vec<String>) -> Vec<String> {
 }
 
 /// One run of a statement.
-struct Run<'a> {
+struct WriteExecution<'a> {
     write: &'a BoundWrite,
-    setting: &'a Setting<'a>,
-    editor: CheckedWriter<'a>,
+    setting: &'a StatementEnv<'a>,
+    checked_writer: CheckedWriter<'a>,
     cursor: Cursor,
     written: Written,
     /// How many claims were on rows that the table does not show even with them.
@@ -178,10 +178,10 @@ struct Run<'a> {
     shared_erasures: u64,
 }
 
-impl Run<'_> {
+impl WriteExecution<'_> {
     #[inline]
     fn context(&self) -> Context<'_> {
-        self.setting.context(self.editor.reader())
+        self.setting.context(self.checked_writer.reader())
     }
 
     /// Reads all the rows of the statement's query, and then visits each.
@@ -189,7 +189,7 @@ impl Run<'_> {
         &mut self,
         mut visit: impl FnMut(&mut Self, &mut Vec<Value>) -> Result<()>,
     ) -> Result<()> {
-        let context = self.setting.context(self.editor.reader());
+        let context = self.setting.context(self.checked_writer.reader());
         // Half is left for the query itself.
         let mut rows = Spool::new(self.setting.memory_budget / 2);
         while let Some(batch) = self.cursor.next(&context)? {
@@ -224,7 +224,7 @@ impl Run<'_> {
         let Some(returning) = &self.write.returning else {
             return Ok(None);
         };
-        let table = &self.write.rules.table;
+        let table = &self.write.constraints.table;
         let context = self.context();
         let values = &returning.values;
         let row = context

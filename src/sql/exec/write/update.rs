@@ -2,19 +2,20 @@
 
 use smallvec::SmallVec;
 
-use super::Run;
+use super::WriteExecution;
 use crate::error::Result;
 use crate::expr::Expr;
 use crate::schema::KeyValues;
 use crate::sql::bind::dml::{DirectUpdate, RowExprs};
 use crate::value::Value;
+use crate::write::RowWritten;
 
 type Changes = SmallVec<[(usize, Value); 4]>;
 
 /// Rows erased at once. Each call leaves markers and rewrites blocks of the log.
 const ERASE_BATCH: usize = 100_000;
 
-impl Run<'_> {
+impl WriteExecution<'_> {
     #[inline]
     pub(super) fn update(
         &mut self,
@@ -26,7 +27,7 @@ impl Run<'_> {
         {
             return self.update_by_key(&key, columns, &direct.values);
         }
-        let key_width = self.write.rules.table.key.len();
+        let key_width = self.write.constraints.table.key.len();
         self.each_row(|run, row| {
             let mut changes: Changes = columns
                 .iter()
@@ -39,18 +40,29 @@ impl Run<'_> {
 
     #[inline]
     fn update_by_key(&mut self, key: &[Value], columns: &[usize], values: &RowExprs) -> Result<()> {
-        let rules = &self.write.rules;
+        let constraints = &self.write.constraints;
         // With nothing to read the writer's own look is the only one, unless a value is refused.
         if values.reads.is_empty()
-            && !columns.iter().any(|&at| rules.watches(at))
+            && !columns.iter().any(|&at| constraints.watches(at))
             && self.write.returning.is_none()
         {
             return match self.update_from(key, columns, &values.exprs, &[]) {
-                Err(_) if !self.editor.reader().has_row(&rules.table, key)? => Ok(()),
+                Err(_)
+                    if !self
+                        .checked_writer
+                        .reader()
+                        .has_row(&constraints.table, key)? =>
+                {
+                    Ok(())
+                }
                 outcome => outcome,
             };
         }
-        match self.editor.reader().row(&rules.table, key, &values.reads)? {
+        match self
+            .checked_writer
+            .reader()
+            .row(&constraints.table, key, &values.reads)?
+        {
             Some(row) => self.update_from(key, columns, &values.exprs, &row),
             None => Ok(()),
         }
@@ -77,7 +89,9 @@ impl Run<'_> {
 
     #[inline]
     fn update_row(&mut self, key: &[Value], changes: &mut Changes) -> Result<()> {
-        let key = self.editor.update(&self.write.rules, key, changes)?;
+        let key = self
+            .checked_writer
+            .update(&self.write.constraints, key, changes)?;
         key.map_or(Ok(()), |key| self.count(&key))
     }
 
@@ -89,12 +103,17 @@ impl Run<'_> {
     }
 
     fn delete_row(&mut self, key: &[Value]) -> Result<()> {
-        let rules = &self.write.rules;
-        if self.write.returning.is_some() && !self.editor.reader().has_row(&rules.table, key)? {
-            return self.editor.delete(rules, key).map(drop);
+        let constraints = &self.write.constraints;
+        if self.write.returning.is_some()
+            && !self
+                .checked_writer
+                .reader()
+                .has_row(&constraints.table, key)?
+        {
+            return self.checked_writer.delete(constraints, key).map(drop);
         }
         let returned = self.returned(key)?;
-        if self.editor.delete(rules, key)? {
+        if self.checked_writer.delete(constraints, key)? == RowWritten::Done {
             self.written.changes += 1;
             self.give(returned)?;
         }
@@ -118,7 +137,7 @@ impl Run<'_> {
 
     /// The keys that meet `condition` among those of rows that have deltas and are not shown.
     fn absent_keys(&self, condition: &Expr) -> Result<Vec<Vec<Value>>> {
-        let table = &self.write.rules.table;
+        let table = &self.write.constraints.table;
         let context = self.context();
         let scope = self.cursor.scope(&context);
         let mut row = vec![Value::Null; table.columns.len()];
@@ -137,22 +156,29 @@ impl Run<'_> {
     }
 
     fn erase_rows(&mut self, keys: &[Vec<Value>]) -> Result<()> {
-        let rules = &self.write.rules;
+        let constraints = &self.write.constraints;
         for key in keys.iter().filter(|_| self.write.returning.is_some()) {
-            if self.editor.reader().has_row(&rules.table, key)? {
+            if self
+                .checked_writer
+                .reader()
+                .has_row(&constraints.table, key)?
+            {
                 let returned = self.returned(key)?;
                 self.give(returned)?;
             }
         }
         for key in keys {
-            let deltas = self.editor.reader().row_deltas(&rules.table, key)?;
+            let deltas = self
+                .checked_writer
+                .reader()
+                .row_deltas(&constraints.table, key)?;
             self.shared_erasures += deltas
                 .iter()
                 .filter(|logged| logged.delta.rows().len() > 1)
                 .count() as u64;
         }
         if !keys.is_empty() {
-            self.written.changes += self.editor.erase(rules, keys)?;
+            self.written.changes += self.checked_writer.erase(constraints, keys)?;
         }
         Ok(())
     }
@@ -164,7 +190,7 @@ impl Run<'_> {
         let Some(exprs) = exprs else {
             return Ok(None);
         };
-        let table = &self.write.rules.table;
+        let table = &self.write.constraints.table;
         let context = self.context();
         let scope = self.cursor.scope(&context);
         let mut key = KeyValues::new();

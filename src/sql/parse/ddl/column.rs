@@ -104,6 +104,13 @@ fn enum_option(parser: &mut Parser) -> Result<EnumOption> {
     Ok(option)
 }
 
+/// Whether the next tokens were a clause of the kind that was looked for.
+#[derive(PartialEq, Eq)]
+enum Clause {
+    Parsed,
+    NotFound,
+}
+
 /// Takes a PRIMARY KEY, UNIQUE, CHECK or REFERENCES. One that says more than a column's definition
 /// can hold, as one with a name does, becomes the table's.
 fn rule(
@@ -111,7 +118,7 @@ fn rule(
     column: &mut ColumnSchema,
     label: Option<String>,
     table: &mut TableSchema,
-) -> Result<bool> {
+) -> Result<Clause> {
     let at = parser.span();
     let own = || vec![column.name.clone()];
     if parser.eat("PRIMARY") {
@@ -149,16 +156,17 @@ fn rule(
             }),
         }
     } else {
-        return Ok(false);
+        return Ok(Clause::NotFound);
     }
-    Ok(true)
+    Ok(Clause::Parsed)
 }
 
 /// Takes any other clause of a column.
-fn property(parser: &mut Parser, column: &mut ColumnSchema) -> Result<bool> {
+fn property(parser: &mut Parser, column: &mut ColumnSchema) -> Result<Clause> {
     let at = parser.span();
     if parser.eat_all(&["NOT", "NULL"]) {
-        (column.not_null, column.on_null) = (true, constraint::on_conflict(parser)?);
+        column.not_null = true;
+        column.on_null = constraint::on_conflict(parser)?;
     } else if parser.eat("NULL") {
         constraint::on_conflict(parser)?;
     } else if parser.eat("DEFAULT") {
@@ -182,9 +190,9 @@ fn property(parser: &mut Parser, column: &mut ColumnSchema) -> Result<bool> {
         };
         column.references.as_mut().ok_or_else(misplaced)?.deferred = deferred;
     } else {
-        return Ok(false);
+        return Ok(Clause::NotFound);
     }
-    Ok(true)
+    Ok(Clause::Parsed)
 }
 
 fn set_once(

@@ -16,8 +16,8 @@ mod lookups;
 mod order;
 mod paths;
 mod planner;
-mod repeats;
 mod restrictions;
+mod reuse_hash_tables;
 mod subqueries;
 mod terms;
 #[cfg(test)]
@@ -51,7 +51,7 @@ const PASSES: &[Pass] = &[
     pass("top-N", order::top_n),
     pass("fetch late", order::fetch_late),
     pass("allow scans", lookups::allow_scans),
-    pass("build once", repeats::build_once),
+    pass("build once", reuse_hash_tables::build_once),
     pass("prune columns", columns::prune),
 ];
 
