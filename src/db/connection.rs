@@ -10,7 +10,7 @@ use super::statement::PlanCache;
 use crate::delta::Origin;
 use crate::error::Result;
 use crate::read::{Perspective, Visibility};
-use crate::sql::exec::Counters;
+use crate::sql::context::Counters;
 use crate::write::{self, Engine};
 
 /// Past this many warnings that nobody takes, the oldest are dropped.

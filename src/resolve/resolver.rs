@@ -131,7 +131,7 @@ impl Resolver {
         match &self.nature {
             Nature::Picks | Nature::Combines | Nature::Totals => run(),
             Nature::Plugin(name) => guarded(run)
-                .and_then(|value| value.map(Value::vetted_result).transpose())
+                .and_then(|value| value.map(Value::validated_result).transpose())
                 .map_err(|error| err!(Plugin, "plugin {name}: {error}")),
             Nature::Unavailable(error) => Err(error.clone()),
         }

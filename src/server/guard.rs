@@ -19,7 +19,7 @@ use futures_util::StreamExt;
 use tokio::time::timeout;
 
 use super::node::Node;
-use super::refusal::{JSON, Outcome, Refusal};
+use super::response::{ApiError, JSON, Outcome};
 use super::{Access, Server};
 use crate::sync::is_loopback;
 use crate::sync::wire::MEDIA_TYPE;
@@ -100,8 +100,8 @@ async fn admit(server: &Server, request: Request, is_origin_allowed: bool) -> Ou
     }
 }
 
-fn forbidden(reason: &str) -> Refusal {
-    Refusal::new(StatusCode::FORBIDDEN, reason)
+fn forbidden(reason: &str) -> ApiError {
+    ApiError::new(StatusCode::FORBIDDEN, reason)
 }
 
 fn is_listed(names: &[String], name: &[u8]) -> bool {
@@ -152,7 +152,7 @@ fn authorize(server: &Server, head: &Parts) -> Outcome<Access> {
     }
     let credentials =
         text(&head.headers, header::AUTHORIZATION).and_then(|value| value.split_once(' '));
-    let unauthorized = |reason| Refusal::new(StatusCode::UNAUTHORIZED, reason);
+    let unauthorized = |reason| ApiError::new(StatusCode::UNAUTHORIZED, reason);
     let Some((_, token)) = credentials.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
     else {
         return Err(unauthorized("this server needs a bearer token"));
@@ -180,7 +180,7 @@ fn check_local(server: &Server, head: &Parts) -> Outcome<()> {
 }
 
 fn check_content(head: &Parts, limit: usize) -> Outcome<()> {
-    let unsupported = |reason| Err(Refusal::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, reason));
+    let unsupported = |reason| Err(ApiError::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, reason));
     let media_type = text(&head.headers, header::CONTENT_TYPE)
         .and_then(|value| value.split(';').next())
         .unwrap_or_default();
@@ -203,7 +203,7 @@ fn check_content(head: &Parts, limit: usize) -> Outcome<()> {
 
 fn check_length(length: u64, limit: usize) -> Outcome<()> {
     if length > limit as u64 {
-        return Err(Refusal::new(
+        return Err(ApiError::new(
             StatusCode::PAYLOAD_TOO_LARGE,
             format!("the body is over this server's limit of {limit} bytes"),
         ));
@@ -213,7 +213,7 @@ fn check_length(length: u64, limit: usize) -> Outcome<()> {
 
 async fn read(body: &mut BodyDataStream, limit: usize) -> Outcome<Vec<u8>> {
     let silent = |_| {
-        Refusal::new(
+        ApiError::new(
             StatusCode::REQUEST_TIMEOUT,
             "the rest of the body did not come",
         )
@@ -221,7 +221,7 @@ async fn read(body: &mut BodyDataStream, limit: usize) -> Outcome<Vec<u8>> {
     let mut bytes = Vec::new();
     while let Some(chunk) = timeout(SILENCE, body.next()).await.map_err(silent)? {
         let chunk = chunk.map_err(|error| {
-            Refusal::new(
+            ApiError::new(
                 StatusCode::REQUEST_TIMEOUT,
                 format!("the body was cut short: {error}"),
             )
@@ -256,9 +256,9 @@ async fn as_json(response: Response) -> Response {
         .unwrap_or_default();
     let mut response = match String::from_utf8_lossy(&reason) {
         reason if reason.is_empty() => {
-            Refusal::new(status, status.canonical_reason().unwrap_or_default())
+            ApiError::new(status, status.canonical_reason().unwrap_or_default())
         }
-        reason => Refusal::new(status, reason),
+        reason => ApiError::new(status, reason),
     }
     .into_response();
     response

@@ -24,7 +24,7 @@ use tokio_io_timeout::TimeoutStream;
 
 use super::guard::SILENCE;
 use super::node::Node;
-use super::refusal::Refusal;
+use super::response::ApiError;
 use super::{Server, routes};
 use crate::error::{Error, Result, bail, err};
 
@@ -139,7 +139,7 @@ impl fmt::Debug for Serving {
 }
 
 async fn accept(node: Arc<Node>, listener: TcpListener) {
-    let router = routes::router(node.clone()).fallback(async || Refusal::not_found("Not Found"));
+    let router = routes::router(node.clone()).fallback(async || ApiError::not_found("Not Found"));
     let limit = node.server.max_connections;
     let mut served = JoinSet::new();
     let mut turned_away = JoinSet::new();
@@ -194,7 +194,7 @@ async fn turn_away(socket: TcpStream, limit: usize) {
     let refuse = service_fn(|_| {
         let reason = format!("this server is at its limit of {limit} connections");
         future::ready(Ok::<_, Infallible>(
-            Refusal::new(StatusCode::SERVICE_UNAVAILABLE, reason).into_response(),
+            ApiError::new(StatusCode::SERVICE_UNAVAILABLE, reason).into_response(),
         ))
     });
     let connection = http1::Builder::new()

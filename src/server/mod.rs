@@ -8,7 +8,7 @@ mod guard;
 mod listen;
 mod metrics;
 mod node;
-mod refusal;
+mod response;
 mod routes;
 mod settings;
 mod work;

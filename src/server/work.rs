@@ -19,7 +19,7 @@ use tokio::time::{Instant, sleep, timeout};
 use super::Access;
 use super::guard::SILENCE;
 use super::node::Node;
-use super::refusal::{JSON, Outcome, Refusal};
+use super::response::{ApiError, JSON, Outcome};
 use crate::db::{Database, InterruptHandle};
 use crate::error::{Result, bail, err};
 use crate::read::Perspective;
@@ -101,13 +101,13 @@ impl Call {
             drop(busy);
         });
         let Ok(Ok(outcome)) = outcome.await else {
-            return Err(Refusal::new(
+            return Err(ApiError::new(
                 StatusCode::INTERNAL_SERVER_ERROR,
                 "the work failed unexpectedly",
             ));
         };
         outcome.map_err(|refusal| match time_limit {
-            Some(limit) if refusal.was_interrupted && start.elapsed() >= limit => Refusal::new(
+            Some(limit) if refusal.was_interrupted && start.elapsed() >= limit => ApiError::new(
                 StatusCode::GATEWAY_TIMEOUT,
                 format!("the query ran past this server's time limit of {limit:?}"),
             ),
@@ -160,7 +160,7 @@ impl Call {
 
     pub fn check_writer(&self) -> Outcome<()> {
         if self.access < Access::ReadWrite {
-            return Err(Refusal::new(
+            return Err(ApiError::new(
                 StatusCode::FORBIDDEN,
                 "this token may only read",
             ));

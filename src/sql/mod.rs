@@ -3,26 +3,32 @@
 //! `SELECT name FROM product WHERE sku = ?` goes through four stages:
 //!
 //! 1. [`parse`] makes a tree of it, by SQLite's grammar.
-//! 2. [`bind`] looks up `product`, `name` and `sku` in the catalog, and makes the plain plan: scan
-//!    the table, filter, project. This is where [`prepare`] stops.
+//! 2. [`bind`] looks up `product`, `name` and `sku` in the catalog, and makes the unoptimized plan:
+//!    scan the table, filter, project. This is where [`prepare`] stops.
 //! 3. [`plan`] rewrites that in named passes. Here the filter becomes a lookup by key.
 //! 4. [`exec`] runs the plan against a snapshot, with the parameter's value, a batch at a time.
 //!
-//! [`sources`] has the tables that are computed and not kept. Only `parse` and `bind` name sqlparser.
+//! [`sources`] has the tables that are computed and not stored. Only `parse` and `bind` name
+//! sqlparser.
+//!
+//! Imports run one way: `context`, `source`, `parse`, `plan`, `exec`, `sources`, `bind`. The binder
+//! comes last because it names every source, and one source runs a query of its own.
 
 pub mod bind;
+pub mod context;
 pub mod exec;
 pub mod parse;
 pub mod plan;
+pub mod source;
 pub mod sources;
 mod unparse;
 
 use crate::error::{Result, bail};
 use crate::expr::Functions;
 use crate::schema::Catalog;
+use crate::sql::plan::statement::BoundDdl;
+use crate::sql::plan::statement::BoundWrite;
 use crate::value::Value;
-use bind::ddl::BoundDdl;
-use bind::dml::BoundWrite;
 use bind::{Binder, PerspectiveChoice};
 use parse::ParameterNames;
 use parse::ast::{Pragma, Statement, Transaction};
@@ -114,7 +120,9 @@ fn command(binder: Binder, statement: Statement) -> Result<(Command, Vec<String>
         },
         // Every commit keeps the indexes and the planner's row counts current.
         Statement::Maintain(name) => {
-            name.map_or(Ok(()), |name| binder.check_maintainable(&name))?;
+            if let Some(name) = name {
+                binder.check_maintainable(&name)?;
+            }
             Command::Nothing
         }
         Statement::Empty => Command::Nothing,

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::mpsc::Receiver;
 use std::time::Duration;
 
-use super::link::{self, Backoff, Bell, GLANCE, Link};
+use super::link::{self, Backoff, GLANCE, Link, Notifier};
 use super::{Remote, SyncDirection};
 use crate::db::{Database, InterruptHandle, SyncReport};
 use crate::error::{Error, Result, err, panic_message};
@@ -112,7 +112,7 @@ impl Database {
     ) -> Result<Follower> {
         self.check_sees_all("a follower cannot run")?;
         let mut link = link::open(self, remote)?;
-        let (bell, ear) = Bell::new();
+        let (bell, ear) = Notifier::new();
         link.watch(bell.clone())?;
         if remote.direction != SyncDirection::Pull {
             self.engine().listen(Box::new(move |_| bell.ring()));

@@ -10,7 +10,7 @@ use rustls::crypto::CryptoProvider;
 use ureq::http::{HeaderValue, StatusCode, Uri, header};
 use ureq::tls::{PemItem, RootCerts, TlsConfig};
 
-use super::link::{self, Backoff, Bell, Link};
+use super::link::{self, Backoff, Link, Notifier};
 use super::message::{Reply, Request};
 use super::wire::{self, LARGEST_MESSAGE, MEDIA_TYPE};
 use super::{Remote, SyncDirection, reconcile};
@@ -62,7 +62,7 @@ impl Link for HttpLink {
         reconcile::sync(db, self.direction, &mut call, report)
     }
 
-    fn watch(&mut self, bell: Bell) -> Result<()> {
+    fn watch(&mut self, bell: Notifier) -> Result<()> {
         let client = self.client.clone();
         thread::spawn("watch", move || client.watch(&bell))?;
         Ok(())
@@ -159,7 +159,7 @@ impl Client {
     }
 
     /// Asks again and again to be told of a change. The thread holds no part of the database, so it may outlive the link.
-    fn watch(&self, bell: &Bell) {
+    fn watch(&self, bell: &Notifier) {
         let is_closed = || self.is_closed.load(Ordering::Relaxed);
         let mut seen = None;
         let mut backoff = Backoff::default();

@@ -21,7 +21,7 @@ pub trait Link: Send {
     fn sync(&mut self, db: &Database, report: &mut SyncReport) -> Result<()>;
 
     /// From now on, rings `bell` whenever the other side may have changed.
-    fn watch(&mut self, bell: Bell) -> Result<()>;
+    fn watch(&mut self, bell: Notifier) -> Result<()>;
 }
 
 /// Checks all that can be checked without the network.
@@ -51,9 +51,9 @@ pub fn is_passing(error: &Error) -> bool {
 
 /// Wakes a follower. Rings that it has not yet heard count as one.
 #[derive(Clone)]
-pub struct Bell(SyncSender<()>);
+pub struct Notifier(SyncSender<()>);
 
-impl Bell {
+impl Notifier {
     pub fn new() -> (Self, Receiver<()>) {
         let (bell, ear) = mpsc::sync_channel(1);
         (Self(bell), ear)

@@ -8,8 +8,8 @@ mod key;
 mod order;
 mod text;
 mod time;
+mod validate;
 mod vector;
-mod vet;
 
 use std::fmt;
 use std::sync::Arc;

@@ -14,6 +14,7 @@ use crate::delta::{Body, Delta, DeltaId, Origin, Pointer, RowName};
 use crate::error::Result;
 use crate::platform::random;
 use crate::read::{Layout, Reader};
+use crate::schema::ExprCompiler;
 use crate::schema::{Catalog, Change, Table};
 use crate::store::{Amendment, Mark, SchemaStamp, TransactionTally};
 use crate::value::{Text, Timestamp, Value};
@@ -67,6 +68,10 @@ impl Writer {
     #[inline]
     pub fn catalog(&self) -> &Arc<Catalog> {
         &self.materializer.layout.catalog
+    }
+
+    pub fn compiler(&self) -> &dyn ExprCompiler {
+        &*self.materializer.compiler
     }
 
     /// The state that the transaction began from.

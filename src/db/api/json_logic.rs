@@ -7,7 +7,8 @@ use crate::error::Result;
 use crate::expr::Rule;
 use crate::read::{Perspective, Reader};
 use crate::schema::Table;
-use crate::sql::exec::{Context, Cursor};
+use crate::sql::context::Context;
+use crate::sql::exec::Cursor;
 use crate::sql::plan::optimize;
 use crate::sql::sources::matching;
 

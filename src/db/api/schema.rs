@@ -6,8 +6,8 @@ use crate::db::Database;
 use crate::error::{Result, bail, err};
 use crate::schema::{Edit, IndexSchema, Schema, TableSchema};
 use crate::sql::bind::Binder;
-use crate::sql::bind::ddl::BoundDdl;
 use crate::sql::exec::{self, StatementEnv, Writing};
+use crate::sql::plan::statement::BoundDdl;
 use crate::value::Value;
 use crate::write::constraints::{CheckedWriter, Flaw, validate_row};
 

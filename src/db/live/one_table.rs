@@ -12,9 +12,11 @@ use super::run::{Rows, run};
 use crate::error::Result;
 use crate::expr::Expr;
 use crate::schema::Table;
-use crate::sql::exec::{Context, Cursor};
+use crate::sql::context::Context;
+use crate::sql::exec::Cursor;
 use crate::sql::plan::{Plan, Query, Source, optimize};
-use crate::sql::sources::{Request, SourceColumn, SourceCursor, TableSource, cursor_over};
+use crate::sql::source::{Request, SourceColumn, SourceCursor, TableSource};
+use crate::sql::sources::cursor_over;
 use crate::value::Value;
 
 /// Past this many rows, a scan of the file beats a pass over kept rows or a lookup of each.

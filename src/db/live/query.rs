@@ -11,7 +11,7 @@ use crate::db::{Database, Params, Row};
 use crate::error::{Result, bail};
 use crate::expr::{Expr, Functions};
 use crate::schema::Catalog;
-use crate::sql::exec::Context;
+use crate::sql::context::Context;
 use crate::sql::parse::ParameterNames;
 use crate::sql::plan::{Inner, Plan, Query, optimize};
 use crate::sql::{self, Command};
@@ -162,10 +162,11 @@ impl QueryWatcher {
 
     fn read_all(&mut self, step: &Step) -> Result<Changes> {
         let rows = step.execute(&self.parameters, |context| {
-            if let Some(source) = &mut self.source
-                && source.load(context)?
-            {
-                return source.result(context);
+            if let Some(source) = &mut self.source {
+                source.load(context)?;
+                if !source.is_too_big() {
+                    return source.result(context);
+                }
             }
             self.source = None;
             run(optimize(self.bound.query.clone(), &context.reader), context)

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::sql::exec::{Context, Cursor};
+use crate::sql::context::Context;
+use crate::sql::exec::Cursor;
 use crate::sql::plan::Query;
 use crate::value::Value;
 

@@ -46,7 +46,7 @@ impl Slots<'_> {
                 Value::Real(real) if !real.is_nan() => {}
                 Value::Text(text) if text.len() <= VALUE_BYTES => {}
                 _ => value
-                    .vet()
+                    .validated()
                     .map_err(|error| error.context(format_args!("parameter {}", at + 1)))?,
             }
         }

@@ -10,8 +10,8 @@ use crate::error::Result;
 use crate::expr::Functions;
 use crate::read::Reader;
 use crate::schema::Catalog;
-use crate::sql::bind::dml::BoundWrite;
 use crate::sql::parse::ParameterNames;
+use crate::sql::plan::statement::BoundWrite;
 use crate::sql::plan::{Query, optimize};
 use crate::sql::{self, Command};
 

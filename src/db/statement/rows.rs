@@ -10,7 +10,8 @@ use super::Row;
 use crate::db::progress::Token;
 use crate::db::transaction::ReadState;
 use crate::error::Result;
-use crate::sql::exec::{Context, Counters, Cursor, Spool, SpoolReader, StatementEnv};
+use crate::sql::context::{Context, Counters};
+use crate::sql::exec::{Cursor, Spool, SpoolReader, StatementEnv};
 use crate::value::Value;
 
 /// The rows of a statement, read as they are asked for. An error is the last item.

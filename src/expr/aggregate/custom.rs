@@ -43,6 +43,8 @@ impl<A: Aggregate> Fold for Custom<A> {
     }
 
     fn value(&self, state: &A::State) -> Result<Value> {
-        guarded(&self.name, || self.aggregate.result(state)?.vetted_result())
+        guarded(&self.name, || {
+            self.aggregate.result(state)?.validated_result()
+        })
     }
 }

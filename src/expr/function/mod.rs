@@ -152,7 +152,7 @@ impl ScalarFunction {
                 checked_result(builtin.body.call(args, collation, context)?)
             }
             Source::Custom(custom) => {
-                guarded(&custom.name, || (custom.body)(args)?.vetted_result())
+                guarded(&custom.name, || (custom.body)(args)?.validated_result())
             }
         }
     }

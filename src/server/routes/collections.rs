@@ -10,7 +10,7 @@ use serde_json::Value as Json;
 use super::rows::{self, Cells, Properties};
 use crate::db::Database;
 use crate::schema::Table;
-use crate::server::refusal::{Outcome, Refusal, parse, reply};
+use crate::server::response::{ApiError, Outcome, parse, reply};
 use crate::server::work::Call;
 
 #[derive(Deserialize)]
@@ -34,7 +34,7 @@ fn table(db: &Database, name: &str) -> Outcome<Arc<Table>> {
     catalog
         .require_table(name)
         .cloned()
-        .map_err(|error| Refusal::not_found(error.message()))
+        .map_err(|error| ApiError::not_found(error.message()))
 }
 
 /// An id as text, which it is unless the key is a number.
@@ -42,7 +42,7 @@ pub fn id_text(id: &Json) -> Outcome<String> {
     match id {
         Json::String(text) => Ok(text.clone()),
         Json::Number(_) => Ok(id.to_string()),
-        _ => Err(Refusal::bad_request("an id is text or a number")),
+        _ => Err(ApiError::bad_request("an id is text or a number")),
     }
 }
 
@@ -66,7 +66,7 @@ pub async fn get(call: Call, Path((name, id)): Path<(String, String)>) -> Outcom
             .flatten()
             .as_ref()
             .map(reply)
-            .ok_or_else(|| Refusal::not_found("Not Found"))
+            .ok_or_else(|| ApiError::not_found("Not Found"))
     })
     .await
 }
@@ -100,12 +100,12 @@ fn merge(db: &Database, table: &Table, id: Option<String>, mut properties: Prope
     let mut cells = Cells::new(table, &properties)?;
     if let Some(id) = id.or_else(|| repeated_text.clone()) {
         let mismatch = |property: Json| {
-            Refusal::bad_request("ID Mismatch")
+            ApiError::bad_request("ID Mismatch")
                 .with("param", id.as_str())
                 .with("property", property)
         };
         let key = rows::key_of(table, &id).ok_or_else(|| {
-            Refusal::bad_request(format!("'{id}' cannot be a key of table {}", table.name))
+            ApiError::bad_request(format!("'{id}' cannot be a key of table {}", table.name))
         })?;
         if repeated_text.is_some_and(|other| rows::key_of(table, &other).as_ref() != Some(&key)) {
             return Err(mismatch(repeated.into()));

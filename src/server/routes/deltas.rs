@@ -8,7 +8,7 @@ use serde_json::json;
 use super::shapes::DeltaShape;
 use crate::delta::DeltaReader;
 use crate::read::DeltaQuery;
-use crate::server::refusal::{Outcome, reply};
+use crate::server::response::{Outcome, reply};
 use crate::server::work::Call;
 
 /// Which deltas to list. With nothing given, all of them.

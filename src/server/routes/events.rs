@@ -20,7 +20,7 @@ use crate::db::{Database, Row, Watch};
 use crate::error::Result;
 use crate::read::Seq;
 use crate::server::node::Commits;
-use crate::server::refusal::{Outcome, Refusal, parse};
+use crate::server::response::{ApiError, Outcome, parse};
 use crate::server::work::Call;
 
 /// About how many bytes of deltas are read for a client at a time.
@@ -104,13 +104,15 @@ pub async fn deltas(call: Call, Query(start): Query<Start>, headers: HeaderMap) 
         .get("last-event-id")
         .map(|id| id.to_str().ok().and_then(|id| id.parse().ok()));
     let resumed = resumed
-        .map(|id| id.ok_or_else(|| Refusal::bad_request("Last-Event-ID is not the id of an event")))
+        .map(|id| {
+            id.ok_or_else(|| ApiError::bad_request("Last-Event-ID is not the id of an event"))
+        })
         .transpose()?;
     let commits = call.node.commits();
     let end = call.run(|db| Ok(db.committed()?.end().0)).await?;
     let offset = resumed.or(start.offset).unwrap_or(end);
     if offset > end {
-        return Err(Refusal::bad_request(format!(
+        return Err(ApiError::bad_request(format!(
             "the log has {end} deltas, so it cannot be read from {offset}"
         )));
     }
@@ -152,7 +154,7 @@ pub async fn query_in_url(call: Call, Query(SqlInUrl { sql, params }): Query<Sql
         Sql {
             sql,
             params: params
-                .map_err(|error| Refusal::bad_request(format!("params is not JSON: {error}")))?,
+                .map_err(|error| ApiError::bad_request(format!("params is not JSON: {error}")))?,
         },
     )
     .await

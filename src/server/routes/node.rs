@@ -8,7 +8,7 @@ use axum::response::{IntoResponse, Response};
 use serde_json::{Value as Json, json};
 
 use crate::server::guard::authority;
-use crate::server::refusal::{Outcome, reply};
+use crate::server::response::{Outcome, reply};
 use crate::server::work::Call;
 use crate::sync::{Peer, holding};
 

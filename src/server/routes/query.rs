@@ -14,7 +14,7 @@ use crate::error::{ErrorKind, Result};
 use crate::expr::Rule;
 use crate::read::Perspective;
 use crate::schema::{Catalog, Column, ColumnType, Table};
-use crate::server::refusal::{Outcome, Refusal, parse};
+use crate::server::response::{ApiError, Outcome, parse};
 use crate::server::work::{Call, Output};
 use crate::sql::parse::quoted;
 use crate::value::Value;
@@ -92,7 +92,7 @@ fn compile(filter: &Json) -> Outcome<Rule> {
             let name = name
                 .split_once("; did you mean")
                 .map_or(name, |(name, _)| name);
-            Refusal::new(
+            ApiError::new(
                 StatusCode::INTERNAL_SERVER_ERROR,
                 format!("Invalid query operator: {name}"),
             )
@@ -172,7 +172,7 @@ pub async fn entity(call: Call, Path((name, id)): Path<(String, String)>) -> Out
             }
         })?;
         Ok(view
-            .ok_or_else(|| Refusal::not_found("Entity not found or does not match schema"))?
+            .ok_or_else(|| ApiError::not_found("Entity not found or does not match schema"))?
             .write(out)?)
     })
     .await
@@ -209,7 +209,7 @@ pub async fn schema(call: Call, Path(name): Path<String>) -> Outcome {
         let catalog = db.catalog()?;
         let table = catalog
             .table(&name)
-            .ok_or_else(|| Refusal::not_found("Schema not found"))?;
+            .ok_or_else(|| ApiError::not_found("Schema not found"))?;
         Ok(out.value(&describe(&catalog, table))?)
     })
     .await

@@ -20,7 +20,7 @@ use crate::entity::relations::{Relation, RelationCursor, RelationQuery, Relation
 use crate::error::Result;
 use crate::read::{Perspective, Reader};
 use crate::schema::{Catalog, KeyValues, RELATION_COLUMNS, RELATION_TYPE, Table};
-use crate::server::refusal::{Outcome, Refusal, parse, reply};
+use crate::server::response::{ApiError, Outcome, parse, reply};
 use crate::server::work::Call;
 use crate::value::{Timestamp, Value};
 
@@ -73,7 +73,7 @@ impl Cursor {
             .decode(text)
             .ok()
             .and_then(|json| serde_json::from_slice(&json).ok());
-        cursor.ok_or_else(|| Refusal::bad_request("after is not the `next` of an earlier page"))
+        cursor.ok_or_else(|| ApiError::bad_request("after is not the `next` of an earlier page"))
     }
 
     fn spell(&self) -> String {
@@ -95,7 +95,7 @@ fn answer(reader: &Reader, path: &str, choice: &Choice) -> Outcome<Json> {
     if let Some(id) = path.strip_suffix("/relationships") {
         return page(reader, id, choice);
     }
-    let mut entity = resolve(reader, path)?.ok_or_else(|| Refusal::not_found("Not Found"))?;
+    let mut entity = resolve(reader, path)?.ok_or_else(|| ApiError::not_found("Not Found"))?;
     if choice.include.is_some() {
         let mut page = page(reader, path, choice)?;
         for field in ["relationships", "next"] {
@@ -178,7 +178,7 @@ fn ways(catalog: &Catalog, id: &str, choice: &Choice) -> Vec<Way> {
 fn page(reader: &Reader, id: &str, choice: &Choice) -> Outcome<Json> {
     let limit = choice.limit.unwrap_or(DEFAULT_PAGE);
     if !(1..=LARGEST_PAGE).contains(&limit) {
-        return Err(Refusal::bad_request(format!(
+        return Err(ApiError::bad_request(format!(
             "limit is from 1 to {LARGEST_PAGE}"
         )));
     }
@@ -258,7 +258,7 @@ pub async fn create(call: Call, body: Bytes) -> Outcome {
                 || RELATION_COLUMNS.contains(&name.as_str())
         };
         if let Some(name) = new.properties.keys().find(is_reserved) {
-            return Err(Refusal::bad_request(format!(
+            return Err(ApiError::bad_request(format!(
                 "a relation cannot have a property called {name}"
             )));
         }
@@ -269,7 +269,7 @@ pub async fn create(call: Call, body: Bytes) -> Outcome {
             Ok,
         )?;
         if tx.read(|reader| reader.has_row(catalog.all_relations(), &[id.as_str().into()]))? {
-            return Err(Refusal::new(
+            return Err(ApiError::new(
                 StatusCode::CONFLICT,
                 format!("there is already a relation with the id {id}"),
             ));
@@ -283,7 +283,7 @@ pub async fn create(call: Call, body: Bytes) -> Outcome {
         }
         let made = tx
             .read(|reader| relation(reader, &id))?
-            .ok_or_else(|| Refusal::bad_request("the relation was not written"))?;
+            .ok_or_else(|| ApiError::bad_request("the relation was not written"))?;
         tx.commit()?;
         Ok((StatusCode::CREATED, reply(&show(&catalog, made))).into_response())
     })
@@ -346,12 +346,12 @@ fn append_undeclared(tx: &Database, id: &str, new: &NewRelation) -> Outcome<()> 
         .iter()
         .any(|part| part.is_empty())
     {
-        return Err(Refusal::bad_request(
+        return Err(ApiError::bad_request(
             "a relation's type, source and target cannot be empty",
         ));
     }
     if new.source_table.is_some() || new.target_table.is_some() {
-        return Err(Refusal::bad_request(format!(
+        return Err(ApiError::bad_request(format!(
             "{} is not a declared relation, so its ends are entity ids, with no table",
             new.kind
         )));
@@ -360,7 +360,7 @@ fn append_undeclared(tx: &Database, id: &str, new: &NewRelation) -> Outcome<()> 
     for (name, json) in &new.properties {
         let value = Value::blob_from_json(json).unwrap_or_else(|| json.into());
         if matches!(value, Value::Json(_)) {
-            return Err(Refusal::bad_request(format!(
+            return Err(ApiError::bad_request(format!(
                 "property {name} must be a plain value, since {} is not a declared relation",
                 new.kind
             )));

@@ -10,7 +10,7 @@ use serde::Deserialize;
 use serde_json::Value as Json;
 
 use crate::db::{Database, NamedParams, Row, Rows, Statement, StatementKind, Transaction};
-use crate::server::refusal::{JSON, Outcome, Refusal, parse};
+use crate::server::response::{ApiError, JSON, Outcome, parse};
 use crate::server::work::{Call, Output};
 use crate::value::Value;
 
@@ -41,7 +41,7 @@ impl Sql {
                     .collect(),
             ),
             _ => {
-                return Err(Refusal::bad_request(
+                return Err(ApiError::bad_request(
                     "params is a list of values, or an object of them by name",
                 ));
             }
@@ -62,10 +62,10 @@ fn check_allowed(call: &Call, statement: &Statement) -> Outcome<()> {
     match statement.kind() {
         StatementKind::Query => Ok(()),
         StatementKind::Write | StatementKind::Schema => call.check_writer(),
-        StatementKind::Transaction => Err(Refusal::bad_request(
+        StatementKind::Transaction => Err(ApiError::bad_request(
             "a transaction cannot outlast its request; send a list of statements, which run as one",
         )),
-        _ => Err(Refusal::new(
+        _ => Err(ApiError::new(
             StatusCode::FORBIDDEN,
             "over HTTP, SQL can query, write rows and change the schema, and nothing else",
         )),

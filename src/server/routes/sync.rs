@@ -9,7 +9,7 @@ use tokio::time::{Instant, timeout_at};
 
 use crate::error::ErrorKind;
 use crate::read::Summary;
-use crate::server::refusal::{Outcome, Refusal};
+use crate::server::response::{ApiError, Outcome};
 use crate::server::work::Call;
 use crate::sync::holding;
 use crate::sync::message::{Reply, Request};
@@ -48,7 +48,7 @@ async fn answer(call: &Call, request: Request) -> Outcome<Vec<u8>> {
 
 fn open(frame: &[u8], limit: usize) -> Outcome<Request> {
     wire::open(frame, limit).map_err(|error| match error.kind() {
-        ErrorKind::Unsupported => Refusal::new(StatusCode::NOT_IMPLEMENTED, error.message()),
+        ErrorKind::Unsupported => ApiError::new(StatusCode::NOT_IMPLEMENTED, error.message()),
         _ => error.into(),
     })
 }
@@ -64,7 +64,7 @@ async fn change_from(call: &Call, seen: Summary) -> Outcome<Summary> {
         match timeout_at(deadline, commits.next()).await {
             Ok(true) => {}
             Ok(false) => {
-                return Err(Refusal::new(
+                return Err(ApiError::new(
                     StatusCode::SERVICE_UNAVAILABLE,
                     "the server is stopping",
                 ));

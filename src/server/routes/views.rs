@@ -12,7 +12,7 @@ use crate::delta::names::{MEMBER, SIZE, TRANSACTION};
 use crate::entity::Entities;
 use crate::error::Result;
 use crate::read::{DeltaQuery, Perspective, Reader};
-use crate::server::refusal::{Outcome, Refusal};
+use crate::server::response::{ApiError, Outcome};
 use crate::server::work::Call;
 use crate::value::Text;
 
@@ -68,9 +68,9 @@ pub async fn transaction(call: Call, Path(id): Path<String>) -> Outcome {
     call.stream(move |db, out| {
         let view = db.read(|reader| read(reader, &id))?;
         match &view.referenced_as[..] {
-            [] => Err(Refusal::not_found("Not Found")),
+            [] => Err(ApiError::not_found("Not Found")),
             labels if labels.iter().any(|label| label == TRANSACTION) => Ok(view.write(out)?),
-            _ => Err(Refusal::bad_request("Entity is not a transaction").with("id", id)),
+            _ => Err(ApiError::bad_request("Entity is not a transaction").with("id", id)),
         }
     })
     .await

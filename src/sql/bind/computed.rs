@@ -12,7 +12,8 @@ use super::{Binder, Output};
 use crate::error::{Error, Result, unknown};
 use crate::expr::Expr;
 use crate::sql::plan;
-use crate::sql::sources::{self, SOURCES, SourceColumn, matching};
+use crate::sql::source::SourceColumn;
+use crate::sql::sources::{self, SOURCES, matching};
 
 impl Binder<'_> {
     /// `before` is what the arguments may read.

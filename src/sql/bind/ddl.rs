@@ -8,24 +8,8 @@ use crate::schema::{
 use crate::sql::parse::ast::Query;
 use crate::sql::parse::ddl::Ddl;
 use crate::sql::plan;
+use crate::sql::plan::statement::{BoundDdl, Work};
 use crate::value::Affinity;
-
-/// A change of schema, which holds only for the catalog that it was bound to.
-#[derive(Debug)]
-pub struct BoundDdl {
-    pub work: Work,
-    /// Where the statement names what it changes.
-    pub position: Option<Position>,
-}
-
-#[derive(Debug)]
-pub enum Work {
-    Nothing,
-    /// What was asked for, and the change that does it.
-    Edit(Edit, Box<Change>),
-    /// `CREATE TABLE ... AS`. The rows have a say in the types, so it is planned when it runs.
-    Copy(Box<TableSchema>, plan::Query),
-}
 
 pub fn bind(binder: Binder, ddl: Ddl) -> Result<BoundDdl> {
     let position = binder

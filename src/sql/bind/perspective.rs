@@ -8,7 +8,7 @@ use crate::error::{Result, bail, err};
 use crate::expr::Expr;
 use crate::read::Perspective;
 use crate::sql::plan::Query;
-use crate::sql::sources::SourceColumn;
+use crate::sql::source::SourceColumn;
 use crate::value::{Affinity, Timestamp, Value};
 
 type Field = fn(&Delta) -> Value;

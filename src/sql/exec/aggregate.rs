@@ -9,15 +9,15 @@ use std::sync::Arc;
 
 use super::batches::{beside, concat, nulls, positions, select, split};
 use super::distinct::FirstOfEach;
-use super::key_table::{ABSENT, KeyTable, first_rows};
 use super::memory::Reservation;
 use super::operator::{Input, Operator};
-use super::ordering::{SortColumn, SortKeys};
 use super::run::Run;
-use super::sorter::{Merge, Permuted, Sorted, Sorter};
 use super::spool::Spool;
 use crate::error::Result;
 use crate::expr::{GroupedAccumulator, Groups};
+use crate::sql::exec::hash::key_table::{ABSENT, KeyTable, first_rows};
+use crate::sql::exec::sort::ordering::{SortColumn, SortKeys};
+use crate::sql::exec::sort::sorter::{Merge, Permuted, Sorted, Sorter};
 use crate::sql::plan::{self, AggregateCall};
 use crate::value::{Batch, Collation, Nulls, Value, Vector};
 

@@ -10,11 +10,11 @@ use parking_lot::Mutex;
 
 use super::memory::Reservation;
 use super::operator::{Input, Operator};
-use super::ordering::{SortColumn, SortKeys};
 use super::run::Run;
 use super::spool::{Spool, SpoolPosition};
 use crate::error::{Result, bail};
 use crate::limits::RECURSIVE_ROWS;
+use crate::sql::exec::sort::ordering::{SortColumn, SortKeys};
 use crate::sql::plan::{self, Dependence, Plan};
 use crate::value::{BATCH_ROWS, Batch, Key, Value};
 

@@ -1,12 +1,12 @@
 //! The scalar functions whose answer lies in the database or the connection.
 
-use super::Context;
 use crate::entity;
 use crate::entity::expand::{self, Expansion};
 use crate::error::{Result, bail};
 use crate::expr::DatabaseFunction;
 use crate::read::files;
 use crate::resolve::ResolverSpec;
+use crate::sql::context::Context;
 use crate::value::Value;
 
 pub(super) fn call(function: DatabaseFunction, args: &[Value], context: &Context) -> Result<Value> {

@@ -1,13 +1,13 @@
 //! Dropping repeated rows while keeping the order of the rest.
 
 use super::batches::{numbering, positions, select, split};
-use super::key_table::{ABSENT, KeyTable};
 use super::memory::Reservation;
 use super::operator::{Input, Operator};
-use super::ordering::{SortColumn, SortKeys};
 use super::run::Run;
-use super::sorter::{Sorted, Sorter};
 use crate::error::Result;
+use crate::sql::exec::hash::key_table::{ABSENT, KeyTable};
+use crate::sql::exec::sort::ordering::{SortColumn, SortKeys};
+use crate::sql::exec::sort::sorter::{Sorted, Sorter};
 use crate::sql::plan;
 use crate::value::{Batch, Collation};
 

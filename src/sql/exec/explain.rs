@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use foldhash::HashMap;
 
-use super::Context;
 use super::operator::Input;
 use super::run::{Run, State};
 use crate::error::Result;
+use crate::sql::context::Context;
 use crate::sql::plan::{NodeId, Query, counted, describe};
 
 /// The lines of a query's plan.

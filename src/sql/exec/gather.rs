@@ -5,8 +5,8 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::batches::is_null;
-use super::key_table::ABSENT;
 use crate::expr::Expr;
+use crate::sql::exec::hash::key_table::ABSENT;
 use crate::value::{Batch, Nulls, Value, Vector};
 
 /// A join can repeat a long text many times. Past this many bytes the copies are shared instead.

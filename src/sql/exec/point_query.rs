@@ -63,20 +63,26 @@ fn rows_of(plan: &Plan, wanted: usize, run: Run, steps: usize) -> Result<Option<
             rows.truncate(span.end);
             rows.drain(..span.start.min(rows.len()));
         }
-        Plan::Lateral(node) => return joined(node, rows, run),
+        Plan::Lateral(node) => return with_matches(node, rows, run),
         _ => return Ok(None),
     }
     Ok(Some(rows))
 }
 
-fn joined(node: &Lateral, left: FewRows, run: Run) -> Result<Option<FewRows>> {
+/// Appends to each left row the rows that its lookup finds.
+///
+/// That is the result of an inner join, and of a left join in which every row has a match. What
+/// becomes of a row without one is the join operator's rule, so that case is declined.
+fn with_matches(node: &Lateral, left: FewRows, run: Run) -> Result<Option<FewRows>> {
     let (Inner::Scan(scan), JoinKind::Inner | JoinKind::Left) = (&node.inner, node.kind) else {
         return Ok(None);
     };
     let mut rows = FewRows::new();
-    for mut row in left {
-        let Some(matches) = lookup(scan, &row, usize::MAX, run)?.filter(|_| rows.len() < MOST_ROWS)
-        else {
+    for row in left {
+        if rows.len() >= MOST_ROWS {
+            return Ok(None);
+        }
+        let Some(matches) = lookup(scan, &row, usize::MAX, run)? else {
             return Ok(None);
         };
         let before = rows.len();
@@ -90,9 +96,8 @@ fn joined(node: &Lateral, left: FewRows, run: Run) -> Result<Option<FewRows>> {
                 rows.push(pair);
             }
         }
-        if rows.len() == before && node.kind == JoinKind::Left {
-            row.resize(row.len() + scan.columns.len(), Value::Null);
-            rows.push(row);
+        if rows.len() == before && node.kind != JoinKind::Inner {
+            return Ok(None);
         }
     }
     Ok(Some(rows))

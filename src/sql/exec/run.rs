@@ -5,15 +5,15 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::Context;
 use super::cte::CteRows;
 use super::explain::Profile;
-use super::join_table::JoinTable;
 use super::memory::{Pool, Reservation};
 use super::subquery::Answers;
 use crate::error::{Result, err};
 use crate::expr::{self, DatabaseFunction, Expr, SubqueryId, SubqueryKind};
 use crate::read::Visibility;
+use crate::sql::context::Context;
+use crate::sql::exec::join::join_table::JoinTable;
 use crate::sql::plan::{CteId, NodeId, Query};
 use crate::value::{Batch, Timestamp, Value};
 

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::Context;
 use super::batches::{pick, select};
 use super::operator::Operator;
 use super::ranges::{Ranges, choices, value_of};
@@ -12,8 +11,9 @@ use super::run::Run;
 use crate::error::Result;
 use crate::expr::Expr;
 use crate::read::{self, Bounds, Path, Reader, Visibility};
+use crate::sql::context::Context;
 use crate::sql::plan::{Probe, Scan, Source};
-use crate::sql::sources::{Constraint, Request, SourceCursor};
+use crate::sql::source::{Constraint, Request, SourceCursor};
 use crate::value::{BATCH_ROWS, Batch, Value, Vector};
 
 /// A lookup in an index fetches up to this many rows directly. For more it is worth a cursor.

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use super::batches::{slice, split};
 use super::gather::Read;
 use super::operator::{Input, Operator};
-use super::ordering::SortColumn;
 use super::run::Run;
-use super::sorter::{Sorted, Sorter};
 use crate::error::{Result, err};
 use crate::expr::{Expr, is_overflow};
+use crate::sql::exec::sort::ordering::SortColumn;
+use crate::sql::exec::sort::sorter::{Sorted, Sorter};
 use crate::sql::plan::{self, Span};
 use crate::value::{Affinity, BATCH_ROWS, Batch, Value};
 

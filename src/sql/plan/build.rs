@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::*;
 use crate::expr::{Comparer, Expr};
 use crate::schema::Table;
-use crate::sql::sources::TableSource;
+use crate::sql::source::TableSource;
 use crate::value::{Collation, Text};
 
 /// An operator between two `SELECT`s.

@@ -10,6 +10,7 @@ mod dependence;
 mod describe;
 mod node;
 mod passes;
+pub mod statement;
 mod walk;
 mod window;
 
@@ -23,7 +24,7 @@ pub use build::SetOperator;
 pub use dependence::Dependence;
 pub use describe::{counted, describe};
 pub use node::*;
-pub use passes::optimize;
+pub use passes::{exact_key, optimize};
 pub use walk::{NodeId, with_stack};
 pub use window::*;
 

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::{Access, Probe, WindowCall};
 use crate::expr::{AggregateFunction, Comparer, Expr};
 use crate::schema::Table;
-use crate::sql::sources::{Comparison, TableSource};
+use crate::sql::source::{Comparison, TableSource};
 use crate::value::{Collation, Text};
 
 /// A tree of steps that gives rows. Nodes are shared with the operators that run them.

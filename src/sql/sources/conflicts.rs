@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
+use super::Call;
 use super::table_call::{KEY, cursor_by_steps, key_column, table_of, wanted_keys};
-use super::{Call, Comparison, Request, SourceColumn, SourceCursor, TableSource};
 use crate::error::Result;
 use crate::read::table_history::Conflict;
 use crate::read::{IssueCursor, IssueKind};
-use crate::sql::exec::Context;
+use crate::sql::context::Context;
+use crate::sql::source::{Comparison, Request, SourceColumn, SourceCursor, TableSource};
 use crate::value::{Affinity, Value};
+use std::ops::ControlFlow;
 
 pub fn bind(call: &Call) -> Result<Arc<dyn TableSource>> {
     call.expect_arguments(1, 1)?;
@@ -53,10 +55,10 @@ impl TableSource for Conflicts {
                 None => troubled.next(reader)?,
             };
             let Some(report) = report else {
-                return Ok(false);
+                return Ok(ControlFlow::Break(()));
             };
             rows.extend(Conflict::all_of(&table, report).flat_map(rows_of));
-            Ok(true)
+            Ok(ControlFlow::Continue(()))
         }))
     }
 }

@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use super::Call;
 use super::table_call::{KEY, cursor_by_steps, key_column, table_of, wanted_keys};
-use super::{Call, Comparison, Request, SourceColumn, SourceCursor, TableSource};
 use crate::error::Result;
 use crate::read::table_history::Diff;
-use crate::sql::exec::Context;
+use crate::sql::context::Context;
+use crate::sql::source::{Comparison, Request, SourceColumn, SourceCursor, TableSource};
 use crate::value::{Affinity, Timestamp};
+use std::ops::ControlFlow;
 
 const PROPERTY: usize = 2;
 
@@ -56,7 +58,7 @@ impl TableSource for DiffSource {
             .into_iter();
         Ok(cursor_by_steps(self.0.len(), move |reader, rows| {
             let Some(key) = keys.next() else {
-                return Ok(false);
+                return Ok(ControlFlow::Break(()));
             };
             rows.extend(diff.row(reader, &key)?.into_iter().map(|cell| {
                 vec![
@@ -67,7 +69,7 @@ impl TableSource for DiffSource {
                     cell.new_value,
                 ]
             }));
-            Ok(true)
+            Ok(ControlFlow::Continue(()))
         }))
     }
 }

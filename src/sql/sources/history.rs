@@ -3,16 +3,18 @@
 use std::ops::{Bound, RangeBounds};
 use std::sync::Arc;
 
+use super::Call;
 use super::log_filter::{self, Field, Layout, LogReader};
 use super::table_call::{KEY, cursor_by_steps, key_column, table_of, wanted_keys};
-use super::{Call, Comparison, Request, SourceColumn, SourceCursor, TableSource};
 use crate::delta::names::EXISTS;
 use crate::error::Result;
 use crate::read::table_history::{DeltaHistory, HistoryEntry, row_history};
 use crate::read::{Bounds, DeltaQuery, Path, Reader, Scan};
 use crate::schema::{Membership, Table};
-use crate::sql::exec::Context;
+use crate::sql::context::Context;
+use crate::sql::source::{Comparison, Request, SourceColumn, SourceCursor, TableSource};
 use crate::value::{Affinity, Text, Value};
+use std::ops::ControlFlow;
 
 const LAYOUT: &Layout = &[
     ("key", Field::Own),
@@ -99,14 +101,14 @@ fn row_of(entry: HistoryEntry, fields: &[Field]) -> Vec<Value> {
 fn by_rows(table: Arc<Table>, mut keys: Keys, fields: Vec<Field>) -> Box<dyn SourceCursor> {
     cursor_by_steps(LAYOUT.len(), move |reader, rows| {
         let Some(key) = keys.next(reader)? else {
-            return Ok(false);
+            return Ok(ControlFlow::Break(()));
         };
         rows.extend(
             row_history(reader, &table, &key)?
                 .into_iter()
                 .map(|entry| row_of(entry, &fields)),
         );
-        Ok(true)
+        Ok(ControlFlow::Continue(()))
     })
 }
 

@@ -3,10 +3,11 @@
 
 use std::sync::Arc;
 
-use super::{Call, Request, SourceColumn, SourceCursor, TableSource};
+use super::Call;
 use crate::error::Result;
 use crate::expr::{JsonPath, Node};
-use crate::sql::exec::Context;
+use crate::sql::context::Context;
+use crate::sql::source::{Request, SourceColumn, SourceCursor, TableSource};
 use crate::value::{BATCH_ROWS, Batch, Value};
 
 const COLUMNS: [&str; 8] = [

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use super::Call;
 use super::log_filter::{self, Field, Layout, LogReader, is_wanted};
 use super::table_call::cursor_by_steps;
-use super::{Call, Comparison, Request, SourceColumn, SourceCursor, TableSource};
 use crate::error::Result;
 use crate::read::{DeltaQuery, Logged};
-use crate::sql::exec::Context;
+use crate::sql::context::Context;
+use crate::sql::source::{Comparison, Request, SourceColumn, SourceCursor, TableSource};
 use crate::value::Value;
 
 const DELTAS: &Layout = &[

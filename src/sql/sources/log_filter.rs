@@ -1,9 +1,9 @@
 //! From a query's constraints on the columns that describe a delta, to questions for the log's indexes.
 
-use super::{Comparison, Request, SourceColumn};
 use crate::delta::{Delta, names};
 use crate::error::Result;
 use crate::read::{DeltaCursor, DeltaQuery, DeltaState, Logged, Reader};
+use crate::sql::source::{Comparison, Request, SourceColumn};
 use crate::value::{Affinity, Text, Timestamp, Value};
 use std::ops::ControlFlow;
 

@@ -5,13 +5,15 @@
 
 use std::sync::Arc;
 
+use super::Call;
 use super::table_call::named;
-use super::{Call, Request, SourceColumn, SourceCursor, TableSource};
 use crate::error::{Result, bail};
 use crate::expr::{Expr, Field, FieldKind, Rule};
 use crate::schema::{Catalog, Column, ColumnType, Source, Table};
-use crate::sql::exec::{Context, Cursor};
+use crate::sql::context::Context;
+use crate::sql::exec::Cursor;
 use crate::sql::plan::{Collated, Limit, Plan, Query, SortKey, Span, optimize};
+use crate::sql::source::{Request, SourceColumn, SourceCursor, TableSource};
 use crate::value::{Batch, Collation};
 
 pub const NAME: &str = "matching";

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use super::table_call::{key_column, table_of};
-use super::{Call, Request, SourceColumn, SourceCursor, TableSource, cursor_over};
+use super::{Call, cursor_over};
 use crate::error::Result;
-use crate::sql::exec::Context;
+use crate::sql::context::Context;
+use crate::sql::source::{Request, SourceColumn, SourceCursor, TableSource};
 use crate::value::Affinity;
 use crate::write::constraints::referrers;
 

@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use super::Call;
 use super::table_call::cursor_by_steps;
-use super::{Call, Comparison, Request, SourceColumn, SourceCursor, TableSource};
 use crate::entity::relations::{Relation, RelationScan, Side};
 use crate::error::Result;
-use crate::sql::exec::Context;
+use crate::sql::context::Context;
+use crate::sql::source::{Comparison, Request, SourceColumn, SourceCursor, TableSource};
 use crate::value::{Affinity, Value};
+use std::ops::ControlFlow;
 
 const ID: usize = 0;
 const SOURCE: usize = 2;
@@ -59,7 +61,7 @@ impl TableSource for Relations {
         let wants_properties = request.columns.contains(&PROPERTIES);
         Ok(cursor_by_steps(self.0.len(), move |reader, rows| {
             let Some(relations) = scan.next(reader)? else {
-                return Ok(false);
+                return Ok(ControlFlow::Break(()));
             };
             for mut relation in relations {
                 if wants_properties {
@@ -67,7 +69,7 @@ impl TableSource for Relations {
                 }
                 rows.push(row_of(relation));
             }
-            Ok(true)
+            Ok(ControlFlow::Continue(()))
         }))
     }
 }

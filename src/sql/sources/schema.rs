@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use super::{Call, Request, SourceColumn, SourceCursor, TableSource, cursor_over};
+use super::{Call, cursor_over};
 use crate::error::Result;
 use crate::read::Reader;
 use crate::schema::{Catalog, Column, Index, IndexOrigin, Options, Source, Table};
-use crate::sql::exec::Context;
+use crate::sql::context::Context;
+use crate::sql::source::{Request, SourceColumn, SourceCursor, TableSource};
 use crate::value::Affinity::{Integer, Numeric, Text};
 use crate::value::{Affinity, Value};
 

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Call, Comparison, Request, SourceColumn, SourceCursor, TableSource, cursor_over};
+use super::{Call, cursor_over};
 use crate::error::Result;
-use crate::sql::exec::Context;
+use crate::sql::context::Context;
+use crate::sql::source::{Comparison, Request, SourceColumn, SourceCursor, TableSource};
 use crate::value::{BATCH_ROWS, Batch, Nulls, Value, Vector};
 
 /// Where SQLite ends a series that names no end.

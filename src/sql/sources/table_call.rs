@@ -3,12 +3,13 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::{Call, Comparison, Request, SourceColumn, SourceCursor};
+use super::Call;
 use crate::error::{Result, bail};
 use crate::expr::Expr;
 use crate::read::Reader;
 use crate::schema::{Catalog, Table};
-use crate::sql::exec::Context;
+use crate::sql::context::Context;
+use crate::sql::source::{Comparison, Request, SourceColumn, SourceCursor};
 use crate::value::{BATCH_ROWS, Batch, Value};
 use std::ops::ControlFlow;
 
@@ -107,7 +108,7 @@ where
             };
             let mut rows = Vec::new();
             for _ in 0..self.steps {
-                if !step(&context.reader, &mut rows)? {
+                if step(&context.reader, &mut rows)?.is_break() {
                     self.step = None;
                     break;
                 }

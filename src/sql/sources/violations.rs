@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use super::Call;
 use super::table_call::{cursor_by_steps, key_column, table_of};
-use super::{Call, Request, SourceColumn, SourceCursor, TableSource};
 use crate::error::Result;
-use crate::sql::exec::Context;
+use crate::sql::context::Context;
+use crate::sql::source::{Request, SourceColumn, SourceCursor, TableSource};
 use crate::value::Affinity;
 use crate::write::constraints::Violations;
+use std::ops::ControlFlow;
 
 #[derive(Debug)]
 struct ViolationsOf(Vec<SourceColumn>);
@@ -36,7 +38,7 @@ impl TableSource for ViolationsOf {
         );
         Ok(cursor_by_steps(self.0.len(), move |reader, rows| {
             let Some(found) = violations.next(reader)? else {
-                return Ok(false);
+                return Ok(ControlFlow::Break(()));
             };
             rows.extend(found.into_iter().map(|found| {
                 vec![
@@ -46,7 +48,7 @@ impl TableSource for ViolationsOf {
                     found.detail.into(),
                 ]
             }));
-            Ok(true)
+            Ok(ControlFlow::Continue(()))
         }))
     }
 }

@@ -15,7 +15,7 @@ use roaring::RoaringTreemap;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::batch::{Batch, Packer};
-use super::link::{self, Backoff, Bell, Link};
+use super::link::{self, Backoff, Link, Notifier};
 use super::wire::{self, LARGEST_MESSAGE, malformed};
 use super::{Remote, SyncDirection};
 use crate::db::{Database, MergeReport, SyncReport, Task};
@@ -37,7 +37,7 @@ pub struct NatsLink {
     address: Arc<Address>,
     direction: SyncDirection,
     stream: Option<Stream>,
-    bell: Option<Bell>,
+    bell: Option<Notifier>,
 }
 
 impl NatsLink {
@@ -89,7 +89,7 @@ impl Link for NatsLink {
         }
     }
 
-    fn watch(&mut self, bell: Bell) -> Result<()> {
+    fn watch(&mut self, bell: Notifier) -> Result<()> {
         self.bell = Some(bell);
         Ok(())
     }

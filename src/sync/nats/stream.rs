@@ -20,7 +20,7 @@ use crate::db::Token;
 use crate::error::{Error, Result, bail, err};
 use crate::sync::Remote;
 use crate::sync::batch::BATCH_BYTES;
-use crate::sync::link::{self, Bell};
+use crate::sync::link::{self, Notifier};
 
 /// A follower looks at the stream this often even if it hears of nothing, since notices can be lost.
 const LOOK_EVERY: Duration = Duration::from_secs(5);
@@ -190,7 +190,7 @@ pub struct Stream {
 
 impl Stream {
     /// Connects, and from then on rings `bell` when the stream may have grown.
-    pub fn connect(address: Arc<Address>, bell: Option<Bell>, token: &Token) -> Result<Self> {
+    pub fn connect(address: Arc<Address>, bell: Option<Notifier>, token: &Token) -> Result<Self> {
         let runtime = runtime::Builder::new_multi_thread()
             .worker_threads(1)
             .thread_name("rhizome-nats")

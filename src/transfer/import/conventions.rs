@@ -4,7 +4,7 @@
 //! proves. A cell that can still be read two ways is an error, unless the kind of file makes one
 //! way far the likelier.
 
-use super::survey::{Dates, Example, Profile};
+use super::infer::{Dates, Example, Profile};
 use super::{DateOrder, DecimalMark, ImportOptions};
 use crate::error::{Error, Result, bail, err};
 

@@ -13,6 +13,8 @@ mod csv;
 mod date;
 mod delimited;
 mod delimiter;
+mod first_pass;
+mod infer;
 mod json;
 mod layout;
 mod load;
@@ -25,22 +27,20 @@ mod sample;
 mod shape;
 mod source;
 mod spellings;
-mod survey;
-mod tally;
 
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
 use conventions::Conventions;
+use first_pass::Tally;
+use infer::Profile;
 use load::Load;
 pub use options::{DateOrder, DecimalMark, ImportOptions};
 use plan::Planner;
 use record::{Cell, Form};
 use source::Source;
 use spellings::Aliases;
-use survey::Profile;
-use tally::Tally;
 
 use super::{FileFormat, file};
 use crate::db::{Database, Task};

@@ -3,8 +3,8 @@
 use super::conventions::Conventions;
 use super::convert::Reading;
 use super::date::CENTURY_PIVOT;
+use super::infer::Profile;
 use super::names::{self, Lookup};
-use super::survey::Profile;
 use super::{DateOrder, DecimalMark, ImportOptions, ImportReport};
 use crate::error::{Error, Result, bail, err, unknown};
 use crate::limits;

@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use sqlparser::ast::{Expr as Written, OrderByExpr};
 
-use super::{Action, Field, Insert, Subject, Upsert, columns_read, has_subquery};
+use super::{Subject, has_subquery};
 use crate::error::{Result, err};
 use crate::expr::Expr;
 use crate::schema::{IndexOrigin, Table};
 use crate::sql::bind::{Binder, Scope};
 use crate::sql::parse::ast::{self, Ident, NewRows};
 use crate::sql::plan::Plan;
+use crate::sql::plan::statement::{Action, Field, Insert, Upsert, columns_read};
 use crate::value::Collation;
 use crate::write::constraints::Unique;
 

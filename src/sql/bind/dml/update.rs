@@ -1,12 +1,14 @@
 //! UPDATE, DELETE and ERASE: the statements that choose rows.
 
-use super::{Action, DirectUpdate, RowExprs, Subject, has_subquery};
+use super::{Subject, has_subquery};
 use crate::error::Result;
 use crate::expr::{CompareOp, Expr};
 use crate::schema::{ColumnType, Table};
 use crate::sql::bind::Binder;
 use crate::sql::parse::ast::{Assignment, RowChoice};
 use crate::sql::plan::Plan;
+use crate::sql::plan::exact_key;
+use crate::sql::plan::statement::{Action, DirectUpdate, RowExprs};
 use crate::value::Collation;
 
 impl Binder<'_> {
@@ -22,7 +24,7 @@ impl Binder<'_> {
             .assignments(table, assignments, &scope)?
             .into_iter()
             .unzip();
-        let key = named_key(table, &chosen).filter(|_| rows.from.is_empty());
+        let key = exact_key(table, &chosen).filter(|_| rows.from.is_empty());
         let direct = key.map(|key| DirectUpdate {
             key,
             values: RowExprs::new(values.clone()),
@@ -37,7 +39,7 @@ impl Binder<'_> {
 
     pub(super) fn delete(&mut self, subject: &Subject, rows: &RowChoice) -> Result<(Action, Plan)> {
         let (chosen, _) = self.chosen_rows(&subject.table, subject.alias, rows)?;
-        let key = named_key(&subject.table, &chosen);
+        let key = exact_key(&subject.table, &chosen);
         Ok((
             Action::Delete { key },
             chosen.project(key_columns(&subject.table).collect()),
@@ -51,7 +53,7 @@ impl Binder<'_> {
             Some(filter) => on_key_alone(table, self.expr(filter, &scope)?),
             None => Some(Expr::TRUE),
         };
-        let key = named_key(table, &chosen);
+        let key = exact_key(table, &chosen);
         Ok((
             Action::Erase { key, absent },
             chosen.project(key_columns(table).collect()),
@@ -61,39 +63,6 @@ impl Binder<'_> {
 
 fn key_columns(table: &Table) -> impl Iterator<Item = Expr> {
     table.key.iter().copied().map(Expr::Column)
-}
-
-/// What each key column must equal, if the filter of `chosen` says that and no more.
-///
-/// Each comparison is one under which a value that the column can hold equals only itself.
-fn named_key(table: &Table, chosen: &Plan) -> Option<Vec<Expr>> {
-    let Plan::Filter(filter) = chosen else {
-        return None;
-    };
-    let terms = filter.predicate.conjuncts();
-    let equated = |&at: &usize| {
-        let column = &table.columns[at];
-        terms.iter().find_map(|term| {
-            let Expr::Compare {
-                op: CompareOp::Eq,
-                comparer,
-                left,
-                right,
-            } = term
-            else {
-                return None;
-            };
-            let is_exact = comparer.collation == Collation::Binary
-                && column.kind != ColumnType::Any
-                && comparer.affinity.is_numeric() == column.affinity().is_numeric();
-            let (_, value) = [(left, right), (right, left)]
-                .into_iter()
-                .find(|(side, _)| side.as_column() == Some(at))?;
-            (is_exact && value.is_row_independent() && !has_subquery(value))
-                .then(|| Expr::clone(value))
-        })
-    };
-    (terms.len() == table.key.len()).then(|| table.key.iter().map(equated).collect())?
 }
 
 /// The part of a condition that the key alone can make true, if any. A deleted row has no more.

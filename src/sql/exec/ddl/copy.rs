@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Writing;
 use crate::error::Result;
 use crate::schema::{Change, ColumnSchema, ColumnType, Edit, TableSchema};
-use crate::sql::bind::Compiler;
+
 use crate::sql::exec::{Cursor, Spool, SpoolPosition};
 use crate::sql::plan::{self, Query};
 use crate::value::Value;
@@ -33,7 +33,7 @@ impl Writing<'_> {
             .for_each(|(column, seen)| seen.refine(column));
         let name = schema.name.clone();
         let change = Change::none(self.writer.catalog())
-            .then(&Edit::CreateTable(Box::new(schema)), &Compiler)?;
+            .then(&Edit::CreateTable(Box::new(schema)), self.writer.compiler())?;
         self.writer.define(&change)?;
 
         let catalog = self.writer.catalog().clone();

@@ -13,7 +13,7 @@ use std::sync::Arc;
 use super::Writing;
 use crate::error::Result;
 use crate::schema::{Alteration, Change, ColumnEdit, Edit, Table};
-use crate::sql::bind::ddl::{BoundDdl, Work};
+use crate::sql::plan::statement::{BoundDdl, Work};
 
 /// Runs a change that was bound to the writer's catalog. The caller undoes it if it fails.
 ///

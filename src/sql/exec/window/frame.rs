@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use crate::error::{Result, bail};
 use crate::expr::{BinaryOp, Expr};
-use crate::sql::exec::ordering::SortColumn;
 use crate::sql::exec::run::Run;
+use crate::sql::exec::sort::ordering::SortColumn;
 use crate::sql::plan::{Frame, FrameBound, FrameExclusion, FrameUnit, SortKey};
 use crate::value::{Affinity, Value, Vector};
 

@@ -10,10 +10,10 @@ use std::sync::Arc;
 
 use super::batches::{beside, concat, slice, split};
 use super::operator::{Input, Operator};
-use super::ordering::{SortColumn, SortKeys};
 use super::run::Run;
-use super::sorter::Permuted;
 use crate::error::Result;
+use crate::sql::exec::sort::ordering::{SortColumn, SortKeys};
+use crate::sql::exec::sort::sorter::Permuted;
 use crate::sql::plan::{
     self, FrameBound, FrameExclusion, FrameUnit, SortKey, WindowCall, WindowFunction,
 };

@@ -7,7 +7,7 @@ use crate::error::{Result, bail};
 use crate::expr::Context as _;
 use crate::read::FastPath;
 use crate::schema::{KeyValues, OnConflict, Table};
-use crate::sql::bind::dml::{BoundWrite, Field, Insert, Upsert};
+use crate::sql::plan::statement::{BoundWrite, Field, Insert, Upsert};
 use crate::value::{Timestamp, Value};
 use crate::write::constraints::Pending;
 use crate::write::constraints::Verdict;

@@ -9,12 +9,13 @@ mod update;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use super::{Context, Counters, Cursor, Spool};
+use super::{Cursor, Spool};
 use crate::error::{Error, Result};
 use crate::expr::Expr;
 use crate::read::Reader;
 use crate::schema::{OnConflict, Table};
-use crate::sql::bind::dml::{Action, BoundWrite};
+use crate::sql::context::{Context, Counters};
+use crate::sql::plan::statement::{Action, BoundWrite};
 use crate::sql::plan::{Plan, Query, optimize};
 use crate::value::Value;
 use crate::write::Writer;

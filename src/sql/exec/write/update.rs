@@ -6,7 +6,7 @@ use super::WriteExecution;
 use crate::error::Result;
 use crate::expr::Expr;
 use crate::schema::KeyValues;
-use crate::sql::bind::dml::{DirectUpdate, RowExprs};
+use crate::sql::plan::statement::{DirectUpdate, RowExprs};
 use crate::value::Value;
 use crate::write::RowWritten;
 

@@ -16,7 +16,9 @@ pub(super) fn definition(parser: &mut Parser, table: &mut TableSchema) -> Result
     written_type(parser)?.apply_to(&mut column);
     loop {
         let label = parser.eat("CONSTRAINT").then(|| name(parser)).transpose()?;
-        if !(rule(parser, &mut column, label, table)? || property(parser, &mut column)?) {
+        if rule(parser, &mut column, label, table)? == Clause::NotFound
+            && property(parser, &mut column)? == Clause::NotFound
+        {
             break;
         }
     }

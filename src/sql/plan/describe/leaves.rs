@@ -4,7 +4,7 @@ use super::{Names, Writer, clause};
 use crate::expr::Expr;
 use crate::read::Path;
 use crate::sql::plan::{Edge, Probe, Scan, Source};
-use crate::sql::sources::Comparison;
+use crate::sql::source::Comparison;
 
 impl Writer<'_> {
     pub(super) fn table(&self, scan: &Scan) -> String {

@@ -23,6 +23,7 @@ mod terms;
 #[cfg(test)]
 mod tests;
 
+pub use self::paths::exact_key;
 use super::{Plan, Query};
 use crate::read::Reader;
 use planner::Planner;

@@ -3,11 +3,14 @@
 use super::estimate::{FETCH, ONE_SIDED, indexed_values};
 use super::restrictions::{Restriction, Restrictions, Wanted};
 use super::terms::moved;
+use crate::expr::CompareOp;
 use crate::expr::{Comparer, Expr, UnaryOp};
 use crate::read::Path;
+use crate::schema::ColumnType;
 use crate::schema::{Index, Table};
+use crate::sql::plan::Plan;
 use crate::sql::plan::{Access, Edge, Hint, Probe, Source};
-use crate::sql::sources::Comparison;
+use crate::sql::source::Comparison;
 use crate::value::{Affinity, Collation};
 
 /// A list on a later part is read in full for each value of the earlier, so it has to be short.
@@ -53,20 +56,58 @@ impl Part {
         self.collation == collation || self.affinity.is_some_and(Affinity::is_numeric)
     }
 
-    fn answers(&self, restriction: &Restriction) -> bool {
-        restriction.operand == self.expr
-            && self.sorts_by(restriction.comparer.collation)
-            && leaves_alone(restriction.comparer, self.affinity)
+    /// Whether a seek on this part finds the rows that comparing `operand` by `comparer` would.
+    fn answers(&self, operand: &Expr, comparer: Comparer) -> bool {
+        *operand == self.expr
+            && self.sorts_by(comparer.collation)
+            && leaves_alone(comparer, self.affinity)
     }
 }
 
-/// Whether a comparison takes the values of a column of this affinity as they are kept.
+/// Whether a comparison takes the values of a column of this affinity as they are stored.
 fn leaves_alone(comparer: Comparer, column: Option<Affinity>) -> bool {
     match comparer.affinity {
         Affinity::Blob => true,
         Affinity::Text => column == Some(Affinity::Text),
         _ => column.is_some_and(Affinity::is_numeric),
     }
+}
+
+/// Gives what each key column must equal, if `chosen` is a filter on `table` that says that and
+/// no more. A write can then go straight to its one row, with no plan.
+pub fn exact_key(table: &Table, chosen: &Plan) -> Option<Vec<Expr>> {
+    let Plan::Filter(filter) = chosen else {
+        return None;
+    };
+    let terms = filter.predicate.conjuncts();
+    // In a column of any type, one value can equal two keys: 1 and 1.0.
+    let has_any_type = table
+        .key
+        .iter()
+        .any(|at| table.columns[*at].kind == ColumnType::Any);
+    if terms.len() != table.key.len() || has_any_type {
+        return None;
+    }
+    let value_for = |part: &Part, term: &Expr| {
+        let Expr::Compare {
+            op: CompareOp::Eq,
+            comparer,
+            left,
+            right,
+        } = term
+        else {
+            return None;
+        };
+        let (_, value) = [(left, right), (right, left)]
+            .into_iter()
+            .find(|(operand, _)| part.answers(operand, *comparer))?;
+        let has_subquery = value.any(|node| matches!(node, Expr::Subquery { .. }));
+        (value.is_row_independent() && !has_subquery).then(|| Expr::clone(value))
+    };
+    Part::all(table, Path::Key)
+        .iter()
+        .map(|part| terms.iter().find_map(|term| value_for(part, term)))
+        .collect()
 }
 
 /// A way to read less than a whole table.
@@ -147,7 +188,7 @@ impl Restrictions<'_> {
             let restrictions = || {
                 self.restrictions
                     .iter()
-                    .filter(|restriction| part.answers(restriction))
+                    .filter(|restriction| part.answers(&restriction.operand, restriction.comparer))
             };
             let among = restrictions().filter_map(|restriction| match &restriction.wanted {
                 Wanted::Among(probe) => Some((restriction, probe, self.count_of(probe))),

@@ -9,7 +9,8 @@ use fastrand::Rng;
 
 use super::{PASSES, optimize_by};
 use crate::read::Reader;
-use crate::sql::exec::{Context, Counters, Cursor, explain};
+use crate::sql::context::{Context, Counters};
+use crate::sql::exec::{Cursor, explain};
 use crate::sql::plan::Query;
 use crate::sql::{Command, prepare};
 use crate::value::{Collation, Value};

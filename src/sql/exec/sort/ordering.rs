@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::batches::positions;
+use crate::sql::exec::batches::positions;
 use crate::sql::plan::SortKey;
 use crate::value::{Batch, Collation, Key, Value, Vector};
 
@@ -12,7 +12,7 @@ const NULL_LAST: u8 = 0xfe;
 
 /// One column of a batch to sort by.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct SortColumn {
+pub struct SortColumn {
     pub column: usize,
     collation: Collation,
     descending: bool,
@@ -150,7 +150,7 @@ impl SortColumn {
     fn encode(&self, vector: &Vector, at: usize, out: &mut Vec<u8>) {
         let mut key = Key::new();
         match vector {
-            _ if super::batches::is_null(vector, at) => {
+            _ if crate::sql::exec::batches::is_null(vector, at) => {
                 return out.push(if self.nulls_first {
                     NULL_FIRST
                 } else {
@@ -175,7 +175,7 @@ impl SortColumn {
 
 /// Bytes for each row of a batch, which compare as the rows sort.
 #[derive(Default)]
-pub(super) struct SortKeys {
+pub struct SortKeys {
     bytes: Vec<u8>,
     ends: Vec<usize>,
 }
@@ -243,8 +243,8 @@ impl SortKeys {
 
 #[cfg(test)]
 mod tests {
-    use super::super::batches::random_vector;
     use super::*;
+    use crate::sql::exec::batches::random_vector;
 
     fn random_column(random: &mut fastrand::Rng, column: usize) -> SortColumn {
         SortColumn {

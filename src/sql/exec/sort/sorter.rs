@@ -4,12 +4,12 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 
-use super::Context;
-use super::batches::{concat, select};
-use super::memory::Reservation;
-use super::ordering::{SortColumn, SortKeys};
-use super::spool::{Spool, SpoolReader};
 use crate::error::Result;
+use crate::sql::context::Context;
+use crate::sql::exec::batches::{concat, select};
+use crate::sql::exec::memory::Reservation;
+use crate::sql::exec::sort::ordering::{SortColumn, SortKeys};
+use crate::sql::exec::spool::{Spool, SpoolReader};
 use crate::value::{BATCH_ROWS, Batch, Value, Vector};
 
 /// How many runs are merged at once. Each has a file open and a batch in memory.
@@ -21,7 +21,7 @@ const ROW_OVERHEAD: usize = 48;
 /// Sorted rows are given in batches of about this size, however wide they are.
 const BATCH_BYTES: usize = 256 << 10;
 
-pub(super) struct Sorter {
+pub struct Sorter {
     order: Vec<SortColumn>,
     /// How many of the first rows are wanted.
     top: usize,
@@ -144,7 +144,7 @@ impl Sorter {
 }
 
 /// The rows of a finished [`Sorter`].
-pub(super) enum Sorted {
+pub enum Sorted {
     Held(Permuted, Reservation),
     Merged(Merge),
 }
@@ -164,7 +164,7 @@ impl Sorted {
 
 /// Rows in memory, given a batch at a time in a chosen order.
 #[derive(Default)]
-pub(super) struct Permuted {
+pub struct Permuted {
     rows: Batch,
     order: Vec<u32>,
     given: usize,
@@ -202,7 +202,7 @@ impl Permuted {
 }
 
 /// Sorted runs being merged. Of rows that tie, the earlier run's comes first.
-pub(super) struct Merge {
+pub struct Merge {
     order: Vec<SortColumn>,
     runs: Vec<RunReader>,
     /// The key of each unfinished run's next row, and the run.

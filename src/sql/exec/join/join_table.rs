@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use super::batches::{concat, is_null, may_hold_null, with_affinity};
-use super::key_table::{ABSENT, KeyTable};
-use super::memory::Reservation;
-use super::run::Run;
 use crate::error::Result;
 use crate::expr::Expr;
+use crate::sql::exec::batches::{concat, is_null, may_hold_null, with_affinity};
+use crate::sql::exec::hash::key_table::{ABSENT, KeyTable};
+use crate::sql::exec::memory::Reservation;
+use crate::sql::exec::run::Run;
 use crate::sql::plan::JoinKey;
 use crate::value::{Batch, Vector};
 
 /// One side's keys for some rows, converted as the comparisons convert them.
-pub(super) fn key_columns(
+pub fn key_columns(
     keys: &[JoinKey],
     side: fn(&JoinKey) -> &Expr,
     rows: &Batch,
@@ -28,7 +28,7 @@ pub(super) fn key_columns(
 }
 
 /// A [`JoinTable`] that is still taking rows.
-pub(super) struct JoinTableBuilder {
+pub struct JoinTableBuilder {
     keys: KeyTable,
     pub batches: Vec<Batch>,
     /// The number of each row's key.
@@ -81,7 +81,7 @@ impl JoinTableBuilder {
     }
 }
 
-pub(super) struct JoinTable {
+pub struct JoinTable {
     pub rows: Batch,
     /// Whether a key's number is also its one row's position. It is counted, never assumed from
     /// a UNIQUE constraint, which a merge can break.

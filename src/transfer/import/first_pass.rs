@@ -2,9 +2,9 @@
 
 use std::sync::mpsc::channel;
 
+use super::infer::Profile;
 use super::record::Record;
 use super::source::Source;
-use super::survey::Profile;
 use crate::error::Result;
 use crate::platform::thread;
 

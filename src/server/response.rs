@@ -9,18 +9,18 @@ use crate::error::{Error, ErrorKind};
 
 pub const JSON: &str = "application/json";
 
-pub type Outcome<T = Response> = Result<T, Refusal>;
+pub type Outcome<T = Response> = Result<T, ApiError>;
 
 /// Why a request was not served.
 #[derive(Debug)]
-pub struct Refusal {
+pub struct ApiError {
     pub status: StatusCode,
     /// An object, with the reason under `error`.
     pub body: Box<Json>,
     pub was_interrupted: bool,
 }
 
-impl Refusal {
+impl ApiError {
     pub fn new(status: StatusCode, reason: impl Into<String>) -> Self {
         Self {
             status,
@@ -44,7 +44,7 @@ impl Refusal {
     }
 }
 
-impl From<Error> for Refusal {
+impl From<Error> for ApiError {
     fn from(error: Error) -> Self {
         let status = match error.kind() {
             ErrorKind::ReadOnly => StatusCode::FORBIDDEN,
@@ -63,7 +63,7 @@ impl From<Error> for Refusal {
     }
 }
 
-impl IntoResponse for Refusal {
+impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
         let mut response = (self.status, reply(&self.body)).into_response();
         let advice = match self.status {
@@ -87,6 +87,6 @@ pub fn reply(body: &Json) -> Response {
 /// Reads the JSON body of a request.
 pub fn parse<T: DeserializeOwned>(body: &[u8]) -> Outcome<T> {
     serde_json::from_slice(body).map_err(|error| {
-        Refusal::bad_request(format!("the body is not what this route takes: {error}"))
+        ApiError::bad_request(format!("the body is not what this route takes: {error}"))
     })
 }

@@ -5,12 +5,12 @@ use std::hash::BuildHasher;
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
-use super::key_table::ABSENT;
+use crate::sql::exec::hash::key_table::ABSENT;
 use crate::value::Texts;
 
 /// The next number to give out.
 #[derive(Default)]
-pub(super) struct Counter(pub u32);
+pub struct Counter(pub u32);
 
 impl Counter {
     #[inline]
@@ -30,7 +30,7 @@ impl Counter {
 
 /// Numbers by integer: in an array for a window of small or consecutive integers, else hashed.
 #[derive(Default)]
-pub(super) struct IntegerMap {
+pub struct IntegerMap {
     base: i64,
     window: Vec<u32>,
     /// Holds no integer that is within the window.
@@ -96,7 +96,7 @@ impl IntegerMap {
 
 /// Numbers by text, with all the texts in one buffer.
 #[derive(Default)]
-pub(super) struct TextMap {
+pub struct TextMap {
     hasher: RandomState,
     entries: HashTable<TextEntry>,
     texts: Texts,

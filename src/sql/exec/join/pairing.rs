@@ -1,17 +1,17 @@
 //! What every kind of join does once it has found candidate pairs of rows.
 
-use super::batches::{beside, select};
-use super::gather::Read;
-use super::key_table::ABSENT;
-use super::run::Run;
 use crate::error::Result;
 use crate::expr::Expr;
+use crate::sql::exec::batches::{beside, select};
+use crate::sql::exec::gather::Read;
+use crate::sql::exec::hash::key_table::ABSENT;
+use crate::sql::exec::run::Run;
 use crate::sql::plan::JoinKind;
 use crate::value::Batch;
 
 /// Positions of left rows, which ascend, each beside the position of a right row.
 #[derive(Default)]
-pub(super) struct Pairs {
+pub struct Pairs {
     pub left: Vec<u32>,
     pub right: Vec<u32>,
 }
@@ -28,7 +28,7 @@ impl Pairs {
 }
 
 /// A batch of a join's left side, in the course of being paired.
-pub(super) struct LeftRows {
+pub struct LeftRows {
     pub batch: Batch,
     kind: JoinKind,
     pub matched: Vec<bool>,

@@ -7,16 +7,16 @@
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::Arc;
 
-use super::batches::{beside, nulls, positions};
-use super::gather::Read;
-use super::join_table::{JoinTable, JoinTableBuilder, key_columns};
-use super::key_table::ABSENT;
-use super::operator::{Input, Operator};
-use super::pairing::{LeftRows, Pairs};
-use super::run::Run;
-use super::spool::{Spool, SpoolPosition, SpoolReader};
 use crate::error::Result;
 use crate::expr::Expr;
+use crate::sql::exec::batches::{beside, nulls, positions};
+use crate::sql::exec::gather::Read;
+use crate::sql::exec::hash::key_table::ABSENT;
+use crate::sql::exec::join::join_table::{JoinTable, JoinTableBuilder, key_columns};
+use crate::sql::exec::join::pairing::{LeftRows, Pairs};
+use crate::sql::exec::operator::{Input, Operator};
+use crate::sql::exec::run::Run;
+use crate::sql::exec::spool::{Spool, SpoolPosition, SpoolReader};
 use crate::sql::plan::{Join, JoinKey, JoinKind, NodeId};
 use crate::value::{BATCH_ROWS, Batch};
 
@@ -25,7 +25,7 @@ const PARTITIONS: usize = 32;
 /// How many pairs are made at a time.
 const PAIRS: usize = 2 * BATCH_ROWS;
 
-pub(super) struct HashJoin {
+pub struct HashJoin {
     node: Arc<Join>,
     id: NodeId,
     read: Read,

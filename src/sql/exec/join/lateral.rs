@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use super::batches::concat;
-use super::gather::Read;
-use super::operator::{Input, Operator};
-use super::pairing::{LeftRows, Pairs};
-use super::run::Run;
-use super::scan::{SourceRows, TableRows, lookup};
 use crate::error::Result;
+use crate::sql::exec::batches::concat;
+use crate::sql::exec::gather::Read;
+use crate::sql::exec::join::pairing::{LeftRows, Pairs};
+use crate::sql::exec::operator::{Input, Operator};
+use crate::sql::exec::run::Run;
+use crate::sql::exec::scan::{SourceRows, TableRows, lookup};
 use crate::sql::plan::{Inner, Lateral};
 use crate::value::{BATCH_ROWS, Batch, Value};
 
-pub(super) struct LateralJoin {
+pub struct LateralJoin {
     node: Arc<Lateral>,
     input: Input,
     read: Read,

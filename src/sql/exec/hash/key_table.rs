@@ -6,15 +6,15 @@
 
 use std::sync::Arc;
 
-use super::key_maps::{Counter, IntegerMap, TextMap};
+use crate::sql::exec::hash::key_maps::{Counter, IntegerMap, TextMap};
 use crate::value::{Collation, Nulls, Value, Vector};
 
 /// The number of a key that is not in the table.
-pub(super) const ABSENT: u32 = u32::MAX;
+pub const ABSENT: u32 = u32::MAX;
 
 /// Gives keys the numbers 0, 1, 2... in the order in which they are first added.
 /// NULL is a value like any other. With no columns, every row has the same key.
-pub(super) struct KeyTable {
+pub struct KeyTable {
     columns: Vec<ValueTable>,
     /// `pairs[n]` numbers the first `n + 2` columns.
     pairs: Vec<(IntegerMap, Counter)>,
@@ -82,7 +82,7 @@ impl KeyTable {
 }
 
 /// Where each number from `known` up first appears in what [`KeyTable::add`] gave.
-pub(super) fn first_rows(numbers: &[u32], known: usize) -> Vec<u32> {
+pub fn first_rows(numbers: &[u32], known: usize) -> Vec<u32> {
     let mut rows = Vec::new();
     for (at, number) in numbers.iter().enumerate() {
         if *number as usize == known + rows.len() {
@@ -258,8 +258,8 @@ impl ValueTable {
 mod tests {
     use std::collections::BTreeMap;
 
-    use super::super::batches::random_vector;
     use super::*;
+    use crate::sql::exec::batches::random_vector;
 
     #[test]
     fn keys_are_numbered_as_a_plain_map_would_number_them() {

@@ -1,0 +1,37 @@
+//! What a running query needs from outside itself.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use crate::error::{Result, bail};
+use crate::read::Reader;
+use crate::value::Value;
+
+/// What a query needs from outside. Every call on one cursor must get the same parameters.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub reader: Reader<'a>,
+    pub parameters: &'a [Value],
+    /// Set from any thread to stop the query.
+    pub cancel: &'a AtomicBool,
+    /// About how many bytes the query may hold before it turns to temporary files.
+    pub memory_budget: usize,
+    pub counters: Counters,
+}
+
+/// What a connection has written, for the functions of these names.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Counters {
+    pub changes: i64,
+    pub total_changes: i64,
+    pub last_insert_rowid: i64,
+}
+
+impl Context<'_> {
+    #[inline]
+    pub fn check_cancelled(&self) -> Result<()> {
+        if self.cancel.load(Ordering::Relaxed) {
+            bail!(Interrupted, "the query was interrupted");
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,4 @@
+//! Sorting, in memory and through temporary files.
+
+pub(super) mod ordering;
+pub(super) mod sorter;
