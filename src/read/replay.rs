@@ -117,7 +117,7 @@ impl Reader<'_> {
         let deltas = self.with_hidden(deltas, &seqs, last_block)?;
         Ok(
             RowHistory::new(&materialized.table, &values, &names, &deltas)
-                .outcome()
+                .resolve_row()
                 .values,
         )
     }

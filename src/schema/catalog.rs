@@ -10,7 +10,7 @@ use super::{ExprCompiler, Index, Link, Table, TableSchema, ViewSchema, fold};
 use crate::delta::Delta;
 use crate::error::{Result, err, unknown};
 use crate::schema::Cutoff;
-use crate::schema::record::TableRecord;
+
 use crate::value::{Text, Timestamp};
 
 /// Every table and view. It never changes: a change of schema makes a new one.

@@ -6,6 +6,7 @@ use std::io::Read;
 use encoding_rs::WINDOWS_1252;
 
 use super::text::{TextReader, encoding_named};
+use crate::transfer::text::Input;
 use crate::error::{Position, Result, bail};
 use crate::limits;
 use crate::sql::parse::{self, Splitter};
@@ -120,7 +121,7 @@ impl<R: Read> Script<R> {
             self.taken = 0;
             let line = &self.text.window()[..length];
             if is_between && self.is_argument && line.trim_start().starts_with('.') {
-                while self.text.extend()? {}
+                while self.text.extend()? == Input::More {}
                 self.has_ended = true;
                 return Ok(Some(self.command(self.text.window())));
             }
@@ -172,7 +173,7 @@ impl<R: Read> Script<R> {
                 _ => "",
             };
             self.check_size(searched)?;
-            if !self.text.extend()? {
+            if self.text.extend()? == Input::End {
                 return Ok((searched + open_end.len() > 0).then_some((searched, open_end)));
             }
         }

@@ -128,29 +128,29 @@ impl<R: Read> TextReader<R> {
         self.bytes_read
     }
 
-    /// Makes the window longer, and waits for no more input than that takes. False at the end.
+    /// Makes the window longer, and waits for no more input than that takes.
     ///
     /// The text before a fault is given first, so that an earlier error in it is met first.
-    pub fn extend(&mut self) -> Result<bool> {
+    pub fn extend(&mut self) -> Result<Input> {
         self.text.drain(..std::mem::take(&mut self.start));
         let known = self.text.len();
         while self.text.len() == known {
             match &self.state {
                 State::Failed(error) => return Err(error.clone()),
-                State::Ended => return Ok(false),
+                State::Ended => return Ok(Input::End),
                 _ => self.read_chunk()?,
             }
         }
-        Ok(true)
+        Ok(Input::More)
     }
 
     /// Doubles the window, so that a parser that starts again at each step stays linear.
-    pub fn double(&mut self) -> Result<bool> {
+    pub fn double(&mut self) -> Result<Input> {
         let wanted = self.window().len() * 2;
         let grew = self.extend()?;
         while self.window().len() < wanted
             && !matches!(self.state, State::Failed(_))
-            && self.extend()?
+            && self.extend()? == Input::More
         {}
         Ok(grew)
     }
@@ -446,3 +446,8 @@ pub mod tests {
         }
     }
 }
+
+/// Whether a read got something, or met the end of its input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Input { More, End, }
+

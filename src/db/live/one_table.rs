@@ -87,7 +87,7 @@ impl OneTable {
         })
     }
 
-    fn is_too_big(&self) -> bool {
+    pub fn is_too_big(&self) -> bool {
         !self.is_row_by_row && self.cached.len() > MANY_ROWS
     }
 

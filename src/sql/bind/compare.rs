@@ -6,7 +6,7 @@ use super::expr::without_parentheses;
 use super::frame::Subquery;
 use super::spelling::facing;
 use super::typed::{Traits, Typed};
-use super::{Binder, Output, Relation, place};
+use super::{Binder, Output, Relation, span};
 use crate::error::{Result, bail, err};
 use crate::expr::{CompareOp, Comparer, Expr, SubqueryKind};
 use crate::sql::plan::Plan;
@@ -16,7 +16,7 @@ impl Binder<'_> {
     pub(super) fn row(&mut self, expr: &ast::Expr) -> Result<Vec<Typed>> {
         match without_parentheses(expr) {
             ast::Expr::Tuple(items) => {
-                self.check_width(place::of(expr), items.len())?;
+                self.check_width(span::of(expr), items.len())?;
                 self.all_typed(items)
             }
             ast::Expr::Subquery(query) => self.first_row(query),
@@ -66,7 +66,7 @@ impl Binder<'_> {
     /// Binds a value that is to be compared with one of traits `other`.
     pub(super) fn comparand(&mut self, expr: &ast::Expr, other: Traits) -> Result<Typed> {
         let value = self.typed(expr)?;
-        facing(value, other, CompareOp::Eq).map_err(|error| self.error(place::of(expr), error))
+        facing(value, other, CompareOp::Eq).map_err(|error| self.error(span::of(expr), error))
     }
 
     pub(super) fn comparison(
@@ -201,7 +201,7 @@ impl Binder<'_> {
         let row = |item| {
             let row = self.row(item)?;
             check_same_width(width, row.len())
-                .map_err(|error| self.error(place::of(item), error))?;
+                .map_err(|error| self.error(span::of(item), error))?;
             Ok(row.into_iter().map(|value| value.expr).collect())
         };
         Ok(Relation {

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use foldhash::HashSet;
 use sqlparser::ast::{self, visit_expressions};
 
-use super::{Binder, Scope, place};
+use super::{Binder, Scope, span};
 use crate::error::{Error, Result, bail, unknown};
 use crate::expr::{Expr, Functions};
 use crate::schema::{Catalog, Column, ExprCompiler};
@@ -110,10 +110,7 @@ fn renaming(
         .iter()
         .find(|(old, _)| old.eq_ignore_ascii_case(&name.value))
     {
-        Some((_, new)) => Ok(Some((
-            place::of(node).union(&name.span),
-            parse::quoted(new),
-        ))),
+        Some((_, new)) => Ok(Some((span::of(node).union(&name.span), parse::quoted(new)))),
         None if name.quote_style.is_none() && literal::truth(&name.value).is_some() => Ok(None),
         None => Err(unknown(
             "column",

@@ -13,7 +13,7 @@ use sqlparser::ast::{self, CteAsMaterialized, Ident, TableAlias, With};
 
 use super::query::{Clauses, collations, compound};
 use super::stages::{Core, cut};
-use super::{Binder, Output, Relation, place};
+use super::{Binder, Output, Relation, span};
 use crate::error::{Result, bail, err};
 use crate::sql::plan::{CteId, Plan, Recursive, SetOperator};
 use crate::value::Text;
@@ -264,7 +264,7 @@ impl Binder<'_> {
                 _ => "one SELECT cannot read it twice",
             };
             return Err(self.error(
-                place::of_body(body),
+                span::of_body(body),
                 err!(Invalid, "recursive table {name}: {problem}"),
             ));
         }
@@ -315,7 +315,7 @@ impl Binder<'_> {
                 Invalid,
                 "recursive table {name}: every SELECT that reads it must follow UNION, or every one UNION ALL"
             );
-            return Err(self.error(place::of_body(clauses.first), error));
+            return Err(self.error(span::of_body(clauses.first), error));
         }
         cores.extend(steps);
         let columns = self.compound_columns(&cores, &clauses)?;

@@ -7,7 +7,7 @@ use sqlparser::ast::{
 use super::call::scalar_call;
 use super::frame::Subquery;
 use super::typed::{Traits, Typed};
-use super::{Binder, place};
+use super::{Binder, span};
 use crate::error::{Result, err, unknown};
 use crate::expr::{BinaryOp, Case, CompareOp, Expr, ScalarFunction, SubqueryKind, UnaryOp};
 use crate::limits::EXPRESSION_DEPTH;
@@ -23,7 +23,7 @@ impl Binder<'_> {
             .check_depth(0)
             .and_then(|()| with_stack(|| self.node(without_parentheses(expr))));
         self.spent.expression_depth -= 1;
-        bound.map_err(|error| self.error(place::of(expr), error))
+        bound.map_err(|error| self.error(span::of(expr), error))
     }
 
     /// Refuses an expression that would reach `more` levels below the one being bound.
@@ -273,7 +273,7 @@ impl Binder<'_> {
     pub(super) fn plain_name<'n>(&self, name: &'n ObjectName) -> Result<&'n Ident> {
         match name.0.as_slice() {
             [ast::ObjectNamePart::Identifier(only)] => Ok(only),
-            _ => Err(self.unsupported(place::of_name(name), format!("the qualified name {name}"))),
+            _ => Err(self.unsupported(span::of_name(name), format!("the qualified name {name}"))),
         }
     }
 

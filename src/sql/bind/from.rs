@@ -12,7 +12,7 @@ use super::frame::{Clause, Frame};
 use super::scope::Scope;
 use super::table::{Input, Rows};
 use super::typed::Typed;
-use super::{Binder, place};
+use super::{Binder, span};
 use crate::error::{ErrorKind, Result, bail, err};
 use crate::expr::{CompareOp, Expr};
 use crate::limits::JOINED_TABLES;
@@ -55,7 +55,7 @@ impl Binder<'_> {
             let may_defer = rest[number..]
                 .iter()
                 .all(|step| !step.kind.keeps_unmatched_right());
-            let at = place::of_factor(step.factor);
+            let at = span::of_factor(step.factor);
             joined = self
                 .join(joined, step, may_defer)
                 .map_err(|error| self.error(at, error))?;
@@ -152,7 +152,7 @@ impl Binder<'_> {
                 Limit,
                 "the FROM clause joins more than the limit of {JOINED_TABLES} tables"
             );
-            return Err(self.error(place::of_factor(extra.factor), error));
+            return Err(self.error(span::of_factor(extra.factor), error));
         }
         Ok(steps)
     }
@@ -169,7 +169,7 @@ impl Binder<'_> {
             J::Left(on) | J::LeftOuter(on) if !global => (JoinKind::Left, on),
             J::Right(on) | J::RightOuter(on) if !global => (JoinKind::Right, on),
             J::FullOuter(on) if !global => (JoinKind::Full, on),
-            _ => return Err(self.unsupported(place::of_factor(factor), join)),
+            _ => return Err(self.unsupported(span::of_factor(factor), join)),
         };
         Ok(Step {
             factor,

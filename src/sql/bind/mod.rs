@@ -162,7 +162,7 @@ impl<'a> Binder<'a> {
         let row = self.over_row(scope, |binder| binder.row(expr))?;
         if row.len() != width {
             let error = err!(Invalid, "{width} columns assigned {} values", row.len());
-            return Err(self.error(place::of(expr), error));
+            return Err(self.error(span::of(expr), error));
         }
         Ok(row.into_iter().map(|value| value.expr).collect())
     }
@@ -224,7 +224,7 @@ impl<'a> Binder<'a> {
     /// Binds an expression that has to do without the database, as those of `what` must.
     fn self_contained(&mut self, expr: &ast::Expr, scope: &Scope, what: &str) -> Result<Expr> {
         let subquery = visit_expressions(expr, |node| match is_subquery(node) {
-            true => ControlFlow::Break(place::of(node)),
+            true => ControlFlow::Break(span::of(node)),
             false => ControlFlow::Continue(()),
         });
         match subquery {

@@ -6,7 +6,7 @@ use super::expr::without_parentheses;
 use super::frame::Clause;
 use super::stages::{Core, ResultValue};
 use super::typed::Typed;
-use super::{Binder, Output, place};
+use super::{Binder, Output, span};
 use crate::error::{Result, err};
 use crate::expr::Expr;
 use crate::sql::plan::{Collated, SortKey};
@@ -46,7 +46,7 @@ impl Binder<'_> {
             if let Some(ResultValue { name, value, .. }) = result {
                 Clause::GroupBy
                     .admit(&value.expr, name)
-                    .map_err(|error| self.error(place::of(expr), error))?;
+                    .map_err(|error| self.error(span::of(expr), error))?;
             }
             self.term(expr, result.map(|result| &result.value))
         };
@@ -72,7 +72,7 @@ impl Binder<'_> {
                     Invalid,
                     "this ORDER BY term does not match any column of the compound's result"
                 );
-                return Err(binder.error(place::of(expr), error));
+                return Err(binder.error(span::of(expr), error));
             };
             binder.term(expr, Some(&Typed::column(at, columns[at].traits)))
         })
@@ -115,7 +115,7 @@ impl Binder<'_> {
             let OrderByOptions { sort, nulls_first } = options;
             let has_operator = matches!(sort, Some(OrderBySort::Using(_)));
             self.refuse(
-                place::of(expr),
+                span::of(expr),
                 &[
                     (with_fill.is_some(), "WITH FILL"),
                     (has_operator, "ORDER BY ... USING"),
@@ -134,7 +134,7 @@ impl Binder<'_> {
     }
 
     fn check_terms(&self, first: Option<&ast::Expr>, count: usize) -> Result<()> {
-        first.map_or(Ok(()), |first| self.check_width(place::of(first), count))
+        first.map_or(Ok(()), |first| self.check_width(span::of(first), count))
     }
 
     /// The key for a term: the result column that it names, under its own COLLATE, or else itself.
@@ -161,7 +161,7 @@ impl Binder<'_> {
                     Invalid,
                     "{clause} term {number} is out of range: it should be between 1 and {columns}"
                 );
-                Err(self.error(place::of(expr), error))
+                Err(self.error(span::of(expr), error))
             }
         }
     }

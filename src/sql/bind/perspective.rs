@@ -2,7 +2,7 @@
 
 use sqlparser::ast::{self, Ident, ObjectName};
 
-use super::{Binder, Output, Scope, place};
+use super::{Binder, Output, Scope, span};
 use crate::delta::Delta;
 use crate::error::{Result, bail, err};
 use crate::expr::Expr;
@@ -95,7 +95,7 @@ impl Binder<'_> {
                     Invalid,
                     "a perspective must judge a delta the same way every time"
                 );
-                return Err(self.error(place::of(written), error));
+                return Err(self.error(span::of(written), error));
             }
             Ok(filter)
         };

@@ -6,7 +6,7 @@ use sqlparser::ast::{
 use sqlparser::tokenizer::Span;
 
 use super::stages::{Core, cut};
-use super::{Binder, Output, Relation, place};
+use super::{Binder, Output, Relation, span};
 use crate::error::{Result, err};
 use crate::expr::Expr;
 use crate::sql::plan::{self, Plan, SetOperator, with_stack};
@@ -60,7 +60,7 @@ impl Binder<'_> {
             format_clause,
             pipe_operators,
         } = query;
-        let at = place::of_query(query);
+        let at = span::of_query(query);
         self.refuse(
             at,
             &[
@@ -140,7 +140,7 @@ impl Binder<'_> {
             (ast::SetOperator::Union, None | Distinct) => Ok(SetOperator::Union),
             (ast::SetOperator::Intersect, None | Distinct) => Ok(SetOperator::Intersect),
             (ast::SetOperator::Except, None | Distinct) => Ok(SetOperator::Except),
-            _ => Err(self.unsupported(place::of_body(right), format!("{op} {quantifier}"))),
+            _ => Err(self.unsupported(span::of_body(right), format!("{op} {quantifier}"))),
         }
     }
 
@@ -170,7 +170,7 @@ impl Binder<'_> {
             SetExpr::Select(select) => self.select(select),
             SetExpr::Values(values) => self.values(values),
             SetExpr::Query(query) => self.query(query).map(Core::over),
-            other => Err(self.unsupported(place::of_body(other), format!("{other} as a query"))),
+            other => Err(self.unsupported(span::of_body(other), format!("{other} as a query"))),
         }
     }
 
@@ -215,7 +215,7 @@ impl Binder<'_> {
                     Invalid,
                     "the SELECTs of a compound must have the same number of result columns: this has {given}, and the first {wanted}"
                 );
-                return Err(self.error(place::of_body(body), error));
+                return Err(self.error(span::of_body(body), error));
             }
             for (column, result) in columns.iter_mut().zip(&core.results) {
                 column.traits = column.traits.merged(result.value.traits);

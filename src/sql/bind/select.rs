@@ -10,7 +10,7 @@ use super::frame::{Clause, Frame};
 use super::order::bare;
 use super::stages::{Core, Grouping, Naming, ResultValue};
 use super::typed::{Traits, Typed};
-use super::{Binder, Output, Relation, place};
+use super::{Binder, Output, Relation, span};
 use crate::error::{Result, err, unknown};
 use crate::expr::Expr;
 use crate::sql::plan::{Plan, SortKey};
@@ -240,7 +240,7 @@ impl Binder<'_> {
         }
         match having {
             Some(having) => Err(self.error(
-                place::of(having),
+                span::of(having),
                 err!(Invalid, "HAVING needs a GROUP BY or an aggregate"),
             )),
             None => Ok(None),
@@ -297,7 +297,7 @@ impl Binder<'_> {
         // A window lets an aggregate into a clause that would have refused it.
         if let (None, [_, ..], [first, ..]) = (&core.grouping, &frame.aggregates[..], terms) {
             let error = Clause::RowOrder.misuse("an aggregate");
-            return Err(self.error(place::of(&first.expr), error));
+            return Err(self.error(span::of(&first.expr), error));
         }
         core.frame = frame;
         Ok(keys)

@@ -12,7 +12,7 @@ use super::scope::{Scope, is_rowid};
 use super::spelling::Spelling;
 use super::typed::Traits;
 use super::view::AsOf;
-use super::{Binder, Output, Relation, place};
+use super::{Binder, Output, Relation, span};
 use crate::error::{Result, bail, err, unknown};
 use crate::schema::{Column, Table};
 use crate::sql::parse;
@@ -113,7 +113,7 @@ impl Binder<'_> {
 
     /// Binds one item of a FROM clause. `before` is what a function's arguments may read.
     pub(super) fn factor(&mut self, factor: &TableFactor, before: &Scope) -> Result<Input> {
-        let at = place::of_factor(factor);
+        let at = span::of_factor(factor);
         self.count_part(at)?;
         let input = match factor {
             TableFactor::Derived {
@@ -167,7 +167,7 @@ impl Binder<'_> {
         };
         let input = self.named(reference, &Scope::default());
         let Input { rows, scope } =
-            input.map_err(|error| self.error(place::of_name(name), error))?;
+            input.map_err(|error| self.error(span::of_name(name), error))?;
         let parts = scope.visible(None).map(|entry| {
             (
                 entry.value.expr.clone(),
@@ -222,7 +222,7 @@ impl Binder<'_> {
             bail!(Unsupported, "{factor} is not supported in FROM");
         };
         self.refuse(
-            place::of_name(name),
+            span::of_name(name),
             &[
                 (!with_hints.is_empty(), "a table hint"),
                 (*with_ordinality, "WITH ORDINALITY"),

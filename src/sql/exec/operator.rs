@@ -1,8 +1,9 @@
 //! What every operator does, and which one runs each kind of plan node.
 
 use super::gather::Read;
+use super::join::{hash_join, lateral};
 use super::run::Run;
-use super::{aggregate, cte, distinct, hash_join, lateral, scan, stream, window};
+use super::{aggregate, cte, distinct, scan, stream, window};
 use crate::error::Result;
 use crate::platform::clock::Stopwatch;
 use crate::sql::plan::{NodeId, Plan, with_stack};

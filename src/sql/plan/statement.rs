@@ -74,7 +74,7 @@ pub struct Insert {
     pub values: Option<Vec<Vec<Expr>>>,
     pub upserts: Vec<Upsert>,
     /// Whether `values` is just `(?1, ?2, ...)`, with no upsert and only literal defaults.
-    is_of_parameters: bool,
+    pub is_of_parameters: bool,
 }
 
 /// One `ON CONFLICT` clause. Its expressions read the existing row, and then the excluded one.

@@ -19,7 +19,6 @@ mod violations;
 use std::fmt::Debug;
 use std::sync::Arc;
 
-use super::exec::Context;
 use crate::error::{Result, bail};
 use crate::expr::Expr;
 use crate::schema::Catalog;

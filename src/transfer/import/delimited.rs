@@ -6,6 +6,7 @@ use super::csv::Dialect;
 use super::record::{Form, Record};
 use super::sample::{self, Row};
 use super::{ImportOptions, ImportReport, brief, counted, delimiter, layout, names};
+use crate::transfer::text::Input;
 use crate::error::{Result, bail, err};
 use crate::limits;
 use crate::transfer::text::TextReader;
@@ -65,7 +66,7 @@ impl<R: Read> Delimited<R> {
         file.fill()?;
         let hinted = file.delimiter_hint();
         for _ in u64::from(hinted.is_some())..options.skip.unwrap_or(0) {
-            if !file.skip_line()? {
+            if file.skip_line()? == Input::End {
                 break;
             }
         }
@@ -101,7 +102,7 @@ impl<R: Read> Delimited<R> {
 
     fn fill(&mut self) -> Result<()> {
         while self.text.window().len() < SAMPLE_BYTES && !self.is_last {
-            self.is_last = !self.text.extend()?;
+            self.is_last = self.text.extend()? == Input::End;
         }
         Ok(())
     }
@@ -130,7 +131,7 @@ impl<R: Read> Delimited<R> {
         self.skip_line().ok().map(|_| delimiter)
     }
 
-    fn skip_line(&mut self) -> Result<bool> {
+    fn skip_line(&mut self) -> Result<Input> {
         self.fill()?;
         let window = self.text.window();
         let end = window.find(['\n', '\r']).map_or(window.len(), |at| {
@@ -228,7 +229,7 @@ impl<R: Read> Delimited<R> {
         let line = self.line;
         let mut header = Record::default();
         while header.filled().next().is_none() {
-            if !self.next_record(&mut header)? {
+            if self.next_record(&mut header)? == Input::End {
                 bail!(Invalid, "the file has no rows");
             }
         }
@@ -259,27 +260,27 @@ impl<R: Read> Delimited<R> {
         Ok(())
     }
 
-    /// Reads the next row of data. False at the end.
-    pub fn read(&mut self, record: &mut Record) -> Result<bool> {
-        while self.next_record(record)? {
+    /// Reads the next row of data.
+    pub fn read(&mut self, record: &mut Record) -> Result<Input> {
+        while self.next_record(record)? == Input::More {
             let is_empty = record.size() == 0
                 && (self.quotes_all || record.cells().all(|cell| cell.form == Form::Null));
             if !is_empty || self.keeps_empty_rows {
-                return Ok(true);
+                return Ok(Input::More);
             }
             self.empty_rows += 1;
         }
-        Ok(false)
+        Ok(Input::End)
     }
 
     #[inline]
-    fn next_record(&mut self, record: &mut Record) -> Result<bool> {
+    fn next_record(&mut self, record: &mut Record) -> Result<Input> {
         loop {
             let window = self.text.window();
             let line = self.line;
             // DOS ended its text files with Ctrl-Z.
             if self.is_last && matches!(window, "" | "\x1a") {
-                return Ok(false);
+                return Ok(Input::End);
             }
             let parsed = self.dialect.parse(window, self.is_last, record);
             if let Some(extent) =
@@ -289,7 +290,7 @@ impl<R: Read> Delimited<R> {
                 self.text.advance(extent.bytes);
                 (record.place.line, self.line) = (line, line + extent.lines);
                 if !is_header {
-                    return Ok(true);
+                    return Ok(Input::More);
                 }
                 self.repeated_header.get_or_insert(line);
                 continue;
@@ -301,7 +302,7 @@ impl<R: Read> Delimited<R> {
                     limits::IMPORT_ROW_BYTES
                 );
             }
-            self.is_last = !self.text.double()?;
+            self.is_last = self.text.double()? == Input::End;
         }
     }
 

@@ -1,21 +1,19 @@
-//! The first pass: the caller's thread cuts the file into rows while another profiles their cells.
+//! The first pass: one thread cuts the file into rows while the caller's profiles their cells.
 
 use std::sync::mpsc::channel;
 
 use super::infer::Profile;
 use super::record::Record;
 use super::source::Source;
+use super::ring::{self, BATCH_BYTES, BATCH_ROWS};
+use crate::transfer::text::Input;
 use crate::error::Result;
 use crate::platform::thread;
 
-const BATCH_ROWS: usize = 1024;
-const BATCH_BYTES: usize = 1 << 20;
-/// Batches that go round between the two threads.
-const BATCHES: usize = 3;
 
 /// What the whole of a file holds.
 #[derive(Default)]
-pub struct Tally {
+pub struct FileProfile {
     /// One for each field.
     pub profiles: Vec<Profile>,
     pub rows: u64,
@@ -28,37 +26,14 @@ struct Batch {
     records: Vec<Record>,
     len: usize,
     fields: usize,
+/// How much of the file was read, unless this batch is its last.
+bytes_read: Option<u64>,
 }
 
-impl Tally {
+impl FileProfile {
     /// Reads `source` to its end. `progress` is told how much of the file is done.
-    pub fn of(source: &mut Source, progress: &mut dyn FnMut(u64) -> Result<()>) -> Result<Self> {
-        let mut tally = Self::default();
-        thread::scope(|scope| {
-            let (send_full, full) = channel::<Batch>();
-            let (send_spent, spent) = channel();
-            let tally = &mut tally;
-            thread::spawn_scoped(scope, "import", move || {
-                for batch in full {
-                    tally.add(&batch);
-                    // At the end of the file, nobody is left to take it.
-                    send_spent.send(batch).ok();
-                }
-            })?;
-            for mut batch in std::iter::repeat_with(Batch::default)
-                .take(BATCHES)
-                .chain(spent)
-            {
-                let has_more = batch.fill(source)?;
-                if send_full.send(batch).is_err() || !has_more {
-                    break;
-                }
-                progress(source.bytes_read())?;
-            }
-            Result::<()>::Ok(())
-        })?;
-        Ok(tally)
-    }
+pub fn of(source: &mut Source, progress: &mut dyn FnMut(u64) -> Result<()>) -> Result<Self> { let mut file_profile = Self::default();
+ring::run(|batch: &mut Batch| batch.fill(source), |batch| { file_profile.add(batch); batch.bytes_read.map_or(Ok(()), &mut *progress) })?; Ok(file_profile) }
 
     fn add(&mut self, batch: &Batch) {
         let records = &batch.records[..batch.len];
@@ -76,24 +51,15 @@ impl Tally {
 }
 
 impl Batch {
-    /// Takes the next rows in place of its own. False at the end of the file.
-    fn fill(&mut self, source: &mut Source) -> Result<bool> {
+    /// Takes the next rows in place of its own.
+    fn fill(&mut self, source: &mut Source) -> Result<Input> {
         // A record keeps the room of its longest row, so those of long rows are not used again.
         self.records
             .retain(|record| record.memory_size() < 4 * BATCH_BYTES / BATCH_ROWS);
         let mut bytes = 0;
-        let mut has_more = true;
-        self.len = 0;
-        while has_more && self.len < BATCH_ROWS && bytes < BATCH_BYTES {
-            if self.len == self.records.len() {
-                self.records.push(Record::default());
-            }
-            let record = &mut self.records[self.len];
-            has_more = source.read(record)?;
-            bytes += record.memory_size();
-            self.len += usize::from(has_more);
-        }
-        self.fields = source.names().len();
-        Ok(has_more)
+        let mut input = Input::More; self.len = 0; self.bytes_read = None;
+while self.len < BATCH_ROWS && bytes < BATCH_BYTES { if self.len == self.records.len() { self.records.push(Record::default()); }
+let record = &mut self.records[self.len]; input = source.read(record)?; if input == Input::End { break; } bytes += record.memory_size(); self.len += 1; }
+self.fields = source.names().len(); if input == Input::More { self.bytes_read = Some(source.bytes_read()); } Ok(input)
     }
 }

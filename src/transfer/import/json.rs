@@ -12,6 +12,7 @@ use serde_json::value::RawValue;
 use super::record::{Form, Place, Record};
 use super::spellings::{Aliases, Spellings};
 use super::{ImportOptions, brief};
+use crate::transfer::text::Input;
 use crate::error::{Error, Result, bail, err};
 use crate::limits;
 use crate::transfer::cell;
@@ -116,12 +117,12 @@ impl<R: Read> Objects<R> {
         )
     }
 
-    /// Reads the next row. False at the end.
-    pub fn read(&mut self, record: &mut Record) -> Result<bool> {
+    /// Reads the next row.
+    pub fn read(&mut self, record: &mut Record) -> Result<Input> {
         use Expecting::*;
         loop {
             self.expecting = match (self.expecting, self.peek()?) {
-                (Document, None) => return Ok(false),
+                (Document, None) => return Ok(Input::End),
                 (Document, _) if !self.path.is_empty() => {
                     self.enter_wrapper()?;
                     self.expecting = FirstElement;
@@ -203,7 +204,7 @@ impl<R: Read> Objects<R> {
                     limits::IMPORT_ROW_BYTES
                 );
             }
-            is_last = !self.text.double()?;
+            is_last = self.text.double()? == Input::End;
         }
     }
 
@@ -214,7 +215,7 @@ impl<R: Read> Objects<R> {
             let rest = window.trim_ascii_start().trim_start_matches('\u{feff}');
             let next = rest.bytes().next();
             self.advance(window.len() - rest.len());
-            if next.is_some() || !self.text.extend()? {
+            if next.is_some() || self.text.extend()? == Input::End {
                 return Ok(next);
             }
         }

@@ -9,20 +9,18 @@ use foldhash::HashMap;
 use super::plan::Target;
 use super::record::{Form, Place, Record};
 use super::source::Source;
+use super::ring::{self, BATCH_BYTES, BATCH_ROWS};
+use crate::transfer::text::Input;
 use crate::db::{Database, Statement};
 use crate::error::{Error, ErrorKind, Result, bail, err};
 use crate::platform::thread;
 use crate::sql::parse::quoted;
 use crate::value::Value;
 
-const BATCH_ROWS: usize = 1024;
-const BATCH_BYTES: usize = 1 << 20;
 
-/// Batches that go round between the two threads, so that each frees only what it allocated.
-const BATCHES: usize = 3;
 
-/// Statements that are kept for rows that leave out different columns.
-const KEPT_STATEMENTS: usize = 64;
+/// Statements that are cached for rows that leave out different columns.
+const CACHED_STATEMENTS: usize = 64;
 
 pub struct Load<'a> {
     pub db: &'a Database,
@@ -50,49 +48,25 @@ struct Batch {
 
 impl Load<'_> {
     /// Writes every row, and gives how many the table took. `progress` is told how much of the file is done.
-    pub fn run(&self, source: Source, progress: &mut dyn FnMut(u64) -> Result<()>) -> Result<u64> {
-        thread::scope(|scope| {
-            let (send_full, full) = channel();
-            let (send_spent, spent) = channel();
-            let targets = self.targets;
-            let raw = self.raw;
-            thread::spawn_scoped(scope, "import", move || {
-                convert(source, targets, raw, &spent, &send_full)
-            })?;
-            let mut whole = self.prepare(&[])?;
-            let mut partial = HashMap::default();
-            let mut count = 0;
-            for batch in full {
-                let batch = batch?;
-                for row in &batch.rows {
-                    let statement = if row.omitted.is_empty() {
-                        &mut whole
-                    } else {
-                        self.kept(&mut partial, row.omitted.clone())?
-                    };
-                    let changed = statement
-                        .execute(&batch.values[row.values.clone()])
-                        .map_err(|error| refusal(error, row))?;
-                    // A claim of nothing but NULLs changes no row, yet it is not passed over.
-                    count += if self.claims { 1 } else { changed };
-                }
-                progress(batch.bytes_read)?;
-                // At the end of the file, nobody is left to take it.
-                send_spent.send(batch).ok();
-            }
-            Ok(count)
-        })
-    }
+pub fn run(&self, mut source: Source, progress: &mut dyn FnMut(u64) -> Result<()>) -> Result<u64> {
+let Self { targets, raw, .. } = *self; let mut record = Record::default();
+let mut whole = self.prepare(&[])?; let mut partial = HashMap::default(); let mut count = 0;
+ring::run(|batch: &mut Batch| batch.fill(&mut source, &mut record, targets, raw), |batch| {
+for row in &batch.rows { let statement = if row.omitted.is_empty() { &mut whole } else { self.cached(&mut partial, row.omitted.clone())? };
+let changed = statement.execute(&batch.values[row.values.clone()]).map_err(|error| refusal(error, row))?;
+// A claim of nothing but NULLs changes no row, yet it is not passed over.
+count += if self.claims { 1 } else { changed }; }
+progress(batch.bytes_read) })?; Ok(count) }
 
-    fn kept<'k, 'db>(
+    fn cached<'k, 'db>(
         &'db self,
-        kept: &'k mut HashMap<Vec<usize>, Statement<'db>>,
+        cached: &'k mut HashMap<Vec<usize>, Statement<'db>>,
         omitted: Vec<usize>,
     ) -> Result<&'k mut Statement<'db>> {
-        if kept.len() > KEPT_STATEMENTS {
-            kept.clear();
+        if cached.len() > CACHED_STATEMENTS {
+            cached.clear();
         }
-        Ok(match kept.entry(omitted) {
+        Ok(match cached.entry(omitted) {
             Entry::Occupied(entry) => entry.into_mut(),
             Entry::Vacant(entry) => {
                 let statement = self.prepare(entry.key())?;
@@ -130,37 +104,16 @@ fn refusal(error: Error, row: &Row) -> Error {
     }
 }
 
-/// Sends every row, and then any error, so that the first fault in the file is the one reported.
-fn convert(
-    mut source: Source,
-    targets: &[Target],
-    raw: bool,
-    spent: &Receiver<Batch>,
-    full: &Sender<Result<Batch>>,
-) {
-    let mut record = Record::default();
-    for mut batch in std::iter::repeat_with(Batch::default)
-        .take(BATCHES)
-        .chain(spent)
-    {
-        let has_more = batch.fill(&mut source, &mut record, targets, raw);
-        match (full.send(Ok(batch)), has_more) {
-            (Ok(()), Ok(true)) => {}
-            (Ok(()), Err(error)) => return drop(full.send(Err(error))),
-            _ => return,
-        }
-    }
-}
 
 impl Batch {
-    /// Takes the next rows in place of its own. False at the end of the file.
+    /// Takes the next rows in place of its own.
     fn fill(
         &mut self,
         source: &mut Source,
         record: &mut Record,
         targets: &[Target],
         raw: bool,
-    ) -> Result<bool> {
+    ) -> Result<Input> {
         self.rows.clear();
         self.values.clear();
         self.bytes_read = source.bytes_read();
@@ -168,13 +121,13 @@ impl Batch {
         while self.rows.len() < BATCH_ROWS
             && text_bytes + size_of_val(self.values.as_slice()) < BATCH_BYTES
         {
-            if !source.read(record)? {
-                return Ok(false);
+            if source.read(record)? == Input::End {
+                return Ok(Input::End);
             }
             self.push(record, targets, raw)?;
             text_bytes += record.size();
         }
-        Ok(true)
+        Ok(Input::More)
     }
 
     fn push(&mut self, record: &Record, targets: &[Target], raw: bool) -> Result<()> {

@@ -23,6 +23,7 @@ mod number;
 mod options;
 mod plan;
 mod record;
+mod ring;
 mod sample;
 mod shape;
 mod source;
@@ -33,7 +34,7 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use conventions::Conventions;
-use first_pass::Tally;
+use first_pass::FileProfile;
 use infer::Profile;
 use load::Load;
 pub use options::{DateOrder, DecimalMark, ImportOptions};
@@ -232,11 +233,11 @@ fn survey(
     report: &mut ImportReport,
     progress: &mut dyn FnMut(u64) -> Result<()>,
 ) -> Result<Vec<Profile>> {
-    let Tally {
+    let FileProfile {
         profiles,
         rows,
         last,
-    } = Tally::of(source, progress)?;
+    } = FileProfile::of(source, progress)?;
     report.rows = rows;
     source.remark(report);
     let holds_rows = |at: &usize| {

@@ -12,6 +12,7 @@ use super::json::Objects;
 use super::record::Record;
 use super::spellings::Aliases;
 use super::{ImportOptions, ImportReport, brief, counted};
+use crate::transfer::text::Input;
 use crate::error::Result;
 use crate::transfer::FileFormat;
 use crate::transfer::text::{TextReader, encoding_named};
@@ -64,15 +65,15 @@ impl<'a> Source<'a> {
         })
     }
 
-    /// Reads the next row. False at the end.
-    pub fn read(&mut self, record: &mut Record) -> Result<bool> {
+    /// Reads the next row.
+    pub fn read(&mut self, record: &mut Record) -> Result<Input> {
         loop {
             let is_read = match &mut self.reader {
                 Reader::Delimited(rows) => rows.read(record)?,
                 Reader::Json(rows) => rows.read(record)?,
             };
             if !is_read {
-                return Ok(false);
+                return Ok(Input::End);
             }
             if self.options.skip_last > 0 {
                 self.ahead.push_back(std::mem::take(record));
@@ -88,7 +89,7 @@ impl<'a> Source<'a> {
             if !self.options.nulls.is_empty() {
                 record.nullify(&self.options.nulls);
             }
-            return Ok(true);
+            return Ok(Input::More);
         }
     }
 
