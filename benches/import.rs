@@ -85,22 +85,19 @@ fn main() -> Result<()> {
 /// Writes seeded rows with both repetitive and random text, and gives the size of the file.
 fn write_csv(rows: u64) -> Result<u64> {
     let regions = ["north", "south", "east", "west", "\"coast, islands\""];
-    let (mut out, mut chance) = (
-        BufWriter::new(File::create("sales.csv")?),
-        fastrand::Rng::with_seed(7),
-    );
+    let mut out = BufWriter::new(File::create("sales.csv")?);
+    let mut chance = fastrand::Rng::with_seed(7);
     writeln!(out, "id,region,note,units,price,sold")?;
     for id in 1..=rows {
         let region = regions[chance.usize(..regions.len())];
         let note: String = (0..chance.usize(8..32))
             .map(|_| chance.lowercase())
             .collect();
-        let (units, cents) = (chance.u32(1..500), chance.u32(100..100_000));
-        let (year, month, day) = (
-            chance.u32(2020..2027),
-            chance.u32(1..=12),
-            chance.u32(1..=28),
-        );
+        let units = chance.u32(1..500);
+        let cents = chance.u32(100..100_000);
+        let year = chance.u32(2020..2027);
+        let month = chance.u32(1..=12);
+        let day = chance.u32(1..=28);
         writeln!(
             out,
             "{id},{region},{note},{units},{}.{:02},{year}-{month:02}-{day:02}",

@@ -76,19 +76,17 @@ fn timed<T>(work: impl FnOnce() -> Result<T>) -> Result<(T, Duration)> {
 
 /// Counts every byte that crosses to `server` and back, the headers of HTTP included.
 fn meter(server: SocketAddr) -> Result<(Remote, Arc<AtomicU64>)> {
-    let (listener, bytes) = (
-        TcpListener::bind("127.0.0.1:0")?,
-        Arc::<AtomicU64>::default(),
-    );
-    let (remote, counter) = (
-        Remote::new(&format!("http://{}", listener.local_addr()?))?,
-        bytes.clone(),
-    );
+    let listener = TcpListener::bind("127.0.0.1:0")?;
+    let bytes = Arc::<AtomicU64>::default();
+    let remote = Remote::new(&format!("http://{}", listener.local_addr()?))?;
+    let counter = bytes.clone();
     thread::spawn(move || -> std::io::Result<()> {
         loop {
-            let (near, far) = (listener.accept()?.0, TcpStream::connect(server)?);
+            let near = listener.accept()?.0;
+            let far = TcpStream::connect(server)?;
             for (mut from, mut to) in [(near.try_clone()?, far.try_clone()?), (far, near)] {
-                let (counter, mut buffer) = (counter.clone(), vec![0; 1 << 16]);
+                let counter = counter.clone();
+                let mut buffer = vec![0; 1 << 16];
                 to.set_nodelay(true)?;
                 thread::spawn(move || {
                     while let length @ 1.. = from.read(&mut buffer)? {
@@ -165,10 +163,8 @@ fn syncs(folder: &Path, rows: i64) -> Result<()> {
         let (_, local) = timed(|| near_copy.sync(&near_hub))?;
         assert_eq!(copy.stats()?.digest, near_hub.stats()?.digest);
         assert_eq!(hub.stats()?.digest, near_hub.stats()?.digest);
-        let (deltas, bytes) = (
-            report.here.received + report.there.received,
-            bytes.swap(0, Ordering::Relaxed),
-        );
+        let deltas = report.here.received + report.there.received;
+        let bytes = bytes.swap(0, Ordering::Relaxed);
         println!(
             "| {name} | {deltas} | {bytes} | {} | {time:.1?} | {:.1} |",
             report.round_trips,
@@ -207,7 +203,8 @@ fn crowd<C>(
 }
 
 fn show(name: &str, (rate, times): (f64, Vec<Duration>), (direct, _): (f64, Vec<Duration>)) {
-    let (median, slow) = (times[times.len() / 2], times[times.len() * 99 / 100]);
+    let median = times[times.len() / 2];
+    let slow = times[times.len() * 99 / 100];
     println!(
         "| {name} | {rate:.0} | {median:.1?} | {slow:.1?} | {:.1} |",
         direct / rate
@@ -263,10 +260,8 @@ fn clients(folder: &Path, rows: i64) -> Result<()> {
     );
 
     let copy = || Database::open_in_memory().and_then(|db| db.execute(TABLE, ()).map(|_| db));
-    let (served, near) = (
-        Database::open(folder.join("served.db"))?,
-        Database::open(folder.join("near.db"))?,
-    );
+    let served = Database::open(folder.join("served.db"))?;
+    let near = Database::open(folder.join("near.db"))?;
     let serving = Server::new(&served)?.start("127.0.0.1:0")?;
     let remote = Remote::new(&serving.url())?;
     let over_http = crowd(10, copy, |db, step| {

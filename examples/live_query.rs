@@ -13,7 +13,8 @@ fn main() -> Result<()> {
     )?;
 
     let low = shop.watch("SELECT item, units FROM stock WHERE units < ?", [5])?;
-    let (stop, (printed, caught_up)) = (low.interrupt_handle(), mpsc::channel());
+    let stop = low.interrupt_handle();
+    let (printed, caught_up) = mpsc::channel();
     let printer = thread::spawn(move || -> Result<()> {
         for changes in low {
             let changes = changes?;

@@ -27,7 +27,8 @@ impl Plugin for Formula {
                 .get(self.inputs[at].property())
                 .map(Value::as_f64)
         };
-        let (first, second) = (input(0)?, input(1)?.unwrap_or(0.0));
+        let first = input(0)?;
+        let second = input(1)?.unwrap_or(0.0);
         Ok(first.map(|first| (self.apply)(first, second).into()))
     }
 }

@@ -129,6 +129,8 @@ struct Details {
 enum Cause {
     Violation(ViolationKind),
     Io(io::ErrorKind),
+    /// A batch of rows computed more than may be held at once. Fewer rows at a time would succeed.
+    BatchTooLarge,
 }
 
 impl fmt::Display for Details {
@@ -192,6 +194,16 @@ impl Error {
     pub(crate) fn caused_by(mut self, error: &io::Error) -> Self {
         self.0.cause = Some(Cause::Io(error.kind()));
         self
+    }
+
+    pub(crate) fn caused_by_batch_size(mut self) -> Self {
+        self.0.cause = Some(Cause::BatchTooLarge);
+        self
+    }
+
+    /// Whether evaluating fewer rows at a time would avoid this error.
+    pub(crate) fn is_batch_too_large(&self) -> bool {
+        matches!(self.0.cause, Some(Cause::BatchTooLarge))
     }
 
     /// The message, without the position.

@@ -43,10 +43,8 @@ pub fn sales(first: usize, rows: usize) -> impl Iterator<Item = Row> {
     let mut chance = Rng::with_seed(first as u64);
     (first..).map(move |id| {
         let mut pick = |words: &[&'static str]| words[chance.usize(..words.len())];
-        let (status, city) = (
-            pick(&STATUSES).to_owned(),
-            [pick(&SIDES), pick(&SYLLABLES), pick(&ENDINGS)].concat(),
-        );
+        let status = pick(&STATUSES).to_owned();
+        let city = [pick(&SIDES), pick(&SYLLABLES), pick(&ENDINGS)].concat();
         vec![
             Cell::Integer(id as i64),
             Cell::Integer(chance.usize(..=rows / SALES_EACH) as i64),
@@ -99,7 +97,8 @@ pub fn customers(rows: usize) -> Vec<Row> {
 
 /// Parameters for [`UPDATE`] that change `count` different rows, in random order.
 pub fn updates(rows: usize, count: usize) -> Vec<Row> {
-    let (mut chance, mut ids) = (Rng::with_seed(4), (1..=rows as i64).collect::<Vec<_>>());
+    let mut chance = Rng::with_seed(4);
+    let mut ids = (1..=rows as i64).collect::<Vec<_>>();
     chance.shuffle(&mut ids);
     ids.into_iter()
         .take(count)

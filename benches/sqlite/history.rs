@@ -53,10 +53,8 @@ fn sqlite_load(bench: &Bench, rows: &[Row]) -> Result<(f64, Answer)> {
 
 pub fn merges(bench: &Bench) -> Result<()> {
     let loaded = Kind::Rhizome.loaded(bench, bench.rows)?;
-    let (changed, updates) = (
-        bench.copy(&loaded, "changed")?,
-        data::updates(bench.rows, bench.rows / 10),
-    );
+    let changed = bench.copy(&loaded, "changed")?;
+    let updates = data::updates(bench.rows, bench.rows / 10);
     Kind::Rhizome
         .open(&changed, Mode::Exclusive)?
         .write(data::UPDATE, &updates)?;
@@ -94,10 +92,8 @@ pub fn merges(bench: &Bench) -> Result<()> {
 }
 
 pub fn outside_deltas(bench: &Bench) -> Result<()> {
-    let (rows, mut chance): (Vec<_>, _) = (
-        data::sales(1, bench.rows).take(bench.rows).collect(),
-        fastrand::Rng::with_seed(6),
-    );
+    let rows: Vec<_> = data::sales(1, bench.rows).take(bench.rows).collect();
+    let mut chance = fastrand::Rng::with_seed(6);
     let mut delta = |(row, time): (&Row, i64)| {
         let Cell::Integer(id) = row[0] else {
             return Err("a sale has an integer id".into());

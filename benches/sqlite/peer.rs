@@ -46,14 +46,12 @@ impl Kind {
         if self == Kind::Rhizome {
             return Ok(Peer::Rhizome(rhizome(path, mode)?));
         }
-        let (db, locking) = (
-            Connection::open(path)?,
-            if mode == Mode::Shared {
-                "NORMAL"
-            } else {
-                "EXCLUSIVE"
-            },
-        );
+        let db = Connection::open(path)?;
+        let locking = if mode == Mode::Shared {
+            "NORMAL"
+        } else {
+            "EXCLUSIVE"
+        };
         let cache = CACHE_BYTES >> 10;
         db.execute_batch(&format!("PRAGMA locking_mode = {locking}; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -{cache}"))?;
         Ok(Peer::Sqlite(db))

@@ -38,10 +38,8 @@ fn race_queries(
 }
 
 pub fn lookups(bench: &Bench) -> Result<()> {
-    let (by_key, keys) = (
-        "SELECT * FROM sale WHERE id = ?",
-        data::keys(bench.rows, 200_000),
-    );
+    let by_key = "SELECT * FROM sale WHERE id = ?";
+    let keys = data::keys(bench.rows, 200_000);
     race_queries(
         bench,
         "read by key",

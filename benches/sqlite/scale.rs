@@ -15,7 +15,8 @@ use crate::{Bench, Result};
 pub const CHILD: &str = "one-step";
 
 pub fn open(bench: &Bench) -> Result<()> {
-    let (small, large) = (bench.rows / 100, bench.rows * 10);
+    let small = bench.rows / 100;
+    let large = bench.rows * 10;
     let [of_large, of_small] = bench.race([large, small], |rows| {
         let path = Kind::Rhizome.loaded(bench, rows)?;
         let read = || {
@@ -37,7 +38,8 @@ pub fn open(bench: &Bench) -> Result<()> {
 
 pub fn hot_cell(bench: &Bench) -> Result<()> {
     const TIMES: usize = 2000;
-    let (writes, update) = (bench.rows / 10, "UPDATE cell SET n = n + 1 WHERE id = ?");
+    let writes = bench.rows / 10;
+    let update = "UPDATE cell SET n = n + 1 WHERE id = ?";
     let of = |id: usize| vec![Cell::Integer(id as i64)];
     for resolver in ["last_write_wins", "sum"] {
         let peer = Kind::Rhizome.create(
@@ -88,7 +90,9 @@ pub fn small_merge(bench: &Bench) -> Result<()> {
             rows,
         ))
     };
-    let (large, small, mut round) = (pair(bench.rows)?, pair(bench.rows / 100)?, 0);
+    let large = pair(bench.rows)?;
+    let small = pair(bench.rows / 100)?;
+    let mut round = 0;
     let [of_large, of_small] = bench.race([&large, &small], |(own, other, rows)| {
         round += 1;
         other.write(
@@ -114,10 +118,8 @@ pub fn small_merge(bench: &Bench) -> Result<()> {
 pub fn relations(bench: &Bench) -> Result<()> {
     const READS: usize = 5000;
     let filled = |relations: usize| -> Result<(PathBuf, usize)> {
-        let (path, people) = (
-            bench.fresh(&format!("relations-{relations}"))?,
-            relations / 10,
-        );
+        let path = bench.fresh(&format!("relations-{relations}"))?;
+        let people = relations / 10;
         rhizome(&path, Mode::Exclusive)?.execute_batch(&format!(
             "CREATE TABLE person (id TEXT PRIMARY KEY); CREATE RELATION knows FROM person TO person;
              INSERT INTO person SELECT 'p' || value FROM generate_series(0, {people} - 1);
@@ -125,7 +127,8 @@ pub fn relations(bench: &Bench) -> Result<()> {
         ))?;
         Ok((path, people))
     };
-    let (large, small) = (filled(bench.rows)?, filled(bench.rows / 10)?);
+    let large = filled(bench.rows)?;
+    let small = filled(bench.rows / 10)?;
     for (cache, bytes) in [
         ("the default cache", CACHE_BYTES),
         ("a cache that holds both", 1 << 30),
@@ -178,7 +181,8 @@ pub fn tenfold(bench: &Bench) -> Result<()> {
                 memory.to_owned(),
             ))
         };
-        let ((large, memory), (small, _)) = (run(sizes[0])?, run(sizes[1])?);
+        let (large, memory) = run(sizes[0])?;
+        let (small, _) = run(sizes[1])?;
         print_times(
             &format!(
                 "{step} of each million rows among {}, in {memory}, over among {}; one round",
@@ -196,7 +200,9 @@ pub fn run_child(arguments: &[String]) -> Result<()> {
     let [step, rows, file, out] = arguments else {
         return Err("a step, a count of rows and two files are needed".into());
     };
-    let (rows, file, out) = (rows.parse()?, Path::new(file), Path::new(out));
+    let rows = rows.parse()?;
+    let file = Path::new(file);
+    let out = Path::new(out);
     let (seconds, ()) = timed(|| match step.as_str() {
         "load" => Kind::Rhizome
             .create(file, data::SALES)?

@@ -33,7 +33,8 @@ pub fn random_load(bench: &Bench) -> Result<()> {
 }
 
 fn race_loads(bench: &Bench, name: &str, schema: &str, rows: &[Row]) -> Result<()> {
-    let (mut sizes, mut closes) = ([0; 3], [const { Vec::new() }; 3]);
+    let mut sizes = [0; 3];
+    let mut closes = [const { Vec::new() }; 3];
     let times = bench.race(ALL, |kind| {
         let path = bench.fresh("load")?;
         let peer = kind.create(&path, schema)?;

@@ -21,7 +21,6 @@ mod tests;
 mod walk;
 
 pub use aggregate::{Accumulator, Aggregate, AggregateFunction, GroupedAccumulator, Groups};
-pub use batch::is_overflow;
 pub use compare::{CompareOp, Comparer, ValueSet};
 pub use context::{Context, DatabaseFunction, NoContext};
 pub use function::{Arity, Determinism, Function, Functions, ScalarFunction};

@@ -19,7 +19,8 @@ impl Catalog {
         };
         schema.columns.drain(..built_in);
         if table.relation.is_some() || (is_whole && table.head.primary_key.is_empty()) {
-            (schema.primary_key, schema.on_duplicate_key) = (Vec::new(), None);
+            schema.primary_key = Vec::new();
+            schema.on_duplicate_key = None;
         }
         schema
     }

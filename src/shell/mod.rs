@@ -150,7 +150,8 @@ impl<'db> Shell<'db> {
                 .iter()
                 .for_each(|warning| self.warn(warning));
             if self.out.is_closed() {
-                (self.stopped, self.quit) = (true, true);
+                self.stopped = true;
+                self.quit = true;
             } else if let Err(error) = outcome {
                 if self.interactive && repl::was_interrupted() {
                     // The terminal has echoed ^C.

@@ -27,10 +27,8 @@ pub fn sound_pages(deltas: &[Delta]) -> Result<Vec<Vec<u8>>> {
     let rows: Vec<(Key, Vec<u8>)> = pointers
         .zip(0_i64..)
         .map(|(pointer, at)| {
-            let (name, repeated) = (
-                pointer.context.into(),
-                ["odd", "even"][at as usize % 2].into(),
-            );
+            let name = pointer.context.into();
+            let repeated = ["odd", "even"][at as usize % 2].into();
             let row: [Value; 5] = [
                 (at * at).into(),
                 (at as f64 / 3.0).into(),

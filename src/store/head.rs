@@ -1,4 +1,14 @@
 //! The head of a file: where everything is, and what is too new to be anywhere else.
+//!
+//! It is two pages, which every commit writes. Numbers are varints.
+//!
+//! ```text
+//! log head      | LOG_VERSION | generation | next page | count | notes: name, value | tail block |
+//! derived head  | DERIVED_VERSION | generation | schema stamp (2) | count | trees: id, state |
+//! ```
+//!
+//! The log head alone is enough to read every delta, so the derived head can be discarded and
+//! rebuilt. The two generations must agree.
 
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
@@ -78,7 +88,8 @@ impl State {
 
     fn parse_log_head(head: &[u8]) -> Result<Self> {
         let mut input = check_log_version(head)?;
-        let (generation, next_page) = (input.varint()?, PageId(input.varint()?));
+        let generation = input.varint()?;
+        let next_page = PageId(input.varint()?);
         let notes = (0..input.count()?)
             .map(|_| Ok((input.str()?.into(), input.bytes()?.to_vec())))
             .collect::<Result<_>>()?;

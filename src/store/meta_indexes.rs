@@ -95,7 +95,8 @@ impl Store {
         let Some(found) = self.tree(TreeId::TRANSACTIONS).get(&id_key(&id.0))? else {
             return Ok(TransactionTally::NOTHING);
         };
-        let (entry, time) = (found.entry(), Timestamp::from_micros);
+        let entry = found.entry();
+        let time = Timestamp::from_micros;
         let declared = entry.value(1)?.as_i64().map(|size| size as u64);
         Ok(TransactionTally {
             members: entry.integer(0)? as u64,
@@ -164,7 +165,8 @@ impl Store {
     }
 
     fn linked(&self, tree: TreeId, id: &DeltaId) -> Result<Vec<Seq>> {
-        let (prefix, mut seqs) = (id_key(&id.0), Vec::new());
+        let prefix = id_key(&id.0);
+        let mut seqs = Vec::new();
         let skip = prefix.len();
         self.tree(tree).each(Span::under(prefix), |entry| {
             Seq::ending(&entry.key()[skip..]).map(|seq| seqs.push(seq))
@@ -222,7 +224,8 @@ impl StoreTxn {
         more: TransactionTally,
     ) -> Result<TransactionTally> {
         let old = self.store.tally(id)?;
-        let (new, known) = (old.and(more), old != TransactionTally::NOTHING);
+        let new = old.and(more);
+        let known = old != TransactionTally::NOTHING;
         self.set(TreeId::TRANSACTIONS, id_key(&id.0), known, &new.row())?;
         if known {
             self.remove(TreeId::TRANSACTION_ENDS, end_key(old.latest, id))?;

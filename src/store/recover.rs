@@ -42,7 +42,8 @@ impl StoreTxn {
         let pages = disk.write()?;
         let state = State::load_log(&pages)?;
         pages.remove_all_derived()?;
-        let (mut txn, mut next) = (Self::over(Store { pages, state }), Seq(0));
+        let mut txn = Self::over(Store { pages, state });
+        let mut next = Seq(0);
         while next < txn.store.state.tail.first() {
             let (address, block) = block_from(&txn.store.pages, next)?;
             next = block.end();
@@ -56,7 +57,8 @@ impl StoreTxn {
         let mut next = Seq(0);
         self.store.state.tail = source.state.tail.clone();
         while next < source.state.tail.first() {
-            let (address, (_, block)) = (self.new_block(next), block_from(&source.pages, next)?);
+            let address = self.new_block(next);
+            let (_, block) = block_from(&source.pages, next)?;
             next = block.end();
             self.write_block(address, block)?;
         }
@@ -74,7 +76,8 @@ impl StoreTxn {
         self.store.state.tail = source.state.tail.clone();
         source.tree(TreeId::BLOCKS).each(Span::all(), |entry| {
             let from = Address::of_block_entry(entry)?;
-            let (page, to) = (source.pages.read(from)?, self.new_block(Seq(from.major)));
+            let page = source.pages.read(from)?;
+            let to = self.new_block(Seq(from.major));
             self.store.pages.write(to, page.len(), || Ok(page))?;
             self.insert(TreeId::BLOCKS, entry.key(), &to.block_entry())?;
             progress(from.major)
@@ -118,17 +121,16 @@ impl Store {
             .collect();
         let mut unlike = Vec::new();
         for id in ids {
-            let (own, other, mut alike, mut len) = (
-                Tree {
-                    pages: &self.pages,
-                    state: stored.tree(id),
-                },
-                rebuilt.tree(id),
-                true,
-                0,
-            );
+            let own = Tree {
+                pages: &self.pages,
+                state: stored.tree(id),
+            };
+            let other = rebuilt.tree(id);
+            let mut alike = true;
+            let mut len = 0;
             own.each(Span::all(), |entry| {
-                let (key, values) = (entry.key(), entry.values()?);
+                let key = entry.key();
+                let values = entry.values()?;
                 let is_same = |theirs: Vec<Value>| {
                     Value::Array(theirs.into()).is_identical(&Value::Array(values.into()))
                 };

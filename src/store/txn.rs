@@ -162,7 +162,8 @@ impl StoreTxn {
         self.relieve()?;
         let budget = self.budget();
         let tree = self.store.state.trees.entry(id).or_default();
-        let (len, memory) = (tree.len, tree.changes.memory_size());
+        let len = tree.len;
+        let memory = tree.changes.memory_size();
         tree.len = (len + u64::from(change.is_some())).saturating_sub(existed.into());
         let replaced = tree.changes.set(key, change);
         self.buffered = self.buffered + tree.changes.memory_size() - memory;
@@ -323,8 +324,9 @@ impl StoreTxn {
         undo.replaced
             .iter()
             .try_for_each(|block| pages.remove(*block))?;
-        (state.generation, state.next_page, state.schema) =
-            (state.generation + 1, allocator.next, schema);
+        state.generation = state.generation + 1;
+        state.next_page = allocator.next;
+        state.schema = schema;
         pages.overwrite([
             (Address::LOG_HEAD, state.log_head()?),
             (Address::DERIVED_HEAD, state.derived_head()),

@@ -177,7 +177,8 @@ impl Holdings<'_> {
             let [(first, summary), _, ..] = self.reader.split(ticks, parts)?[..] else {
                 break;
             };
-            (ticks, count) = (first, summary.count);
+            ticks = first;
+            count = summary.count;
         }
         Ok(ticks)
     }

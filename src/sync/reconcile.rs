@@ -1,5 +1,18 @@
 //! The client's side of a sync: find the regions that differ, then move their deltas.
 //!
+//! This is range-based set reconciliation. Each delta has a digest, and the *summary* of a region
+//! is the count and the sum of the digests in it. Equal summaries are taken to mean equal contents.
+//!
+//! 1. The client sends the summary of everything. If the server's is the same, the sync is over.
+//! 2. For a region that differs, the server cuts it into parts and answers with the summary of
+//!    each. The client drops the parts that agree, and asks again about the others (`compare`,
+//!    `study`).
+//! 3. A part that is empty on one side moves whole. For a small part the server lists its digests,
+//!    and the client works out both differences exactly (`settle`).
+//! 4. The deltas found are pulled and pushed in batches, and each batch commits by itself.
+//!
+//! So the traffic grows with the difference, times the logarithm of the size of the log.
+//!
 //! Nothing is remembered between syncs. What a broken one had committed no longer differs, so the
 //! next goes on from there.
 
@@ -55,13 +68,13 @@ pub fn sync(
 
 /// Deltas that are to move one way: each selection, with about how many it takes.
 #[derive(Default)]
-struct Cargo {
+struct TransferQueue {
     selections: VecDeque<(Selection, u64)>,
     /// How far the first selection has been moved.
     place: Option<Place>,
 }
 
-impl Cargo {
+impl TransferQueue {
     /// The next selections: about as many as fill a batch.
     fn next(&self) -> Vec<Selection> {
         let mut deltas = 0_u64;
@@ -101,9 +114,9 @@ impl Cargo {
 struct Plan {
     /// Regions that differ, each with whether to ask for its digests rather than its parts.
     unsettled: Vec<(Region, bool)>,
-    inbound: Cargo,
-    outbound: Cargo,
-    /// The regions and digests in both cargoes.
+    inbound: TransferQueue,
+    outbound: TransferQueue,
+    /// The regions and digests in both queues.
     items: usize,
     /// For progress: the deltas that have moved, and all that are known to have to.
     moved: u64,
@@ -114,12 +127,12 @@ impl Plan {
     fn add(&mut self, way: SyncDirection, selection: Selection, count: u64) {
         self.items += 1 + selection.listed.len();
         self.expected = self.expected.saturating_add(count);
-        let cargo = if way.pulls() {
+        let queue = if way.pulls() {
             &mut self.inbound
         } else {
             &mut self.outbound
         };
-        cargo.selections.push_back((selection, count));
+        queue.selections.push_back((selection, count));
     }
 
     /// Takes the latest regions first, so that the unsettled ones stay few.
@@ -161,6 +174,9 @@ impl Exchange<'_, '_, '_> {
             // Pulling first brings any erasure here before what it erases could be sent.
             self.pull()?;
             self.push()?;
+            debug_assert!(
+                self.plan.inbound.selections.is_empty() && self.plan.outbound.selections.is_empty()
+            );
             self.plan.items = 0;
             if self.plan.unsettled.is_empty() {
                 return Ok(());

@@ -6,10 +6,10 @@ use std::io::Read;
 use encoding_rs::WINDOWS_1252;
 
 use super::text::{TextReader, encoding_named};
-use crate::transfer::text::Input;
 use crate::error::{Position, Result, bail};
 use crate::limits;
 use crate::sql::parse::{self, Splitter};
+use crate::transfer::text::Input;
 
 /// The statements of a SQL script, each given as soon as its end has arrived.
 ///

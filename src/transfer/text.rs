@@ -227,7 +227,8 @@ impl<R: Read> TextReader<R> {
                 if is_utf8(recent, rest) {
                     self.settle(UTF_8);
                 } else {
-                    (self.encoding, self.state) = (WINDOWS_1252, State::Guessed(recent));
+                    self.encoding = WINDOWS_1252;
+                    self.state = State::Guessed(recent);
                 }
                 self.decode(rest, is_last)
             }
@@ -449,5 +450,7 @@ pub mod tests {
 
 /// Whether a read got something, or met the end of its input.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Input { More, End, }
-
+pub enum Input {
+    More,
+    End,
+}

@@ -280,7 +280,8 @@ impl Engine {
     pub(super) fn publish(&self, state: State, layout: Arc<Layout>) {
         let mut latest = self.latest.write();
         // If it cannot be read now, the next snapshot will try again and say why.
-        (latest.held, latest.lent) = (None, Weak::new());
+        latest.held = None;
+        latest.lent = Weak::new();
         if self.options.shared {
             latest.known = Some((state, layout));
         } else if let Ok(store) = Store::at(&latest.disk, state) {

@@ -548,10 +548,8 @@ fn snapshots_stand_still() {
     add(&db, 1);
     let then: Timestamp = db.query_one("SELECT max(time) FROM _deltas", ()).unwrap();
     add(&db, 2);
-    let (past, present) = (
-        db.snapshot(Perspective::as_of(then)).unwrap(),
-        db.snapshot(Perspective::default()).unwrap(),
-    );
+    let past = db.snapshot(Perspective::as_of(then)).unwrap();
+    let present = db.snapshot(Perspective::default()).unwrap();
     db.execute("DROP TABLE t", ()).unwrap();
     assert_eq!(
         (
@@ -634,7 +632,9 @@ fn warnings_are_kept_until_taken() {
 
 #[test]
 fn no_more_is_handed_on_than_a_snapshot_shows() {
-    let (db, copy, folder) = (counter(), with_schema(""), tempfile::tempdir().unwrap());
+    let db = counter();
+    let copy = with_schema("");
+    let folder = tempfile::tempdir().unwrap();
     add(&db, 1);
     let still = db.snapshot(Perspective::default()).unwrap();
     let wary = db

@@ -51,7 +51,8 @@ impl Case {
     fn databases(&self, schema: &str) -> impl Iterator<Item = Database> {
         let orders = (1..=self.0.len()).product::<usize>();
         (0..orders).map(move |mut order| {
-            let (db, mut left) = (Database::open_in_memory().unwrap(), self.0.clone());
+            let db = Database::open_in_memory().unwrap();
+            let mut left = self.0.clone();
             db.execute_batch(schema).unwrap();
             while !left.is_empty() {
                 let at = order % left.len();

@@ -17,7 +17,8 @@ const SETUP: [&str; 4] = [
 
 /// Holds each query to SQLite's rows, in memory and again with so little that `step` has to spill.
 fn check_spilling(step: &str, queries: &[&str]) {
-    let (db, sqlite) = (Database::open_in_memory().unwrap(), Sqlite::new());
+    let db = Database::open_in_memory().unwrap();
+    let sqlite = Sqlite::new();
     for statement in SETUP {
         ask(&db, statement).unwrap();
         sqlite.ask(statement).unwrap();
@@ -128,7 +129,8 @@ fn another_thread_can_stop_any_long_query() {
         "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i FROM n WHERE begun()) SELECT count(*) FROM n".into(),
     ];
     for sql in queries {
-        let (db, (begun, has_begun)) = (Database::open_in_memory().unwrap(), mpsc::sync_channel(1));
+        let db = Database::open_in_memory().unwrap();
+        let (begun, has_begun) = mpsc::sync_channel(1);
         let signal = move |_: &[Value]| {
             _ = begun.try_send(());
             Ok(true)

@@ -103,7 +103,8 @@ fn a_put_claims_only_what_changed() {
 
 #[test]
 fn puts_of_different_fields_on_two_copies_both_survive() {
-    let (here, there) = (garden(), Database::open_in_memory().unwrap());
+    let here = garden();
+    let there = Database::open_in_memory().unwrap();
     let stored = here.collection("plant").unwrap().put(&fern()).unwrap();
     there.merge(&here).unwrap();
     here.collection("plant")

@@ -57,7 +57,8 @@ fn statement(random: &mut Rng) -> String {
     };
     let table = pick(random, &TABLES);
     let or = pick(random, &["", "", "OR IGNORE", "OR REPLACE", "OR ABORT"]);
-    let (column, key) = (pick(random, &["u", "n", "r"]), random.u8(1..7));
+    let column = pick(random, &["u", "n", "r"]);
+    let key = random.u8(1..7);
     match random.u8(..14) {
         0..3 => format!(
             "INSERT {or} INTO {table} VALUES {} RETURNING *",
@@ -109,7 +110,9 @@ fn statement(random: &mut Rng) -> String {
 fn writes_are_refused_and_cascade_as_in_sqlite() {
     let seeds = std::env::var("SEEDS").map_or(20, |count| count.parse().unwrap());
     for seed in 0..seeds {
-        let (mut random, db, sqlite) = (Rng::with_seed(seed), with_schema(""), Sqlite::new());
+        let mut random = Rng::with_seed(seed);
+        let db = with_schema("");
+        let sqlite = Sqlite::new();
         let mut history = schema(&mut random);
         history.extend((0..100).map(|_| statement(&mut random)));
         for (at, sql) in history.iter().enumerate() {
@@ -118,10 +121,8 @@ fn writes_are_refused_and_cascade_as_in_sqlite() {
                 .take(at + 1)
                 .map(|table| format!("SELECT * FROM {table} ORDER BY id"));
             for sql in [sql.clone()].into_iter().chain(reads) {
-                let (ours, theirs) = (
-                    oracle::ask(&db, &sql).map(Answer::in_sqlite_types),
-                    sqlite.ask(&sql),
-                );
+                let ours = oracle::ask(&db, &sql).map(Answer::in_sqlite_types);
+                let theirs = sqlite.ask(&sql);
                 let agree = match (&ours, &theirs) {
                     (Ok(ours), Ok(theirs)) => ours.has_rows_of(theirs),
                     _ => ours.is_err() && theirs.is_err(),

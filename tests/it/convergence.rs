@@ -150,7 +150,8 @@ pub fn deliver_and_compare(seed: u64) {
     };
     deltas.splice(schema_at..schema_at, random_schema(rng));
 
-    let (db, mut delivered) = (Database::open_in_memory().unwrap(), 0);
+    let db = Database::open_in_memory().unwrap();
+    let mut delivered = 0;
     let largest_batch = pick(rng, &[1, 4, 40]);
     while delivered < deltas.len() {
         let end = deltas.len().min(delivered + rng.usize(1..=largest_batch));
@@ -172,11 +173,9 @@ pub fn deliver_and_compare(seed: u64) {
     db.check()
         .unwrap_or_else(|error| panic!("seed {seed}: {error}"));
 
-    let (model, entity, property) = (
-        Model::new(&deltas),
-        pick(rng, &ENTITIES),
-        pick(rng, &PROPERTIES),
-    );
+    let model = Model::new(&deltas);
+    let entity = pick(rng, &ENTITIES);
+    let property = pick(rng, &PROPERTIES);
     for resolver in RESOLVERS {
         let found: Value = db
             .query_one("SELECT resolved(?, ?, ?)", (entity, property, *resolver))

@@ -47,11 +47,10 @@ fn hurt(good: &[u8], chance: &mut fastrand::Rng) -> Vec<u8> {
 #[test]
 fn damage_gives_the_right_answer_or_says_so() {
     let trials = std::env::var("RHIZOME_DAMAGE_TRIALS").map_or(60, |count| count.parse().unwrap());
-    let (folder, mut chance) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(1));
-    let ((good, wanted), path) = (
-        filled(&folder.path().join("good.db")),
-        folder.path().join("hurt.db"),
-    );
+    let folder = tempfile::tempdir().unwrap();
+    let mut chance = fastrand::Rng::with_seed(1);
+    let (good, wanted) = filled(&folder.path().join("good.db"));
+    let path = folder.path().join("hurt.db");
     let mut noticed = 0;
     for trial in 0..trials {
         fs::write(&path, hurt(&good, &mut chance)).unwrap();
@@ -75,10 +74,8 @@ fn damage_gives_the_right_answer_or_says_so() {
 #[test]
 fn the_shell_shows_no_panic() {
     let folder = tempfile::tempdir().unwrap();
-    let ((good, _), path) = (
-        filled(&folder.path().join("good.db")),
-        folder.path().join("hurt.db"),
-    );
+    let (good, _) = filled(&folder.path().join("good.db"));
+    let path = folder.path().join("hurt.db");
     // Each page starts with its kind and its count of entries.
     for at in (0..good.len())
         .step_by(4096)
@@ -106,10 +103,8 @@ fn the_shell_shows_no_panic() {
 #[test]
 fn a_file_with_a_damaged_record_of_free_space_opens_only_for_reading() {
     let folder = tempfile::tempdir().unwrap();
-    let ((good, wanted), path) = (
-        filled(&folder.path().join("good.db")),
-        folder.path().join("hurt.db"),
-    );
+    let (good, wanted) = filled(&folder.path().join("good.db"));
+    let path = folder.path().join("hurt.db");
     let mut refusals = 0;
     for at in (4096..good.len()).step_by(4096) {
         let mut bytes = good.clone();
@@ -133,10 +128,13 @@ fn a_file_with_a_damaged_record_of_free_space_opens_only_for_reading() {
 
 #[test]
 fn a_rebuild_or_else_a_salvage_and_a_peer_mend_it() {
-    let (folder, mut chance) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(2));
+    let folder = tempfile::tempdir().unwrap();
+    let mut chance = fastrand::Rng::with_seed(2);
     let [peer, path, saved] =
         ["good.db", "hurt.db", "saved.db"].map(|name| folder.path().join(name));
-    let ((good, wanted), mut rebuilt, mut salvaged) = (filled(&peer), 0, 0);
+    let (good, wanted) = filled(&peer);
+    let mut rebuilt = 0;
+    let mut salvaged = 0;
     while rebuilt < 3 || salvaged < 3 {
         fs::write(&path, hurt(&good, &mut chance)).unwrap();
         let Some(db) = Database::open(&path).ok().filter(|db| db.check().is_err()) else {
@@ -251,7 +249,8 @@ fn after_erase_and_vacuum_no_block_or_page_holds_the_row() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("people.db");
     // Text with nothing repeated in it passes through compression as it is.
-    let (key, value) = ("qZ7xK2vW9jB4", "mR5tY8pL3nC6");
+    let key = "qZ7xK2vW9jB4";
+    let value = "mR5tY8pL3nC6";
     let holds = |text: &str| {
         fs::read(&path)
             .unwrap()

@@ -63,10 +63,8 @@ fn a_file_of_format_1_gives_the_same_answers() {
 #[test]
 #[ignore = "writes the fixture of a new format"]
 fn write_a_fixture() {
-    let (path, script) = (
-        fixtures().join("new.db"),
-        std::fs::read_to_string(fixtures().join("fixture.sql")).unwrap(),
-    );
+    let path = fixtures().join("new.db");
+    let script = std::fs::read_to_string(fixtures().join("fixture.sql")).unwrap();
     let db = Database::options()
         .creator("ann")
         .host("laptop")

@@ -79,7 +79,8 @@ fn files_past_a_limit_are_refused_within_the_caps() {
 
 #[test]
 fn rows_that_are_huge_together_are_computed_one_at_a_time() {
-    let (blob, rows) = ("zeroblob(20000000 + value)", "generate_series(1, 60)");
+    let blob = "zeroblob(20000000 + value)";
+    let rows = "generate_series(1, 60)";
     let done = capped(
         &format!(
             "SELECT max(length({blob})) AS n FROM {rows};
@@ -101,7 +102,8 @@ fn rows_that_are_huge_together_are_computed_one_at_a_time() {
 fn a_file_in_a_folder_that_cannot_be_written_opens_for_reading() {
     const NOBODY: u32 = 65_534;
     let folder = tempfile::tempdir().unwrap();
-    let (shell, path) = (folder.path().join("rhizome"), folder.path().join("kept.db"));
+    let shell = folder.path().join("rhizome");
+    let path = folder.path().join("kept.db");
     rhizome::Database::open(&path)
         .unwrap()
         .execute_batch("CREATE TABLE t (n); INSERT INTO t VALUES (7)")
@@ -118,10 +120,8 @@ fn a_file_in_a_folder_that_cannot_be_written_opens_for_reading() {
     let set_mode = |path, mode| fs::set_permissions(path, Permissions::from_mode(mode)).unwrap();
     set_mode(path.as_path(), 0o444);
     set_mode(folder.path(), 0o555);
-    let (before, is_root) = (
-        fs::read(&path).unwrap(),
-        path.metadata().unwrap().uid() == 0,
-    );
+    let before = fs::read(&path).unwrap();
+    let is_root = path.metadata().unwrap().uid() == 0;
     let mut command = Command::new(shell);
     if is_root {
         command.uid(NOBODY);

@@ -12,7 +12,9 @@ const ROWS: i64 = 4000;
 /// Runs `command` on copies of `original`, once to its end and then killed at even steps through
 /// the time that took. Gives the count of rows in each copy, after checking it.
 fn rows_after_kills(original: &Path, command: &str) -> Vec<i64> {
-    let (path, mut whole_run, mut counts) = (original.with_extension("copy"), None, Vec::new());
+    let path = original.with_extension("copy");
+    let mut whole_run = None;
+    let mut counts = Vec::new();
     for step in 0..=KILLS {
         std::fs::copy(original, &path).unwrap();
         let started = Instant::now();

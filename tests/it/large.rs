@@ -23,10 +23,8 @@ fn take(db: &Database, builders: impl IntoIterator<Item = (i64, DeltaBuilder)>) 
 
 #[test]
 fn a_chain_of_negations() {
-    let (db, last) = (
-        with_schema("CREATE TABLE t (id TEXT PRIMARY KEY, n INTEGER)"),
-        count() / 2 * 2,
-    );
+    let db = with_schema("CREATE TABLE t (id TEXT PRIMARY KEY, n INTEGER)");
+    let last = count() / 2 * 2;
     let negation = |n: i64| (n, Delta::builder().negate(format!("d{}", n - 1)));
     take(
         &db,
@@ -172,16 +170,13 @@ fn savepoints_in_a_transaction_far_larger_than_the_cache() {
     run(
         "CREATE TABLE t (id INTEGER PRIMARY KEY, n INTEGER CHECK (n < 1000000), note TEXT); CREATE INDEX by_n ON t (n); BEGIN",
     );
-    let (mut chance, totals) = (
-        fastrand::Rng::with_seed(1),
-        "SELECT count(*) || ' ' || total(n) || ' ' || total(length(note)) FROM t WHERE n >= 0",
-    );
+    let mut chance = fastrand::Rng::with_seed(1);
+    let totals =
+        "SELECT count(*) || ' ' || total(n) || ' ' || total(length(note)) FROM t WHERE n >= 0";
     for _ in 0..120 {
-        let (name, from, rows) = (
-            chance.u8(..3),
-            chance.u32(..4000),
-            [2, 30, 900][chance.usize(..3)],
-        );
+        let name = chance.u8(..3);
+        let from = chance.u32(..4000);
+        let rows = [2, 30, 900][chance.usize(..3)];
         run(&match chance.u8(..12) {
             0 | 1 => format!("SAVEPOINT s{name}"),
             2 | 3 => format!("ROLLBACK TO s{name}"),
@@ -232,15 +227,14 @@ fn a_scan_of_the_past_agrees_with_reads_by_key() {
             "CREATE TABLE t (id {key} PRIMARY KEY, k INTEGER, a TEXT DEFAULT 'none', b REAL NOT NULL, c INTEGER RESOLVE sum DEFAULT 3, d TEXT RESOLVE max)
              WITH (validation = 'lenient')"
         ));
-        let (mut chance, mut times) = (fastrand::Rng::with_seed(3), Vec::new());
+        let mut chance = fastrand::Rng::with_seed(3);
+        let mut times = Vec::new();
         for round in 0..14 {
-            let (step, series) = (
-                chance.u8(2..6),
-                format!(
-                    "generate_series({}, 300, {})",
-                    chance.u8(..40),
-                    chance.u8(1..4)
-                ),
+            let step = chance.u8(2..6);
+            let series = format!(
+                "generate_series({}, 300, {})",
+                chance.u8(..40),
+                chance.u8(1..4)
             );
             let sql = match round % 7 {
                 0 | 4 => format!(

@@ -11,6 +11,11 @@ const LAYERS: [&str; 17] = [
     "entity", "write", "sql", "db", "transfer", "sync", "server",
 ];
 
+/// The stages of `sql`. Each may import from those before it.
+const SQL_STAGES: [&str; 7] = [
+    "context", "source", "parse", "plan", "exec", "sources", "bind",
+];
+
 const CONFINED: [(&str, &[&str]); 3] = [
     ("redb", &["store"]),
     ("bincode", &["store"]),
@@ -20,7 +25,8 @@ const CONFINED: [(&str, &[&str]); 3] = [
 /// The text of each source file that is not a test, less its comments and its tests, by its path under `src`.
 fn sources() -> Vec<(PathBuf, String)> {
     let root = Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/src"));
-    let (mut folders, mut sources) = (vec![root.to_owned()], Vec::new());
+    let mut folders = vec![root.to_owned()];
+    let mut sources = Vec::new();
     while let Some(folder) = folders.pop() {
         for path in fs::read_dir(folder)
             .unwrap()
@@ -53,9 +59,8 @@ fn sources() -> Vec<(PathBuf, String)> {
 
 #[test]
 fn no_layer_imports_a_later_one() {
-    let (import, rank) = (Regex::new(r"\bcrate::([a-z_]+)").unwrap(), |name: &str| {
-        LAYERS.iter().position(|layer| *layer == name)
-    });
+    let import = Regex::new(r"\bcrate::([a-z_]+)").unwrap();
+    let rank = |name: &str| LAYERS.iter().position(|layer| *layer == name);
     for (path, code) in sources() {
         let folder = path
             .with_extension("")
@@ -114,4 +119,38 @@ fn only_the_platform_layer_reaches_the_clock_randomness_threads_and_temporary_fi
             panic!("{} uses {}", path.display(), found.as_str());
         }
     }
+}
+
+#[test]
+fn no_sql_stage_imports_a_later_one() {
+    let rank = |name: &str| SQL_STAGES.iter().position(|stage| *stage == name);
+    let mut imports = 0;
+    for (path, code) in sources() {
+        let Ok(within) = path.strip_prefix("sql") else {
+            continue;
+        };
+        let module = within.with_extension("");
+        let modules: Vec<_> = module.iter().filter(|name| *name != "mod").collect();
+        let Some(own) = modules.first().and_then(|name| rank(name.to_str()?)) else {
+            continue;
+        };
+        let up_to_sql = "super::".repeat(modules.len());
+        let import =
+            Regex::new(&format!(r"(?:crate::sql::|[^:]{up_to_sql})([a-z_]+|\{{)")).unwrap();
+        for found in import.captures_iter(&code) {
+            let name = &found[1];
+            assert!(
+                name != "{",
+                "{} must name each stage in an import of its own",
+                path.display()
+            );
+            assert!(
+                rank(name).is_none_or(|imported| imported <= own),
+                "{} imports from {name}",
+                path.display()
+            );
+            imports += 1;
+        }
+    }
+    assert!(imports > SQL_STAGES.len());
 }

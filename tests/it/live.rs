@@ -100,7 +100,8 @@ fn ids(subscription: &mut Watch<NewDeltas>) -> Vec<String> {
 
 #[test]
 fn a_watch_follows_commits_merges_undos_and_erasures() {
-    let (ann, bob) = (open("ann"), open("bob"));
+    let ann = open("ann");
+    let bob = open("bob");
     ann.execute("INSERT INTO bed VALUES (1, 'kale', 3), (2, 'leek', 30)", ())
         .unwrap();
     let mut sparse = ann
@@ -131,10 +132,8 @@ fn a_watch_follows_commits_merges_undos_and_erasures() {
 #[test]
 fn a_watch_never_shows_half_a_transaction() {
     let db = open("ann");
-    let (mut crops, mut deltas) = (
-        db.watch("SELECT name FROM crop", ()).unwrap(),
-        db.subscribe().unwrap(),
-    );
+    let mut crops = db.watch("SELECT name FROM crop", ()).unwrap();
+    let mut deltas = db.subscribe().unwrap();
     expect(&mut crops, &[], &[]);
 
     let tx = db.transaction().unwrap();
@@ -162,10 +161,8 @@ fn a_declaration_that_comes_last_releases_its_members() {
     let db = open("ann");
     db.merge_deltas([member("first", "kale"), member("second", "leek")].map(Ok))
         .unwrap();
-    let (mut crops, mut deltas) = (
-        db.watch("SELECT name FROM crop", ()).unwrap(),
-        db.subscribe().unwrap(),
-    );
+    let mut crops = db.watch("SELECT name FROM crop", ()).unwrap();
+    let mut deltas = db.subscribe().unwrap();
     expect(&mut crops, &[], &[]);
     db.append(declaration(2)).unwrap();
     expect(&mut crops, &["kale", "leek"], &[]);
@@ -222,10 +219,8 @@ fn a_slow_subscriber_gets_one_change_for_many_commits() {
     let db = open("ann");
     db.execute("INSERT INTO bed VALUES (1, 'kale', 0)", ())
         .unwrap();
-    let (mut watch, mut deltas) = (
-        db.watch("SELECT plants FROM bed", ()).unwrap(),
-        db.subscribe().unwrap(),
-    );
+    let mut watch = db.watch("SELECT plants FROM bed", ()).unwrap();
+    let mut deltas = db.subscribe().unwrap();
     expect(&mut watch, &["0"], &[]);
     for _ in 0..200 {
         db.execute("UPDATE bed SET plants = plants + 1", ())
@@ -275,7 +270,8 @@ fn only_a_query_with_its_parameters_can_be_watched() {
 
 #[test]
 fn a_watch_keeps_the_perspective_of_its_handle() {
-    let (ann, bob) = (open("ann"), open("bob"));
+    let ann = open("ann");
+    let bob = open("bob");
     let wary = ann
         .snapshot(Perspective::default().without_creator("bob"))
         .unwrap();
@@ -310,7 +306,8 @@ fn a_watch_sees_the_commits_of_another_opening_of_the_file() {
             .open(folder.path().join("garden.db"))
             .unwrap()
     };
-    let (here, there) = (open(), open());
+    let here = open();
+    let there = open();
     here.execute("CREATE TABLE crop (name TEXT PRIMARY KEY)", ())
         .unwrap();
     let mut crops = here.watch("SELECT name FROM crop", ()).unwrap();
@@ -335,7 +332,8 @@ fn a_waiting_thread_sees_only_whole_transactions_until_it_is_interrupted() {
             (),
         )
         .unwrap();
-    let (stop, (totals, seen)) = (watch.interrupt_handle(), std::sync::mpsc::channel());
+    let stop = watch.interrupt_handle();
+    let (totals, seen) = std::sync::mpsc::channel();
     let watcher = thread::spawn(move || {
         for changes in watch {
             totals
@@ -379,7 +377,8 @@ impl View for Ratings {
 
 #[test]
 fn a_composed_view_runs_again_only_when_its_entities_are_touched() {
-    let (db, runs) = (open("ann"), Arc::new(AtomicUsize::new(0)));
+    let db = open("ann");
+    let runs = Arc::new(AtomicUsize::new(0));
     let view = Composed::new().with("ratings", Ratings(runs.clone()));
     let mut watch = db.watch_view(view, Entities::collection("tea")).unwrap();
     let mut next = || {
@@ -435,13 +434,16 @@ fn the_changes_always_add_up_to_the_result() {
         r#"SELECT id FROM matching('bed', '{">": [{"var": "plants"}, 4]}')"#,
         "SELECT count(*) FROM history('bed') WHERE state = 'negated'",
     ];
-    let (rng, copies) = (&mut fastrand::Rng::with_seed(4), [open("ann"), open("bob")]);
+    let rng = &mut fastrand::Rng::with_seed(4);
+    let copies = [open("ann"), open("bob")];
     let mut watches: Vec<_> = queries
         .iter()
         .map(|sql| (copies[0].watch(sql, ()).unwrap(), Vec::new()))
         .collect();
     for step in 0..300 {
-        let (who, id, number) = (rng.usize(..2), rng.u8(..10), rng.u8(..9));
+        let who = rng.usize(..2);
+        let id = rng.u8(..10);
+        let number = rng.u8(..9);
         let crop = ["kale", "leek", "pea"][rng.usize(..3)];
         let sql = match rng.u8(..9) {
             0..3 => format!("INSERT OR IGNORE INTO bed VALUES ({id}, '{crop}', {number})"),

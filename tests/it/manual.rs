@@ -47,7 +47,8 @@ fn pages() -> Vec<Page> {
 impl Page {
     /// The blocks in `language`, each with the number of the line that opens it.
     fn blocks(&self, language: &str) -> Vec<(usize, String)> {
-        let (mut blocks, mut lines) = (Vec::new(), (1..).zip(self.text.lines()));
+        let mut blocks = Vec::new();
+        let mut lines = (1..).zip(self.text.lines());
         while let Some((number, line)) = lines.next() {
             let Some((indent, info)) = line
                 .split_once("```")
@@ -222,7 +223,8 @@ mod console {
     ) -> String {
         let mut command = first.to_owned();
         let is_open = |command: &str| {
-            let (mut quote, mut characters) = (None, command.char_indices());
+            let mut quote = None;
+            let mut characters = command.char_indices();
             while let Some((at, character)) = characters.next() {
                 match (quote, character) {
                     (None | Some('"'), '\\') if characters.next().is_none() => return true,

@@ -34,7 +34,8 @@ fn the_report_counts_deltas_rows_conflicts_and_violations() {
          CREATE TABLE c (id INTEGER PRIMARY KEY, p INTEGER REFERENCES p);
          INSERT INTO p VALUES (1, 'a', NULL), (2, 'b', NULL)",
     );
-    let (bo, common) = (fork(&ann), held(&ann));
+    let bo = fork(&ann);
+    let common = held(&ann);
     ann.execute_batch("UPDATE p SET note = 'ann' WHERE id = 1; INSERT INTO p VALUES (3, 'x', NULL); INSERT INTO c VALUES (1, 2)").unwrap();
     bo.execute_batch("UPDATE p SET note = 'bo' WHERE id = 1; INSERT INTO p VALUES (4, 'x', NULL); DELETE FROM p WHERE id = 2").unwrap();
 
@@ -104,14 +105,13 @@ fn new_violations_agree_with_the_list() {
                     assert_eq!(error.kind(), ErrorKind::Constraint, "{error}");
                 }
             }
-            let (here, there) = (&copies[round % 2], &copies[1 - round % 2]);
+            let here = &copies[round % 2];
+            let there = &copies[1 - round % 2];
             let before = listed(here, &["p", "c", "r"]);
             let counted = here.merge(there).unwrap().new_violations as usize;
             let after = listed(here, &["p", "c", "r"]);
-            let (grown, fresh) = (
-                after.len().saturating_sub(before.len()),
-                after.iter().filter(|one| !before.contains(one)).count(),
-            );
+            let grown = after.len().saturating_sub(before.len());
+            let fresh = after.iter().filter(|one| !before.contains(one)).count();
             assert!(
                 counted >= grown
                     && counted <= after.len()
@@ -188,7 +188,8 @@ fn a_merge_that_fails_or_is_interrupted_takes_nothing() {
     let source = with_schema(
         "CREATE TABLE t (n INTEGER PRIMARY KEY); INSERT INTO t SELECT value FROM generate_series(1, 5000)",
     );
-    let (handle, reports) = (db.interrupt_handle(), Arc::new(AtomicU64::new(0)));
+    let handle = db.interrupt_handle();
+    let reports = Arc::new(AtomicU64::new(0));
     db.on_progress(move |progress| {
         assert_eq!(progress.task, Task::Merge);
         if reports.fetch_add(1, Ordering::Relaxed) == 0 {
@@ -202,10 +203,8 @@ fn a_merge_that_fails_or_is_interrupted_takes_nothing() {
 
 #[test]
 fn a_merge_within_a_transaction_goes_with_it() {
-    let (db, source) = (
-        with_schema(""),
-        with_schema("CREATE TABLE t (n INTEGER); INSERT INTO t VALUES (1)"),
-    );
+    let db = with_schema("");
+    let source = with_schema("CREATE TABLE t (n INTEGER); INSERT INTO t VALUES (1)");
     let tx = db.transaction().unwrap();
     tx.merge(&source).unwrap();
     assert_eq!(numbers(&tx, "SELECT n FROM t"), [1]);

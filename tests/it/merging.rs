@@ -71,7 +71,8 @@ fn a_copied_file_edited_under_the_same_name_loses_nothing() {
 #[test]
 fn keys_generated_on_two_copies_do_not_collide() {
     for key in ["id INTEGER PRIMARY KEY,", "id TEXT PRIMARY KEY,", ""] {
-        let (ann, bo) = (copy("ann"), copy("bo"));
+        let ann = copy("ann");
+        let bo = copy("bo");
         ann.execute_batch(&format!(
             "CREATE TABLE tick ({key} n INTEGER); INSERT INTO tick (n) VALUES (0)"
         ))
@@ -168,7 +169,8 @@ fn no_part_of_a_transaction_shows_until_all_has_arrived() {
 
 #[test]
 fn an_erasure_reaches_what_a_stale_copy_writes_later() {
-    let (ann, stale) = (with_a_note(), copy("bo"));
+    let ann = with_a_note();
+    let stale = copy("bo");
     stale.merge(&ann).unwrap();
     ann.execute("ERASE FROM note WHERE id = 'n'", ()).unwrap();
     stale

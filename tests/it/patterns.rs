@@ -148,7 +148,8 @@ fn a_timeline_tells_when_a_link_stood() {
     use LinkChange::{Made, Negated, Restored};
     let db = Database::open_in_memory().unwrap();
     let link = lend(&db, "ann", "atlas", 7);
-    let (first, second) = (negate(&db, &[&link]), negate(&db, &[&link]));
+    let first = negate(&db, &[&link]);
+    let second = negate(&db, &[&link]);
     negate(&db, &[&first]);
     let restoring = negate(&db, &[&first, &second]);
     let again = negate(&db, &[&restoring]);

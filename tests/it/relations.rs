@@ -9,7 +9,8 @@ use crate::schemas::database;
 
 /// The type and id of every relation that `query` finds, read `size` at a time.
 fn paged(db: &Database, query: RelationQuery, size: usize) -> Vec<String> {
-    let (mut query, mut found) = (query.limit(size), Vec::new());
+    let mut query = query.limit(size);
+    let mut found = Vec::new();
     loop {
         let page = db.relations(&query).unwrap();
         assert!(page.relations.len() == size || page.next.is_none());

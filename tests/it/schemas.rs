@@ -121,10 +121,8 @@ fn a_schema_comes_back_from_its_sql_and_its_json() {
 
 #[test]
 fn what_a_merge_put_out_of_force_is_left_out_of_the_script() {
-    let (db, other) = (
-        database("CREATE TABLE t (id TEXT PRIMARY KEY, gone INTEGER)"),
-        database(""),
-    );
+    let db = database("CREATE TABLE t (id TEXT PRIMARY KEY, gone INTEGER)");
+    let other = database("");
     other.merge(&db).unwrap();
     db.execute("ALTER TABLE t DROP gone", ()).unwrap();
     other
@@ -332,7 +330,8 @@ COMMIT;"#,
 
 #[test]
 fn stored_bytes_are_checked_against_their_hash() {
-    let (db, other) = (database("CREATE TABLE t (f FILE)"), database(""));
+    let db = database("CREATE TABLE t (f FILE)");
+    let other = database("");
     let file = db.put_file("a.txt", "text/plain", b"hello").unwrap();
     assert_eq!(
         db.put_file("b.txt", "text/plain", b"hello").unwrap().cid,

@@ -43,7 +43,8 @@ pub struct Step<'s> {
 
 /// The steps of a script. Comments after the last statement make a step with no text.
 pub fn steps(script: &str) -> Vec<Step<'_>> {
-    let (mut steps, mut next) = (Vec::<Step>::new(), Step::default());
+    let mut steps = Vec::<Step>::new();
+    let mut next = Step::default();
     for (number, line) in (1..).zip(script.lines().map(str::trim_end)) {
         if next.text.is_empty() {
             if [NAMES, PLAN, ROW].iter().any(|mark| line.starts_with(mark)) {
@@ -93,8 +94,10 @@ impl Step<'_> {
     }
 
     fn mismatch(&self, path: &Path, engine: &str, lines: &[String]) -> String {
-        let (place, text) = (path.display(), &self.text);
-        let (recorded, given) = (self.recorded.join("\n"), lines.join("\n"));
+        let place = path.display();
+        let text = &self.text;
+        let recorded = self.recorded.join("\n");
+        let given = lines.join("\n");
         format!(
             "{place}:{}\n{text}{recorded}\nbut {engine} gives\n{given}\n",
             self.line
@@ -161,7 +164,9 @@ impl Copies {
 fn run(path: &Path, is_recording: bool) -> Vec<String> {
     let script = fs::read_to_string(path).unwrap();
     let sqlite = path.starts_with("tests/scripts/sqlite").then(Sqlite::new);
-    let (mut copies, mut faults, mut record) = (Copies::new(), Vec::new(), String::new());
+    let mut copies = Copies::new();
+    let mut faults = Vec::new();
+    let mut record = String::new();
     for step in steps(&script) {
         let plan = if step.asks_for(PLAN) {
             copies.plan(&step.text)
@@ -222,10 +227,8 @@ fn scripts_under(path: PathBuf) -> Vec<PathBuf> {
 
 #[test]
 fn every_script_gives_what_it_records() {
-    let (filter, is_recording) = (
-        env::var("SCRIPT").unwrap_or_default(),
-        env::var_os("RECORD").is_some(),
-    );
+    let filter = env::var("SCRIPT").unwrap_or_default();
+    let is_recording = env::var_os("RECORD").is_some();
     let mut paths = scripts_under("tests/scripts".into());
     paths.retain(|path| path.to_string_lossy().contains(&filter));
     assert!(!paths.is_empty(), "no script has {filter} in its path");

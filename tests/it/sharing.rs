@@ -154,11 +154,9 @@ fn a_transaction_that_read_an_old_state_cannot_write() {
 #[test]
 fn an_interrupt_stops_what_runs_and_nothing_later() {
     let db = with_schema(ACCOUNTS);
-    let (handle, start, is_done) = (
-        db.interrupt_handle(),
-        Barrier::new(2),
-        AtomicBool::new(false),
-    );
+    let handle = db.interrupt_handle();
+    let start = Barrier::new(2);
+    let is_done = AtomicBool::new(false);
     let endless = "WITH RECURSIVE n (i) AS (SELECT 3 UNION ALL SELECT i + 1 FROM n) INSERT INTO t SELECT i, 0 FROM n";
     thread::scope(|scope| {
         scope.spawn(|| {

@@ -94,7 +94,8 @@ fn a_new_function_hides_the_old_for_its_arity_even_in_prepared_statements() {
 
 #[test]
 fn a_volatile_function_is_called_for_each_row() {
-    let (db, counter) = (Database::open_in_memory().unwrap(), AtomicI64::new(0));
+    let db = Database::open_in_memory().unwrap();
+    let counter = AtomicI64::new(0);
     db.register_function("next", .., Determinism::Volatile, move |_| {
         Ok(counter.fetch_add(1, Ordering::Relaxed))
     })
@@ -160,7 +161,8 @@ fn a_result_made_by_hand_is_checked() {
             .unwrap();
         db.execute_batch("CREATE TABLE t (n INTEGER PRIMARY KEY, x INTEGER RESOLVE fixed); INSERT INTO t VALUES (1, 1)").unwrap();
 
-        let (scalar, resolved) = (bad.clone(), bad.clone());
+        let scalar = bad.clone();
+        let resolved = bad.clone();
         db.register_function("one", 0, Determinism::Volatile, move |_| Ok(scalar.clone()))
             .unwrap();
         db.register_aggregate("many", 1, Always(bad)).unwrap();

@@ -45,10 +45,8 @@ impl Database {
         let token = self.connection.interrupts.token();
         self.read(|reader| {
             let table = reader.catalog().require_table(table)?;
-            let (mut rows, mut conflicts) = (
-                IssueCursor::new(table.clone(), IssueKind::Conflict),
-                Vec::new(),
-            );
+            let mut rows = IssueCursor::new(table.clone(), IssueKind::Conflict);
+            let mut conflicts = Vec::new();
             while let Some(report) = rows.next(reader)? {
                 token.check()?;
                 conflicts.extend(Conflict::all_of(table, report));
@@ -88,7 +86,8 @@ impl Database {
         mut filter: impl FnMut(&Delta) -> bool,
     ) -> Result<u64> {
         self.write(|writer| {
-            let (mut cursor, mut ids) = (writer.reader().deltas(query)?, Vec::<DeltaId>::new());
+            let mut cursor = writer.reader().deltas(query)?;
+            let mut ids = Vec::<DeltaId>::new();
             while let Some(logged) = cursor.next(&writer.reader())? {
                 if filter(&logged.delta) {
                     ids.push(logged.delta.id().clone());

@@ -74,10 +74,8 @@ impl Database {
         };
         let start = |query| Cursor::new(Arc::new(optimize(query, reader)));
         let names = column_names(table, columns);
-        let (mut cursor, mut rows) = (
-            start(matching::first_by_key(table, rule, columns, limit)?),
-            Vec::new(),
-        );
+        let mut cursor = start(matching::first_by_key(table, rule, columns, limit)?);
+        let mut rows = Vec::new();
         while let Some(batch) = cursor.next(&context)? {
             rows.extend(batch.rows().map(|values| Row::new(names.clone(), values)));
         }

@@ -80,10 +80,8 @@ impl Database {
     }
 
     fn define(&self, edits: impl IntoIterator<Item = Edit>) -> Result<()> {
-        let (settings, token) = (
-            self.connection.settings(),
-            self.connection.interrupts.token(),
-        );
+        let settings = self.connection.settings();
+        let token = self.connection.interrupts.token();
         let functions = self.connection.plans.functions();
         let setting = StatementEnv {
             parameters: &[],

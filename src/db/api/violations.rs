@@ -24,8 +24,8 @@ impl Database {
         let token = self.connection.interrupts.token();
         self.read(|reader| {
             let table = reader.catalog().require_table(table)?;
-            let (mut cursor, mut violations) =
-                (Violations::new(reader.catalog(), table), Vec::new());
+            let mut cursor = Violations::new(reader.catalog(), table);
+            let mut violations = Vec::new();
             while let Some(found) = cursor.next(reader)? {
                 token.check()?;
                 violations.extend(found);
@@ -39,7 +39,8 @@ impl Database {
                     .collect::<HashSet<_>>()
                     .len() as u64
             };
-            let (shown, hidden) = (rows(true), rows(false));
+            let shown = rows(true);
+            let hidden = rows(false);
             Ok(ViolationReport {
                 valid_rows: reader.row_count(table)?.saturating_sub(shown),
                 invalid_rows: shown + hidden,

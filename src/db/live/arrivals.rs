@@ -61,7 +61,8 @@ impl Arrivals {
     /// and no longer are.
     fn release_earlier_members(&mut self, reader: &Reader, id: &TransactionId) -> Result<()> {
         let mut cursor = reader.deltas(&DeltaQuery::new().transaction(id.clone()))?;
-        let (mut members, mut needed) = (Vec::new(), u64::MAX);
+        let mut members = Vec::new();
+        let mut needed = u64::MAX;
         while let Some(logged) = cursor
             .next(reader)?
             .filter(|logged| logged.seq < self.start)
@@ -98,10 +99,8 @@ impl Step<'_> {
             return Ok(false);
         }
         let reader = self.snapshot.reader();
-        let (mut arrivals, mut negated) = (
-            Arrivals::new(&reader, self.arrived.start),
-            HashSet::default(),
-        );
+        let mut arrivals = Arrivals::new(&reader, self.arrived.start);
+        let mut negated = HashSet::default();
         let mut chain = Vec::new();
         while let Some(delta) = chain
             .pop()

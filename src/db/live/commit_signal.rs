@@ -80,7 +80,8 @@ impl CommitSignal {
     pub fn take_arrived(&self, engine: &Engine) -> Result<(Arc<Snapshot>, Range<Seq>)> {
         {
             let mut state = self.state.lock();
-            (state.interest, state.is_raised) = (Interest::Everything, false);
+            state.interest = Interest::Everything;
+            state.is_raised = false;
         }
         let snapshot = engine.snapshot()?;
         let end = snapshot.end();

@@ -98,7 +98,8 @@ impl Step<'_> {
 
 impl<T> Watch<T> {
     fn new(db: &Database, watcher: impl Watcher<T> + 'static) -> Result<Self> {
-        let (perspective, db) = (db.connection.settings().perspective.clone(), db.connect());
+        let perspective = db.connection.settings().perspective.clone();
+        let db = db.connect();
         db.connection
             .change_settings(|settings| settings.perspective = perspective);
         Ok(Self {

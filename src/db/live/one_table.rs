@@ -148,7 +148,9 @@ impl OneTable {
         condition.map_columns(|at| self.columns.partition_point(|column| *column < at));
 
         let cursor = Cursor::new(Arc::new(query_of(Plan::default())));
-        let (scope, mut old, mut new) = (cursor.scope(context), Rows::new(), Rows::new());
+        let scope = cursor.scope(context);
+        let mut old = Rows::new();
+        let mut new = Rows::new();
         for key in keys {
             old.extend(self.cached.remove(&key));
             if let Some(row) = context.reader.row(&self.table, &key, &self.columns)?

@@ -243,7 +243,8 @@ impl Database {
             catalog,
             functions: self.connection.plans.functions(),
         };
-        let (bound, mut parameters) = (Bound::new(sql, &inputs)?, Vec::new());
+        let bound = Bound::new(sql, &inputs)?;
+        let mut parameters = Vec::new();
         params.bind(Slots {
             names: &bound.parameters,
             values: &mut parameters,

@@ -12,7 +12,8 @@ pub(super) type Rows = Vec<Vec<Value>>;
 
 /// All the rows of a query.
 pub(super) fn run(query: Query, context: &Context) -> Result<Rows> {
-    let (mut cursor, mut rows) = (Cursor::new(Arc::new(query)), Vec::new());
+    let mut cursor = Cursor::new(Arc::new(query));
+    let mut rows = Vec::new();
     while let Some(batch) = cursor.next(context)? {
         rows.extend(batch.rows());
     }

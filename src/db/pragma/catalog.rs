@@ -184,7 +184,8 @@ pub fn foreign_key_list(db: &Database, _: &str, name: Option<&Value>) -> Result<
 pub fn foreign_key_check(db: &Database, _: &str, name: Option<&Value>) -> Result<Rows> {
     let token = db.connection.interrupts.token();
     db.read(|reader| {
-        let (catalog, mut rows) = (reader.catalog(), Vec::new());
+        let catalog = reader.catalog();
+        let mut rows = Vec::new();
         let only = name
             .map(|name| catalog.require_table(&name.to_string()))
             .transpose()?;

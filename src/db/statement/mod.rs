@@ -96,7 +96,8 @@ impl<'db> Statement<'db> {
     fn of(db: &'db Database, planned: Arc<Planned>) -> Self {
         let connection = &db.connection;
         let version = connection.version();
-        let (settings, token) = (connection.settings(), connection.interrupts.token());
+        let settings = connection.settings();
+        let token = connection.interrupts.token();
         Self {
             db,
             planned,
@@ -180,11 +181,9 @@ impl<'db> Statement<'db> {
         let connection = &self.db.connection;
         let version = connection.version();
         if version != self.version || self.token.is_interrupted() {
-            (self.version, self.settings, self.token) = (
-                version,
-                connection.settings(),
-                connection.interrupts.token(),
-            );
+            self.version = version;
+            self.settings = connection.settings();
+            self.token = connection.interrupts.token();
         }
         params.bind(Slots {
             names: &self.planned.parameters,

@@ -33,7 +33,8 @@ impl Slots<'_> {
     fn fill(self, values: impl IntoIterator<Item = Value>) -> Result<()> {
         self.values.clear();
         self.values.extend(values);
-        let (wanted, given) = (self.names.len(), self.values.len());
+        let wanted = self.names.len();
+        let given = self.values.len();
         if wanted != given {
             bail!(
                 Invalid,

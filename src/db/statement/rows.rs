@@ -162,7 +162,8 @@ impl Iterator for Rows {
         match self.next_values() {
             Ok(Some(values)) => Some(Ok(Row::new(self.columns.clone(), values))),
             end => {
-                (self.stream, self.spooled) = (None, None);
+                self.stream = None;
+                self.spooled = None;
                 end.err().map(Err)
             }
         }

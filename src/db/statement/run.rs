@@ -102,7 +102,8 @@ impl Statement<'_> {
     /// Lends `work` the job as planned for the writer, and the writer.
     #[inline]
     fn write<T>(&mut self, work: impl FnOnce(&Job, &mut Writing) -> Result<T>) -> Result<T> {
-        let (mut replanned, mut warnings) = (None, Vec::new());
+        let mut replanned = None;
+        let mut warnings = Vec::new();
         let outcome = self.db.write_under(&self.settings, |writer, pending| {
             replanned = self.replanned(&writer.reader())?;
             let mut writing = Writing {
@@ -128,7 +129,8 @@ impl Statement<'_> {
 
     #[inline]
     fn write_rows(&mut self) -> Result<Written> {
-        let (db, mut rolls_back) = (self.db, false);
+        let db = self.db;
+        let mut rolls_back = false;
         let written = self.write(|job, writing| {
             let Job::Write(write) = job else {
                 return Ok(Written::default());
@@ -156,7 +158,8 @@ impl Statement<'_> {
     /// already writing.
     #[inline]
     fn insert_directly(&mut self) -> Result<FastPath> {
-        let (db, planned) = (self.db, &*self.planned);
+        let db = self.db;
+        let planned = &*self.planned;
         let Job::Write(write) = &planned.job else {
             return Ok(FastPath::Declined);
         };
@@ -167,9 +170,9 @@ impl Statement<'_> {
             return Ok(FastPath::Declined);
         };
         db.check_writable(&self.settings)?;
-        let (parameters, row, done) = (&mut self.parameters, &mut self.row, |rowid| {
-            db.connection.count(1, rowid)
-        });
+        let parameters = &mut self.parameters;
+        let row = &mut self.row;
+        let done = |rowid| db.connection.count(1, rowid);
         txn.change(|state| {
             state.write_without_savepoint(|writer, pending| {
                 if !db.connection.plans.is_current(planned, &writer.reader()) {
@@ -186,7 +189,8 @@ impl Statement<'_> {
             Job::Other(Command::Undo) => undo::undo(writing.writer).map(Some),
             Job::Other(Command::Redo) => undo::redo(writing.writer).map(Some),
             Job::UndoWhere(query) => {
-                let (mut cursor, mut ids) = (Cursor::new(query.clone()), Vec::new());
+                let mut cursor = Cursor::new(query.clone());
+                let mut ids = Vec::new();
                 while let Some(batch) = cursor.next(&writing.context())? {
                     ids.extend(
                         batch.columns[0]

@@ -164,7 +164,8 @@ impl Database {
         work: impl FnOnce(&mut Writer, &mut Pending) -> Result<T>,
     ) -> Result<T> {
         self.check_writable(settings)?;
-        let (engine, origin) = (self.engine(), &settings.origin);
+        let engine = self.engine();
+        let origin = &settings.origin;
         let within = |txn: &OpenTransaction, work| {
             txn.change(|state| state.atomically(engine, origin, work))
         };
@@ -174,7 +175,8 @@ impl Database {
         if let Some(txn) = self.current_transaction() {
             return within(&txn, work);
         }
-        let (mut writer, mut pending) = (engine.begin(origin.clone())?, Pending::default());
+        let mut writer = engine.begin(origin.clone())?;
+        let mut pending = Pending::default();
         let value = work(&mut writer, &mut pending)?;
         pending.verify(&writer.reader())?;
         writer.commit()?;

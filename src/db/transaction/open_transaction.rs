@@ -213,7 +213,8 @@ impl State {
         work: impl FnOnce(&mut Writer, &mut Pending) -> Result<T>,
     ) -> Result<T> {
         let (writer, pending) = self.writer(engine, origin)?;
-        let (mark, deferred) = (writer.mark(), pending.mark());
+        let mark = writer.mark();
+        let deferred = pending.mark();
         let outcome =
             std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(writer, pending)));
         if let Ok(Ok(value)) = outcome {

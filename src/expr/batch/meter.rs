@@ -4,8 +4,6 @@ use crate::error::{Error, Result, err};
 use crate::limits::VALUE_BYTES;
 use crate::value::Value;
 
-const OVERFLOW: &str = "the values computed for one batch of rows";
-
 /// Counts the bytes of values as they are made.
 #[derive(Default)]
 pub struct Meter(usize);
@@ -15,16 +13,12 @@ impl Meter {
     pub fn pass(&mut self, value: Value) -> Result<Value> {
         self.0 += value.payload_size();
         if self.0 > VALUE_BYTES {
-            return Err(err!(
+            let error = err!(
                 Limit,
-                "{OVERFLOW} are over the limit of {VALUE_BYTES} bytes"
-            ));
+                "the values computed for one batch of rows are over the limit of {VALUE_BYTES} bytes"
+            );
+            return Err(error.caused_by_batch_size());
         }
         Ok(value)
     }
-}
-
-/// Whether fewer rows at a time would not meet this error.
-pub fn is_overflow(error: &Error) -> bool {
-    error.message().starts_with(OVERFLOW)
 }

@@ -16,7 +16,6 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use self::meter::Meter;
-pub use self::meter::is_overflow;
 use self::operand::Operand;
 use self::rows::Rows;
 use super::walk::with_stack;
@@ -30,7 +29,7 @@ impl Expr {
         let scope = Scope { batch, context };
         let rows = Rows::All(batch.len);
         let value = match scope.value(self, rows) {
-            Err(error) if is_overflow(&error) => scope.row_by_row(self, rows)?,
+            Err(error) if error.is_batch_too_large() => scope.row_by_row(self, rows)?,
             value => value?,
         };
         Ok(value.into_vector(batch.len))
@@ -41,7 +40,7 @@ impl Expr {
         let scope = Scope { batch, context };
         let rows = Rows::All(batch.len);
         match scope.select(self, rows, true) {
-            Err(error) if is_overflow(&error) => Ok(scope
+            Err(error) if error.is_batch_too_large() => Ok(scope
                 .row_by_row(self, rows)?
                 .keep(rows, |value| value.truth() == Some(true))),
             passed => passed,

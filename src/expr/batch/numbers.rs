@@ -183,8 +183,8 @@ fn assemble_as<T: Number>(len: usize, parts: &[&(Vec<u32>, Operand)]) -> Option<
     for (places, part) in parts {
         let part = Numbers::<T>::of(part, places.len())?;
         for (at, place) in places.iter().enumerate() {
-            (numbers[*place as usize], nulls[*place as usize]) =
-                (part.numbers[at], part.is_null(at));
+            numbers[*place as usize] = part.numbers[at];
+            nulls[*place as usize] = part.is_null(at);
         }
     }
     Some(T::vector(numbers, Nulls::from_flags(nulls)))

@@ -3,6 +3,10 @@
 //! A rule is compiled once into a [`Node`], so an unknown operator is an error and data is never
 //! run as a rule. Over a table it becomes an [`Expr`](super::Expr): plain comparisons wherever they
 //! mean the same, which the planner can answer from indexes, and calls of `eval` for the rest.
+//!
+//! Rules are compiled here, and only the coercions come from jsonlogic-rs. Its own `apply` parses
+//! the rule and clones the data at every call, takes a mistyped operator for a truthy literal, and
+//! can run data as a rule.
 
 mod condition;
 mod datum;

@@ -1,8 +1,19 @@
 //! Which deltas are negated.
 //!
-//! A delta is negated if some negation of it is upheld, and upheld once all of them are negated.
-//! What these two rules never reach hangs on a cycle, and is undecided. The writer and every
-//! perspective use this one solver, each on the part of the graph that it has changed.
+//! A negation is a delta that cancels others, and it can be negated in turn: that is how an undo is
+//! undone. So negations form a directed graph, and two rules label it:
+//!
+//! - A delta is *negated* if any negation of it is upheld.
+//! - A delta is *upheld* if every negation of it is negated. One that has none is upheld at once.
+//!
+//! What the rules never reach depends on a cycle, and is *undecided*. This is the grounded
+//! labelling of argumentation theory. It is unique, so the order in which deltas arrive cannot
+//! matter.
+//!
+//! The file stores the label of each delta. When deltas arrive, or a perspective hides some, only
+//! the labels downstream of them can change. `explore` collects that part of the graph.
+//! `solve_nodes` then works as a topological sort does: each node counts its undecided negations,
+//! and a node that becomes decided passes its label on to its targets. Each edge is followed once.
 
 use foldhash::HashMap;
 
@@ -31,12 +42,12 @@ pub fn targets_of(store: &Store, negators: &SeqSet) -> Result<SeqSet> {
     Ok(targets)
 }
 
-/// A negation whose own standing is in question.
+/// A negation whose own label is in question.
 struct Node {
     targets: Vec<Seq>,
     /// Its negations that are not known to be negated.
-    threats: usize,
-    negation_state: NegationState,
+    undecided_negators: usize,
+    state: NegationState,
 }
 
 struct Solver<'a> {
@@ -45,12 +56,12 @@ struct Solver<'a> {
     /// The erasure markers in question, which no negation touches.
     markers: SeqSet,
     nodes: HashMap<Seq, Node>,
-    /// The standing of negations that are not in question; one with no effect counts as negated.
+    /// The label of negations that are not in question; one with no effect counts as negated.
     settled: HashMap<Seq, NegationState>,
     last_block: LastBlock,
 }
 
-/// Works out the standing of `seeds` and of all that they negate in turn, as if the file lacked
+/// Works out the label of `seeds` and of all that they negate in turn, as if the file lacked
 /// `hidden`. Gives those that differ from what the file says.
 pub fn recompute_negations(
     store: &Store,
@@ -69,12 +80,12 @@ pub fn recompute_negations(
     solver.solve_nodes()?;
     let mut changes = Vec::new();
     for seq in affected.iter().filter(|seq| !hidden.contains(*seq)) {
-        let negation_state = match solver.nodes.get(&seq) {
-            Some(node) => node.negation_state,
+        let state = match solver.nodes.get(&seq) {
+            Some(node) => node.state,
             None => solver.judge(seq)?.0,
         };
-        if negation_state != store.negation_state(seq)? {
-            changes.push((seq, negation_state));
+        if state != store.negation_state(seq)? {
+            changes.push((seq, state));
         }
     }
     Ok(changes)
@@ -86,7 +97,9 @@ impl Solver<'_> {
         let mut unvisited: Vec<_> = affected.iter().collect();
         while let Some(seq) = unvisited.pop() {
             let delta = self.store.delta(seq, &mut self.last_block)?;
-            self.markers.extend(delta.erases().next().map(|_| seq));
+            if delta.erases().next().is_some() {
+                self.markers.insert(seq);
+            }
             if delta.negates().next().is_none()
                 || self.hidden.contains(seq)
                 || is_pending(self.store, &delta)?
@@ -104,8 +117,8 @@ impl Solver<'_> {
                 seq,
                 Node {
                     targets,
-                    threats: 0,
-                    negation_state: NegationState::Undecided,
+                    undecided_negators: 0,
+                    state: NegationState::Undecided,
                 },
             );
         }
@@ -119,28 +132,32 @@ impl Solver<'_> {
             .map(|seq| self.judge(*seq))
             .collect::<Result<_>>()?;
         let mut decided = Vec::new();
-        for (seq, (negation_state, threats)) in seqs.into_iter().zip(verdicts) {
-            self.nodes
-                .entry(seq)
-                .and_modify(|node| (node.negation_state, node.threats) = (negation_state, threats));
-            decided.extend((negation_state != NegationState::Undecided).then_some(seq));
+        for (seq, (state, undecided_negators)) in seqs.into_iter().zip(verdicts) {
+            if let Some(node) = self.nodes.get_mut(&seq) {
+                node.state = state;
+                node.undecided_negators = undecided_negators;
+            }
+            if state != NegationState::Undecided {
+                decided.push(seq);
+            }
         }
         while let Some(seq) = decided.pop() {
             let Some(node) = self.nodes.get_mut(&seq) else {
                 continue;
             };
-            let negation_state = node.negation_state;
+            let state = node.state;
+            debug_assert!(state != NegationState::Undecided);
             for target in std::mem::take(&mut node.targets) {
                 let Some(node) = self
                     .nodes
                     .get_mut(&target)
-                    .filter(|node| node.negation_state == NegationState::Undecided)
+                    .filter(|node| node.state == NegationState::Undecided)
                 else {
                     continue;
                 };
-                node.threats -= 1;
-                if negation_state == NegationState::Upheld || node.threats == 0 {
-                    node.negation_state = if negation_state == NegationState::Upheld {
+                node.undecided_negators -= 1;
+                if state == NegationState::Upheld || node.undecided_negators == 0 {
+                    node.state = if state == NegationState::Upheld {
                         NegationState::Negated
                     } else {
                         NegationState::Upheld
@@ -152,7 +169,7 @@ impl Solver<'_> {
         Ok(())
     }
 
-    /// A delta's standing by what is known of its negations, and how many of those are undecided.
+    /// A delta's label by what is known of its negations, and how many of those are undecided.
     fn judge(&mut self, seq: Seq) -> Result<(NegationState, usize)> {
         if self.markers.contains(seq) {
             return Ok((NegationState::Upheld, 0));
@@ -179,19 +196,19 @@ impl Solver<'_> {
         if let Some(known) = self
             .nodes
             .get(&seq)
-            .map(|node| &node.negation_state)
+            .map(|node| &node.state)
             .or_else(|| self.settled.get(&seq))
         {
             return Ok(*known);
         }
         let has_no_effect = self.hidden.contains(seq)
             || is_pending(self.store, &self.store.delta(seq, &mut self.last_block)?)?;
-        let negation_state = if has_no_effect {
+        let state = if has_no_effect {
             NegationState::Negated
         } else {
             self.store.negation_state(seq)?
         };
-        self.settled.insert(seq, negation_state);
-        Ok(negation_state)
+        self.settled.insert(seq, state);
+        Ok(state)
     }
 }

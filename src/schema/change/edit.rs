@@ -64,7 +64,8 @@ impl WrittenType {
             .max_length
             .filter(|_| column.declared_length() != column.options.max_length);
         column.options.max_length = self.max_length.or(own_length);
-        (column.kind, column.array) = (self.kind.clone(), self.array);
+        column.kind = self.kind.clone();
+        column.array = self.array;
         column.declared_as.clone_from(&self.declared_as);
     }
 }

@@ -165,7 +165,8 @@ impl Draft<'_> {
             && let Some(key) =
                 self.attempt("key", None, |draft| draft.declared_key(&head.primary_key))
         {
-            (self.table.key, self.table.on_duplicate_key) = (key, head.on_duplicate_key);
+            self.table.key = key;
+            self.table.on_duplicate_key = head.on_duplicate_key;
         }
         if self.table.key.is_empty() {
             // Entities under other labels have ids of any text.
@@ -181,7 +182,9 @@ impl Draft<'_> {
         }
         for &at in &self.table.key {
             let column = &mut self.table.columns[at];
-            (column.source, column.not_null, column.array) = (Source::Key, true, false);
+            column.source = Source::Key;
+            column.not_null = true;
+            column.array = false;
         }
     }
 
@@ -224,7 +227,9 @@ impl Draft<'_> {
             // One copy's key may have met another's definition of its column.
             if self.table.columns[at].is_key() {
                 let definition = &mut self.table.columns[at].definition;
-                (definition.generated, definition.resolve, definition.array) = (None, None, false);
+                definition.generated = None;
+                definition.resolve = None;
+                definition.array = false;
             }
             let column = &self.table.columns[at];
             match self.source(column) {
@@ -256,10 +261,10 @@ impl Draft<'_> {
     fn blank(&mut self, at: usize, reason: &crate::error::Error) {
         self.report("source", Some(at), reason);
         let column = &mut self.table.columns[at];
-        (column.source, column.not_null) =
-            (Source::Generated(Expression::of_value(Value::Null)), false);
-        (column.definition.generated, column.definition.not_null) =
-            (Some(Value::Null.to_sql()), false);
+        column.source = Source::Generated(Expression::of_value(Value::Null));
+        column.not_null = false;
+        column.definition.generated = Some(Value::Null.to_sql());
+        column.definition.not_null = false;
     }
 
     fn apply_default(&mut self, at: usize) -> Result<()> {
@@ -376,7 +381,8 @@ fn resolved_source(column: &Column) -> Result<Source> {
     let Some(text) = &column.definition.resolve else {
         return Ok(column.source.clone());
     };
-    let (spec, built_in): (ResolverSpec, _) = (text.parse()?, Registry::default());
+    let spec: ResolverSpec = text.parse()?;
+    let built_in = Registry::default();
     if !built_in.names().iter().any(|name| name == spec.name()) {
         return Ok(Source::Plugin(spec));
     }

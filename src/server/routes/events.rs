@@ -86,7 +86,8 @@ impl Feed for Log {
                 && let Some(logged) = cursor.next(reader)?
             {
                 let data = json!(DeltaShape::from(logged.delta)).to_string();
-                (self.0, bytes) = (Seq(logged.seq.0 + 1), bytes + data.len());
+                self.0 = Seq(logged.seq.0 + 1);
+                bytes = bytes + data.len();
                 events.push(
                     Event::default()
                         .event("delta")

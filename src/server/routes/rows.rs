@@ -195,8 +195,8 @@ impl<'a> Cells<'a> {
     }
 
     fn insert(&self, tx: &Database) -> Result<KeyValues> {
-        let (table, (columns, values)): (_, (Vec<_>, Vec<_>)) =
-            (self.table, self.values.iter().cloned().unzip());
+        let table = self.table;
+        let (columns, values): (Vec<_>, Vec<_>) = self.values.iter().cloned().unzip();
         let rows = match values.len() {
             0 => "DEFAULT VALUES".to_owned(),
             count => format!(

@@ -76,7 +76,8 @@ fn recent(db: &Database, query: &DeltaQuery, count: usize) -> Result<Vec<(Unit, 
                 latest = newest(latest, count).into_iter().collect();
             }
         }
-        (until, span) = (since, span.saturating_mul(4));
+        until = since;
+        span = span.saturating_mul(4);
     }
     Ok(newest(latest, count))
 }

@@ -148,7 +148,8 @@ impl Vigil {
             }
         }
         if SIGNALLED.load(Ordering::Relaxed) {
-            (shell.stopped, shell.quit) = (true, true);
+            shell.stopped = true;
+            shell.quit = true;
         }
         self.followers.drain(..).try_for_each(Follower::stop)
     }

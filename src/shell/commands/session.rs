@@ -91,7 +91,8 @@ pub const QUIT: Command = Command {
     example: ".quit",
     flags: &[],
     run: |shell, _| {
-        (shell.stopped, shell.quit) = (true, true);
+        shell.stopped = true;
+        shell.quit = true;
         Ok(())
     },
 };

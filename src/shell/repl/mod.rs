@@ -100,7 +100,8 @@ fn converse(shell: &mut Shell) -> rustyline::Result<()> {
         }
         INTERRUPTED.store(false, Ordering::Relaxed);
         shell.run_steps(&mut Script::new(entry.as_bytes()), None);
-        (shell.stopped, shell.failed) = (false, false);
+        shell.stopped = false;
+        shell.failed = false;
     }
     Ok(())
 }

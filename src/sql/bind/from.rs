@@ -114,10 +114,8 @@ impl Binder<'_> {
             }
             _ => {
                 let (others, names) = self.closed_from(from)?;
-                (plan, scope) = (
-                    plan.join(others, JoinKind::Inner, None),
-                    scope.beside(names),
-                );
+                plan = plan.join(others, JoinKind::Inner, None);
+                scope = scope.beside(names);
             }
         }
         if let Some(filter) = filter {

@@ -25,7 +25,8 @@ impl Traits {
         let mut result = Self::default();
         for operand in operands {
             if operand.is_explicit && !result.is_explicit {
-                (result.collation, result.is_explicit) = (operand.collation, true);
+                result.collation = operand.collation;
+                result.is_explicit = true;
             }
             result.builds_json |= operand.builds_json;
         }

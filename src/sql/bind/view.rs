@@ -49,7 +49,8 @@ impl<'a> Binder<'a> {
             }
             self.seeing_ctes(0, |binder| binder.veiled(0, |binder| binder.query(&query)))
         });
-        (self.source, self.as_of) = (source, as_of);
+        self.source = source;
+        self.as_of = as_of;
         self.views.pop();
         // A place in the view's text means nothing in the statement's.
         let Relation { plan, columns } = bound.map_err(|error| {

@@ -100,7 +100,8 @@ impl Cursor {
                     if let (Some(batch), Stage::Running(running)) =
                         (self.next(context)?, &mut self.stage)
                     {
-                        (running.batch, running.given) = (batch, 0);
+                        running.batch = batch;
+                        running.given = 0;
                     }
                 }
                 Stage::Unopened | Stage::Finished => return Ok(None),

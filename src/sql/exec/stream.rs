@@ -8,7 +8,7 @@ use super::gather::Read;
 use super::operator::{Input, Operator};
 use super::run::Run;
 use crate::error::{Result, err};
-use crate::expr::{Expr, is_overflow};
+use crate::expr::Expr;
 use crate::sql::exec::sort::ordering::SortColumn;
 use crate::sql::exec::sort::sorter::{Sorted, Sorter};
 use crate::sql::plan::{self, Span};
@@ -95,7 +95,7 @@ impl Operator for Project {
             return Ok(None);
         };
         match run.columns(&self.node.exprs, &batch) {
-            Err(error) if is_overflow(&error) => {
+            Err(error) if error.is_batch_too_large() => {
                 let positions = 0..batch.len as u32;
                 self.heavy = (batch, positions);
                 Ok(Some(Batch::default()))

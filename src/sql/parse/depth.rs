@@ -33,7 +33,8 @@ impl Group {
 
     fn end_expression(&mut self) {
         self.earlier = self.earlier.max(self.operators + self.inner);
-        (self.operators, self.inner) = (0, 0);
+        self.operators = 0;
+        self.inner = 0;
     }
 }
 

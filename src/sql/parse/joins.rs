@@ -53,6 +53,7 @@ pub(super) fn respell(tokens: &mut [TokenWithSpan]) {
         let leads = matches!(token, Token::Comma | Token::LParen)
             || keyword == K::JOIN
             || keyword == K::FROM && previous != K::DISTINCT;
-        (previous, wants_table) = (keyword, leads && part != Part::Other);
+        previous = keyword;
+        wants_table = leads && part != Part::Other;
     }
 }

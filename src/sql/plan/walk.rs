@@ -178,7 +178,8 @@ impl Plan {
                 Plan::With(node) => (&node.body, 0),
                 other => (other.inputs()[0], 0),
             };
-            (plan, added) = (input, added + more);
+            plan = input;
+            added = added + more;
         }
     }
 

@@ -133,7 +133,8 @@ impl Walk {
                 // The root of a tree is told by its key within what holds it.
                 let mut part = Part::of(Value::Null, root, None, &"$".into())?;
                 for key in steps.keys_within(document) {
-                    (part.path, part.key) = (part.full_key().into(), key);
+                    part.path = part.full_key().into();
+                    part.key = key;
                 }
                 self.pending.push(part);
             }

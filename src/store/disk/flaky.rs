@@ -34,7 +34,8 @@ impl Flaky {
     /// Lets `changes` more writes, syncs and resizes succeed; `None` mends the storage.
     pub fn fail_after(&self, changes: Option<u64>) {
         let mut medium = self.0.lock();
-        (medium.countdown, medium.refused) = (changes, false);
+        medium.countdown = changes;
+        medium.refused = false;
     }
 
     /// Whether the countdown has run out and refused something.

@@ -83,7 +83,8 @@ pub(super) fn verify_free_space(path: &Path) -> Result<()> {
 fn without_tables(mut header: Header, len: u64) -> Header {
     let pages = (len / PAGE_BYTES as u64).saturating_sub(1);
     let region = u32::from_le_bytes(std::array::from_fn(|at| header[REGION_PAGES][at])).max(1);
-    let (full, rest) = (pages / u64::from(region), pages % u64::from(region));
+    let full = pages / u64::from(region);
+    let rest = pages % u64::from(region);
     header[FULL_REGIONS].copy_from_slice(&(full as u32).to_le_bytes());
     header[LAST_REGION_PAGES].copy_from_slice(&(rest as u32).to_le_bytes());
     header[FLAGS] &= SECOND_SLOT_IS_PRIMARY | TWO_PHASE_COMMIT;

@@ -189,7 +189,8 @@ fn scatter(
 ) -> Result<(), redb::Error> {
     let pieces = piece_lengths(FRAME + content.len()).count() as u8;
     let bytes = [&[pieces][..], &address.checksum(content), content].concat();
-    let (mut rest, mut old_pieces) = (&bytes[..], 0);
+    let mut rest = &bytes[..];
+    let mut old_pieces = 0;
     for (piece, len) in (0..).zip(piece_lengths(bytes.len())) {
         let old = table.insert(address.key(piece), &rest[..len])?;
         if let (0, Some(old)) = (piece, old) {
@@ -370,7 +371,8 @@ impl Pages {
         self.run(u64::MAX, 0, move |writing| {
             writing.change(|transaction| {
                 let mut table = transaction.open_table(address.redb_table.definition())?;
-                let (mut piece, mut pieces) = (0, 1);
+                let mut piece = 0;
+                let mut pieces = 1;
                 while piece < pieces
                     && let Some(old) = table.remove(address.key(piece))?
                 {

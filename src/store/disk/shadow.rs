@@ -55,7 +55,8 @@ impl Shadow {
 fn pieces(offset: u64, len: usize) -> impl Iterator<Item = (u64, usize, usize)> {
     let end = offset + len as u64;
     (offset / PAGE..end.div_ceil(PAGE)).map(move |number| {
-        let (from, to) = (offset.max(number * PAGE), end.min((number + 1) * PAGE));
+        let from = offset.max(number * PAGE);
+        let to = end.min((number + 1) * PAGE);
         (number, (from % PAGE) as usize, (to - from) as usize)
     })
 }
@@ -81,7 +82,8 @@ impl StorageBackend for Shadow {
     fn set_len(&self, len: u64) -> Result<(), BackendError> {
         let mut changes = self.changes.lock();
         changes.pages.split_off(&len.div_ceil(PAGE));
-        (changes.len, changes.backed) = (len, changes.backed.min(len));
+        changes.len = len;
+        changes.backed = changes.backed.min(len);
         Ok(())
     }
 

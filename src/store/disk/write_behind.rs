@@ -55,7 +55,8 @@ impl<T> WriteBehind<T> {
 
     /// Waits for every job.
     pub fn settle(&mut self) -> Result<()> {
-        (self.streak, self.unsent_bytes) = (0, 0);
+        self.streak = 0;
+        self.unsent_bytes = 0;
         if let Some((jobs, thread)) = self.worker.take() {
             // If the thread has ended, joining it gives the reason.
             jobs.send(std::mem::take(&mut self.unsent)).ok();
@@ -85,10 +86,8 @@ impl<T: Send + Sync + 'static> WriteBehind<T> {
     ) -> Result<()> {
         self.streak += 1;
         if self.streak == JOBS_WORTH_A_THREAD && self.failure.is_none() {
-            let ((sender, jobs), target) = (
-                sync_channel::<Vec<Job<T>>>(MOST_GROUPS_WAITING),
-                target.clone(),
-            );
+            let (sender, jobs) = sync_channel::<Vec<Job<T>>>(MOST_GROUPS_WAITING);
+            let target = target.clone();
             self.waiting = Arc::default();
             let waiting = self.waiting.clone();
             let thread = thread::spawn("write", move || {

@@ -163,10 +163,8 @@ impl Block {
             0 => RowName::Text(values.str()?.into()),
             _ => RowName::Integer(slot.integer),
         };
-        let (transaction, has_after) = (
-            self.runs[slot.run as usize].transaction.as_ref(),
-            slot.kind & HAS_AFTER != 0,
-        );
+        let transaction = self.runs[slot.run as usize].transaction.as_ref();
+        let has_after = slot.kind & HAS_AFTER != 0;
         Ok(Some((
             name,
             Record {
@@ -196,7 +194,8 @@ impl Block {
     /// As [`Delta::digest`], without decoding.
     #[inline]
     pub fn digest(&self, seq: Seq, scratch: &mut Vec<u8>) -> Result<u64> {
-        let (slot, id) = (self.slot(seq), self.id(seq)?);
+        let slot = self.slot(seq);
+        let id = self.id(seq)?;
         let envelope = Envelope {
             id: &id,
             time: slot.time,
@@ -241,8 +240,8 @@ impl Block {
                     ..
                 },
             )) => {
-                let (mut values, mut after) =
-                    (Vec::with_capacity(shape.properties.len()), SmallVec::new());
+                let mut values = Vec::with_capacity(shape.properties.len());
+                let mut after = SmallVec::new();
                 for _ in &shape.properties {
                     values.push(rest.value()?);
                 }
@@ -275,7 +274,8 @@ impl Block {
         if let Some(body) = kept.and_then(OnceLock::get) {
             return Ok(body.clone());
         }
-        let (mut record, mut pointers) = (self.bytes(self.slot(seq)), Vec::new());
+        let mut record = self.bytes(self.slot(seq));
+        let mut pointers = Vec::new();
         while !record.rest().is_empty() {
             pointers.push(Pointer::read(&mut record)?);
         }
@@ -308,7 +308,9 @@ impl Block {
         has_after: bool,
         content: impl FnOnce(&mut Vec<u8>),
     ) {
-        let (start, mut kind, mut integer) = (self.body.len() as u32, 0, 0);
+        let start = self.body.len() as u32;
+        let mut kind = 0;
+        let mut integer = 0;
         if let Some(head) = head {
             kind = (self.position_of(head.shape) + 1) << SHAPE_SHIFT
                 | if has_after { HAS_AFTER } else { 0 };

@@ -1,4 +1,19 @@
-//! A block as a page. What its deltas share is stated once, and like is kept with like to compress well.
+//! A block of the log as a page.
+//!
+//! What the deltas share is stated once, in the header. Their other fields are stored as columns,
+//! since values of one kind side by side compress well.
+//!
+//! ```text
+//! page  | first sequence number | length of body | body, as one LZ4 block |
+//! body  | count | names | header | kinds | times | integers | lengths | records |
+//! ```
+//!
+//! The header and the four columns after it each start with their length in bytes. `times` and
+//! `integers` (the integer row keys) hold differences from the value before. `lengths` cuts
+//! `records` into one record for each delta.
+//!
+//! Only the header uses bincode, and only this module names it. It is pinned at 2.0.1 because the
+//! crate is no longer maintained and its 3.0.0 does not compile.
 
 use std::hash::Hash;
 use std::sync::OnceLock;
@@ -26,7 +41,7 @@ const LARGE_RECORD: usize = 4096;
 struct Header {
     /// Creator and host.
     origins: Vec<(u32, u32)>,
-    /// Home and properties.
+    /// The table, and the properties written.
     shapes: Vec<(u32, Vec<u32>)>,
     transactions: Vec<StoredId>,
     runs: Vec<StoredRun>,
@@ -105,7 +120,8 @@ impl Block {
             .map_err(|error| err!(Limit, "a block cannot be encoded: {error}"))?;
         let [mut kinds, mut times, mut integers, mut lengths] =
             [(); 4].map(|()| Vec::with_capacity(self.slots.len() + 16));
-        let (mut time, mut integer) = (0, 0);
+        let mut time = 0;
+        let mut integer = 0;
         for slot in &self.slots {
             put_varint(&mut kinds, slot.kind.into());
             put_signed(
@@ -138,7 +154,8 @@ impl Block {
     }
 
     fn header<'a>(&'a self, names: &mut Interner<&'a str>) -> Header {
-        let (mut origins, mut transactions) = (Interner::default(), Interner::default());
+        let mut origins = Interner::default();
+        let mut transactions = Interner::default();
         let runs = self.runs.iter().map(|run| StoredRun {
             len: run.len as u32,
             origin: origins.position(&run.origin),
@@ -184,21 +201,17 @@ impl Block {
 
     pub fn parse(page: &[u8]) -> Result<Self> {
         let mut input = Decoder::new(page);
-        let (first, size) = (
-            input.varint()?,
-            u32::try_from(input.varint()?).map_err(|_| malformed())? as usize,
-        );
+        let first = input.varint()?;
+        let size = u32::try_from(input.varint()?).map_err(|_| malformed())? as usize;
         if first > 1 << 62 || size > input.rest().len().saturating_mul(MOST_EXPANSION) {
             return Err(malformed());
         }
         let body = lz4_flex::block::decompress(input.rest(), size).map_err(|_| malformed())?;
-        let (mut block, mut input) = (
-            Self {
-                first: Seq(first),
-                ..Self::default()
-            },
-            Decoder::new(&body),
-        );
+        let mut block = Self {
+            first: Seq(first),
+            ..Self::default()
+        };
+        let mut input = Decoder::new(&body);
         let names: Vec<&str> = (0..input.count()?)
             .map(|_| input.str())
             .collect::<Result<_>>()?;
@@ -252,13 +265,18 @@ impl Block {
 
     fn read_slots(&mut self, header: &Header, mut input: Decoder, size: usize) -> Result<()> {
         let mut stream = || input.bytes().map(Decoder::new);
-        let (mut kinds, mut times, mut integers, mut lengths) =
-            (stream()?, stream()?, stream()?, stream()?);
-        let (mut time, mut integer, mut end) = (0i64, 0i64, size - input.rest().len());
+        let mut kinds = stream()?;
+        let mut times = stream()?;
+        let mut integers = stream()?;
+        let mut lengths = stream()?;
+        let mut time = 0i64;
+        let mut integer = 0i64;
+        let mut end = size - input.rest().len();
         self.slots.reserve_exact(kinds.rest().len());
         for (run, len) in (0..).zip(header.runs.iter().map(|run| run.len)) {
             for _ in 0..len {
-                let (kind, start) = (kinds.varint()?, end);
+                let kind = kinds.varint()?;
+                let start = end;
                 time = time.wrapping_add(times.signed()?);
                 if kind as u32 & INTEGER_NAME != 0 {
                     integer = integer.wrapping_add(integers.signed()?);

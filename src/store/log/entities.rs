@@ -50,7 +50,8 @@ pub(super) fn entries(block: &Block, sink: Sink) -> Result<()> {
     };
     let mut end = block.first().0;
     for slots in block.slots.chunk_by(counts_up) {
-        let (first, last) = (end, &slots[slots.len() - 1]);
+        let first = end;
+        let last = &slots[slots.len() - 1];
         end += slots.len() as u64;
         if let Some(collection_key) = collection_key(last).filter(|_| slots.len() >= LEAST_STRETCH)
         {
@@ -125,10 +126,8 @@ impl Store {
         ]
         .map(|name| row_key(collection_key, &RowName::Integer(name)));
         tree.each(Span::new(start, end.past()), |entry| {
-            let (key, others) = (
-                entry.key(),
-                entry.integer(0)?.clamp(1, BLOCK_DELTAS as i64) - 1,
-            );
+            let key = entry.key();
+            let others = entry.integer(0)?.clamp(1, BLOCK_DELTAS as i64) - 1;
             let mut input = Decoder::new(&key[collection_key.len()..]);
             let last = Key::read_integer(&mut input)?;
             visit(
@@ -154,10 +153,8 @@ impl Store {
         let (Some(first), Some(last)) = (names.first(), names.last()) else {
             return Ok(Vec::new());
         };
-        let (start, mut found) = (
-            collection_prefix(collection_key),
-            Vec::with_capacity(2 * names.len()),
-        );
+        let start = collection_prefix(collection_key);
+        let mut found = Vec::with_capacity(2 * names.len());
         let integers = &names[..names.partition_point(|name| integer(name).is_some())];
         if let Some((least, greatest)) = integer(first).zip(integers.last().and_then(integer)) {
             self.each_stretch(&start, least..=greatest, |stretch, seq| {
@@ -196,7 +193,8 @@ impl Store {
 
     /// Every home that has claims.
     pub fn collection_keys(&self) -> Result<BTreeSet<Text>> {
-        let (tail, mut collection_keys) = (&self.state.tail, BTreeSet::new());
+        let tail = &self.state.tail;
+        let mut collection_keys = BTreeSet::new();
         for tree in [TreeId::ENTITIES, TreeId::ENTITY_RUNS] {
             let mut from = Key::new();
             while let Some(found) = self.tree(tree).seek(&from)? {
@@ -224,7 +222,8 @@ impl Store {
         collection_key: &str,
         mut visit: impl FnMut(&RowName) -> Result<()>,
     ) -> Result<()> {
-        let (start, mut last) = (collection_prefix(collection_key), None);
+        let start = collection_prefix(collection_key);
+        let mut last = None;
         self.tree(TreeId::ENTITIES)
             .each(Span::under(start.clone()), |entry| {
                 let (name, _) = read_entry(&entry.key()[start.len()..])?;
@@ -237,7 +236,8 @@ impl Store {
         self.each_stretch(&start, i64::MIN..=i64::MAX, |mut names, _| {
             names.try_for_each(|name| visit(&RowName::Integer(name)))
         })?;
-        let (tail, mut unsealed) = (&self.state.tail, Vec::new());
+        let tail = &self.state.tail;
+        let mut unsealed = Vec::new();
         tail.seqs().try_for_each(|seq| {
             tail.each_row(seq, |other, name| {
                 unsealed.extend((other == collection_key).then_some(name))

@@ -91,11 +91,10 @@ pub fn entries(block: &Block, sink: Sink) -> Result<()> {
 
 fn ids(block: &Block, sink: Sink) -> Result<()> {
     for run in &block.runs {
-        let (seq, len) = (
-            Seq(block.first().0 + (run.start + run.len - 1) as u64),
-            Value::Integer(run.len as i64),
-        );
-        let (last, mut key) = (block.id(seq)?, Key::new());
+        let seq = Seq(block.first().0 + (run.start + run.len - 1) as u64);
+        let len = Value::Integer(run.len as i64);
+        let last = block.id(seq)?;
+        let mut key = Key::new();
         push_id(&mut key, &last.0);
         sink(TreeId::IDS, key, &[(seq.0 as i64).into(), len.clone()])?;
         if let Some(bits) = last.uuid().map(Uuid::bits).filter(|_| run.len >= LONG_RUN) {
@@ -147,11 +146,9 @@ pub(super) type Postings = BTreeMap<Key, Vec<u32>>;
 pub(super) fn postings(block: &Block) -> Result<Postings> {
     let mut terms = Postings::new();
     let mut post = |term: Term, places: &[u32]| terms.entry(term.key()).or_default().extend(places);
-    let (mut origins, mut transactions, mut shapes) = (
-        Groups::new(),
-        Groups::new(),
-        vec![Vec::new(); block.shapes.len()],
-    );
+    let mut origins = Groups::new();
+    let mut transactions = Groups::new();
+    let mut shapes = vec![Vec::new(); block.shapes.len()];
     for run in &block.runs {
         let places = run.start as u32..(run.start + run.len) as u32;
         origins.of(&run.origin).extend(places.clone());
@@ -210,12 +207,14 @@ fn general_terms(delta: &Delta, mut post: impl FnMut(Term)) {
 }
 
 fn ticks(block: &Block, sink: Sink) -> Result<()> {
-    let (mut ticks, mut scratch) = (Groups::new(), Vec::new());
+    let mut ticks = Groups::new();
+    let mut scratch = Vec::new();
     (0..)
         .zip(&block.slots)
         .for_each(|(place, slot)| ticks.of(tick_of(slot.time)).push(place));
     ticks.iter().try_for_each(|(tick, places)| {
-        let (mut digest, mut key) = (0u64, Key::new());
+        let mut digest = 0u64;
+        let mut key = Key::new();
         for place in places {
             digest = digest.wrapping_add(
                 block.digest(Seq(block.first().0 + u64::from(*place)), &mut scratch)?,

@@ -135,7 +135,8 @@ impl Store {
     }
 
     pub(super) fn block_at(&self, address: Address) -> Result<Arc<Block>> {
-        let (cache, id) = (&self.pages.disk.cache, PageId(address.minor));
+        let cache = &self.pages.disk.cache;
+        let id = PageId(address.minor);
         if let Some(Page::Block(block)) = cache.get(id) {
             return Ok(block);
         }

@@ -26,7 +26,8 @@ impl Store {
             (id, last) if *id == last => 0,
             _ => return Ok(None),
         };
-        let (last, len) = (run.integer(0)? as u64, run.integer(1)? as u128);
+        let last = run.integer(0)? as u64;
+        let len = run.integer(1)? as u128;
         Ok((before_last < len).then(|| Seq(last.wrapping_sub(before_last as u64))))
     }
 
@@ -49,7 +50,9 @@ impl Store {
     }
 
     fn posted(&self, term: Term) -> Result<SeqSet> {
-        let (tail, prefix, mut set) = (&self.state.tail, term.key(), SeqSet::default());
+        let tail = &self.state.tail;
+        let prefix = term.key();
+        let mut set = SeqSet::default();
         self.tree(TreeId::POSTINGS)
             .each(Span::under(prefix.clone()), |entry| {
                 set.add_posting(Seq::ending(&entry.key()[prefix.len()..])?, &entry.value(0)?)
@@ -132,7 +135,8 @@ impl Store {
         candidates: impl IntoIterator<Item = Seq>,
         query: &DeltaQuery,
     ) -> Result<SeqSet> {
-        let (mut set, mut last_block) = (SeqSet::default(), LastBlock::default());
+        let mut set = SeqSet::default();
+        let mut last_block = LastBlock::default();
         for seq in candidates {
             if query.matches(&self.delta(seq, &mut last_block)?) {
                 set.insert(seq);

@@ -25,7 +25,8 @@ pub(super) fn posting(places: &[u32]) -> Result<Value> {
             i64::from(*first) << LENGTH_BITS | places.len() as i64,
         ));
     }
-    let (mut bitmap, mut bytes) = (places.iter().collect::<RoaringBitmap>(), Vec::new());
+    let mut bitmap = places.iter().collect::<RoaringBitmap>();
+    let mut bytes = Vec::new();
     bitmap.optimize();
     bitmap.serialize_into(&mut bytes)?;
     Ok(bytes.into())

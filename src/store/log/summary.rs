@@ -80,10 +80,8 @@ impl Store {
     }
 
     pub fn summary(&self, ticks: TickRange) -> Result<Summary> {
-        let ([count, digest], mut scratch) = (
-            self.tree(TreeId::TICK_DIGESTS).sums(&ticks.keys())?,
-            Vec::new(),
-        );
+        let [count, digest] = self.tree(TreeId::TICK_DIGESTS).sums(&ticks.keys())?;
+        let mut scratch = Vec::new();
         self.unsealed_in(ticks)
             .try_fold(Summary { count, digest }, |sum, (seq, _)| {
                 Ok(Summary {
@@ -121,7 +119,8 @@ impl Store {
     /// Covers `ticks` with up to `parts` stretches, in order, by halving the fullest again and again.
     #[cfg(feature = "sync")]
     pub fn split(&self, ticks: TickRange, parts: usize) -> Result<Vec<(TickRange, Summary)>> {
-        let (mut open, mut done) = (vec![(ticks, self.summary(ticks)?)], Vec::new());
+        let mut open = vec![(ticks, self.summary(ticks)?)];
+        let mut done = Vec::new();
         while open.len() + done.len() < parts
             && let Some((fullest, whole)) = open.pop()
         {
@@ -129,16 +128,14 @@ impl Store {
                 done.push((fullest, whole));
                 continue;
             };
-            let (early, late) = (
-                TickRange {
-                    first: fullest.first,
-                    ..early
-                },
-                TickRange {
-                    last: fullest.last,
-                    ..late
-                },
-            );
+            let early = TickRange {
+                first: fullest.first,
+                ..early
+            };
+            let late = TickRange {
+                last: fullest.last,
+                ..late
+            };
             let part = self.summary(early)?;
             open.extend([
                 (early, part),
@@ -168,11 +165,10 @@ impl Store {
 
     /// The deltas whose time lies between the two, inclusive.
     pub fn between(&self, earliest: Timestamp, latest: Timestamp) -> Result<SeqSet> {
-        let (first, last) = (tick_of(earliest), tick_of(latest));
-        let (mut set, mut last_block) = (
-            self.during(TickRange { first, last })?,
-            LastBlock::default(),
-        );
+        let first = tick_of(earliest);
+        let last = tick_of(latest);
+        let mut set = self.during(TickRange { first, last })?;
+        let mut last_block = LastBlock::default();
         for edge in [first, last] {
             for seq in self
                 .during(TickRange {

@@ -83,10 +83,8 @@ impl Tail {
 
     /// Gives the block, and starts the next.
     pub fn take(&mut self) -> Block {
-        let (body, slots) = (
-            Vec::with_capacity(self.body.len().min(1 << 17)),
-            Vec::with_capacity(self.slots.len()),
-        );
+        let body = Vec::with_capacity(self.body.len().min(1 << 17));
+        let slots = Vec::with_capacity(self.slots.len());
         let block = Block {
             first: self.end(),
             body,

@@ -1,4 +1,11 @@
 //! A branch: where each of its children starts, and a summary of what is under it.
+//!
+//! ```text
+//! +--------+-----------+--------+---------+--------+--------+- - - - - - - - - - - -
+//! | BRANCH | first key | page   | entries | sum 0  | sum 1  | the same five fields
+//! | byte   | bytes     | varint | varint  | varint | varint | for each further child
+//! +--------+-----------+--------+---------+--------+--------+- - - - - - - - - - - -
+//! ```
 
 use std::sync::{Arc, OnceLock, Weak};
 
@@ -86,6 +93,7 @@ pub struct Branch {
 
 impl Branch {
     pub fn new(children: Vec<Child>) -> Self {
+        debug_assert!(!children.is_empty());
         let shared = children
             .iter()
             .map(|child| {
@@ -109,7 +117,8 @@ impl Branch {
     }
 
     pub fn parse(page: &[u8]) -> Result<Self> {
-        let (mut input, mut children) = (Decoder::new(page), Vec::new());
+        let mut input = Decoder::new(page);
+        let mut children = Vec::new();
         input.byte()?;
         while !input.rest().is_empty() {
             children.push(Child::read(&mut input)?);

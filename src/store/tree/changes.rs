@@ -209,10 +209,8 @@ impl Changes {
             .iter()
             .map(|(key, place)| (key, place));
         let others = self.others.range(&span.start, span.end.as_ref());
-        let (mut a, mut b) = (
-            direction.through(run).peekable(),
-            direction.through(others).peekable(),
-        );
+        let mut a = direction.through(run).peekable();
+        let mut b = direction.through(others).peekable();
         std::iter::from_fn(move || match (a.peek(), b.peek()) {
             (Some((x, _)), Some((y, _))) if direction.order(x.cmp(y)).is_gt() => b.next(),
             _ => a.next().or_else(|| b.next()),

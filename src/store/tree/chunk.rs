@@ -20,10 +20,12 @@ pub struct Chunk<'a> {
 impl Chunk<'_> {
     /// The entries, in the order of the scan.
     pub fn entries(&self) -> impl Iterator<Item = Entry<'_>> {
-        let (mut positions, mut changes) = (self.positions.clone(), self.changes.iter());
+        let mut positions = self.positions.clone();
+        let mut changes = self.changes.iter();
         let forward = self.direction == Direction::Forward;
         // The next change, with the leaf's positions that come before it.
-        let (mut before, mut change) = (0..0, None);
+        let mut before = 0..0;
+        let mut change = None;
         std::iter::from_fn(move || {
             loop {
                 if let Some(at) = if forward {
@@ -98,10 +100,8 @@ impl Chunk<'_> {
                 .collect();
         }
         let entries: Vec<_> = self.entries().collect();
-        let (mut inputs, mut cells): (Vec<_>, _) = (
-            entries.iter().map(|entry| entry.input()).collect(),
-            Vec::new(),
-        );
+        let mut inputs: Vec<_> = entries.iter().map(|entry| entry.input()).collect();
+        let mut cells = Vec::new();
         let mut vectors = vec![Vector::Values(Vec::new()); columns.len()];
         for column in 0..columns.iter().max().map_or(0, |last| last + 1) {
             next_column(&entries, &mut inputs, column, &mut cells)?;

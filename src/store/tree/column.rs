@@ -1,4 +1,17 @@
 //! One column of a leaf, in whichever of four encodings suits its values.
+//!
+//! ```text
+//! +------+---------------------------+------+
+//! | tag  | NULL bitmap, a bit a row, | body |
+//! | byte | if the tag has HAS_NULLS  |      |
+//! +------+---------------------------+------+
+//!
+//! tag                                body
+//! INTEGERS, BOOLEANS, CENTS, REALS   Integers: the value, 0 or 1, hundredths, or the float's bits
+//! TEXTS                              Strings
+//! CODED                              a count (byte), a dictionary (Strings), a code (byte) a row
+//! MIXED                              Strings, each a value in the general encoding
+//! ```
 
 use std::ops::Range;
 
@@ -44,7 +57,8 @@ pub struct Column {
 
 impl Column {
     pub fn parse(cursor: &mut Cursor, len: usize) -> Result<Self> {
-        let (start, tag) = (cursor.position(), cursor.input.byte()?);
+        let start = cursor.position();
+        let tag = cursor.input.byte()?;
         let has_nulls = tag & HAS_NULLS != 0;
         cursor.skip(if has_nulls { len.div_ceil(8) } else { 0 })?;
         let encoding = match tag & !HAS_NULLS {
@@ -160,10 +174,8 @@ impl Column {
                 ),
             },
             Encoding::Texts(texts) => {
-                let (first, buffer) = (
-                    texts.offset(page, span.start),
-                    utf8(texts.joined(page, span.clone()))?,
-                );
+                let first = texts.offset(page, span.start);
+                let buffer = utf8(texts.joined(page, span.clone()))?;
                 let ends = span
                     .map(|at| texts.offset(page, at + 1).wrapping_sub(first))
                     .collect();

@@ -1,4 +1,15 @@
-//! A leaf: some hundreds of entries in key order, column by column, read in place.
+//! A leaf: some hundreds of entries in key order, stored column by column and read in place.
+//!
+//! ```text
+//! +------+--------+--------+------------+--------------+----------+-----+----------+
+//! | LEAF | len    | width  | key prefix | key suffixes | column 0 | ... | column n |
+//! | byte | varint | varint | bytes      | Strings      | Column   |     | Column   |
+//! +------+--------+--------+------------+--------------+----------+-----+----------+
+//! ```
+//!
+//! `len` counts the entries and `width` the columns. A key is the prefix followed by its suffix.
+//! "Bytes" is a varint length and then that many bytes. `packed.rs` draws `Strings`, and
+//! `column.rs` draws `Column`.
 
 use std::ops::Range;
 
@@ -142,7 +153,9 @@ impl Leaf {
         let Some(suffix) = key.strip_prefix(prefix) else {
             return Err(if key < prefix { 0 } else { self.len });
         };
-        let (word, mut low, mut len) = (leading_word(suffix), 0, self.len);
+        let word = leading_word(suffix);
+        let mut low = 0;
+        let mut len = self.len;
         // Integer keys mostly lie evenly, so that the first guess is right.
         let (first, last) = self.words;
         if word < first || word > last {
@@ -198,14 +211,14 @@ impl Leaf {
         rows: &[(&Key, Change)],
         writer: &mut ColumnWriter,
     ) -> Result<Vec<u8>> {
+        debug_assert_eq!(places.len(), rows.len());
         let mut out = Vec::with_capacity(self.page.len() + self.page.len() / 8);
         out.extend_from_slice(&self.page[..self.keys_end]);
-        let (mut inputs, mut cells): (Vec<_>, _) = (
-            rows.iter()
-                .map(|(_, row)| Decoder::new(row.unwrap_or_default()))
-                .collect(),
-            Vec::new(),
-        );
+        let mut inputs: Vec<_> = rows
+            .iter()
+            .map(|(_, row)| Decoder::new(row.unwrap_or_default()))
+            .collect();
+        let mut cells = Vec::new();
         let mut given = Vec::with_capacity(rows.len());
         for column in &self.columns {
             given.clear();
@@ -296,8 +309,8 @@ impl<'a> Entry<'a> {
                 self.pick(0..leaf.width())
             }
             Entry::Changed(_, row) => {
-                let (mut input, mut values) =
-                    (Decoder::new(row), Vec::with_capacity(row.len().min(16)));
+                let mut input = Decoder::new(row);
+                let mut values = Vec::with_capacity(row.len().min(16));
                 while !input.rest().is_empty() {
                     values.push(input.value()?);
                 }
@@ -317,10 +330,12 @@ impl<'a> Entry<'a> {
                 }
             }
             Entry::Changed(_, row) => {
-                let (mut input, mut next) = (Decoder::new(row), 0);
+                let mut input = Decoder::new(row);
+                let mut next = 0;
                 for column in columns {
                     if column < next {
-                        (input, next) = (Decoder::new(row), 0);
+                        input = Decoder::new(row);
+                        next = 0;
                     }
                     (next..column).try_for_each(|_| input.cell().map(drop))?;
                     values.push(input.value()?);
@@ -354,7 +369,9 @@ pub fn encode(entries: &[Entry], writer: &mut ColumnWriter) -> Result<Vec<u8>> {
     let (Some(first), Some(last)) = (entries.first(), entries.last()) else {
         return Err(malformed());
     };
-    let (low, high) = (first.key(), last.key());
+    debug_assert!(entries.len() <= MOST_ENTRIES);
+    let low = first.key();
+    let high = last.key();
     let shared = low
         .iter()
         .zip(high.iter())
@@ -378,10 +395,8 @@ pub fn encode(entries: &[Entry], writer: &mut ColumnWriter) -> Result<Vec<u8>> {
             ]
         }),
     );
-    let (mut inputs, mut cells): (Vec<_>, _) = (
-        entries.iter().map(|entry| entry.input()).collect(),
-        Vec::with_capacity(entries.len()),
-    );
+    let mut inputs: Vec<_> = entries.iter().map(|entry| entry.input()).collect();
+    let mut cells = Vec::with_capacity(entries.len());
     for column in 0..width {
         next_column(entries, &mut inputs, column, &mut cells)?;
         writer.write(&mut out, &cells)?;

@@ -1,4 +1,20 @@
 //! Applying a tree's changes to its pages, in one pass in key order.
+//!
+//! Pages are never changed in place. `rewrite` walks down from the root, hands each child the
+//! changes in its range of keys, and keeps the children that have none. At a leaf, `merge`
+//! interleaves old entries with changes and cuts the result into new leaves. On the way back up,
+//! `branches` groups the new pages under new branches. Underfull leaves are not joined.
+//!
+//! The hard part is where to cut, because the size of a leaf is known only once it is encoded:
+//!
+//! 1. Each entry has a cheap estimate of its size. `ratio` is the true size of the last leaf
+//!    encoded over its estimate, and `cut` scales by it.
+//! 2. `fill_leaf` encodes that many entries. If the page is far from the target it corrects the
+//!    ratio and tries again, three times at most. A poor cut costs space, never correctness.
+//! 3. In a large load, encoding is most of the work. So after one measured leaf, the next
+//!    `TRUSTED_LEAVES` are cut by the ratio alone, and the thread that writes pages encodes them.
+//!
+//! Changes that only replace rows skip all this: `patch` copies the columns that did not change.
 
 use std::sync::{Arc, OnceLock};
 
@@ -37,11 +53,17 @@ pub struct Packer<'a> {
     leaf_bytes: usize,
     writer: ColumnWriter,
     /// The changes that are being applied.
-    taken: Arc<Changes>,
+    applying: Arc<Changes>,
     /// A leaf's size over the estimate of its entries, as last seen.
     ratio: f64,
-    /// How many more leaves may be cut by that ratio alone, and whether it was seen on new entries only.
-    trust: Option<(usize, bool)>,
+    trust: Option<Trust>,
+}
+
+/// Leave to cut leaves by the last measured ratio, without encoding them first.
+struct Trust {
+    leaves_left: usize,
+    /// Whether the ratio was measured on new entries only. Stored ones are estimated differently.
+    of_new_entries: bool,
 }
 
 impl<'a> Packer<'a> {
@@ -52,7 +74,7 @@ impl<'a> Packer<'a> {
             summed: false,
             leaf_bytes: LEAF_BYTES,
             writer: ColumnWriter::default(),
-            taken: Arc::default(),
+            applying: Arc::default(),
             ratio: 1.0,
             trust: None,
         }
@@ -67,14 +89,18 @@ impl<'a> Packer<'a> {
         } else {
             LEAF_BYTES
         };
-        self.taken = Arc::new(std::mem::take(&mut tree.changes).into_ascending());
+        self.applying = Arc::new(std::mem::take(&mut tree.changes).into_ascending());
         self.apply(tree, is_ascending)
-            .inspect_err(|_| tree.changes.clone_from(&self.taken))
+            .inspect_err(|_| tree.changes.clone_from(&self.applying))
     }
 
     fn apply(&mut self, tree: &TreeState, came_in_order: bool) -> Result<TreeState> {
-        let taken = self.taken.clone();
-        let changes = taken.all();
+        let applying = self.applying.clone();
+        let changes = applying.all();
+        debug_assert!(
+            changes.is_sorted_by(|a, b| a.0 < b.0),
+            "a key has one change, and keys ascend"
+        );
         let mut level = match &tree.root {
             Some(root) => self.rewrite(root, &changes)?,
             None => self.merge(None, &changes)?,
@@ -100,7 +126,7 @@ impl<'a> Packer<'a> {
             ceiling,
             len: tree.len,
             changes: if came_in_order {
-                taken.sequel()
+                applying.sequel()
             } else {
                 Changes::default()
             },
@@ -163,6 +189,10 @@ impl<'a> Packer<'a> {
             children.extend(self.rewrite(child, own)?);
             changes = rest;
         }
+        debug_assert!(
+            changes.is_empty(),
+            "the last child takes all the changes that are left"
+        );
         if children.len() <= 1 {
             Ok(children)
         } else {
@@ -185,28 +215,34 @@ impl<'a> Packer<'a> {
         };
         let mut entries = Vec::with_capacity(chunk.positions.len() + changes.len());
         entries.extend(chunk.entries());
-        let (mut rest, mut leaves) = (&entries[..], Vec::new());
+        let mut rest = &entries[..];
+        let mut leaves = Vec::new();
         while !rest.is_empty() {
             let (likely, estimate) = self.cut(rest);
             let is_new = rest[..likely]
                 .iter()
                 .all(|entry| matches!(entry, Entry::Changed(..)));
-            // The last leaf of a run of new rows is needed again by the next flush.
-            let is_trusted = self.trust.take().filter(|(left, of_new)| {
-                let is_usual = estimate as f64 * self.ratio <= self.split_bytes() as f64;
-                *left > 0 && is_usual && *of_new == is_new && !(is_new && likely == rest.len())
-            });
-            if let Some((left, _)) = is_trusted {
-                self.trust = Some((left - 1, is_new));
+            let is_usual = estimate as f64 * self.ratio <= self.split_bytes() as f64;
+            // The last leaf of a run of new rows is needed again by the next flush, so it is encoded now.
+            let is_last_new = is_new && likely == rest.len();
+            if let Some(trust) = &mut self.trust
+                && trust.leaves_left > 0
+                && trust.of_new_entries == is_new
+                && is_usual
+                && !is_last_new
+            {
+                trust.leaves_left -= 1;
                 leaves.push(self.write_leaf_later(chunk.leaf.clone(), &rest[..likely])?);
                 rest = &rest[likely..];
                 continue;
             }
-            let (page, taken) = self.fill_leaf(rest)?;
-            self.trust = (!self.summed && self.pages.is_writing_behind())
-                .then_some((TRUSTED_LEAVES, is_new));
+            let (page, count) = self.fill_leaf(rest)?;
+            self.trust = (!self.summed && self.pages.is_writing_behind()).then_some(Trust {
+                leaves_left: TRUSTED_LEAVES,
+                of_new_entries: is_new,
+            });
             let child = self.write_leaf(page)?;
-            rest = &rest[taken..];
+            rest = &rest[count..];
             // A load does not come back to a leaf that it has filled.
             if self.trust.is_some() && !rest.is_empty() {
                 self.pages.disk.cache.remove(child.page);
@@ -238,7 +274,8 @@ impl<'a> Packer<'a> {
                 .then(|| self.write_leaf(page))
                 .transpose();
         }
-        let (old, first) = (leaf.clone(), Entry::Stored(leaf, 0).key());
+        let old = leaf.clone();
+        let first = Entry::Stored(leaf, 0).key();
         let span = Span::new(
             changes[0].0.clone(),
             changes[changes.len() - 1].0.successor(),
@@ -253,15 +290,19 @@ impl<'a> Packer<'a> {
     fn fill_leaf(&mut self, entries: &[Entry]) -> Result<(Vec<u8>, usize)> {
         let mut tries = 0;
         loop {
-            let (taken, estimate) = self.cut(entries);
-            let page = leaf::encode(&entries[..taken], &mut self.writer)?;
+            let (count, estimate) = self.cut(entries);
+            let page = leaf::encode(&entries[..count], &mut self.writer)?;
+            debug_assert!(
+                (1..=MOST_ENTRIES).contains(&count),
+                "every leaf makes progress"
+            );
             self.ratio = page.len() as f64 / estimate as f64;
             let too_small =
-                page.len() < self.leaf_bytes * 3 / 4 && taken < entries.len().min(MOST_ENTRIES);
-            let too_large = page.len() > self.split_bytes() && taken > 1;
+                page.len() < self.leaf_bytes * 3 / 4 && count < entries.len().min(MOST_ENTRIES);
+            let too_large = page.len() > self.split_bytes() && count > 1;
             tries += 1;
             if !(too_small || too_large) || tries == 3 {
-                return Ok((page, taken));
+                return Ok((page, count));
             }
         }
     }
@@ -273,27 +314,31 @@ impl<'a> Packer<'a> {
         let whole = (entries.len() <= 2 * filled.0)
             .then(|| self.fitting(entries, self.split_bytes() as f64 * 0.9));
         whole
-            .filter(|(taken, _)| *taken == entries.len())
+            .filter(|(count, _)| *count == entries.len())
             .unwrap_or(filled)
     }
 
     /// How many of `entries` are likely to fit in `bytes`, at least one, and their estimated size.
     fn fitting(&self, entries: &[Entry], bytes: f64) -> (usize, usize) {
-        let (room, mut taken, mut estimate) = ((bytes / self.ratio) as usize, 0, 1);
+        let room = (bytes / self.ratio) as usize;
+        let mut count = 0;
+        let mut estimate = 1;
         for entry in entries.iter().take(MOST_ENTRIES) {
             let size = entry.size();
-            if taken > 0 && estimate + size > room {
+            if count > 0 && estimate + size > room {
                 break;
             }
-            (taken, estimate) = (taken + 1, estimate + size);
+            count += 1;
+            estimate += size;
         }
-        (taken, estimate)
+        (count, estimate)
     }
 
     fn write_leaf(&mut self, page: Vec<u8>) -> Result<Child> {
         let mut copy = Vec::with_capacity(page.len() + PADDING);
         copy.extend_from_slice(&page);
-        let (id, leaf) = (self.write(page)?, Leaf::parse(copy)?);
+        let id = self.write(page)?;
+        let leaf = Leaf::parse(copy)?;
         let mut child = Child {
             first: Entry::Stored(&leaf, 0).key(),
             page: id,
@@ -301,8 +346,10 @@ impl<'a> Packer<'a> {
             sums: [0, 0],
             known: OnceLock::new(),
         };
-        for at in (0..leaf.len()).take_while(|_| self.summed) {
-            child.sums = add_sums(child.sums, sums_of(Entry::Stored(&leaf, at))?);
+        if self.summed {
+            for at in 0..leaf.len() {
+                child.sums = add_sums(child.sums, sums_of(Entry::Stored(&leaf, at))?);
+            }
         }
         self.pages.disk.cache.insert(id, Page::Leaf(Arc::new(leaf)));
         Ok(child)
@@ -343,7 +390,8 @@ impl<'a> Packer<'a> {
         span: Span,
         make: impl FnOnce(Sorted) -> Result<Vec<u8>> + Send + 'static,
     ) -> Result<Child> {
-        let (page, changes) = (self.allocator.allocate(), self.taken.clone());
+        let page = self.allocator.allocate();
+        let changes = self.applying.clone();
         self.pages
             .write(Address::of_node(page), self.leaf_bytes, move || {
                 make(&changes.within(&span, Direction::Forward, usize::MAX))
@@ -359,6 +407,7 @@ impl<'a> Packer<'a> {
 
     /// Shares two or more children evenly among as few branches as will hold them.
     fn branches(&mut self, children: Vec<Child>) -> Result<Vec<Child>> {
+        debug_assert!(children.len() >= 2);
         let bytes: usize = children.iter().map(|child| child.first.len() + 8).sum();
         let each = children.len().div_ceil(bytes.div_ceil(BRANCH_BYTES)).max(8);
         children

@@ -1,6 +1,13 @@
 //! Lists of integers and of byte strings that are read in place, at any position.
 //!
-//! Their descriptions are kept small, since reading a row by its key fetches those of all its columns.
+//! ```text
+//! Integers            | least (signed varint) | width (byte) | each - least, in width bytes |
+//! Strings, one length | length * 2 (varint)   | data |
+//! Strings, otherwise  | total * 2 + 1 (varint) | where each ends (Integers) | data |
+//! ```
+//!
+//! A list does not store its own count, which the leaf knows. The structs that describe a list are
+//! small, since reading a row by its key touches one for each column.
 
 use std::num::NonZeroU8;
 use std::ops::Range;
@@ -57,7 +64,8 @@ impl Integers {
         let width = 8 - greatest.abs_diff(least).leading_zeros() as usize / 8;
         put_signed(out, least);
         out.push(width as u8);
-        let (start, end) = (out.len(), out.len() + width * integers.len());
+        let start = out.len();
+        let end = out.len() + width * integers.len();
         out.resize(end + PADDING, 0);
         for (at, integer) in integers.iter().enumerate() {
             out[start + at * width..][..8].copy_from_slice(&integer.abs_diff(least).to_le_bytes());
@@ -66,7 +74,8 @@ impl Integers {
     }
 
     pub fn parse(cursor: &mut Cursor, len: usize) -> Result<Self> {
-        let (least, width) = (cursor.input.signed()?, cursor.input.byte()?);
+        let least = cursor.input.signed()?;
+        let width = cursor.input.byte()?;
         if width > 8 {
             return Err(malformed());
         }
@@ -135,6 +144,8 @@ pub struct Strings {
 impl Strings {
     /// Writes the strings whose concatenation is `data`, and which end at `ends`.
     pub fn write(out: &mut Vec<u8>, data: &[u8], ends: &[i64]) {
+        debug_assert!(ends.is_sorted());
+        debug_assert_eq!(ends.last().copied().unwrap_or(0), data.len() as i64);
         let each = ends.first().copied().unwrap_or(0);
         if (1..).zip(ends).all(|(count, end)| *end == count * each) {
             put_varint(out, (each as u64) << 1);
@@ -163,7 +174,8 @@ impl Strings {
 
     /// Where the ends and the data of `len` strings lie in the page.
     pub fn lists(&self, len: usize) -> [Range<usize>; 2] {
-        let (start, length) = (self.start as usize, self.length as usize);
+        let start = self.start as usize;
+        let length = self.length as usize;
         match &self.ends {
             Some(ends) => [ends.bytes(len), start..start + length],
             None => [0..0, start..start + length * len],
@@ -188,14 +200,16 @@ impl Strings {
     /// The strings at `span`, end to end.
     #[inline]
     pub fn joined<'a>(&self, page: &'a [u8], span: Range<usize>) -> &'a [u8] {
-        let (from, to) = (self.offset(page, span.start), self.offset(page, span.end));
+        let from = self.offset(page, span.start);
+        let to = self.offset(page, span.end);
         &page[self.start as usize..][from.min(to)..to]
     }
 
     /// As [`leading_word`](crate::value::leading_word) of the string at `at`, in one read.
     #[inline]
     pub fn leading_word(&self, page: &[u8], at: usize) -> u64 {
-        let (from, to) = (self.offset(page, at), self.offset(page, at + 1));
+        let from = self.offset(page, at);
+        let to = self.offset(page, at + 1);
         let word = page[self.start as usize + from..]
             .first_chunk()
             .map_or(0, |bytes| u64::from_be_bytes(*bytes));

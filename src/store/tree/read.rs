@@ -426,7 +426,8 @@ impl<'a> Tree<'a> {
 
     /// The bytes in the tree's leaves. It reads them all.
     pub fn stored_bytes(self) -> Result<u64> {
-        let (mut span, mut bytes) = (Span::all(), 0);
+        let mut span = Span::all();
+        let mut bytes = 0;
         while let Some(chunk) = self.next_chunk(&mut span, Direction::Forward, usize::MAX - 1)? {
             bytes += chunk.leaf.map_or(0, |leaf| leaf.size() as u64);
         }

@@ -42,7 +42,8 @@ fn random_row(random: &mut fastrand::Rng) -> Vec<Value> {
 fn assert_agrees(store: &Store, model: &Model, random: &mut fastrand::Rng) {
     let tree = store.tree(TreeId::TICK_DIGESTS);
     assert_eq!(tree.len(), model.len() as u64);
-    let (a, b) = (random_key(random), random_key(random));
+    let a = random_key(random);
+    let b = random_key(random);
     assert_eq!(tree.values(&a).unwrap().as_ref(), model.get(&a));
     let found = tree.seek(&a).unwrap();
     assert_eq!(
@@ -62,7 +63,8 @@ fn assert_agrees(store: &Store, model: &Model, random: &mut fastrand::Rng) {
         };
         assert_eq!(tree.sums(&span).unwrap(), [sum(0), sum(1)]);
 
-        let (mut rest, mut rows) = (span.clone(), wanted.iter());
+        let mut rest = span.clone();
+        let mut rows = wanted.iter();
         while let Some(chunk) = tree.next_chunk(&mut rest, Direction::Forward, 50).unwrap() {
             let columns = chunk.vectors(&[0, 1, 2, 3, 4, 5, 6, 7]).unwrap();
             for (at, (_, row)) in rows.by_ref().take(chunk.len()).enumerate() {
@@ -103,7 +105,8 @@ fn a_tree_agrees_with_a_map() {
     for round in 0..16 {
         let mut txn = StoreTxn::begin(&disk, None).unwrap();
         for _ in 0..2 {
-            let (mark, before) = (txn.mark(), model.clone());
+            let mark = txn.mark();
+            let before = model.clone();
             for _ in 0..[3, 40, 900][random.usize(..3)] {
                 let key = random_key(&mut random);
                 let row = (random.u8(..10) > round / 2).then(|| random_row(&mut random));
@@ -144,7 +147,8 @@ fn a_mangled_leaf_is_an_error_or_readable() {
         .collect();
     let page = super::leaf::encode(&entries, &mut Default::default()).unwrap();
     let refused = (0..3000).filter(|_| {
-        let (mut bytes, at) = (page.clone(), random.usize(..page.len()));
+        let mut bytes = page.clone();
+        let at = random.usize(..page.len());
         bytes[at] = random.u8(..);
         parse_node(bytes)
             .and_then(|page| page.read_through())

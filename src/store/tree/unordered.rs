@@ -171,7 +171,8 @@ mod tests {
                 );
                 Key::from_bytes(&bytes)
             };
-            let (mut map, mut plain) = (Unordered::default(), BTreeMap::new());
+            let mut map = Unordered::default();
+            let mut plain = BTreeMap::new();
             for step in 1..=600 {
                 let key = random_key(&mut chance);
                 assert_eq!(map.get(&key), plain.get_key_value(&key));

@@ -71,7 +71,8 @@ impl Link for NatsLink {
                 Round::begin(db, stream, report)?.run(self.direction, progress)
             });
             if before != (report.here.received, report.there.received) {
-                (backoff, last_moved) = (Backoff::default(), Stopwatch::start());
+                backoff = Backoff::default();
+                last_moved = Stopwatch::start();
             }
             match outcome {
                 // A follower tries again by itself, and tells its application why.

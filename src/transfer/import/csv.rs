@@ -116,7 +116,8 @@ impl Dialect {
             if bytes.get(end) != Some(&b'"') {
                 break;
             }
-            (end, has_doubled) = (end + 1, true);
+            end = end + 1;
+            has_doubled = true;
         }
         let inner = &text[1..end - 1];
         let after = end + self.padding(&bytes[end..]);

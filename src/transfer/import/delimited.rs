@@ -6,9 +6,9 @@ use super::csv::Dialect;
 use super::record::{Form, Record};
 use super::sample::{self, Row};
 use super::{ImportOptions, ImportReport, brief, counted, delimiter, layout, names};
-use crate::transfer::text::Input;
 use crate::error::{Result, bail, err};
 use crate::limits;
+use crate::transfer::text::Input;
 use crate::transfer::text::TextReader;
 use crate::transfer::{FileFormat, cell};
 
@@ -288,7 +288,8 @@ impl<R: Read> Delimited<R> {
             {
                 let is_header = self.is_header(&window[..extent.bytes]);
                 self.text.advance(extent.bytes);
-                (record.place.line, self.line) = (line, line + extent.lines);
+                record.place.line = line;
+                self.line = line + extent.lines;
                 if !is_header {
                     return Ok(Input::More);
                 }

@@ -4,12 +4,11 @@ use std::sync::mpsc::channel;
 
 use super::infer::Profile;
 use super::record::Record;
-use super::source::Source;
 use super::ring::{self, BATCH_BYTES, BATCH_ROWS};
-use crate::transfer::text::Input;
+use super::source::Source;
 use crate::error::Result;
 use crate::platform::thread;
-
+use crate::transfer::text::Input;
 
 /// What the whole of a file holds.
 #[derive(Default)]
@@ -26,14 +25,23 @@ struct Batch {
     records: Vec<Record>,
     len: usize,
     fields: usize,
-/// How much of the file was read, unless this batch is its last.
-bytes_read: Option<u64>,
+    /// How much of the file was read, unless this batch is its last.
+    bytes_read: Option<u64>,
 }
 
 impl FileProfile {
     /// Reads `source` to its end. `progress` is told how much of the file is done.
-pub fn of(source: &mut Source, progress: &mut dyn FnMut(u64) -> Result<()>) -> Result<Self> { let mut file_profile = Self::default();
-ring::run(|batch: &mut Batch| batch.fill(source), |batch| { file_profile.add(batch); batch.bytes_read.map_or(Ok(()), &mut *progress) })?; Ok(file_profile) }
+    pub fn of(source: &mut Source, progress: &mut dyn FnMut(u64) -> Result<()>) -> Result<Self> {
+        let mut file_profile = Self::default();
+        ring::run(
+            |batch: &mut Batch| batch.fill(source),
+            |batch| {
+                file_profile.add(batch);
+                batch.bytes_read.map_or(Ok(()), &mut *progress)
+            },
+        )?;
+        Ok(file_profile)
+    }
 
     fn add(&mut self, batch: &Batch) {
         let records = &batch.records[..batch.len];
@@ -57,9 +65,25 @@ impl Batch {
         self.records
             .retain(|record| record.memory_size() < 4 * BATCH_BYTES / BATCH_ROWS);
         let mut bytes = 0;
-        let mut input = Input::More; self.len = 0; self.bytes_read = None;
-while self.len < BATCH_ROWS && bytes < BATCH_BYTES { if self.len == self.records.len() { self.records.push(Record::default()); }
-let record = &mut self.records[self.len]; input = source.read(record)?; if input == Input::End { break; } bytes += record.memory_size(); self.len += 1; }
-self.fields = source.names().len(); if input == Input::More { self.bytes_read = Some(source.bytes_read()); } Ok(input)
+        let mut input = Input::More;
+        self.len = 0;
+        self.bytes_read = None;
+        while self.len < BATCH_ROWS && bytes < BATCH_BYTES {
+            if self.len == self.records.len() {
+                self.records.push(Record::default());
+            }
+            let record = &mut self.records[self.len];
+            input = source.read(record)?;
+            if input == Input::End {
+                break;
+            }
+            bytes += record.memory_size();
+            self.len += 1;
+        }
+        self.fields = source.names().len();
+        if input == Input::More {
+            self.bytes_read = Some(source.bytes_read());
+        }
+        Ok(input)
     }
 }

@@ -152,10 +152,8 @@ impl Profile {
             }
             Shape::Decimal => {
                 self.numbers.needs[DecimalMark::Point as usize].see(place, text);
-                (
-                    self.numbers.has_fraction[DecimalMark::Point as usize],
-                    self.numbers.is_sure,
-                ) = (true, true);
+                self.numbers.has_fraction[DecimalMark::Point as usize] = true;
+                self.numbers.is_sure = true;
                 Class::Number
             }
             Shape::Number(readings) => self.numbers.see(&readings, text, place),

@@ -12,10 +12,10 @@ use serde_json::value::RawValue;
 use super::record::{Form, Place, Record};
 use super::spellings::{Aliases, Spellings};
 use super::{ImportOptions, brief};
-use crate::transfer::text::Input;
 use crate::error::{Error, Result, bail, err};
 use crate::limits;
 use crate::transfer::cell;
+use crate::transfer::text::Input;
 use crate::transfer::text::TextReader;
 use crate::value::Value;
 
@@ -151,7 +151,8 @@ impl<R: Read> Objects<R> {
             line,
             row: if line == self.last.line { self.rows } else { 0 },
         };
-        (self.expecting, self.last) = (expecting, record.place);
+        self.expecting = expecting;
+        self.last = record.place;
         let mut fields = std::mem::take(&mut self.fields);
         let outcome = self.value(|text| {
             let (members, length) = first_value::<Members>(text)?;

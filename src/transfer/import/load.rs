@@ -8,16 +8,14 @@ use foldhash::HashMap;
 
 use super::plan::Target;
 use super::record::{Form, Place, Record};
-use super::source::Source;
 use super::ring::{self, BATCH_BYTES, BATCH_ROWS};
-use crate::transfer::text::Input;
+use super::source::Source;
 use crate::db::{Database, Statement};
 use crate::error::{Error, ErrorKind, Result, bail, err};
 use crate::platform::thread;
 use crate::sql::parse::quoted;
+use crate::transfer::text::Input;
 use crate::value::Value;
-
-
 
 /// Statements that are cached for rows that leave out different columns.
 const CACHED_STATEMENTS: usize = 64;
@@ -48,15 +46,36 @@ struct Batch {
 
 impl Load<'_> {
     /// Writes every row, and gives how many the table took. `progress` is told how much of the file is done.
-pub fn run(&self, mut source: Source, progress: &mut dyn FnMut(u64) -> Result<()>) -> Result<u64> {
-let Self { targets, raw, .. } = *self; let mut record = Record::default();
-let mut whole = self.prepare(&[])?; let mut partial = HashMap::default(); let mut count = 0;
-ring::run(|batch: &mut Batch| batch.fill(&mut source, &mut record, targets, raw), |batch| {
-for row in &batch.rows { let statement = if row.omitted.is_empty() { &mut whole } else { self.cached(&mut partial, row.omitted.clone())? };
-let changed = statement.execute(&batch.values[row.values.clone()]).map_err(|error| refusal(error, row))?;
-// A claim of nothing but NULLs changes no row, yet it is not passed over.
-count += if self.claims { 1 } else { changed }; }
-progress(batch.bytes_read) })?; Ok(count) }
+    pub fn run(
+        &self,
+        mut source: Source,
+        progress: &mut dyn FnMut(u64) -> Result<()>,
+    ) -> Result<u64> {
+        let Self { targets, raw, .. } = *self;
+        let mut record = Record::default();
+        let mut whole = self.prepare(&[])?;
+        let mut partial = HashMap::default();
+        let mut count = 0;
+        ring::run(
+            |batch: &mut Batch| batch.fill(&mut source, &mut record, targets, raw),
+            |batch| {
+                for row in &batch.rows {
+                    let statement = if row.omitted.is_empty() {
+                        &mut whole
+                    } else {
+                        self.cached(&mut partial, row.omitted.clone())?
+                    };
+                    let changed = statement
+                        .execute(&batch.values[row.values.clone()])
+                        .map_err(|error| refusal(error, row))?;
+                    // A claim of nothing but NULLs changes no row, yet it is not passed over.
+                    count += if self.claims { 1 } else { changed };
+                }
+                progress(batch.bytes_read)
+            },
+        )?;
+        Ok(count)
+    }
 
     fn cached<'k, 'db>(
         &'db self,
@@ -103,7 +122,6 @@ fn refusal(error: Error, row: &Row) -> Error {
         None => error.unplaced().context(row.place),
     }
 }
-
 
 impl Batch {
     /// Takes the next rows in place of its own.

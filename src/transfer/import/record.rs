@@ -119,7 +119,8 @@ impl Record {
                     .iter()
                     .any(|marker| *marker == self.text[range.clone()])
             {
-                (*form, *range) = (Form::Null, 0..0);
+                *form = Form::Null;
+                *range = 0..0;
             }
         }
     }

@@ -12,9 +12,9 @@ use super::json::Objects;
 use super::record::Record;
 use super::spellings::Aliases;
 use super::{ImportOptions, ImportReport, brief, counted};
-use crate::transfer::text::Input;
 use crate::error::Result;
 use crate::transfer::FileFormat;
+use crate::transfer::text::Input;
 use crate::transfer::text::{TextReader, encoding_named};
 
 /// One pass over a file.

@@ -67,7 +67,8 @@ impl CheckedWriter<'_> {
         row: &[Value],
     ) -> Result<Verdict> {
         let table = &constraints.table;
-        let (own_key, old) = (own.map(|(key, _)| key), own.and_then(|(_, old)| old));
+        let own_key = own.map(|(key, _)| key);
+        let old = own.and_then(|(_, old)| old);
         let mut replaced = Vec::new();
         if own_key != Some(key) && self.reader().has_row(table, key)? {
             if self.on_conflict_action(table.on_duplicate_key) != OnConflict::Replace {

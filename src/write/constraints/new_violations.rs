@@ -21,17 +21,16 @@ use crate::write::Writer;
 /// How many unique, dangling and cardinality violations a merge added, given the
 /// `before_images` of the rows that it changed.
 pub fn count_new(writer: &Writer, before_images: &BeforeImages) -> Result<u64> {
-    let (reader, before) = (writer.reader(), writer.base().reader());
+    let reader = writer.reader();
+    let before = writer.base().reader();
     let catalog = writer.catalog();
-    let (mut new, mut counter) = (
-        0,
-        ViolationCounter {
-            reader,
-            recounted: HashSet::default(),
-            groups: HashMap::default(),
-            targets: HashMap::default(),
-        },
-    );
+    let mut new = 0;
+    let mut counter = ViolationCounter {
+        reader,
+        recounted: HashSet::default(),
+        groups: HashMap::default(),
+        targets: HashMap::default(),
+    };
     // A rule that arrived with the merge can be broken by rows that did not change.
     for table in catalog.tables() {
         if let Some(old) = before.catalog().table_by_stable(&table.stable)
@@ -80,7 +79,8 @@ fn cross_row_signature(catalog: &Catalog, table: &Arc<Table>) -> Vec<String> {
 }
 
 fn count_all(reader: &Reader, table: &Arc<Table>) -> Result<u64> {
-    let (mut violations, mut count) = (Violations::across_rows(reader.catalog(), table), 0);
+    let mut violations = Violations::across_rows(reader.catalog(), table);
+    let mut count = 0;
     while let Some(found) = violations.next(reader)? {
         count += found.len() as u64;
     }
@@ -191,10 +191,8 @@ impl ViolationCounter<'_> {
     fn total(&self, constraints: &HashMap<Text, TableConstraints>) -> Result<u64> {
         let mut total = 0;
         for ((stable, at, group), gained) in &self.groups {
-            let (table, limit) = (
-                &constraints[stable].table,
-                &constraints[stable].count_limits[*at],
-            );
+            let table = &constraints[stable].table;
+            let limit = &constraints[stable].count_limits[*at];
             let now = limit.members(&self.reader, table, group, usize::MAX)?.len() as i64;
             total += if now - gained > limit.max_rows() as i64 {
                 (*gained).max(0)

@@ -253,7 +253,8 @@ impl ReferenceConstraint {
     pub fn violation_message(&self, target: &[Value]) -> String {
         match self {
             ReferenceConstraint::Key(link) => {
-                let (columns, target) = (qualified(&link.child, &link.key.columns), shown(target));
+                let columns = qualified(&link.child, &link.key.columns);
+                let target = shown(target);
                 match &link.parent {
                     Ok(parent) => format!(
                         "{columns} refers to {target}, which is not in {}",
@@ -337,7 +338,8 @@ pub fn links_at(
     target: &[Value],
     limit: usize,
 ) -> Result<Vec<Vec<Value>>> {
-    let (key, table) = (&target[..1], target[1].as_str());
+    let key = &target[..1];
+    let table = target[1].as_str();
     let (Some(table), false) = (table, end.tables.len() == 1) else {
         return reader.find(relation, end.index, key, &relation.key, limit);
     };

@@ -238,9 +238,11 @@ impl CheckedWriter<'_> {
         row: &mut [Value],
         old: Option<&[Value]>,
     ) -> Result<()> {
-        let (table, catalog) = (&constraints.table, self.writer.catalog());
+        let table = &constraints.table;
+        let catalog = self.writer.catalog();
         for end in table.relation.iter().flat_map(|relation| relation.ends()) {
-            let (key, named) = (end.column, end.table_column);
+            let key = end.column;
+            let named = end.table_column;
             if row[key].is_null()
                 || old.is_some_and(|old| old[key] == row[key] && old[named] == row[named])
             {
@@ -259,7 +261,8 @@ impl CheckedWriter<'_> {
                 && self.foreign_keys
                 && !end.may_be_absent
             {
-                let (relation, column) = (&table.name, &table.columns[named].name);
+                let relation = &table.name;
+                let column = &table.columns[named].name;
                 bail!(
                     Constraint,
                     "{relation}.{column} must say which table holds {}, since there is more than one choice",

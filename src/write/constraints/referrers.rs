@@ -34,7 +34,8 @@ pub fn referrers(reader: &Reader, table: &Table, key: &Value) -> Result<Vec<Refe
     });
     let mut found = Vec::new();
     for reference in ReferenceConstraint::incoming(reader.catalog(), table) {
-        let (child, column) = (reference.child(), reference.property());
+        let child = reference.child();
+        let column = reference.property();
         let referrer = |key: Vec<Value>| Referrer {
             table: child.name.to_string(),
             column: column.clone(),

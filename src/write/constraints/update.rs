@@ -145,7 +145,8 @@ impl CheckedWriter<'_> {
         mut new: Vec<Value>,
         set: &[usize],
     ) -> Result<Option<KeyValues>> {
-        let (table, key) = (&constraints.table, constraints.table.key_of_row(&new));
+        let table = &constraints.table;
+        let key = constraints.table.key_of_row(&new);
         if self.enforce_checks(constraints, Some(old), &new)? == Verdict::Skip
             || self.enforce_key_and_limits(constraints, &key, Some((from, Some(old))), &new)?
                 == Verdict::Skip
@@ -196,7 +197,8 @@ impl CheckedWriter<'_> {
 
     /// A plugin's result is not its input, so a moved row takes along what was claimed.
     fn last_claim(&self, table: &Table, key: &[Value], property: &str) -> Result<Value> {
-        let (deltas, entity) = (self.reader().row_deltas(table, key)?, table.entity(key)?);
+        let deltas = self.reader().row_deltas(table, key)?;
+        let entity = table.entity(key)?;
         let claims = deltas
             .iter()
             .filter(|logged| logged.counts)

@@ -118,7 +118,8 @@ impl Validator<'_> {
 
     /// Fills in defaults and generated columns, and finds what is missing.
     fn complete(&mut self, constraints: &TableConstraints, is_given: &[bool]) {
-        let (table, now) = (self.table, Timestamp::now());
+        let table = self.table;
+        let now = Timestamp::now();
         let has_generated_key = table.rowid().is_some() || table.key_is_entity();
         for (at, column) in table
             .columns
@@ -176,7 +177,8 @@ impl Validator<'_> {
         reader: &Reader,
         constraints: &TableConstraints,
     ) -> Result<()> {
-        let (table, key) = (self.table, self.table.key_of_row(&self.row));
+        let table = self.table;
+        let key = self.table.key_of_row(&self.row);
         for limit in &constraints.count_limits {
             let groups = limit.groups(table, &self.row).into_iter();
             for group in groups

@@ -83,7 +83,8 @@ impl Violations {
         let Some(step) = self.steps.front_mut() else {
             return Ok(None);
         };
-        let (constraints, mut found) = (&self.constraints, Vec::new());
+        let constraints = &self.constraints;
+        let mut found = Vec::new();
         let flow = match step {
             Step::Definition => {
                 found.extend(problems(&constraints.table));

@@ -57,12 +57,10 @@ impl Generator {
 
     fn operation(&self, kind: Kind, scope: &[Term], depth: usize) -> String {
         let of = |kind| self.expr(kind, scope, depth);
-        let (integer, real, text, mixed) = (
-            || of(Kind::Integer),
-            || of(Kind::Real),
-            || of(Kind::Text),
-            || of(Kind::Mixed),
-        );
+        let integer = || of(Kind::Integer);
+        let real = || of(Kind::Real);
+        let text = || of(Kind::Text);
+        let mixed = || of(Kind::Mixed);
         match (kind, self.below(8)) {
             (Kind::Integer, 0..3) => format!(
                 "({} {} {})",
@@ -137,8 +135,8 @@ impl Generator {
     /// carry over to the value around it, and make equal what is not the same.
     pub fn filter(&self, scope: &[Term], depth: usize) -> String {
         let collated = self.maybe(8, || {
-            let ((left, right), collation) =
-                (self.comparands(scope, 0), self.word("NOCASE|BINARY|RTRIM"));
+            let (left, right) = self.comparands(scope, 0);
+            let collation = self.word("NOCASE|BINARY|RTRIM");
             format!(
                 "{left} {} {right} COLLATE {collation} {} ",
                 self.word(COMPARISONS),
@@ -149,8 +147,10 @@ impl Generator {
     }
 
     fn test(&self, scope: &[Term], depth: usize) -> String {
-        let (operand, not) = (self.operand(scope, depth), self.word("||NOT "));
-        let (left, other) = (&operand.sql, || self.comparand(&operand, scope, depth));
+        let operand = self.operand(scope, depth);
+        let not = self.word("||NOT ");
+        let left = &operand.sql;
+        let other = || self.comparand(&operand, scope, depth);
         match self.below(16) {
             0 => format!(
                 "{left} {}",

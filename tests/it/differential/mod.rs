@@ -163,8 +163,10 @@ impl Trial {
                 (Ok(given), Ok(wanted)) if given.has_rows_of(wanted) => {}
                 (Err(_), Err(_)) => {}
                 (given, _) => {
-                    let (seed, history) = (self.seed, self.history.join(";\n"));
-                    let (wanted, given) = (shown(&wanted), shown(&given));
+                    let seed = self.seed;
+                    let history = self.history.join(";\n");
+                    let wanted = shown(&wanted);
+                    let given = shown(&given);
                     return Err(format!(
                         "seed {seed}:\n{history};\n{sql};\nSQLite: {wanted}\nRhizome {name}: {given}"
                     ));
@@ -195,7 +197,8 @@ struct Tally {
 }
 
 fn run(seed: u64, tally: &mut Tally) -> Result<(), String> {
-    let (generator, mut trial) = (Generator::new(seed), Trial::new(seed));
+    let generator = Generator::new(seed);
+    let mut trial = Trial::new(seed);
     for table in &generator.tables {
         assert!(
             trial.write(table.definition.clone())?,

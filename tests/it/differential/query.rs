@@ -139,7 +139,8 @@ impl Generator {
         let mut from = self.item(depth);
         for _ in 0..self.below(depth + 1) {
             let right = self.item(depth - 1);
-            let (own, other) = (self.pick(&from.scope).clone(), &right.scope);
+            let own = self.pick(&from.scope).clone();
+            let other = &right.scope;
             let equality = format!("{} = {}", own.sql, self.partner(&own, other));
             from.scope.extend(right.scope);
             let on = match self.below(6) {
@@ -173,7 +174,8 @@ impl Generator {
     }
 
     fn item(&self, depth: usize) -> Tables {
-        let (alias, kinds) = (self.alias(), self.kinds());
+        let alias = self.alias();
+        let kinds = self.kinds();
         let (query, prefix) = match self.below(12) {
             0 | 1 if depth > 0 => (self.select(&kinds, depth - 1), ""),
             2 if depth > 0 => (
@@ -198,7 +200,8 @@ impl Generator {
     }
 
     fn joined_by_name(&self, alias: &str) -> Tables {
-        let (left, right) = (self.table(), self.table());
+        let left = self.table();
+        let right = self.table();
         let is_shared = |column: &&Term| right.columns.iter().any(|other| other.sql == column.sql);
         let join = self.word("JOIN|LEFT JOIN|RIGHT JOIN|FULL JOIN");
         let (join, using) = match left.columns.iter().find(is_shared) {
@@ -259,7 +262,8 @@ impl Generator {
     }
 
     pub fn subquery_condition(&self, outer: &[Term]) -> String {
-        let (Tables { sql, scope }, not) = (self.correlated(outer), self.word("|NOT "));
+        let Tables { sql, scope } = self.correlated(outer);
+        let not = self.word("|NOT ");
         let [first, second] = [(); 2].map(|()| self.operand(outer, 1));
         let [one, other] = [&first, &second].map(|operand| self.partner(operand, &scope));
         match self.below(5) {
@@ -275,22 +279,19 @@ impl Generator {
     fn with_ctes(&self) -> String {
         let kinds = [Kind::Integer, *self.pick(&SHOWN)];
         let query = self.select(&kinds, 1);
-        let (near, far) = (numbered("x", &kinds), numbered("y", &kinds));
+        let near = numbered("x", &kinds);
+        let far = numbered("y", &kinds);
         if self.one_in(2) {
-            let (hint, filter) = (
-                self.word("|MATERIALIZED |NOT MATERIALIZED "),
-                self.filter(&[near, far].concat(), 1),
-            );
+            let hint = self.word("|MATERIALIZED |NOT MATERIALIZED ");
+            let filter = self.filter(&[near, far].concat(), 1);
             return format!(
                 "WITH w AS {hint}({query}) SELECT * FROM w AS x {} JOIN w AS y ON x.c0 = y.c0 WHERE {filter}",
                 self.word("|LEFT")
             );
         }
         let table = self.table();
-        let (step, next) = (
-            &table.columns[table.key].sql,
-            self.expr(Kind::Integer, &table.terms("y"), 1),
-        );
+        let step = &table.columns[table.key].sql;
+        let next = self.expr(Kind::Integer, &table.terms("y"), 1);
         format!(
             "WITH RECURSIVE w(n, depth) AS (SELECT c0, 0 FROM ({query}) {} \
              SELECT {next}, depth + 1 FROM w JOIN {} AS y ON y.{step} = n WHERE depth < 2) SELECT * FROM w",
@@ -317,10 +318,8 @@ impl Generator {
             self.word(DIRECTIONS)
         );
         let total = format!("{order}, {}", list(key, |column| column.sql.clone()));
-        let (value, aggregate) = (
-            self.term(scope, 1).sql,
-            self.aggregate(*self.pick(&SHOWN), scope, ""),
-        );
+        let value = self.term(scope, 1).sql;
+        let aggregate = self.aggregate(*self.pick(&SHOWN), scope, "");
         match self.below(if key.is_empty() { 4 } else { 8 }) {
             0 => format!(
                 "{}() OVER ({order})",

@@ -36,7 +36,8 @@ impl Generator {
     fn write(&self) -> String {
         self.has_read_large.set(false);
         let table = self.table();
-        let (name, scope) = (&table.name, table.terms(&table.name));
+        let name = &table.name;
+        let scope = table.terms(&table.name);
         let sql = match self.below(10) {
             0..3 => self.insert(table, self.word("|OR IGNORE|OR REPLACE"), ""),
             3 if table.key > 0 => self.insert(table, "", &self.upsert(table)),
@@ -107,11 +108,10 @@ impl Generator {
 
     /// The source is grouped, so that no row is matched twice.
     fn update_from(&self, table: &Table) -> String {
-        let (source, name) = (self.table(), &table.name);
-        let (link, own) = (
-            &source.columns[source.key].sql,
-            &table.columns[table.key].sql,
-        );
+        let source = self.table();
+        let name = &table.name;
+        let link = &source.columns[source.key].sql;
+        let own = &table.columns[table.key].sql;
         let count = Term {
             sql: "s.n".to_owned(),
             kind: Kind::Integer,
@@ -158,10 +158,8 @@ impl Generator {
                 false => value,
             }
         };
-        let (values, order) = (
-            list(table.columns.iter().enumerate(), value),
-            list(1..=table.columns.len(), |number| number.to_string()),
-        );
+        let values = list(table.columns.iter().enumerate(), value);
+        let order = list(1..=table.columns.len(), |number| number.to_string());
         format!(
             "INSERT OR IGNORE INTO {} SELECT {values} FROM {} ORDER BY {order} LIMIT 4",
             table.name, source.name

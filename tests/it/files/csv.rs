@@ -218,7 +218,8 @@ fn a_bad_row_is_named_and_nothing_is_imported() {
 
 #[test]
 fn amounts_of_one_currency_fill_a_column_of_numbers() {
-    let (table, file) = ("CREATE TABLE t (cost REAL)", "cost\n\"$1,204.50\"\n-$3\n");
+    let table = "CREATE TABLE t (cost REAL)";
+    let file = "cost\n\"$1,204.50\"\n-$3\n";
     assert_eq!(
         import(table, file, &ImportOptions::new()).0,
         ["1204.5", "-3.0"]
@@ -332,10 +333,8 @@ fn each_guess_has_an_override() {
 
 #[test]
 fn rows_become_claims_by_their_own_creators() {
-    let (db, file) = (
-        database(""),
-        "lab,sample,ph,at\nx,s1,6.5,2026-01-02\ny,s1,7.5,2026-01-03\nz,s1,6.5,2026-01-01\n",
-    );
+    let db = database("");
+    let file = "lab,sample,ph,at\nx,s1,6.5,2026-01-02\ny,s1,7.5,2026-01-03\nz,s1,6.5,2026-01-01\n";
     let options = ImportOptions::new()
         .key("sample")
         .creator_from("lab")

@@ -36,7 +36,8 @@ fn import(
     file: impl AsRef<[u8]>,
     options: &ImportOptions,
 ) -> (Vec<String>, ImportReport) {
-    let (db, file) = (database(setup), file.as_ref());
+    let db = database(setup);
+    let file = file.as_ref();
     let report = db
         .import(file, "t", options)
         .unwrap_or_else(|error| panic!("{error}\n{}", String::from_utf8_lossy(file)));

@@ -71,10 +71,8 @@ fn every_type_survives_every_format() {
         FileFormat::Json,
         FileFormat::JsonLines,
     ] {
-        let (file, copy) = (
-            exported(&db, "SELECT * FROM t", &ExportOptions::new().format(format)),
-            database(TABLE),
-        );
+        let file = exported(&db, "SELECT * FROM t", &ExportOptions::new().format(format));
+        let copy = database(TABLE);
         copy.import(file.as_bytes(), "t", &ImportOptions::new())
             .unwrap();
         assert_eq!(
@@ -139,7 +137,8 @@ fn a_dump_holds_the_bytes_of_files() {
 
 #[test]
 fn one_column_is_not_split_at_what_its_text_holds() {
-    let (db, query) = (database(""), "SELECT 'a|b,c' AS x UNION ALL SELECT 'd|e,f'");
+    let db = database("");
+    let query = "SELECT 'a|b,c' AS x UNION ALL SELECT 'd|e,f'";
     for format in [FileFormat::Csv, FileFormat::Tsv] {
         assert_eq!(
             super::rows(&exported(&db, query, &ExportOptions::new().format(format))),
@@ -157,10 +156,8 @@ fn a_dump_warns_of_what_it_cannot_hold() {
 
 #[test]
 fn text_is_disarmed_for_spreadsheets_unless_raw() {
-    let (db, query) = (
-        database(""),
-        "SELECT '=a' AS \"@b\", -1 AS n, '' AS e, NULL AS z",
-    );
+    let db = database("");
+    let query = "SELECT '=a' AS \"@b\", -1 AS n, '' AS e, NULL AS z";
     assert_eq!(
         exported(&db, query, &ExportOptions::new()),
         "'@b,n,e,z\n'=a,-1,\"\",\n"
@@ -174,7 +171,8 @@ fn text_is_disarmed_for_spreadsheets_unless_raw() {
 #[test]
 fn a_failed_export_leaves_the_old_file_and_never_the_database_is_overwritten() {
     let folder = tempfile::tempdir().unwrap();
-    let (own, old) = (folder.path().join("own.csv"), folder.path().join("old.csv"));
+    let own = folder.path().join("own.csv");
+    let old = folder.path().join("old.csv");
     let db = Database::open(&own).unwrap();
     std::fs::write(&old, "kept").unwrap();
     let failing = "SELECT abs(-9223372036854775807 - (value = 5000)) FROM generate_series(1, 6000)";
@@ -203,11 +201,10 @@ fn deltas_since(db: &Database, since: Option<Timestamp>) -> String {
 
 #[test]
 fn a_file_of_deltas_merges_however_it_is_saved() {
-    let (db, folder) = (
-        database("CREATE TABLE t (x TEXT); INSERT INTO t VALUES ('mâche')"),
-        tempfile::tempdir().unwrap(),
-    );
-    let (lines, path) = (deltas_since(&db, None), folder.path().join("deltas"));
+    let db = database("CREATE TABLE t (x TEXT); INSERT INTO t VALUES ('mâche')");
+    let folder = tempfile::tempdir().unwrap();
+    let lines = deltas_since(&db, None);
+    let path = folder.path().join("deltas");
     for file in [
         utf16(&lines.replace('\n', "\r\n")),
         lines.replace('\n', "\r").into(),
@@ -275,7 +272,8 @@ fn a_dump_of_a_merge_that_broke_constraints_loads_the_same_rows() {
          CREATE UNIQUE INDEX by_c ON t (c); INSERT INTO t (id, low, high) VALUES (1, 0, 9);
          CREATE RELATION likes FROM t TO t WITH (max_per_source = 1)",
     );
-    let (other, mut deltas) = (database(""), deltas_since(&db, None));
+    let other = database("");
+    let mut deltas = deltas_since(&db, None);
     other.merge_json(deltas.as_bytes(), None).unwrap();
     for (copy, id, change) in [(&db, 2, "low = 6"), (&other, 3, "high = 4")] {
         copy.execute_batch(&format!(

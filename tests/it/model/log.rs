@@ -212,7 +212,8 @@ impl Model {
             }
         }
         for stub in self.facts.iter_mut().filter(|fact| fact.is_stub) {
-            (stub.claims, stub.negates) = (Vec::new(), Vec::new());
+            stub.claims = Vec::new();
+            stub.negates = Vec::new();
         }
     }
 

@@ -40,10 +40,8 @@ impl Picture {
     pub fn of_rows(db: &Database, clause: &str) -> Self {
         let mut picture = Self::default();
         for table in tables(db) {
-            let (rows, before) = (
-                select(db, &format!("SELECT * FROM {table} {clause}")),
-                picture.0.len(),
-            );
+            let rows = select(db, &format!("SELECT * FROM {table} {clause}"));
+            let before = picture.0.len();
             let numbered = rows.iter().enumerate();
             // Rows with a hidden key may be alike.
             numbered.for_each(|(at, row)| {
@@ -111,7 +109,8 @@ impl Picture {
 
     pub fn of_model(model: &Model, viewpoint: &Viewpoint) -> Self {
         let mut picture = Self::default();
-        let (schema, counted) = (model.tables(), model.counted(viewpoint));
+        let schema = model.tables();
+        let counted = model.counted(viewpoint);
         let tables: Vec<_> = schema
             .iter()
             .map(|table| (table, model.rows(table, &counted)))

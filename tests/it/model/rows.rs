@@ -200,7 +200,8 @@ impl Model {
     }
 
     fn cell<'w>(&self, column: &Part, life: &'w [Write], row: &mut Row) -> Value {
-        let (resolver, is_array) = (column.resolver(), column.is("array"));
+        let resolver = column.resolver();
+        let is_array = column.is("array");
         let picks_one = resolvers::picks_one(resolver) && !is_array;
         let writes = life.iter().filter(|write| write.fact.time > column.floor);
         let all: Vec<_> = writes
@@ -252,7 +253,8 @@ impl Model {
     }
 
     fn supersedes(&self, later: &Write, earlier: &Write) -> bool {
-        let (a, b) = (later.fact, earlier.fact);
+        let a = later.fact;
+        let b = earlier.fact;
         let is_own_correction = later.is_plain() && (&a.creator, &a.host) == (&b.creator, &b.host);
         a.rank() > b.rank() && (is_own_correction || self.descends(a, b))
     }

@@ -19,12 +19,10 @@ fn reaches(db: &Database, total: i64) {
 
 #[test]
 fn a_node_that_serves_and_follows_passes_deltas_on() {
-    let (east, west, middle, leaf) = (
-        copy_with("east", TALLY),
-        copy("west"),
-        copy("middle"),
-        copy("leaf"),
-    );
+    let east = copy_with("east", TALLY);
+    let west = copy("west");
+    let middle = copy("middle");
+    let leaf = copy("leaf");
     let ends = [serve(&east), serve(&west)];
     let followers = ends
         .each_ref()
@@ -66,9 +64,11 @@ fn a_node_that_serves_and_follows_passes_deltas_on() {
 
 #[test]
 fn a_follower_waits_longer_after_each_failure_and_then_catches_up() {
-    let (hub, ann) = (copy_with("hub", TALLY), copy("ann"));
+    let hub = copy_with("hub", TALLY);
+    let ann = copy("ann");
     let (serving, _) = serve(&hub);
-    let (relay, (sender, events)) = (Relay::to(serving.address()), mpsc::channel());
+    let relay = Relay::to(serving.address());
+    let (sender, events) = mpsc::channel();
     let follower = ann
         .follow_remote(&relay.remote(), move |event| drop(sender.send(event)))
         .unwrap();
@@ -96,7 +96,8 @@ fn a_follower_waits_longer_after_each_failure_and_then_catches_up() {
 
 #[test]
 fn a_follower_gives_up_on_a_wrong_token() {
-    let (hub, ann) = (copy("hub"), copy("ann"));
+    let hub = copy("hub");
+    let ann = copy("ann");
     let serving = start(
         Server::new(&hub)
             .unwrap()
@@ -119,7 +120,8 @@ fn commits_through_another_handle_on_a_shared_file_are_followed() {
             .open(folder.path().join(name))
             .unwrap()
     };
-    let (hub, ann) = (open("hub.db"), open("ann.db"));
+    let hub = open("hub.db");
+    let ann = open("ann.db");
     let (_serving, remote) = serve(&hub);
     let _follower = ann.follow_remote(&remote, drop).unwrap();
     open("hub.db").execute_batch(TALLY).unwrap();

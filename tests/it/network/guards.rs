@@ -21,7 +21,8 @@ fn hub() -> Database {
 
 #[test]
 fn no_more_is_served_or_pushed_than_a_handle_shows() {
-    let (hub, empty) = (hub(), copy_with("empty", ""));
+    let hub = hub();
+    let empty = copy_with("empty", "");
     let (_serving, remote) = serve(&empty);
     let remote = remote.direction(SyncDirection::Push);
     let still = hub.snapshot(Perspective::default()).unwrap();
@@ -37,7 +38,8 @@ fn no_more_is_served_or_pushed_than_a_handle_shows() {
 #[test]
 fn a_web_page_cannot_use_an_open_server() {
     let hub = hub();
-    let (serving, before) = (start(Server::new(&hub).unwrap()), digest(&hub));
+    let serving = start(Server::new(&hub).unwrap());
+    let before = digest(&hub);
     let api = Api::of(&serving);
     for (name, value, status) in [
         ("host", "pages.example", 403),
@@ -132,7 +134,8 @@ fn a_token_is_needed_everywhere_and_a_read_only_one_writes_nowhere() {
         .token("touch", Access::ReadWrite)
         .unwrap();
     assert!(!format!("{server:?}").contains("touch"));
-    let (serving, before) = (start(server), digest(&hub));
+    let serving = start(server);
+    let before = digest(&hub);
     let api = Api::of(&serving);
     for wrong in ["", "Bearer", "Bearer loo", "Bearer looks", "Basic look"] {
         for path in [
@@ -215,11 +218,10 @@ fn a_token_is_needed_everywhere_and_a_read_only_one_writes_nowhere() {
 
 #[test]
 fn sql_reaches_no_file_and_leaves_nothing_open() {
-    let (folder, hub) = (tempfile::tempdir().unwrap(), hub());
-    let (serving, file) = (
-        start(Server::new(&hub).unwrap()),
-        folder.path().join("out").display().to_string(),
-    );
+    let folder = tempfile::tempdir().unwrap();
+    let hub = hub();
+    let serving = start(Server::new(&hub).unwrap());
+    let file = folder.path().join("out").display().to_string();
     for sql in [
         format!("VACUUM INTO '{file}'"),
         format!("ATTACH '{file}' AS other"),
@@ -311,10 +313,8 @@ fn stopping_ends_streams_and_undoes_a_write_that_would_never_end() {
     let hub = hub();
     let serving = start(Server::new(&hub).unwrap());
     let events = Api::of(&serving).events("/api/deltas/watch");
-    let (mut socket, body) = (
-        TcpStream::connect(serving.address()).unwrap(),
-        json!([{ "sql": "DELETE FROM bed" }, { "sql": FOREVER }]).to_string(),
-    );
+    let mut socket = TcpStream::connect(serving.address()).unwrap();
+    let body = json!([{ "sql": "DELETE FROM bed" }, { "sql": FOREVER }]).to_string();
     write!(socket, "POST /api/sql HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\nContent-Length: {}\r\n\r\n{body}", body.len()).unwrap();
     Api::of(&serving).read("/api/health");
     serving.stop();
@@ -328,7 +328,8 @@ fn stopping_ends_streams_and_undoes_a_write_that_would_never_end() {
 #[test]
 fn malformed_requests_get_a_reason_in_json() {
     let serving = start(Server::new(&hub()).unwrap());
-    let (api, deep) = (Api::of(&serving), "[".repeat(100_000));
+    let api = Api::of(&serving);
+    let deep = "[".repeat(100_000);
     for (method, path, body, status) in [
         ("POST", "/api/sync", &b"RZS\x02"[..], 501),
         ("POST", "/api/sync", b"RZS\x01\xff\xff\x03\x00", 400),

@@ -69,10 +69,8 @@ fn proxy(server: SocketAddr) -> SocketAddr {
 
 #[test]
 fn a_certificate_must_be_trusted() {
-    let (hub, ann) = (
-        copy_with("hub", "CREATE TABLE bed (name TEXT)"),
-        copy("ann"),
-    );
+    let hub = copy_with("hub", "CREATE TABLE bed (name TEXT)");
+    let ann = copy("ann");
     let (serving, _) = serve(&hub);
     let remote = Remote::new(&format!("https://{}", proxy(serving.address()))).unwrap();
     let error = ann.sync_remote(&remote).unwrap_err();

@@ -115,12 +115,10 @@ impl Api {
             .proxy(None)
             .http_status_as_error(false)
             .timeout_global(Some(Duration::from_secs(120)));
-        let (agent, request) = (
-            config.build().new_agent(),
-            Request::builder()
-                .method(method)
-                .uri(format!("{}{path}", self.url)),
-        );
+        let agent = config.build().new_agent();
+        let request = Request::builder()
+            .method(method)
+            .uri(format!("{}{path}", self.url));
         let request = self.headers.iter().fold(request, |request, (name, value)| {
             request.header(*name, value)
         });

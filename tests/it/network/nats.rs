@@ -97,7 +97,8 @@ impl Cluster {
 
     fn payloads(&self) -> Vec<Vec<u8>> {
         self.on_stream(async |stream| {
-            let (state, mut payloads) = (&stream.cached_info().state, Vec::new());
+            let state = &stream.cached_info().state;
+            let mut payloads = Vec::new();
             for sequence in state.first_sequence..=state.last_sequence {
                 payloads.push(
                     stream
@@ -149,9 +150,11 @@ impl Drop for Cluster {
 
 #[test]
 fn a_file_publishes_what_the_stream_lacks_and_reads_on_from_where_it_was() {
-    let (cluster, folder) = (Cluster::start(1), tempfile::tempdir().unwrap());
+    let cluster = Cluster::start(1);
+    let folder = tempfile::tempdir().unwrap();
     let open = |name: &str| Database::open(folder.path().join(name)).unwrap();
-    let (ann, bo) = (open("ann.db"), copy("bo"));
+    let ann = open("ann.db");
+    let bo = copy("bo");
     take(&ann, [reading("both", 1, ""), reading("ann", 2, "")]);
     take(&bo, [reading("both", 1, ""), reading("bo", 3, "")]);
     assert_eq!(
@@ -161,7 +164,8 @@ fn a_file_publishes_what_the_stream_lacks_and_reads_on_from_where_it_was() {
     ann.execute("VACUUM", ()).unwrap();
     drop(ann);
     std::fs::copy(folder.path().join("ann.db"), folder.path().join("fork.db")).unwrap();
-    let (ann, fork) = (open("ann.db"), open("fork.db"));
+    let ann = open("ann.db");
+    let fork = open("fork.db");
     take(&ann, [reading("later", 4, "")]);
     take(&fork, [reading("forked", 5, "")]);
     assert_eq!(cluster.sync(&ann), (0, 1));
@@ -179,7 +183,9 @@ fn a_file_publishes_what_the_stream_lacks_and_reads_on_from_where_it_was() {
 
 #[test]
 fn one_way_leaves_the_other_way_for_later() {
-    let (cluster, ann, bo) = (Cluster::start(1), copy("ann"), copy("bo"));
+    let cluster = Cluster::start(1);
+    let ann = copy("ann");
+    let bo = copy("bo");
     take(&ann, [reading("ann", 1, "")]);
     take(&bo, [reading("bo", 2, "")]);
     for db in [&ann, &bo] {
@@ -204,11 +210,9 @@ fn one_way_leaves_the_other_way_for_later() {
 
 #[test]
 fn large_transactions_and_deltas_survive_redelivery_and_stray_parts() {
-    let (cluster, ann, mut random) = (
-        Cluster::start(1),
-        copy_with("ann", BEDS),
-        fastrand::Rng::with_seed(3),
-    );
+    let cluster = Cluster::start(1);
+    let ann = copy_with("ann", BEDS);
+    let mut random = fastrand::Rng::with_seed(3);
     let tx = ann.transaction().unwrap();
     for length in [700_000].into_iter().chain([2_000; 200]) {
         tx.execute(
@@ -230,7 +234,9 @@ fn large_transactions_and_deltas_survive_redelivery_and_stray_parts() {
 
 #[test]
 fn a_recreated_stream_is_filled_again() {
-    let (cluster, ann, bo) = (Cluster::start(1), copy_with("ann", BEDS), copy("bo"));
+    let cluster = Cluster::start(1);
+    let ann = copy_with("ann", BEDS);
+    let bo = copy("bo");
     let (_, published) = cluster.sync(&ann);
     cluster.operate(async |context| context.delete_stream("garden").await.unwrap());
     for at in 1..4 {
@@ -243,7 +249,9 @@ fn a_recreated_stream_is_filled_again() {
 
 #[test]
 fn an_erased_row_stays_in_the_stream_until_it_is_purged() {
-    let (cluster, ann, bo) = (Cluster::start(1), copy_with("ann", BEDS), copy("bo"));
+    let cluster = Cluster::start(1);
+    let ann = copy_with("ann", BEDS);
+    let bo = copy("bo");
     let holds_secret = || {
         cluster
             .payloads()
@@ -281,7 +289,8 @@ fn an_erased_row_stays_in_the_stream_until_it_is_purged() {
 
 #[test]
 fn a_stream_that_is_not_fit_is_refused_with_the_reason() {
-    let (cluster, ann) = (Cluster::start(1), copy_with("ann", BEDS));
+    let cluster = Cluster::start(1);
+    let ann = copy_with("ann", BEDS);
     cluster.sync(&ann);
     cluster.publish([b"hello".to_vec()]);
     let error = ann.sync_remote(&cluster.remote()).unwrap_err();
@@ -316,7 +325,9 @@ fn a_stream_that_is_not_fit_is_refused_with_the_reason() {
 
 #[test]
 fn followers_hear_of_each_other() {
-    let (cluster, ann, bo) = (Cluster::start(1), copy_with("ann", BEDS), copy("bo"));
+    let cluster = Cluster::start(1);
+    let ann = copy_with("ann", BEDS);
+    let bo = copy("bo");
     let followers = [&ann, &bo].map(|db| db.follow_remote(&cluster.remote(), drop).unwrap());
     eventually("the table arrives", || {
         bo.execute("INSERT INTO bed VALUES ('south', 'leek')", ())
@@ -330,7 +341,9 @@ fn followers_hear_of_each_other() {
 
 #[test]
 fn a_sync_outlives_the_leader_of_three_nodes_being_killed_midway() {
-    let (mut cluster, ann, bo) = (Cluster::start(3), copy("ann"), copy_with("bo", BEDS));
+    let mut cluster = Cluster::start(3);
+    let ann = copy("ann");
+    let bo = copy_with("bo", BEDS);
     cluster.sync(&bo);
     let mut random = fastrand::Rng::with_seed(4);
     take(
@@ -346,7 +359,8 @@ fn a_sync_outlives_the_leader_of_three_nodes_being_killed_midway() {
             .leader
             .unwrap()
     });
-    let ((halfway, reached), remote) = (mpsc::sync_channel(0), cluster.remote());
+    let (halfway, reached) = mpsc::sync_channel(0);
+    let remote = cluster.remote();
     ann.on_progress(move |progress| {
         if progress.done > 200 {
             halfway.send(()).ok();

@@ -22,7 +22,8 @@ impl Relay {
             budget: Arc::new(usize::MAX.into()),
             is_closed: Arc::default(),
         };
-        let (budget, is_closed) = (relay.budget.clone(), relay.is_closed.clone());
+        let budget = relay.budget.clone();
+        let is_closed = relay.is_closed.clone();
         thread::spawn(move || {
             for near in listener
                 .incoming()

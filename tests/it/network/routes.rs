@@ -144,12 +144,10 @@ fn a_bad_put_is_refused_whole() {
 fn deltas_are_posted_whole_and_listed_in_order_of_arrival() {
     let db = copy("hub");
     let serving = start(Server::new(&db).unwrap());
-    let (api, deltas) = (
-        Api::of(&serving),
-        (0..2_000)
-            .map(|at| reading(&format!("r{at}"), 9_000 - at, "x"))
-            .collect::<Vec<_>>(),
-    );
+    let api = Api::of(&serving);
+    let deltas = (0..2_000)
+        .map(|at| reading(&format!("r{at}"), 9_000 - at, "x"))
+        .collect::<Vec<_>>();
     assert_eq!(
         api.post("/api/deltas", json!([deltas[0], { "id": "broken" }]))
             .0,
@@ -533,7 +531,8 @@ fn metrics_count_by_route_and_never_by_path() {
 
 #[test]
 fn an_application_can_mount_the_router_beside_its_own_routes() {
-    let (hub, ann) = (copy_with("hub", "CREATE TABLE bed (id TEXT)"), copy("ann"));
+    let hub = copy_with("hub", "CREATE TABLE bed (id TEXT)");
+    let ann = copy("ann");
     let app = axum::Router::new()
         .route("/hello", axum::routing::get(async || "\"hi\""))
         .nest("/db", Server::new(&hub).unwrap().router());

@@ -39,7 +39,8 @@ fn strangers_end_equal_and_then_need_one_round_trip() {
 
 #[test]
 fn one_way_leaves_the_other_side_as_it_was() {
-    let (hub, ann) = (copy("hub"), copy("ann"));
+    let hub = copy("hub");
+    let ann = copy("ann");
     take(&hub, [reading("h", 1_000, "")]);
     take(&ann, [reading("a", 1_001, "")]);
     let (_serving, remote) = serve(&hub);
@@ -64,8 +65,10 @@ fn exactly_the_difference_moves_however_it_lies_in_time() {
         (3_000, 1 << 30, 100),
         (40, 1 << 62, 30),
     ] {
-        let (hub, ann) = (copy("hub"), copy("ann"));
-        let (mut theirs, mut ours) = (Vec::new(), Vec::new());
+        let hub = copy("hub");
+        let ann = copy("ann");
+        let mut theirs = Vec::new();
+        let mut ours = Vec::new();
         for at in 0..count {
             let delta = reading(&format!("r{at}"), 1 + random.i64(0..spread), "");
             let only_ours = (random.u32(0..100) < percent).then(|| random.bool());
@@ -99,7 +102,9 @@ fn exactly_the_difference_moves_however_it_lies_in_time() {
 
 #[test]
 fn a_tick_with_more_deltas_than_a_batch_crosses_in_several() {
-    let (hub, ann, bo) = (copy("hub"), copy("ann"), copy("bo"));
+    let hub = copy("hub");
+    let ann = copy("ann");
+    let bo = copy("bo");
     take(
         &ann,
         (0..20_000).map(|at| reading(&format!("r{at}"), 77, "")),
@@ -121,7 +126,8 @@ fn a_tick_with_more_deltas_than_a_batch_crosses_in_several() {
 #[test]
 fn a_copied_file_and_a_restored_backup_get_what_they_lack() {
     let folder = tempfile::tempdir().unwrap();
-    let (hub, ann) = (copy("hub"), copy_with("ann", BEDS));
+    let hub = copy("hub");
+    let ann = copy_with("ann", BEDS);
     let (_serving, remote) = serve(&hub);
     ann.sync_remote(&remote).unwrap();
     ann.backup(folder.path().join("old.db")).unwrap();
@@ -150,7 +156,8 @@ fn a_copied_file_and_a_restored_backup_get_what_they_lack() {
 fn copies_converge_over_a_link_that_is_cut_at_random_points() {
     for seed in 0..3 {
         let mut random = fastrand::Rng::with_seed(seed);
-        let (hub, ann) = (copy_with("hub", BEDS), copy_with("ann", BEDS));
+        let hub = copy_with("hub", BEDS);
+        let ann = copy_with("ann", BEDS);
         for db in [&hub, &ann] {
             let tx = db.transaction().unwrap();
             for _ in 0..150 {
@@ -163,7 +170,8 @@ fn copies_converge_over_a_link_that_is_cut_at_random_points() {
             tx.commit().unwrap();
         }
         let (serving, _) = serve(&hub);
-        let (relay, mut cuts) = (Relay::to(serving.address()), 0);
+        let relay = Relay::to(serving.address());
+        let mut cuts = 0;
         loop {
             // No try is allowed half of the 6 MB that must move, so each has to build on the last.
             let bound = if cuts < 10 { 1_500 } else { 2_500_000 };
@@ -217,7 +225,8 @@ fn an_erasure_spreads_either_way_and_the_row_does_not_come_back() {
 
 #[test]
 fn one_id_with_two_contents_is_refused_by_name() {
-    let (hub, ann) = (copy("hub"), copy("ann"));
+    let hub = copy("hub");
+    let ann = copy("ann");
     take(&hub, [reading("twin", 5, "one")]);
     take(&ann, [reading("twin", 5, "other")]);
     let (_serving, remote) = serve(&hub);
@@ -234,7 +243,8 @@ fn one_id_with_two_contents_is_refused_by_name() {
 
 #[test]
 fn a_token_decides_which_way_deltas_may_go() {
-    let (hub, ann) = (copy_with("hub", BEDS), copy("ann"));
+    let hub = copy_with("hub", BEDS);
+    let ann = copy("ann");
     take(&ann, [reading("a", 5, "")]);
     let serving = start(
         Server::new(&hub)
@@ -244,7 +254,8 @@ fn a_token_decides_which_way_deltas_may_go() {
             .token("touch", Access::ReadWrite)
             .unwrap(),
     );
-    let (remote, before) = (Remote::new(&serving.url()).unwrap(), digest(&hub));
+    let remote = Remote::new(&serving.url()).unwrap();
+    let before = digest(&hub);
     assert!(
         ann.sync_remote(&remote)
             .unwrap_err()
@@ -268,7 +279,8 @@ fn a_token_decides_which_way_deltas_may_go() {
 
 #[test]
 fn a_batch_over_a_limit_of_the_server_is_refused_with_that_limit() {
-    let (hub, ann) = (copy("hub"), copy("ann"));
+    let hub = copy("hub");
+    let ann = copy("ann");
     take(
         &ann,
         [
@@ -310,7 +322,8 @@ fn what_cannot_sync_is_refused_before_any_connection() {
     ] {
         assert!(!Remote::new(url).unwrap_err().message().contains("hunter2"));
     }
-    let (hub, ann) = (copy("hub"), copy("ann"));
+    let hub = copy("hub");
+    let ann = copy("ann");
     let (_serving, remote) = serve(&hub);
     assert_eq!(
         ann.transaction()

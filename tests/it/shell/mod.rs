@@ -179,10 +179,8 @@ fn bad_usage_is_status_two_and_makes_no_file() {
 fn each_statement_is_answered_before_the_next_is_sent() {
     let desk = Desk::new();
     let mut child = desk.command(&["--format", "jsonl"]).spawn().unwrap();
-    let (mut input, mut lines) = (
-        child.stdin.take().unwrap(),
-        BufReader::new(child.stdout.take().unwrap()).lines(),
-    );
+    let mut input = child.stdin.take().unwrap();
+    let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
     for n in 1..3 {
         writeln!(input, "SELECT {n} AS n;").unwrap();
         assert_eq!(lines.next().unwrap().unwrap(), format!("{{\"n\":{n}}}"));

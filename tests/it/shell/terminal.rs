@@ -53,10 +53,8 @@ impl Terminal {
             .env("RHIZOME_HISTORY", "history")
             .env(variable, value);
         let process = PtyProcess::new(command).unwrap();
-        let (keyboard, mut screen) = (
-            process.get_file_handle().unwrap(),
-            process.get_file_handle().unwrap(),
-        );
+        let keyboard = process.get_file_handle().unwrap();
+        let mut screen = process.get_file_handle().unwrap();
         let (sender, output) = channel();
         std::thread::spawn(move || {
             let mut buffer = [0; 4096];

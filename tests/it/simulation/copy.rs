@@ -85,7 +85,8 @@ impl Replica {
         for delta in &deltas {
             if let Some(id) = delta.transaction() {
                 let (size, time) = members.entry(id).or_insert((0, delta.time()));
-                (*size, *time) = (*size + 1, delta.time().max(*time));
+                *size = *size + 1;
+                *time = delta.time().max(*time);
             }
         }
         for (id, (size, time)) in members {

@@ -71,7 +71,8 @@ impl History {
 
     fn step(&mut self, tally: &mut Tally) {
         let at = self.rng.usize(..self.copies.len());
-        let (rng, copy) = (&mut self.rng, &mut self.copies[at]);
+        let rng = &mut self.rng;
+        let copy = &mut self.copies[at];
         let write = |rng: &mut Rng| Shape::any(rng, &copy.db).write(rng);
         let (script, changes_the_past) = match rng.u8(..40) {
             0..=6 => return self.deliver(at),
@@ -216,7 +217,8 @@ fn assert_indexes_find_what_scans_do(rng: &mut Rng, db: &Database) {
         .iter()
         .filter(|column| !column.starts_with(['a', 'x']))
     {
-        let (table, value) = (&shape.table, statements::literal(rng, column));
+        let table = &shape.table;
+        let value = statements::literal(rng, column);
         let rows = |column: String| {
             let mut rows: Vec<Vec<Value>> = db
                 .query(

@@ -35,11 +35,9 @@ fn policy(rng: &mut Rng) -> String {
 
 /// What every copy starts with.
 pub fn common_start(rng: &mut Rng) -> String {
-    let (text, number, policies) = (
-        resolver(rng, 't'),
-        resolver(rng, 'n'),
-        [policy(rng), policy(rng)],
-    );
+    let text = resolver(rng, 't');
+    let number = resolver(rng, 'n');
+    let policies = [policy(rng), policy(rng)];
     format!(
         "BEGIN;
          CREATE TABLE person (kname TEXT PRIMARY KEY, tname TEXT NOT NULL, tcode TEXT UNIQUE, atags TEXT ARRAY,
@@ -136,7 +134,9 @@ impl Shape {
 
     /// An INSERT, CLAIM, UPDATE or DELETE.
     pub fn write(&self, rng: &mut Rng) -> String {
-        let (table, column, condition) = (&self.table, self.column(rng), self.condition(rng));
+        let table = &self.table;
+        let column = self.column(rng);
+        let condition = self.condition(rng);
         match rng.u8(..20) {
             0..=4 => self.insert(rng, "INSERT"),
             5 => self.insert(rng, "REPLACE"),
@@ -164,7 +164,8 @@ impl Shape {
 
     /// A change of schema. What the references and formulas rest on is never dropped.
     pub fn alter(&self, rng: &mut Rng) -> String {
-        let (table, column) = (&self.table, self.column(rng));
+        let table = &self.table;
+        let column = self.column(rng);
         let letter = column.chars().next().unwrap();
         let is_spare = column.contains(|c: char| c.is_ascii_digit());
         let is_spare_table = !["person", "task", "works"].contains(&table.as_str());

@@ -158,7 +158,8 @@ mod tests {
         for _ in 0..=DAYS_IN_400_YEARS {
             let civil = Civil::midnight(date.year().into(), date.month().into(), date.day().into());
             assert_eq!((julian.civil(), civil.julian()), (civil, julian));
-            (date, julian) = (date.tomorrow().unwrap(), julian.plus(DAY));
+            date = date.tomorrow().unwrap();
+            julian = julian.plus(DAY);
         }
         assert_eq!(Civil::midnight(1970, 1, 1).julian(), Julian::UNIX_EPOCH);
     }

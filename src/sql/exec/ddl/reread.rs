@@ -109,7 +109,8 @@ impl Cells {
             let Some(batch) = self.spool.read(&mut self.position)? else {
                 return Ok(None);
             };
-            (self.batch, self.given) = (batch, 0);
+            self.batch = batch;
+            self.given = 0;
         }
         self.given += 1;
         Ok(Some(self.batch.row(self.given - 1)))

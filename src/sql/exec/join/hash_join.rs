@@ -163,7 +163,9 @@ impl Pass {
 
     fn start(&mut self, left: LeftRows, node: &Join, run: Run) -> Result<()> {
         self.numbers = self.table.find(&left.batch, &node.keys, run)?;
-        (self.left, self.row, self.paired) = (left, 0, 0);
+        self.left = left;
+        self.row = 0;
+        self.paired = 0;
         Ok(())
     }
 
@@ -211,7 +213,8 @@ impl Pass {
             pairs.left.resize(pairs.right.len(), self.row as u32);
             self.paired += taken.len();
             if taken.len() == rest.len() {
-                (self.row, self.paired) = (self.row + 1, 0);
+                self.row = self.row + 1;
+                self.paired = 0;
             }
         }
         pairs

@@ -117,7 +117,8 @@ impl Operator for LateralJoin {
             let Some(batch) = self.input.next(run)? else {
                 return Ok(None);
             };
-            (self.left, self.row) = (LeftRows::new(batch, self.node.kind), 0);
+            self.left = LeftRows::new(batch, self.node.kind);
+            self.row = 0;
         }
         let mut gathered = self.gather(run)?;
         let right = concat(gathered.width, gathered.batches);

@@ -223,7 +223,8 @@ impl RunReader {
             let Some(batch) = self.rest.next()? else {
                 return Ok(None);
             };
-            (self.keys, self.at) = (SortKeys::of(&batch, order), 0);
+            self.keys = SortKeys::of(&batch, order);
+            self.at = 0;
             self.batch = batch;
         }
         Ok(Some(self.keys.get(self.at)))

@@ -173,7 +173,8 @@ impl<'a> Call<'a> {
                 self.feed(held.end.max(span.start)..span.end, |arguments| {
                     accumulator.add(arguments)
                 })?;
-                (held, value) = (span, accumulator.value()?);
+                held = span;
+                value = accumulator.value()?;
             }
             // A running group_concat takes memory as the square of the rows.
             if value.payload_size() > size_of::<Value>() {

@@ -66,7 +66,8 @@ pub(super) fn set_key(
         let message = format!("table {} has more than one PRIMARY KEY", table.name);
         return Err(parser.error(at, ErrorKind::Invalid, message));
     }
-    (table.primary_key, table.on_duplicate_key) = (columns, on_conflict(parser)?);
+    table.primary_key = columns;
+    table.on_duplicate_key = on_conflict(parser)?;
     Ok(())
 }
 

@@ -72,7 +72,8 @@ fn only(plan: Plan, wanted: &[usize]) -> Plan {
         Plan::Concat(_) => plan.map_inputs(|input| only(input, wanted)),
         Plan::With(node) => {
             let mut node = Arc::unwrap_or_clone(node);
-            (node.definition, node.body) = (whole(node.definition), only(node.body, wanted));
+            node.definition = whole(node.definition);
+            node.body = only(node.body, wanted);
             node.into()
         }
         Plan::Count(_) | Plan::Cte(_) | Plan::Recursive(_) => {
@@ -231,10 +232,8 @@ fn join(mut node: Join, wanted: &[usize]) -> Plan {
     node.on
         .iter_mut()
         .for_each(|on| on.map_columns(|column| sides.position(column)));
-    (node.left, node.right) = (
-        only(node.left, &sides.left.columns),
-        only(node.right, &sides.right.columns),
-    );
+    node.left = only(node.left, &sides.left.columns);
+    node.right = only(node.right, &sides.right.columns);
     chosen(
         node.into(),
         wanted.iter().map(|column| sides.position(*column)),

@@ -104,7 +104,8 @@ impl Graph {
                 let needs = self.read_by(call.exprs());
                 let at = self.members.len();
                 let right = self.add(call, node.kind);
-                (self.members[at].needs, self.members[at].is_lateral) = (needs, true);
+                self.members[at].needs = needs;
+                self.members[at].is_lateral = true;
                 self.connect(node.kind, node.on, left, right)
             }
             other => self.add(other, JoinKind::Inner),

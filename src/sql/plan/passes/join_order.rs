@@ -1,7 +1,16 @@
 //! Choosing the order in which a nest's members are joined, and the method of each join.
 //!
-//! From each of a few first members, the search adds whichever connected member leaves the fewest
-//! rows. That takes time as the square of the members, so 64 are no trouble.
+//! A *nest* is a run of joins that may be reordered, and a *member* is one of its tables or
+//! subqueries. Plans are left-deep: members join the rows so far one at a time.
+//!
+//! Trying every order takes exponential time, so the search is greedy. It starts from each of the
+//! few smallest members, and from the largest. At each step it considers the members whose needs
+//! are met (an outer join or a lateral member must follow those it reads), and adds the one that
+//! leaves the fewest rows, avoiding a cross product while it can. `Costs::step` picks the cheapest
+//! `Method` for that join. The best order found replaces the written one only if it is clearly
+//! cheaper, since the costs are estimates.
+//!
+//! Each start takes time as the square of the number of members, which is at most 64.
 
 use foldhash::HashMap;
 
@@ -118,6 +127,10 @@ struct Step {
 
 impl Partial {
     fn take(&mut self, step: Step) {
+        debug_assert!(
+            self.placed & (1 << step.member) == 0,
+            "a member is joined once"
+        );
         self.order.push((step.member, step.method));
         self.placed |= 1 << step.member;
         self.rows = step.rows;
