@@ -36,7 +36,7 @@ impl Settings {
     }
 }
 
-/// A perspective, and its lens for the state on which it was last used.
+/// A perspective, and its visibility for the state on which it was last used.
 pub struct CachedPerspective {
     pub perspective: Perspective,
     /// Weak, so that an idle connection does not keep an old state's pages from being reused.
@@ -44,7 +44,7 @@ pub struct CachedPerspective {
 }
 
 impl CachedPerspective {
-    /// `None` for the default perspective, which needs no lens.
+    /// `None` for the default perspective, which needs no visibility.
     pub fn of(perspective: Perspective) -> Option<Arc<Self>> {
         (!perspective.is_default()).then(|| {
             Arc::new(Self {
@@ -110,7 +110,6 @@ impl Connection {
         self.settings.read().clone()
     }
 
-    #[inline]
     pub fn version(&self) -> u64 {
         self.version.load(Ordering::Acquire)
     }
@@ -120,7 +119,6 @@ impl Connection {
         self.version.fetch_add(1, Ordering::Release);
     }
 
-    #[inline]
     pub fn counters(&self) -> Counters {
         Counters {
             changes: self.changes.load(Ordering::Relaxed),
@@ -130,7 +128,6 @@ impl Connection {
     }
 
     /// Records a write. The caller holds the one writer, so plain loads and stores do not race.
-    #[inline]
     pub fn count(&self, changes: u64, last_insert_rowid: Option<i64>) {
         let changes = i64::try_from(changes).unwrap_or(i64::MAX);
         let total = self
@@ -144,13 +141,12 @@ impl Connection {
         }
     }
 
-    #[inline]
     pub fn warn_of(&self, warnings: Vec<String>) {
         if !warnings.is_empty() {
-            let mut kept = self.warnings.lock();
-            kept.extend(warnings);
-            let surplus = kept.len().saturating_sub(MAX_WARNINGS);
-            kept.drain(..surplus);
+            let mut cached = self.warnings.lock();
+            cached.extend(warnings);
+            let surplus = cached.len().saturating_sub(MAX_WARNINGS);
+            cached.drain(..surplus);
         }
     }
 

@@ -73,17 +73,14 @@ impl InterruptHandle {
 pub struct Token(Arc<AtomicBool>);
 
 impl Token {
-    #[inline]
     pub fn flag(&self) -> &AtomicBool {
         &self.0
     }
 
-    #[inline]
     pub fn is_interrupted(&self) -> bool {
         self.0.load(Ordering::Relaxed)
     }
 
-    #[inline]
     pub fn check(&self) -> Result<()> {
         if self.is_interrupted() {
             bail!(Interrupted, "the work was interrupted");

@@ -398,7 +398,7 @@ impl Delta {
         }
     }
 
-    /// The distinct rows that this makes claims on, each as its home and name.
+    /// The distinct rows that this makes claims on, each as its collection key and name.
     pub(crate) fn rows(&self) -> SmallVec<[(&str, RowName); 1]> {
         self.body.rows()
     }

@@ -32,10 +32,10 @@ pub const ERASED: &str = "_erased";
 pub const ERASES: &str = "_erases";
 /// The collection of the deltas that define the schema.
 pub const SCHEMA: &str = "_schema";
-/// The home of every relation. Each of its properties is anchored under this plus the property.
+/// The collection key of every relation. Each of its properties is anchored under this plus the property.
 pub const RELATIONS: &str = "_rel_";
 
-/// The home of a claim: its collection, except that the labels of relations count as one.
+/// The collection key of a claim: its collection, except that the labels of relations count as one.
 pub fn collection_key_of<'a>(label: &'a str, property: &str) -> &'a str {
     if label.strip_prefix(RELATIONS) == Some(property) {
         RELATIONS
@@ -53,7 +53,7 @@ pub fn label_in<'a>(collection_key: &'a str, property: &str) -> Cow<'a, str> {
     }
 }
 
-/// An entity id within a home, in a form that is short and sorts as integer keys do.
+/// An entity id within a collection key, in a form that is short and sorts as integer keys do.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[repr(u64)]
 pub enum RowName {

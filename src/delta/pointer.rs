@@ -60,9 +60,11 @@ impl Pointer {
 
     /// The entity and property that this anchors a claim on.
     pub(super) fn claims(&self) -> Option<(&str, &str)> {
-        self.reference().filter(|_| {
-            self.label != TRANSACTION && self.label != NEGATES && self.negates().is_none()
-        })
+        let reference = self.reference()?;
+        if self.label == TRANSACTION || self.label == NEGATES || self.negates().is_some() {
+            return None;
+        }
+        Some(reference)
     }
 
     pub(super) fn size(&self) -> usize {

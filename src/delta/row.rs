@@ -9,7 +9,7 @@ use super::names::{self, AFTER, ERASED, ERASES, MEMBER, RowName, TRANSACTION};
 use super::{DeltaId, Pointer, TransactionId};
 use crate::value::{Text, Value};
 
-/// What many row-shaped deltas share: their home and the properties that they claim.
+/// What many row-shaped deltas share: their collection key and the properties that they claim.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Shape {
     /// Stands for the rest in a delta's digest. It comes first, so that shapes that differ are quickly told apart.
@@ -71,11 +71,10 @@ impl RowWrite {
             rest = tail;
         }
         let parent = |pointer: &Pointer| {
-            pointer
-                .target
-                .as_str()
-                .filter(|_| pointer.label == AFTER && pointer.context.is_none())
-                .map(DeltaId::from)
+            if pointer.label != AFTER || pointer.context.is_some() {
+                return None;
+            }
+            pointer.target.as_str().map(DeltaId::from)
         };
         Some(Self {
             after: rest.iter().map(parent).collect::<Option<_>>()?,

@@ -220,7 +220,7 @@ impl<'a> Walk<'a> {
         let shown: Vec<_> = (0..table.columns.len())
             .filter(|&at| is_shown(at))
             .collect();
-        // A reference may need kept columns that are not shown, but no plugin is run for nothing.
+        // A reference may need materialized columns that are not shown, but no plugin is run for nothing.
         let read: Vec<_> = (0..table.columns.len())
             .filter(|&at| table.columns[at].is_materialized || is_shown(at))
             .collect();

@@ -215,7 +215,9 @@ fn related(reader: &Reader, entity: &str, kind: &str, is_outbound: bool) -> Resu
             } else {
                 (target, source)
             };
-            found.extend((near == entity).then_some(far));
+            if near == entity {
+                found.push(far);
+            }
         }
     }
     Ok(found)
@@ -332,7 +334,7 @@ fn changes_of_standing(root: &Delta, negations: Vec<Delta>) -> Vec<(LinkChange, 
         );
         against.push(0);
         places.insert(negation.id().clone(), place);
-        // Each delta whose standing may have changed, with whether it stood. Later ones settle first.
+        // Each delta whose negation state may have changed, with whether it stood. Later ones settle first.
         let mut moved = BTreeMap::from([(place, false)]);
         while let Some((place, did_stand)) = moved.pop_last() {
             if did_stand != (against[place] == 0) {

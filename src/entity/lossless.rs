@@ -163,7 +163,9 @@ pub(super) fn counted(reader: &Reader, query: &DeltaQuery) -> Result<Vec<Delta>>
     let mut cursor = reader.deltas(query)?;
     let mut deltas = Vec::new();
     while let Some(logged) = cursor.next(reader)? {
-        deltas.extend(logged.counts.then_some(logged.delta));
+        if logged.counts {
+            deltas.push(logged.delta);
+        }
     }
     Ok(deltas)
 }

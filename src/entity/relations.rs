@@ -290,7 +290,7 @@ impl RelationQuery {
         relations
             .iter_mut()
             .try_for_each(|relation| relation.read_properties(reader))?;
-        let last = relations.last().filter(|_| has_more);
+        let last = if has_more { relations.last() } else { None };
         let next = last.map(|last| RelationCursor {
             kind: last.stored_kind.clone(),
             id: last.id.clone(),
@@ -328,7 +328,7 @@ impl RelationQuery {
         Ok(relations)
     }
 
-    /// The stretches of the index on (end, type, id) that lie after the cursor.
+    /// The ranges of the index on (end, type, id) that lie after the cursor.
     fn ranges(&self, catalog: &Catalog, key: &Value) -> Vec<Bounds> {
         let rest_of_kind = self
             .after
@@ -346,8 +346,11 @@ impl RelationQuery {
             None => vec![kind.as_str().into()],
         };
         kinds.sort();
-        let rest_of_kind =
-            rest_of_kind.filter(|_| kinds.iter().any(|kind| Some(kind.as_str()) == last_kind));
+        let rest_of_kind = if kinds.iter().any(|kind| Some(kind.as_str()) == last_kind) {
+            rest_of_kind
+        } else {
+            None
+        };
         let later = kinds.iter().filter(|kind| Some(kind.as_str()) > last_kind);
         rest_of_kind
             .into_iter()

@@ -112,10 +112,12 @@ impl<N: Display> Printer<'_, '_, N> {
             Expr::InSet { operand, set } => {
                 let members = set.sorted().into_iter().take(MEMBERS_SHOWN);
                 let mut shown: Vec<_> = members.map(|member| member.brief()).collect();
-                shown.extend(set.has_null().then(|| "NULL".into()));
-                shown.extend(
-                    (set.len() > MEMBERS_SHOWN).then(|| format!("... {} in all", set.len())),
-                );
+                if set.has_null() {
+                    shown.push("NULL".into());
+                }
+                if set.len() > MEMBERS_SHOWN {
+                    shown.push(format!("... {} in all", set.len()));
+                }
                 self.operand(operand, level)?;
                 self.collation(set.comparer())?;
                 write!(self.f, " IN ({})", shown.join(", "))

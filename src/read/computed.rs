@@ -35,7 +35,7 @@ impl Computed {
         }))
     }
 
-    /// Completes a row that has its kept columns.
+    /// Completes a row that has its materialized columns.
     pub fn fill(
         &self,
         reader: &Reader,

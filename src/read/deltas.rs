@@ -209,7 +209,7 @@ impl Reader<'_> {
         self.store.summary(ticks)
     }
 
-    /// Covers `ticks` with up to `parts` stretches, in order. Gives one if it cannot be cut.
+    /// Covers `ticks` with up to `parts` ranges, in order. Gives one if it cannot be cut.
     #[cfg(feature = "sync")]
     pub fn split(&self, ticks: TickRange, parts: usize) -> Result<Vec<(TickRange, Summary)>> {
         self.store.split(ticks, parts)

@@ -1,4 +1,4 @@
-//! The rows that have conflicts or faults.
+//! The rows that have conflicts or violations.
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -27,7 +27,7 @@ pub struct RowViolation {
 
 /// What is amiss with a row.
 pub struct RowReport {
-    /// For an entity whose id is no key of the table (a `Type` fault), its id.
+    /// For an entity whose id is no key of the table (a `Type` violation), its id.
     pub key: Vec<Value>,
     pub is_shown: bool,
     pub conflicts: Vec<CellConflict>,
@@ -41,10 +41,9 @@ pub enum IssueKind {
 }
 
 impl MaterializedTable {
-    /// Whether the row with this key has a conflict or a fault.
+    /// Whether the row with this key has a conflict or a violation.
     pub fn has_issues(&self, store: &Store, key: &Key) -> Result<bool> {
-        let has =
-            |trouble: IssueKind| Ok(store.tree(self.issues).get(&trouble.key(key))?.is_some());
+        let has = |issue: IssueKind| Ok(store.tree(self.issues).get(&issue.key(key))?.is_some());
         has(IssueKind::Conflict).and_then(|found| {
             if found {
                 Ok(true)
@@ -67,7 +66,7 @@ impl IssueKind {
         Span::under(self.key(&Key::new()))
     }
 
-    /// A number for each trouble of this kind, which tells it from the row's others.
+    /// A number for each issue of this kind, which tells it from the row's others.
     pub fn codes(self, conflicts: &[CellConflict], violations: &[RowViolation]) -> Vec<Value> {
         let place = |column: Option<usize>| column.map_or(0, |column| column as i64 + 1);
         match self {
@@ -83,19 +82,19 @@ impl IssueKind {
     }
 }
 
-/// The rows that have one kind of trouble, in key order. Under the default perspective it reads no others.
+/// The rows that have one kind of issue, in key order. Under the default perspective it reads no others.
 pub struct IssueCursor {
     table: Arc<Table>,
-    trouble: IssueKind,
+    issue: IssueKind,
     /// The least key that is still to be read.
     from: Key,
 }
 
 impl IssueCursor {
-    pub fn new(table: Arc<Table>, trouble: IssueKind) -> Self {
+    pub fn new(table: Arc<Table>, issue: IssueKind) -> Self {
         Self {
             table,
-            trouble,
+            issue,
             from: Key::new(),
         }
     }
@@ -105,8 +104,8 @@ impl IssueCursor {
         let affected = reader.affected(materialized)?;
         loop {
             let span = Span {
-                start: self.trouble.key(&self.from),
-                ..self.trouble.keys()
+                start: self.issue.key(&self.from),
+                ..self.issue.keys()
             };
             let listed =
                 reader
@@ -127,7 +126,7 @@ impl IssueCursor {
             };
             let report = reader.examine(&self.table, &key)?;
             if !self
-                .trouble
+                .issue
                 .codes(&report.conflicts, &report.violations)
                 .is_empty()
             {

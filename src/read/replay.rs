@@ -1,4 +1,4 @@
-//! Gathering the deltas of a row, and reading it from them where the kept row will not do.
+//! Gathering the deltas of a row, and reading it from them where the materialized row will not do.
 
 use std::sync::Arc;
 
@@ -13,7 +13,7 @@ use crate::schema::Table;
 use crate::store::{LastBlock, Seq, SeqSet};
 use crate::value::{Key, Text, Value};
 
-/// Each home and name under which a row's claims may be anchored.
+/// Each collection key and name under which a row's claims may be anchored.
 pub type RowNames = SmallVec<[(Text, RowName); 1]>;
 
 impl Reader<'_> {
@@ -77,7 +77,7 @@ impl Reader<'_> {
         )
     }
 
-    /// Lends `read` the story of the row with this key, whose values are coerced.
+    /// Lends `read` the history of the row with this key, whose values are coerced.
     pub fn with_row_history<T>(
         &self,
         materialized: &MaterializedTable,
@@ -92,7 +92,7 @@ impl Reader<'_> {
         read(&RowHistory::new(&materialized.table, key, &names, &deltas))
     }
 
-    /// The kept columns of a row under the perspective.
+    /// The materialized columns of a row under the perspective.
     pub(super) fn row_at(
         &self,
         materialized: &MaterializedTable,
@@ -130,10 +130,10 @@ impl Reader<'_> {
         seqs: &[Seq],
         last_block: &mut LastBlock,
     ) -> Result<Vec<Logged>> {
-        let Some(visibility) = self
-            .visibility
-            .filter(|_| deltas.len() > 1 && deltas.len() < seqs.len())
-        else {
+        if deltas.len() <= 1 || deltas.len() >= seqs.len() {
+            return Ok(deltas);
+        }
+        let Some(visibility) = self.visibility else {
             return Ok(deltas);
         };
         for &seq in seqs.iter().filter(|seq| visibility.hides(**seq)) {
@@ -236,7 +236,7 @@ impl Reader<'_> {
         })
     }
 
-    /// The keys, in order, of the rows on which the two lenses count different deltas.
+    /// The keys, in order, of the rows on which the two visibilities count different deltas.
     pub fn keys_differing(
         &self,
         table: &Table,

@@ -1,6 +1,6 @@
 //! Reading many rows, by key or through an index.
 //!
-//! Under a perspective a scan still walks the kept tree. Beside it runs the sorted list of keys that
+//! Under a perspective a scan still walks the materialized tree. Beside it runs the sorted list of keys that
 //! the perspective affects, and only those rows are read from their deltas.
 
 use std::collections::VecDeque;

@@ -9,7 +9,7 @@ use crate::error::{Error, Result, err};
 ///
 /// Making a graph never fails, because a merge can bring definitions that do not fit together.
 /// A property on a cycle, short of a required dependency, or depending on such a property has a
-/// fault, and the others resolve as usual. A local definition is refused with [`Self::check`].
+/// error, and the others resolve as usual. A local definition is refused with [`Self::check`].
 #[derive(Clone, Debug, Default)]
 pub struct DependencyGraph {
     inputs: Vec<Vec<Option<usize>>>,
@@ -90,7 +90,7 @@ impl DependencyGraph {
         }
     }
 
-    /// Places `node` after its inputs, or hands it the fault of one of them.
+    /// Places `node` after its inputs, or hands it the error of one of them.
     fn finish(&mut self, node: usize) {
         if self.faults[node].is_none() {
             let mut inputs = self.inputs[node].iter().flatten();
@@ -101,7 +101,7 @@ impl DependencyGraph {
         }
     }
 
-    /// Fails with the first fault, which names the path.
+    /// Fails with the first error, which names the path.
     pub fn check(&self) -> Result<()> {
         self.faults
             .iter()
@@ -116,7 +116,7 @@ impl DependencyGraph {
         self.faults.get(node)?.as_ref()
     }
 
-    /// The nodes without a fault, each after all that it depends on.
+    /// The nodes without an error, each after all that it depends on.
     pub fn order(&self) -> &[usize] {
         &self.order
     }
@@ -126,7 +126,7 @@ impl DependencyGraph {
         self.inputs.get(node).map_or(&[], Vec::as_slice)
     }
 
-    /// `wanted` and all that they depend on, in order. Fails if one of them has a fault.
+    /// `wanted` and all that they depend on, in order. Fails if one of them has an error.
     pub fn needed(&self, wanted: impl IntoIterator<Item = usize>) -> Result<Vec<usize>> {
         let mut is_needed = vec![false; self.inputs.len()];
         for node in wanted {

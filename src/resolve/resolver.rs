@@ -142,7 +142,6 @@ impl Resolver {
     ///
     /// `kept` is what [`Self::resolve`] gave, with NULL for `None`: never the column's default.
     /// In the result, too, NULL stands for no usable claim unless [`Self::keeps_null`].
-    #[inline]
     pub fn advance(&self, kept: &Value, claimed: &Value) -> Option<Value> {
         self.step.map(|step| step.apply(kept, claimed))
     }

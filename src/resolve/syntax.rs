@@ -84,7 +84,9 @@ impl<'a> Cursor<'a> {
             bail!(Limit, "more than {} arguments", limits::RESOLVER_ARGUMENTS);
         }
         let mut ahead = *self;
-        let Some(name) = ahead.name().filter(|_| ahead.eat("=>")) else {
+        let name = ahead.name();
+        let has_arrow = ahead.eat("=>");
+        let (Some(name), true) = (name, has_arrow) else {
             return Ok(spec.argument(self.literal()?));
         };
         if spec

@@ -75,7 +75,6 @@ impl Column {
     ///
     /// NULL passes: NOT NULL is the caller's to check. It becomes the empty array in an array
     /// column that allows it.
-    #[inline]
     pub fn coerce(&self, value: Value) -> Result<Value> {
         if self.holds(&value) {
             return Ok(value);
@@ -85,25 +84,26 @@ impl Column {
     }
 
     /// Whether `value` is known to fit as it is. False only means that it has to be coerced.
-    #[inline]
     pub fn holds(&self, value: &Value) -> bool {
         !self.array && self.domain.holds(value) && !self.is_boolean_in_untyped_key(value)
     }
 
     /// Its type, if no other rule narrows what it holds.
     pub fn unrestricted_type(&self) -> Option<&ColumnType> {
-        self.domain.unrestricted_type().filter(|_| !self.array)
+        if !self.array {
+            self.domain.unrestricted_type()
+        } else {
+            None
+        }
     }
 
     /// An insert claims NULL only where that overrides a default.
-    #[inline]
     pub fn claims_null(&self) -> bool {
         self.default.is_some()
     }
 
     /// One claimed value as the resolver is to see it: an element of an array, a difference under
     /// `sum`, and otherwise a whole value. A misfit is a violation of kind `type`.
-    #[inline]
     pub fn coerce_claim(&self, value: &Value) -> Result<Value, CoercionError> {
         match self.resolver() {
             _ if self.domain.holds(value) => Ok(value.clone()),
@@ -124,7 +124,6 @@ impl Column {
     }
 
     /// Claims that each fit a column can add up to a total, a text or an array that is past its limits.
-    #[inline]
     pub fn check_combined(&self, value: &Value) -> Result<(), CoercionError> {
         if self.combines_claims() && !self.holds(value) {
             self.fit(value).map(drop)
@@ -149,7 +148,6 @@ impl Column {
                 || (!self.array && self.domain.is_narrowed()))
     }
 
-    #[inline]
     fn combines_claims(&self) -> bool {
         self.resolver()
             .is_some_and(|resolver| !resolver.picks_one() && !resolver.counts_claims())
@@ -176,7 +174,6 @@ impl Column {
     }
 
     /// `true` and 1 are one key, so they must be one entity.
-    #[inline]
     fn is_boolean_in_untyped_key(&self, value: &Value) -> bool {
         matches!(
             (value, &self.kind, &self.source),
@@ -294,7 +291,6 @@ impl Column {
     }
 
     /// The resolver, if the column is claimed and it is built in.
-    #[inline]
     pub fn resolver(&self) -> Option<&Resolver> {
         match &self.source {
             Source::Claims { resolver, .. } => Some(resolver),

@@ -17,7 +17,6 @@ impl Cutoff {
     }
 
     /// Whether a claim made at `time` counts. One at the very time of the drop does not.
-    #[inline]
     pub fn admits(self, time: Timestamp) -> bool {
         self.0.is_none_or(|dropped| time > dropped)
     }
@@ -28,7 +27,6 @@ impl Cutoff {
     }
 
     /// The time that a new local delta has to follow, in order to count.
-    #[inline]
     pub fn time_to_follow(self) -> Timestamp {
         self.0.unwrap_or_default()
     }

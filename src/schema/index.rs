@@ -52,7 +52,6 @@ pub struct IndexPart {
 
 impl IndexPart {
     /// The column, if the part is no more than that.
-    #[inline]
     pub fn column(&self) -> Option<usize> {
         self.value.expr.as_column()
     }
@@ -68,7 +67,6 @@ impl Index {
     ///
     /// A part that cannot be evaluated is NULL and a predicate that cannot is false, since a
     /// merged row is never refused. [`Self::check`] tells a local write of such an error.
-    #[inline]
     pub fn entries(&self, row: &[Value]) -> SmallVec<[IndexEntry; 1]> {
         let is_true = |predicate: &Expression| {
             predicate

@@ -73,9 +73,11 @@ impl Parent {
             true => table.key.clone(),
             false => columns.iter().map(find).collect::<Result<_>>()?,
         };
-        let lookup = table
-            .unique_lookup(&columns)
-            .filter(|_| columns.len() == key.columns.len());
+        let lookup = if columns.len() == key.columns.len() {
+            table.unique_lookup(&columns)
+        } else {
+            None
+        };
         let mismatch = || {
             err!(
                 Invalid,

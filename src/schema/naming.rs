@@ -17,19 +17,16 @@ pub type KeyValues = SmallVec<[Value; 1]>;
 
 impl Table {
     /// The key of `row`.
-    #[inline]
     pub fn key_of_row(&self, row: &[Value]) -> KeyValues {
         self.key.iter().map(|&column| row[column].clone()).collect()
     }
 
     /// The name, in [`Self::collection_key`], of the row with this key, whose values are coerced.
-    #[inline]
     pub fn row_name(&self, key: &[Value]) -> Result<RowName> {
         self.row_name_in(self.collection_key(), key)
     }
 
     /// Like [`Self::row_name`], in another spelling of the collection.
-    #[inline]
     pub fn row_name_in(&self, collection_key: &str, key: &[Value]) -> Result<RowName> {
         Ok(match key {
             [Value::Integer(integer)] => RowName::Integer(*integer),
@@ -60,7 +57,6 @@ impl Table {
     }
 
     /// The key of the entity that `name` stands for in `collection_key`, if it can be a row of this table.
-    #[inline]
     pub fn key_of_name(&self, collection_key: &str, name: &RowName) -> Option<KeyValues> {
         match (name, self.rowid()) {
             (RowName::Integer(integer), Some(column)) if collection_key == self.stable.as_str() => {
@@ -115,13 +111,11 @@ impl Table {
     }
 
     /// Whether the key is one TEXT, which is the entity id itself.
-    #[inline]
     pub fn key_is_entity(&self) -> bool {
         self.only_key()
             .is_some_and(|column| column.kind == ColumnType::Text)
     }
 
-    #[inline]
     fn only_key(&self) -> Option<&Column> {
         match self.key[..] {
             [only] => Some(&self.columns[only]),

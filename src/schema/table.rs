@@ -59,10 +59,10 @@ pub enum Membership {
     Collection,
     /// Those, under any label, that have all its NOT NULL columns.
     AnyCollection,
-    /// Those in the relations' home whose `type` is one of its `collections`.
+    /// Those in the relations' collection key whose `type` is one of its `collections`.
     /// `type` is not a column: an insert claims it as `stable`.
     Relation,
-    /// All in the relations' home. Here `type` is a column like any other.
+    /// All in the relations' collection key. Here `type` is a column like any other.
     AllRelations,
 }
 
@@ -132,7 +132,6 @@ impl Table {
     }
 
     /// The column that `rowid` stands for: the key, where that is one INTEGER.
-    #[inline]
     pub fn rowid(&self) -> Option<usize> {
         match self.key[..] {
             [only] if self.columns[only].kind == ColumnType::Integer => Some(only),
@@ -140,8 +139,7 @@ impl Table {
         }
     }
 
-    /// The home that writes are anchored in.
-    #[inline]
+    /// The collection key that writes are anchored in.
     pub fn collection_key(&self) -> &str {
         match self.membership {
             Membership::Collection | Membership::AnyCollection => &self.stable,
@@ -170,7 +168,6 @@ impl Table {
 
     /// The column for which a claim on `property`, made at `time`, counts. The claim must name the
     /// column, and be later than the last drop of both the table and the column.
-    #[inline]
     pub fn column_counting(&self, property: &str, time: Timestamp) -> Option<usize> {
         let at = self.column_claimed_as(property)?;
         let cutoff = self.cutoff.max(self.columns[at].cutoff);
@@ -178,16 +175,14 @@ impl Table {
     }
 
     /// Whether `row` passes every CHECK. A check that cannot be evaluated fails.
-    #[inline]
     pub fn passes_checks(&self, row: &[Value]) -> bool {
         self.checks
             .iter()
             .all(|check| check.passes(row).unwrap_or(false))
     }
 
-    /// Computes the kept generated columns of `row`. One that fails is NULL, the rest are still
+    /// Computes the materialized generated columns of `row`. One that fails is NULL, the rest are still
     /// computed, and the first error is returned: a local write is refused on it, a merge is not.
-    #[inline]
     pub fn generate(&self, row: &mut [Value]) -> Result<()> {
         let mut outcome = Ok(());
         for &at in &self.generated {
@@ -213,7 +208,7 @@ impl Table {
         self.columns.iter().any(|column| !column.is_materialized)
     }
 
-    /// Text that changes exactly when the kept rows have to be derived again.
+    /// Text that changes exactly when the materialized rows have to be derived again.
     pub fn row_fingerprint(&self) -> &str {
         &self.fingerprint
     }

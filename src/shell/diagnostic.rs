@@ -25,7 +25,11 @@ pub fn describe(error: &Error, place: Place) -> String {
         return format!("{label} {}", harmless_lines(&format!("{script}{error}")));
     };
     // The position of a dot-command's error is in some file, not in the command.
-    let caret = error.position().filter(|_| !step.is_command);
+    let caret = if !step.is_command {
+        error.position()
+    } else {
+        None
+    };
     let message = caret.map_or_else(|| error.to_string(), |_| error.message().to_owned());
     let mut text = format!("{label} {}", harmless_lines(&message));
     if error.kind() == ErrorKind::Interrupted {

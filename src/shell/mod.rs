@@ -212,9 +212,9 @@ impl<'db> Shell<'db> {
             return render::show(self, rows);
         }
         rows.try_for_each(|row| row.map(drop))?;
-        if let Some(changes) = rows
-            .changes()
-            .filter(|_| self.interactive && self.depth == 0)
+        if self.interactive
+            && self.depth == 0
+            && let Some(changes) = rows.changes()
         {
             self.note(format_args!("{} changed", counted(changes, "row")));
         }

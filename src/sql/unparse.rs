@@ -118,19 +118,20 @@ fn tokens_of(
 ) -> Option<String> {
     let text = |parser: &mut parse::Parser| {
         let start = parser.mark();
-        rule(parser).map(|()| parser.text_since(start).to_owned())
+        rule(parser)?;
+        Ok(parser.text_since(start).to_owned())
     };
     parse::parse(sql, text, |text, _| Ok(text)).ok()
 }
 
 fn clauses(column: &ColumnSchema) -> String {
     let mut clauses = Vec::new();
-    clauses.extend(
-        column
-            .not_null
-            .then(|| format!(" NOT NULL{}", on_conflict(column.on_null))),
-    );
-    clauses.extend(column.unique.then(|| " UNIQUE".to_owned()));
+    if column.not_null {
+        clauses.push(format!(" NOT NULL{}", on_conflict(column.on_null)));
+    }
+    if column.unique {
+        clauses.push(" UNIQUE".to_owned());
+    }
     clauses.extend(column.collate.as_deref().map(collate));
     clauses.extend(column.default.as_deref().map(|sql| {
         match tokens_of(sql, |parser| parser.literal().map(drop)) {

@@ -35,20 +35,17 @@ pub struct PageId(pub u64);
 pub struct Seq(pub u64);
 
 impl Seq {
-    #[inline]
     pub(super) fn key(self) -> Key {
         self.after(Key::new())
     }
 
     /// `prefix`, followed by this.
-    #[inline]
     pub(super) fn after(self, mut prefix: Key) -> Key {
         prefix.push_integer(self.0 as i64);
         prefix
     }
 
     /// Reads the seq that is the rest of a key.
-    #[inline]
     pub(super) fn ending(rest: &[u8]) -> Result<Self> {
         Key::read_integer(&mut Decoder::new(rest)).map(|seq| Self(seq as u64))
     }

@@ -31,7 +31,6 @@ impl TransactionTally {
     }
 
     /// The tally of two sets of deltas together.
-    #[inline]
     pub fn and(self, other: Self) -> Self {
         Self {
             members: self.members + other.members,
@@ -107,7 +106,6 @@ impl Store {
     }
 
     /// Whether the members of a transaction are held back. Those of one that is being written are not.
-    #[inline]
     pub fn is_held_back(&self, id: &TransactionId) -> Result<bool> {
         let tree = self.tree(TreeId::INCOMPLETE);
         Ok(!tree.is_empty() && tree.get(&id_key(&id.0))?.is_some())
@@ -141,7 +139,7 @@ impl Store {
         !self.tree(TreeId::NEGATIONS).is_empty()
     }
 
-    /// The deltas that negate this one, whatever their own standing.
+    /// The deltas that negate this one, whatever their own negation state.
     pub fn negators(&self, id: &DeltaId) -> Result<Vec<Seq>> {
         self.linked(TreeId::NEGATIONS, id)
     }
@@ -174,7 +172,6 @@ impl Store {
         Ok(seqs)
     }
 
-    #[inline]
     pub fn negation_state(&self, seq: Seq) -> Result<NegationState> {
         let tree = self.tree(TreeId::NEGATION_STATES);
         Ok(
@@ -202,7 +199,6 @@ impl Store {
         Ok(set)
     }
 
-    #[inline]
     pub fn has_erasures(&self) -> bool {
         !self.tree(TreeId::ERASURES).is_empty()
     }

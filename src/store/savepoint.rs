@@ -78,21 +78,18 @@ impl UndoLog {
         self.frames.is_empty()
     }
 
-    #[inline]
     pub fn is_recording(&self) -> bool {
         self.frames
             .last()
             .is_some_and(|frame| frame.saved.is_none())
     }
 
-    #[inline]
     pub fn record(&mut self, step: Step) {
         self.memory += ENTRY_MEMORY;
         self.steps.push(step);
     }
 
     /// Whether going back to some mark would have to reverse a change to the present state.
-    #[inline]
     pub fn has_records(&self) -> bool {
         self.frames
             .iter()
@@ -101,7 +98,6 @@ impl UndoLog {
             .any(|frame| frame.steps < self.steps.len())
     }
 
-    #[inline]
     pub fn forget_marks(&mut self) {
         self.frames.clear();
         self.steps.clear();
@@ -113,7 +109,6 @@ impl UndoLog {
 }
 
 impl StoreTxn {
-    #[inline]
     pub fn mark(&mut self) -> Mark {
         self.save_if_cheaper();
         let undo = &mut self.undo;
@@ -130,7 +125,6 @@ impl StoreTxn {
     }
 
     /// Forgets `mark` and later ones, and keeps the changes.
-    #[inline]
     pub fn release(&mut self, mark: Mark) {
         let Some(outer) = mark.0.checked_sub(1) else {
             return self.undo.forget_marks();
@@ -198,7 +192,6 @@ impl StoreTxn {
         Ok(())
     }
 
-    #[inline]
     pub(super) fn save_if_cheaper(&mut self) {
         let recorded = self
             .undo

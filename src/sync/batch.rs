@@ -56,7 +56,8 @@ impl Batch {
         };
         (1..=self.count).map(move |number| {
             let delta = unpacker.next().map_err(from_outside)?;
-            ensure(number < self.count || unpacker.input.rest().is_empty()).map(|()| delta)
+            ensure(number < self.count || unpacker.input.rest().is_empty())?;
+            Ok(delta)
         })
     }
 }
@@ -70,7 +71,8 @@ impl Wire for Batch {
     fn take(input: &mut Decoder) -> Result<Self> {
         let count = input.varint()?;
         let bytes = input.bytes()?.to_vec();
-        ensure(count <= MOST_DELTAS).map(|()| Self { count, bytes })
+        ensure(count <= MOST_DELTAS)?;
+        Ok(Self { count, bytes })
     }
 }
 
@@ -267,7 +269,8 @@ impl<'a> Unpacker<'a> {
     /// The id of a delta or a transaction, which is never empty.
     fn name_id(&mut self) -> Result<Id> {
         let id = id(&mut self.input)?;
-        ensure(!matches!(&id, Id::Text(text) if text.is_empty())).map(|()| id)
+        ensure(!matches!(&id, Id::Text(text) if text.is_empty()))?;
+        Ok(id)
     }
 
     fn list<T>(&mut self, read: impl Fn(&mut Decoder<'a>) -> Result<T>) -> Result<Vec<T>> {

@@ -112,10 +112,10 @@ impl Database {
     ) -> Result<Follower> {
         self.check_sees_all("a follower cannot run")?;
         let mut link = link::open(self, remote)?;
-        let (bell, ear) = Notifier::new();
-        link.watch(bell.clone())?;
+        let (notifier, ear) = Notifier::new();
+        link.watch(notifier.clone())?;
         if remote.direction != SyncDirection::Pull {
-            self.engine().listen(Box::new(move |_| bell.ring()));
+            self.engine().listen(Box::new(move |_| notifier.ring()));
         }
         let peer = Arc::new(Peer {
             remote: remote.clone(),
@@ -180,11 +180,12 @@ impl Following {
         self.peer
             .accepted
             .fetch_add(report.here.received - before, Ordering::Relaxed);
-        outcome.map(|()| held)
+        outcome?;
+        Ok(held)
     }
 
     fn await_change(&self, synced: Summary) {
-        // The commits of another process ring no bell.
+        // The commits of another process send no signal.
         let must_look =
             self.db.engine().options().shared && self.peer.remote.direction != SyncDirection::Pull;
         while self.peer.is_followed() && self.ear.recv_timeout(2 * GLANCE).is_err() {

@@ -62,9 +62,9 @@ impl Link for HttpLink {
         reconcile::sync(db, self.direction, &mut call, report)
     }
 
-    fn watch(&mut self, bell: Notifier) -> Result<()> {
+    fn watch(&mut self, notifier: Notifier) -> Result<()> {
         let client = self.client.clone();
-        thread::spawn("watch", move || client.watch(&bell))?;
+        thread::spawn("watch", move || client.watch(&notifier))?;
         Ok(())
     }
 }
@@ -159,7 +159,7 @@ impl Client {
     }
 
     /// Asks again and again to be told of a change. The thread holds no part of the database, so it may outlive the link.
-    fn watch(&self, bell: &Notifier) {
+    fn watch(&self, notifier: &Notifier) {
         let is_closed = || self.is_closed.load(Ordering::Relaxed);
         let mut seen = None;
         let mut backoff = Backoff::default();
@@ -173,7 +173,7 @@ impl Client {
                 None
             };
             if now != seen {
-                bell.ring();
+                notifier.ring();
             }
             seen = now;
             match now {

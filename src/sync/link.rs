@@ -20,8 +20,8 @@ pub trait Link: Send {
     /// Exchanges what each side lacks. On an error, `report` has what was done before it.
     fn sync(&mut self, db: &Database, report: &mut SyncReport) -> Result<()>;
 
-    /// From now on, rings `bell` whenever the other side may have changed.
-    fn watch(&mut self, bell: Notifier) -> Result<()>;
+    /// From now on, signals `notifier` whenever the other side may have changed.
+    fn watch(&mut self, notifier: Notifier) -> Result<()>;
 }
 
 /// Checks all that can be checked without the network.
@@ -55,8 +55,8 @@ pub struct Notifier(SyncSender<()>);
 
 impl Notifier {
     pub fn new() -> (Self, Receiver<()>) {
-        let (bell, ear) = mpsc::sync_channel(1);
-        (Self(bell), ear)
+        let (notifier, ear) = mpsc::sync_channel(1);
+        (Self(notifier), ear)
     }
 
     /// False once nobody listens.
@@ -83,7 +83,9 @@ pub fn outcome<T>(token: &Token, work: &Receiver<Result<T>>) -> Result<T> {
 /// Sleeps for `time`, or until `is_over`.
 pub fn pause(time: Duration, is_over: impl Fn() -> bool) {
     let start = Stopwatch::start();
-    while let Some(left) = time.checked_sub(start.elapsed()).filter(|_| !is_over()) {
+    while let Some(left) = time.checked_sub(start.elapsed())
+        && !is_over()
+    {
         clock::sleep(left.min(GLANCE));
     }
 }

@@ -197,7 +197,8 @@ impl Wire for Answer {
 
 fn take_digests(input: &mut Decoder) -> Result<Vec<Digest>> {
     let digests: Vec<Digest> = take_list(input, MOST_LISTED)?;
-    ensure(digests.is_sorted()).map(|()| digests)
+    ensure(digests.is_sorted())?;
+    Ok(digests)
 }
 
 impl Wire for Selection {

@@ -119,8 +119,8 @@ impl Wire for TickRange {
     fn take(input: &mut Decoder) -> Result<Self> {
         let (first, width) = <(u64, u64)>::take(input)?;
         let last = first.checked_add(width).ok_or_else(malformed)?;
-        ensure((TickRange::ALL.first..=TickRange::ALL.last).contains(&last))
-            .map(|()| Self { first, last })
+        ensure((TickRange::ALL.first..=TickRange::ALL.last).contains(&last))?;
+        Ok(Self { first, last })
     }
 }
 

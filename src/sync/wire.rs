@@ -52,7 +52,8 @@ pub fn open<T: Wire>(frame: &[u8], limit: usize) -> Result<T> {
     let plain = decompress(Decoder::new(rest), limit).map_err(from_outside)?;
     let mut input = Decoder::new(&plain);
     let message = T::take(&mut input).map_err(from_outside)?;
-    ensure(input.rest().is_empty()).map(|()| message)
+    ensure(input.rest().is_empty())?;
+    Ok(message)
 }
 
 fn decompress(mut input: Decoder, limit: usize) -> Result<Vec<u8>> {
@@ -65,7 +66,8 @@ fn decompress(mut input: Decoder, limit: usize) -> Result<Vec<u8>> {
     }
     ensure(length <= input.rest().len().saturating_mul(LARGEST_RATIO))?;
     let plain = lz4_flex::block::decompress(input.rest(), length).map_err(|_| malformed())?;
-    ensure(plain.len() == length).map(|()| plain)
+    ensure(plain.len() == length)?;
+    Ok(plain)
 }
 
 #[cold]

@@ -10,7 +10,6 @@ pub fn needs_guard(text: &str) -> bool {
 }
 
 /// `text` without the apostrophe that kept it from being a formula.
-#[inline]
 pub fn unguarded(text: &str) -> &str {
     text.strip_prefix('\'')
         .filter(|rest| needs_guard(rest))

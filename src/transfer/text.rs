@@ -103,13 +103,11 @@ impl<R: Read> TextReader<R> {
     }
 
     /// The text that is decoded and not yet consumed.
-    #[inline]
     pub fn window(&self) -> &str {
         &self.text[self.start..]
     }
 
     /// Consumes the first `length` bytes of the window.
-    #[inline]
     pub fn advance(&mut self, length: usize) {
         self.start += length;
     }

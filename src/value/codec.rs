@@ -29,7 +29,10 @@ pub fn put_varint(out: &mut Vec<u8>, number: u64) {
     if number >> 56 != 0 {
         out.extend_from_slice(&(spread(number) | CONTINUES).to_le_bytes());
         out.push((number >> 56) as u8);
-        return out.extend((number >> 63 == 1).then_some(1));
+        if number >> 63 == 1 {
+            out.push(1);
+        }
+        return;
     }
     let last = number.ilog2() / 7;
     let end = out.len();

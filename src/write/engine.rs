@@ -26,7 +26,6 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    #[inline]
     pub fn reader(&self) -> Reader<'_> {
         Reader::new(&self.store, &self.layout)
     }
@@ -165,7 +164,6 @@ impl Engine {
     }
 
     /// The last commit, by any process. Its catalog is the same `Arc` until the schema changes.
-    #[inline]
     pub fn snapshot(&self) -> Result<Arc<Snapshot>> {
         if let Latest {
             held: Some(snapshot),
@@ -251,16 +249,16 @@ impl Engine {
     }
 
     /// Waits for the other threads' writes to end.
-    pub(super) fn enter(&self) -> Result<WriterGuard> {
+    pub(super) fn acquire(&self) -> Result<WriterGuard> {
         if self.options.read_only {
             bail!(ReadOnly, "the database is open read-only");
         }
-        self.lock.enter(self.options.lock_wait)
+        self.lock.acquire(self.options.lock_wait)
     }
 
     /// Waits up to `lock_wait` for the one write transaction. An error at once if this thread began the open one.
     pub fn begin(self: &Arc<Self>, origin: Arc<Origin>) -> Result<Writer> {
-        let guard = self.enter()?;
+        let guard = self.acquire()?;
         let disk = self.disk()?;
         let known = self.snapshot()?;
         let txn = StoreTxn::begin(&disk, Some(known.store.state()))?;

@@ -80,13 +80,11 @@ impl Uploads {
         Ok(())
     }
 
-    #[inline]
     pub fn clear(&mut self) {
         self.0.clear();
     }
 
     /// Keeps only the bytes that one of `changes` refers to.
-    #[inline]
     pub fn keep_for(&mut self, changes: &[(usize, Value)]) {
         self.0.retain(|(cid, _)| {
             changes
@@ -96,7 +94,6 @@ impl Uploads {
     }
 
     /// Stores the bytes, now that their row is written.
-    #[inline]
     pub fn store(&mut self, writer: &mut Writer) -> Result<()> {
         self.0
             .drain(..)

@@ -21,7 +21,7 @@ pub struct WriterLock {
 pub struct WriterGuard(Arc<WriterLock>);
 
 impl WriterLock {
-    pub fn enter(self: &Arc<Self>, wait: Duration) -> Result<WriterGuard> {
+    pub fn acquire(self: &Arc<Self>, wait: Duration) -> Result<WriterGuard> {
         let mut holder = self.holder.lock();
         let caller = thread::current_id();
         if *holder == Some(caller) {

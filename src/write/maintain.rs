@@ -117,7 +117,8 @@ fn fill(
     let count = ingest.finish()?.received;
     commit(materializer)?;
     disk.compact()?;
-    disk.close().map(|()| count)
+    disk.close()?;
+    Ok(count)
 }
 
 fn copy(source: &Store, ingest: &mut Ingest, progress: Progress) -> Result<()> {
@@ -217,7 +218,7 @@ impl Engine {
 
     /// Derives everything again from the log.
     pub fn rebuild(&self, progress: Progress) -> Result<()> {
-        let _pass = self.enter()?;
+        let _pass = self.acquire()?;
         let disk = self.disk()?;
         let mut materializer = blank_materializer(StoreTxn::begin_afresh(&disk)?, &self.compiler);
         derive(&mut materializer, progress)?;
@@ -227,7 +228,7 @@ impl Engine {
 
     /// Copies the deltas to a new file and puts that in this one's place. Each keeps its place in the log.
     pub fn vacuum(&self, progress: Progress) -> Result<()> {
-        let _pass = self.enter()?;
+        let _pass = self.acquire()?;
         let Location::File(path) = self.location() else {
             return Ok(());
         };
@@ -324,13 +325,13 @@ impl Engine {
                 .iter()
                 .filter(|seq| !stubs.contains(*seq))
             {
-                pending.extend(
-                    store
-                        .delta(seq, &mut last_block)?
-                        .memberships()
-                        .contains(&id)
-                        .then_some(seq),
-                );
+                if store
+                    .delta(seq, &mut last_block)?
+                    .memberships()
+                    .contains(&id)
+                {
+                    pending.insert(seq);
+                }
             }
         }
         negated -= &stubs;

@@ -40,7 +40,6 @@ use crate::error::Result;
 pub type Progress<'a> = &'a mut dyn FnMut(u64, u64) -> Result<()>;
 
 /// Tells `progress` of every so many steps.
-#[inline]
 fn report(progress: Progress, done: u64, total: u64) -> Result<()> {
     if done.is_multiple_of(4096) {
         progress(done, total)

@@ -68,17 +68,17 @@ pub fn redo(writer: &mut Writer) -> Result<u64> {
 /// bring back what it had taken away. What has to do with erasure is left alone.
 pub fn undo_deltas(writer: &mut Writer, ids: &[DeltaId]) -> Result<u64> {
     let mut targets = Vec::new();
-    let mut negation_state = 0;
+    let mut in_force = 0;
     for id in ids {
         if let Some(logged) = writer.reader().delta(id)?.filter(can_be_negated) {
-            negation_state += u64::from(logged.state != DeltaState::Negated);
+            in_force += u64::from(logged.state != DeltaState::Negated);
             targets.push(id.clone());
         }
     }
-    if negation_state > 0 {
+    if in_force > 0 {
         negate(writer, &targets, UNDO_WHERE)?;
     }
-    Ok(negation_state)
+    Ok(in_force)
 }
 
 fn can_be_negated(logged: &Logged) -> bool {

@@ -60,12 +60,10 @@ impl Writer {
     }
 
     /// Sees this transaction's own writes.
-    #[inline]
     pub fn reader(&self) -> Reader<'_> {
         self.materializer.reader()
     }
 
-    #[inline]
     pub fn catalog(&self) -> &Arc<Catalog> {
         &self.materializer.layout.catalog
     }
@@ -84,13 +82,11 @@ impl Writer {
     }
 
     /// What is written next is timed by a new reading of the clock.
-    #[inline]
     pub fn begin_statement(&mut self) {
         self.stamper.begin_statement();
     }
 
     /// Sets a mark, and begins a statement.
-    #[inline]
     pub fn mark(&mut self) -> Mark {
         self.begin_statement();
         self.marks
@@ -111,7 +107,6 @@ impl Writer {
     }
 
     /// Forgets `mark` and later ones, and keeps the writes.
-    #[inline]
     pub fn release(&mut self, mark: Mark) {
         self.marks.truncate(mark.depth());
         self.materializer.txn.release(mark);

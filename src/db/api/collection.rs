@@ -104,7 +104,8 @@ impl<T: Serialize + DeserializeOwned> Collection<'_, T> {
                 table.name
             )
         })?;
-        tx.commit().map(|()| stored)
+        tx.commit()?;
+        Ok(stored)
     }
 
     /// The item with this key.

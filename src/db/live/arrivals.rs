@@ -1,4 +1,4 @@
-//! The deltas that have come into force in a stretch of the log.
+//! The deltas that have come into force in a range of the log.
 
 use std::fmt;
 use std::sync::Arc;
@@ -45,8 +45,9 @@ impl Arrivals {
             let transactions: Vec<_> = declared
                 .chain(logged.delta.memberships().iter().cloned())
                 .collect();
-            self.due
-                .extend((logged.state != DeltaState::Pending).then_some(logged.delta));
+            if logged.state != DeltaState::Pending {
+                self.due.push(logged.delta);
+            }
             for id in transactions {
                 if self.last.as_ref() != Some(&id) && !self.resumed.contains(&id) {
                     self.release_earlier_members(reader, &id)?;
@@ -73,7 +74,9 @@ impl Arrivals {
                 .into_iter()
                 .filter(|(declared, _)| declared == id);
             needed = sizes.fold(needed, |least, (_, size)| least.min(size));
-            members.extend(logged.delta.memberships().contains(id).then_some(logged));
+            if logged.delta.memberships().contains(id) {
+                members.push(logged);
+            }
         }
         if !members.is_empty() {
             self.resumed.insert(id.clone());
@@ -90,7 +93,7 @@ impl Arrivals {
 }
 
 impl Step<'_> {
-    /// Shows `is_touched` each delta whose standing may have changed, until it returns true: those
+    /// Shows `is_touched` each delta whose negation state may have changed, until it returns true: those
     /// that came into force, and those that they negate, however indirectly.
     ///
     /// An erasure names no row that can be looked up, so it counts as touching everything.

@@ -44,7 +44,7 @@ struct State {
 }
 
 impl CommitSignal {
-    /// A bell for the commits after the last. The engine forgets it at the first after it is dropped.
+    /// A signal for the commits after the last. The engine forgets it at the first after it is dropped.
     pub fn register(engine: &Engine) -> Result<Arc<Self>> {
         let state = State {
             position: engine.snapshot()?.end(),

@@ -29,7 +29,7 @@ use crate::platform::clock::Stopwatch;
 use crate::read::{Reader, Seq};
 use crate::write::Snapshot;
 
-/// How often a waiting watch looks for what rings no bell: another process's commit, a replaced
+/// How often a waiting watch looks for what sends no signal: another process's commit, a replaced
 /// plugin, or its own interruption.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 

@@ -19,7 +19,7 @@ use crate::sql::source::{Request, SourceColumn, SourceCursor, TableSource};
 use crate::sql::sources::cursor_over;
 use crate::value::Value;
 
-/// Past this many rows, a scan of the file beats a pass over kept rows or a lookup of each.
+/// Past this many rows, a scan of the file beats a pass over materialized rows or a lookup of each.
 const MANY_ROWS: usize = 10_000;
 
 type Key = Vec<Value>;
@@ -47,7 +47,7 @@ pub enum Refreshed {
         new: Rows,
     },
     Whole(Rows),
-    /// The kept rows have become too many to go over at each commit.
+    /// The materialized rows have become too many to go over at each commit.
     TooMany,
 }
 

@@ -121,11 +121,11 @@ impl Watcher<Changes> for QueryWatcher {
 
     /// A commit says which tables it touched only as the default perspective sees them.
     fn interest(&self) -> Interest {
-        let tables = self
-            .bound
-            .tables
-            .clone()
-            .filter(|_| !self.has_perspective && !self.is_stale);
+        let tables = if !self.has_perspective && !self.is_stale {
+            self.bound.tables.clone()
+        } else {
+            None
+        };
         tables.map_or(Interest::Everything, Interest::Tables)
     }
 

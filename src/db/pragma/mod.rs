@@ -124,7 +124,10 @@ fn setting<T: Into<Value>>(
     set: impl FnOnce(&Value) -> Result<()>,
 ) -> Result<Rows> {
     match value {
-        Some(value) => set(value).map(|()| Rows::none()),
+        Some(value) => {
+            set(value)?;
+            Ok(Rows::none())
+        }
         None => Ok(Rows::table(&[name], vec![vec![get()?.into()]])),
     }
 }

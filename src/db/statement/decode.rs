@@ -10,13 +10,11 @@ use crate::error::{Error, Result, err};
 use crate::value::{Value, codec};
 
 /// Reads one value of the column `name`.
-#[inline]
 pub fn cell<'a, T: Deserialize<'a>>(name: &str, value: &'a Value) -> Result<T> {
     Ok(T::deserialize(Cell(value)).map_err(|mismatch| mismatch.in_column(name))?)
 }
 
 /// Reads a whole row.
-#[inline]
 pub fn row<'a, T: Deserialize<'a>>(names: &'a [String], values: &'a [Value]) -> Result<T> {
     Ok(T::deserialize(Cells {
         names,
@@ -80,7 +78,6 @@ fn from_json<'a, T>(
 
 macro_rules! integers {
     ($($method:ident)+) => {$(
-        #[inline]
         fn $method<V: Visitor<'a>>(self, visitor: V) -> Decoded<V::Value> {
             match (self.0, self.0.as_i64()) {
                 (_, Some(integer)) => visitor.visit_i64(integer),
@@ -94,7 +91,6 @@ macro_rules! integers {
 impl<'a> Deserializer<'a> for Cell<'a> {
     type Error = Mismatch;
 
-    #[inline]
     fn deserialize_any<V: Visitor<'a>>(self, visitor: V) -> Decoded<V::Value> {
         match self.0 {
             Value::Null => visitor.visit_unit(),
@@ -120,7 +116,6 @@ impl<'a> Deserializer<'a> for Cell<'a> {
         }
     }
 
-    #[inline]
     fn deserialize_str<V: Visitor<'a>>(self, visitor: V) -> Decoded<V::Value> {
         match self.0 {
             Value::Json(text) => visitor.visit_borrowed_str(text),
@@ -129,12 +124,10 @@ impl<'a> Deserializer<'a> for Cell<'a> {
         }
     }
 
-    #[inline]
     fn deserialize_string<V: Visitor<'a>>(self, visitor: V) -> Decoded<V::Value> {
         self.deserialize_str(visitor)
     }
 
-    #[inline]
     fn deserialize_option<V: Visitor<'a>>(self, visitor: V) -> Decoded<V::Value> {
         match self.0 {
             Value::Null => visitor.visit_none(),
@@ -230,7 +223,6 @@ struct Cells<'a> {
 }
 
 impl<'a> Cells<'a> {
-    #[inline]
     fn only<T>(self, read: impl FnOnce(Cell<'a>) -> Decoded<T>) -> Decoded<T> {
         match self.values {
             [value] => read(Cell(value)).map_err(|mismatch| mismatch.in_column(&self.names[0])),
@@ -238,7 +230,6 @@ impl<'a> Cells<'a> {
         }
     }
 
-    #[inline]
     fn take<T: DeserializeSeed<'a>>(&mut self, seed: T) -> Decoded<T::Value> {
         let at = self.at;
         self.at += 1;
@@ -268,7 +259,6 @@ impl<'a> Cells<'a> {
 
 macro_rules! only_column {
     ($($method:ident)+) => {$(
-        #[inline]
         fn $method<V: Visitor<'a>>(self, visitor: V) -> Decoded<V::Value> {
             self.only(|cell| cell.$method(visitor))
         }
@@ -300,7 +290,6 @@ impl<'a> Deserializer<'a> for Cells<'a> {
         }
     }
 
-    #[inline]
     fn deserialize_tuple<V: Visitor<'a>>(self, length: usize, visitor: V) -> Decoded<V::Value> {
         match self.values.len() {
             width if width == length => visitor.visit_seq(self),
@@ -373,7 +362,6 @@ impl<'a> Deserializer<'a> for Cells<'a> {
 impl<'a> de::SeqAccess<'a> for Cells<'a> {
     type Error = Mismatch;
 
-    #[inline]
     fn next_element_seed<T: DeserializeSeed<'a>>(&mut self, seed: T) -> Decoded<Option<T::Value>> {
         (self.at < self.values.len())
             .then(|| self.take(seed))

@@ -25,6 +25,7 @@ use crate::error::{Error, Result, err};
 use crate::sql::Command;
 use crate::sql::exec::Cursor;
 use crate::value::Value;
+use std::ops::ControlFlow;
 
 /// What a [`Statement`] does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -138,14 +139,12 @@ impl<'db> Statement<'db> {
 
     /// Runs it to its end, and gives the number of rows that it changed. `UNDO`, `REDO` and `ALTER`
     /// count as [`Rows::changes`] says.
-    #[inline]
     pub fn execute(&mut self, params: impl Params) -> Result<u64> {
         self.start(params)?;
         self.run_to_end()
     }
 
     /// Runs it, and gives its rows as they are read. A write is complete when this returns.
-    #[inline]
     pub fn query(&mut self, params: impl Params) -> Result<Rows> {
         self.start(params)?;
         self.run()
@@ -157,7 +156,7 @@ impl<'db> Statement<'db> {
         let mut all = Vec::new();
         self.each_row(&mut |columns, row| {
             all.push(decode::row(columns, row)?);
-            Ok(true)
+            Ok(ControlFlow::Continue(()))
         })?;
         Ok(all)
     }
@@ -165,18 +164,16 @@ impl<'db> Statement<'db> {
     /// Runs it, and [decodes](crate::Row::decode) its first row.
     ///
     /// If it has none, the error is [`NoRows`](crate::ErrorKind::NoRows).
-    #[inline]
     pub fn query_one<T: DeserializeOwned>(&mut self, params: impl Params) -> Result<T> {
         self.start(params)?;
         let mut first = None;
         self.each_row(&mut |columns, row| {
             first = Some(decode::row(columns, row)?);
-            Ok(false)
+            Ok(ControlFlow::Break(()))
         })?;
         first.ok_or_else(no_rows)
     }
 
-    #[inline]
     fn start(&mut self, params: impl Params) -> Result<()> {
         let connection = &self.db.connection;
         let version = connection.version();
@@ -191,12 +188,12 @@ impl<'db> Statement<'db> {
         })
     }
 
-    /// Lends each row to `visit` for as long as it returns true. A query makes no [`Rows`] for this.
+    /// Lends each row to `visit` until it breaks. A query makes no [`Rows`] for this.
     fn each_row(&mut self, visit: RowVisitor) -> Result<()> {
         if !matches!(self.planned.job, Job::Query(_)) {
             for row in self.run()? {
                 let row = row?;
-                if !visit(row.columns(), row.values())? {
+                if visit(row.columns(), row.values())?.is_break() {
                     break;
                 }
             }
@@ -207,7 +204,7 @@ impl<'db> Statement<'db> {
             let mut cursor = Cursor::new(self.current_query(reader)?.clone());
             let context = self.setting().context(*reader);
             while let Some(row) = cursor.next_row(&context, &mut row)? {
-                if !visit(&self.planned.columns, row)? {
+                if visit(&self.planned.columns, row)?.is_break() {
                     break;
                 }
             }
@@ -219,7 +216,7 @@ impl<'db> Statement<'db> {
 }
 
 /// Takes the names and values of a row, and says whether to go on.
-type RowVisitor<'a> = &'a mut dyn FnMut(&[String], &[Value]) -> Result<bool>;
+type RowVisitor<'a> = &'a mut dyn FnMut(&[String], &[Value]) -> Result<ControlFlow<()>>;
 
 fn no_rows() -> Error {
     err!(NoRows, "the query gave no rows")

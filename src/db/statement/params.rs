@@ -29,7 +29,6 @@ pub struct Slots<'a> {
 }
 
 impl Slots<'_> {
-    #[inline]
     fn fill(self, values: impl IntoIterator<Item = Value>) -> Result<()> {
         self.values.clear();
         self.values.extend(values);
@@ -56,7 +55,6 @@ impl Slots<'_> {
 }
 
 impl Params for () {
-    #[inline]
     fn bind(self, slots: Slots<'_>) -> Result<()> {
         slots.fill([])
     }
@@ -91,7 +89,6 @@ macro_rules! sequences {
     () => {};
     ($length:literal $first:ident $($lengths:literal $rest:ident)*) => {
         impl<T: Into<Value>> Params for [T; $length] {
-            #[inline]
             fn bind(self, slots: Slots<'_>) -> Result<()> {
                 slots.fill(self.map(Into::into))
             }
@@ -103,7 +100,6 @@ macro_rules! sequences {
     (@tuple $length:literal $($name:ident)+) => {
         #[expect(non_snake_case, reason = "each type's name also names its value")]
         impl<$($name: Into<Value>),+> Params for ($($name,)+) {
-            #[inline]
             fn bind(self, slots: Slots<'_>) -> Result<()> {
                 let ($($name,)+) = self;
                 slots.fill([$($name.into()),+])

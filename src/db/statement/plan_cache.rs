@@ -60,7 +60,6 @@ impl Job {
         }
     }
 
-    #[inline]
     pub fn query(&self) -> Option<&Arc<Query>> {
         match self {
             Job::Query(query) | Job::UndoWhere(query) => Some(query),
@@ -107,7 +106,6 @@ impl PlanCache {
     /// Whether a plan still suits the schema, the functions and the sizes of the tables.
     ///
     /// Plugins are looked up when a plan runs, so it holds none that could be replaced.
-    #[inline]
     pub fn is_current(&self, planned: &Planned, reader: &Reader) -> bool {
         Arc::ptr_eq(&planned.catalog, reader.catalog())
             && planned.generation == self.generation.load(Ordering::Acquire)

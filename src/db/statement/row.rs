@@ -89,7 +89,6 @@ pub trait ColumnIndex {
 pub struct Names<'a>(&'a [String]);
 
 impl ColumnIndex for usize {
-    #[inline]
     fn position(self, Names(names): Names<'_>) -> Result<usize> {
         if self >= names.len() {
             bail!(

@@ -52,7 +52,6 @@ impl Rows {
         Self::listed(Arc::default(), Vec::new())
     }
 
-    #[inline]
     pub(super) fn listed(columns: Arc<[String]>, rows: Vec<Vec<Value>>) -> Self {
         Self {
             columns,
@@ -80,7 +79,6 @@ impl Rows {
         }
     }
 
-    #[inline]
     pub(super) fn streamed(
         columns: Arc<[String]>,
         read_state: ReadState,
@@ -121,7 +119,6 @@ impl Rows {
         self.changes
     }
 
-    #[inline]
     fn next_values(&mut self) -> Result<Option<Vec<Value>>> {
         if let Some(Stream {
             read_state,
@@ -157,7 +154,6 @@ impl Rows {
 impl Iterator for Rows {
     type Item = Result<Row>;
 
-    #[inline]
     fn next(&mut self) -> Option<Self::Item> {
         match self.next_values() {
             Ok(Some(values)) => Some(Ok(Row::new(self.columns.clone(), values))),

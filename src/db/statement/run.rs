@@ -16,9 +16,9 @@ use crate::sql::exec::{self, Cursor, StatementEnv, Writing, Written};
 use crate::sql::plan::Query;
 use crate::value::Value;
 use crate::write::undo;
+use std::ops::ControlFlow;
 
 impl Statement<'_> {
-    #[inline]
     pub(super) fn setting(&self) -> StatementEnv<'_> {
         StatementEnv {
             parameters: &self.parameters,
@@ -30,7 +30,6 @@ impl Statement<'_> {
     }
 
     /// A new plan for the very state that the statement is about to run on, if its own will not do.
-    #[inline]
     fn replanned(&self, reader: &Reader) -> Result<Option<Arc<Planned>>> {
         let plans = &self.db.connection.plans;
         (!plans.is_current(&self.planned, reader))
@@ -38,7 +37,6 @@ impl Statement<'_> {
             .transpose()
     }
 
-    #[inline]
     fn bring_up_to_date(&mut self, reader: &Reader) -> Result<()> {
         if let Some(planned) = self.replanned(reader)? {
             self.planned = planned;
@@ -46,7 +44,6 @@ impl Statement<'_> {
         Ok(())
     }
 
-    #[inline]
     pub(super) fn current_query(&mut self, reader: &Reader) -> Result<&Arc<Query>> {
         self.bring_up_to_date(reader)?;
         self.planned
@@ -55,19 +52,20 @@ impl Statement<'_> {
             .ok_or_else(|| err!(Invalid, "the statement is no longer one that reads"))
     }
 
-    #[inline]
     pub(super) fn run_to_end(&mut self) -> Result<u64> {
         if self.insert_directly()? == FastPath::Taken {
             return Ok(1);
         }
         match self.planned.job {
             Job::Write(_) => Ok(self.write_rows()?.changes),
-            Job::Query(_) => self.each_row(&mut |_, _| Ok(true)).map(|()| 0),
+            Job::Query(_) => {
+                self.each_row(&mut |_, _| Ok(ControlFlow::Continue(())))?;
+                Ok(0)
+            }
             _ => Ok(self.run()?.changes().unwrap_or(0)),
         }
     }
 
-    #[inline]
     pub(super) fn run(&mut self) -> Result<Rows> {
         match self.planned.job {
             Job::Query(_) => {
@@ -100,7 +98,6 @@ impl Statement<'_> {
     }
 
     /// Lends `work` the job as planned for the writer, and the writer.
-    #[inline]
     fn write<T>(&mut self, work: impl FnOnce(&Job, &mut Writing) -> Result<T>) -> Result<T> {
         let mut replanned = None;
         let mut warnings = Vec::new();
@@ -127,7 +124,6 @@ impl Statement<'_> {
         Ok(value)
     }
 
-    #[inline]
     fn write_rows(&mut self) -> Result<Written> {
         let db = self.db;
         let mut rolls_back = false;
@@ -156,7 +152,6 @@ impl Statement<'_> {
 
     /// The fast path of a bulk load: one more INSERT of parameters, in a transaction that is
     /// already writing.
-    #[inline]
     fn insert_directly(&mut self) -> Result<FastPath> {
         let db = self.db;
         let planned = &*self.planned;

@@ -27,7 +27,6 @@ enum Source {
 }
 
 impl ReadState {
-    #[inline]
     pub fn read<T>(&self, work: impl FnOnce(&Reader) -> Result<T>) -> Result<T> {
         let through = |reader: Reader| match &self.visibility {
             Some(visibility) => work(&reader.with_visibility(visibility)),
@@ -72,7 +71,6 @@ impl Database {
         self.read_state_under(&self.connection.settings())
     }
 
-    #[inline]
     pub(in crate::db) fn read_state_under(&self, settings: &Settings) -> Result<ReadState> {
         let source = self.source()?;
         let visibility = match (&settings.perspective, &source) {
@@ -98,7 +96,6 @@ impl Database {
 
     /// Lends `work` a reader to plan with. That is not a read, so it does not fix the state that
     /// `BEGIN` sees, and no perspective is worked out for it.
-    #[inline]
     pub(in crate::db) fn read_for_planning<T>(
         &self,
         work: impl FnOnce(&Reader) -> Result<T>,
@@ -128,7 +125,6 @@ impl Database {
         }
     }
 
-    #[inline]
     fn source(&self) -> Result<Source> {
         if let Scope::Snapshot(snapshot) = &self.scope {
             return Ok(Source::Committed(snapshot.clone()));
@@ -157,7 +153,6 @@ impl Database {
         self.write_under(&self.connection.settings(), |writer, _| work(writer))
     }
 
-    #[inline]
     pub(in crate::db) fn write_under<T>(
         &self,
         settings: &Settings,
@@ -214,7 +209,6 @@ impl Database {
         self.check_no_perspective(refusal)
     }
 
-    #[inline]
     pub(in crate::db) fn check_writable(&self, settings: &Settings) -> Result<()> {
         if matches!(self.scope, Scope::Snapshot(_)) {
             bail!(ReadOnly, "a snapshot cannot be written to");

@@ -123,7 +123,6 @@ impl Database {
         self.current_transaction().is_some()
     }
 
-    #[inline]
     pub(super) fn current_transaction(&self) -> Option<Arc<OpenTransaction>> {
         match &self.scope {
             Scope::Latest(transactions) => transactions.current_transaction(),

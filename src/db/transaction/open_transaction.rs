@@ -20,12 +20,10 @@ use crate::write::{Engine, Mark, Snapshot, Writer};
 pub struct OpenTransaction(ReentrantMutex<RefCell<State>>);
 
 impl OpenTransaction {
-    #[inline]
     pub fn inspect<T>(&self, work: impl FnOnce(&State) -> Result<T>) -> Result<T> {
         work(&*self.0.lock().try_borrow().map_err(|_| reentered())?)
     }
 
-    #[inline]
     pub fn change<T>(&self, work: impl FnOnce(&mut State) -> Result<T>) -> Result<T> {
         work(&mut *self.0.lock().try_borrow_mut().map_err(|_| reentered())?)
     }
@@ -92,7 +90,6 @@ impl State {
     }
 
     /// The writer, which is taken if this is the first write.
-    #[inline]
     pub fn writer(
         &mut self,
         engine: &Arc<Engine>,
@@ -205,7 +202,6 @@ impl State {
     }
 
     /// Runs `work`, and undoes what it wrote if it fails or panics.
-    #[inline]
     pub fn atomically<T>(
         &mut self,
         engine: &Arc<Engine>,
@@ -231,7 +227,6 @@ impl State {
 
     /// Runs `work` if the transaction is writing, and otherwise declines. No mark is set, so a
     /// failure ends the transaction.
-    #[inline]
     pub fn write_without_savepoint(
         &mut self,
         work: impl FnOnce(&mut Writer, &mut Pending) -> Result<FastPath>,

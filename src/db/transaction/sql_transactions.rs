@@ -56,18 +56,15 @@ impl Drop for ThreadExitGuard {
 }
 
 impl ThreadTransactions {
-    #[inline]
     pub fn has_any(&self) -> bool {
         self.any.load(Ordering::Relaxed)
     }
 
     /// The calling thread's transaction.
-    #[inline]
     pub fn current_transaction(&self) -> Option<Arc<OpenTransaction>> {
         self.find(|opened| opened.txn.clone())
     }
 
-    #[inline]
     fn find<T>(&self, read: impl FnOnce(&Opened) -> T) -> Option<T> {
         let thread = self.has_any().then(this_thread)?;
         self.open

@@ -87,7 +87,10 @@ fn with_constant(
         }
         (Vector::Real(reals, nulls), _) if keeps_numbers => {
             let is_exact = !matches!(constant, Value::Integer(integer) if integer.unsigned_abs() > EXACT_INTEGERS);
-            let constant = constant.as_f64().filter(|_| is_exact)?;
+            if !is_exact {
+                return None;
+            }
+            let constant = constant.as_f64()?;
             ordered(op, rows, &[nulls], |at| (reals[at], constant))
         }
         (Vector::Text(texts, nulls), Value::Text(constant)) if !comparer.affinity.is_numeric() => {

@@ -85,10 +85,11 @@ impl Spec {
         let is_text = rest
             .peek()
             .is_some_and(|conversion| "szqQw".contains(*conversion));
-        check_size(
-            spec.width
-                .max(spec.precision.filter(|_| !is_text).unwrap_or(0)),
-        )?;
+        check_size(spec.width.max(if is_text {
+            0
+        } else {
+            spec.precision.unwrap_or(0)
+        }))?;
         Ok(spec)
     }
 

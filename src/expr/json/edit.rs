@@ -47,7 +47,11 @@ impl Node<'_> {
         match (
             self,
             step,
-            value.wrapped(rest).filter(|_| how != Put::Replace),
+            if how == Put::Replace {
+                None
+            } else {
+                value.wrapped(rest)
+            },
         ) {
             (Self::Object(members), Step::Member(label), Some(new)) => {
                 members.push((Name::new(label), new))

@@ -164,7 +164,7 @@ fn write_list<'n>(
     depth: usize,
 ) -> Result<()> {
     check_depth(depth)?;
-    let indent = indent.filter(|_| members.len() > 0);
+    let indent = if members.len() > 0 { indent } else { None };
     let new_line = |output: &mut String, depth: usize| {
         check_size(output.len() + depth * indent.map_or(0, str::len))?;
         if let Some(indent) = indent {
@@ -175,7 +175,9 @@ fn write_list<'n>(
     };
     output.push(open);
     for (index, (name, node)) in members.enumerate() {
-        output.extend((index > 0).then_some(','));
+        if index > 0 {
+            output.push(',');
+        }
         new_line(output, depth + 1)?;
         if let Some(name) = name {
             output.extend([&*name.0, if indent.is_some() { ": " } else { ":" }]);

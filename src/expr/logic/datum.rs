@@ -180,7 +180,10 @@ impl Datum<'_> {
 fn text_to_number(text: &str) -> f64 {
     let text = text.trim();
     let is_word = |word: &str| word.starts_with(char::is_alphabetic) && word != "Infinity";
-    let number =
-        js_op::str_to_number(text).filter(|_| !is_word(text.trim_start_matches(['+', '-'])));
+    let number = if !is_word(text.trim_start_matches(['+', '-'])) {
+        js_op::str_to_number(text)
+    } else {
+        None
+    };
     number.unwrap_or(f64::NAN)
 }

@@ -156,7 +156,8 @@ impl Evaluator {
     ) -> Result<SmallVec<[Datum<'a>; 2]>> {
         let values = nodes.iter().map(|node| {
             let value = self.value(node, data)?;
-            self.charge_for(&value).map(|()| value)
+            self.charge_for(&value)?;
+            Ok(value)
         });
         values.collect()
     }

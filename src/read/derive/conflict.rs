@@ -31,7 +31,7 @@ fn disagree<'v>(mut values: impl Iterator<Item = &'v Value>) -> bool {
 }
 
 impl<'a> RowHistory<'a> {
-    /// The row with its faults, and its conflicts.
+    /// The row with its violations, and its conflicts.
     pub fn resolve_with_conflicts(&self) -> (ResolvedRow, Vec<CellConflict>) {
         let resolved = self.resolve_row();
         let conflicts = if self.deltas.len() > 1 && self.is_ours(resolved.values.is_some()) {

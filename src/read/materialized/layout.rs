@@ -177,7 +177,7 @@ impl Layout {
             .map(|at| &self.tables[*at])
     }
 
-    /// Whether one table alone reads a plain table's home.
+    /// Whether one table alone reads a plain table's collection key.
     #[inline]
     pub fn is_sole_reader(&self, materialized: &MaterializedTable) -> bool {
         materialized.is_single_collection && self.of_any_collection.is_empty()
@@ -234,7 +234,7 @@ impl MaterializedTable {
             .chain(self.indexes.iter().copied())
     }
 
-    /// The homes that can hold claims on its rows.
+    /// The collection keys that can hold claims on its rows.
     pub fn collection_keys(&self, store: &Store) -> Result<Vec<Text>> {
         Ok(match self.table.membership {
             Membership::Collection => self.table.collections.clone(),
@@ -284,14 +284,10 @@ impl MaterializedTable {
                 .ok()
                 .filter(|fitted| fitted == value && !fitted.is_null())
         };
-        Ok(self
-            .table
-            .key
-            .iter()
-            .zip(&values)
-            .map(fit)
-            .collect::<Option<KeyValues>>()
-            .filter(|_| values.len() == self.table.key.len()))
+        if values.len() != self.table.key.len() {
+            return Ok(None);
+        }
+        Ok(self.table.key.iter().zip(&values).map(fit).collect())
     }
 }
 

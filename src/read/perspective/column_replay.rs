@@ -127,7 +127,6 @@ impl ColumnReplay {
         Ok(rows)
     }
 
-    #[inline]
     fn read_row(
         &mut self,
         reader: &Reader,
@@ -174,7 +173,6 @@ impl ColumnReplay {
     }
 
     /// Applies one record to the cells that start at `first`.
-    #[inline]
     fn apply(
         &mut self,
         materialized: &MaterializedTable,
@@ -224,7 +222,6 @@ impl ColumnReplay {
     }
 
     /// Fills in the row's key and defaults, once all its records are applied.
-    #[inline]
     fn complete(
         &mut self,
         materialized: &MaterializedTable,

@@ -22,7 +22,6 @@ use crate::error::Result;
 use crate::store::{LastBlock, NegationState, Seq, SeqSet, Store};
 
 /// Whether a delta waits for the rest of a transaction.
-#[inline]
 pub fn is_pending(store: &Store, delta: &Delta) -> Result<bool> {
     delta
         .memberships()

@@ -1,4 +1,4 @@
-//! A batch from a run of kept rows, with those that a perspective affects read from their deltas.
+//! A batch from a run of materialized rows, with those that a perspective affects read from their deltas.
 
 use std::collections::VecDeque;
 use std::panic::resume_unwind;
@@ -32,7 +32,6 @@ pub struct OverlayScan<'a> {
 
 impl OverlayScan<'_> {
     /// Adds the batch of each part to `ready`, in order, unless it is empty.
-    #[inline]
     pub fn read_all(&self, parts: &[Part], ready: &mut VecDeque<Batch>) -> Result<()> {
         if parts.len() < 2
             || parts.iter().map(|part| part.affected.len()).sum::<usize>() < ROWS_WORTH_A_THREAD
@@ -112,7 +111,7 @@ impl OverlayScan<'_> {
         }
     }
 
-    /// Where every affected row is also a kept one, the leaf's own vectors will do with a few changes.
+    /// Where every affected row is also a materialized one, the leaf's own vectors will do with a few changes.
     fn patch_in_place(
         &self,
         chunk: &Chunk,

@@ -17,10 +17,10 @@ pub struct Visibility {
     /// Later deltas are outside it too.
     end: Seq,
     pub hidden: SeqSet,
-    /// Where leaving out negations changes a delta's standing.
+    /// Where leaving out negations changes a delta's negation state.
     pub negation_states: HashMap<Seq, NegationState>,
     pub includes_negated: bool,
-    /// Every delta that may count differently. A row with none of them is the kept row.
+    /// Every delta that may count differently. A row with none of them is the materialized row.
     pub differing: SeqSet,
     /// For each tree that was scanned, the keys at which it may be wrong.
     overlays: Mutex<HashMap<TreeId, Arc<Vec<Key>>>>,
@@ -40,24 +40,16 @@ impl Visibility {
             .take_while(|_| !perspective.filters.is_empty())
         {
             let delta = store.delta(seq, &mut last_block)?;
-            if !perspective
-                .filters
-                .iter()
-                .try_fold(true, |materialized, keep| {
-                    if materialized {
-                        keep(&delta)
-                    } else {
-                        Ok(false)
-                    }
-                })?
-            {
+            if !perspective.filters.iter().try_fold(true, |passes, keep| {
+                if passes { keep(&delta) } else { Ok(false) }
+            })? {
                 hidden.insert(seq);
             }
         }
         Self::hiding(store, hidden, perspective.includes_negated)
     }
 
-    /// This lens, less what is later than `time`.
+    /// This visibility, less what is later than `time`.
     pub fn until(&self, store: &Store, time: Timestamp) -> Result<Self> {
         let mut hidden = later_than(store, time)?;
         hidden |= &self.hidden;
@@ -86,12 +78,11 @@ impl Visibility {
         })
     }
 
-    #[inline]
     pub fn hides(&self, seq: Seq) -> bool {
         seq >= self.end || self.hidden.contains(seq)
     }
 
-    /// The deltas that the two lenses may count differently.
+    /// The deltas that the two visibilities may count differently.
     pub fn unlike(&self, other: &Visibility, store: &Store) -> Result<SeqSet> {
         let mut set = self.hidden.clone();
         set ^= &other.hidden;

@@ -86,7 +86,6 @@ pub(super) enum Step {
 }
 
 impl Step {
-    #[inline]
     pub(super) fn apply(self, kept: &Value, claimed: &Value) -> Value {
         match self {
             Step::Replace => claimed.clone(),

@@ -53,7 +53,6 @@ impl Plugin for Extreme {
 ///
 /// Integers stay exact until they overflow, and then go on as floats, since claims from a peer
 /// cannot be refused.
-#[inline]
 pub fn add(total: &Value, claimed: &Value) -> Value {
     if let (Value::Integer(a), Value::Integer(b)) = (total, claimed)
         && let Some(exact) = a.checked_add(*b)

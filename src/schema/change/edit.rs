@@ -59,10 +59,11 @@ pub struct WrittenType {
 impl WrittenType {
     /// Gives `column` this type. A length that came with its old type goes with it.
     pub fn apply_to(&self, column: &mut ColumnSchema) {
-        let own_length = column
-            .options
-            .max_length
-            .filter(|_| column.declared_length() != column.options.max_length);
+        let own_length = if column.declared_length() != column.options.max_length {
+            column.options.max_length
+        } else {
+            None
+        };
         column.options.max_length = self.max_length.or(own_length);
         column.kind = self.kind.clone();
         column.array = self.array;

@@ -75,11 +75,10 @@ fn doubtful_type(column: &Column) -> Option<String> {
 
 fn missing_reference(table: &Table, at: usize) -> Option<String> {
     let column = &table.columns[at];
-    let name = column
-        .name
-        .strip_suffix('s')
-        .filter(|_| column.array)
-        .unwrap_or(&column.name);
+    let name = match column.name.strip_suffix('s') {
+        Some(singular) if column.array => singular,
+        _ => &column.name,
+    };
     let is_named_so = ["_id", "_ID", "_Id", "Id"]
         .iter()
         .any(|ending| name.len() > ending.len() && name.ends_with(ending));

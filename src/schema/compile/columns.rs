@@ -276,12 +276,10 @@ impl Draft<'_> {
         if column.array {
             column.fallback = Value::Array([].into());
         }
-        let Some(sql) = column
-            .definition
-            .default
-            .clone()
-            .filter(|_| column.is_writable())
-        else {
+        if !column.is_writable() {
+            return Ok(());
+        }
+        let Some(sql) = column.definition.default.clone() else {
             return Ok(());
         };
         let expr = self
@@ -338,7 +336,9 @@ impl Draft<'_> {
             }
             if column.not_null && !column.is_materialized {
                 column.not_null = false;
-                self.attempt("NOT NULL", Some(at), |draft| draft.require_kept(&[at]));
+                self.attempt("NOT NULL", Some(at), |draft| {
+                    draft.require_materialized(&[at])
+                });
             }
         }
         for at in 0..inputs.len() {

@@ -204,7 +204,7 @@ impl Draft<'_> {
         on_conflict: Option<OnConflict>,
     ) -> Result<()> {
         let columns = self.positions_of(columns)?;
-        self.require_kept(&columns)?;
+        self.require_materialized(&columns)?;
         let mut parts = self.parts_of(&columns);
         for (part, name) in parts.iter_mut().zip(collate) {
             part.collation = name.as_deref().map_or(Ok(part.collation), collation)?;
@@ -230,7 +230,7 @@ impl Draft<'_> {
         reference: &Reference,
     ) -> Result<()> {
         let columns = self.positions_of(columns)?;
-        self.require_kept(&columns)?;
+        self.require_materialized(&columns)?;
         if !reference.columns.is_empty() && reference.columns.len() != columns.len() {
             bail!(
                 Invalid,

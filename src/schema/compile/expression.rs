@@ -29,7 +29,6 @@ pub struct Expression {
 
 impl Expression {
     /// Its value for `row`.
-    #[inline]
     pub fn eval(&self, row: &[Value]) -> Result<Value> {
         self.expr.eval(row, &NoContext)
     }
@@ -79,11 +78,11 @@ impl Draft<'_> {
     /// Like [`Self::formula`], for what has to be known without plugins.
     pub(super) fn materialized_formula(&self, stored: &str) -> Result<Expression> {
         let formula = self.formula(stored)?;
-        self.require_kept(&formula.columns())?;
+        self.require_materialized(&formula.columns())?;
         Ok(formula)
     }
 
-    pub(super) fn require_kept(&self, columns: &[usize]) -> Result<()> {
+    pub(super) fn require_materialized(&self, columns: &[usize]) -> Result<()> {
         match columns
             .iter()
             .map(|&at| &self.table.columns[at])

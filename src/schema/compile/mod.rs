@@ -199,7 +199,7 @@ fn digest(description: &serde_json::Value) -> String {
     blake3::hash(description.to_string().as_bytes()).to_hex()[..32].to_owned()
 }
 
-/// Holds all that a kept row and its faults depend on, and no name that a rename changes.
+/// Holds all that a materialized row and its violations depend on, and no name that a rename changes.
 fn row_fingerprint(table: &Table) -> String {
     let micros = |cutoff: Cutoff| cutoff.time().map(|time| time.as_micros());
     let columns = table.columns.iter().map(|column| {

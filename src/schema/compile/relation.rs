@@ -30,7 +30,9 @@ impl Draft<'_> {
             let kind = others.map_or(ColumnType::Any, |others| shared_key_type(others, tables));
             self.push_plain(ColumnSchema::new(end, kind).not_null());
             let at = self.push_plain(ColumnSchema::new(table_column, ColumnType::Text));
-            if let Some(others) = others.filter(|_| !tables.is_empty()) {
+            if !tables.is_empty()
+                && let Some(others) = others
+            {
                 limit_to_tables(&mut self.table.columns[at], others, tables);
             }
         }

@@ -168,16 +168,17 @@ impl ColumnSchema {
 
     /// The `n` of a type that was spelled like `VARCHAR(n)`.
     pub(crate) fn declared_length(&self) -> Option<u64> {
-        let declared = self
-            .declared_as
-            .as_deref()
-            .filter(|_| self.kind == ColumnType::Text)?;
+        if self.kind != ColumnType::Text {
+            return None;
+        }
+        let declared = self.declared_as.as_deref()?;
         let (name, length) = declared.strip_suffix(')')?.split_once('(')?;
         // The number after TIME counts the digits of a fraction.
-        length
-            .parse()
-            .ok()
-            .filter(|_| !name.to_ascii_uppercase().starts_with("TIME"))
+        if !name.to_ascii_uppercase().starts_with("TIME") {
+            length.parse().ok()
+        } else {
+            None
+        }
     }
 
     /// Stops spelling the type as `VARCHAR(n)` once its length is another.

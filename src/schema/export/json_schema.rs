@@ -107,7 +107,10 @@ fn field_schema(field: &Field) -> Json {
 
 /// The default, if it is a literal.
 fn constant_default(column: &ColumnSchema) -> Option<Json> {
-    let sql = column.default.as_deref().filter(|_| !column.array)?;
+    if column.array {
+        return None;
+    }
+    let sql = column.default.as_deref()?;
     let quoted = sql
         .strip_prefix('\'')
         .and_then(|rest| rest.strip_suffix('\''));
@@ -169,7 +172,10 @@ fn value_schema(column: &ColumnSchema) -> Json {
         }
     };
     let bound = |bound: &Option<Value>| {
-        let number = bound.as_ref().filter(|_| column.kind.is_number())?;
+        if !column.kind.is_number() {
+            return None;
+        }
+        let number = bound.as_ref()?;
         Some(column.kind.coerce(number).ok()?.to_json())
     };
     merge(

@@ -12,7 +12,6 @@ use crate::value::{Timestamp, Value, parse_number};
 
 impl ColumnType {
     /// Whether `value` fits as it is: the short path of nearly every write.
-    #[inline]
     pub(super) fn holds(&self, value: &Value) -> bool {
         match (self, value) {
             (_, Value::Null)
@@ -132,7 +131,6 @@ pub(super) fn moment(value: &Value) -> Result<DateTime, CoercionError> {
 }
 
 /// Whether `text` is a day as a column holds it: `2026-03-01`.
-#[inline]
 fn is_day(text: &[u8]) -> bool {
     let &[c0, c1, y0, y1, b'-', m0, m1, b'-', d0, d1] = text else {
         return false;
@@ -145,7 +143,6 @@ fn is_day(text: &[u8]) -> bool {
 }
 
 /// Whether `text` is a moment with no fraction, as a column holds it: `2026-03-01 09:30:00`.
-#[inline]
 fn is_whole_second(text: &[u8]) -> bool {
     let [
         day @ ..,
@@ -165,7 +162,6 @@ fn is_whole_second(text: &[u8]) -> bool {
     two_digits(*h0, *h1).is_some_and(|hour| hour < 24) && is_day(day)
 }
 
-#[inline]
 fn two_digits(tens: u8, ones: u8) -> Option<i8> {
     (tens.is_ascii_digit() && ones.is_ascii_digit())
         .then(|| ((tens - b'0') * 10 + (ones - b'0')) as i8)

@@ -142,7 +142,6 @@ impl Domain {
     }
 
     /// Whether `value` is known to fit as it is, with no work.
-    #[inline]
     pub fn holds(&self, value: &Value) -> bool {
         self.kind.holds(value)
             && self.tables.is_empty()
@@ -180,7 +179,10 @@ impl Domain {
 
     fn convert(&self, value: &Value) -> Result<Value, CoercionError> {
         let value = self.kind.coerce(value)?;
-        let Some(given) = value.as_str().filter(|_| !self.tables.is_empty()) else {
+        if self.tables.is_empty() {
+            return Ok(value);
+        }
+        let Some(given) = value.as_str() else {
             return Ok(value);
         };
         match self

@@ -171,8 +171,11 @@ fn is_all_flags(command: &Command, text: &str) -> bool {
     let has_words = words.peek().is_some();
     while let Some(word) = words.next() {
         let name = word.split('=').next().unwrap_or(word);
-        let near =
-            nearest(name, command.flags.iter().map(Flag::name)).filter(|_| name.starts_with("--"));
+        let near = if name.starts_with("--") {
+            nearest(name, command.flags.iter().map(Flag::name))
+        } else {
+            None
+        };
         let Some(flag) = command.flags.iter().find(|flag| Some(flag.name()) == near) else {
             return false;
         };

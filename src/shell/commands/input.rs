@@ -27,7 +27,8 @@ impl Read for Input<'_, '_> {
             check()?;
         }
         let count = io::stdin().read(buffer)?;
-        check().map(|()| count)
+        check()?;
+        Ok(count)
     }
 }
 

@@ -10,7 +10,10 @@ pub const CHECK: Command = Command {
     summary: "Verify the log, and every index and row against it",
     example: ".check",
     flags: &[],
-    run: |shell, _| shell.db.check().map(|()| shell.note("ok")),
+    run: |shell, _| {
+        shell.db.check()?;
+        Ok(shell.note("ok"))
+    },
 };
 
 pub const REBUILD: Command = Command {
@@ -19,7 +22,10 @@ pub const REBUILD: Command = Command {
     summary: "Derive every index and row again from the log",
     example: ".rebuild",
     flags: &[],
-    run: |shell, _| shell.db.rebuild().map(|()| shell.note("rebuilt")),
+    run: |shell, _| {
+        shell.db.rebuild()?;
+        Ok(shell.note("rebuilt"))
+    },
 };
 
 pub const BACKUP: Command = Command {

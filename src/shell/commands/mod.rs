@@ -144,9 +144,10 @@ pub fn run(shell: &mut Shell, line: &str) -> Result<()> {
 }
 
 fn nearest<'a>(name: &str, candidates: impl Iterator<Item = &'a str>) -> Option<&'a str> {
-    let scored = candidates
-        .filter(|_| name.len() < 64)
-        .map(|candidate| (strsim::osa_distance(name, candidate), candidate));
+    if name.len() >= 64 {
+        return None;
+    }
+    let scored = candidates.map(|candidate| (strsim::osa_distance(name, candidate), candidate));
     scored
         .min()
         .filter(|(distance, _)| *distance <= 2)

@@ -211,9 +211,11 @@ impl Binder<'_> {
                     left,
                 );
             }
-            ast::Expr::Identifier(name) if name.quote_style.is_none() => {
+            ast::Expr::Identifier(name)
+                if name.quote_style.is_none()
+                    && self.declared_name(None, &name.value).is_none() =>
+            {
                 literal::truth(&name.value)
-                    .filter(|_| self.declared_name(None, &name.value).is_none())
             }
             _ => None,
         };

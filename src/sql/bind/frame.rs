@@ -261,12 +261,12 @@ impl Binder<'_> {
         let columns = scopes()
             .flat_map(|scope| scope.visible(table))
             .map(|entry| &*entry.name);
-        let aliases = self
-            .frame
-            .aliases
-            .iter()
-            .filter(|_| table.is_none())
-            .map(|(alias, _)| &**alias);
+        let aliases = if table.is_none() {
+            &self.frame.aliases[..]
+        } else {
+            &[]
+        };
+        let aliases = aliases.iter().map(|(alias, _)| &**alias);
         match nearest(&name.value, columns.chain(aliases)) {
             _ if is_rowid(&name.value) => {
                 Some("only a table with an INTEGER key, or no key, has a rowid".into())

@@ -74,7 +74,8 @@ fn with_constants(mut filter: Expr, parameters: &[Value], now: Timestamp) -> Res
             .map_err(|error| outcome = Err(error))
             .ok()
     });
-    outcome.map(|()| filter)
+    outcome?;
+    Ok(filter)
 }
 
 impl Binder<'_> {

@@ -63,19 +63,23 @@ impl Binder<'_> {
             found: Vec::new(),
         });
         let binds = binder.view(view, None).is_ok();
-        binder
-            .sought
-            .filter(|_| binds)
-            .map(|sought| sought.found)
-            .unwrap_or_default()
+        match binder.sought {
+            Some(sought) if binds => sought.found,
+            _ => Default::default(),
+        }
     }
 
     /// The position in `table` of the column that is sought, while the outermost view is bound.
     pub(super) fn sought_column(&self, table: &Table) -> Option<usize> {
-        let sought = self.sought.as_ref().filter(|_| self.views.len() == 1)?;
-        table
-            .column(&sought.name)
-            .filter(|_| sought.tables.contains(&table.stable))
+        if self.views.len() != 1 {
+            return None;
+        }
+        let sought = self.sought.as_ref()?;
+        if sought.tables.contains(&table.stable) {
+            table.column(&sought.name)
+        } else {
+            None
+        }
     }
 
     /// A view may have been written on a copy that did not know of a column's new name.

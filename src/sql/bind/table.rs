@@ -76,7 +76,13 @@ impl Binder<'_> {
     pub fn column_of(&self, table: &Table, name: &Ident) -> Result<usize> {
         let named = table.column(&name.value);
         named
-            .or_else(|| table.rowid().filter(|_| is_rowid(&name.value)))
+            .or_else(|| {
+                if is_rowid(&name.value) {
+                    table.rowid()
+                } else {
+                    None
+                }
+            })
             .ok_or_else(|| {
                 let error = unknown(
                     "column",
@@ -106,7 +112,10 @@ impl Binder<'_> {
             [
                 ObjectNamePart::Identifier(database),
                 ObjectNamePart::Identifier(table),
-            ] => parse::check_database(self.source, database).map(|()| table),
+            ] => {
+                parse::check_database(self.source, database)?;
+                Ok(table)
+            }
             _ => self.plain_name(name),
         }
     }

@@ -55,7 +55,11 @@ impl Traits {
             affinity,
             collation: self.collation.or(right.collation),
             is_explicit: false,
-            spelling: self.spelling.filter(|_| self.spelling == right.spelling),
+            spelling: if self.spelling == right.spelling {
+                self.spelling
+            } else {
+                None
+            },
             builds_json: self.builds_json || right.builds_json,
         }
     }

@@ -2,7 +2,7 @@
 //!
 //! Groups are numbered by a hash table, and each call's accumulator is fed whole columns. When
 //! memory runs short the table takes no more groups: rows of the others are sorted by key, grouped
-//! a stretch at a time, and merged with the table's.
+//! a run at a time, and merged with the table's.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
@@ -339,7 +339,12 @@ struct ExtremeRows<'a> {
 
 impl<'a> ExtremeRows<'a> {
     fn of(node: &'a plan::Aggregate) -> Option<Self> {
-        let mut calls = node.calls.iter().rev().filter(|_| !node.bare.is_empty());
+        let calls = if node.bare.is_empty() {
+            &[]
+        } else {
+            &node.calls[..]
+        };
+        let mut calls = calls.iter().rev();
         let (call, wanted) = calls.find_map(|call| Some((call, call.function.extremum()?)))?;
         Some(Self {
             node,

@@ -23,7 +23,6 @@ pub(super) fn slice(batch: Batch, rows: Range<usize>) -> Batch {
 }
 
 /// The positions below `len` that pass `test`.
-#[inline]
 pub(super) fn positions(len: usize, mut test: impl FnMut(usize) -> bool) -> Vec<u32> {
     // Writing every position and advancing only on a pass leaves no branch to mispredict.
     let mut passed = vec![0; len];
@@ -76,7 +75,6 @@ pub(super) fn numbering(first: u64, len: usize) -> Arc<Vector> {
     Arc::new(Vector::Integer(numbers.collect(), Nulls::NONE))
 }
 
-#[inline]
 pub(super) fn is_null(vector: &Vector, at: usize) -> bool {
     match vector {
         Vector::Integer(_, nulls) | Vector::Real(_, nulls) | Vector::Text(_, nulls) => {
@@ -180,7 +178,7 @@ fn concat_coded(parts: &[Arc<Vector>], len: usize) -> Option<Vector> {
                 });
                 // Equal values of two kinds, such as 1 and 1.0, must not become one.
                 let same = entries[entry].is_identical(value);
-                recoded[code] = u8::try_from(entry).ok().filter(|_| same);
+                recoded[code] = if same { u8::try_from(entry).ok() } else { None };
             }
             all_codes.push(recoded[code]?);
         }

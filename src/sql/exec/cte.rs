@@ -181,7 +181,11 @@ impl Operator for Recursion {
             self.expand(rows, run)?;
         }
         let node = self.node.clone();
-        let step = RowStep::of(&node).filter(|_| run.state.profile().is_none());
+        let step = if run.state.profile().is_none() {
+            RowStep::of(&node)
+        } else {
+            None
+        };
         let rows = match &step {
             Some(step) => self.run_ahead(step, run)?,
             None => std::iter::from_fn(|| self.queue.pop())

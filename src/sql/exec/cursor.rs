@@ -36,7 +36,6 @@ struct Running {
 
 impl Cursor {
     /// Prepares to run a query, whether or not it was [optimized](crate::sql::plan::optimize).
-    #[inline]
     pub fn new(query: Arc<Query>) -> Self {
         Self {
             state: State::new(query),
@@ -73,7 +72,6 @@ impl Cursor {
     }
 
     /// Reads the next row into the buffer `row`, and gives that. Gives `None` at the end.
-    #[inline]
     pub fn next_row<'r>(
         &mut self,
         context: &Context,
@@ -119,7 +117,6 @@ impl Cursor {
         Run::new(context, &self.state)
     }
 
-    #[inline]
     fn open(&mut self, context: &Context) -> Result<()> {
         if !matches!(self.stage, Stage::Unopened) {
             return Ok(());

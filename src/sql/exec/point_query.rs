@@ -14,7 +14,6 @@ const MOST_STEPS: usize = 8;
 
 /// All the rows of `plan`, if it only looks up a few and passes them through simple steps.
 /// Rows after the first `wanted` may be left out.
-#[inline]
 pub(super) fn few_rows(plan: &Plan, wanted: usize, run: Run) -> Result<Option<FewRows>> {
     if run.state.profile().is_some() {
         return Ok(None);

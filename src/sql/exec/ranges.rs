@@ -11,7 +11,6 @@ use crate::sql::plan::{Access, Edge, Probe, Term};
 use crate::value::Value;
 
 /// The value that a term looks for, as the path holds such values.
-#[inline]
 pub(super) fn value_of(term: &Term, row: &[Value], run: Run) -> Result<Value> {
     Ok(term
         .comparer

@@ -41,7 +41,6 @@ pub(super) struct Shared {
 }
 
 impl State {
-    #[inline]
     pub fn new(query: Arc<Query>) -> Self {
         Self {
             query,
@@ -81,7 +80,6 @@ pub(super) struct Run<'a> {
 }
 
 impl<'a> Run<'a> {
-    #[inline]
     pub fn new(context: &'a Context<'a>, state: &'a State) -> Self {
         Self {
             context,
@@ -112,7 +110,6 @@ impl<'a> Run<'a> {
     }
 
     /// A value for each of `exprs`.
-    #[inline]
     pub fn values(&self, exprs: &[Expr], row: &[Value]) -> Result<Vec<Value>> {
         let mut values = Vec::with_capacity(exprs.len());
         for expr in exprs {
@@ -140,7 +137,6 @@ impl<'a> Run<'a> {
 }
 
 impl expr::Context for Run<'_> {
-    #[inline]
     fn parameter(&self, index: usize) -> Result<&Value> {
         let value = self.context.parameters.get(index);
         value.ok_or_else(|| err!(Invalid, "parameter {} has no value", index + 1))

@@ -27,7 +27,6 @@ pub(super) type FewRows = SmallVec<[Vec<Value>; 1]>;
 /// The rows of a scan that fixes a whole key, or leading parts of an index that few rows share.
 /// `None` if the scan is of another kind. Its expressions read `row`. Rows after the first
 /// `wanted` may be left out.
-#[inline]
 pub(super) fn lookup(
     scan: &Scan,
     row: &[Value],
@@ -56,7 +55,6 @@ pub(super) fn lookup(
     )
 }
 
-#[inline]
 fn fetch(scan: &Scan, values: &[Value], wanted: usize, reader: Reader) -> Result<Option<FewRows>> {
     let Scan { table, columns, .. } = scan;
     Ok(match scan.access.path {
@@ -68,7 +66,6 @@ fn fetch(scan: &Scan, values: &[Value], wanted: usize, reader: Reader) -> Result
     })
 }
 
-#[inline]
 fn reader_through<'a>(visibility: Option<&'a Visibility>, run: Run<'a>) -> Reader<'a> {
     let reader = run.context.reader;
     visibility.map_or(reader, |visibility| reader.with_visibility(visibility))

@@ -29,8 +29,8 @@ pub(super) fn evaluate(
 ) -> Result<Value> {
     let plan = run.state.query.subqueries.get(id.0);
     let plan = plan.ok_or_else(|| err!(Invalid, "a subquery cannot be used here"))?;
-    let kept = &run.shared().answers;
-    if let Some(answer) = kept.borrow().get(&id).and_then(|all| all.get(run.outer))
+    let cached = &run.shared().answers;
+    if let Some(answer) = cached.borrow().get(&id).and_then(|all| all.get(run.outer))
         && let Some(value) = answer.value(kind, operands)
     {
         return Ok(value);
@@ -40,8 +40,8 @@ pub(super) fn evaluate(
     let value = answer.value(kind, operands).unwrap_or_default();
     // A lookup by key is quicker than one among many kept answers.
     if !is_cheap || run.outer.is_empty() {
-        let mut kept = kept.borrow_mut();
-        let answers = kept.entry(id).or_insert_with(|| Answers::new(plan, run));
+        let mut cached = cached.borrow_mut();
+        let answers = cached.entry(id).or_insert_with(|| Answers::new(plan, run));
         answers.keep(run.outer, answer, run.context.memory_budget / BUDGET_SHARE);
     }
     Ok(value)
@@ -54,8 +54,8 @@ pub(super) fn members(id: SubqueryId, comparer: Comparer, run: Run) -> Result<Ve
         comparers: vec![comparer],
     };
     evaluate(id, &kind, &[Value::Null], Run { outer: &[], ..run })?;
-    let kept = run.shared().answers.borrow();
-    let mut values: Vec<Value> = match kept.get(&id).and_then(|all| all.get(&[])) {
+    let cached = run.shared().answers.borrow();
+    let mut values: Vec<Value> = match cached.get(&id).and_then(|all| all.get(&[])) {
         Some(Answer::Members(members)) => members.whole.iter().flatten().cloned().collect(),
         _ => Vec::new(),
     };

@@ -2,7 +2,7 @@
 
 use memchr::{memchr, memmem};
 
-/// What a stretch of SQL text is.
+/// What a range of SQL text is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kind {
     Word,
@@ -17,7 +17,7 @@ pub(super) enum Kind {
     Illegal,
 }
 
-/// A stretch of SQL text, quotes included.
+/// A range of SQL text, quotes included.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Lexeme<'a> {
     pub kind: Kind,

@@ -67,7 +67,7 @@ impl<'a> Source<'a> {
         error.at(before.map(Position::after))
     }
 
-    /// This text with each of some stretches, which do not overlap, replaced.
+    /// This text with each of some ranges, which do not overlap, replaced.
     pub fn with_replacements(self, mut replacements: Vec<(Span, String)>) -> String {
         replacements.sort_by_key(|(span, _)| span.start);
         replacements.dedup_by_key(|(span, _)| span.start);
@@ -118,7 +118,9 @@ impl<'a> Source<'a> {
         let mut previous = None;
         while let Some(lexeme) = lexer.next() {
             in_window |= depth == 0 && lexeme.is_any(&["OVER", "AS"]);
-            if let Some(previous) = previous.filter(|_| in_window && depth == 1)
+            if in_window
+                && depth == 1
+                && let Some(previous) = previous
                 && let Some(exclusion) = Exclusion::read(&previous, &lexeme, &mut lexer)
             {
                 return exclusion;

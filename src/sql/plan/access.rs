@@ -82,7 +82,6 @@ pub struct Edge {
 
 impl Scan {
     /// Whether each choice of the fixed values can be fetched without a cursor.
-    #[inline]
     pub fn is_lookup(&self) -> bool {
         let access = &self.access;
         match access.path {

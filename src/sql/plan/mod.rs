@@ -1,6 +1,6 @@
 //! Plans: trees of steps that give rows, and the passes that make them cheaper.
 //!
-//! The binder makes the plain plan, which scans whole tables and joins them as they were written.
+//! The binder makes the unoptimized plan, which scans whole tables and joins them as they were written.
 //! It can be run as it is. [`optimize`] rewrites it by the list of passes in `passes`, each of
 //! which leaves a plan that gives the same rows.
 
@@ -52,7 +52,6 @@ impl Query {
 
     /// Whether a table has so grown or shrunk since this was optimized that another plan may be
     /// much better. This one still gives the right rows.
-    #[inline]
     pub fn is_outgrown(&self, reader: &Reader) -> bool {
         self.sizes.iter().any(|(table, then)| {
             let now = reader.estimated_rows(table).max(FEWEST_ROWS);

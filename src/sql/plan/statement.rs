@@ -21,7 +21,6 @@ pub struct BoundWrite {
 
 impl BoundWrite {
     /// The insert, if its one row is the statement's parameters and may turn out to be fresh.
-    #[inline]
     pub fn parameter_insert(&self) -> Option<&Insert> {
         match &self.action {
             Action::Insert(insert)

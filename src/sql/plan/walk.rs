@@ -8,7 +8,6 @@ use super::{CteId, FrameBound, Inner, JoinKind, Plan, Probe};
 use crate::expr::{Expr, SubqueryId};
 
 /// Runs one level of a recursive walk, on a new stack if this one is nearly full.
-#[inline]
 pub fn with_stack<T>(level: impl FnOnce() -> T) -> T {
     stacker::maybe_grow(512 << 10, 4 << 20, level)
 }

@@ -134,7 +134,7 @@ fn by_deltas(table: Arc<Table>, request: &Request, fields: Vec<Field>) -> Box<dy
     })
 }
 
-/// A query for each home of the table, and for each spelling of each property that is asked for.
+/// A query for each collection key of the table, and for each spelling of each property that is asked for.
 fn table_queries(table: &Table, request: &Request) -> Vec<DeltaQuery> {
     let in_collection = |collection_key: &str| DeltaQuery::new().collection(collection_key);
     let collection_keys = match table.membership {
@@ -224,7 +224,9 @@ impl Keys {
     }
 
     fn next(&mut self, reader: &Reader) -> Result<Option<Vec<Value>>> {
-        if let Some(scan) = self.scan.as_mut().filter(|_| self.scanned.is_empty()) {
+        if self.scanned.is_empty()
+            && let Some(scan) = self.scan.as_mut()
+        {
             match scan.next(&reader.unfiltered())? {
                 Some(batch) => {
                     self.scanned = (0..batch.len).rev().map(|at| batch.row(at)).collect()

@@ -116,7 +116,7 @@ pub fn queries(layout: &Layout, request: &Request, base: Vec<DeltaQuery>) -> Vec
     {
         lists.extend(request.equal_to(at).map(|values| (*field, values)));
     }
-    // The label of a relation's property does not say by itself which home it is in.
+    // The label of a relation's property does not say by itself which collection key it is in.
     let is_unclear = |value: &Value| {
         value
             .as_str()

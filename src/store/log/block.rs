@@ -177,7 +177,7 @@ impl Block {
         )))
     }
 
-    /// Calls `visit` with the home and name of each row that a delta makes claims on.
+    /// Calls `visit` with the collection key and name of each row that a delta makes claims on.
     #[inline]
     pub fn each_row(&self, seq: Seq, mut visit: impl FnMut(&str, RowName)) -> Result<()> {
         match self.record(seq)? {

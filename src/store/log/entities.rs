@@ -16,8 +16,8 @@ use crate::store::{Span, Store};
 use crate::value::codec::{Decoder, malformed};
 use crate::value::{Key, Text, Value};
 
-/// Fewer deltas than this are no stretch.
-const LEAST_STRETCH: usize = 16;
+/// Fewer deltas than this are no run.
+const SHORTEST_RUN: usize = 16;
 
 fn collection_prefix(collection_key: &str) -> Key {
     let mut key = Key::new();
@@ -39,9 +39,10 @@ pub(super) fn entries(block: &Block, sink: Sink) -> Result<()> {
         .map(|shape| collection_prefix(&shape.collection_key))
         .collect();
     let collection_key = |slot: &Slot| {
-        slot.shape()
-            .filter(|_| slot.kind & INTEGER_NAME != 0)
-            .map(|shape| &collection_keys[shape])
+        if slot.kind & INTEGER_NAME == 0 {
+            return None;
+        }
+        slot.shape().map(|shape| &collection_keys[shape])
     };
     let counts_up = |a: &Slot, b: &Slot| {
         a.integer.checked_add(1) == Some(b.integer)
@@ -53,7 +54,8 @@ pub(super) fn entries(block: &Block, sink: Sink) -> Result<()> {
         let first = end;
         let last = &slots[slots.len() - 1];
         end += slots.len() as u64;
-        if let Some(collection_key) = collection_key(last).filter(|_| slots.len() >= LEAST_STRETCH)
+        if slots.len() >= SHORTEST_RUN
+            && let Some(collection_key) = collection_key(last)
         {
             sink(
                 TreeId::ENTITY_RUNS,
@@ -88,7 +90,7 @@ pub(super) fn entries(block: &Block, sink: Sink) -> Result<()> {
     Ok(())
 }
 
-/// The name and the seq that follow the home in a key.
+/// The name and the seq that follow the collection key in a key.
 #[inline]
 fn read_entry(rest: &[u8]) -> Result<(RowName, Seq)> {
     let mut input = Decoder::new(rest);
@@ -109,7 +111,7 @@ fn integer(name: &RowName) -> Option<i64> {
 }
 
 impl Store {
-    /// Visits the names and the first seq of each stretch that may hold one of `names`.
+    /// Visits the names and the first seq of each run that may hold one of `names`.
     fn each_stretch(
         &self,
         collection_key: &Key,
@@ -157,14 +159,13 @@ impl Store {
         let mut found = Vec::with_capacity(2 * names.len());
         let integers = &names[..names.partition_point(|name| integer(name).is_some())];
         if let Some((least, greatest)) = integer(first).zip(integers.last().and_then(integer)) {
-            self.each_stretch(&start, least..=greatest, |stretch, seq| {
-                let rows =
-                    integers.iter().filter_map(integer).enumerate().skip(
-                        integers.partition_point(|name| integer(name) < Some(*stretch.start())),
-                    );
+            self.each_stretch(&start, least..=greatest, |entity_run, seq| {
+                let rows = integers.iter().filter_map(integer).enumerate().skip(
+                    integers.partition_point(|name| integer(name) < Some(*entity_run.start())),
+                );
                 found.extend(
-                    rows.take_while(|(_, name)| name <= stretch.end())
-                        .map(|(row, name)| (row, Seq(seq.0 + name.abs_diff(*stretch.start())))),
+                    rows.take_while(|(_, name)| name <= entity_run.end())
+                        .map(|(row, name)| (row, Seq(seq.0 + name.abs_diff(*entity_run.start())))),
                 );
                 Ok(())
             })?;
@@ -178,7 +179,9 @@ impl Store {
                     .iter()
                     .take_while(|other| **other < name)
                     .count();
-                found.extend((names.get(row) == Some(&name)).then_some((row, seq)));
+                if names.get(row) == Some(&name) {
+                    found.push((row, seq));
+                }
                 Ok(())
             },
         )?;
@@ -191,7 +194,7 @@ impl Store {
         Ok(found)
     }
 
-    /// Every home that has claims.
+    /// Every collection key that has claims.
     pub fn collection_keys(&self) -> Result<BTreeSet<Text>> {
         let tail = &self.state.tail;
         let mut collection_keys = BTreeSet::new();

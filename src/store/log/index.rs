@@ -97,7 +97,9 @@ fn ids(block: &Block, sink: Sink) -> Result<()> {
         let mut key = Key::new();
         push_id(&mut key, &last.0);
         sink(TreeId::IDS, key, &[(seq.0 as i64).into(), len.clone()])?;
-        if let Some(bits) = last.uuid().map(Uuid::bits).filter(|_| run.len >= LONG_RUN) {
+        if run.len >= LONG_RUN
+            && let Some(bits) = last.uuid().map(Uuid::bits)
+        {
             sink(
                 TreeId::IDS_BY_SEQ,
                 seq.key(),

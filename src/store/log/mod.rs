@@ -77,7 +77,7 @@ impl Store {
             .map(|(_, record)| record))
     }
 
-    /// Calls `visit` with the home and name of each row that a delta makes claims on.
+    /// Calls `visit` with the collection key and name of each row that a delta makes claims on.
     #[inline]
     pub fn each_row_of(
         &self,

@@ -1,4 +1,4 @@
-//! The log by time. Sums of digests tell, in a few page reads, whether two files agree on a stretch of it.
+//! The log by time. Sums of digests tell, in a few page reads, whether two files agree on a range of it.
 
 use std::ops::ControlFlow;
 
@@ -17,7 +17,7 @@ pub fn tick_of(time: Timestamp) -> u64 {
     time.as_micros().max(0) as u64 >> TICK_BITS
 }
 
-/// A stretch of time, from one tick to another inclusive.
+/// A range of time, from one tick to another inclusive.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TickRange {
     pub first: u64,
@@ -116,7 +116,7 @@ impl Store {
         Ok(ends.map(|(first, last)| TickRange { first, last }))
     }
 
-    /// Covers `ticks` with up to `parts` stretches, in order, by halving the fullest again and again.
+    /// Covers `ticks` with up to `parts` ranges, in order, by halving the fullest again and again.
     #[cfg(feature = "sync")]
     pub fn split(&self, ticks: TickRange, parts: usize) -> Result<Vec<(TickRange, Summary)>> {
         let mut open = vec![(ticks, self.summary(ticks)?)];

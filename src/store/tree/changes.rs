@@ -68,7 +68,7 @@ impl Changes {
         sorted
     }
 
-    /// None yet, with room for as many again if these were a stretch of a load.
+    /// None yet, with room for as many again if these were a range of a load.
     pub fn sequel(&self) -> Self {
         const LOAD: Range<usize> = 4096..32_768;
         if !LOAD.contains(&self.ascending.len()) {

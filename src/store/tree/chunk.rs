@@ -52,11 +52,10 @@ impl Chunk<'_> {
 
     /// Takes from `positions` those that the scan meets before `key`, and drops the key's own.
     fn split_at(&self, key: &Key, positions: &mut Range<usize>) -> Range<usize> {
-        let Some(leaf) = self
-            .leaf
-            .as_ref()
-            .filter(|_| positions.start < positions.end)
-        else {
+        if positions.start >= positions.end {
+            return 0..0;
+        }
+        let Some(leaf) = self.leaf.as_ref() else {
             return 0..0;
         };
         let (from, to) = leaf
@@ -78,10 +77,10 @@ impl Chunk<'_> {
 
     /// The position among the entries of each of `keys`, if the chunk is a plain run of a leaf that holds them all.
     pub fn positions_of(&self, keys: &[Key]) -> Option<Vec<usize>> {
-        let leaf = self
-            .leaf
-            .as_ref()
-            .filter(|_| self.changes.is_empty() && self.direction == Direction::Forward)?;
+        if !self.changes.is_empty() || self.direction != Direction::Forward {
+            return None;
+        }
+        let leaf = self.leaf.as_ref()?;
         keys.iter()
             .map(|key| Some(leaf.search(key).ok()? - self.positions.start))
             .collect()
@@ -89,10 +88,9 @@ impl Chunk<'_> {
 
     /// Some columns of the entries.
     pub fn vectors(&self, columns: &[usize]) -> Result<Vec<Vector>> {
-        if let Some(leaf) = self
-            .leaf
-            .as_ref()
-            .filter(|_| self.changes.is_empty() && self.direction == Direction::Forward)
+        if self.changes.is_empty()
+            && self.direction == Direction::Forward
+            && let Some(leaf) = self.leaf.as_ref()
         {
             return columns
                 .iter()

@@ -220,10 +220,11 @@ impl<'a> Tree<'a> {
     /// The root, unless all keys in the pages are below `key`.
     #[inline]
     fn root_reaching(self, key: &Key) -> Option<&'a Child> {
-        self.state
-            .root
-            .as_ref()
-            .filter(|_| *key <= self.state.ceiling)
+        if *key <= self.state.ceiling {
+            self.state.root.as_ref()
+        } else {
+            None
+        }
     }
 
     /// Takes a [`Self::chunk`] off one end of `span`.
@@ -311,12 +312,11 @@ impl<'a> Tree<'a> {
             } else {
                 at
             };
-            fence = branch
-                .children
-                .get(parting)
-                .filter(|_| parting > 0)
-                .map(|child| &child.first)
-                .or(fence);
+            if parting > 0
+                && let Some(child) = branch.children.get(parting)
+            {
+                fence = Some(&child.first);
+            }
             at
         })?;
         Ok((Some(leaf), fence))

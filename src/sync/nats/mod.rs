@@ -37,7 +37,7 @@ pub struct NatsLink {
     address: Arc<Address>,
     direction: SyncDirection,
     stream: Option<Stream>,
-    bell: Option<Notifier>,
+    notifier: Option<Notifier>,
 }
 
 impl NatsLink {
@@ -46,7 +46,7 @@ impl NatsLink {
             address: Arc::new(Address::new(remote)?),
             direction: remote.direction,
             stream: None,
-            bell: None,
+            notifier: None,
         })
     }
 }
@@ -58,7 +58,7 @@ impl Link for NatsLink {
             Some(stream) => stream,
             unopened => unopened.insert(Stream::connect(
                 self.address.clone(),
-                self.bell.clone(),
+                self.notifier.clone(),
                 &token,
             )?),
         };
@@ -78,7 +78,7 @@ impl Link for NatsLink {
                 // A follower tries again by itself, and tells its application why.
                 Err(error)
                     if link::is_passing(&error)
-                        && self.bell.is_none()
+                        && self.notifier.is_none()
                         && last_moved.elapsed() < PATIENCE =>
                 {
                     link::pause(backoff.next_pause().min(PATIENCE / 20), || {
@@ -90,8 +90,8 @@ impl Link for NatsLink {
         }
     }
 
-    fn watch(&mut self, bell: Notifier) -> Result<()> {
-        self.bell = Some(bell);
+    fn watch(&mut self, notifier: Notifier) -> Result<()> {
+        self.notifier = Some(notifier);
         Ok(())
     }
 }

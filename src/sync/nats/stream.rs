@@ -189,8 +189,12 @@ pub struct Stream {
 }
 
 impl Stream {
-    /// Connects, and from then on rings `bell` when the stream may have grown.
-    pub fn connect(address: Arc<Address>, bell: Option<Notifier>, token: &Token) -> Result<Self> {
+    /// Connects, and from then on signals `notifier` when the stream may have grown.
+    pub fn connect(
+        address: Arc<Address>,
+        notifier: Option<Notifier>,
+        token: &Token,
+    ) -> Result<Self> {
         let runtime = runtime::Builder::new_multi_thread()
             .worker_threads(1)
             .thread_name("rhizome-nats")
@@ -213,7 +217,7 @@ impl Stream {
                     }
                     _ => failed("connect", error),
                 })?;
-            if let Some(bell) = bell {
+            if let Some(notifier) = notifier {
                 let mut notices = client
                     .subscribe(to.notices())
                     .await
@@ -222,7 +226,7 @@ impl Stream {
                     while !matches!(
                         tokio::time::timeout(LOOK_EVERY, notices.next()).await,
                         Ok(None)
-                    ) && bell.ring()
+                    ) && notifier.ring()
                     {}
                 });
             }

@@ -126,7 +126,10 @@ impl<'a> Conventions<'a> {
             .or(self.mark)
             .is_some();
         let example = numbers.either[DecimalMark::Point as usize].0.as_ref();
-        let Some(example) = example.filter(|_| !is_settled) else {
+        if is_settled {
+            return Ok(None);
+        }
+        let Some(example) = example else {
             return Ok(None);
         };
         match (holds_integers, self.delimiter == Some(b',')) {
@@ -142,7 +145,11 @@ impl<'a> Conventions<'a> {
         let dates = &profile.dates;
         let orders = likely_orders(dates);
         let is_likely = |order: &DateOrder| orders.contains(order);
-        let by_dots = self.dotted_order.filter(|_| dates.separator == Some(b'.'));
+        let by_dots = if dates.separator == Some(b'.') {
+            self.dotted_order
+        } else {
+            None
+        };
         if let Some(order) = self
             .options
             .date_order

@@ -36,7 +36,6 @@ pub enum Reading {
 
 impl Reading {
     /// With `raw`, what protects a cell from a spreadsheet stays in it.
-    #[inline]
     pub fn value(self, cell: Cell, raw: bool) -> Result<Value> {
         let Cell { form, text } = cell;
         Ok(match (form, self) {
@@ -65,7 +64,6 @@ impl Reading {
     }
 
     /// What may help, should the column refuse this cell.
-    #[inline]
     pub fn advice(self, text: &str) -> Option<&'static str> {
         let may_be_a_word = !text.starts_with(|first: char| first.is_ascii_digit());
         match self {
@@ -95,7 +93,6 @@ impl Reading {
         }
     }
 
-    #[inline]
     fn typed(self, text: &str) -> Result<Option<Value>> {
         Ok(match self {
             Self::Number(mark) => to_number(text, mark)?,
@@ -140,7 +137,6 @@ impl Reading {
     }
 }
 
-#[inline]
 fn time_value(moment: DateTime) -> Value {
     format!("{} {}", moment.date(), moment.time()).into()
 }
@@ -168,7 +164,6 @@ fn numeric_time(text: &str) -> Result<Option<Value>> {
     Ok(json::number(text).filter(is_plausible))
 }
 
-#[inline]
 fn to_number(text: &str, mark: DecimalMark) -> Result<Option<Value>> {
     if let Some(integer) = number::plain_integer(text) {
         return Ok(Some(integer.into()));
@@ -193,7 +188,6 @@ fn to_number(text: &str, mark: DecimalMark) -> Result<Option<Value>> {
 }
 
 /// `text` without the apostrophe that disarms a formula, or the `="007"` that keeps leading zeros.
-#[inline]
 fn plain(text: &str, raw: bool) -> &str {
     match text.as_bytes() {
         _ if raw => text,

@@ -81,7 +81,6 @@ impl Dialect {
         }
     }
 
-    #[inline]
     fn padding(self, bytes: &[u8]) -> usize {
         bytes
             .iter()
@@ -89,7 +88,6 @@ impl Dialect {
             .count()
     }
 
-    #[inline]
     fn trimmed(self, cell: &str) -> &str {
         match cell.as_bytes() {
             [first, .., last] if first.is_ascii_graphic() && last.is_ascii_graphic() => cell,

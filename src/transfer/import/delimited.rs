@@ -139,7 +139,7 @@ impl<R: Read> Delimited<R> {
         });
         self.text.advance(end);
         self.line += 1;
-        Ok(end > 0)
+        Ok(if end > 0 { Input::More } else { Input::End })
     }
 
     fn read_header(
@@ -165,7 +165,9 @@ impl<R: Read> Delimited<R> {
             let is_guessed = self.has_header && options.header.is_none() && named != Some(start);
             self.warn_of_doubts(&rows, start, is_guessed, report);
         }
-        if let Some(first) = rows.get(start).filter(|_| self.has_header || start > 0) {
+        if (self.has_header || start > 0)
+            && let Some(first) = rows.get(start)
+        {
             self.text.advance(first.offset);
             self.line += first.record.place.line;
         }
@@ -202,7 +204,10 @@ impl<R: Read> Delimited<R> {
                 quote(title), line(title), line(title) - 1
             ));
         }
-        let Some(header) = rows.get(start).filter(|_| is_guessed) else {
+        if !is_guessed {
+            return;
+        }
+        let Some(header) = rows.get(start) else {
             return;
         };
         let taken = format!(
@@ -234,8 +239,11 @@ impl<R: Read> Delimited<R> {
             }
         }
         // In one column, a value may well be the same word as the name.
-        self.header_line =
-            first_line.filter(|_| header.filled().count() > 1 && self.line == line + 1);
+        self.header_line = if header.filled().count() > 1 && self.line == line + 1 {
+            first_line
+        } else {
+            None
+        };
         self.quotes_all = header.width() > 1
             && header.cells().all(|name| name.form != Form::Bare)
             && header
@@ -273,7 +281,6 @@ impl<R: Read> Delimited<R> {
         Ok(Input::End)
     }
 
-    #[inline]
     fn next_record(&mut self, record: &mut Record) -> Result<Input> {
         loop {
             let window = self.text.window();
@@ -308,7 +315,6 @@ impl<R: Read> Delimited<R> {
     }
 
     /// Each of the files that were joined may have brought its byte-order mark along.
-    #[inline]
     fn is_header(&self, row: &str) -> bool {
         let row = row.strip_prefix('\u{feff}').unwrap_or(row);
         let rest = self
@@ -318,7 +324,6 @@ impl<R: Read> Delimited<R> {
         matches!(rest, Some("" | "\n" | "\r" | "\r\n"))
     }
 
-    #[inline]
     pub fn check_width(&self, record: &Record) -> Result<()> {
         if record.width() == self.header.len() || record.size() == 0 {
             return Ok(());

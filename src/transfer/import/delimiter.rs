@@ -41,8 +41,12 @@ pub fn choose(text: &str, is_last: bool, expected: Option<u8>, known: &[&str]) -
         let is_named = rival.is_some_and(|trial| row_naming(&trial.rows, known) == Some(1));
         let rival = rival.map(|trial| trial.delimiter);
         return Choice {
-            delimiter: rival.filter(|_| is_named).or_else(|| overrunning(text)),
-            rival: rival.filter(|_| !is_named),
+            delimiter: if is_named && rival.is_some() {
+                rival
+            } else {
+                overrunning(text)
+            },
+            rival: if !is_named { rival } else { None },
         };
     };
     Choice {

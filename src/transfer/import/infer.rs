@@ -37,7 +37,6 @@ impl fmt::Display for Example {
 pub struct Witness(pub Option<Example>);
 
 impl Witness {
-    #[inline]
     fn see(&mut self, place: Place, text: &str) {
         self.0.get_or_insert_with(|| Example {
             place,
@@ -116,7 +115,6 @@ pub struct Profile {
 }
 
 impl Profile {
-    #[inline]
     pub fn see(&mut self, Cell { form, text }: Cell, place: Place) {
         let class = match form {
             Form::Missing | Form::Null => return,
@@ -134,13 +132,11 @@ impl Profile {
         self.examples[class as usize].see(place, text);
     }
 
-    #[inline]
     fn is_plainly_text(&self) -> bool {
         let texts = self.count(Class::Text);
         texts >= CONVINCING_TEXTS && texts * 2 > self.filled()
     }
 
-    #[inline]
     fn classify(&mut self, text: &str, place: Place) -> Class {
         match Shape::of(text) {
             Shape::Integer => {
@@ -199,7 +195,10 @@ impl Profile {
 
     fn only_class(&self) -> Option<Class> {
         let mut present = CLASSES.into_iter().filter(|class| self.count(*class) > 0);
-        present.next().filter(|_| present.next().is_none())
+        match (present.next(), present.next()) {
+            (only, None) => only,
+            _ => None,
+        }
     }
 
     /// The type that holds every cell and loses nothing. `mark` is asked for only of numbers.

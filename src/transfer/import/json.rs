@@ -144,7 +144,7 @@ impl<R: Read> Objects<R> {
         }
     }
 
-    fn object_then(&mut self, expecting: Expecting, record: &mut Record) -> Result<bool> {
+    fn object_then(&mut self, expecting: Expecting, record: &mut Record) -> Result<Input> {
         self.rows += 1;
         let line = self.line();
         record.place = Place {
@@ -161,9 +161,8 @@ impl<R: Read> Objects<R> {
         });
         self.fields = fields;
         self.fields.spellings.see(record);
-        outcome?
-            .map(|()| true)
-            .map_err(|error| error.context(record.place))
+        outcome?.map_err(|error| error.context(record.place))?;
+        Ok(Input::More)
     }
 
     /// Has `parse` read one value, with more of the file each time that it runs off the end.

@@ -117,7 +117,12 @@ impl Load<'_> {
 }
 
 fn refusal(error: Error, row: &Row) -> Error {
-    match row.advice.filter(|_| error.kind() == ErrorKind::Type) {
+    let advice = if error.kind() == ErrorKind::Type {
+        row.advice
+    } else {
+        None
+    };
+    match advice {
         Some(advice) => err!(Type, "{}: {}; {advice}", row.place, error.message()),
         None => error.unplaced().context(row.place),
     }

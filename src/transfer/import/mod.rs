@@ -136,7 +136,8 @@ impl Database {
                     progress(surveyed + LOAD_WEIGHT * loaded, (1 + LOAD_WEIGHT) * size)
                 },
             )?;
-            transaction.commit().map(|()| report)
+            transaction.commit()?;
+            Ok(report)
         })
     }
 }

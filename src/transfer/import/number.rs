@@ -33,7 +33,6 @@ pub enum Standing {
 }
 
 /// The number that `text` spells, if it is nothing but digits after a minus and loses nothing.
-#[inline]
 pub fn plain_integer(text: &str) -> Option<i64> {
     match text.as_bytes() {
         [b'1'..=b'9', ..] | [b'-', b'1'..=b'9', ..] | [b'0'] => text.parse().ok(),
@@ -42,7 +41,6 @@ pub fn plain_integer(text: &str) -> Option<i64> {
 }
 
 /// Whether `text` is a number such as `-12.5`: short, with a decimal point that can be nothing else.
-#[inline]
 pub fn is_plain_decimal(text: &str) -> bool {
     let unsigned = text.strip_prefix('-').unwrap_or(text).as_bytes();
     let whole = unsigned
@@ -130,7 +128,6 @@ pub fn read(text: &str, mark: DecimalMark) -> Option<Number> {
 }
 
 /// Whether `text`, such as `99999999999999.99`, has a last digit that its float `value` lacks.
-#[inline]
 pub fn is_rounded_amount(text: &str, value: &Value) -> bool {
     let Value::Real(real) = value else {
         return false;

@@ -72,7 +72,6 @@ impl Record {
         self.text.len() + size_of_val(self.cells.as_slice())
     }
 
-    #[inline]
     pub fn push(&mut self, form: Form, text: &str) {
         let start = self.text.len();
         self.text.push_str(text);
@@ -87,7 +86,6 @@ impl Record {
         self.cells.swap_remove(at);
     }
 
-    #[inline]
     pub fn cell(&self, at: usize) -> Cell<'_> {
         let (form, range) = self.cells.get(at).cloned().unwrap_or_default();
         Cell {
@@ -96,7 +94,6 @@ impl Record {
         }
     }
 
-    #[inline]
     pub fn cells(&self) -> impl Iterator<Item = Cell<'_>> {
         self.cells.iter().map(|(form, range)| Cell {
             form: *form,

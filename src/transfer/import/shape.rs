@@ -39,7 +39,6 @@ pub enum Shape {
 }
 
 impl Shape {
-    #[inline]
     pub fn of(text: &str) -> Self {
         if number::plain_integer(text).is_some() {
             return Self::Integer;

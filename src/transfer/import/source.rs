@@ -68,11 +68,11 @@ impl<'a> Source<'a> {
     /// Reads the next row.
     pub fn read(&mut self, record: &mut Record) -> Result<Input> {
         loop {
-            let is_read = match &mut self.reader {
+            let input = match &mut self.reader {
                 Reader::Delimited(rows) => rows.read(record)?,
                 Reader::Json(rows) => rows.read(record)?,
             };
-            if !is_read {
+            if input == Input::End {
                 return Ok(Input::End);
             }
             if self.options.skip_last > 0 {
@@ -154,11 +154,12 @@ impl<'a> Source<'a> {
         let Reader::Delimited(rows) = &self.reader else {
             return;
         };
-        match rows
-            .dialect
-            .delimiter
-            .filter(|_| self.options.delimiter.is_none())
-        {
+        let detected = if self.options.delimiter.is_none() {
+            rows.dialect.delimiter
+        } else {
+            None
+        };
+        match detected {
             None | Some(b',') => {}
             Some(b'\t') => report.note("cells are between tabs".to_owned()),
             Some(other) => report.note(format!(

@@ -53,7 +53,6 @@ pub struct CheckedWriter<'a> {
 }
 
 impl<'a> CheckedWriter<'a> {
-    #[inline]
     pub fn new(
         writer: &'a mut Writer,
         pending: &'a mut Pending,
@@ -74,7 +73,6 @@ impl<'a> CheckedWriter<'a> {
         }
     }
 
-    #[inline]
     pub fn reader(&self) -> Reader<'_> {
         self.writer.reader()
     }
@@ -90,7 +88,6 @@ impl<'a> CheckedWriter<'a> {
     }
 
     /// A key for a new row of `table`, if it is of a type that can be generated.
-    #[inline]
     pub fn generate_key(&mut self, table: &Arc<Table>) -> Result<Value> {
         if table.rowid().is_some() {
             return self
@@ -108,7 +105,6 @@ impl<'a> CheckedWriter<'a> {
 
     /// Coerces a new row, fills in its key and generated columns, and checks the constraints that
     /// need no other row.
-    #[inline]
     pub fn admit(&mut self, constraints: &TableConstraints, row: &mut [Value]) -> Result<Verdict> {
         let table = &constraints.table;
         self.uploads.clear();
@@ -171,7 +167,6 @@ impl<'a> CheckedWriter<'a> {
     }
 
     /// Inserts an [admitted](Self::admit) row, and gives its key unless it was skipped.
-    #[inline]
     pub fn insert(
         &mut self,
         constraints: &TableConstraints,
@@ -206,7 +201,6 @@ impl<'a> CheckedWriter<'a> {
 
     /// Sets columns of a row, and runs the referential actions that this calls for. Gives the key
     /// that the row has now, or `None` if it is absent or was skipped.
-    #[inline]
     pub fn update(
         &mut self,
         constraints: &TableConstraints,
@@ -224,7 +218,6 @@ impl<'a> CheckedWriter<'a> {
 
     /// Sets aside the bytes given to FILE columns, to be stored once the row is written. An
     /// upsert's row was admitted first, so its bytes may be waiting already.
-    #[inline]
     pub(super) fn detach_files(
         &mut self,
         constraints: &TableConstraints,
@@ -242,7 +235,6 @@ impl<'a> CheckedWriter<'a> {
     }
 
     /// Deletes a row, and runs the referential actions that this calls for.
-    #[inline]
     pub fn delete(&mut self, constraints: &TableConstraints, key: &[Value]) -> Result<RowWritten> {
         let written = self.delete_without_cascade(constraints, key)?;
         self.run_referential_actions()?;
@@ -260,7 +252,6 @@ impl<'a> CheckedWriter<'a> {
     }
 
     /// Deletes a row, and only queues its referential actions.
-    #[inline]
     pub(super) fn delete_without_cascade(
         &mut self,
         constraints: &TableConstraints,

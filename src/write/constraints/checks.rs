@@ -8,7 +8,6 @@ use crate::schema::{OnConflict, Table};
 use crate::value::{Timestamp, Value};
 
 impl CheckedWriter<'_> {
-    #[inline]
     pub(super) fn enforce_checks(
         &mut self,
         constraints: &TableConstraints,
@@ -139,7 +138,6 @@ impl CheckedWriter<'_> {
         self.refuse(column.on_null, || null_in(&constraints.table, at))
     }
 
-    #[inline]
     pub(super) fn on_conflict_action(&self, declared: Option<OnConflict>) -> OnConflict {
         self.or.or(declared).unwrap_or(OnConflict::Abort)
     }

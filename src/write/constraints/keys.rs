@@ -33,7 +33,6 @@ pub struct KeyGenerator {
 }
 
 impl KeyGenerator {
-    #[inline]
     pub fn integer(&mut self, reader: &Reader, table: &Arc<Table>) -> Result<i64> {
         if let Some((_, next)) = self
             .integers
@@ -60,7 +59,6 @@ impl KeyGenerator {
     }
 
     /// Takes note of a key that is being written, so that no run goes on beneath it.
-    #[inline]
     pub fn observe(&mut self, table: &Table, key: &[Value]) {
         if let ([Value::Integer(key)], false) = (key, self.integers.is_empty()) {
             self.integers

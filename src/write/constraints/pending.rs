@@ -23,7 +23,6 @@ pub struct Pending {
 
 impl Pending {
     /// A point to [roll back to](Self::roll_back_to).
-    #[inline]
     pub fn mark(&self) -> usize {
         self.deferred_checks.len()
     }

@@ -26,7 +26,7 @@ pub enum ReferenceConstraint {
 }
 
 impl ReferenceConstraint {
-    /// The ties by which rows of `table` refer to others.
+    /// The references by which rows of `table` refer to others.
     pub fn outgoing(catalog: &Catalog, table: &Arc<Table>) -> Vec<Arc<ReferenceConstraint>> {
         let keys = catalog
             .links_from(table)
@@ -37,7 +37,7 @@ impl ReferenceConstraint {
             .collect()
     }
 
-    /// The ties by which other rows refer to those of `table`.
+    /// The references by which other rows refer to those of `table`.
     pub fn incoming(catalog: &Catalog, table: &Table) -> Vec<Arc<ReferenceConstraint>> {
         let keys = catalog
             .links_to(table)
@@ -96,7 +96,7 @@ impl ReferenceConstraint {
         }
     }
 
-    /// Tells the tie from every other, in a way that no change of schema alters.
+    /// Tells the reference from every other, in a way that no change of schema alters.
     pub fn identity(&self) -> String {
         let child = self.child();
         let columns: Vec<_> = self

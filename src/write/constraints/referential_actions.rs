@@ -23,7 +23,6 @@ pub(super) struct RemovedTarget {
 
 impl CheckedWriter<'_> {
     /// Ends the statement: fails if a reference that is not deferred is left without its target.
-    #[inline]
     pub fn finish(&mut self) -> Result<()> {
         let mut deferred_checks = self.statement_checks.iter();
         deferred_checks.try_for_each(|(reference, target)| {
@@ -71,7 +70,6 @@ impl CheckedWriter<'_> {
     }
 
     /// Notes the targets that a row stops being when it goes.
-    #[inline]
     pub(super) fn note_removal(
         &mut self,
         constraints: &TableConstraints,
@@ -92,21 +90,22 @@ impl CheckedWriter<'_> {
         old: &[Value],
         new: Option<&[Value]>,
     ) {
-        for reference in constraints.incoming.iter().filter(|_| self.foreign_keys) {
-            let from = reference.target_of(&constraints.table, old);
-            let to = new.map(|new| reference.target_of(&constraints.table, new));
-            if to.as_ref() != Some(&from) {
-                self.removed_targets.push_back(RemovedTarget {
-                    reference: reference.clone(),
-                    from,
-                    to,
-                    replaced_by: None,
-                });
+        if self.foreign_keys {
+            for reference in constraints.incoming.iter() {
+                let from = reference.target_of(&constraints.table, old);
+                let to = new.map(|new| reference.target_of(&constraints.table, new));
+                if to.as_ref() != Some(&from) {
+                    self.removed_targets.push_back(RemovedTarget {
+                        reference: reference.clone(),
+                        from,
+                        to,
+                        replaced_by: None,
+                    });
+                }
             }
         }
     }
 
-    #[inline]
     pub(super) fn run_referential_actions(&mut self) -> Result<()> {
         if self.removed_targets.is_empty() {
             return Ok(());
@@ -166,7 +165,11 @@ impl CheckedWriter<'_> {
                         &key,
                         &reference,
                         &from,
-                        to.as_ref().filter(|_| action == ReferenceAction::Cascade),
+                        if action == ReferenceAction::Cascade {
+                            to.as_ref()
+                        } else {
+                            None
+                        },
                         action,
                     )?,
                 }

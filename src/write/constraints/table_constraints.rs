@@ -144,13 +144,11 @@ impl TableConstraints {
     }
 
     /// Whether a rule other than its type and NOT NULL reads the column.
-    #[inline]
     pub fn watches(&self, column: usize) -> bool {
         self.watched[column]
     }
 
     /// Whether a new row has only its own values to answer for, and brings nothing else to be stored.
-    #[inline]
     pub fn is_self_contained(&self) -> bool {
         self.count_limits.is_empty()
             && self.outgoing.is_empty()
@@ -161,7 +159,6 @@ impl TableConstraints {
     /// Gives a key to a new row of a [self-contained](Self::is_self_contained) table, and tries the
     /// [fast insert](Writer::insert_fresh). A row that is declined is left without a generated key,
     /// for a [`CheckedWriter`](super::CheckedWriter) to insert.
-    #[inline]
     pub fn insert_fresh(
         &self,
         writer: &mut Writer,
@@ -195,7 +192,6 @@ impl TableConstraints {
     }
 
     /// Makes `value` what column `at` holds. A lenient table takes a misfit as it is, but for a key.
-    #[inline]
     pub(super) fn coerce(&self, at: usize, value: &mut Value) -> Result<()> {
         let column = &self.table.columns[at];
         if column.holds(value) {

@@ -9,7 +9,6 @@ use crate::write::RowWritten;
 
 impl CheckedWriter<'_> {
     /// Updates a row, and only queues its referential actions.
-    #[inline]
     pub(super) fn update_without_cascade(
         &mut self,
         constraints: &TableConstraints,

@@ -180,11 +180,10 @@ impl Validator<'_> {
         let table = self.table;
         let key = self.table.key_of_row(&self.row);
         for limit in &constraints.count_limits {
-            let groups = limit.groups(table, &self.row).into_iter();
-            for group in groups
-                .filter(|_| self.are_known(&limit.columns(table)))
-                .collect::<Vec<_>>()
-            {
+            if !self.are_known(&limit.columns(table)) {
+                continue;
+            }
+            for group in limit.groups(table, &self.row) {
                 let mut others = limit.members(reader, table, &group, limit.max_rows() + 1)?;
                 others.retain(|other| **other != *key);
                 if others.len() >= limit.max_rows() {

@@ -193,7 +193,7 @@ fn of_row(
     Ok(())
 }
 
-/// The end, and the links that each row needs there, if the tie is an end that has a minimum.
+/// The end, and the links that each row needs there, if the reference is an end that has a minimum.
 pub(super) fn minimum(reference: &ReferenceConstraint) -> Option<(&End, usize)> {
     match reference {
         ReferenceConstraint::End { end, .. } => Some((

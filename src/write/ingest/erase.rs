@@ -102,7 +102,6 @@ impl Writer {
 
 impl Ingest<'_> {
     /// Whether a delta that is arriving is to be a stub from the start, so that its content never lands.
-    #[inline]
     pub fn is_erased(&mut self, delta: &Delta) -> Result<bool> {
         if self.materializer.store().has_erasures() {
             for (collection_key, name) in delta.rows() {

@@ -95,7 +95,6 @@ impl<'a> Ingest<'a> {
     }
 
     /// Adds a delta from anywhere.
-    #[inline]
     pub fn add(&mut self, delta: Delta) -> Result<()> {
         match self.materializer.store().find(&delta.id)? {
             Some(seq) => self.check_duplicate(seq, &delta),
@@ -104,7 +103,6 @@ impl<'a> Ingest<'a> {
     }
 
     /// Adds a delta whose id the file does not hold.
-    #[inline]
     pub fn add_unseen(&mut self, mut delta: Delta) -> Result<()> {
         if self.is_erased(&delta)? {
             delta = delta.to_stub()?;
@@ -115,7 +113,6 @@ impl<'a> Ingest<'a> {
     }
 
     /// Adds a new member of the open local transaction.
-    #[inline]
     pub fn add_local(&mut self, delta: Delta) -> Result<Seq> {
         self.stats.received += 1;
         if self
@@ -161,7 +158,6 @@ impl<'a> Ingest<'a> {
         Ok(())
     }
 
-    #[inline]
     fn note_clock(&mut self, delta: &Delta) {
         if delta.time > self.horizon {
             self.fast_hosts
@@ -198,7 +194,6 @@ impl<'a> Ingest<'a> {
 
     /// Records how a delta relates to others: as a target of negations, as a successor, as a negation
     /// or an erasure, and as a change of schema.
-    #[inline]
     fn index_references(&mut self, seq: Seq, delta: &Delta, applied: Applied) -> Result<()> {
         // A negation can arrive before its target.
         let store = self.materializer.store();
@@ -241,7 +236,6 @@ impl<'a> Ingest<'a> {
     }
 
     /// Counts a delta towards the transactions that it belongs to or declares.
-    #[inline]
     fn tally(&mut self, delta: &Delta) -> Result<()> {
         let alone = TransactionTally {
             members: 0,
@@ -271,7 +265,6 @@ impl<'a> Ingest<'a> {
 
     /// Members of a transaction mostly arrive together, so a tally is written only when the next
     /// transaction begins.
-    #[inline]
     fn add_to_tally(&mut self, id: &TransactionId, more: TransactionTally) -> Result<()> {
         match &mut self.untallied {
             Some((last, tally)) if last == id => *tally = tally.and(more),

@@ -129,7 +129,6 @@ impl Writer {
     }
 
     /// Reads again the rows that [`Self::claim_lazily`] left behind.
-    #[inline]
     pub fn catch_up(&mut self) -> Result<()> {
         while let Some(((collection_key, name), _)) = self.behind.pop_first() {
             self.materializer.replay_entity(&collection_key, &name)?;

@@ -32,7 +32,6 @@ pub struct Draft {
 
 impl Draft {
     /// Encodes `row`. It declines if a value does not fit, or would not read back as it is.
-    #[inline]
     fn encode(
         &mut self,
         columns: &[InsertColumn],
@@ -92,7 +91,6 @@ impl Writer {
     /// Inserts a row whose key has no deltas yet, if it breaks no rule. `coerce` converts a value
     /// to its column's type, and says whether it could. A row that is declined gets its error from
     /// the general path, so only the storage can make this fail.
-    #[inline]
     pub fn insert_fresh(
         &mut self,
         table: &Table,
@@ -129,7 +127,6 @@ impl Writer {
         Ok(FastPath::Taken)
     }
 
-    #[inline]
     fn write_draft(
         &mut self,
         key: &Key,
@@ -174,7 +171,6 @@ impl Writer {
 
 impl Materializer {
     /// The name of a row that has no deltas, and what its first has to be timed after.
-    #[inline]
     fn vacancy(
         &self,
         materialized: &MaterializedTable,

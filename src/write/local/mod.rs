@@ -47,7 +47,6 @@ impl Claims {
         }
     }
 
-    #[inline]
     pub fn push(&mut self, property: Property, value: Value) {
         self.properties.push(property);
         self.values.push(value);
@@ -75,7 +74,6 @@ impl Shapes {
     /// More than this many are not worth remembering.
     const MOST: usize = 4096;
 
-    #[inline]
     pub fn of(&mut self, materialized: &MaterializedTable, properties: &[Property]) -> &Arc<Shape> {
         self.last.take_if(|((tree, last), _)| {
             *tree != materialized.rows || last.as_slice() != properties
@@ -160,7 +158,6 @@ pub fn elements(value: &Value) -> &[Value] {
 
 impl Writer {
     /// Looks up the row with the key `values`, and the time that its next delta has to follow.
-    #[inline]
     pub fn target<'a>(
         &self,
         materialized: &'a MaterializedTable,
@@ -200,7 +197,6 @@ impl Writer {
     }
 
     /// The row with this key, if it is shown.
-    #[inline]
     pub fn shown_target<'a>(
         &self,
         materialized: &'a MaterializedTable,
@@ -213,7 +209,6 @@ impl Writer {
     }
 
     /// The ids of a row's heads.
-    #[inline]
     pub fn heads(&self, target: &RowTarget) -> Result<Parents> {
         match target.old.as_ref().map(|old| &old.meta.heads) {
             Some(Heads::Stored(heads)) => self.materializer.ids_at(heads.iter().copied()),
@@ -226,7 +221,6 @@ impl Writer {
     }
 
     /// Builds the next delta of this transaction, timed after all that is on the row.
-    #[inline]
     pub fn delta(
         &mut self,
         target: &mut RowTarget,
@@ -274,7 +268,6 @@ impl Writer {
         Ok(delta.id)
     }
 
-    #[inline]
     pub fn append_to_log(&mut self, materialized: &MaterializedTable, delta: &Delta) -> Result<()> {
         let txn = &mut self.materializer.txn;
         // A row of several collections may have heads under other names. An erasure would not find
@@ -292,7 +285,6 @@ impl Writer {
 
     /// Writes a delta that is `_after` either all the row's heads or nothing, and brings the row up
     /// to date.
-    #[inline]
     pub fn append_and_materialize(
         &mut self,
         mut target: RowTarget,
@@ -305,7 +297,6 @@ impl Writer {
 
     /// Appends `delta`, and brings the row up to date: by the incremental step if that applies, and
     /// otherwise by replaying it.
-    #[inline]
     pub fn materialize_with(&mut self, mut target: RowTarget, delta: Delta) -> Result<()> {
         let materialized = target.materialized;
         let seq = self.materializer.store().end();
@@ -439,7 +430,6 @@ impl Writer {
 
     /// The heads of a deleted row whose delete is in conflict. Inserting it again has to settle that,
     /// since there is no row to update.
-    #[inline]
     fn rivals_on_existence(&self, target: &RowTarget) -> Result<Parents> {
         if target
             .old

@@ -42,13 +42,11 @@ impl DeltaStamper {
         }
     }
 
-    #[inline]
     pub fn begin_statement(&mut self) {
         self.must_read_clock = true;
     }
 
     /// A time after the clock's last reading and after `seen`. A later `seen` does not move the clock.
-    #[inline]
     pub fn time_after(&mut self, seen: Timestamp) -> Result<Timestamp> {
         if std::mem::take(&mut self.must_read_clock) {
             self.clock = self.clock.max(Timestamp::now().next());
@@ -63,7 +61,6 @@ impl DeltaStamper {
     }
 
     /// The next id, and the transaction's.
-    #[inline]
     pub fn next_id(&mut self) -> Result<(DeltaId, TransactionId)> {
         let (first, issued) = match &mut self.ids {
             Some(ids) => ids,
@@ -83,7 +80,6 @@ impl DeltaStamper {
         Delta::new(id, time, self.origin.clone(), pointers)
     }
 
-    #[inline]
     pub fn count(&mut self, seq: Seq, time: Timestamp) {
         self.members = Members {
             tally: self.members.tally.and(TransactionTally {

@@ -88,7 +88,6 @@ impl Writer {
 
     /// Works out the deltas from the materialized row if that is enough, and otherwise from the
     /// row's history.
-    #[inline]
     fn plan(&self, target: &RowTarget, changes: &[(usize, Value)]) -> Result<Plan> {
         let table = &target.materialized.table;
         let row = target.shown().unwrap_or_default();
@@ -129,7 +128,6 @@ impl Writer {
 }
 
 /// Whether the column is a sum that may show its default, and not the total of its claims.
-#[inline]
 fn total_is_unknown(column: &Column, shown: &Value) -> bool {
     column.resolver().is_some_and(|resolver| {
         resolver.claims_difference() && may_be_default(column, resolver, shown)
@@ -191,7 +189,6 @@ struct Cell<'a> {
 }
 
 /// Adds the claims, if any are needed, that make a cell read as `new`.
-#[inline]
 fn claim_change(
     table: &Table,
     at: usize,

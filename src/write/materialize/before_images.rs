@@ -44,7 +44,6 @@ impl BeforeImages {
     }
 
     /// Notes a row that is about to change.
-    #[inline]
     pub fn record_change(
         &mut self,
         store: &Store,
@@ -69,7 +68,6 @@ impl BeforeImages {
     }
 
     /// Notes what a row was, unless that is noted already.
-    #[inline]
     fn record(
         &mut self,
         store: &Store,

@@ -67,12 +67,10 @@ impl Materializer {
         }
     }
 
-    #[inline]
     pub fn store(&self) -> &Store {
         self.txn.store()
     }
 
-    #[inline]
     pub fn reader(&self) -> Reader<'_> {
         Reader::new(self.txn.store(), &self.layout)
     }
@@ -90,7 +88,6 @@ impl Materializer {
     }
 
     /// Applies a delta to the rows of `tables` by the incremental step, where that is possible.
-    #[inline]
     pub fn apply<'t>(
         &mut self,
         tables: impl Iterator<Item = &'t Arc<MaterializedTable>>,
@@ -107,7 +104,6 @@ impl Materializer {
         Ok(applied)
     }
 
-    #[inline]
     fn apply_to_table(
         &mut self,
         materialized: &MaterializedTable,
@@ -147,7 +143,6 @@ impl Materializer {
         Ok(FastPath::Taken)
     }
 
-    #[inline]
     pub fn ids_at(&self, seqs: impl Iterator<Item = Seq>) -> Result<SmallVec<[DeltaId; 1]>> {
         seqs.map(|seq| self.store().id_at(seq)).collect()
     }
@@ -244,7 +239,6 @@ impl Materializer {
     }
 
     /// Replaces `old`, which is the row now stored under `key`, with `new`, and updates the indexes.
-    #[inline]
     pub fn put(
         &mut self,
         materialized: &MaterializedTable,
@@ -276,7 +270,6 @@ impl Materializer {
     }
 
     /// The time of the last erasure of a row, if it has had one.
-    #[inline]
     pub fn erased_until(&self, collection_key: &str, name: &RowName) -> Result<Option<Timestamp>> {
         if self.store().has_erasures() {
             self.store()
@@ -328,7 +321,6 @@ impl Materializer {
 }
 
 /// Moves the index entries of the row with this key.
-#[inline]
 pub fn update_indexes(
     txn: &mut StoreTxn,
     materialized: &MaterializedTable,

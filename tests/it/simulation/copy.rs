@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use rhizome::{Database, Delta, DeltaQuery, ErrorKind, Result, Timestamp};
 
 use crate::model::{Picture, assert_same};
+use rhizome::Simulation;
 
 pub struct Replica {
     pub db: Database,
@@ -44,9 +45,9 @@ impl Replica {
     }
 
     /// Runs `script` as one transaction, and gives the deltas that it wrote, or `None` if it was refused.
-    pub fn run(&mut self, script: &str) -> Option<Vec<Delta>> {
+    pub fn run(&mut self, script: &str, simulation: &Simulation) -> Option<Vec<Delta>> {
         let known = count(&self.db);
-        match self.try_run(script, known) {
+        match self.try_run(script, simulation) {
             Ok(()) => {
                 let written = deltas_after(&self.db, known);
                 self.note(&written);
@@ -68,35 +69,12 @@ impl Replica {
         }
     }
 
-    /// The engine reads the real clock. So a copy with a wrong one writes in a transaction that it
-    /// rolls back, and then takes in the same deltas with their times moved.
-    fn try_run(&self, script: &str, known: u64) -> Result<()> {
+    /// Runs `script` by this copy's own clock.
+    fn try_run(&self, script: &str, simulation: &Simulation) -> Result<()> {
+        simulation.set_skew(self.skew);
         let transaction = self.db.transaction()?;
         transaction.execute_batch(script)?;
-        if self.skew == 0 {
-            return transaction.commit();
-        }
-        let mut deltas: Vec<Delta> = deltas_after(&transaction, known)
-            .iter()
-            .map(|delta| moved(delta, self.skew))
-            .collect();
-        transaction.rollback()?;
-        let mut members = BTreeMap::new();
-        for delta in &deltas {
-            if let Some(id) = delta.transaction() {
-                let (size, time) = members.entry(id).or_insert((0, delta.time()));
-                *size = *size + 1;
-                *time = delta.time().max(*time);
-            }
-        }
-        for (id, (size, time)) in members {
-            let declaration = Delta::builder()
-                .declare_transaction(id, size)
-                .time(time)
-                .build()?;
-            deltas.push(declaration.into_delta(&self.db.creator(), &self.db.host())?);
-        }
-        self.db.merge_deltas(deltas.into_iter().map(Ok)).map(drop)
+        transaction.commit()
     }
 
     pub fn receive(&mut self, deltas: &[Delta]) {
@@ -140,22 +118,4 @@ impl Replica {
             assert_same(&Picture::of_rows(&self.db, &clause), &then, &clause);
         }
     }
-}
-
-fn moved(delta: &Delta, skew: i64) -> Delta {
-    let builder = delta
-        .pointers()
-        .iter()
-        .cloned()
-        .fold(Delta::builder(), |builder, pointer| {
-            builder.pointer(pointer)
-        });
-    let time = Timestamp::from_micros(delta.time().as_micros() + skew);
-    builder
-        .id(delta.id())
-        .time(time)
-        .build()
-        .unwrap()
-        .into_delta(delta.creator(), delta.host())
-        .unwrap()
 }

@@ -2,8 +2,7 @@
 //! Once they hold the same deltas they have to agree with each other, the model and a rebuild.
 //!
 //! `RHIZOME_HISTORIES=10000 cargo test --release --test it simulation -- --nocapture` is the long run.
-//! A seed fixes the statements and the deliveries. Ids and times are the engine's own, so a failure
-//! prints every delta too.
+//! A seed fixes the statements, the deliveries, and the ids and times that the engine chooses.
 
 mod copy;
 mod statements;
@@ -13,6 +12,7 @@ use rhizome::{Database, Delta, Value};
 
 use crate::model::{Model, Picture, Viewpoint, assert_same, pick};
 use copy::{Replica, deltas_after};
+use rhizome::Simulation;
 use statements::{CREATORS, Shape};
 
 const DAY: i64 = 86_400_000_000;
@@ -34,11 +34,13 @@ struct History {
     copies: Vec<Replica>,
     /// Every delta as it was first written, before any erasure.
     written: Vec<Delta>,
-    story: Vec<String>,
+    steps: Vec<String>,
+    simulation: Simulation,
 }
 
 impl History {
     fn new(seed: u64) -> Self {
+        let simulation = Simulation::start(seed);
         let mut rng = Rng::with_seed(seed);
         let origin = Database::options()
             .creator("founder")
@@ -65,7 +67,8 @@ impl History {
             rng,
             copies,
             written: deltas_after(&origin, 0),
-            story: vec![start],
+            steps: vec![start],
+            simulation,
         }
     }
 
@@ -85,10 +88,10 @@ impl History {
         if changes_the_past {
             copy.recall();
         }
-        self.story.push(format!("{at}: {script}"));
-        let Some(written) = copy.run(&script) else {
+        self.steps.push(format!("{at}: {script}"));
+        let Some(written) = copy.run(&script, &self.simulation) else {
             tally.refusals += 1;
-            self.story.push("   refused".to_owned());
+            self.steps.push("   refused".to_owned());
             return;
         };
         tally.commits += 1;
@@ -107,14 +110,14 @@ impl History {
         let from = (to + self.rng.usize(1..self.copies.len())) % self.copies.len();
         let source = self.copies[from].db.connect();
         if self.rng.bool() {
-            self.story.push(format!("{to}: merges {from}"));
+            self.steps.push(format!("{to}: merges {from}"));
             self.copies[to].merge(&source);
         } else {
             let all = deltas_after(&source, 0);
             let part: Vec<Delta> = (0..all.len() * 2)
                 .map(|_| pick(&mut self.rng, &all))
                 .collect();
-            self.story.push(format!("{to}: gets a part of {from}"));
+            self.steps.push(format!("{to}: gets a part of {from}"));
             part.chunks(self.rng.usize(1..=part.len()).max(8))
                 .for_each(|batch| self.copies[to].receive(batch));
         }
@@ -245,19 +248,20 @@ impl Drop for History {
             self.written
                 .iter()
                 .for_each(|delta| eprintln!("{}", delta.to_json()));
-            eprintln!("{}\nRHIZOME_SEED={}", self.story.join("\n"), self.seed);
+            eprintln!("{}\nRHIZOME_SEED={}", self.steps.join("\n"), self.seed);
         }
     }
 }
 
-/// One whole history. The fuzzer runs this too.
-pub fn live_through(seed: u64, tally: &mut Tally) {
+/// One whole history, and the deltas that it wrote. The fuzzer runs this too.
+pub fn live_through(seed: u64, tally: &mut Tally) -> Vec<Delta> {
     let mut history = History::new(seed);
     for _ in 0..history.rng.usize(20..70) {
         history.step(tally);
     }
     history.converge();
     history.verify(tally);
+    std::mem::take(&mut history.written)
 }
 
 #[test]
@@ -273,4 +277,19 @@ fn copies_agree_with_each_other_the_model_and_a_rebuild() {
             "{tally:?}"
         );
     }
+}
+
+#[test]
+fn a_seed_repeats_its_history_byte_for_byte() {
+    let history = |seed| -> Vec<String> {
+        let deltas = live_through(seed, &mut Tally::default());
+        deltas
+            .iter()
+            .map(|delta| delta.to_json().to_string())
+            .collect()
+    };
+    for seed in 0..4 {
+        assert_eq!(history(seed), history(seed), "seed {seed}");
+    }
+    assert_ne!(history(0), history(3));
 }

@@ -23,9 +23,11 @@ impl Julian {
 
     /// The nearest moment to a fractional count, if that is in range.
     pub fn from_millis(millis: f64) -> Option<Self> {
-        Self((millis + 0.5) as i64)
-            .checked()
-            .filter(|_| millis >= 0.0)
+        if millis >= 0.0 {
+            Self((millis + 0.5) as i64).checked()
+        } else {
+            None
+        }
     }
 
     pub fn from_unix_millis(millis: i64) -> Self {

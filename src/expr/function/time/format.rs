@@ -24,7 +24,9 @@ fn append(output: &mut String, template: &str, moment: &Moment) -> Option<()> {
 
     let mut rest = template.chars();
     // Past the limit there is no use in going on: the caller refuses the value.
-    while let Some(character) = rest.next().filter(|_| output.len() <= VALUE_BYTES) {
+    while output.len() <= VALUE_BYTES
+        && let Some(character) = rest.next()
+    {
         if character != '%' {
             output.push(character);
             continue;
@@ -85,7 +87,9 @@ fn two_digits(output: &mut String, padding: char, number: i64) {
 }
 
 fn year(output: &mut String, year: i64) {
-    output.extend((year < 0).then_some('-'));
+    if year < 0 {
+        output.push('-');
+    }
     two_digits(output, '0', year.abs() / 100);
     two_digits(output, '0', year.abs() % 100);
 }

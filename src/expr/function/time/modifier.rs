@@ -261,9 +261,10 @@ impl Moment {
     /// `NNN days` and the like. A fraction of a month is of 30 days, and of a year, of 365.
     fn shifted_by_unit(self, modifier: &str) -> Option<Self> {
         let (amount, unit) = modifier.split_once(|c: char| c.is_ascii_whitespace())?;
-        let amount = parse_number(amount)
-            .filter(|_| !amount.starts_with('.'))?
-            .as_f64()?;
+        if amount.starts_with('.') {
+            return None;
+        }
+        let amount = parse_number(amount)?.as_f64()?;
         let unit = unit.trim_ascii_start();
         let (millis, months) = match unit.strip_suffix('s').unwrap_or(unit) {
             "second" => (SECOND, 0),

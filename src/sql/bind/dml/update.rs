@@ -24,7 +24,11 @@ impl Binder<'_> {
             .assignments(table, assignments, &scope)?
             .into_iter()
             .unzip();
-        let key = exact_key(table, &chosen).filter(|_| rows.from.is_empty());
+        let key = if rows.from.is_empty() {
+            exact_key(table, &chosen)
+        } else {
+            None
+        };
         let direct = key.map(|key| DirectUpdate {
             key,
             values: RowExprs::new(values.clone()),

@@ -156,7 +156,9 @@ impl Writing<'_> {
                 .entries(row)
                 .pop()
                 .filter(|entry| !entry.iter().any(Value::is_null));
-            if let Some(entry) = entry.as_ref().filter(|_| entry == last) {
+            if entry == last
+                && let Some(entry) = entry.as_ref()
+            {
                 let parts: Vec<_> = index
                     .parts
                     .iter()

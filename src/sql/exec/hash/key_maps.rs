@@ -13,13 +13,11 @@ use crate::value::Texts;
 pub struct Counter(pub u32);
 
 impl Counter {
-    #[inline]
     pub fn next(&mut self) -> u32 {
         self.0 += 1;
         self.0 - 1
     }
 
-    #[inline]
     pub fn fill(&mut self, slot: &mut u32) -> u32 {
         if *slot == ABSENT {
             *slot = self.next();
@@ -47,12 +45,10 @@ impl IntegerMap {
         self.rows += rows;
     }
 
-    #[inline]
     fn slot(base: i64, integer: i64) -> usize {
         usize::try_from(integer.wrapping_sub(base) as u64).unwrap_or(usize::MAX)
     }
 
-    #[inline]
     pub fn find(&self, integer: i64) -> u32 {
         match self.window.get(Self::slot(self.base, integer)) {
             Some(number) => *number,
@@ -60,7 +56,6 @@ impl IntegerMap {
         }
     }
 
-    #[inline]
     pub fn add(&mut self, integer: i64, counter: &mut Counter) -> u32 {
         match self.window.get_mut(Self::slot(self.base, integer)) {
             Some(slot) => counter.fill(slot),
@@ -111,7 +106,6 @@ struct TextEntry {
 }
 
 impl TextMap {
-    #[inline]
     fn find_hashed(&self, text: &str, hash: u64) -> Option<u32> {
         let is_it =
             |entry: &TextEntry| entry.hash == hash && self.texts.get(entry.text as usize) == text;

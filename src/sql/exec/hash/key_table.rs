@@ -93,7 +93,6 @@ pub fn first_rows(numbers: &[u32], known: usize) -> Vec<u32> {
 }
 
 /// One integer for two numbers. It is small where they are, which suits an [`IntegerMap`].
-#[inline]
 fn pair(a: u32, b: u32) -> i64 {
     let a = i64::from(a);
     let b = i64::from(b);
@@ -115,7 +114,6 @@ enum Form<'a> {
 }
 
 impl Form<'_> {
-    #[inline]
     fn of_real(real: f64) -> Self {
         match Value::Real(real).as_i64() {
             Some(integer) => Form::Integer(integer),
@@ -124,7 +122,6 @@ impl Form<'_> {
     }
 }
 
-#[inline]
 fn number_value(value: &Value, collation: Collation, number: &mut impl FnMut(Form) -> u32) -> u32 {
     let folded = collation.fold(value);
     match &*folded {
@@ -138,13 +135,11 @@ fn number_value(value: &Value, collation: Collation, number: &mut impl FnMut(For
 }
 
 /// Numbers each value of `vector`, in order.
-#[inline]
 fn number_all(
     vector: &Vector,
     collation: Collation,
     mut number: impl FnMut(Form) -> u32,
 ) -> Vec<u32> {
-    #[inline]
     fn typed<'a>(
         forms: impl Iterator<Item = Form<'a>>,
         nulls: &Nulls,

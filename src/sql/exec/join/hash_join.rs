@@ -100,9 +100,11 @@ impl Operator for HashJoin {
         let pass = match &mut self.stage {
             Stage::Unbuilt => {
                 let stage = self.build(run)?;
-                return Ok(stage
-                    .map(|stage| self.stage = stage)
-                    .map(|()| Batch::default()));
+                let Some(stage) = stage else {
+                    return Ok(None);
+                };
+                self.stage = stage;
+                return Ok(Some(Batch::default()));
             }
             Stage::Partitioned(partitioned) => {
                 return partitioned.next(&self.node, &self.read, run);

@@ -63,7 +63,7 @@ impl JoinTableBuilder {
             .iter()
             .for_each(|number| starts[*number as usize + 2] += 1);
         (1..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
-        // Filling each key's stretch moves its start along to its end, which is the next's start.
+        // Filling each key's range moves its start along to its end, which is the next's start.
         let mut members = vec![0; self.numbers.len()];
         for (row, number) in self.numbers.iter().enumerate() {
             let next = &mut starts[*number as usize + 1];
@@ -109,7 +109,6 @@ impl JoinTable {
     }
 
     /// The positions of the rows whose key has this number, in the order they came.
-    #[inline]
     pub fn matches(&self, number: u32) -> &[u32] {
         match self.starts.get(number as usize..) {
             Some([start, end, ..]) => &self.members[*start as usize..*end as usize],

@@ -59,7 +59,9 @@ impl LeftRows {
         on: Option<&Expr>,
         run: Run,
     ) -> Result<()> {
-        if let Some(on) = on.filter(|_| pairs.len() > 0) {
+        if pairs.len() > 0
+            && let Some(on) = on
+        {
             let both = self.paired(pairs, right, &Read::by([on]));
             let passed = on.filter(&both, &run)?;
             for side in [&mut pairs.left, &mut pairs.right] {

@@ -146,7 +146,6 @@ impl SortColumn {
         }
     }
 
-    #[inline]
     fn encode(&self, vector: &Vector, at: usize, out: &mut Vec<u8>) {
         let mut key = Key::new();
         match vector {
@@ -198,7 +197,6 @@ impl SortKeys {
         keys
     }
 
-    #[inline]
     pub fn get(&self, at: usize) -> &[u8] {
         let start = if at == 0 { 0 } else { self.ends[at - 1] };
         &self.bytes[start..self.ends[at]]
@@ -231,7 +229,6 @@ impl SortKeys {
         entries.into_iter().map(|entry| entry as u32).collect()
     }
 
-    #[inline]
     fn digit(&self, at: usize, depth: usize) -> u128 {
         let rest = self.get(at).get(depth..).unwrap_or_default();
         let mut bytes = [0; 16];

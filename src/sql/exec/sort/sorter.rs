@@ -61,7 +61,9 @@ impl Sorter {
             batch = select(batch, &wanted);
         }
         // Where the rows come worst first, the cutoff stops none, but a batch's own best can.
-        if let Some(lead) = self.order.first().filter(|_| batch.len / 4 > self.top) {
+        if batch.len / 4 > self.top
+            && let Some(lead) = self.order.first()
+        {
             let wanted = lead.up_to(&batch, &lead.nth(&batch, self.top.saturating_sub(1)), true);
             batch = select(batch, &wanted);
         }

@@ -97,7 +97,7 @@ impl<'a> Call<'a> {
         let peers = partition.peers(place);
         let counted = |before: usize| Value::Integer(before as i64 + 1);
         let share = |part: usize, whole: usize| Value::Real(part as f64 / whole.max(1) as f64);
-        let frame = || self.framer.stretches(partition, place);
+        let frame = || self.framer.ranges(partition, place);
         let at = |row: Option<usize>| {
             row.and_then(|row| self.argument(0, row))
                 .unwrap_or_default()
@@ -123,8 +123,8 @@ impl<'a> Call<'a> {
             }
             WindowFunction::Aggregate(function) => {
                 let mut accumulator = function.accumulator(self.call.collation);
-                for stretch in frame()? {
-                    self.feed(stretch, |arguments| accumulator.add(arguments))?;
+                for range in frame()? {
+                    self.feed(range, |arguments| accumulator.add(arguments))?;
                 }
                 accumulator.value()?
             }

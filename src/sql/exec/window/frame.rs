@@ -107,8 +107,8 @@ impl Framer {
         Ok(start..edge(&self.end, true, partition, place)?.max(start))
     }
 
-    /// The frame without what it excludes, as stretches in order.
-    pub fn stretches(&self, partition: &Partition, place: Place) -> Result<[Range<usize>; 3]> {
+    /// The frame without what it excludes, as ranges in order.
+    pub fn ranges(&self, partition: &Partition, place: Place) -> Result<[Range<usize>; 3]> {
         let span = self.span(partition, place)?;
         let own = place.row..place.row + 1;
         let (gap, kept) = match self.exclude {

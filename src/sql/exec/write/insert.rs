@@ -16,7 +16,6 @@ use crate::write::{Stamp, Writer};
 /// Tries the fast insert for an [INSERT of parameters](BoundWrite::plain_insert), with no plan and
 /// no savepoint, and gives `done` the new rowid. Only the storage can make it fail. `row` is a
 /// scratch buffer.
-#[inline]
 pub fn insert_directly(
     write: &BoundWrite,
     writer: &mut Writer,
@@ -66,7 +65,6 @@ pub fn insert_directly(
 }
 
 /// The key of a row, if it is one integer.
-#[inline]
 fn rowid_of(table: &Table, row: &[Value]) -> Option<i64> {
     match table.key[..] {
         [only] if let Value::Integer(rowid) = row[only] => Some(rowid),
@@ -75,7 +73,6 @@ fn rowid_of(table: &Table, row: &[Value]) -> Option<i64> {
 }
 
 impl WriteExecution<'_> {
-    #[inline]
     pub(super) fn insert(&mut self, insert: &Insert) -> Result<()> {
         let width = self.write.constraints.table.columns.len();
         let Some(rows) = &insert.values else {
@@ -99,7 +96,6 @@ impl WriteExecution<'_> {
     }
 
     /// Inserts a value for each listed column. In the table's own order, they are the row already.
-    #[inline]
     fn insert_values(&mut self, insert: &Insert, mut values: Vec<Value>) -> Result<()> {
         let width = self.write.constraints.table.columns.len();
         if insert
@@ -120,7 +116,6 @@ impl WriteExecution<'_> {
         self.insert_row(insert, row)
     }
 
-    #[inline]
     fn insert_row(&mut self, insert: &Insert, mut row: Vec<Value>) -> Result<()> {
         let constraints = &self.write.constraints;
         let table = &self.write.constraints.table;
@@ -235,7 +230,6 @@ impl WriteExecution<'_> {
     }
 }
 
-#[inline]
 fn blank(width: usize) -> Vec<Value> {
     std::iter::repeat_with(Value::default).take(width).collect()
 }

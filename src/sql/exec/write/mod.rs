@@ -33,7 +33,6 @@ pub struct StatementEnv<'a> {
 }
 
 impl<'a> StatementEnv<'a> {
-    #[inline]
     pub fn context(&self, reader: Reader<'a>) -> Context<'a> {
         let Self {
             parameters,
@@ -77,7 +76,6 @@ impl Writing<'_> {
         self.setting.context(self.writer.reader())
     }
 
-    #[inline]
     pub fn run(&mut self, write: &BoundWrite) -> Result<Written> {
         let mut run = WriteExecution {
             write,
@@ -180,7 +178,6 @@ struct WriteExecution<'a> {
 }
 
 impl WriteExecution<'_> {
-    #[inline]
     fn context(&self) -> Context<'_> {
         self.setting.context(self.checked_writer.reader())
     }
@@ -210,7 +207,6 @@ impl WriteExecution<'_> {
     }
 
     /// Counts a changed row, and adds it to RETURNING as it is now.
-    #[inline]
     fn count(&mut self, key: &[Value]) -> Result<()> {
         self.written.changes += 1;
         if self.write.returning.is_some() {

@@ -16,7 +16,6 @@ type Changes = SmallVec<[(usize, Value); 4]>;
 const ERASE_BATCH: usize = 100_000;
 
 impl WriteExecution<'_> {
-    #[inline]
     pub(super) fn update(
         &mut self,
         columns: &[usize],
@@ -38,7 +37,6 @@ impl WriteExecution<'_> {
         })
     }
 
-    #[inline]
     fn update_by_key(&mut self, key: &[Value], columns: &[usize], values: &RowExprs) -> Result<()> {
         let constraints = &self.write.constraints;
         // With nothing to read the writer's own look is the only one, unless a value is refused.
@@ -68,7 +66,6 @@ impl WriteExecution<'_> {
         }
     }
 
-    #[inline]
     fn update_from(
         &mut self,
         key: &[Value],
@@ -87,7 +84,6 @@ impl WriteExecution<'_> {
         self.update_row(key, &mut changes)
     }
 
-    #[inline]
     fn update_row(&mut self, key: &[Value], changes: &mut Changes) -> Result<()> {
         let key = self
             .checked_writer
@@ -157,14 +153,16 @@ impl WriteExecution<'_> {
 
     fn erase_rows(&mut self, keys: &[Vec<Value>]) -> Result<()> {
         let constraints = &self.write.constraints;
-        for key in keys.iter().filter(|_| self.write.returning.is_some()) {
-            if self
-                .checked_writer
-                .reader()
-                .has_row(&constraints.table, key)?
-            {
-                let returned = self.returned(key)?;
-                self.give(returned)?;
+        if self.write.returning.is_some() {
+            for key in keys.iter() {
+                if self
+                    .checked_writer
+                    .reader()
+                    .has_row(&constraints.table, key)?
+                {
+                    let returned = self.returned(key)?;
+                    self.give(returned)?;
+                }
             }
         }
         for key in keys {
@@ -185,7 +183,6 @@ impl WriteExecution<'_> {
 
     /// The key that a statement names, if its values are ones that the key can hold as they are.
     /// For any others, the plan knows how they compare.
-    #[inline]
     fn named_key(&self, exprs: Option<&[Expr]>) -> Result<Option<KeyValues>> {
         let Some(exprs) = exprs else {
             return Ok(None);

@@ -67,7 +67,11 @@ fn addition(parser: &mut Parser, table: &str) -> Result<Alteration> {
         Some(column) => Some(Alteration::AddColumn(Box::new(column), added.constraints)),
         None => added.constraints.pop().map(Alteration::AddConstraint),
     };
-    let alteration = alteration.filter(|_| added.primary_key.is_empty());
+    let alteration = if added.primary_key.is_empty() {
+        alteration
+    } else {
+        None
+    };
     alteration.ok_or_else(|| parser.unsupported(at, "adding a PRIMARY KEY to a table"))
 }
 

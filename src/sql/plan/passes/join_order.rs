@@ -258,11 +258,11 @@ impl<'a> Costs<'a> {
             && !is_built_once
             && own.rows > (2.0 * before.rows).max(1_000.0);
         let methods = [
-            (Method::Hold, Some(hold + pairs).filter(|_| !is_lateral)),
+            (Method::Hold, (!is_lateral).then_some(hold + pairs)),
             (
                 Method::HoldEarlier,
-                Some(BUILD * before.rows + own.cost + PROBE * own.rows + pairs)
-                    .filter(|_| may_swap && !is_lateral),
+                (may_swap && !is_lateral)
+                    .then_some(BUILD * before.rows + own.cost + PROBE * own.rows + pairs),
             ),
             (
                 Method::Search,

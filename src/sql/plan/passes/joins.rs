@@ -157,7 +157,12 @@ pub(super) fn hash(plan: Plan, planner: &Planner) -> Plan {
         let right = join.left.width()..usize::MAX;
         let mut rest = Vec::new();
         for term in terms_of(join.on) {
-            match joining(&term, &right).filter(|_| planner.is_movable(&term)) {
+            let pair = if planner.is_movable(&term) {
+                joining(&term, &right)
+            } else {
+                None
+            };
+            match pair {
                 Some([first, second]) => join.keys.extend(key_of(
                     &term,
                     first.clone(),

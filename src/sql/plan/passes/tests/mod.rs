@@ -1,4 +1,4 @@
-//! Holds every pass, alone and with any others, to the rows of the plain plan.
+//! Holds every pass, alone and with any others, to the rows of the unoptimized plan.
 
 mod queries;
 
@@ -75,7 +75,7 @@ fn rows(query: Query, is_ordered: bool, memory_budget: usize, reader: &Reader) -
     let mut cursor = Cursor::new(Arc::new(query));
     let mut row = Vec::new();
     let mut rows = Vec::new();
-    while cursor.next_row(&context, &mut row).unwrap() {
+    while cursor.next_row(&context, &mut row).unwrap().is_some() {
         rows.push(
             row.iter()
                 .map(|value| Collation::NoCase.fold(value).into_owned())

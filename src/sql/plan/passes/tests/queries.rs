@@ -157,7 +157,9 @@ impl Generator {
         if self.random.u8(..3) > 0 {
             terms = vec![self.equality(&scope, outer)];
             scope.extend_from_slice(outer);
-            terms.extend(self.random.bool().then(|| self.term(&scope, depth - 1)));
+            if self.random.bool() {
+                terms.push(self.term(&scope, depth - 1));
+            }
         }
         format!(
             "SELECT {function}({result}) FROM {from} WHERE {}",
