@@ -27,15 +27,15 @@ const fn pragma(
 }
 
 const PRAGMAS: &[Pragma] = &[
-    pragma("foreign_keys", StatementKind::StatementEnv, foreign_keys),
+    pragma("foreign_keys", StatementKind::Setting, foreign_keys),
     pragma(
         "defer_foreign_keys",
-        StatementKind::StatementEnv,
+        StatementKind::Setting,
         defer_foreign_keys,
     ),
-    pragma("query_memory", StatementKind::StatementEnv, query_memory),
-    pragma("creator", StatementKind::StatementEnv, creator),
-    pragma("encoding", StatementKind::StatementEnv, encoding),
+    pragma("query_memory", StatementKind::Setting, query_memory),
+    pragma("creator", StatementKind::Setting, creator),
+    pragma("encoding", StatementKind::Setting, encoding),
     pragma("user_version", StatementKind::Schema, stored_number),
     pragma("application_id", StatementKind::Schema, stored_number),
     pragma(

@@ -40,7 +40,7 @@ pub enum StatementKind {
     /// `BEGIN`, `COMMIT`, `ROLLBACK`, `SAVEPOINT` or `RELEASE`.
     Transaction,
     /// It changes the connection: `SET PERSPECTIVE`, `RESET PERSPECTIVE`, or a `PRAGMA` that sets.
-    StatementEnv,
+    Setting,
     /// It works on the whole file: `VACUUM`, or `PRAGMA integrity_check`.
     Maintenance,
 }
@@ -119,7 +119,7 @@ impl<'db> Statement<'db> {
             Job::Other(Command::Schema(_)) => StatementKind::Schema,
             Job::Other(Command::Transaction(_)) => StatementKind::Transaction,
             Job::Other(Command::SetPerspective(_) | Command::ResetPerspective) => {
-                StatementKind::StatementEnv
+                StatementKind::Setting
             }
             Job::Other(Command::Vacuum) => StatementKind::Maintenance,
             Job::Other(Command::Pragma { name, value }) => pragma::kind(name, value.is_some()),
