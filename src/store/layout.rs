@@ -106,7 +106,7 @@ impl TreeId {
     pub(super) const IDS: Self = Self(1);
     /// The last seq of a long run of ids → its length, its last id in two halves.
     pub(super) const IDS_BY_SEQ: Self = Self(2);
-    /// Home, row name, seq → nothing. The entity index; with the deltas, the context index.
+    /// Collection key, row name, seq → nothing. The entity index; with the deltas, the context index.
     pub(super) const ENTITIES: Self = Self(3);
     /// A kind of term, the term, a block's first seq → a bitmap of places in the block.
     pub(super) const POSTINGS: Self = Self(4);
@@ -126,7 +126,7 @@ impl TreeId {
     pub(super) const ERASURES: Self = Self(11);
     /// An id, the seq of a delta that is `_after` it → nothing. Only links that a row does not show.
     pub(super) const SUCCESSORS: Self = Self(12);
-    /// Home, the last of consecutive integer names, its seq → the count of such deltas.
+    /// Collection key, the last of consecutive integer names, its seq → the count of such deltas.
     pub(super) const ENTITY_RUNS: Self = Self(13);
 
     /// Ids below this are the fixed trees above.
