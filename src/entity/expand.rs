@@ -189,8 +189,8 @@ impl<'a> Walk<'a> {
 
     /// Rows that share their targets are repeated, so a result can double with each level.
     fn spend(&mut self, nesting: usize, bytes: usize) -> Result<()> {
-        self.rows = self.rows + 1;
-        self.bytes = self.bytes + bytes;
+        self.rows += 1;
+        self.bytes += bytes;
         if nesting > JSON_DEPTH {
             bail!(
                 Limit,

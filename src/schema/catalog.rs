@@ -11,7 +11,7 @@ use crate::delta::Delta;
 use crate::error::{Result, err, unknown};
 use crate::schema::Cutoff;
 
-use crate::value::{Text, Timestamp};
+use crate::value::Text;
 
 /// Every table and view. It never changes: a change of schema makes a new one.
 #[derive(Clone, Debug)]

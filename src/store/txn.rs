@@ -324,7 +324,7 @@ impl StoreTxn {
         undo.replaced
             .iter()
             .try_for_each(|block| pages.remove(*block))?;
-        state.generation = state.generation + 1;
+        state.generation += 1;
         state.next_page = allocator.next;
         state.schema = schema;
         pages.overwrite([

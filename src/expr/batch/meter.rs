@@ -1,6 +1,6 @@
 //! A bound on what one node computes for a batch, since each of a thousand rows may give a huge value.
 
-use crate::error::{Error, Result, err};
+use crate::error::{Result, err};
 use crate::limits::VALUE_BYTES;
 use crate::value::Value;
 

@@ -5,8 +5,6 @@
 //! every other case it declines, and the caller replays the row's history. `.check` replays every
 //! row, which holds the two equal.
 
-use smallvec::smallvec;
-
 use super::cell::{is_missing, may_be_default, step};
 use crate::delta::names::EXISTS;
 use crate::delta::{Body, Delta, RowWrite};

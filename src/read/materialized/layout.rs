@@ -13,7 +13,7 @@ use crate::resolve::Registry;
 use crate::schema::Cutoff;
 use crate::schema::{Catalog, ExprCompiler, KeyValues, Membership, Table};
 use crate::store::{LastBlock, NegationState, SeqSet, Store, TreeId};
-use crate::value::{Key, Text, Timestamp, Value};
+use crate::value::{Key, Text, Value};
 
 /// The catalog, and the trees of its tables.
 pub struct Layout {

@@ -87,7 +87,7 @@ impl Feed for Log {
             {
                 let data = json!(DeltaShape::from(logged.delta)).to_string();
                 self.0 = Seq(logged.seq.0 + 1);
-                bytes = bytes + data.len();
+                bytes += data.len();
                 events.push(
                     Event::default()
                         .event("delta")

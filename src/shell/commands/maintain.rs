@@ -12,7 +12,8 @@ pub const CHECK: Command = Command {
     flags: &[],
     run: |shell, _| {
         shell.db.check()?;
-        Ok(shell.note("ok"))
+        shell.note("ok");
+        Ok(())
     },
 };
 
@@ -24,7 +25,8 @@ pub const REBUILD: Command = Command {
     flags: &[],
     run: |shell, _| {
         shell.db.rebuild()?;
-        Ok(shell.note("rebuilt"))
+        shell.note("rebuilt");
+        Ok(())
     },
 };
 

@@ -1,13 +1,12 @@
 //! CREATE, ALTER and DROP: from what was written to a change that has been tried on the catalog.
 
 use super::{Binder, Compiler, Scope};
-use crate::error::{Error, ErrorKind, Position, Result, err};
+use crate::error::{Error, ErrorKind, Result, err};
 use crate::schema::{
     Alteration, Catalog, Change, ColumnSchema, ColumnType, Edit, TableSchema, ViewSchema,
 };
 use crate::sql::parse::ast::Query;
 use crate::sql::parse::ddl::Ddl;
-use crate::sql::plan;
 use crate::sql::plan::statement::{BoundDdl, Work};
 use crate::value::Affinity;
 

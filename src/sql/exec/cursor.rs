@@ -1,14 +1,12 @@
 //! The executor's entry: a query in the course of being run.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::operator::Input;
 use super::point_query::{self, FewRows};
 use super::run::{Run, State};
-use crate::error::{Result, bail};
+use crate::error::Result;
 use crate::expr;
-use crate::read::Reader;
 use crate::sql::context::Context;
 use crate::sql::plan::Query;
 use crate::value::{Batch, Value};

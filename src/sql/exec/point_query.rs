@@ -6,7 +6,6 @@ use super::scan::lookup;
 use super::stream::rows_within;
 use crate::error::Result;
 use crate::sql::plan::{Inner, JoinKind, Lateral, Plan};
-use crate::value::Value;
 
 /// Past these, batches repay their set-up.
 const MOST_ROWS: usize = 32;

@@ -178,7 +178,7 @@ impl Plan {
                 other => (other.inputs()[0], 0),
             };
             plan = input;
-            added = added + more;
+            added += more;
         }
     }
 

@@ -16,7 +16,6 @@ mod series;
 mod table_call;
 mod violations;
 
-use std::fmt::Debug;
 use std::sync::Arc;
 
 use crate::error::{Result, bail};
@@ -24,7 +23,7 @@ use crate::expr::Expr;
 use crate::schema::Catalog;
 use crate::sql::context::Context;
 use crate::sql::source::{SourceCursor, TableSource};
-use crate::value::{Affinity, BATCH_ROWS, Batch, Text, Value};
+use crate::value::{BATCH_ROWS, Batch, Value};
 
 /// Checks a call's arguments, and gives the source that answers it.
 pub type Binder = fn(&Call) -> Result<Arc<dyn TableSource>>;

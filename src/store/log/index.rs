@@ -24,7 +24,7 @@ pub enum Term<'a> {
     Creator(&'a str),
     Host(&'a str),
     Transaction(&'a TransactionId),
-    Home(&'a str),
+    Collection(&'a str),
     Property(&'a str),
     Stub,
 }
@@ -39,7 +39,7 @@ impl Term<'_> {
         match self {
             Term::Creator(name) => named(0, name),
             Term::Host(name) => named(1, name),
-            Term::Home(name) => named(2, name),
+            Term::Collection(name) => named(2, name),
             Term::Property(name) => named(3, name),
             Term::Stub => named(4, ""),
             Term::Transaction(id) => {
@@ -177,7 +177,7 @@ pub(super) fn postings(block: &Block) -> Result<Postings> {
         .zip(&shapes)
         .filter(|(_, places)| !places.is_empty())
     {
-        post(Term::Home(&shape.collection_key), places);
+        post(Term::Collection(&shape.collection_key), places);
         shape
             .properties
             .iter()
@@ -200,7 +200,7 @@ fn general_terms(delta: &Delta, mut post: impl FnMut(Term)) {
         .iter()
         .for_each(|(id, _)| post(Term::Transaction(id)));
     for claim in delta.claims() {
-        post(Term::Home(claim.collection_key));
+        post(Term::Collection(claim.collection_key));
         post(Term::Property(claim.property));
     }
     if delta.is_stub() {

@@ -37,7 +37,7 @@ impl Store {
 
     /// The deltas that make claims in `collection_key`.
     pub fn in_collection(&self, collection_key: &str) -> Result<SeqSet> {
-        self.posted(Term::Home(collection_key))
+        self.posted(Term::Collection(collection_key))
     }
 
     pub fn by_creator(&self, creator: &str) -> Result<SeqSet> {

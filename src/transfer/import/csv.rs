@@ -114,7 +114,7 @@ impl Dialect {
             if bytes.get(end) != Some(&b'"') {
                 break;
             }
-            end = end + 1;
+            end += 1;
             has_doubled = true;
         }
         let inner = &text[1..end - 1];

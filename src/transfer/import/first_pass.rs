@@ -1,13 +1,10 @@
 //! The first pass: one thread cuts the file into rows while the caller's profiles their cells.
 
-use std::sync::mpsc::channel;
-
 use super::infer::Profile;
 use super::record::Record;
 use super::ring::{self, BATCH_BYTES, BATCH_ROWS};
 use super::source::Source;
 use crate::error::Result;
-use crate::platform::thread;
 use crate::transfer::text::Input;
 
 /// What the whole of a file holds.

@@ -2,7 +2,6 @@
 
 use std::collections::hash_map::Entry;
 use std::ops::Range;
-use std::sync::mpsc::{Receiver, Sender, channel};
 
 use foldhash::HashMap;
 
@@ -12,7 +11,6 @@ use super::ring::{self, BATCH_BYTES, BATCH_ROWS};
 use super::source::Source;
 use crate::db::{Database, Statement};
 use crate::error::{Error, ErrorKind, Result, bail, err};
-use crate::platform::thread;
 use crate::sql::parse::quoted;
 use crate::transfer::text::Input;
 use crate::value::Value;

@@ -60,8 +60,8 @@ pub fn rows(dialect: Dialect, text: &str, is_last: bool) -> Vec<Row> {
                 is_spaced: text[offset..offset + extent.bytes].contains(", "),
             });
         }
-        offset = offset + extent.bytes;
-        line = line + extent.lines;
+        offset += extent.bytes;
+        line += extent.lines;
     }
     // Lines that end in CR CR LF put an empty row after each, which sets nothing apart.
     let usual = gaps.iter().skip(1).copied().min().unwrap_or(0_usize);

@@ -2,7 +2,6 @@
 
 use crate::error::Result;
 use crate::store::{LastBlock, Seq, SeqSet, Store, TickRange};
-use crate::write::ingest::Ingest;
 use crate::write::{Ingested, Progress, Snapshot, Writer, report};
 
 /// A range of time with no more deltas than this is read whole, and not halved again.

@@ -9,14 +9,13 @@ mod erase;
 mod merge;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use foldhash::HashSet;
 
 use crate::delta::names::SCHEMA;
 use crate::delta::{Body, Delta, TransactionId};
 use crate::error::{Result, bail};
-use crate::read::{Layout, MaterializedTable, recompute_negations, targets_of};
+use crate::read::{recompute_negations, targets_of};
 use crate::store::{LastBlock, Seq, SeqSet, Store, TransactionTally};
 use crate::value::{Text, Timestamp};
 use crate::write::BeforeImages;

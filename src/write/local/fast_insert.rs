@@ -4,8 +4,6 @@
 //! the log and for the table. Any other insert is declined. `.check` holds the result equal to what
 //! the reference implementation makes of the log.
 
-use smallvec::smallvec;
-
 use crate::delta::{Envelope, RowHead, RowName, is_target, put_target};
 use crate::error::Result;
 use crate::limits::VALUE_BYTES;

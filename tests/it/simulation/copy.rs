@@ -1,7 +1,5 @@
 //! One copy of the database, with its own clock and its memory of what it has read.
 
-use std::collections::BTreeMap;
-
 use rhizome::{Database, Delta, DeltaQuery, ErrorKind, Result, Timestamp};
 
 use crate::model::{Picture, assert_same};

@@ -12,11 +12,10 @@ use std::sync::Arc;
 use super::{Binder, Scope};
 use crate::error::{Result, err};
 use crate::expr::Expr;
-use crate::schema::{OnConflict, Source, Table};
+use crate::schema::{Source, Table};
 use crate::sql::parse::ast::{self, Assignment, Ident};
-use crate::sql::plan::Query;
-use crate::sql::plan::statement::{Action, BoundWrite, Field, Returning, RowExprs, columns_read};
-use crate::write::constraints::{TableConstraints, Unique};
+use crate::sql::plan::statement::{BoundWrite, Returning, RowExprs};
+use crate::write::constraints::TableConstraints;
 
 /// The table that a statement writes, and the name by which its expressions know it.
 struct Subject<'a> {

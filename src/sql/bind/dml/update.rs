@@ -1,9 +1,9 @@
 //! UPDATE, DELETE and ERASE: the statements that choose rows.
 
-use super::{Subject, has_subquery};
+use super::Subject;
 use crate::error::Result;
-use crate::expr::{CompareOp, Expr};
-use crate::schema::{ColumnType, Table};
+use crate::expr::Expr;
+use crate::schema::Table;
 use crate::sql::bind::Binder;
 use crate::sql::parse::ast::{Assignment, RowChoice};
 use crate::sql::plan::Plan;

@@ -215,7 +215,7 @@ impl Pass {
             pairs.left.resize(pairs.right.len(), self.row as u32);
             self.paired += taken.len();
             if taken.len() == rest.len() {
-                self.row = self.row + 1;
+                self.row += 1;
                 self.paired = 0;
             }
         }

@@ -1,7 +1,7 @@
 //! Finding the cheapest way to the rows of one table or source that pass some terms.
 
 use super::estimate::{FETCH, ONE_SIDED, indexed_values};
-use super::restrictions::{Restriction, Restrictions, Wanted};
+use super::restrictions::{Restrictions, Wanted};
 use super::terms::moved;
 use crate::expr::CompareOp;
 use crate::expr::{Comparer, Expr, UnaryOp};
