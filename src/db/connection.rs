@@ -143,10 +143,10 @@ impl Connection {
 
     pub fn warn_of(&self, warnings: Vec<String>) {
         if !warnings.is_empty() {
-            let mut cached = self.warnings.lock();
-            cached.extend(warnings);
-            let surplus = cached.len().saturating_sub(MAX_WARNINGS);
-            cached.drain(..surplus);
+            let mut queued = self.warnings.lock();
+            queued.extend(warnings);
+            let surplus = queued.len().saturating_sub(MAX_WARNINGS);
+            queued.drain(..surplus);
         }
     }
 

@@ -4,7 +4,7 @@
 //! indexed when it is full. Trees keep their latest changes in memory in the same way. A commit
 //! writes the tail and those changes into the head, so a small one touches no block and no tree.
 //!
-//! A [`Store`] reads one state of the file, and an [`StoreTxn`] makes the next. Neither knows what
+//! A [`Store`] reads one state of the file, and a [`StoreTxn`] makes the next. Neither knows what
 //! deltas mean. [`layout`] declares every tree, and `docs/format.md` gives the bytes.
 
 mod disk;

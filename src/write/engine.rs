@@ -62,7 +62,7 @@ pub struct Engine {
 /// What is known of the last commit.
 struct Latest {
     /// Where no other process can write, the last commit itself. In a shared file a snapshot that
-    /// was kept for long would stop the others from reusing space, so only `lent` is.
+    /// was kept for long would stop the others from reusing space, so only the weak `lent` is kept.
     held: Option<Arc<Snapshot>>,
     lent: Weak<Snapshot>,
     known: Option<(State, Arc<Layout>)>,

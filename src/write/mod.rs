@@ -11,9 +11,9 @@
 //!
 //! An UPDATE goes from `CheckedWriter::update` to [`Writer::update`], which works out the claims.
 //! `Writer::append_and_materialize` appends their delta to the log and stores the new row. A merge
-//! goes from [`Writer::merge`] to `Ingest::add` for each delta that is new, and then to
-//! `Ingest::finish`. Either way, the log and the rows change in one transaction, which
-//! [`Writer::commit`] ends.
+//! goes from [`Writer::merge`] to `Ingest::add` for each delta in a range of time where the files
+//! differ, and then to `Ingest::finish`. Either way, the log and the rows change in one
+//! transaction, which [`Writer::commit`] ends.
 
 pub mod constraints;
 mod engine;

@@ -239,7 +239,7 @@ impl Writer {
             )?;
             let delta = self.stamper.member(time, pointers)?;
             ids.push(delta.id.clone());
-            self.stamper.count(ingest.add_local(delta)?, time);
+            self.stamper.count(ingest.apply_and_append(delta)?, time);
         }
         ingest.finish()?;
         Ok(ids)

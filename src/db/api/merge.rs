@@ -81,7 +81,8 @@ pub struct SyncReport {
 impl Database {
     /// Takes in every committed delta of `source` that this copy lacks, all or nothing.
     ///
-    /// `source` may be a snapshot, but may not be under a perspective.
+    /// `source` may be a snapshot, but may not be under a perspective. To merge from a path,
+    /// use [`merge_file`](Self::merge_file).
     ///
     /// ```
     /// use rhizome::Database;

@@ -83,7 +83,7 @@ impl Database {
         let settings = self.connection.settings();
         let token = self.connection.interrupts.token();
         let functions = self.connection.plans.functions();
-        let setting = StatementEnv {
+        let env = StatementEnv {
             parameters: &[],
             cancel: token.flag(),
             memory_budget: settings.query_memory,
@@ -94,7 +94,7 @@ impl Database {
             let mut writing = Writing {
                 writer,
                 pending,
-                setting,
+                env,
                 warnings: Vec::new(),
             };
             for edit in edits {

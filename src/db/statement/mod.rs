@@ -202,7 +202,7 @@ impl<'db> Statement<'db> {
         let mut row = std::mem::take(&mut self.row);
         self.db.read_state_under(&self.settings)?.read(|reader| {
             let mut cursor = Cursor::new(self.current_query(reader)?.clone());
-            let context = self.setting().context(*reader);
+            let context = self.env().context(*reader);
             while let Some(row) = cursor.next_row(&context, &mut row)? {
                 if visit(&self.planned.columns, row)?.is_break() {
                     break;

@@ -83,15 +83,15 @@ impl Rows {
         columns: Arc<[String]>,
         read_state: ReadState,
         cursor: Cursor,
-        setting: &StatementEnv,
+        env: &StatementEnv,
         token: Token,
     ) -> Self {
         let StatementEnv {
             memory_budget,
             counters,
             ..
-        } = *setting;
-        let parameters = setting.parameters.iter().cloned().collect();
+        } = *env;
+        let parameters = env.parameters.iter().cloned().collect();
         let stream = Some(Stream {
             read_state,
             cursor,

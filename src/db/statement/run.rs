@@ -19,7 +19,7 @@ use crate::write::undo;
 use std::ops::ControlFlow;
 
 impl Statement<'_> {
-    pub(super) fn setting(&self) -> StatementEnv<'_> {
+    pub(super) fn env(&self) -> StatementEnv<'_> {
         StatementEnv {
             parameters: &self.parameters,
             cancel: self.token.flag(),
@@ -76,7 +76,7 @@ impl Statement<'_> {
                     self.planned.columns.clone(),
                     read_state,
                     cursor,
-                    &self.setting(),
+                    &self.env(),
                     self.token.clone(),
                 ))
             }
@@ -106,7 +106,7 @@ impl Statement<'_> {
             let mut writing = Writing {
                 writer,
                 pending,
-                setting: self.setting(),
+                env: self.env(),
                 warnings: Vec::new(),
             };
             let value = work(
@@ -207,7 +207,7 @@ impl Statement<'_> {
                 bail!(Invalid, "the statement is no longer an EXPLAIN");
             };
             let lines = match analyze {
-                true => exec::explain_analyze(query, &self.setting().context(*reader))?,
+                true => exec::explain_analyze(query, &self.env().context(*reader))?,
                 false => exec::explain(&query),
             };
             Ok(match &**job {

@@ -43,12 +43,10 @@ impl<'a> RowHistory<'a> {
     }
 
     fn conflicts(&self) -> Vec<CellConflict> {
-        let pickers = self
-            .table
-            .columns
-            .iter()
-            .enumerate()
-            .filter(|_| self.is_present());
+        if !self.is_present() {
+            return self.conflict_on_existence().into_iter().collect();
+        }
+        let pickers = self.table.columns.iter().enumerate();
         let pickers = pickers.filter_map(|(at, column)| {
             Some((
                 at,
@@ -62,18 +60,19 @@ impl<'a> RowHistory<'a> {
             .collect()
     }
 
-    /// Those of a cell's claims that no later one has taken the place of.
+    /// Drops those of a cell's claims that another descends from, or that come before a bare claim
+    /// from the same origin.
     pub fn unsuperseded<'c>(&self, mut claims: Vec<&'c Claimed<'a>>) -> Vec<&'c Claimed<'a>> {
         let mut superseded = self
             .causal_graph()
             .seen_by(claims.iter().map(|claim| claim.at));
-        let mut plain_origins = HashSet::default();
+        let mut bare_claim_origins = HashSet::default();
         for same_delta in claims.chunk_by(|a, b| a.at == b.at).rev() {
             let at = same_delta[0].at;
             let origin = &self.deltas[at].delta.origin;
-            superseded[at] |= plain_origins.contains(origin);
+            superseded[at] |= bare_claim_origins.contains(origin);
             if self.ops[at] == Some(RowOp::Claim) {
-                plain_origins.insert(origin);
+                bare_claim_origins.insert(origin);
             }
         }
         claims.retain(|claim| !superseded[claim.at]);
@@ -112,7 +111,8 @@ impl<'a> RowHistory<'a> {
         })
     }
 
-    /// An update that is still a head, and a delete that it did not see and no later delete stands for.
+    /// Finds the conflict between updates that are heads and deletes that are concurrent with them.
+    /// A delete that a later delete descends from is left out.
     fn conflict_on_existence(&self) -> Option<CellConflict> {
         let deletes = || self.positions(|op| op == RowOp::Delete);
         deletes().next()?;

@@ -45,7 +45,7 @@ pub struct RowHistory<'a> {
     pub deltas: &'a [Logged],
     /// What each delta does, or `None` if it does not count.
     pub ops: Vec<Option<RowOp>>,
-    /// The position of the first start after the last delete, if the row is present.
+    /// The position of the first start after the delete that holds, if the row is present.
     start: Option<usize>,
     /// The position of the delete that holds, if any does.
     pub delete: Option<usize>,
@@ -168,7 +168,7 @@ impl<'a> RowHistory<'a> {
         })
     }
 
-    /// Whether a start follows the last delete. The row may still lack a value that it needs.
+    /// Whether a start follows the delete that holds. The row may still lack a value that it needs.
     pub fn is_present(&self) -> bool {
         self.start.is_some() && self.is_member
     }

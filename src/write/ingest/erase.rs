@@ -90,7 +90,7 @@ impl Writer {
             if !pointers.is_empty() {
                 let time = self.stamper.time_after(seen)?;
                 let marker = self.stamper.member(time, pointers)?;
-                self.stamper.count(ingest.add_local(marker)?, time);
+                self.stamper.count(ingest.apply_and_append(marker)?, time);
                 ingest.erasures.hashed.clear();
                 count += 1;
             }

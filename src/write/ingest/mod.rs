@@ -108,11 +108,12 @@ impl<'a> Ingest<'a> {
         }
         self.note_clock(&delta);
         self.tally(&delta)?;
-        self.add_local(delta).map(drop)
+        self.apply_and_append(delta).map(drop)
     }
 
-    /// Adds a new member of the open local transaction.
-    pub fn add_local(&mut self, delta: Delta) -> Result<Seq> {
+    /// Applies a new delta, local or merged, or marks it stale, and appends it to the log. The
+    /// caller tallies its transaction.
+    pub fn apply_and_append(&mut self, delta: Delta) -> Result<Seq> {
         self.stats.received += 1;
         if self
             .reload_at

@@ -123,7 +123,7 @@ pub type Parents = SmallVec<[DeltaId; 1]>;
 /// A row that is being written.
 pub struct RowTarget<'a> {
     pub materialized: &'a MaterializedTable,
-    pub values: &'a [Value],
+    pub key_values: &'a [Value],
     key: Key,
     pub name: RowName,
     pub old: Option<MaterializedRow>,
@@ -187,7 +187,7 @@ impl Writer {
         );
         Ok(RowTarget {
             materialized,
-            values,
+            key_values: values,
             key,
             name,
             old,
@@ -212,11 +212,12 @@ impl Writer {
     pub fn heads(&self, target: &RowTarget) -> Result<Parents> {
         match target.old.as_ref().map(|old| &old.meta.heads) {
             Some(Heads::Stored(heads)) => self.materializer.ids_at(heads.iter().copied()),
-            _ => self
-                .reader()
-                .with_row_history(target.materialized, target.values, |history| {
-                    Ok(head_ids(history))
-                }),
+            _ => {
+                self.reader()
+                    .with_row_history(target.materialized, target.key_values, |history| {
+                        Ok(head_ids(history))
+                    })
+            }
         }
     }
 
@@ -304,7 +305,7 @@ impl Writer {
         if !target.is_stale
             && self.materializer.layout.is_sole_reader(materialized)
             && let Some(new) =
-                materialized.apply_delta(target.values, target.old.as_ref(), seq, &delta)
+                materialized.apply_delta(target.key_values, target.old.as_ref(), seq, &delta)
         {
             return self.materializer.put(
                 materialized,
@@ -439,7 +440,7 @@ impl Writer {
             return Ok(Parents::new());
         }
         self.reader()
-            .with_row_history(target.materialized, target.values, |history| {
+            .with_row_history(target.materialized, target.key_values, |history| {
                 let is_contested = history
                     .resolve_with_conflicts()
                     .1

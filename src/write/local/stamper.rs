@@ -8,7 +8,7 @@ use crate::error::{Result, bail};
 use crate::store::{Seq, TransactionTally};
 use crate::value::Timestamp;
 
-/// The writer of one local transaction.
+/// Gives one local transaction's deltas their ids and times, and counts them.
 pub struct DeltaStamper {
     pub origin: Arc<Origin>,
     /// The transaction's id, and how many ids were counted up from it.

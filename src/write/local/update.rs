@@ -20,7 +20,7 @@ use crate::write::local::{
 
 /// The deltas that an update comes to.
 #[derive(Default)]
-struct Plan {
+struct UpdateDeltas {
     claims: Claims,
     additions: Vec<(usize, Value)>,
     /// The deltas of the elements to be removed.
@@ -34,9 +34,10 @@ impl Writer {
     /// Sets columns of a shown row to coerced values. The columns must be claimed ones, and not
     /// part of the key.
     ///
-    /// The delta holds only what changed: an unchanged value is not claimed again, a `sum` claims
-    /// the difference, and an array adds and negates single elements. The delta is `_after` the
-    /// row's heads, which is how other copies tell an update from a concurrent one.
+    /// The delta holds only what changed: a `sum` claims the difference, and an array adds and
+    /// negates single elements. An unchanged value is claimed again only to settle a conflict or a
+    /// bad claim, or if its resolver counts claims or runs when the row is read. The delta is
+    /// `_after` the row's heads, which is how other copies tell an update from a concurrent one.
     pub fn update(
         &mut self,
         table: &Arc<Table>,
@@ -47,13 +48,13 @@ impl Writer {
         let Some(mut target) = self.shown_target(&materialized, key)? else {
             return Ok(RowWritten::NoSuchRow);
         };
-        let Plan {
+        let UpdateDeltas {
             mut claims,
             additions,
             removals,
             needs_start,
             mut heads,
-        } = self.plan(&target, changes)?;
+        } = self.deltas_for_update(&target, changes)?;
         if additions.is_empty() && removals.is_empty() {
             if !claims.is_empty() {
                 self.append_and_materialize(target, claims, heads)?;
@@ -88,7 +89,11 @@ impl Writer {
 
     /// Works out the deltas from the materialized row if that is enough, and otherwise from the
     /// row's history.
-    fn plan(&self, target: &RowTarget, changes: &[(usize, Value)]) -> Result<Plan> {
+    fn deltas_for_update(
+        &self,
+        target: &RowTarget,
+        changes: &[(usize, Value)],
+    ) -> Result<UpdateDeltas> {
         let table = &target.materialized.table;
         let row = target.shown().unwrap_or_default();
         let needs_history = |(at, _): &(usize, Value)| {
@@ -100,13 +105,13 @@ impl Writer {
             .is_some_and(|old| old.meta.heads.needs_history())
             || changes.iter().any(needs_history)
         {
-            return self
-                .reader()
-                .with_row_history(target.materialized, target.values, |history| {
-                    plan_from_history(table, row, changes, history)
-                });
+            return self.reader().with_row_history(
+                target.materialized,
+                target.key_values,
+                |history| plan_from_history(table, row, changes, history),
+            );
         }
-        let mut plan = Plan::default();
+        let mut plan = UpdateDeltas::default();
         for (at, new) in changes {
             claim_change(
                 table,
@@ -139,11 +144,11 @@ fn plan_from_history(
     row: &[Value],
     changes: &[(usize, Value)],
     history: &RowHistory,
-) -> Result<Plan> {
+) -> Result<UpdateDeltas> {
     let (resolved, conflicts) = history.resolve_with_conflicts();
-    let mut plan = Plan {
+    let mut plan = UpdateDeltas {
         heads: head_ids(history),
-        ..Plan::default()
+        ..UpdateDeltas::default()
     };
     for (at, new) in changes {
         if table.columns[*at].array {
@@ -271,7 +276,7 @@ fn plan_array(
     at: usize,
     new: &Value,
     history: &RowHistory,
-    plan: &mut Plan,
+    plan: &mut UpdateDeltas,
 ) -> Result<()> {
     let column = &table.columns[at];
     let wanted: HashSet<_> = elements(new).iter().map(Distinct::new).collect();

@@ -1,10 +1,10 @@
 //! Keeping the materialized rows, their indexes and their lists of issues equal to what the log
 //! says.
 //!
-//! There are two ways to bring a row up to date. [`Materializer::apply`] tries the incremental
-//! step, which needs only the stored row and one delta. Where that declines,
-//! [`Materializer::replay_row`] derives the row again from all its deltas. Both end in
-//! [`Materializer::put`].
+//! There are two ways to bring a row up to date. The incremental step needs only the stored row and
+//! one delta: [`Materializer::apply`] tries it for ingested deltas, and `Writer::materialize_with`
+//! for local writes. Where it declines, [`Materializer::replay_row`] derives the row again from all
+//! its deltas. Both end in [`Materializer::put`].
 
 mod before_images;
 mod schema_change;

@@ -17,7 +17,7 @@ impl Writing<'_> {
             query.clone(),
             &self.writer.reader(),
         )));
-        let mut rows = Spool::new(self.setting.memory_budget);
+        let mut rows = Spool::new(self.env.memory_budget);
         let mut seen = vec![Seen::Nothing; schema.columns.len()];
         while let Some(batch) = cursor.next(&self.context())? {
             for (seen, values) in seen.iter_mut().zip(&batch.columns) {
@@ -38,11 +38,11 @@ impl Writing<'_> {
 
         let catalog = self.writer.catalog().clone();
         let constraints = TableConstraints::new(&catalog, catalog.require_table(&name)?);
-        let setting = self.setting;
+        let env = self.env;
         let mut checked_writer = CheckedWriter::new(self.writer, self.pending, false, None);
         let mut position = SpoolPosition::default();
         while let Some(batch) = rows.read(&mut position)? {
-            setting.context(checked_writer.reader()).check_cancelled()?;
+            env.context(checked_writer.reader()).check_cancelled()?;
             for mut row in batch.rows() {
                 let key = checked_writer.generate_key(&constraints.table)?;
                 row.push(key);

@@ -33,7 +33,7 @@ impl Writing<'_> {
         change.check_plugins(&before, self.writer.reader().resolvers())?;
         self.warnings.extend_from_slice(&change.warnings);
         match edit {
-            Edit::CreateTable(table) if self.setting.foreign_keys => {
+            Edit::CreateTable(table) if self.env.foreign_keys => {
                 table
                     .linked_tables()
                     .try_for_each(|name| change.outcome().require_table(name).map(drop))?;
@@ -79,7 +79,7 @@ impl Writing<'_> {
         let has_rows = |child: &Arc<Table>| {
             child.stable != table.stable && reader.row_count(child).map_or(true, |rows| rows > 0)
         };
-        if !self.setting.foreign_keys || !referrers.any(has_rows) {
+        if !self.env.foreign_keys || !referrers.any(has_rows) {
             return Ok(());
         }
         self.delete_all(table)

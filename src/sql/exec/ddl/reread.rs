@@ -37,7 +37,7 @@ impl Writing<'_> {
             .chain(table.column(column))
             .collect();
         let mut scan = Scan::new(table.clone(), columns, Path::Key, &Bounds::ALL, false);
-        let mut cells = Spool::new(self.setting.memory_budget / 4);
+        let mut cells = Spool::new(self.env.memory_budget / 4);
         loop {
             self.context().check_cancelled()?;
             match scan.next(&self.writer.reader()) {

@@ -71,7 +71,7 @@ impl Writing<'_> {
         match violation.kind {
             // A new column may find a peer's claims there, which are no fault of this change.
             ViolationKind::Type => matches!(alteration, Alteration::AlterColumn(..)),
-            ViolationKind::Dangling => self.setting.foreign_keys,
+            ViolationKind::Dangling => self.env.foreign_keys,
             ViolationKind::Cardinality => violation.row_is_shown == Some(true),
             _ => true,
         }

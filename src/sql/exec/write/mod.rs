@@ -67,23 +67,23 @@ pub struct Written {
 pub struct Writing<'a> {
     pub writer: &'a mut Writer,
     pub pending: &'a mut Pending,
-    pub setting: StatementEnv<'a>,
+    pub env: StatementEnv<'a>,
     pub warnings: Vec<String>,
 }
 
 impl Writing<'_> {
     pub fn context(&self) -> Context<'_> {
-        self.setting.context(self.writer.reader())
+        self.env.context(self.writer.reader())
     }
 
     pub fn run(&mut self, write: &BoundWrite) -> Result<Written> {
         let mut run = WriteExecution {
             write,
-            setting: &self.setting,
+            env: &self.env,
             checked_writer: CheckedWriter::new(
                 self.writer,
                 self.pending,
-                self.setting.foreign_keys,
+                self.env.foreign_keys,
                 write.or,
             ),
             cursor: Cursor::new(write.query.clone()),
@@ -167,7 +167,7 @@ pub fn explain_write(write: &BoundWrite, query: Vec<String>) -> Vec<String> {
 /// One run of a statement.
 struct WriteExecution<'a> {
     write: &'a BoundWrite,
-    setting: &'a StatementEnv<'a>,
+    env: &'a StatementEnv<'a>,
     checked_writer: CheckedWriter<'a>,
     cursor: Cursor,
     written: Written,
@@ -179,7 +179,7 @@ struct WriteExecution<'a> {
 
 impl WriteExecution<'_> {
     fn context(&self) -> Context<'_> {
-        self.setting.context(self.checked_writer.reader())
+        self.env.context(self.checked_writer.reader())
     }
 
     /// Reads all the rows of the statement's query, and then visits each.
@@ -187,9 +187,9 @@ impl WriteExecution<'_> {
         &mut self,
         mut visit: impl FnMut(&mut Self, &mut Vec<Value>) -> Result<()>,
     ) -> Result<()> {
-        let context = self.setting.context(self.checked_writer.reader());
+        let context = self.env.context(self.checked_writer.reader());
         // Half is left for the query itself.
-        let mut rows = Spool::new(self.setting.memory_budget / 2);
+        let mut rows = Spool::new(self.env.memory_budget / 2);
         while let Some(batch) = self.cursor.next(&context)? {
             rows.push(batch)?;
         }
@@ -251,7 +251,7 @@ impl WriteExecution<'_> {
     }
 
     fn give(&mut self, row: Option<Vec<Value>>) -> Result<()> {
-        let spool = || Box::new(Spool::new(self.setting.memory_budget / 2));
+        let spool = || Box::new(Spool::new(self.env.memory_budget / 2));
         row.map_or(Ok(()), |row| {
             self.written.rows.get_or_insert_with(spool).push_row(row)
         })

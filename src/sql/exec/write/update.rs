@@ -39,7 +39,7 @@ impl WriteExecution<'_> {
 
     fn update_by_key(&mut self, key: &[Value], columns: &[usize], values: &RowExprs) -> Result<()> {
         let constraints = &self.write.constraints;
-        // With nothing to read the writer's own look is the only one, unless a value is refused.
+        // The new values need no old ones, so the read is skipped. An error counts only if the row exists.
         if values.reads.is_empty()
             && !columns.iter().any(|&at| constraints.watches(at))
             && self.write.returning.is_none()
