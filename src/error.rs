@@ -73,6 +73,10 @@ pub enum ViolationKind {
     Cardinality,
     /// A part of the table's merged definition cannot be used, and is not in force.
     Schema,
+    /// Two copies gave one sequential key to different rows.
+    Key,
+    /// A migration computed a column, and had not seen a write that an older version made to the row.
+    Unmigrated,
 }
 
 impl fmt::Display for ViolationKind {
@@ -85,6 +89,8 @@ impl fmt::Display for ViolationKind {
             Self::Dangling => "dangling",
             Self::Cardinality => "cardinality",
             Self::Schema => "schema",
+            Self::Key => "key",
+            Self::Unmigrated => "unmigrated",
         })
     }
 }
@@ -334,4 +340,9 @@ pub(crate) fn panic_message(panic: &(dyn std::any::Any + Send)) -> &str {
     owned
         .or(panic.downcast_ref::<&str>().copied())
         .unwrap_or("no message")
+}
+
+/// A count and its noun, for a message: `1 row`, `2 rows`.
+pub(crate) fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

@@ -101,8 +101,8 @@ pub use read::{DeltaQuery, DeltaState, Perspective};
 pub use resolve::{Dependencies, Dependency, Plugin, ResolverOptions, ResolverSpec, TieBreak};
 pub use schema::{
     ColumnOptions, ColumnSchema, ColumnType, Constraint, DeletePolicy, EnumOption, FileRef,
-    IndexPartSchema, IndexSchema, OnConflict, Reference, ReferenceAction, RelationSchema, Schema,
-    TableOptions, TableSchema, Validation, ViewSchema,
+    GeneratedKeys, IndexPartSchema, IndexSchema, OnConflict, Reference, ReferenceAction,
+    RelationSchema, Schema, TableOptions, TableSchema, Validation, ViewSchema,
 };
 #[cfg(feature = "server")]
 pub use server::{Access, Server, Serving};

@@ -10,6 +10,7 @@ use super::statement::PlanCache;
 use crate::delta::Origin;
 use crate::error::Result;
 use crate::read::{Perspective, Visibility};
+use crate::schema::GeneratedKeys;
 use crate::sql::context::Counters;
 use crate::write::{self, Engine};
 
@@ -22,6 +23,7 @@ pub struct Settings {
     pub origin: Arc<Origin>,
     pub perspective: Option<Arc<CachedPerspective>>,
     pub foreign_keys: bool,
+    pub generated_keys: GeneratedKeys,
     pub query_memory: usize,
 }
 
@@ -31,6 +33,7 @@ impl Settings {
             origin,
             perspective: None,
             foreign_keys: true,
+            generated_keys: GeneratedKeys::default(),
             query_memory,
         }
     }

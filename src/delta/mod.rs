@@ -8,6 +8,7 @@ mod bytes;
 mod digest;
 mod general;
 mod id;
+mod id_set;
 mod json;
 pub mod names;
 mod pattern;
@@ -26,6 +27,7 @@ pub use builder::{DeltaBuilder, Draft};
 pub use bytes::{Envelope, RowHead};
 pub(crate) use id::Uuid;
 pub use id::{DeltaId, Id, TransactionId};
+pub use id_set::IdSet;
 pub use names::{RELATIONS, RowHash, RowName};
 pub use pattern::{NearMiss, Pattern, PatternMatch, Role, ValueKind};
 pub use pointer::{Pointer, is_target, put_target, to_target};
@@ -275,6 +277,21 @@ impl Delta {
                 .declarations()
                 .iter()
                 .any(|(declared, _)| declared == id)
+    }
+
+    /// The target of the first pointer with this label and no context, outside a claim on a row.
+    pub(crate) fn labelled(&self, label: &str) -> Option<&Value> {
+        let found = self
+            .general()?
+            .pointers
+            .iter()
+            .find(|pointer| pointer.label == label && pointer.context.is_none());
+        found.map(|pointer| &pointer.target)
+    }
+
+    /// The set of ids under `label`, if there is one.
+    pub(crate) fn id_set(&self, label: &str) -> Option<IdSet> {
+        IdSet::from_value(self.labelled(label)?)
     }
 
     /// Each transaction that this declares, with the count of members that it names.

@@ -8,6 +8,24 @@ use crate::value::{Key, Text};
 pub const EXISTS: &str = "_exists";
 /// The label of a pointer to a delta that the writer had seen.
 pub const AFTER: &str = "_after";
+/// The label under which a change of schema or of `user_version` holds the latest such deltas that
+/// its writer had seen.
+pub const FOLLOWS: &str = "_follows";
+/// The label under which a drop, a run of migrations or an erasure holds the deltas on rows that its
+/// writer had seen.
+pub const SAW: &str = "_saw";
+/// The label under which a declaration holds the `user_version` that its transaction wrote under.
+pub const VERSION: &str = "_version";
+/// The property with which an insert begins a new life of a row that had deltas, or a delete yields
+/// to concurrent inserts. Its value is the time of the last delta that the writer had on the row.
+pub const SINCE: &str = "_since";
+/// The property that links the two halves of a change of key. In the delete it is the hash of the
+/// new row's name, and in the insert it is the id of the delta that started the old row.
+pub const MOVED: &str = "_moved";
+/// The property that is true in an insert whose key was generated in sequence.
+pub const GENERATED: &str = "_generated";
+/// The collection and the entity of the numbers that pragmas store.
+pub const DATABASE: &str = "_database";
 /// The label of a pointer to a transaction.
 pub const TRANSACTION: &str = "_transaction";
 /// The context in which a member points to its transaction.
@@ -106,4 +124,9 @@ impl RowHash {
             .update(name.entity(collection_key).as_bytes());
         Self(hasher.finalize().to_hex().as_str().into())
     }
+}
+
+/// Whether `property` says how a row was written, and is not a fact about its entity.
+pub fn is_bookkeeping(property: &str) -> bool {
+    [SINCE, MOVED, GENERATED].contains(&property)
 }

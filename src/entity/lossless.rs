@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::delta::names::EXISTS;
+use crate::delta::names::is_bookkeeping;
 use crate::delta::{Delta, RELATIONS};
 use crate::error::Result;
 use crate::read::{DeltaQuery, Reader};
@@ -62,6 +63,9 @@ impl EntityView {
         };
         for delta in deltas {
             for claim in delta.claims_on(collection_key, id) {
+                if is_bookkeeping(claim.property) {
+                    continue;
+                }
                 view.add(Claim {
                     collection: claim.collection().into(),
                     property: claim.property.into(),

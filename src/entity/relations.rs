@@ -58,7 +58,9 @@ impl Relation {
         ] = <[Value; 7]>::try_from(row).ok()?;
         let stored_kind = kind.to_string();
         let cutoff = catalog.relation_cutoff(&stored_kind);
-        if cutoff.time().is_some() && !cutoff.admits(Timestamp::from_value(&updated).ok()?) {
+        if let Some(dropped) = cutoff.latest()
+            && Timestamp::from_value(&updated).ok()? <= dropped
+        {
             return None;
         }
         let today = |named: Value| {

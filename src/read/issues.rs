@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::materialized::layout::stray_id;
 use super::{CellConflict, MaterializedTable, Reader};
 use crate::error::Result;
+use crate::read::ConflictOn;
 use crate::schema::Table;
 use crate::store::{Direction, Span, Store};
 use crate::value::{Key, Value};
@@ -15,6 +16,8 @@ pub enum RowViolationKind {
     Type,
     Missing,
     Check,
+    Key,
+    Unmigrated,
 }
 
 /// A violation that a row shows on its own.
@@ -72,11 +75,18 @@ impl IssueKind {
         match self {
             IssueKind::Conflict => conflicts
                 .iter()
-                .map(|conflict| place(conflict.column).into())
+                .map(|conflict| {
+                    match conflict.on {
+                        ConflictOn::Existence => place(None),
+                        ConflictOn::Column(at) => place(Some(at)),
+                        ConflictOn::DroppedColumn(at) => -place(Some(at)),
+                    }
+                    .into()
+                })
                 .collect(),
             IssueKind::RowViolation => violations
                 .iter()
-                .map(|violation| (place(violation.column) << 2 | violation.kind as i64).into())
+                .map(|violation| (place(violation.column) << 3 | violation.kind as i64).into())
                 .collect(),
         }
     }

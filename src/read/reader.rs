@@ -23,6 +23,9 @@ pub enum DeltaState {
     Pending,
     /// Only its envelope is left.
     Erased,
+    /// Another copy made the same claim, in a migration or a change of key, and that one counts. Only
+    /// a table's history gives this state.
+    Repeated,
 }
 
 impl DeltaState {
@@ -33,6 +36,7 @@ impl DeltaState {
             Self::Negated => "negated",
             Self::Pending => "pending",
             Self::Erased => "erased",
+            Self::Repeated => "repeated",
         }
     }
 }

@@ -7,8 +7,12 @@ use smallvec::{SmallVec, smallvec};
 use super::materialized::layout::stray_id;
 use super::materialized::row::index_key;
 use super::{Logged, MaterializedTable, Reader, RowHistory, Visibility};
+use crate::delta::RowHash;
 use crate::delta::RowName;
 use crate::error::Result;
+use crate::read::IssueKind;
+use crate::read::derive::repeats::Repeats;
+use crate::read::derive::row_history::RowContext;
 use crate::schema::Table;
 use crate::store::{LastBlock, Seq, SeqSet};
 use crate::value::{Key, Text, Value};
@@ -65,16 +69,18 @@ impl Reader<'_> {
         Ok(seqs)
     }
 
+    /// Every delta under these names, in canonical order.
+    pub fn deltas_named(&self, names: &RowNames) -> Result<Vec<Logged>> {
+        self.in_canonical_order(self.seqs_on(names)?, &mut LastBlock::default())
+    }
+
     /// Every delta on a row, in canonical order.
     pub fn row_deltas(&self, table: &Table, key: &[Value]) -> Result<Vec<Logged>> {
         let materialized = self.layout.of(table)?;
         let Some(key) = materialized.decode_key(&Key::of(key))? else {
             return Ok(Vec::new());
         };
-        self.in_canonical_order(
-            self.seqs_on(&self.row_names(materialized, &key)?)?,
-            &mut LastBlock::default(),
-        )
+        self.deltas_named(&self.row_names(materialized, &key)?)
     }
 
     /// Lends `read` the history of the row with this key, whose values are coerced.
@@ -89,7 +95,66 @@ impl Reader<'_> {
         let mut last_block = LastBlock::default();
         let deltas = self.in_canonical_order(seqs.iter().copied(), &mut last_block)?;
         let deltas = self.with_hidden(deltas, &seqs, &mut last_block)?;
-        read(&RowHistory::new(&materialized.table, key, &names, &deltas))
+        self.lend_history(&materialized.table, key, &names, deltas, read)
+    }
+
+    pub(super) fn lend_history<T>(
+        &self,
+        table: &Table,
+        key: &[Value],
+        names: &RowNames,
+        mut deltas: Vec<Logged>,
+        read: impl FnOnce(&RowHistory) -> Result<T>,
+    ) -> Result<T> {
+        debug_assert!(deltas.is_sorted_by_key(|logged| logged.delta.time));
+        deltas
+            .drain(..deltas.partition_point(|logged| table.cutoff.cuts_by_time(logged.delta.time)));
+        let mut context = RowContext {
+            as_of: self.visibility.and_then(|visibility| visibility.as_of),
+            ..RowContext::default()
+        };
+        if table.migrations.computed_until().is_some() {
+            for logged in &deltas {
+                // The open transaction has no version until it commits, and is looked at again then.
+                context.versions.insert(
+                    logged.seq,
+                    self.store.version_of(&logged.delta)?.unwrap_or(i64::MAX),
+                );
+            }
+        }
+        if table.migrations.has_rivals() && self.store.has_erasures() {
+            for (collection_key, name) in names {
+                context.erased_until = context.erased_until.max(
+                    self.store
+                        .erased_until(&RowHash::of(collection_key, name))?,
+                );
+            }
+        }
+        context.repeats = Repeats::arrange(table, key, names, &mut deltas, &context);
+        read(&RowHistory::new(table, key, names, &deltas, &context))
+    }
+
+    /// The values of a row that is present, and hidden because a NOT NULL column has none.
+    pub fn hidden_row(&self, table: &Table, key: &[Value]) -> Result<Option<Vec<Value>>> {
+        let materialized = self.layout.of(table)?;
+        if !materialized.has_issues(self.store, &Key::of(key))? {
+            return Ok(None);
+        }
+        self.with_row_history(materialized, key, |history| {
+            Ok(history.resolve_row().hidden)
+        })
+    }
+
+    /// Whether a rule of the table is later than the time as of which it is read. A row that breaks
+    /// it today may then read differently, even if it has not been written since.
+    fn has_later_rules(&self, table: &Table) -> bool {
+        let as_of = self.visibility.and_then(|visibility| visibility.as_of);
+        as_of.is_some_and(|time| {
+            table
+                .columns
+                .iter()
+                .any(|column| column.has_changed_since(time))
+        })
     }
 
     /// The materialized columns of a row under the perspective.
@@ -110,16 +175,16 @@ impl Reader<'_> {
         };
         let names = self.row_names(materialized, &values)?;
         let seqs = self.seqs_on(&names)?;
-        if !seqs.iter().any(|seq| visibility.differing.contains(*seq)) {
+        let breaks_later_rule = self.has_later_rules(&materialized.table)
+            && materialized.has_issues(self.store, key)?;
+        if !breaks_later_rule && !seqs.iter().any(|seq| visibility.differing.contains(*seq)) {
             return materialized.shown(self.store, key);
         }
         let deltas = self.in_canonical_order(seqs.iter().copied(), last_block)?;
         let deltas = self.with_hidden(deltas, &seqs, last_block)?;
-        Ok(
-            RowHistory::new(&materialized.table, &values, &names, &deltas)
-                .resolve_row()
-                .values,
-        )
+        self.lend_history(&materialized.table, &values, &names, deltas, |history| {
+            Ok(history.resolve_row().values)
+        })
     }
 
     /// Adds those of a row's deltas that are outside the perspective. They do not count, but who
@@ -202,7 +267,19 @@ impl Reader<'_> {
             return Ok(None);
         };
         Ok(Some(visibility.overlay(materialized.rows, || {
-            self.keys_among(materialized, &visibility.differing)
+            let mut keys = self.keys_among(materialized, &visibility.differing)?;
+            if self.has_later_rules(&materialized.table) {
+                self.store.tree(materialized.issues).each(
+                    IssueKind::RowViolation.keys(),
+                    |entry| {
+                        keys.push(Key::from_bytes(&entry.key()[1..]));
+                        Ok(())
+                    },
+                )?;
+                keys.sort_unstable();
+                keys.dedup();
+            }
+            Ok(keys)
         })?)
         .filter(|keys| !keys.is_empty()))
     }

@@ -6,8 +6,11 @@ use super::computed::Computed;
 use super::materialized::layout::stray_id;
 use super::scan::{Bounds, Path, Scan, row_key_in};
 use super::{MaterializedTable, Reader};
+use crate::delta::names::DATABASE;
 use crate::error::Result;
+use crate::read::Logged;
 use crate::schema::Table;
+use crate::schema::{SchemaDelta, SchemaDeltaState, UserVersion};
 use crate::store::{Direction, LastBlock, Span};
 use crate::value::{Key, Value};
 
@@ -170,6 +173,77 @@ impl Reader<'_> {
             materialized.pick(entry, columns).map(|row| rows.push(row))
         })?;
         Ok(rows)
+    }
+
+    /// The greatest key that a table with an integer key has given out. Under AUTOINCREMENT that
+    /// includes the keys of deleted rows.
+    pub fn last_sequential_key(&self, table: &Table) -> Result<Option<i64>> {
+        let materialized = self.layout.of(table)?;
+        let last_in = |tree| -> Result<Option<i64>> {
+            let key = self
+                .store
+                .tree(tree)
+                .find(Span::all(), Direction::Backward, |entry| {
+                    Ok(ControlFlow::Break(entry.key()))
+                })?;
+            Ok(match key {
+                Some(key) => Key::decode(&key)?.first().and_then(Value::as_i64),
+                None => None,
+            })
+        };
+        let shown = last_in(materialized.rows)?;
+        Ok(if table.autoincrements() {
+            shown
+                .max(last_in(materialized.absent)?)
+                .map(|last| last.max(0))
+        } else {
+            shown
+        })
+    }
+
+    /// Whether the row with this key has a conflict or a violation.
+    pub fn has_issues(&self, table: &Table, key: &[Value]) -> Result<bool> {
+        self.layout.of(table)?.has_issues(self.store, &Key::of(key))
+    }
+
+    /// Visits the materialized columns of each row that is shown, in key order.
+    pub fn each_materialized_row(
+        &self,
+        table: &Table,
+        mut visit: impl FnMut(Vec<Value>) -> Result<()>,
+    ) -> Result<()> {
+        debug_assert!(self.visibility.is_none());
+        let materialized = self.layout.of(table)?;
+        self.store
+            .tree(materialized.rows)
+            .each(Span::all(), |entry| visit(materialized.values(entry)?))
+    }
+
+    /// The file's `user_version`, whatever the perspective.
+    pub fn user_version(&self) -> i64 {
+        self.layout.user_version.number
+    }
+
+    /// The `user_version` that the settings within the perspective give.
+    pub fn user_version_in_view(&self) -> Result<i64> {
+        if self.visibility.is_none() {
+            return Ok(self.user_version());
+        }
+        let setting = |logged: Logged| SchemaDelta {
+            state: if logged.counts {
+                SchemaDeltaState::Live
+            } else {
+                SchemaDeltaState::Negated
+            },
+            delta: logged.delta,
+            version: 0,
+        };
+        let settings: Vec<_> = self
+            .entity_deltas(DATABASE)?
+            .into_iter()
+            .map(setting)
+            .collect();
+        Ok(UserVersion::of(&settings).number)
     }
 
     /// Exact. Under the default perspective it reads no row.

@@ -6,6 +6,9 @@ use super::{DeltaState, Logged, Reader, RowReport, Visibility};
 use crate::delta::names::EXISTS;
 use crate::delta::{Claim, Delta};
 use crate::error::Result;
+use crate::read::ConflictOn;
+use crate::read::derive::repeats::Repeats;
+use crate::schema::Fate;
 use crate::schema::{KeyValues, Membership, RELATION_TYPE, Table};
 use crate::value::{Text, Timestamp, Value};
 
@@ -35,8 +38,10 @@ pub fn row_history(reader: &Reader, table: &Table, key: &[Value]) -> Result<Vec<
     if !is_member(table, claims.iter().flatten()) {
         return Ok(Vec::new());
     }
+    let repeats = repeats_on(reader, table, key, &deltas)?;
     let key = table.key_value(key);
-    let of_delta = |(logged, claims): (&Logged, &Vec<Claim>)| entries(table, &key, logged, claims);
+    let of_delta =
+        |(logged, claims): (&Logged, &Vec<Claim>)| entries(table, &key, logged, claims, &repeats);
     Ok(deltas.iter().zip(&claims).flat_map(of_delta).collect())
 }
 
@@ -78,7 +83,14 @@ impl DeltaHistory {
             {
                 let mut claims = logged.delta.claims_on(collection_key, &entity);
                 claims.retain(|claim| property.is_none_or(|property| property == claim.property));
-                found.extend(entries(&table, &table.key_value(&key), logged, &claims));
+                let repeats = repeats_on(reader, &table, &key, std::slice::from_ref(logged))?;
+                found.extend(entries(
+                    &table,
+                    &table.key_value(&key),
+                    logged,
+                    &claims,
+                    &repeats,
+                ));
             }
         }
         Ok(found)
@@ -96,6 +108,19 @@ impl DeltaHistory {
         self.last = Some((key.clone(), answer));
         Ok(answer)
     }
+}
+
+/// The repeats on a row, if any of `deltas` might be one.
+fn repeats_on(reader: &Reader, table: &Table, key: &[Value], deltas: &[Logged]) -> Result<Repeats> {
+    if !deltas
+        .iter()
+        .any(|logged| Repeats::might_include(table, logged))
+    {
+        return Ok(Repeats::default());
+    }
+    reader.with_row_history(reader.layout.of(table)?, key, |history| {
+        Ok(history.repeats().clone())
+    })
 }
 
 fn row_claims<'d>(table: &Table, key: &[Value], delta: &'d Delta) -> Result<Vec<Claim<'d>>> {
@@ -149,17 +174,27 @@ fn is_member<'a, 'd: 'a>(
 }
 
 /// Claims that a drop has hidden, and those on properties that are not columns, are left out.
-fn entries(table: &Table, key: &Value, logged: &Logged, claims: &[Claim]) -> Vec<HistoryEntry> {
-    let time = logged.delta.time();
+fn entries(
+    table: &Table,
+    key: &Value,
+    logged: &Logged,
+    claims: &[Claim],
+    repeats: &Repeats,
+) -> Vec<HistoryEntry> {
+    let delta = &logged.delta;
     let mut found = Vec::new();
-    for claim in claims
-        .iter()
-        .filter(|claim| table.cutoff.admits(time) && table.reads(claim.collection_key))
-    {
-        let column = match table.column_counting(claim.property, time) {
-            Some(at) => Some(&table.columns[at]),
-            None if claim.property == EXISTS => None,
-            _ => continue,
+    for claim in claims.iter().filter(|claim| {
+        table.cutoff.fate(delta) == Fate::Counts && table.reads(claim.collection_key)
+    }) {
+        let at = table.column_counting(claim.property, delta);
+        if at.is_none() && claim.property != EXISTS {
+            continue;
+        }
+        let column = at.map(|at| &table.columns[at]);
+        let state = if repeats.contains(logged.seq, at) {
+            DeltaState::Repeated
+        } else {
+            logged.state
         };
         let none = claim.values.is_empty().then_some(&Value::Null);
         found.extend(claim.values.iter().copied().chain(none).map(|value| {
@@ -170,7 +205,7 @@ fn entries(table: &Table, key: &Value, logged: &Logged, claims: &[Claim]) -> Vec
                     .and_then(|column| column.coerce_claim(value).ok())
                     .unwrap_or_else(|| value.clone()),
                 delta: logged.delta.clone(),
-                state: logged.state,
+                state,
             }
         }));
     }
@@ -332,9 +367,11 @@ impl Conflict {
         let key = table.key_value(&report.key);
         report.conflicts.into_iter().map(move |conflict| Self {
             key: key.clone(),
-            property: conflict
-                .column
-                .map_or_else(|| EXISTS.into(), |at| table.columns[at].name.clone()),
+            property: match conflict.on {
+                ConflictOn::Existence => EXISTS.into(),
+                ConflictOn::Column(at) => table.columns[at].name.clone(),
+                ConflictOn::DroppedColumn(at) => table.dropped_columns[at].name.clone(),
+            },
             rivals: conflict
                 .rivals
                 .into_iter()

@@ -6,10 +6,13 @@ use foldhash::HashMap;
 
 use super::compile::{self, Blueprint};
 use super::record::{Life, Records, STABLE_SUFFIX, TableRecord, living, settle_names};
+use super::record::{NamesThen, SchemaDelta, Step, records_of};
 use super::{ExprCompiler, Index, Link, Table, TableSchema, ViewSchema, fold};
 use crate::delta::Delta;
+use crate::delta::IdSet;
 use crate::error::{Result, err, unknown};
 use crate::schema::Cutoff;
+use std::collections::BTreeMap;
 
 use crate::value::Text;
 
@@ -22,6 +25,8 @@ pub struct Catalog {
     /// Oldest first, each with its stable name.
     views: Vec<(Text, Arc<ViewSchema>)>,
     all_relations: Arc<Table>,
+    /// Each with the record that it was compiled from.
+    dropped: Vec<(Arc<TableRecord>, Arc<Table>)>,
     by_name: HashMap<String, Named>,
     by_stable: HashMap<String, usize>,
 }
@@ -48,12 +53,9 @@ impl Default for Catalog {
 }
 
 impl Catalog {
-    /// The schema that the live deltas of `_schema` give, taken in canonical order.
-    pub fn from_deltas<'a>(
-        deltas: impl IntoIterator<Item = &'a Delta>,
-        compiler: &dyn ExprCompiler,
-    ) -> Self {
-        Self::default().extended(deltas, compiler)
+    /// The schema that the deltas of `_schema` give. They are in canonical order.
+    pub fn from_deltas(deltas: &[SchemaDelta], compiler: &dyn ExprCompiler) -> Self {
+        Self::default().with_records(records_of(deltas), compiler)
     }
 
     /// What [`Self::from_deltas`] would give with more deltas, at the cost of the tables that they touch.
@@ -66,7 +68,9 @@ impl Catalog {
         compiler: &dyn ExprCompiler,
     ) -> Self {
         let mut records = self.records.clone();
-        deltas.into_iter().for_each(|delta| records.absorb(delta));
+        for step in deltas.into_iter().flat_map(|delta| Step::all_in(delta, 0)) {
+            records.extend(&step);
+        }
         self.with_records(records, compiler)
     }
 
@@ -76,6 +80,7 @@ impl Catalog {
             tables: Vec::new(),
             views: Vec::new(),
             all_relations,
+            dropped: Vec::new(),
             by_name: HashMap::default(),
             by_stable: HashMap::default(),
         }
@@ -98,6 +103,9 @@ impl Catalog {
             );
             next.by_name.insert(fold(&table.name), Named::Table(at));
             next.by_stable.insert(fold(&table.stable), at);
+            for joined in &table.collections {
+                next.by_stable.entry(fold(joined)).or_insert(at);
+            }
             next.tables.push(Entry {
                 table,
                 blueprint,
@@ -107,6 +115,7 @@ impl Catalog {
         }
         next.complete_relations(compiler);
         next.link();
+        next.dropped = next.compile_dropped(self, compiler);
         next
     }
 
@@ -193,22 +202,105 @@ impl Catalog {
         self.table(name).or_else(|| self.tables().find(bore_it))
     }
 
-    pub(super) fn former_names(&self, table: &Table) -> impl Iterator<Item = &str> {
+    pub fn former_names(&self, table: &Table) -> impl Iterator<Item = &str> {
         let life = self
             .records
-            .table(&table.stable)
+            .table_or_remains(&table.stable)
             .and_then(|record| record.head.life.as_ref());
         life.into_iter()
             .flat_map(|life| life.renames.iter().chain([&life.definition.name]))
             .map(String::as_str)
     }
 
-    /// The table that a reference to this stable name reaches: its holder, or once that is
-    /// dropped, the table that took its name.
+    /// The table that a reference to this stable name reaches: its holder, or once that is dropped,
+    /// the table that took a name that it had. The last name comes first.
     pub fn referenced(&self, stable: &str) -> Option<&Arc<Table>> {
-        self.entry(stable)
-            .map(|entry| &entry.table)
-            .or_else(|| self.table(self.name_of(stable)))
+        if let Some(entry) = self.entry(stable) {
+            return Some(&entry.table);
+        }
+        self.table(self.name_of(stable)).or_else(|| {
+            let life = self.records.table_or_remains(stable)?.head.life.as_ref()?;
+            // A rebuild may rename the old table aside before it drops it.
+            let before_last = life
+                .renames
+                .iter()
+                .rev()
+                .nth(1)
+                .unwrap_or(&life.definition.name);
+            self.table(before_last)
+        })
+    }
+
+    /// The schema deltas that no other follows.
+    pub fn heads(&self) -> &IdSet {
+        &self.records.heads
+    }
+
+    /// The names that the writer of a view knew, if it had missed a rename.
+    pub fn names_in_view(&self, name: &str) -> Option<&NamesThen> {
+        let (stable, _) = self.stable_view(name)?;
+        self.records
+            .names_in_views
+            .get(&fold(stable))
+            .map(Arc::as_ref)
+    }
+
+    /// The tables that were dropped, or whose creation was undone, and whose collections no table
+    /// reads. Each is as it last was, with the cut-off that it has now.
+    pub fn dropped_tables(&self) -> impl Iterator<Item = &Arc<Table>> {
+        self.dropped.iter().map(|(_, table)| table)
+    }
+
+    fn compile_dropped(
+        &self,
+        before: &Catalog,
+        compiler: &dyn ExprCompiler,
+    ) -> Vec<(Arc<TableRecord>, Arc<Table>)> {
+        let known: HashMap<_, _> = before
+            .dropped
+            .iter()
+            .map(|(record, table)| (Arc::as_ptr(record), table))
+            .collect();
+        let mut gone: BTreeMap<_, _> = self.records.undone.iter().collect();
+        gone.extend(
+            self.records
+                .tables
+                .iter()
+                .filter(|(_, record)| record.remains.is_some()),
+        );
+        gone.retain(|stable, _| self.entry(stable).is_none());
+        let compile = |(stable, record): (&String, &Arc<TableRecord>)| {
+            if let Some(&table) = known.get(&Arc::as_ptr(record)) {
+                return Some((record.clone(), table.clone()));
+            }
+            let last = record.remains.as_ref().unwrap_or(record);
+            let life = last.head.life.as_ref()?;
+            let blueprint = Blueprint {
+                name: life.name().into(),
+                stable: life.stable().clone(),
+                lineage: compile::lineage(&self.records, last),
+                index_names: Vec::new(),
+            };
+            let table = Table {
+                cutoff: self.cutoff(stable),
+                ..compile::table(&blueprint, Some(self), compiler)
+            };
+            Some((record.clone(), Arc::new(table)))
+        };
+        gone.into_iter().filter_map(compile).collect()
+    }
+
+    /// The cut-off of a column of the table with this stable name, even if the column is gone.
+    pub fn column_cutoff(&self, table: &str, column: &str) -> Cutoff {
+        let slot = self
+            .records
+            .table(table)
+            .and_then(|record| record.columns.get(&fold(column)));
+        slot.map(|slot| slot.cutoff.clone()).unwrap_or_default()
+    }
+
+    pub(super) fn stable_views(&self) -> impl Iterator<Item = &(Text, Arc<ViewSchema>)> {
+        self.views.iter()
     }
 
     /// What users call the table with this stable name, or last did.
@@ -242,7 +334,7 @@ impl Catalog {
             dropped.is_some_and(|life| life.definition.relation.is_some())
         };
         match self.records.table(stable) {
-            Some(record) if was_relation(record) => record.head.cutoff,
+            Some(record) if was_relation(record) => record.head.cutoff.clone(),
             _ => Cutoff::default(),
         }
     }
@@ -251,7 +343,7 @@ impl Catalog {
     pub fn cutoff(&self, stable: &str) -> Cutoff {
         self.records
             .table(stable)
-            .map(|record| record.head.cutoff)
+            .map(|record| record.head.cutoff.clone())
             .unwrap_or_default()
     }
 

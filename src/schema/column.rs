@@ -17,10 +17,12 @@ pub struct Column {
     pub name: Text,
     /// The property that writes claim, which no rename changes.
     pub stable: Text,
-    /// Every spelling by case of `stable` that a definition gave, `stable` first. All are read.
+    /// The properties that it reads: `stable`, its other spellings by case, and the stable names of
+    /// columns that have joined it.
     pub spellings: Vec<Text>,
-    /// The time of its last drop. Claims at or before it do not count.
     pub cutoff: Cutoff,
+    /// When it was defined, since its last drop.
+    pub added: Timestamp,
     /// Its type; for an array, the type of each element.
     pub kind: ColumnType,
     pub array: bool,
@@ -46,6 +48,16 @@ pub struct Column {
     /// The table's name, for messages.
     pub(super) table: Text,
     pub(super) domain: Domain,
+    /// The rules that it had before today's, oldest first.
+    pub(super) past_rules: Vec<PastRules>,
+}
+
+/// What a column required of its values until some time.
+#[derive(Clone, Debug)]
+pub(super) struct PastRules {
+    pub until: Timestamp,
+    pub not_null: bool,
+    pub domain: Domain,
 }
 
 /// Where a column's value comes from.
@@ -305,6 +317,42 @@ impl Column {
     /// Whether its value comes from claims on its property.
     pub fn is_claimed(&self) -> bool {
         matches!(self.source, Source::Claims { .. } | Source::Plugin(_))
+    }
+
+    /// Whether `stable` is one of its spellings, in any case.
+    pub fn is_stored_as(&self, stable: &str) -> bool {
+        self.spellings
+            .iter()
+            .any(|own| own.eq_ignore_ascii_case(stable))
+    }
+
+    fn rules_at(&self, time: Option<Timestamp>) -> Option<&PastRules> {
+        let time = time?;
+        self.past_rules.iter().find(|rules| rules.until > time)
+    }
+
+    /// As [`Self::coerce_claim`], for a read as of `time`. A claim that today's rules refuse is taken
+    /// as it was then.
+    pub fn coerce_claim_as_of(
+        &self,
+        value: &Value,
+        time: Option<Timestamp>,
+    ) -> Result<Value, CoercionError> {
+        self.coerce_claim(value)
+            .or_else(|error| match self.rules_at(time) {
+                Some(rules) => rules.domain.coerce(value),
+                None => Err(error),
+            })
+    }
+
+    /// Whether it could be NULL as of `time`, whatever it can today.
+    pub fn allowed_null_at(&self, time: Option<Timestamp>) -> bool {
+        self.rules_at(time).is_some_and(|rules| !rules.not_null)
+    }
+
+    /// Whether its rules have changed since `time`.
+    pub fn has_changed_since(&self, time: Timestamp) -> bool {
+        self.rules_at(Some(time)).is_some()
     }
 
     /// Whether a write may give it a value.

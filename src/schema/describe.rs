@@ -84,7 +84,7 @@ impl Catalog {
 
 impl TableSchema {
     /// What each of its foreign keys refers to.
-    pub(super) fn references_mut(&mut self) -> impl Iterator<Item = &mut Reference> {
+    pub(crate) fn references_mut(&mut self) -> impl Iterator<Item = &mut Reference> {
         let of_columns = self
             .columns
             .iter_mut()

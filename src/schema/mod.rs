@@ -23,26 +23,34 @@ mod index;
 mod link;
 mod naming;
 mod record;
+mod rivals;
 mod table;
 mod types;
+mod user_version;
 
 pub use catalog::Catalog;
 pub use change::{Alteration, Change, ColumnEdit, Edit, WrittenType};
 pub use check::Check;
 pub use column::{Column, Source};
 pub use compile::{ExprCompiler, Expression, RELATION_COLUMNS};
-pub use cutoff::Cutoff;
+pub use cutoff::{Cutoff, Fate};
+
 pub use definition::{
-    ColumnOptions, ColumnSchema, Constraint, DeletePolicy, IndexPartSchema, IndexSchema,
-    OnConflict, Options, Reference, ReferenceAction, RelationSchema, TableOptions, TableSchema,
-    Validation, ViewSchema,
+    ColumnOptions, ColumnSchema, Constraint, DeletePolicy, GeneratedKeys, IndexPartSchema,
+    IndexSchema, OnConflict, Options, Reference, ReferenceAction, RelationSchema, TableOptions,
+    TableSchema, Validation, ViewSchema,
 };
 pub use export::Schema;
 pub use index::{Index, IndexEntry, IndexOrigin, IndexPart, Lookup};
 pub use link::{End, ForeignKey, Link, Relation};
 pub use naming::KeyValues;
-pub use table::{Evaluation, Membership, Problem, Table};
+pub use record::{
+    Action, Migrations, NamesThen, Part, Run, RunRecord, SchemaDelta, SchemaDeltaState, Step,
+    Subject,
+};
+pub use table::{DroppedColumn, Evaluation, Membership, Problem, Table};
 pub use types::{CoercionError, ColumnType, EnumOption, FileRef};
+pub use user_version::UserVersion;
 
 /// The name of the hidden key of a table that declares none.
 pub const HIDDEN_KEY: &str = "_id";

@@ -7,11 +7,14 @@ use super::{
     Check, Column, ColumnType, Constraint, DeletePolicy, ForeignKey, HIDDEN_KEY, Index, OnConflict,
     Relation, Source, TableSchema, Validation, fold,
 };
+use crate::delta::Delta;
 use crate::delta::RELATIONS;
 use crate::error::{Error, Result, unknown};
 use crate::resolve::{Dependency, DependencyGraph, Registry, Resolver};
 use crate::schema::Cutoff;
+use crate::schema::{Fate, GeneratedKeys, Migrations};
 use crate::value::{Text, Timestamp, Value};
+use std::sync::Arc;
 
 /// A table or a relation, ready to use. A row of it is a `Vec<Value>` as wide as `columns`.
 #[derive(Clone, Debug)]
@@ -20,11 +23,13 @@ pub struct Table {
     pub name: Text,
     /// The name that no rename changes: its collection, or a relation's `type`.
     pub stable: Text,
-    /// Every spelling by case of `stable` that a definition gave, `stable` first. All are read.
+    /// The collections that it reads: `stable`, its other spellings by case, and the stable names of
+    /// tables that have joined it.
     pub collections: Vec<Text>,
     pub membership: Membership,
-    /// The time of its last drop. Claims at or before it do not count.
     pub cutoff: Cutoff,
+    pub dropped_columns: Vec<DroppedColumn>,
+    pub migrations: Arc<Migrations>,
     /// A hidden `_id`, where there is one, comes last.
     pub columns: Vec<Column>,
     /// The columns that name a row; never empty. Rows are ordered by them, texts by bytes.
@@ -50,6 +55,14 @@ pub struct Table {
     pub(super) constraints: Vec<(Constraint, bool)>,
     pub(super) positions: HashMap<String, usize>,
     pub(super) fingerprint: String,
+}
+
+/// A column that is gone. A claim on it that the drop had not seen is a conflict.
+#[derive(Clone, Debug)]
+pub struct DroppedColumn {
+    pub name: Text,
+    pub spellings: Vec<Text>,
+    pub cutoff: Cutoff,
 }
 
 /// Which entities are a table's rows.
@@ -103,7 +116,7 @@ impl Table {
     pub fn column_of_property(&self, property: &str) -> Option<usize> {
         self.columns
             .iter()
-            .position(|column| column.stable.eq_ignore_ascii_case(property))
+            .position(|column| column.is_stored_as(property))
     }
 
     /// The columns that `*` stands for, with their positions.
@@ -120,6 +133,11 @@ impl Table {
         self.columns[built_in..]
             .iter()
             .filter(|column| column.name != HIDDEN_KEY)
+    }
+
+    /// The name that it was created with.
+    pub fn defined_name(&self) -> &str {
+        &self.head.name
     }
 
     /// `table` or `relation`.
@@ -166,12 +184,64 @@ impl Table {
         self.columns.iter().position(reads)
     }
 
-    /// The column for which a claim on `property`, made at `time`, counts. The claim must name the
-    /// column, and be later than the last drop of both the table and the column.
-    pub fn column_counting(&self, property: &str, time: Timestamp) -> Option<usize> {
+    /// The column for which a claim of `delta` on `property` counts. The claim must name the column,
+    /// and outlive the drops of both the table and the column.
+    pub fn column_counting(&self, property: &str, delta: &Delta) -> Option<usize> {
         let at = self.column_claimed_as(property)?;
-        let cutoff = self.cutoff.max(self.columns[at].cutoff);
-        cutoff.admits(time).then_some(at)
+        let fate = self
+            .cutoff
+            .fate(delta)
+            .max(self.columns[at].cutoff.fate(delta));
+        (fate == Fate::Counts).then_some(at)
+    }
+
+    /// The position among [`Self::dropped_columns`] of the one that read this property.
+    pub fn dropped_column(&self, property: &str) -> Option<usize> {
+        self.dropped_columns
+            .iter()
+            .position(|column| column.spellings.iter().any(|own| *own == property))
+    }
+
+    /// The time after which every delta counts, for the table and for each column.
+    pub fn last_drop(&self) -> Option<Timestamp> {
+        let of_column = |column: &Column| {
+            column
+                .cutoff
+                .latest()
+                .map(|dropped| dropped.max(column.added))
+        };
+        let dropped = self
+            .dropped_columns
+            .iter()
+            .map(|column| column.cutoff.latest());
+        self.columns
+            .iter()
+            .map(of_column)
+            .chain(dropped)
+            .fold(self.cutoff.latest(), Ord::max)
+    }
+
+    /// The same table as if nothing had ever been dropped, to read what a drop removed.
+    pub fn without_cutoffs(&self) -> Self {
+        let mut table = Self {
+            cutoff: Cutoff::default(),
+            ..self.clone()
+        };
+        for column in &mut table.columns {
+            column.cutoff = Cutoff::default();
+        }
+        table
+    }
+
+    /// Whether it generates the keys 1, 2, 3.
+    pub fn has_sequential_keys(&self) -> bool {
+        self.head.options.generated_keys == Some(GeneratedKeys::Sequential)
+            && self.rowid().is_some()
+    }
+
+    /// Whether its sequential keys are never used again.
+    pub fn autoincrements(&self) -> bool {
+        self.head.options.autoincrement
     }
 
     /// Whether `row` passes every CHECK. A check that cannot be evaluated fails.

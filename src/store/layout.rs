@@ -12,7 +12,7 @@ use crate::value::{Key, Value};
 pub const LOG_VERSION: u64 = 1;
 
 /// The format of everything else, and the rules that derive it. A change to it is a rebuild.
-pub const DERIVED_VERSION: u64 = 1;
+pub const DERIVED_VERSION: u64 = 2;
 
 /// Checks the version that the log's head starts with, and gives the rest.
 pub fn check_log_version(head: &[u8]) -> Result<Decoder<'_>> {

@@ -3,6 +3,7 @@
 use super::layout::{Seq, TreeId};
 use super::log::{SeqSet, push_id, read_id};
 use super::{Span, Store, StoreTxn};
+use crate::delta::Delta;
 use crate::delta::{DeltaId, Id, RowHash, TransactionId};
 use crate::error::Result;
 use crate::value::codec::Decoder;
@@ -16,6 +17,8 @@ pub struct TransactionTally {
     pub declared: Option<u64>,
     pub earliest: Timestamp,
     pub latest: Timestamp,
+    /// The greatest `user_version` that a declaration names.
+    pub version: i64,
 }
 
 impl TransactionTally {
@@ -24,6 +27,7 @@ impl TransactionTally {
         declared: None,
         earliest: Timestamp::MAX,
         latest: Timestamp::MIN,
+        version: 0,
     };
 
     pub fn is_complete(self) -> bool {
@@ -37,6 +41,7 @@ impl TransactionTally {
             declared: self.declared.into_iter().chain(other.declared).min(),
             earliest: self.earliest.min(other.earliest),
             latest: self.latest.max(other.latest),
+            version: self.version.max(other.version),
         }
     }
 
@@ -47,6 +52,7 @@ impl TransactionTally {
             declared.into(),
             self.earliest.as_micros().into(),
             self.latest.as_micros().into(),
+            self.version.into(),
         ]
     }
 }
@@ -102,7 +108,17 @@ impl Store {
             declared,
             earliest: time(entry.integer(2)?),
             latest: time(entry.integer(3)?),
+            version: entry.integer(4)?,
         })
+    }
+
+    /// The `user_version` that a delta was written under, or `None` until its transaction is declared.
+    pub fn version_of(&self, delta: &Delta) -> Result<Option<i64>> {
+        let Some(id) = delta.transaction() else {
+            return Ok(Some(0));
+        };
+        let tally = self.tally(&id)?;
+        Ok(tally.declared.map(|_| tally.version))
     }
 
     /// Whether the members of a transaction are held back. Those of one that is being written are not.

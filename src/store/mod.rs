@@ -55,6 +55,13 @@ impl Store {
         Ok(Self { pages, state })
     }
 
+    /// The log of the last commit, with no trees. It can be read whichever version built those.
+    pub fn open_log(disk: &Arc<Disk>) -> Result<Self> {
+        let pages = disk.read()?;
+        let state = State::load_log(&pages)?;
+        Ok(Self { pages, state })
+    }
+
     /// The commit that gave `state`, which no other can have followed.
     pub fn at(disk: &Arc<Disk>, state: State) -> Result<Self> {
         Ok(Self {

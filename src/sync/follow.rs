@@ -18,6 +18,10 @@ use crate::read::{Summary, TickRange};
 /// What a [`Follower`] tells its application.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
+#[expect(
+    clippy::large_enum_variant,
+    reason = "programs match on the report, so it cannot be boxed"
+)]
 pub enum FollowEvent {
     /// A sync is complete: the first, the first after a failure, or one that moved deltas.
     Synced(SyncReport),

@@ -270,6 +270,7 @@ impl Wire for MergeReport {
             new_conflicts: count()?,
             new_violations: count()?,
             warnings: take_list(input, MOST_WARNINGS)?,
+            ..Self::default()
         })
     }
 }

@@ -57,6 +57,8 @@ pub struct Engine {
     /// The clock's last reading.
     pub(super) clock: Mutex<Timestamp>,
     pub(super) listeners: Mutex<Vec<Listener>>,
+    /// The version of the app that is running, if it has said.
+    app_version: Mutex<Option<i64>>,
 }
 
 /// What is known of the last commit.
@@ -105,11 +107,13 @@ impl Engine {
             lock: Arc::default(),
             clock: Mutex::default(),
             listeners: Mutex::default(),
+            app_version: Mutex::default(),
         });
         match engine.snapshot() {
             Err(error) if error.kind() == ErrorKind::Format && !engine.options.read_only => {
                 engine.rebuild(&mut |_, _| Ok(()))?
             }
+            Err(error) if error.kind() == ErrorKind::Format => engine.rebuild_aside()?,
             // A damaged file has to open, so that it can be rebuilt. Each read will report the damage.
             Err(error) if error.kind() != ErrorKind::Corrupt => return Err(error),
             _ => {}
@@ -254,6 +258,15 @@ impl Engine {
             bail!(ReadOnly, "the database is open read-only");
         }
         self.lock.acquire(self.options.lock_wait)
+    }
+
+    /// Says which version of the app later transactions write under, whatever the file's has become.
+    pub fn set_app_version(&self, version: i64) {
+        *self.app_version.lock() = Some(version);
+    }
+
+    pub(super) fn app_version(&self) -> Option<i64> {
+        *self.app_version.lock()
     }
 
     /// Waits up to `lock_wait` for the one write transaction. An error at once if this thread began the open one.

@@ -9,6 +9,7 @@ use serde_json::{Map, Value as Json};
 use super::Writer;
 use crate::delta::{Delta, Pointer};
 use crate::error::Result;
+use crate::read::RowNames;
 use crate::read::files::{BYTES, FILES, content, content_id};
 use crate::read::{DeltaQuery, Reader};
 use crate::schema::{CoercionError, Column, ColumnType, FileRef, Table};
@@ -103,6 +104,12 @@ impl Uploads {
 
 /// Erases rows, and then the files that only they referred to. Gives how many rows had deltas.
 pub fn erase_rows(writer: &mut Writer, table: &Arc<Table>, keys: &[Vec<Value>]) -> Result<u64> {
+    let rows = writer.names_to_erase(table, keys)?;
+    erase_named(writer, rows)
+}
+
+/// As [`erase_rows`], for rows of any table or of none.
+pub fn erase_named(writer: &mut Writer, rows: Vec<RowNames>) -> Result<u64> {
     let reader = writer.reader();
     let mut cids = HashSet::default();
     if reader
@@ -110,16 +117,16 @@ pub fn erase_rows(writer: &mut Writer, table: &Arc<Table>, keys: &[Vec<Value>]) 
         .next(&reader)?
         .is_some()
     {
-        for key in keys {
+        for names in &rows {
             cids.extend(
                 reader
-                    .row_deltas(table, key)?
+                    .deltas_named(names)?
                     .iter()
                     .flat_map(|logged| files_in(&logged.delta)),
             );
         }
     }
-    let erased = writer.erase(table, keys)?;
+    let erased = writer.erase_rows(rows)?;
     erase_unused(writer, cids)?;
     Ok(erased)
 }

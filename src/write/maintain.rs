@@ -177,6 +177,19 @@ impl Drop for Draft {
 }
 
 impl Engine {
+    /// Reads a file that another version built, and that may not be written, through a temporary copy
+    /// of its log.
+    pub(super) fn rebuild_aside(&self) -> Result<()> {
+        let log = Store::open_log(&self.disk()?)?;
+        let copy = Disk::temporary(self.options().cache_bytes)?;
+        let mut materializer = blank_materializer(StoreTxn::begin(&copy, None)?, &self.compiler);
+        materializer.txn.adopt_log(&log)?;
+        derive(&mut materializer, &mut |_, _| Ok(()))?;
+        commit(materializer)?;
+        drop(log);
+        self.exchange_disk(|_| Ok(copy))
+    }
+
     /// Verifies the log and holds all derived data to it. Damage is a `Corrupt` error that lists it.
     pub fn check(&self, progress: Progress) -> Result<()> {
         let snapshot = self.snapshot()?;

@@ -7,6 +7,7 @@
 //! | `constraints` | Checks a local write against the schema, and runs referential actions. |
 //! | `local` | Turns an INSERT, UPDATE, DELETE or CLAIM into deltas. |
 //! | `ingest` | Adds finished deltas from a merge, a sync or an undo, in any order. |
+//! | `net_effect` | At the commit, records a rebuild as the ALTER that it amounts to. |
 //! | `materialize` | Keeps rows, indexes and lists of issues equal to what the log says. |
 //!
 //! An UPDATE goes from `CheckedWriter::update` to [`Writer::update`], which works out the claims.
@@ -16,6 +17,7 @@
 //! transaction, which [`Writer::commit`] ends.
 
 pub mod constraints;
+mod define;
 mod engine;
 pub mod files;
 mod ingest;
@@ -23,6 +25,9 @@ mod local;
 mod lock;
 mod maintain;
 mod materialize;
+mod net_effect;
+mod notes;
+mod run;
 pub mod undo;
 mod writer;
 
@@ -32,6 +37,7 @@ pub use ingest::Ingested;
 pub use local::{Insertion, RowWritten, Stamp};
 pub use maintain::{SalvageReport, Stats};
 pub use materialize::BeforeImages;
+pub use notes::{MOST_SEEDS, Note, Seed};
 pub use writer::Writer;
 
 use crate::error::Result;

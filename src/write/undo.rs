@@ -11,9 +11,12 @@ use foldhash::HashSet;
 use super::Writer;
 use crate::delta::names::{REDO, UNDO, UNDO_WHERE};
 use crate::delta::{Delta, DeltaId, Pointer, TransactionId};
+use crate::error::counted;
 use crate::error::{Result, bail};
+use crate::read::{ConflictOn, IssueCursor, IssueKind, Layout, stranded};
 use crate::read::{DeltaCursor, DeltaQuery, DeltaState, Logged, Reader, Seq};
 use crate::value::{Timestamp, Value};
+use std::collections::BTreeSet;
 
 /// Many negations share a delta, but not so many that reading one of them is slow.
 const NEGATIONS_PER_DELTA: usize = 256;
@@ -49,7 +52,7 @@ pub fn redo(writer: &mut Writer) -> Result<u64> {
     let mut is_last = true;
     while let Some(step) = steps.next(&writer.reader())? {
         match step.verb {
-            Verb::Undo if step.stands => return step.take_back(writer, REDO),
+            Verb::Undo if step.stands => return step.with_twins(writer)?.take_back(writer, REDO),
             Verb::UndoWhere if step.stands && is_last => return step.take_back(writer, REDO),
             Verb::Undo | Verb::Redo => is_last = false,
             Verb::Write | Verb::UndoWhere | Verb::Erase => break,
@@ -91,9 +94,86 @@ fn negate(writer: &mut Writer, targets: &[DeltaId], label: &str) -> Result<()> {
         let mark = Pointer::value(label, targets[0].to_text());
         chunk.iter().map(Pointer::negation).chain([mark]).collect()
     };
-    writer
-        .write(targets.chunks(NEGATIONS_PER_DELTA).map(pointers))
-        .map(drop)
+    let before = writer.materializer.layout.clone();
+    writer.write(targets.chunks(NEGATIONS_PER_DELTA).map(pointers))?;
+    warn_of_hidden_writes(writer, targets, &before)
+}
+
+/// Warns if negating `targets` has hidden other writers' deltas: by taking away the insert of their
+/// row, or the table or column that they wrote to.
+fn warn_of_hidden_writes(writer: &mut Writer, targets: &[DeltaId], before: &Layout) -> Result<()> {
+    let reader = writer.reader();
+    let layout = &writer.materializer.layout;
+    let mut conflicts = Vec::new();
+    for id in targets {
+        let Some(logged) = reader.delta(id)? else {
+            continue;
+        };
+        for (collection_key, name) in logged.delta.rows() {
+            for materialized in layout.reading(collection_key) {
+                if let Some(key) = materialized.key_of(collection_key, &name)
+                    && reader.has_issues(&materialized.table, &key)?
+                {
+                    let lost = reader.with_row_history(materialized, &key, |history| {
+                        Ok(history
+                            .lost_writes()
+                            .into_iter()
+                            .map(|at| history.deltas[at].delta.clone())
+                            .collect::<Vec<_>>())
+                    })?;
+                    conflicts.extend(lost);
+                }
+            }
+        }
+    }
+    for table in layout
+        .catalog
+        .dropped_tables()
+        .filter(|table| before.by_stable(&table.stable).is_some())
+    {
+        conflicts.extend(
+            stranded::in_dropped_table(&reader, table, Seq(0))?
+                .into_iter()
+                .flat_map(|conflict| conflict.rivals)
+                .map(|rival| rival.delta),
+        );
+    }
+    for (old, table) in layout.catalog.changed_since(&before.catalog) {
+        let is_newly_gone = |at: usize| {
+            old.is_some_and(|old| {
+                old.dropped_column(&table.dropped_columns[at].spellings[0])
+                    .is_none()
+            })
+        };
+        let mut rows = IssueCursor::new(table.clone(), IssueKind::Conflict);
+        while let Some(report) = rows.next(&reader)? {
+            let on_gone = report.conflicts.into_iter().filter(|conflict| matches!(conflict.on, ConflictOn::DroppedColumn(at) if is_newly_gone(at)));
+            conflicts.extend(
+                on_gone
+                    .flat_map(|conflict| conflict.rivals)
+                    .map(|rival| rival.delta),
+            );
+        }
+    }
+    let others = conflicts
+        .iter()
+        .filter(|delta| delta.creator() != &*writer.origin().creator);
+    let hidden: BTreeMap<_, _> = others.map(|delta| (delta.id(), delta.creator())).collect();
+    if !hidden.is_empty() {
+        let creators: Vec<_> = hidden
+            .values()
+            .copied()
+            .collect::<BTreeSet<_>>()
+            .into_iter()
+            .collect();
+        let warning = format!(
+            "this hides {} that {} made later; conflicts() lists what is hidden, and REDO brings it back",
+            counted(hidden.len() as u64, "write"),
+            creators.join(", ")
+        );
+        writer.warnings.push(warning);
+    }
+    Ok(())
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -115,6 +195,33 @@ struct Step {
 }
 
 impl Step {
+    /// Adds the creator's other live UNDOs of the same deltas, which they ran on other copies.
+    fn with_twins(mut self, writer: &Writer) -> Result<Self> {
+        let reader = writer.reader();
+        let store = writer.materializer.store();
+        let mut twins = BTreeSet::new();
+        for id in &self.deltas {
+            let Some(own) = reader.delta(id)? else {
+                continue;
+            };
+            for target in own.delta.negates() {
+                twins.extend(store.negators(&target)?);
+            }
+        }
+        for seq in twins {
+            if let Some(twin) = reader.delta(&store.id_at(seq)?)?
+                && twin.state == DeltaState::Live
+                && twin.delta.creator() == &*writer.origin().creator
+                && verb_of(&twin.delta).0 == Verb::Undo
+            {
+                self.deltas.push(twin.delta.id().clone());
+            }
+        }
+        self.deltas.sort();
+        self.deltas.dedup();
+        Ok(self)
+    }
+
     fn take_back(self, writer: &mut Writer, label: &str) -> Result<u64> {
         if self.verb == Verb::Write && !self.is_committed {
             bail!(

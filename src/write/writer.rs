@@ -12,12 +12,15 @@ use super::materialize::Materializer;
 use super::{Commit, Engine, Snapshot};
 use crate::delta::{Body, Delta, DeltaId, Origin, Pointer, RowName};
 use crate::error::Result;
+use crate::error::bail;
 use crate::platform::random;
 use crate::read::{Layout, Reader};
 use crate::schema::ExprCompiler;
-use crate::schema::{Catalog, Change, Table};
+use crate::schema::{Catalog, Table};
+use crate::store::StoreTxn;
 use crate::store::{Amendment, Mark, SchemaStamp, TransactionTally};
 use crate::value::{Text, Timestamp, Value};
+use crate::write::notes::{Note, Notes, NotesMark};
 use crate::write::{BeforeImages, Ingested};
 
 /// The one write transaction of a file. Dropping it rolls back.
@@ -31,7 +34,10 @@ pub struct Writer {
     /// Rows that do not show their last claims yet, each with the time of its latest.
     pub(super) behind: BTreeMap<(Text, RowName), Timestamp>,
     /// For each mark, what the store does not itself restore.
-    marks: Vec<(Arc<Layout>, Members)>,
+    marks: Vec<(Arc<Layout>, Members, NotesMark)>,
+    pub notes: Notes,
+    /// What its statements have to tell the user, until the connection takes it.
+    pub warnings: Vec<String>,
     base: Arc<Snapshot>,
     engine: Arc<Engine>,
     /// Last, so that the next writer is let in only when this one is gone.
@@ -53,6 +59,8 @@ impl Writer {
             draft: Draft::default(),
             behind: BTreeMap::new(),
             marks: Vec::new(),
+            notes: Notes::default(),
+            warnings: Vec::new(),
             base,
             engine,
             guard,
@@ -81,6 +89,11 @@ impl Writer {
         &self.stamper.origin
     }
 
+    /// How many deltas it has written.
+    pub fn written(&self) -> u64 {
+        self.stamper.members.tally.members
+    }
+
     /// What is written next is timed by a new reading of the clock.
     pub fn begin_statement(&mut self) {
         self.stamper.begin_statement();
@@ -89,17 +102,21 @@ impl Writer {
     /// Sets a mark, and begins a statement.
     pub fn mark(&mut self) -> Mark {
         self.begin_statement();
-        self.marks
-            .push((self.materializer.layout.clone(), self.stamper.members));
+        self.marks.push((
+            self.materializer.layout.clone(),
+            self.stamper.members,
+            self.notes.mark(),
+        ));
         self.materializer.txn.mark()
     }
 
     /// Undoes all since `mark`, and forgets later marks. `mark` itself stays.
     pub fn rollback_to(&mut self, mark: Mark) -> Result<()> {
         self.marks.truncate(mark.depth() + 1);
-        if let Some((layout, members)) = self.marks.get(mark.depth()) {
+        if let Some((layout, members, notes)) = self.marks.get(mark.depth()) {
             self.materializer.layout = layout.clone();
             self.stamper.members = *members;
+            self.notes.roll_back_to(*notes);
         }
 
         self.behind.clear();
@@ -122,16 +139,55 @@ impl Writer {
     /// Makes the transaction durable, publishes the new snapshot, and tells the listeners. A
     /// transaction that wrote nothing commits nothing.
     pub fn commit(mut self) -> Result<()> {
-        let txn = &self.materializer.txn;
-        let before = &self.base.store;
-        if txn.store().end() == before.end()
-            && !txn.has_overwritten()
-            && txn.store().state().notes() == before.state().notes()
-        {
+        if self.is_empty() {
             return Ok(());
         }
         self.catch_up()?;
-        self.close_transaction()?;
+        let run = self.run();
+        let (mut writer, computed) = self.with_net_effect(run.is_some())?;
+        if writer.is_empty() {
+            return Ok(());
+        }
+        writer.close_as(run, computed)?;
+        writer.publish()
+    }
+
+    fn is_empty(&self) -> bool {
+        let txn = &self.materializer.txn;
+        let before = &self.base.store;
+        txn.store().end() == before.end()
+            && !txn.has_overwritten()
+            && txn.store().state().notes() == before.state().notes()
+    }
+
+    /// Rolls everything back and starts again, without letting another writer of this process in.
+    pub(super) fn restart(self) -> Result<Self> {
+        let Self {
+            materializer,
+            mut stamper,
+            base,
+            engine,
+            guard,
+            ..
+        } = self;
+        drop(materializer);
+        let txn = StoreTxn::begin(&engine.disk()?, Some(base.store.state()))?;
+        if txn.store().state().generation() != base.store.state().generation() {
+            bail!(
+                Locked,
+                "another process wrote while this transaction was committing; try it again"
+            );
+        }
+        stamper.forget_members();
+        let materializer = Materializer::new(txn, base.layout.clone(), engine.compiler.clone());
+        Ok(Self::new(materializer, stamper, base, engine, guard))
+    }
+
+    pub(super) fn engine(&self) -> &Engine {
+        &self.engine
+    }
+
+    fn publish(self) -> Result<()> {
         let Self {
             materializer:
                 Materializer {
@@ -181,21 +237,25 @@ impl Writer {
     }
 
     /// Appends the delta that declares how many members this transaction has, so that other copies
-    /// apply all of them or none. A transaction of one delta needs no declaration.
-    fn close_transaction(&mut self) -> Result<()> {
+    /// apply all of them or none, and the `version` that it wrote under. A transaction of one delta
+    /// and no version needs no declaration.
+    pub(super) fn close_transaction(&mut self, version: i64) -> Result<()> {
         let Members { tally, last } = self.stamper.members;
         let txn = &mut self.materializer.txn;
         if tally.members == 0
-            || (tally.members == 1 && txn.amend(last, stand_alone)? == Amendment::Applied)
+            || (tally.members == 1
+                && version == 0
+                && txn.amend(last, stand_alone)? == Amendment::Applied)
         {
             return Ok(());
         }
-        let (declaration, id) = self.stamper.declaration()?;
+        let (declaration, id) = self.stamper.declaration(version)?;
         txn.append(&declaration)?;
         txn.add_to_tally(
             &id,
             TransactionTally {
                 declared: Some(tally.members),
+                version,
                 ..tally
             },
         )
@@ -212,6 +272,9 @@ impl Writer {
         &mut self,
         work: impl FnOnce(&mut Ingest) -> Result<()>,
     ) -> Result<Ingested> {
+        self.notes.add(Note::Unrepeatable);
+        let layout_before = self.materializer.layout.clone();
+        let first = self.materializer.store().end();
         let (stats, before_images) = self.materializer.recording(|materializer| {
             let mut ingest = Ingest::new(materializer);
             work(&mut ingest)?;
@@ -220,6 +283,8 @@ impl Writer {
         Ok(Ingested {
             stats,
             before_images,
+            layout_before,
+            first,
         })
     }
 
@@ -243,39 +308,6 @@ impl Writer {
         }
         ingest.finish()?;
         Ok(ids)
-    }
-
-    /// Writes a change of schema, and builds what the new schema calls for.
-    pub fn define(&mut self, change: &Change) -> Result<()> {
-        let mut seen = change.after;
-        for table in &change.cuts {
-            seen = seen.max(self.latest_in(table)?);
-        }
-        // Ids ascend, so one time for all keeps their order.
-        let time = self.stamper.time_after(seen)?;
-        let deltas: Vec<_> = change
-            .deltas()
-            .map(|pointers| self.stamper.member(time, pointers))
-            .collect::<Result<_>>()?;
-        let catalog = self
-            .catalog()
-            .extended(&deltas, &*self.materializer.compiler);
-        for delta in deltas {
-            self.stamper
-                .count(self.materializer.txn.append(&delta)?, time);
-        }
-
-        self.materializer
-            .adopt(self.materializer.layout.succeeded_by(catalog))
-    }
-
-    /// A time that no delta of `table` is after.
-    fn latest_in(&mut self, table: &Table) -> Result<Timestamp> {
-        let now = self.stamper.time_after(Timestamp::MIN)?;
-        let store = self.materializer.store();
-        let mut ahead = store.between(now, Timestamp::MAX)?;
-        ahead &= &self.materializer.layout.of(table)?.deltas(store)?;
-        self.materializer.latest_of(ahead.iter())
     }
 
     /// Counts the rows that read differently from their `before_images`.

@@ -3,6 +3,7 @@
 use crate::db::Database;
 use crate::delta::{Delta, DeltaId};
 use crate::error::{Result, err};
+use crate::read::stranded;
 use crate::read::table_history::{Conflict, Diff, DiffEntry, HistoryEntry, row_history};
 use crate::read::{DeltaQuery, IssueCursor, IssueKind};
 use crate::value::{Timestamp, Value};
@@ -51,6 +52,7 @@ impl Database {
                 token.check()?;
                 conflicts.extend(Conflict::all_of(table, report));
             }
+            conflicts.extend(stranded::of_overruled_cascades(reader, table)?);
             Ok(conflicts)
         })
     }

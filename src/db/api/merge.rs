@@ -7,8 +7,11 @@ use std::path::Path;
 use crate::db::connection::{Connection, Settings};
 use crate::db::{Database, Task};
 use crate::delta::Delta;
+use crate::error::counted;
 use crate::error::{ErrorKind, Result};
+use crate::read::{Layout, Seq, stranded};
 use crate::write::{self, Ingested, Writer, constraints};
+use std::sync::Arc;
 
 /// Deltas read from a file between two reports of progress.
 const PROGRESS_STEP: u64 = 1024;
@@ -23,10 +26,15 @@ pub struct MergeReport {
     pub known: u64,
     /// Rows that now read differently.
     pub rows_changed: u64,
-    /// Cells that are now in conflict, and were not. `conflicts('t')` lists them.
+    /// Cells and definitions that are now in conflict, and were not. `conflicts()` lists them.
     pub new_conflicts: u64,
     /// Breaches of the schema that were not there before. `violations('t')` lists them.
     pub new_violations: u64,
+    /// A phrase for each change of schema that it brought, such as `added column todo.due`.
+    pub schema_changes: Vec<String>,
+    /// The file's `PRAGMA user_version`, if the merge changed it. An app that is older than this may
+    /// want to ask for an upgrade.
+    pub new_user_version: Option<i64>,
     /// What deserves a look, such as a host whose clock is ahead.
     pub warnings: Vec<String>,
 }
@@ -38,6 +46,8 @@ impl AddAssign for MergeReport {
         self.rows_changed += other.rows_changed;
         self.new_conflicts += other.new_conflicts;
         self.new_violations += other.new_violations;
+        self.schema_changes.extend(other.schema_changes);
+        self.new_user_version = other.new_user_version.or(self.new_user_version);
         for warning in other.warnings {
             if !self.warnings.contains(&warning) {
                 self.warnings.push(warning);
@@ -48,8 +58,6 @@ impl AddAssign for MergeReport {
 
 impl fmt::Display for MergeReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let counted =
-            |count: u64, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
         write!(
             f,
             "{} received, {} already known; {} changed, {}, {}",
@@ -178,6 +186,8 @@ fn report(ingested: Ingested, writer: &Writer) -> Result<MergeReport> {
     let Ingested {
         stats,
         before_images,
+        layout_before,
+        first,
     } = ingested;
     let mut warnings: Vec<_> = stats
         .fast_hosts
@@ -186,6 +196,13 @@ fn report(ingested: Ingested, writer: &Writer) -> Result<MergeReport> {
             format!("the clock of host {host} is ahead: it wrote a delta timed {time}")
         })
         .collect();
+    if stats.erased_unseen > 0 {
+        warnings.push(format!(
+            "an ERASE destroyed {} that its writer had not seen",
+            counted(stats.erased_unseen, "write")
+        ));
+    }
+    let version = writer.reader().user_version();
     let across_rows = match constraints::count_new(writer, &before_images) {
         // A file without its plugin still merges.
         Err(error) if error.kind() == ErrorKind::Plugin => {
@@ -198,8 +215,37 @@ fn report(ingested: Ingested, writer: &Writer) -> Result<MergeReport> {
         received: stats.received,
         known: stats.known,
         rows_changed: writer.count_changed_rows(&before_images)?,
-        new_conflicts: before_images.new_conflicts,
+        new_conflicts: before_images.new_conflicts
+            + count_newly_stranded(writer, &layout_before, first)?,
+        schema_changes: writer.catalog().differences_from(&layout_before.catalog),
+        new_user_version: (version != layout_before.user_version.number).then_some(version),
         new_violations: before_images.new_row_violations + across_rows,
         warnings,
     })
+}
+
+/// Counts the new conflicts that are in no table: those in dropped tables, and rival definitions.
+/// `first` is the position of the first new delta.
+fn count_newly_stranded(writer: &Writer, before: &Layout, first: Seq) -> Result<u64> {
+    let reader = writer.reader();
+    let catalog = writer.catalog();
+    let mut count = 0;
+    for table in catalog.dropped_tables() {
+        let was_dropped = before
+            .catalog
+            .dropped_tables()
+            .any(|known| known.stable == table.stable);
+        count +=
+            stranded::in_dropped_table(&reader, table, if was_dropped { first } else { Seq(0) })?
+                .len();
+    }
+    if !Arc::ptr_eq(catalog, &before.catalog) {
+        let known = before.catalog.rival_definitions();
+        count += catalog
+            .rival_definitions()
+            .iter()
+            .filter(|rivals| known.iter().all(|known| known.sides != rivals.sides))
+            .count();
+    }
+    Ok(count as u64)
 }

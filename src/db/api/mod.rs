@@ -11,6 +11,7 @@ mod history;
 mod json_logic;
 mod maintenance;
 mod merge;
+mod migrate;
 mod plugins;
 mod relations;
 mod schema;

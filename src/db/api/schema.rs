@@ -89,6 +89,7 @@ impl Database {
             memory_budget: settings.query_memory,
             counters: self.connection.counters(),
             foreign_keys: settings.foreign_keys,
+            generated_keys: settings.generated_keys,
         };
         let warnings = self.write_under(&settings, |writer, pending| {
             let mut writing = Writing {

@@ -4,7 +4,9 @@ mod catalog;
 
 use super::{Database, Rows, StatementKind};
 use crate::delta::Pointer;
+use crate::delta::names::DATABASE;
 use crate::error::{ErrorKind, Result, bail, err, unknown};
+use crate::schema::GeneratedKeys;
 use crate::value::Value;
 
 struct Pragma {
@@ -36,7 +38,8 @@ const PRAGMAS: &[Pragma] = &[
     pragma("query_memory", StatementKind::Setting, query_memory),
     pragma("creator", StatementKind::Setting, creator),
     pragma("encoding", StatementKind::Setting, encoding),
-    pragma("user_version", StatementKind::Schema, stored_number),
+    pragma("generated_keys", StatementKind::Setting, generated_keys),
+    pragma("user_version", StatementKind::Schema, user_version),
     pragma("application_id", StatementKind::Schema, stored_number),
     pragma(
         "integrity_check",
@@ -85,9 +88,6 @@ const TUNING: &[&str] = &[
     "wal_checkpoint",
     "writable_schema",
 ];
-
-/// The collection, and its one entity, whose claims are about the database itself.
-const DATABASE: &str = "_database";
 
 pub fn kind(name: &str, has_value: bool) -> StatementKind {
     match PRAGMAS.iter().find(|pragma| pragma.name == name) {
@@ -215,7 +215,7 @@ fn encoding(_: &Database, name: &str, value: Option<&Value>) -> Result<Rows> {
     )
 }
 
-/// A number kept as a claim, so that it merges with the schema that it describes. The last one wins.
+/// A number that is stored as a claim, so that it merges. The last one wins.
 fn stored_number(db: &Database, name: &str, value: Option<&Value>) -> Result<Rows> {
     let get = || {
         let deltas = db.read(|reader| reader.entity_deltas(DATABASE))?;
@@ -229,6 +229,9 @@ fn stored_number(db: &Database, name: &str, value: Option<&Value>) -> Result<Row
         Ok(values.filter_map(Value::as_i64).next_back().unwrap_or(0))
     };
     setting(name, value, get, |value| {
+        if get()? == integer(value)? {
+            return db.check_writable(&db.connection.settings());
+        }
         let claim = vec![
             Pointer::anchor(DATABASE, DATABASE, name),
             Pointer::value(name, integer(value)?),
@@ -254,4 +257,36 @@ fn integrity_check(db: &Database, name: &str, value: Option<&Value>) -> Result<R
         Err(error) => return Err(error),
     };
     Ok(Rows::table(&[name], lines))
+}
+
+fn user_version(db: &Database, name: &str, value: Option<&Value>) -> Result<Rows> {
+    let get = || db.read(|reader| reader.user_version_in_view());
+    setting(name, value, get, |value| {
+        let number = integer(value)?;
+        db.write(|writer| writer.set_user_version(number))
+    })
+}
+
+/// How the tables that this connection creates generate their keys, unless they say.
+fn generated_keys(db: &Database, name: &str, value: Option<&Value>) -> Result<Rows> {
+    let get = || {
+        Ok(match db.connection.settings().generated_keys {
+            GeneratedKeys::Random => "random",
+            GeneratedKeys::Sequential => "sequential",
+        })
+    };
+    setting(name, value, get, |value| {
+        let keys = match value.to_string().to_ascii_lowercase().as_str() {
+            "random" => GeneratedKeys::Random,
+            "sequential" => GeneratedKeys::Sequential,
+            _ => bail!(
+                Invalid,
+                "{} is neither 'random' nor 'sequential'",
+                value.brief()
+            ),
+        };
+        db.connection
+            .change_settings(|settings| settings.generated_keys = keys);
+        Ok(())
+    })
 }

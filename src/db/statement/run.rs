@@ -26,6 +26,7 @@ impl Statement<'_> {
             memory_budget: self.settings.query_memory,
             counters: self.db.connection.counters(),
             foreign_keys: self.settings.foreign_keys,
+            generated_keys: self.settings.generated_keys,
         }
     }
 

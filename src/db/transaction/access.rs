@@ -159,6 +159,14 @@ impl Database {
         work: impl FnOnce(&mut Writer, &mut Pending) -> Result<T>,
     ) -> Result<T> {
         self.check_writable(settings)?;
+        let work = |writer: &mut Writer, pending: &mut Pending| {
+            let outcome = work(writer, pending);
+            if !writer.warnings.is_empty() {
+                self.connection
+                    .warn_of(std::mem::take(&mut writer.warnings));
+            }
+            outcome
+        };
         let engine = self.engine();
         let origin = &settings.origin;
         let within = |txn: &OpenTransaction, work| {
@@ -173,7 +181,7 @@ impl Database {
         let mut writer = engine.begin(origin.clone())?;
         let mut pending = Pending::default();
         let value = work(&mut writer, &mut pending)?;
-        pending.verify(&writer.reader())?;
+        pending.finish(&mut writer)?;
         writer.commit()?;
         Ok(value)
     }

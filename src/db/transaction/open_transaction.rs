@@ -122,8 +122,8 @@ impl State {
 
     /// Commits. If a deferred reference is still broken, the transaction stays open to be mended.
     pub fn commit(&mut self, engine: &Engine, has_readers: bool) -> Result<()> {
-        match &self.stage {
-            Stage::Writing(writer) => self.pending.verify(&writer.reader())?,
+        match &mut self.stage {
+            Stage::Writing(writer) => self.pending.finish(writer)?,
             Stage::Begun | Stage::Reading(_) => {}
             Stage::Committed(..) | Stage::Ended => return Err(ended()),
         }

@@ -28,6 +28,24 @@ impl CausalGraph {
         }
     }
 
+    pub fn parents(&self, at: usize) -> &[usize] {
+        &self.parents[at]
+    }
+
+    /// Adds a link. Until the deltas are put in order again, only [`Self::seen_by`] is right.
+    pub fn link(&mut self, at: usize, parent: usize) {
+        self.parents[at].push(parent);
+    }
+
+    /// For each delta, whether it is one that `is_root` picks, or descends from one.
+    pub fn descending_from(&self, is_root: impl Fn(usize) -> bool) -> Vec<bool> {
+        let mut descends: Vec<bool> = Vec::with_capacity(self.parents.len());
+        for (at, parents) in self.parents.iter().enumerate() {
+            descends.push(is_root(at) || parents.iter().any(|parent| descends[*parent]));
+        }
+        descends
+    }
+
     /// For each delta, whether one of `seers` descends from it.
     pub fn seen_by(&self, seers: impl IntoIterator<Item = usize>) -> Vec<bool> {
         let mut seen = vec![false; self.parents.len()];

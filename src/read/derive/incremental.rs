@@ -7,6 +7,7 @@
 
 use super::cell::{is_missing, may_be_default, step};
 use crate::delta::names::EXISTS;
+use crate::delta::names::MOVED;
 use crate::delta::{Body, Delta, RowWrite};
 use crate::read::MaterializedTable;
 use crate::read::derive::cell::{as_time, overflows};
@@ -42,7 +43,7 @@ impl RowOp {
     }
 
     #[inline]
-    fn of_row(delta: &Delta, write: &RowWrite) -> Self {
+    pub fn of_row(delta: &Delta, write: &RowWrite) -> Self {
         let claims = write.shape.properties.iter().zip(&write.values);
         Self::of(
             delta,
@@ -79,7 +80,11 @@ impl MaterializedTable {
         }
         // Resolvers depend on the order of claims, so the new delta must come last in that order.
         let is_latest = old.is_none_or(|old| delta.time > old.meta.time);
-        if !is_latest || !self.cutoff.admits(delta.time) {
+        if !is_latest || self.last_drop >= Some(delta.time) {
+            return None;
+        }
+        // Whether a run of a migration counts depends on the other runs that wrote the row.
+        if self.table.migrations.rival_of(delta).is_some() {
             return None;
         }
 
@@ -95,8 +100,16 @@ impl MaterializedTable {
             let is_settled = !old.meta.heads.needs_history();
             match op {
                 // A deleted row is inserted again. The insert does not descend from the delete, so both
-                // are heads.
-                RowOp::Insert if shown.is_none() && is_settled => {
+                // are heads. A change of key might repeat one that began a former life.
+                RowOp::Insert
+                    if shown.is_none()
+                        && is_settled
+                        && !write
+                            .shape
+                            .properties
+                            .iter()
+                            .any(|property| *property == MOVED) =>
+                {
                     meta.heads = old.meta.heads.with(seq)
                 }
                 // One source reports again. Its claims cannot be in conflict with one another.
@@ -176,6 +189,9 @@ fn values_after(
             .map(|at| at + next)
             .or_else(|| table.column_claimed_as(property))
         else {
+            if table.dropped_column(property).is_some() {
+                return None;
+            }
             continue;
         };
         let is_repeat = at < next

@@ -4,4 +4,7 @@ pub mod causal;
 pub mod cell;
 pub mod conflict;
 pub mod incremental;
+mod life;
+pub mod repeats;
 pub mod row_history;
+mod unsettled;

@@ -1,18 +1,23 @@
 //! The reference implementation: a row from all of its deltas. This defines a table's rows.
 //!
-//! 1. Deltas at or before the table's cut-off are left out. The rest *count* if they are live and
-//!    the perspective does not hide them.
-//! 2. The row is *present* if a start follows the last delete that holds. Claims before that start
-//!    belong to a former life of the row, and are left out.
+//! 1. A delta *counts* if it is live, the perspective does not hide it, no drop has removed it, and
+//!    it does not repeat another (`repeats`).
+//! 2. The row is *present* if a start follows the last delete that holds. Claims that belong to a
+//!    former life of the row are left out (`life`).
 //! 3. Each column's resolver turns its remaining claims into one value. A column with no usable
 //!    claim has its default.
 //! 4. A present row is *shown* unless a NOT NULL column has no value. Whatever breaks the schema is
 //!    listed as a violation, and is never an error, because a merge cannot be refused.
+//! 5. A write that is left out, though nobody who had seen it removed it, is listed as a conflict
+//!    (`conflict`).
 
 use std::cell::OnceCell;
 
 use super::cell::is_missing;
+use super::conflict::ConflictOn;
+use super::repeats::Repeats;
 use crate::delta::names::EXISTS;
+use crate::delta::names::{GENERATED, MOVED, SINCE};
 use crate::delta::{Body, Delta};
 use crate::read::Heads;
 use crate::read::derive::causal::CausalGraph;
@@ -22,10 +27,12 @@ use crate::read::issues::{RowViolation, RowViolationKind};
 use crate::read::materialized::layout::stray_id;
 use crate::read::materialized::row::{MaterializedRow, RowMeta};
 use crate::read::{Logged, RowNames};
-use crate::schema::{
-    CoercionError, Column, ColumnType, DeletePolicy, Membership, RELATION_TYPE, Source, Table,
-};
+use crate::schema::Fate;
+use crate::schema::{CoercionError, Column, ColumnType, Membership, RELATION_TYPE, Source, Table};
+use crate::store::Seq;
+use crate::value::Timestamp;
 use crate::value::Value;
+use foldhash::HashMap;
 
 /// One value that a counted delta claims for a column.
 pub struct Claimed<'a> {
@@ -41,12 +48,12 @@ pub struct Claimed<'a> {
 pub struct RowHistory<'a> {
     pub table: &'a Table,
     key: &'a [Value],
-    /// In canonical order, and later than the table's last drop.
+    /// In canonical order, except that a delta comes before those that repeat it.
     pub deltas: &'a [Logged],
     /// What each delta does, or `None` if it does not count.
     pub ops: Vec<Option<RowOp>>,
     /// The position of the first start after the delete that holds, if the row is present.
-    start: Option<usize>,
+    pub(super) start: Option<usize>,
     /// The position of the delete that holds, if any does.
     pub delete: Option<usize>,
     /// For each column, the claims that count.
@@ -57,70 +64,212 @@ pub struct RowHistory<'a> {
     /// Whether it belonged to this table at any time.
     was_member: bool,
     causal_graph: OnceCell<CausalGraph>,
+    pub(super) facts: Vec<Facts<'a>>,
+    /// Claims of counted deltas that no cell takes: those of a former life, and those on a column that
+    /// was dropped by a writer who had not seen them.
+    pub(super) set_aside: Vec<(ConflictOn, Claimed<'a>)>,
+    pub(super) context: &'a RowContext,
+}
+
+/// What is known of one delta, whether or not it counts.
+pub(super) struct Facts<'a> {
+    pub op: RowOp,
+    pub fate: Fate,
+    /// Its claims on [`SINCE`], [`MOVED`] and [`GENERATED`].
+    pub since: Option<i64>,
+    pub moved: Option<&'a Value>,
+    pub is_generated: bool,
+    /// Whether it belongs to the row's present life.
+    pub is_current: bool,
+}
+
+/// What a row depends on besides its table and its own deltas.
+#[derive(Default)]
+pub struct RowContext {
+    /// The time of the row's last erasure.
+    pub erased_until: Option<Timestamp>,
+    /// The time as of which it is read.
+    pub as_of: Option<Timestamp>,
+    /// The `user_version` that each delta was written under, if a migration has computed a column.
+    pub versions: HashMap<Seq, i64>,
+    pub repeats: Repeats,
 }
 
 /// A row's values, with what is wrong with them.
 pub struct ResolvedRow {
     pub values: Option<Vec<Value>>,
+    /// Its values, if it is present and lacks one that it needs.
+    pub hidden: Option<Vec<Value>>,
     pub violations: Vec<RowViolation>,
 }
 
 impl<'a> RowHistory<'a> {
-    /// `deltas` are all those on the row, in canonical order.
-    pub fn new(table: &'a Table, key: &'a [Value], names: &RowNames, deltas: &'a [Logged]) -> Self {
-        debug_assert!(deltas.is_sorted_by_key(|logged| logged.delta.time));
-        let dropped = deltas.partition_point(|logged| !table.cutoff.admits(logged.delta.time));
-        let deltas = &deltas[dropped..];
-        let mut cells: Vec<Vec<Claimed>> = table.columns.iter().map(|_| Vec::new()).collect();
-        let mut types = Vec::new();
-        let mut ops = Vec::with_capacity(deltas.len());
-        for (at, logged) in deltas.iter().enumerate() {
-            let delta = &logged.delta;
-            let mut exists = smallvec::SmallVec::<[&Value; 1]>::new();
-            each_value(table, names, delta, |property, raw| {
-                if property == EXISTS {
-                    exists.push(raw);
-                } else if property == RELATION_TYPE && table.membership == Membership::Relation {
-                    types.push((at, raw));
-                } else if logged.counts
-                    && let Some(column) = table.column_counting(property, delta.time)
-                {
-                    let coerced = table.columns[column].coerce_claim(raw);
-                    cells[column].push(Claimed { at, raw, coerced });
-                }
-            });
-            ops.push(logged.counts.then(|| RowOp::of(delta, exists.into_iter())));
-        }
-        let mut history = Self {
-            table,
-            key,
-            deltas,
-            ops,
-            start: None,
-            delete: None,
-            cells,
-            is_member: true,
-            was_member: true,
-            causal_graph: OnceCell::new(),
-        };
+    /// `deltas` are all those on the row.
+    pub fn new(
+        table: &'a Table,
+        key: &'a [Value],
+        names: &RowNames,
+        deltas: &'a [Logged],
+        context: &'a RowContext,
+    ) -> Self {
+        let (mut history, types) = Self::gather(table, key, names, deltas, context);
         history.decide_presence();
         if table.membership == Membership::Relation {
             let is_ours = |name: &Value| {
                 name.as_str()
                     .is_some_and(|name| table.collections.iter().any(|own| *own == name))
             };
-            history.was_member = types.iter().any(|(_, name)| is_ours(name));
+            history.was_member = types
+                .iter()
+                .any(|(at, name)| history.facts[*at].fate != Fate::Removed && is_ours(name));
+            let first = history.first_counted();
+
             history.is_member = types
                 .iter()
-                .rfind(|(at, _)| deltas[*at].counts && *at >= history.first_counted())
+                .rfind(|(at, _)| history.ops[*at].is_some() && *at >= first)
                 .is_some_and(|(_, name)| is_ours(name));
         }
         history
     }
 
+    /// Sorts the deltas' claims into cells. Also gives the claims on a relation's `type`.
+    pub(super) fn gather(
+        table: &'a Table,
+        key: &'a [Value],
+        names: &RowNames,
+        deltas: &'a [Logged],
+        context: &'a RowContext,
+    ) -> (Self, Vec<(usize, &'a Value)>) {
+        let mut history = Self {
+            table,
+            key,
+            deltas,
+            ops: Vec::with_capacity(deltas.len()),
+            start: None,
+            delete: None,
+            cells: table.columns.iter().map(|_| Vec::new()).collect(),
+            is_member: true,
+            was_member: true,
+            causal_graph: OnceCell::new(),
+            facts: Vec::with_capacity(deltas.len()),
+            set_aside: Vec::new(),
+            context,
+        };
+        let mut types = Vec::new();
+        let mut cut_columns = Vec::new();
+        let deleted = deleted_collections(table, names, deltas);
+        for (at, logged) in deltas.iter().enumerate() {
+            let delta = &logged.delta;
+            let fate = table.cutoff.fate(delta);
+            let mut facts = Facts {
+                op: RowOp::Claim,
+                fate,
+                since: None,
+                moved: None,
+                is_generated: false,
+                is_current: false,
+            };
+            let mut exists = smallvec::SmallVec::<[&Value; 1]>::new();
+            let mut has_effect = false;
+            let mut is_deleted = false;
+            let mut is_repeat = false;
+            let counts = logged.counts && fate != Fate::Removed;
+            each_value(
+                table,
+                names,
+                delta,
+                |collection_key, property, raw| match property {
+                    _ if deleted.get(collection_key).is_some_and(|until| at < *until) => {
+                        is_deleted = true
+                    }
+                    EXISTS => {
+                        exists.push(raw);
+                        has_effect = true;
+                    }
+                    SINCE => facts.since = raw.as_i64(),
+                    MOVED => facts.moved = Some(raw),
+                    GENERATED => facts.is_generated = true,
+                    RELATION_TYPE if table.membership == Membership::Relation => {
+                        types.push((at, raw))
+                    }
+                    _ if counts => match table.column_claimed_as(property) {
+                        Some(column) if context.repeats.contains(logged.seq, Some(column)) => {
+                            is_repeat = true
+                        }
+                        column => {
+                            history.add_claim(at, property, column, raw, &mut cut_columns);
+                            has_effect = true;
+                        }
+                    },
+                    _ => {}
+                },
+            );
+            facts.op = RowOp::of(delta, exists.into_iter());
+            let is_void = context.repeats.contains(logged.seq, None)
+                || (!has_effect && (is_deleted || is_repeat));
+            history.ops.push((counts && !is_void).then_some(facts.op));
+            history.facts.push(facts);
+        }
+        (history, types)
+    }
+
+    /// Gives a claim of a counted delta to its cell, or sets it aside. `cut_columns` collects the
+    /// columns in which a drop has removed a claim of this row.
+    fn add_claim(
+        &mut self,
+        at: usize,
+        property: &str,
+        column: Option<usize>,
+        raw: &'a Value,
+        cut_columns: &mut Vec<usize>,
+    ) {
+        let delta = &self.deltas[at].delta;
+        let Some(position) = column else {
+            if let Some(dropped) = self.table.dropped_column(property)
+                && self.table.dropped_columns[dropped].cutoff.fate(delta) != Fate::Removed
+            {
+                self.set_aside.push((
+                    ConflictOn::DroppedColumn(dropped),
+                    Claimed {
+                        at,
+                        raw,
+                        coerced: Ok(raw.clone()),
+                    },
+                ));
+            }
+            return;
+        };
+        let column = &self.table.columns[position];
+        let fate = column.cutoff.fate(delta);
+        if fate == Fate::Removed {
+            if !cut_columns.contains(&position) && !column.cutoff.cuts_by_time(delta.time) {
+                cut_columns.push(position);
+            }
+            return;
+        }
+        // A difference from a total that was dropped means nothing in the column that took its place.
+        let lacks_total = cut_columns.contains(&position)
+            && delta.time < column.added
+            && !delta.after().is_empty()
+            && column
+                .resolver()
+                .is_some_and(|resolver| resolver.claims_difference());
+        let claim = Claimed {
+            at,
+            raw,
+            coerced: column.coerce_claim_as_of(raw, self.context.as_of),
+        };
+        if fate == Fate::Excluded || lacks_total {
+            self.set_aside.push((ConflictOn::Column(position), claim));
+        } else {
+            self.cells[position].push(claim);
+        }
+    }
+
+    /// Who had seen whom. What follows a repeat follows the delta that it repeats.
     pub fn causal_graph(&self) -> &CausalGraph {
         self.causal_graph
-            .get_or_init(|| CausalGraph::new(self.deltas))
+            .get_or_init(|| self.context.repeats.graph(self.deltas))
     }
 
     /// The positions of the counted deltas whose operation is `wanted`.
@@ -131,46 +280,13 @@ impl<'a> RowHistory<'a> {
         (0..self.ops.len()).filter(move |at| self.ops[*at].is_some_and(&wanted))
     }
 
-    /// Finds the delete that holds and the start after it, and forgets the claims of former lives.
-    fn decide_presence(&mut self) {
-        self.delete = self.holding_delete();
-        let start = self
-            .positions(RowOp::is_start)
-            .find(|at| Some(*at) > self.delete);
-        self.start = start;
-        let first = self.first_counted();
-        for claims in &mut self.cells {
-            claims.retain(|claim| claim.at >= first);
-        }
-    }
-
-    /// The position from which claims count.
-    fn first_counted(&self) -> usize {
-        self.delete.map_or(0, |_| self.start.unwrap_or(usize::MAX))
-    }
-
-    /// Finds the last delete that holds. Under `update_wins`, a delete holds only if no update is
-    /// concurrent with it.
-    fn holding_delete(&self) -> Option<usize> {
-        let mut deletes = self.positions(|op| op == RowOp::Delete).rev();
-        if self.table.delete_policy != DeletePolicy::UpdateWins {
-            return deletes.next();
-        }
-        // One pass over the graph tests 64 deletes, with a bit for each. The lowest bit that no
-        // update sets is the latest delete that holds.
-        let deletes: Vec<_> = deletes.collect();
-        deletes.chunks(u64::BITS as usize).find_map(|deletes| {
-            let concurrent = self.causal_graph().concurrent_with(deletes);
-            let overruled = self
-                .positions(|op| op == RowOp::Update)
-                .fold(0, |bits, at| bits | concurrent[at]);
-            deletes.get(overruled.trailing_ones() as usize).copied()
-        })
-    }
-
     /// Whether a start follows the delete that holds. The row may still lack a value that it needs.
     pub fn is_present(&self) -> bool {
         self.start.is_some() && self.is_member
+    }
+
+    pub fn repeats(&self) -> &Repeats {
+        &self.context.repeats
     }
 
     pub fn first_start(&self) -> Option<&'a Delta> {
@@ -186,8 +302,20 @@ impl<'a> RowHistory<'a> {
 
     /// The positions of the counted deltas that no other descends from.
     pub fn heads(&self) -> Vec<usize> {
-        let seen = self.causal_graph().seen_by(self.positions(|_| true));
-        self.positions(|_| true).filter(|at| !seen[*at]).collect()
+        // Which run of a migration counts can change, so the next write names the heads of every one.
+        let counted = self.positions(|_| true);
+        let seen = if self.context.repeats.is_empty() {
+            self.causal_graph().seen_by(counted)
+        } else {
+            CausalGraph::new(self.deltas).seen_by(counted)
+        };
+        let is_repeated_move = |at: usize| {
+            self.facts[at].moved.is_some()
+                && self.context.repeats.contains(self.deltas[at].seq, None)
+        };
+        (0..self.deltas.len())
+            .filter(|at| !seen[*at] && (self.ops[*at].is_some() || is_repeated_move(*at)))
+            .collect()
     }
 
     /// The claims on a column that fit its type.
@@ -248,8 +376,9 @@ impl<'a> RowHistory<'a> {
             Source::CreatedBy => start.creator().into(),
             Source::Updated => as_time(
                 self.positions(|_| true)
-                    .next_back()
-                    .map_or(start.time, |last| self.deltas[last].delta.time),
+                    .filter(|at| self.facts[*at].fate == Fate::Counts)
+                    .map(|at| self.deltas[at].delta.time)
+                    .fold(start.time, Ord::max),
             ),
             _ => {
                 let Some(value) = self.resolve(at, violations) else {
@@ -276,6 +405,7 @@ impl<'a> RowHistory<'a> {
             _ => {
                 return ResolvedRow {
                     values: None,
+                    hidden: None,
                     violations,
                 };
             }
@@ -288,6 +418,7 @@ impl<'a> RowHistory<'a> {
             );
             return ResolvedRow {
                 values: None,
+                hidden: None,
                 violations: vec![RowViolation {
                     column: Some(table.key[0]),
                     kind: RowViolationKind::Type,
@@ -320,7 +451,7 @@ impl<'a> RowHistory<'a> {
         }
         self.list_coercion_errors(&mut violations);
         let before = violations.len();
-        list_missing(table, &row, &mut violations);
+        list_missing(table, &row, self.context.as_of, &mut violations);
         let is_whole = violations.len() == before;
         match table.membership {
             _ if is_whole => list_failed_checks(table, &row, &mut violations),
@@ -328,8 +459,16 @@ impl<'a> RowHistory<'a> {
             Membership::AnyCollection => violations.clear(),
             _ => {}
         }
+        self.list_key_collision(&mut violations);
+        self.list_unmigrated(&mut violations);
+        let (values, hidden) = if is_whole {
+            (Some(row), None)
+        } else {
+            (None, Some(row))
+        };
         ResolvedRow {
-            values: is_whole.then_some(row),
+            values,
+            hidden,
             violations,
         }
     }
@@ -379,7 +518,12 @@ impl<'a> RowHistory<'a> {
         values: Option<Vec<Value>>,
         has_issues: bool,
     ) -> Option<MaterializedRow> {
-        let time = self.deltas.last()?.delta.time;
+        let remaining = self
+            .deltas
+            .iter()
+            .zip(&self.facts)
+            .filter(|(_, facts)| facts.fate != Fate::Removed);
+        let time = remaining.map(|(logged, _)| logged.delta.time).max()?;
         if !self.is_ours(values.is_some()) {
             return None;
         }
@@ -415,9 +559,14 @@ impl<'a> RowHistory<'a> {
 }
 
 /// Lists the NOT NULL columns that have no value.
-fn list_missing(table: &Table, row: &[Value], violations: &mut Vec<RowViolation>) {
+fn list_missing(
+    table: &Table,
+    row: &[Value],
+    as_of: Option<Timestamp>,
+    violations: &mut Vec<RowViolation>,
+) {
     for (at, (column, value)) in table.columns.iter().zip(row).enumerate() {
-        if is_missing(column, value) {
+        if is_missing(column, value) && !column.allowed_null_at(as_of) {
             violations.push(RowViolation {
                 column: Some(at),
                 kind: RowViolationKind::Missing,
@@ -445,12 +594,53 @@ fn list_failed_checks(table: &Table, row: &[Value], violations: &mut Vec<RowViol
     }
 }
 
-/// Visits each property and value that one of a row's deltas claims for it.
+/// A table that reads every collection sees an entity in several. A delete in another table's
+/// collection takes away the claims there alone. For each collection that has one, this gives the
+/// position from which its claims count again: that of its next start.
+fn deleted_collections(
+    table: &Table,
+    names: &RowNames,
+    deltas: &[Logged],
+) -> HashMap<String, usize> {
+    let mut counts_from: HashMap<String, usize> = HashMap::default();
+    if table.membership != Membership::AnyCollection {
+        return counts_from;
+    }
+    for (at, logged) in deltas
+        .iter()
+        .enumerate()
+        .filter(|(_, logged)| logged.counts)
+    {
+        each_value(
+            table,
+            names,
+            &logged.delta,
+            |collection_key, property, raw| {
+                let from = counts_from.entry(collection_key.to_owned()).or_insert(0);
+                if property == EXISTS
+                    && matches!(raw, Value::Boolean(false))
+                    && collection_key != table.stable.as_str()
+                {
+                    *from = usize::MAX;
+                } else if *from == usize::MAX && logged.delta.after().is_empty() {
+                    *from = at;
+                }
+            },
+        );
+    }
+    // An entity of one collection is deleted as a whole, under the table's own policy.
+    if counts_from.len() < 2 {
+        counts_from.clear();
+    }
+    counts_from
+}
+
+/// Visits each collection key, property and value that one of a row's deltas claims for it.
 fn each_value<'d>(
     table: &Table,
     names: &RowNames,
     delta: &'d Delta,
-    mut visit: impl FnMut(&str, &'d Value),
+    mut visit: impl FnMut(&str, &str, &'d Value),
 ) {
     if let Body::Row(write) = &delta.body {
         return write
@@ -458,7 +648,7 @@ fn each_value<'d>(
             .properties
             .iter()
             .zip(&write.values)
-            .for_each(|(property, value)| visit(property, value));
+            .for_each(|(property, value)| visit(&write.shape.collection_key, property, value));
     }
     let mut visited = Vec::new();
     for (collection_key, name) in names {
@@ -476,7 +666,7 @@ fn each_value<'d>(
                 claim
                     .values
                     .iter()
-                    .for_each(|value| visit(claim.property, value));
+                    .for_each(|value| visit(claim.collection_key, claim.property, value));
             }
             visited.push((collection_key, entity));
         }

@@ -4,15 +4,17 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use crate::delta::names::DATABASE;
 use crate::delta::names::SCHEMA;
-use crate::delta::{Delta, RELATIONS, RowName};
+use crate::delta::{RELATIONS, RowName};
 use crate::error::{Result, bail};
 use crate::read::InsertColumn;
 use crate::read::perspective::negation::is_pending;
 use crate::resolve::Registry;
-use crate::schema::Cutoff;
 use crate::schema::{Catalog, ExprCompiler, KeyValues, Membership, Table};
+use crate::schema::{SchemaDelta, SchemaDeltaState, UserVersion};
 use crate::store::{LastBlock, NegationState, SeqSet, Store, TreeId};
+use crate::value::Timestamp;
 use crate::value::{Key, Text, Value};
 
 /// The catalog, and the trees of its tables.
@@ -20,6 +22,7 @@ pub struct Layout {
     pub catalog: Arc<Catalog>,
     pub tables: Vec<Arc<MaterializedTable>>,
     pub resolvers: Arc<Registry>,
+    pub user_version: UserVersion,
     by_stable: HashMap<Text, usize>,
     by_collection_key: HashMap<Text, Vec<usize>>,
     /// The tables that read claims under any label.
@@ -40,30 +43,35 @@ pub struct MaterializedTable {
     /// Whether each row is one entity of one collection. Then a key that is in neither `rows` nor
     /// `absent` has no deltas.
     pub is_single_collection: bool,
-    /// The latest cut-off of the table and its columns. A delta that it admits counts for every
-    /// column, so the fast paths take only such deltas.
-    pub cutoff: Cutoff,
+    /// See [`Table::last_drop`]. The fast paths take only later deltas.
+    pub last_drop: Option<Timestamp>,
     /// What the fast insert needs to know of each column, or `None` if it cannot serve the table.
     pub insert_columns: Option<Box<[InsertColumn]>>,
 }
 
 impl Layout {
     pub fn new(catalog: Catalog, resolvers: Arc<Registry>) -> Self {
-        Self::with(catalog, resolvers, |_| None)
+        Self::with(catalog, resolvers, UserVersion::default(), |_| None)
     }
 
     /// The layout of a later catalog, which shares the tables that have not changed.
     pub fn succeeded_by(&self, catalog: Catalog) -> Self {
-        Self::with(catalog, self.resolvers.clone(), |table| {
-            self.by_stable(&table.stable)
-                .filter(|materialized| Arc::ptr_eq(&materialized.table, table))
-                .cloned()
-        })
+        Self::with(
+            catalog,
+            self.resolvers.clone(),
+            self.user_version.clone(),
+            |table| {
+                self.by_stable(&table.stable)
+                    .filter(|materialized| Arc::ptr_eq(&materialized.table, table))
+                    .cloned()
+            },
+        )
     }
 
     fn with(
         catalog: Catalog,
         resolvers: Arc<Registry>,
+        user_version: UserVersion,
         known: impl Fn(&Arc<Table>) -> Option<Arc<MaterializedTable>>,
     ) -> Self {
         let materialized =
@@ -101,6 +109,7 @@ impl Layout {
             catalog: Arc::new(catalog),
             tables,
             resolvers,
+            user_version,
             by_stable,
             by_collection_key,
             of_any_collection,
@@ -113,19 +122,9 @@ impl Layout {
         compiler: &dyn ExprCompiler,
         resolvers: Arc<Registry>,
     ) -> Result<Self> {
-        let mut deltas = Vec::new();
-        let mut last_block = LastBlock::default();
-        for seq in store.in_collection(SCHEMA)?.iter() {
-            let delta = store.delta(seq, &mut last_block)?;
-            if store.negation_state(seq)? != NegationState::Negated && !is_pending(store, &delta)? {
-                deltas.push(delta);
-            }
-        }
-        deltas.sort_by(Delta::canonical_cmp);
-        Ok(Self::new(
-            Catalog::from_deltas(&deltas, compiler),
-            resolvers,
-        ))
+        let catalog = Catalog::from_deltas(&deltas_in(store, SCHEMA)?, compiler);
+        let user_version = UserVersion::of(&deltas_in(store, DATABASE)?);
+        Ok(Self::with(catalog, resolvers, user_version, |_| None))
     }
 
     pub fn resolvers(&self) -> &Arc<Registry> {
@@ -196,7 +195,7 @@ impl Layout {
 }
 
 impl MaterializedTable {
-    fn new(table: &Arc<Table>) -> Self {
+    pub fn new(table: &Arc<Table>) -> Self {
         let tree = |role: &str, name: &str, definition: &str| {
             TreeId::named(&[
                 role,
@@ -206,11 +205,7 @@ impl MaterializedTable {
                 definition,
             ])
         };
-        let cutoffs = table
-            .columns
-            .iter()
-            .map(|column| column.cutoff)
-            .chain([table.cutoff]);
+
         Self {
             rows: tree("rows", "", ""),
             absent: tree("absent", "", ""),
@@ -222,7 +217,7 @@ impl MaterializedTable {
                 .collect(),
             is_single_collection: table.membership == Membership::Collection
                 && table.collections.len() == 1,
-            cutoff: cutoffs.max().unwrap_or_default(),
+            last_drop: table.last_drop(),
             insert_columns: InsertColumn::columns_of(table),
             table: table.clone(),
         }
@@ -297,4 +292,28 @@ pub fn stray_id(key: &[Value]) -> Option<&Text> {
         [Value::Null, Value::Text(id)] => Some(id),
         _ => None,
     }
+}
+
+/// The deltas of one of the database's own collections, in canonical order.
+fn deltas_in(store: &Store, collection_key: &str) -> Result<Vec<SchemaDelta>> {
+    let mut deltas = Vec::new();
+    let mut last_block = LastBlock::default();
+    for seq in store.in_collection(collection_key)?.iter() {
+        let delta = store.delta(seq, &mut last_block)?;
+        let state = if is_pending(store, &delta)? {
+            SchemaDeltaState::Pending
+        } else if store.negation_state(seq)? == NegationState::Negated {
+            SchemaDeltaState::Negated
+        } else {
+            SchemaDeltaState::Live
+        };
+        let version = store.version_of(&delta)?.unwrap_or(0);
+        deltas.push(SchemaDelta {
+            delta,
+            state,
+            version,
+        });
+    }
+    deltas.sort_by(|a, b| a.delta.canonical_cmp(&b.delta));
+    Ok(deltas)
 }

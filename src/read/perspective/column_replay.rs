@@ -7,6 +7,7 @@
 use std::sync::Arc;
 
 use crate::delta::names::EXISTS;
+use crate::delta::names::{MOVED, SINCE};
 use crate::delta::{RowName, Shape};
 use crate::error::Result;
 use crate::read::FastPath;
@@ -152,7 +153,11 @@ impl ColumnReplay {
                     .map_or(Ok(false), |id| store.is_held_back(id))?;
             let follows = match time {
                 Some(previous) => record.time > previous,
-                None => materialized.cutoff.admits(record.time) && !record.has_after,
+                None => {
+                    materialized.last_drop < Some(record.time)
+                        && !record.has_after
+                        && !materialized.table.migrations.has_rivals()
+                }
             };
             time = Some(record.time);
             path = if is_live && follows {
@@ -264,6 +269,7 @@ fn roles_in(
             .and_then(|column| needed.iter().position(|other| *other == column));
         roles.push(match cell {
             _ if *property == EXISTS => Role::Exists,
+            _ if *property == SINCE || *property == MOVED => return None,
             Some(at) if std::mem::replace(&mut is_met[at], true) => return None,
             Some(at) => Role::Cell(at),
             None => Role::Skip,

@@ -20,6 +20,8 @@ pub struct Visibility {
     /// Where leaving out negations changes a delta's negation state.
     pub negation_states: HashMap<Seq, NegationState>,
     pub includes_negated: bool,
+    /// The time as of which it reads.
+    pub as_of: Option<Timestamp>,
     /// Every delta that may count differently. A row with none of them is the materialized row.
     pub differing: SeqSet,
     /// For each tree that was scanned, the keys at which it may be wrong.
@@ -35,28 +37,39 @@ impl Visibility {
             hidden |= &store.by_creator(creator)?;
         }
         let mut last_block = LastBlock::default();
-        for seq in (0..store.end().0)
-            .map(Seq)
-            .take_while(|_| !perspective.filters.is_empty())
-        {
-            let delta = store.delta(seq, &mut last_block)?;
-            if !perspective.filters.iter().try_fold(true, |passes, keep| {
-                if passes { keep(&delta) } else { Ok(false) }
-            })? {
-                hidden.insert(seq);
+        if !perspective.filters.is_empty() {
+            for seq in (0..store.end().0).map(Seq) {
+                let delta = store.delta(seq, &mut last_block)?;
+                for keep in &perspective.filters {
+                    if !keep(&delta)? {
+                        hidden.insert(seq);
+                        break;
+                    }
+                }
             }
         }
-        Self::hiding(store, hidden, perspective.includes_negated)
+        Self::hiding(
+            store,
+            hidden,
+            perspective.includes_negated,
+            perspective.until,
+        )
     }
 
     /// This visibility, less what is later than `time`.
     pub fn until(&self, store: &Store, time: Timestamp) -> Result<Self> {
         let mut hidden = later_than(store, time)?;
         hidden |= &self.hidden;
-        Self::hiding(store, hidden, self.includes_negated)
+        let as_of = self.as_of.map_or(time, |own| own.min(time));
+        Self::hiding(store, hidden, self.includes_negated, Some(as_of))
     }
 
-    fn hiding(store: &Store, hidden: SeqSet, includes_negated: bool) -> Result<Self> {
+    fn hiding(
+        store: &Store,
+        hidden: SeqSet,
+        includes_negated: bool,
+        as_of: Option<Timestamp>,
+    ) -> Result<Self> {
         let mut lost = store.all_negators()?;
         lost &= &hidden;
         let negation_states: HashMap<_, _> =
@@ -73,6 +86,7 @@ impl Visibility {
             hidden,
             negation_states,
             includes_negated,
+            as_of,
             differing,
             overlays: Mutex::default(),
         })

@@ -9,7 +9,7 @@ use crate::schema::record::{Action, Part, Subject, living};
 use crate::schema::{Column, ColumnSchema, Constraint, Options, RELATION_TYPE, Table, fold};
 use crate::value::Value;
 
-fn part_of(table: &Table, part: Part, stable: &str) -> Subject {
+pub(super) fn part_of(table: &Table, part: Part, stable: &str) -> Subject {
     Subject::Part(part, table.stable.to_string(), stable.to_owned())
 }
 
@@ -72,7 +72,7 @@ impl Planner<'_> {
                 .count()
                 > 0
             {
-                self.revise(Subject::Table(child.stable.to_string()), &head)?;
+                self.store_head(&child.stable, head)?;
             }
             for life in living(&record.columns) {
                 let mut column = life.definition.clone();
@@ -124,6 +124,7 @@ impl Planner<'_> {
             holders
                 .into_iter()
                 .all(|holder| holder.name.eq_ignore_ascii_case(&column.name))
+                && !self.is_joined_column(table, stable)
         });
         self.require_free_column(table, &column.name, &stable)?;
         let mut names = Names::of(table);
@@ -207,7 +208,6 @@ impl Planner<'_> {
                 ));
             }
         }
-        self.cuts.extend(self.family(table));
         self.steps
             .push((part_of(table, Part::Column, &column.stable), Action::Drop));
         Ok(())
@@ -346,7 +346,7 @@ impl Planner<'_> {
                 table.name
             );
         }
-        self.revise(Subject::Table(table.stable.to_string()), &head)
+        self.store_head(&table.stable, head)
     }
 }
 

@@ -38,10 +38,7 @@ impl Planner<'_> {
         let names = self.names_for(schema)?;
         let part =
             |part, stable: &str| Subject::Part(part, names.stable.clone(), stable.to_owned());
-        self.define(
-            Subject::Table(names.stable.clone()),
-            &self.stored_head(schema, &names)?,
-        )?;
+        self.store_head(&names.stable, self.stored_head(schema, &names)?)?;
         for column in &schema.columns {
             let stable = names.find(&column.name).unwrap_or(&column.name);
             self.define(
@@ -168,7 +165,7 @@ impl Planner<'_> {
     }
 
     /// The table's definition, less its columns and constraints.
-    fn stored_head(&self, schema: &TableSchema, names: &Names) -> Result<TableSchema> {
+    pub(super) fn stored_head(&self, schema: &TableSchema, names: &Names) -> Result<TableSchema> {
         let mut head = TableSchema {
             columns: Vec::new(),
             constraints: Vec::new(),
@@ -206,7 +203,6 @@ impl Planner<'_> {
                 heir.name
             );
         }
-        self.cuts.push(table.clone());
         self.steps
             .push((Subject::Table(table.stable.to_string()), Action::Drop));
         Ok(())
@@ -220,6 +216,14 @@ impl Planner<'_> {
         if self.catalog.declared_index(&index.name).is_some() {
             bail!(AlreadyExists, "index {} already exists", index.name);
         }
+        let stored = self.stored_index(index, &names)?;
+        self.define(
+            Subject::Part(Part::Index, names.stable, index.name.clone()),
+            &stored,
+        )
+    }
+
+    pub(super) fn stored_index(&self, index: &IndexSchema, names: &Names) -> Result<IndexSchema> {
         let mut stored = IndexSchema {
             table: String::new(),
             ..index.clone()
@@ -227,13 +231,10 @@ impl Planner<'_> {
         let expressions = stored.parts.iter_mut().map(|part| &mut part.expression);
         for sql in expressions.chain(&mut stored.predicate) {
             *sql = self
-                .stored_sql(sql, &names)
+                .stored_sql(sql, names)
                 .map_err(|error| error.context(format_args!("index {}", index.name)))?;
         }
-        self.define(
-            Subject::Part(Part::Index, names.stable, index.name.clone()),
-            &stored,
-        )
+        Ok(stored)
     }
 
     pub(super) fn drop_index(&mut self, name: &str) -> Result<()> {

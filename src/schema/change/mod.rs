@@ -7,6 +7,7 @@
 mod alter;
 mod create;
 mod edit;
+mod replace;
 mod stored;
 mod warn;
 
@@ -14,9 +15,12 @@ use std::sync::Arc;
 
 pub use edit::{Alteration, ColumnEdit, Edit, WrittenType};
 
+use super::TableSchema;
+use super::definition::KeyOptions;
+use super::record::Step;
 use super::record::{Action, Records, Subject};
 use super::{Catalog, Column, ExprCompiler, Link, Source, Table};
-use crate::delta::{DeltaId, Pointer};
+use crate::delta::DeltaId;
 use crate::error::{Result, err};
 use crate::resolve::Registry;
 use crate::value::Timestamp;
@@ -27,8 +31,7 @@ pub struct Change {
     steps: Vec<(Subject, Action)>,
     /// Its deltas must be timed after this: the last schema delta about what it touches.
     pub after: Timestamp,
-    /// The tables that it drops, or drops a column of. Its deltas must be timed after all of theirs.
-    pub cuts: Vec<Arc<Table>>,
+
     /// What is allowed, and probably not what was meant.
     pub warnings: Vec<String>,
     /// The definitions that it started from.
@@ -44,7 +47,6 @@ struct Planner<'a> {
     catalog: &'a Catalog,
     compiler: &'a dyn ExprCompiler,
     steps: Vec<(Subject, Action)>,
-    cuts: Vec<Arc<Table>>,
 }
 
 impl Change {
@@ -53,7 +55,6 @@ impl Change {
         Self {
             steps: Vec::new(),
             after: Timestamp::default(),
-            cuts: Vec::new(),
             warnings: Vec::new(),
             base: catalog.records.clone(),
             outcome: catalog.clone(),
@@ -63,26 +64,7 @@ impl Change {
 
     /// This change, and then `edit`.
     pub fn then(mut self, edit: &Edit, compiler: &dyn ExprCompiler) -> Result<Self> {
-        let mut planner = Planner {
-            catalog: &self.outcome,
-            compiler,
-            steps: Vec::new(),
-            cuts: Vec::new(),
-        };
-        planner.plan(edit)?;
-        let Planner { steps, cuts, .. } = planner;
-
-        let mut records = self.outcome.records.clone();
-        let last_change = |(subject, _): &(Subject, Action)| self.base.changed(subject);
-        self.after = steps
-            .iter()
-            .map(last_change)
-            .fold(self.after, Timestamp::max);
-        for (subject, action) in &steps {
-            self.clock = self.clock.max(self.after).next();
-            records.apply(subject, action, &(self.clock, DeltaId::from("trial")));
-        }
-        let next = self.outcome.with_records(records, compiler);
+        let next = self.try_steps(compiler, |planner| planner.plan(edit))?;
         require_no_new_problem(&self.outcome, &next).map_err(|error| match edit.removal() {
             Some(removed) => {
                 // The problem is that of whatever is left without it, and opens with its name.
@@ -96,10 +78,40 @@ impl Change {
             None => error,
         })?;
         self.warnings.extend(warn::about(&self.outcome, &next));
-        self.steps.extend(steps);
-        self.cuts.extend(cuts);
+
         self.outcome = next;
         Ok(self)
+    }
+
+    /// Adds the steps that `plan` makes, and gives the catalog after them.
+    fn try_steps(
+        &mut self,
+        compiler: &dyn ExprCompiler,
+        plan: impl FnOnce(&mut Planner) -> Result<()>,
+    ) -> Result<Catalog> {
+        let mut planner = Planner {
+            catalog: &self.outcome,
+            compiler,
+            steps: Vec::new(),
+        };
+        plan(&mut planner)?;
+        let steps = planner.steps;
+        let mut records = self.outcome.records.clone();
+        let last_change = |(subject, _): &(Subject, Action)| self.base.changed(subject);
+        self.after = steps
+            .iter()
+            .map(last_change)
+            .fold(self.after, Timestamp::max);
+        for (subject, action) in &steps {
+            self.clock = self.clock.max(self.after).next();
+            records.extend(&Step::new(
+                subject.clone(),
+                action.clone(),
+                (self.clock, DeltaId::from("trial")),
+            ));
+        }
+        self.steps.extend(steps);
+        Ok(self.outcome.with_records(records, compiler))
     }
 
     /// The catalog as it will be. Its tables are for checking names, not for reading rows.
@@ -107,11 +119,9 @@ impl Change {
         &self.outcome
     }
 
-    /// The pointers of each of its deltas. Their canonical order must be this order.
-    pub fn deltas(&self) -> impl ExactSizeIterator<Item = Vec<Pointer>> {
-        self.steps
-            .iter()
-            .map(|(subject, action)| action.pointers(subject))
+    /// What each of its deltas does. Their canonical order must be this order.
+    pub fn steps(&self) -> &[(Subject, Action)] {
+        &self.steps
     }
 
     /// Refuses a resolver that is not registered, and a new cycle or missing dependency.
@@ -168,6 +178,28 @@ impl Planner<'_> {
     fn define(&mut self, subject: Subject, definition: &impl serde::Serialize) -> Result<()> {
         self.steps
             .push((subject, Action::Define(to_json(definition)?)));
+        Ok(())
+    }
+
+    /// Defines or revises a table's own definition, and stores its key options if they change.
+    fn store_head(&mut self, stable: &str, mut head: TableSchema) -> Result<()> {
+        let subject = Subject::Table(stable.to_owned());
+        let keys = KeyOptions::take_from(&mut head.options);
+        let record = self
+            .catalog
+            .records
+            .table(stable)
+            .filter(|record| record.head.life.is_some());
+        let keys_change =
+            keys != KeyOptions::parse(record.and_then(|record| record.keys.as_deref()));
+        if record.is_some() {
+            self.revise(subject.clone(), &head)?;
+        } else {
+            self.define(subject.clone(), &head)?;
+        }
+        if keys_change {
+            self.steps.push((subject, Action::SetKeys(to_json(&keys)?)));
+        }
         Ok(())
     }
 

@@ -72,7 +72,13 @@ impl Planner<'_> {
     /// The stable name that a new table called `name` gets.
     pub(super) fn stable_for_table(&self, name: &str) -> String {
         first_free(name, |stable| {
-            let is_held = self.catalog.table_by_stable(stable).is_some();
+            let is_held = self.catalog.table_by_stable(stable).is_some()
+                || self
+                    .catalog
+                    .records
+                    .tables
+                    .values()
+                    .any(|record| record.head.has_joined(stable));
             // What refers to a dropped table waits for one of the name that it had last.
             let would_misdirect = || {
                 !self.catalog.name_of(stable).eq_ignore_ascii_case(name)
@@ -80,6 +86,14 @@ impl Planner<'_> {
             };
             !is_held && !would_misdirect()
         })
+    }
+
+    /// Whether a column with this stable name has joined another. The name is never used again.
+    pub(super) fn is_joined_column(&self, table: &Table, stable: &str) -> bool {
+        self.catalog
+            .records
+            .table(&table.stable)
+            .is_some_and(|record| record.columns.values().any(|slot| slot.has_joined(stable)))
     }
 
     fn is_mentioned(&self, stable: &str) -> bool {

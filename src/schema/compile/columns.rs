@@ -8,12 +8,15 @@ use crate::expr::NoContext;
 use crate::limits;
 use crate::resolve::{Reads, Registry, Resolver, ResolverSpec};
 use crate::schema::Cutoff;
-use crate::schema::record::{Life, living, settle_names};
+use crate::schema::DroppedColumn;
+use crate::schema::column::PastRules;
+use crate::schema::record::{Life, settle_names};
 use crate::schema::table::{formula_inputs, graph};
 use crate::schema::types::Domain;
 use crate::schema::{
     Column, ColumnSchema, ColumnType, HIDDEN_KEY, Membership, RELATION_TYPE, Source, fold,
 };
+use crate::value::Timestamp;
 use crate::value::{Collation, Text, Value};
 
 pub(super) fn collation(name: &str) -> Result<Collation> {
@@ -34,6 +37,8 @@ pub(super) fn plain_column(table: &Text, definition: ColumnSchema) -> Column {
         hidden: name.starts_with('_'),
         name,
         cutoff: Cutoff::default(),
+        added: Timestamp::MIN,
+        past_rules: Vec::new(),
         kind: definition.kind.clone(),
         array: definition.array,
         not_null: definition.not_null,
@@ -53,6 +58,49 @@ pub(super) fn plain_column(table: &Text, definition: ColumnSchema) -> Column {
     }
 }
 
+/// What the drops of a column have removed, in the table or in any of its ancestors.
+fn cutoff_of(blueprint: &Blueprint, stable: &str) -> Cutoff {
+    let mut cutoff = Cutoff::default();
+    for slot in blueprint
+        .lineage
+        .iter()
+        .filter_map(|record| record.columns.get(&fold(stable)))
+    {
+        cutoff.add_all(&slot.cutoff);
+    }
+    cutoff
+}
+
+/// The rules that a column had before, in a table that was `created` then. Before the column was
+/// added, it required nothing.
+fn past_rules(life: &Life<ColumnSchema>, created: Timestamp) -> Vec<PastRules> {
+    let rules = |until, definition: &ColumnSchema| PastRules {
+        until,
+        not_null: definition.not_null,
+        domain: Domain::new(&definition.kind, &definition.options)
+            .unwrap_or_else(|_| Domain::of(definition.kind.clone())),
+    };
+    let mut past: Vec<_> = life
+        .former
+        .iter()
+        .map(|(until, definition)| rules(*until, definition))
+        .collect();
+    if life.born.0 > created {
+        let first = life
+            .former
+            .first()
+            .map_or(&life.definition, |(_, first)| first);
+        past.insert(
+            0,
+            PastRules {
+                not_null: false,
+                ..rules(life.born.0, first)
+            },
+        );
+    }
+    past
+}
+
 impl Draft<'_> {
     pub(super) fn push_column(&mut self, column: Column) -> usize {
         self.table
@@ -67,7 +115,7 @@ impl Draft<'_> {
         let mut places: HashMap<String, usize> = HashMap::default();
         let mut lives: Vec<(&Life<ColumnSchema>, &Text)> = Vec::new();
         for (record, owner) in blueprint.generations() {
-            for life in living(&record.columns) {
+            for life in record.ordered_columns() {
                 let place = *places.entry(fold(life.stable())).or_insert(lives.len());
                 lives.splice(place..lives.len().min(place + 1), [(life, owner.stable())]);
             }
@@ -89,16 +137,15 @@ impl Draft<'_> {
             lives.truncate(limits::COLUMNS - self.table.columns.len());
         }
 
+        let created = blueprint
+            .generations()
+            .next_back()
+            .map_or(Timestamp::MIN, |(_, table)| table.born.0);
         let wishes: Vec<_> = lives
             .iter()
             .map(|(life, _)| (life.name(), &life.named))
             .collect();
         for ((life, owner), name) in lives.iter().zip(settle_names(&wishes)) {
-            let cutoffs = blueprint
-                .lineage
-                .iter()
-                .filter_map(|record| record.columns.get(&fold(life.stable())))
-                .map(|slot| slot.cutoff);
             let definition = ColumnSchema {
                 name: name.into(),
                 ..life.definition.clone()
@@ -106,11 +153,28 @@ impl Draft<'_> {
             let at = self.push_column(Column {
                 stable: life.stable().clone(),
                 spellings: life.spellings.clone(),
-                cutoff: cutoffs.max().unwrap_or_default(),
+                cutoff: cutoff_of(blueprint, life.stable()),
+                added: life.born.0,
+                past_rules: past_rules(life, created),
                 inherited_from: (**owner != blueprint.stable).then(|| (*owner).clone()),
                 ..plain_column(&self.table.name, definition)
             });
             self.attempt("options", Some(at), |draft| draft.apply_options(at));
+        }
+        let slots = blueprint
+            .lineage
+            .iter()
+            .flat_map(|record| record.columns.values());
+        for life in slots.filter_map(|slot| slot.ended.as_ref()) {
+            if self.table.column_of_property(life.stable()).is_none()
+                && self.table.dropped_column(life.stable()).is_none()
+            {
+                self.table.dropped_columns.push(DroppedColumn {
+                    name: life.name().into(),
+                    spellings: life.spellings.clone(),
+                    cutoff: cutoff_of(blueprint, life.stable()),
+                });
+            }
         }
     }
 

@@ -100,12 +100,20 @@ impl Draft<'_> {
     /// `stored` with columns under today's names, or as it is if it names one that is gone.
     pub(super) fn as_named_today(&self, stored: &str) -> String {
         let columns = &self.table.columns;
-        if columns.iter().all(|column| column.name == column.stable) {
+        if columns
+            .iter()
+            .all(|column| column.spellings.iter().all(|own| *own == column.name))
+        {
             return stored.to_owned();
         }
         let names: Vec<_> = columns
             .iter()
-            .map(|column| (column.stable.as_str(), column.name.as_str()))
+            .flat_map(|column| {
+                column
+                    .spellings
+                    .iter()
+                    .map(|own| (own.as_str(), column.name.as_str()))
+            })
             .collect();
         self.compiler
             .rename_columns(stored, &self.table.name, &names)

@@ -20,7 +20,7 @@ use super::record::{Life, Records, TableRecord};
 use super::{Catalog, Membership, Problem, Source, Table, TableSchema, fold};
 use crate::error::{Error, Result, err};
 use crate::limits;
-use crate::schema::Cutoff;
+use crate::schema::definition::KeyOptions;
 use crate::value::Text;
 
 /// All that a table is compiled from.
@@ -111,6 +111,16 @@ pub fn table(
     }
     draft.add_columns(blueprint);
     draft.settle_key(blueprint);
+    if draft.table.head.options.generated_keys.is_some() && draft.table.rowid().is_none() {
+        draft.report(
+            "keys",
+            None,
+            &err!(
+                Invalid,
+                "option generated_keys needs a key that is one INTEGER"
+            ),
+        );
+    }
     draft.settle_sources();
     if let Some(relation) = &relation {
         draft.add_relation(relation);
@@ -124,10 +134,11 @@ pub fn table(
 fn shell(blueprint: &Blueprint) -> Table {
     let mut generations = blueprint.generations();
     let own = generations.next_back();
-    let head = own.map_or_else(
+    let mut head = own.map_or_else(
         || TableSchema::new(blueprint.name.as_str()),
         |(_, life)| life.definition.clone(),
     );
+    KeyOptions::parse(own.and_then(|(record, _)| record.keys.as_deref())).put_in(&mut head.options);
     let membership = match (&head.relation, head.options.collection.as_deref()) {
         (Some(_), _) => Membership::Relation,
         (None, Some("*")) => Membership::AnyCollection,
@@ -142,7 +153,11 @@ fn shell(blueprint: &Blueprint) -> Table {
         ),
         membership,
         cutoff: own
-            .map(|(record, _)| record.head.cutoff)
+            .map(|(record, _)| record.head.cutoff.clone())
+            .unwrap_or_default(),
+        dropped_columns: Vec::new(),
+        migrations: own
+            .map(|(record, _)| record.migrations.clone())
             .unwrap_or_default(),
         columns: Vec::new(),
         key: Vec::new(),
@@ -201,7 +216,6 @@ fn digest(description: &serde_json::Value) -> String {
 
 /// Holds all that a materialized row and its violations depend on, and no name that a rename changes.
 fn row_fingerprint(table: &Table) -> String {
-    let micros = |cutoff: Cutoff| cutoff.time().map(|time| time.as_micros());
     let columns = table.columns.iter().map(|column| {
         let source = match &column.source {
             Source::Key => json!("key"),
@@ -213,7 +227,8 @@ fn row_fingerprint(table: &Table) -> String {
         let fallback = column.fallback.to_sql();
         json!([
             column.spellings,
-            micros(column.cutoff),
+            column.cutoff.fingerprint(),
+            column.cutoff.latest().map(|_| column.added.as_micros()),
             domain,
             column.array,
             column.not_null,
@@ -223,6 +238,11 @@ fn row_fingerprint(table: &Table) -> String {
         ])
     });
     let columns: Vec<_> = columns.collect();
+    let dropped: Vec<_> = table
+        .dropped_columns
+        .iter()
+        .map(|column| (&column.spellings, column.cutoff.fingerprint()))
+        .collect();
     let checks: Vec<_> = table
         .checks
         .iter()
@@ -231,7 +251,9 @@ fn row_fingerprint(table: &Table) -> String {
     digest(&json!([
         table.collections,
         table.membership,
-        micros(table.cutoff),
+        table.cutoff.fingerprint(),
+        dropped,
+        table.migrations.fingerprint(),
         table.key,
         table.delete_policy,
         columns,

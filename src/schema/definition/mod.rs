@@ -11,7 +11,10 @@ use serde::{Deserialize, Serialize};
 
 pub use column::{ColumnOptions, ColumnSchema};
 pub use constraint::{Constraint, OnConflict, Reference, ReferenceAction};
-pub use table::{DeletePolicy, RelationSchema, TableOptions, TableSchema, Validation};
+pub(crate) use table::KeyOptions;
+pub use table::{
+    DeletePolicy, GeneratedKeys, RelationSchema, TableOptions, TableSchema, Validation,
+};
 
 use crate::error::{Result, bail, err, unknown};
 use crate::value::Value;

@@ -57,6 +57,55 @@ pub struct TableOptions {
     /// What the table holds.
     #[serde(skip_serializing_if = "is_default")]
     pub description: Option<String>,
+    /// How an integer key is generated for a row that brings none. `None` is the connection's
+    /// `PRAGMA generated_keys` in a new table, and otherwise [`GeneratedKeys::Random`].
+    #[serde(skip_serializing_if = "is_default")]
+    pub generated_keys: Option<GeneratedKeys>,
+    /// Whether a sequential key is never used again, even after its row is deleted.
+    #[serde(skip_serializing_if = "is_default")]
+    pub autoincrement: bool,
+}
+
+/// How a table generates integer keys.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum GeneratedKeys {
+    /// From the clock and random bits. They ascend, and two copies do not generate the same one.
+    #[default]
+    Random,
+    /// 1, 2, 3, as in SQLite. Two copies generate the same ones, which is listed as a violation.
+    Sequential,
+}
+
+/// The options that are stored in a claim of their own, because format 1 drops a table whose
+/// definition has a field that it does not know.
+#[derive(Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct KeyOptions {
+    sequential: bool,
+    autoincrement: bool,
+}
+
+impl KeyOptions {
+    pub fn parse(json: Option<&str>) -> Self {
+        json.and_then(|json| serde_json::from_str(json).ok())
+            .unwrap_or_default()
+    }
+
+    pub fn take_from(options: &mut TableOptions) -> Self {
+        let sequential = options.generated_keys.take() == Some(GeneratedKeys::Sequential);
+        let autoincrement = std::mem::take(&mut options.autoincrement);
+        Self {
+            sequential,
+            autoincrement: autoincrement && sequential,
+        }
+    }
+
+    pub fn put_in(self, options: &mut TableOptions) {
+        options.generated_keys = self.sequential.then_some(GeneratedKeys::Sequential);
+        options.autoincrement = self.autoincrement;
+    }
 }
 
 impl Options for TableOptions {
@@ -67,6 +116,8 @@ impl Options for TableOptions {
         "validation",
         "namespace",
         "description",
+        "generated_keys",
+        "autoincrement",
     ];
 }
 

@@ -106,6 +106,12 @@ impl Shell<'_> {
             .warnings
             .iter()
             .for_each(|warning| self.warn(warning));
+        if !report.schema_changes.is_empty() {
+            self.note(format_args!("schema: {}", report.schema_changes.join(", ")));
+        }
+        if let Some(version) = report.new_user_version {
+            self.note(format_args!("user_version is now {version}"));
+        }
         // The merge is done, so it is no failure if advice cannot be had.
         let tables = self.db.table_names().unwrap_or_default();
         let mut next = Vec::new();
@@ -113,20 +119,23 @@ impl Shell<'_> {
             ("conflicts", report.new_conflicts),
             ("violations", report.new_violations),
         ] {
-            let calls = tables
-                .iter()
-                .filter(|_| count > 0)
-                .map(|table| format!("{source}({})", Value::from(table).to_sql()));
+            if count == 0 {
+                continue;
+            }
             let has_rows = |call: &String| {
                 self.db
                     .query_one::<i64>(&format!("SELECT 1 FROM {call} LIMIT 1"), ())
                     .is_ok()
             };
-            next.extend(
-                calls
-                    .filter(has_rows)
-                    .map(|call| format!("SELECT * FROM {call};")),
-            );
+            let mut calls: Vec<_> = tables
+                .iter()
+                .map(|table| format!("{source}({})", Value::from(table).to_sql()))
+                .filter(has_rows)
+                .collect();
+            if calls.is_empty() {
+                calls.push(format!("{source}()"));
+            }
+            next.extend(calls.iter().map(|call| format!("SELECT * FROM {call};")));
         }
         if next.is_empty() && report.received > 0 {
             next.push(

@@ -34,6 +34,14 @@ impl Binder<'_> {
     ) -> Result<Vec<ViewSchema>> {
         let mut changed = Vec::new();
         for view in self.catalog.views() {
+            // Its text is in names that mean other things today, and it goes on being read by them.
+            if self
+                .catalog
+                .names_in_view(&view.name)
+                .is_some_and(|names| names.confuses(self.catalog))
+            {
+                continue;
+            }
             let (places, name) = match alteration {
                 Alteration::Rename(name) => (table_mentions(view, &table.name, name)?, name),
                 Alteration::RenameColumn { from, to } => {

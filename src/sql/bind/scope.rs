@@ -8,6 +8,7 @@ use super::typed::{Traits, Typed};
 use super::{Output, table};
 use crate::error::{Result, bail};
 use crate::expr::Expr;
+use crate::schema::NamesThen;
 use crate::schema::{Column, Table};
 use crate::sql::plan::JoinKind;
 use crate::value::Text;
@@ -95,14 +96,43 @@ impl Scope {
 
     /// A row of `columns` under the names that no rename changes, as a schema's expressions use them.
     pub(super) fn of_stable_names(columns: &[Column]) -> Self {
-        let entry = |(at, column): (usize, &Column)| {
-            Entry::new(
-                None,
-                column.stable.clone(),
-                Typed::column(at, table::traits(column)),
-            )
-        };
-        Self::of_entries(columns.iter().enumerate().map(entry).collect())
+        let mut entries = Vec::new();
+        for (at, column) in columns.iter().enumerate() {
+            for (place, stable) in column.spellings.iter().enumerate() {
+                if !column.spellings[..place]
+                    .iter()
+                    .any(|earlier| earlier.eq_ignore_ascii_case(stable))
+                {
+                    entries.push(Entry::new(
+                        None,
+                        stable.clone(),
+                        Typed::column(at, table::traits(column)),
+                    ));
+                }
+            }
+        }
+        Self::of_entries(entries)
+    }
+
+    /// The row of `table` for a view whose writer knew its columns by these `names`. A name that
+    /// another column has taken since still means the one that the writer meant.
+    pub(super) fn with_names_then(mut self, table: &Table, names: Option<&NamesThen>) -> Self {
+        let Some(names) = names else { return self };
+        let is_confusable = names.confuses_columns_of(table);
+        for (entry, column) in Rc::make_mut(&mut self.entries)
+            .iter_mut()
+            .zip(&table.columns)
+        {
+            match names.column(&table.stable, &column.stable) {
+                Some(then) if is_confusable => entry.name = then.into(),
+                Some(then) => entry.former = Some(then.into()),
+                None if names.has_column_named(table, &column.name) => {
+                    entry.name = format!("{}_2", column.name).into()
+                }
+                None => {}
+            }
+        }
+        self
     }
 
     /// The row of a subquery, a view or a function. As in SQLite, a second `a` becomes `a:1`.

@@ -297,7 +297,9 @@ impl Binder<'_> {
             let rows = Rows::Plan(self.scan(table, alias, reference.as_of));
             return Ok(Input {
                 rows,
-                scope: Scope::of_table(table, alias).seeking(self.sought_column(table)),
+                scope: Scope::of_table(table, alias)
+                    .with_names_then(table, self.names_in_view())
+                    .seeking(self.sought_column(table)),
             });
         }
         if let Some(view) = self.catalog.view(&name.value) {

@@ -8,6 +8,7 @@ use super::{Binder, Relation};
 use crate::error::{Result, bail};
 use crate::expr::Expr;
 use crate::limits::VIEW_NESTING;
+use crate::schema::NamesThen;
 use crate::schema::{Table, ViewSchema};
 use crate::sql::parse::{self, Source};
 
@@ -21,11 +22,22 @@ pub(super) struct AsOf {
 impl<'a> Binder<'a> {
     /// A view may have been written on a copy that did not know of a table's new name.
     pub(super) fn readable_table(&self, name: &str) -> Option<&'a Arc<Table>> {
+        if let Some(table) = self
+            .names_in_view()
+            .and_then(|names| names.table_named(self.catalog, name))
+        {
+            return Some(table);
+        }
         if self.views.is_empty() || self.catalog.view(name).is_some() {
             self.catalog.table(name)
         } else {
             self.catalog.table_once_named(name)
         }
+    }
+
+    /// The names that the writer of the view being bound knew, if it had missed a rename.
+    pub(super) fn names_in_view(&self) -> Option<&'a NamesThen> {
+        self.catalog.names_in_view(self.views.last()?)
     }
 
     /// Binds a view's query, which sees nothing of the statement but the time at which to read.

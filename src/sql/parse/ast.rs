@@ -89,7 +89,10 @@ pub enum Action {
         rows: RowChoice,
     },
     Delete(RowChoice),
-    Erase(RowChoice),
+    Erase {
+        rows: RowChoice,
+        includes_history: bool,
+    },
 }
 
 /// The rows that an INSERT or a CLAIM brings.

@@ -60,7 +60,17 @@ pub(super) fn parse(parser: &mut Parser, with: Option<With>) -> Result<Write> {
         },
         Verb::Update => update(parser, or)?,
         Verb::Delete => Action::Delete(chosen_rows(parser)?),
-        Verb::Erase => Action::Erase(chosen_rows(parser)?),
+        Verb::Erase => {
+            let rows = chosen_rows(parser)?;
+            let includes_history = parser.eat("INCLUDING");
+            if includes_history {
+                parser.expect("HISTORY")?;
+            }
+            Action::Erase {
+                rows,
+                includes_history,
+            }
+        }
     };
     let returning = returning(parser)?;
     if parser.peek("ORDER") || parser.peek("LIMIT") {

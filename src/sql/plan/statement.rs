@@ -55,11 +55,18 @@ pub enum Action {
     },
     /// The query gives a row's key.
     Delete { key: Option<Vec<Expr>> },
-    /// The query gives the key of a row that is shown. `absent` chooses among the others.
-    Erase {
-        key: Option<Vec<Expr>>,
-        absent: Option<Expr>,
-    },
+    /// The query gives the key of a row that is shown.
+    Erase(Erase),
+}
+
+#[derive(Debug)]
+pub struct Erase {
+    pub key: Option<Vec<Expr>>,
+    /// Chooses among the rows that are not shown, by their keys alone.
+    pub absent: Option<Expr>,
+    /// The whole condition, over a whole row.
+    pub condition: Expr,
+    pub includes_history: bool,
 }
 
 #[derive(Debug)]

@@ -36,6 +36,7 @@ pub const SOURCES: &[(&str, Binder)] = &[
     ("_tables", schema::bind_tables),
     ("sqlite_master", schema::bind_sqlite_schema),
     ("sqlite_schema", schema::bind_sqlite_schema),
+    ("sqlite_sequence", schema::bind_sqlite_sequence),
     ("_claims", log::bind_claims),
     ("_deltas", log::bind_deltas),
     ("conflicts", conflicts::bind),

@@ -24,7 +24,9 @@ pub fn bind_tables(call: &Call) -> Result<Arc<dyn TableSource>> {
         "options",
         "sql",
     ];
-    listing(call, &columns.map(|name| (name, Text)), tables)
+    listing(call, &columns.map(|name| (name, Text)), |reader| {
+        Ok(tables(reader))
+    })
 }
 
 pub fn bind_columns(call: &Call) -> Result<Arc<dyn TableSource>> {
@@ -46,7 +48,7 @@ pub fn bind_columns(call: &Call) -> Result<Arc<dyn TableSource>> {
         ("iri", Text),
         ("options", Text),
     ];
-    listing(call, &columns, all_columns)
+    listing(call, &columns, |reader| Ok(all_columns(reader)))
 }
 
 pub fn bind_indexes(call: &Call) -> Result<Arc<dyn TableSource>> {
@@ -58,7 +60,7 @@ pub fn bind_indexes(call: &Call) -> Result<Arc<dyn TableSource>> {
         ("origin", Text),
         ("sql", Text),
     ];
-    listing(call, &columns, indexes)
+    listing(call, &columns, |reader| Ok(indexes(reader)))
 }
 
 pub fn bind_sqlite_schema(call: &Call) -> Result<Arc<dyn TableSource>> {
@@ -69,13 +71,32 @@ pub fn bind_sqlite_schema(call: &Call) -> Result<Arc<dyn TableSource>> {
         ("rootpage", Integer),
         ("sql", Text),
     ];
-    listing(call, &columns, sqlite_schema)
+    listing(call, &columns, |reader| Ok(sqlite_schema(reader)))
+}
+
+pub fn bind_sqlite_sequence(call: &Call) -> Result<Arc<dyn TableSource>> {
+    listing(call, &[("name", Text), ("seq", Integer)], sqlite_sequence)
+}
+
+/// The greatest key that each table with AUTOINCREMENT and sequential keys has had.
+fn sqlite_sequence(reader: &Reader) -> Result<Rows> {
+    let mut rows = Vec::new();
+    for table in reader
+        .catalog()
+        .tables()
+        .filter(|table| table.autoincrements())
+    {
+        if let Some(last) = reader.last_sequential_key(table)? {
+            rows.push(vec![table.name.clone().into(), last.into()]);
+        }
+    }
+    Ok(rows)
 }
 
 fn listing(
     call: &Call,
     columns: &[(&str, Affinity)],
-    rows: fn(&Reader) -> Rows,
+    rows: fn(&Reader) -> Result<Rows>,
 ) -> Result<Arc<dyn TableSource>> {
     call.expect_arguments(0, 0)?;
     let columns = columns
@@ -93,7 +114,7 @@ fn listing(
 struct Listing {
     name: &'static str,
     columns: Vec<SourceColumn>,
-    rows: fn(&Reader) -> Rows,
+    rows: fn(&Reader) -> Result<Rows>,
 }
 
 impl TableSource for Listing {
@@ -112,7 +133,7 @@ impl TableSource for Listing {
     fn open(&self, _: &Request, context: &Context) -> Result<Box<dyn SourceCursor>> {
         Ok(cursor_over(
             self.columns.len(),
-            (self.rows)(&context.reader),
+            (self.rows)(&context.reader)?,
         ))
     }
 }

@@ -10,11 +10,14 @@ use crate::read::Reader;
 use crate::schema::{Catalog, Table};
 use crate::sql::context::Context;
 use crate::sql::source::{Comparison, Request, SourceColumn, SourceCursor};
+use crate::value::Affinity;
 use crate::value::{BATCH_ROWS, Batch, Value};
 use std::ops::ControlFlow;
 
 /// The position of the `key` column.
 pub const KEY: usize = 0;
+
+const TABLE_NAME: &str = "table_name";
 
 /// The `key` column. Where the table's name is a literal, it compares as the table's key does, and
 /// a wrong name is refused before the query runs.
@@ -124,4 +127,29 @@ where
             self.rows.by_ref().take(BATCH_ROWS).collect(),
         )))
     }
+}
+
+/// A call with no argument is over the whole file, and has `table_name` before its other columns.
+pub fn with_table_name(
+    call: &Call,
+    columns: impl IntoIterator<Item = SourceColumn>,
+) -> Vec<SourceColumn> {
+    let mut columns: Vec<_> = columns.into_iter().collect();
+    if call.arguments.is_empty() {
+        columns.insert(0, SourceColumn::new(TABLE_NAME, Affinity::Text));
+    }
+    columns
+}
+
+pub fn is_of_whole_file(columns: &[SourceColumn]) -> bool {
+    columns[0].name == TABLE_NAME
+}
+
+/// The table that the first argument names, or with no argument all tables.
+pub fn tables_of(request: &Request, reader: &Reader) -> Result<Vec<Arc<Table>>> {
+    Ok(if request.arguments.is_empty() {
+        reader.catalog().tables().cloned().collect()
+    } else {
+        vec![table_of(request, reader)?]
+    })
 }

@@ -34,7 +34,7 @@ pub enum Verdict {
 
 /// Writes the rows of one statement. The caller undoes them all if a call fails.
 pub struct CheckedWriter<'a> {
-    pub(super) writer: &'a mut Writer,
+    pub writer: &'a mut Writer,
     pub(super) pending: &'a mut Pending,
     pub(super) foreign_keys: bool,
     /// The statement's own `OR ...`, which outranks that of a constraint.
@@ -179,7 +179,7 @@ impl<'a> CheckedWriter<'a> {
             && constraints.outgoing.is_empty()
             && self.on_conflict_action(table.on_duplicate_key) != OnConflict::Replace
         {
-            return match self.writer.insert(table, row)? {
+            return match self.write_row(table, &key, row)? {
                 Insertion::Inserted => {
                     self.uploads.store(self.writer)?;
                     Ok(Some(key))
@@ -194,9 +194,23 @@ impl<'a> CheckedWriter<'a> {
             return Ok(None);
         }
         self.note_references(constraints, None, &row)?;
-        self.writer.insert(table, row)?;
+        self.write_row(table, &key, row)?;
         self.uploads.store(self.writer)?;
         Ok(Some(key))
+    }
+
+    fn write_row(
+        &mut self,
+        table: &Arc<Table>,
+        key: &[Value],
+        row: Vec<Value>,
+    ) -> Result<Insertion> {
+        match self.pending.keys.last_sequential.take() {
+            Some(generated) if *key == [Value::Integer(generated)] => {
+                self.writer.insert_generated(table, row)
+            }
+            _ => self.writer.insert(table, row),
+        }
     }
 
     /// Sets columns of a row, and runs the referential actions that this calls for. Gives the key

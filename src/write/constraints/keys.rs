@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use crate::delta::Uuid;
 use crate::error::Result;
+use crate::error::err;
 use crate::platform::random;
 use crate::read::{Bounds, Path, Reader, Scan};
 use crate::schema::Table;
@@ -30,10 +31,17 @@ pub struct KeyGenerator {
     /// The next integer for each table, by its stable name.
     integers: Vec<(Text, i64)>,
     last_uuid: Option<Uuid>,
+    /// The last sequential key that was handed out, until its row is inserted.
+    pub(super) last_sequential: Option<i64>,
 }
 
 impl KeyGenerator {
     pub fn integer(&mut self, reader: &Reader, table: &Arc<Table>) -> Result<i64> {
+        if table.has_sequential_keys() {
+            let key = next_in_sequence(reader, table)?;
+            self.last_sequential = Some(key);
+            return Ok(key);
+        }
         if let Some((_, next)) = self
             .integers
             .iter_mut()
@@ -73,6 +81,24 @@ impl KeyGenerator {
         };
         self.last_uuid = Some(next);
         Ok(next.to_string().into())
+    }
+}
+
+/// One more than the greatest key. A key whose row is listed for a conflict or a violation is passed
+/// over, since an insert would settle that unseen.
+fn next_in_sequence(reader: &Reader, table: &Table) -> Result<i64> {
+    let mut key = reader.last_sequential_key(table)?.unwrap_or(0);
+    loop {
+        key = key.checked_add(1).ok_or_else(|| {
+            err!(
+                Limit,
+                "table {} has used the greatest integer as a key",
+                table.name
+            )
+        })?;
+        if !reader.has_issues(table, &[key.into()])? {
+            return Ok(key);
+        }
     }
 }
 

@@ -12,6 +12,8 @@ mod checked_writer;
 mod checks;
 mod claims;
 mod count_limit;
+pub mod erasure;
+mod held_back;
 mod keys;
 mod new_violations;
 mod pending;

@@ -16,6 +16,8 @@ pub(super) type DeferredCheck = (Arc<ReferenceConstraint>, Target);
 #[derive(Default)]
 pub struct Pending {
     pub(super) deferred_checks: Vec<DeferredCheck>,
+    /// The positions among those of the targets in a dropped table whose actions are held back.
+    pub(super) held_back: Vec<usize>,
     pub(super) keys: KeyGenerator,
     /// `PRAGMA defer_foreign_keys`.
     pub defers_all: bool,
@@ -29,6 +31,7 @@ impl Pending {
 
     pub fn roll_back_to(&mut self, mark: usize) {
         self.deferred_checks.truncate(mark);
+        self.held_back.retain(|at| *at < mark);
     }
 
     /// Fails if a deferred reference is still broken. The schema may have changed since it was made.
@@ -36,15 +39,9 @@ impl Pending {
         let catalog = reader.catalog();
         let mut current = HashMap::default();
         for (reference, target) in &self.deferred_checks {
-            let today = current.entry(Arc::as_ptr(reference)).or_insert_with(|| {
-                let references = ReferenceConstraint::outgoing(
-                    catalog,
-                    catalog.table_by_stable(&reference.child().stable)?,
-                );
-                references
-                    .into_iter()
-                    .find(|today| today.identity() == reference.identity())
-            });
+            let today = current
+                .entry(Arc::as_ptr(reference))
+                .or_insert_with(|| reference.today(catalog));
             if let Some(reference) = today {
                 check_reference(reader, reference, target)?;
             }

@@ -26,6 +26,14 @@ pub enum ReferenceConstraint {
 }
 
 impl ReferenceConstraint {
+    /// The same reference in a later catalog, if it is still there.
+    pub(super) fn today(&self, catalog: &Catalog) -> Option<Arc<Self>> {
+        let references = Self::outgoing(catalog, catalog.table_by_stable(&self.child().stable)?);
+        references
+            .into_iter()
+            .find(|today| today.identity() == self.identity())
+    }
+
     /// The references by which rows of `table` refer to others.
     pub fn outgoing(catalog: &Catalog, table: &Arc<Table>) -> Vec<Arc<ReferenceConstraint>> {
         let keys = catalog

@@ -11,7 +11,7 @@ use crate::error::{Result, bail};
 use crate::schema::{Column, OnConflict, ReferenceAction, Table};
 use crate::value::{Timestamp, Value};
 
-/// A target that a row no longer is.
+/// A referenced key that was deleted or changed.
 pub(super) struct RemovedTarget {
     reference: Arc<ReferenceConstraint>,
     from: Target,
@@ -19,6 +19,17 @@ pub(super) struct RemovedTarget {
     to: Option<Target>,
     /// The table and key of the row that replaced it, which does not spare those that referred to it.
     pub(super) replaced_by: Option<(Arc<Table>, Vec<Value>)>,
+}
+
+impl RemovedTarget {
+    pub(super) fn deleted(reference: Arc<ReferenceConstraint>, from: Target) -> Self {
+        Self {
+            reference,
+            from,
+            to: None,
+            replaced_by: None,
+        }
+    }
 }
 
 impl CheckedWriter<'_> {

@@ -143,6 +143,11 @@ impl TableConstraints {
         watched
     }
 
+    /// Whether some reference can point at the table's rows.
+    pub fn is_referred_to(&self) -> bool {
+        !self.incoming.is_empty()
+    }
+
     /// Whether a rule other than its type and NOT NULL reads the column.
     pub fn watches(&self, column: usize) -> bool {
         self.watched[column]
@@ -170,6 +175,9 @@ impl TableConstraints {
         let rowid = table.rowid();
         let generated = rowid.filter(|&at| row[at].is_null());
         if let Some(at) = generated {
+            if table.has_sequential_keys() {
+                return Ok(FastPath::Declined);
+            }
             row[at] = Value::Integer(keys.integer(&writer.reader(), table)?);
         }
         let path = writer.insert_fresh(table, row, |at, value| self.coerce(at, value).is_ok())?;

@@ -32,7 +32,13 @@ impl CheckedWriter<'_> {
                 RowWritten::NoSuchRow => None,
             });
         }
-        let Some(old) = self.reader().materialized_row(table, key)? else {
+        let shown = self.reader().materialized_row(table, key)?;
+        let is_shown = shown.is_some();
+        let Some(old) = (if is_shown {
+            shown
+        } else {
+            self.reader().hidden_row(table, key)?
+        }) else {
             return Ok(None);
         };
         let mut new = old.clone();
@@ -60,7 +66,7 @@ impl CheckedWriter<'_> {
         }
         let claims: Vec<_> = claims.into_iter().map(|at| (at, new[at].clone())).collect();
         Ok(
-            match self.write_then_check(constraints, key, &old, &claims)? {
+            match self.write_then_check(constraints, key, is_shown.then_some(&old), &claims)? {
                 Verdict::Write => Some(key.into()),
                 Verdict::Skip => None,
             },
@@ -73,7 +79,7 @@ impl CheckedWriter<'_> {
         &mut self,
         constraints: &TableConstraints,
         key: &[Value],
-        old: &[Value],
+        old: Option<&[Value]>,
         claims: &[(usize, Value)],
     ) -> Result<Verdict> {
         // Under IGNORE and FAIL the rest of the statement stands, so this row needs its own savepoint.
@@ -86,7 +92,7 @@ impl CheckedWriter<'_> {
         };
         self.writer.update(&constraints.table, key, claims)?;
         let verdict = match self.reader().materialized_row(&constraints.table, key)? {
-            Some(new) => self.check_written_row(constraints, key, Some(old), &new),
+            Some(new) => self.check_written_row(constraints, key, old, &new),
             None => Ok(Verdict::Write),
         };
         if let Some(mark) = mark {
@@ -170,13 +176,12 @@ impl CheckedWriter<'_> {
                 _ => {}
             }
         }
-        if self.writer.delete(table, from)? == RowWritten::NoSuchRow {
+        if self.writer.move_row(table, from, new.clone())? == RowWritten::NoSuchRow {
             return Ok(None);
         }
         self.pending.keys.observe(table, &key);
         self.note_references(constraints, Some(old), &new)?;
         self.note_removed_targets(constraints, old, Some(&new));
-        self.writer.insert(table, new)?;
         if !counted.is_empty() {
             let moved = self.reader().materialized_row(table, &key)?;
             if let Some(&at) = counted

@@ -138,6 +138,8 @@ fn row_violations(
                     RowViolationKind::Type => ViolationKind::Type,
                     RowViolationKind::Missing => ViolationKind::Missing,
                     RowViolationKind::Check => ViolationKind::Check,
+                    RowViolationKind::Key => ViolationKind::Key,
+                    RowViolationKind::Unmigrated => ViolationKind::Unmigrated,
                 },
                 detail: violation.detail,
                 row_is_shown: Some(report.is_shown),

@@ -1,20 +1,23 @@
 //! Erasure: markers, and the stubs that they leave.
 //!
-//! A delta becomes a stub if a marker covers one of its rows and its time, or if it is `_after` a
-//! stub. Neither is ever taken back, so the order of arrival cannot matter.
+//! A delta becomes a stub if a marker covers one of its rows and its time, or if all that it is
+//! `_after` are stubs. Neither is ever taken back, so the order of arrival cannot matter. An update
+//! of the key's next row is `_after` that row's insert too, so the descent stops there.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 
-use crate::delta::names::{ERASES, SCHEMA};
+use crate::delta::IdSet;
+use crate::delta::names::ERASES;
+use crate::delta::names::SAW;
 use crate::delta::{Delta, DeltaId, Pointer, RowHash, RowName};
 use crate::error::Result;
 use crate::read::RowNames;
 use crate::schema::Table;
 use crate::store::{ErasureUpdate, LastBlock, Seq, SeqSet, Store};
 use crate::value::{Key, Text, Value};
+use crate::write::Note;
 use crate::write::Writer;
 use crate::write::ingest::Ingest;
 
@@ -30,6 +33,10 @@ pub struct Erasures {
     named: Vec<Row>,
     hashed: HashSet<RowHash>,
     to_stub: SeqSet,
+    /// Successors of new stubs, which become stubs if all their parents are.
+    successors: SeqSet,
+    /// What the writers of the new markers had seen, as far as they have said.
+    seen: Vec<IdSet>,
     /// Every stub, once it was asked for.
     stubs: Option<SeqSet>,
 }
@@ -41,8 +48,8 @@ impl Erasures {
 }
 
 impl Writer {
-    /// Erases rows, many at once being far cheaper. Gives how many had deltas.
-    pub fn erase(&mut self, table: &Arc<Table>, keys: &[Vec<Value>]) -> Result<u64> {
+    /// The names under which the rows with these keys have their deltas.
+    pub fn names_to_erase(&self, table: &Table, keys: &[Vec<Value>]) -> Result<Vec<RowNames>> {
         let materialized = self.materializer.layout.of(table)?;
         let mut rows = Vec::with_capacity(keys.len());
         for key in keys {
@@ -52,7 +59,7 @@ impl Writer {
                 rows.push(self.reader().row_names(materialized, &key)?);
             }
         }
-        self.erase_rows(rows)
+        Ok(rows)
     }
 
     /// Erases an entity of a collection that has no table. Gives 1 if it had deltas, and else 0.
@@ -61,21 +68,23 @@ impl Writer {
         self.erase_rows(vec![RowNames::from([(collection_key.into(), name)])])
     }
 
-    fn erase_rows(&mut self, rows: Vec<RowNames>) -> Result<u64> {
+    /// Erases the deltas under each list of names. Gives how many lists had any.
+    pub fn erase_rows(&mut self, rows: Vec<RowNames>) -> Result<u64> {
+        self.notes.add(Note::Unrepeatable);
         let mut ingest = Ingest::new(&mut self.materializer);
         let mut count = 0;
         let mut seen_before = HashSet::default();
         for names in rows {
             let mut pointers = Vec::new();
             let mut seen = Default::default();
+            let mut ids = Vec::new();
             for (collection_key, name) in names {
-                if !ingest
+                let seqs = ingest
                     .materializer
                     .store()
-                    .row_deltas(&collection_key, &name)?
-                    .is_empty()
-                    && seen_before.insert((collection_key.clone(), name.clone()))
-                {
+                    .row_deltas(&collection_key, &name)?;
+                if !seqs.is_empty() && seen_before.insert((collection_key.clone(), name.clone())) {
+                    ids.extend(ingest.materializer.ids_at(seqs.into_iter())?);
                     seen = ingest
                         .materializer
                         .latest_on(&collection_key, &name)?
@@ -88,6 +97,7 @@ impl Writer {
                 }
             }
             if !pointers.is_empty() {
+                pointers.push(Pointer::value(SAW, IdSet::from_iter(ids).to_value()));
                 let time = self.stamper.time_after(seen)?;
                 let marker = self.stamper.member(time, pointers)?;
                 self.stamper.count(ingest.apply_and_append(marker)?, time);
@@ -122,11 +132,11 @@ impl Ingest<'_> {
             return Ok(false);
         }
         for parent in delta.after() {
-            if store.find(parent)?.is_some_and(|seq| stubs.contains(seq)) {
-                return Ok(true);
+            if !store.find(parent)?.is_some_and(|seq| stubs.contains(seq)) {
+                return Ok(false);
             }
         }
-        Ok(false)
+        Ok(true)
     }
 
     /// Records a delta as the successor of each parent that is missing or on another row. An erasure
@@ -160,12 +170,17 @@ impl Ingest<'_> {
                 self.erasures.hashed.insert(row);
             }
         }
+        if delta.erases().next().is_some()
+            && let Some(seen) = delta.id_set(SAW)
+        {
+            self.erasures.seen.push(seen);
+        }
         if delta.is_stub() {
             if let Some(stubs) = &mut self.erasures.stubs {
                 stubs.insert(seq);
             }
             self.erasures
-                .to_stub
+                .successors
                 .extend(self.materializer.store().successors(&delta.id)?);
         }
         Ok(())
@@ -177,6 +192,8 @@ impl Ingest<'_> {
             mut named,
             hashed,
             mut to_stub,
+            successors,
+            seen,
             ..
         } = std::mem::take(&mut self.erasures);
         let store = self.materializer.store();
@@ -200,17 +217,31 @@ impl Ingest<'_> {
                 }
             }
         }
-        let mut to_stub = to_stub.into_ascending().peekable();
-        while to_stub.peek().is_some() {
-            self.stub(to_stub.by_ref().take(STUB_BATCH).collect())?;
+        let seen = (!seen.is_empty()).then(|| IdSet::union(&seen));
+        let seeds = to_stub.into_ascending().map(|seq| (seq, Reach::Covered));
+        let mut candidates = seeds
+            .chain(
+                successors
+                    .into_ascending()
+                    .map(|seq| (seq, Reach::Successor)),
+            )
+            .peekable();
+        while candidates.peek().is_some() {
+            self.stub(
+                candidates.by_ref().take(STUB_BATCH).collect(),
+                seen.as_ref(),
+            )?;
         }
         Ok(())
     }
 
     /// Puts stubs in the place of some deltas and of all that descend from them.
-    fn stub(&mut self, seeds: Vec<Seq>) -> Result<()> {
+    fn stub(&mut self, seeds: Vec<(Seq, Reach)>, seen: Option<&IdSet>) -> Result<()> {
         let (originals, rows) = descendants(self.materializer.store(), seeds)?;
         for (seq, original) in &originals {
+            if seen.is_some_and(|seen| !seen.contains(&original.id)) {
+                self.stats.erased_unseen += 1;
+            }
             for target in original.negates() {
                 self.materializer.txn.set_negator(&target, *seq, false)?;
                 self.negation_dirty
@@ -224,7 +255,7 @@ impl Ingest<'_> {
             .txn
             .overwrite(stubs.collect::<Result<_>>()?)?;
         for (collection_key, name) in rows {
-            if collection_key == SCHEMA {
+            if super::is_of_schema(&collection_key) {
                 self.reload_at.get_or_insert(0);
             }
             self.materializer.replay_entity(&collection_key, &name)?;
@@ -233,19 +264,38 @@ impl Ingest<'_> {
     }
 }
 
+/// Why a delta may have to become a stub.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Reach {
+    Covered,
+    Successor,
+}
+
 /// Those of `unvisited` and of their descendants that are not yet stubs, and the rows that they are on.
 fn descendants(
     store: &Store,
-    mut unvisited: Vec<Seq>,
+    mut unvisited: Vec<(Seq, Reach)>,
 ) -> Result<(BTreeMap<Seq, Delta>, HashSet<Row>)> {
     let mut found = BTreeMap::new();
     let mut rows = HashSet::default();
     let mut last_block = LastBlock::default();
     let mut children = HashMap::<DeltaId, Vec<Seq>>::default();
-    while let Some(seq) = unvisited.pop() {
+    'deltas: while let Some((seq, reach)) = unvisited.pop() {
         let delta = store.delta(seq, &mut last_block)?;
         if delta.is_stub() || found.contains_key(&seq) {
             continue;
+        }
+        // A successor comes up again for each of its parents that is found.
+        if reach == Reach::Successor {
+            for parent in delta.after() {
+                let Some(parent) = store.find(parent)? else {
+                    continue 'deltas;
+                };
+                if !found.contains_key(&parent) && !store.delta(parent, &mut last_block)?.is_stub()
+                {
+                    continue 'deltas;
+                }
+            }
         }
         for (collection_key, name) in delta.rows() {
             if !rows.insert((collection_key.into(), name.clone())) {
@@ -262,7 +312,8 @@ fn descendants(
                 .remove(&delta.id)
                 .into_iter()
                 .flatten()
-                .chain(store.successors(&delta.id)?),
+                .chain(store.successors(&delta.id)?)
+                .map(|seq| (seq, Reach::Successor)),
         );
         found.insert(seq, delta);
     }

@@ -13,15 +13,19 @@ use std::collections::BTreeMap;
 use foldhash::HashSet;
 
 use crate::delta::names::SCHEMA;
+use crate::delta::names::{DATABASE, VERSION};
 use crate::delta::{Body, Delta, TransactionId};
 use crate::error::{Result, bail};
+use crate::read::Layout;
 use crate::read::{recompute_negations, targets_of};
 use crate::store::{LastBlock, Seq, SeqSet, Store, TransactionTally};
+use crate::value::Value;
 use crate::value::{Text, Timestamp};
 use crate::write::BeforeImages;
 use crate::write::Progress;
 use crate::write::ingest::erase::Erasures;
 use crate::write::materialize::{Applied, Materializer};
+use std::sync::Arc;
 
 /// A clock that is further ahead than this is worth a warning.
 const CLOCK_SLACK_MICROS: i64 = 5 * 60 * 1_000_000;
@@ -33,6 +37,9 @@ pub struct Ingested {
     pub stats: IngestStats,
     /// What the changed rows were before.
     pub before_images: BeforeImages,
+    pub layout_before: Arc<Layout>,
+    /// The position of the first new delta.
+    pub first: Seq,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -41,6 +48,8 @@ pub struct IngestStats {
     pub received: u64,
     /// Deltas that the file held already.
     pub known: u64,
+    /// Deltas that an erasure took, though its writer had not seen them.
+    pub erased_unseen: u64,
     /// Hosts with deltas over five minutes ahead, and their latest time.
     pub fast_hosts: Vec<(Text, Timestamp)>,
 }
@@ -48,6 +57,8 @@ pub struct IngestStats {
 pub struct Ingest<'a> {
     pub materializer: &'a mut Materializer,
     stats: IngestStats,
+    /// The position of the first delta that it adds.
+    first: Seq,
     /// Deltas whose rows have to be replayed.
     pub stale: SeqSet,
     /// The transaction of the last delta, and what is not yet added to its tally.
@@ -73,6 +84,7 @@ pub struct Ingest<'a> {
 impl<'a> Ingest<'a> {
     pub fn new(materializer: &'a mut Materializer) -> Self {
         Self {
+            first: materializer.store().end(),
             materializer,
             stats: IngestStats::default(),
             stale: SeqSet::default(),
@@ -104,6 +116,7 @@ impl<'a> Ingest<'a> {
     /// Adds a delta whose id the file does not hold.
     pub fn add_unseen(&mut self, mut delta: Delta) -> Result<()> {
         if self.is_erased(&delta)? {
+            self.stats.erased_unseen += 1;
             delta = delta.to_stub()?;
         }
         self.note_clock(&delta);
@@ -119,7 +132,8 @@ impl<'a> Ingest<'a> {
             .reload_at
             .is_some_and(|count| self.stats.received >= count)
         {
-            self.reload_at = None;
+            // The last transaction may not have declared its version yet, so the end reads it again.
+            self.reload_at = Some(u64::MAX);
             self.reloaded_at = self.stats.received;
             self.materializer.reload_schema()?;
         }
@@ -204,14 +218,14 @@ impl<'a> Ingest<'a> {
             self.link(seq, delta)?;
         }
         let is_schema = match &delta.body {
-            Body::Row(write) => write.shape.collection_key == SCHEMA,
+            Body::Row(write) => is_of_schema(&write.shape.collection_key),
             Body::General(_) => {
                 self.note_negations(seq, delta)?;
                 self.note_erasure(seq, delta)?;
                 delta
                     .rows()
                     .iter()
-                    .any(|(collection_key, _)| *collection_key == SCHEMA)
+                    .any(|(collection_key, _)| is_of_schema(collection_key))
             }
         };
         if is_schema {
@@ -242,6 +256,7 @@ impl<'a> Ingest<'a> {
             declared: None,
             earliest: delta.time,
             latest: delta.time,
+            version: 0,
         };
         delta.memberships().iter().try_for_each(|id| {
             self.add_to_tally(
@@ -257,6 +272,11 @@ impl<'a> Ingest<'a> {
                 id,
                 TransactionTally {
                     declared: Some(*size),
+                    version: delta
+                        .labelled(VERSION)
+                        .and_then(Value::as_i64)
+                        .unwrap_or(0)
+                        .max(0),
                     ..alone
                 },
             )
@@ -303,7 +323,9 @@ impl<'a> Ingest<'a> {
         // 4. The schema, which is made of live deltas. Reloading it builds afresh each table whose
         // definition changed.
         if !state_changed.is_empty() {
-            state_changed &= &self.materializer.store().in_collection(SCHEMA)?;
+            let mut of_schema = self.materializer.store().in_collection(SCHEMA)?;
+            of_schema |= &self.materializer.store().in_collection(DATABASE)?;
+            state_changed &= &of_schema;
         }
         let former = self.materializer.layout.clone();
         if self.reload_at.is_some() || !state_changed.is_empty() {
@@ -320,6 +342,10 @@ impl<'a> Ingest<'a> {
         if !self.stale.is_empty() {
             self.materializer.replay(not_rebuilt, &self.stale)?;
         }
+
+        // 6. Rows with a new write that a migration had not seen. Its version is in its tally.
+        let added = SeqSet::of_range(self.first..self.materializer.store().end());
+        self.materializer.replay_outdated(&added)?;
 
         debug_assert!(self.untallied.is_none() && self.pending_changed.is_empty());
         debug_assert!(self.negation_dirty.is_empty());
@@ -359,4 +385,9 @@ impl<'a> Ingest<'a> {
         }
         Ok(())
     }
+}
+
+/// Whether the layout is read from this collection.
+fn is_of_schema(collection_key: &str) -> bool {
+    collection_key == SCHEMA || collection_key == DATABASE
 }

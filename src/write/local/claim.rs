@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use crate::delta::{Delta, Origin};
 use crate::error::{Result, bail};
-use crate::schema::Cutoff;
 use crate::schema::Table;
 use crate::value::{Text, Timestamp, Value};
 use crate::write::Writer;
@@ -104,19 +103,17 @@ impl Writer {
         let erased = self
             .materializer
             .erased_until(table.collection_key(), &target.name)?;
-        let cutoffs = columns.map(|column| (column.cutoff, "a column of that name was dropped"));
+        let cutoffs =
+            columns.map(|column| (column.cutoff.latest(), "a column of that name was dropped"));
         let cutoffs = [
-            (table.cutoff, "a table of that name was dropped"),
-            (
-                erased.map(Cutoff::at).unwrap_or_default(),
-                "the row was erased",
-            ),
+            (table.cutoff.latest(), "a table of that name was dropped"),
+            (erased, "the row was erased"),
         ]
         .into_iter()
         .chain(cutoffs);
         for (cutoff, cause) in cutoffs {
-            if let Some(cut) = cutoff.time()
-                && !cutoff.admits(time)
+            if let Some(cut) = cutoff
+                && time <= cut
             {
                 bail!(
                     Invalid,

@@ -189,10 +189,7 @@ impl Materializer {
         let erased = self.erased_until(table.collection_key(), &name)?;
         Ok(Some((
             name,
-            materialized
-                .cutoff
-                .time_to_follow()
-                .max(erased.unwrap_or_default()),
+            materialized.last_drop.max(erased).unwrap_or_default(),
         )))
     }
 }

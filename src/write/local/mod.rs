@@ -12,11 +12,15 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use smallvec::{SmallVec, smallvec};
 
+use crate::delta::RowHash;
 use crate::delta::names::EXISTS;
+use crate::delta::names::{GENERATED, MOVED, SINCE};
 use crate::delta::{Body, Delta, DeltaId, RowName, RowWrite, Shape, check_size, to_target};
 use crate::error::{Result, bail};
+use crate::read::ConflictOn;
 use crate::read::{FastPath, Heads};
 use crate::read::{MaterializedRow, MaterializedTable, RowHistory};
+use crate::schema::DeletePolicy;
 use crate::schema::{Membership, RELATION_TYPE, Source, Table};
 use crate::store::TreeId;
 use crate::value::{Key, Timestamp, Value};
@@ -27,6 +31,9 @@ use crate::write::Writer;
 pub enum Property {
     Exists,
     RelationType,
+    Since,
+    Moved,
+    Generated,
     Column(u16),
 }
 
@@ -81,6 +88,9 @@ impl Shapes {
         let name = |property: &Property| match property {
             Property::Exists => EXISTS.into(),
             Property::RelationType => RELATION_TYPE.into(),
+            Property::Since => SINCE.into(),
+            Property::Moved => MOVED.into(),
+            Property::Generated => GENERATED.into(),
             Property::Column(at) => materialized.table.columns[usize::from(*at)].stable.clone(),
         };
         let (_, shape) = self.last.get_or_insert_with(|| {
@@ -166,7 +176,7 @@ impl Writer {
         let key = Key::of(values);
         let name = materialized.table.row_name(values)?;
         let old = materialized.get(self.materializer.store(), &key)?;
-        let mut seen = materialized.cutoff.time_to_follow();
+        let mut seen = materialized.last_drop.unwrap_or_default();
         if let Some(old) = &old {
             seen = seen.max(old.meta.time);
         }
@@ -351,6 +361,73 @@ impl Writer {
         if self.insert_fresh(table, &mut row, |_, _| true)? == FastPath::Taken {
             return Ok(Insertion::Inserted);
         }
+        self.insert_noting(table, row, None)
+    }
+
+    /// As [`Self::insert`], for a row whose key was generated in sequence.
+    pub fn insert_generated(&mut self, table: &Arc<Table>, row: Vec<Value>) -> Result<Insertion> {
+        self.insert_noting(table, row, Some((Property::Generated, true.into())))
+    }
+
+    /// Changes a row's key: deletes it, and inserts `row`. The two deltas name each other, so that two
+    /// copies that make the same change have moved one row.
+    pub fn move_row(
+        &mut self,
+        table: &Arc<Table>,
+        from: &[Value],
+        row: Vec<Value>,
+    ) -> Result<RowWritten> {
+        let materialized = self.materializer.layout.of(table)?.clone();
+        let Some(target) = self.shown_target(&materialized, from)? else {
+            return Ok(RowWritten::NoSuchRow);
+        };
+        let start = self
+            .reader()
+            .with_row_history(&materialized, from, |history| {
+                Ok(history.first_start().map(|start| start.id().to_text()))
+            })?;
+        let to = RowHash::of(
+            table.collection_key(),
+            &table.row_name(&table.key_of_row(&row))?,
+        );
+        self.delete_target(target, Some((Property::Moved, to.0.into())))?;
+        self.insert_noting(
+            table,
+            row,
+            start.map(|start| (Property::Moved, start.into())),
+        )?;
+        Ok(RowWritten::Done)
+    }
+
+    /// Notes a row that is about to read as it did when the transaction began.
+    fn note_if_unchanged(&mut self, target: &RowTarget, row: &[Value]) -> Result<()> {
+        let base = self.base();
+        let table = &target.materialized.table;
+        let is_unaltered = base
+            .layout
+            .by_stable(&table.stable)
+            .is_some_and(|was| was.rows == target.materialized.rows);
+        if is_unaltered
+            && let Some(before) = target.materialized.shown(&base.store, &target.key)?
+            && table
+                .columns
+                .iter()
+                .zip(before.iter().zip(row))
+                .all(|(column, (was, is))| !column.is_claimed() || was.is_identical(is))
+        {
+            self.notes
+                .reinserted
+                .push((table.stable.clone(), target.key_values.into()));
+        }
+        Ok(())
+    }
+
+    fn insert_noting(
+        &mut self,
+        table: &Arc<Table>,
+        row: Vec<Value>,
+        bookkeeping: Option<(Property, Value)>,
+    ) -> Result<Insertion> {
         let materialized = self.materializer.layout.of(table)?.clone();
         let key = table.key_of_row(&row);
         let mut target = self.target(&materialized, &key)?;
@@ -358,6 +435,9 @@ impl Writer {
             return Ok(Insertion::KeyTaken);
         }
         self.require_own_link(table, &key)?;
+        if target.old.is_some() {
+            self.note_if_unchanged(&target, &row)?;
+        }
         let mut claims = Claims {
             properties: Properties::new(),
             values: Vec::with_capacity(row.len() + 1),
@@ -380,6 +460,12 @@ impl Writer {
                 }
                 claims.push(Property::Column(at as u16), value);
             }
+        }
+        if let Some(old) = &target.old {
+            claims.push(Property::Since, old.meta.time.as_micros().into());
+        }
+        if let Some((property, value)) = bookkeeping {
+            claims.push(property, value);
         }
         let rivals = self.rivals_on_existence(&target)?;
         if additions.is_empty() && rivals.is_empty() {
@@ -445,7 +531,7 @@ impl Writer {
                     .resolve_with_conflicts()
                     .1
                     .iter()
-                    .any(|conflict| conflict.column.is_none());
+                    .any(|conflict| conflict.on == ConflictOn::Existence);
                 Ok(if is_contested {
                     head_ids(history)
                 } else {
@@ -467,9 +553,24 @@ impl Writer {
             }
             None => return Ok(RowWritten::NoSuchRow),
         };
-        let heads = self.heads(&target)?;
-        self.append_and_materialize(target, Claims::of(Property::Exists, false.into()), heads)?;
+        self.delete_target(target, None)?;
         Ok(written)
+    }
+
+    fn delete_target(
+        &mut self,
+        target: RowTarget,
+        bookkeeping: Option<(Property, Value)>,
+    ) -> Result<()> {
+        let mut claims = Claims::of(Property::Exists, false.into());
+        if target.materialized.table.delete_policy == DeletePolicy::UpdateWins {
+            claims.push(Property::Since, target.seen.as_micros().into());
+        }
+        if let Some((property, value)) = bookkeeping {
+            claims.push(property, value);
+        }
+        let heads = self.heads(&target)?;
+        self.append_and_materialize(target, claims, heads)
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::delta::names::VERSION;
 use crate::delta::names::{MEMBER, SIZE, TRANSACTION};
 use crate::delta::{Body, Delta, DeltaId, Origin, Pointer, TransactionId, Uuid};
 use crate::error::{Result, bail};
@@ -40,6 +41,10 @@ impl DeltaStamper {
                 last: Seq(0),
             },
         }
+    }
+
+    pub fn forget_members(&mut self) {
+        self.members.tally = TransactionTally::NOTHING;
     }
 
     pub fn begin_statement(&mut self) {
@@ -87,19 +92,23 @@ impl DeltaStamper {
                 declared: None,
                 earliest: time,
                 latest: time,
+                version: 0,
             }),
             last: seq,
         };
     }
 
     /// The delta that completes the transaction, and the transaction's id.
-    pub fn declaration(&mut self) -> Result<(Delta, TransactionId)> {
+    pub fn declaration(&mut self, version: i64) -> Result<(Delta, TransactionId)> {
         let (id, transaction) = self.next_id()?;
         let tally = self.members.tally;
-        let pointers = vec![
+        let mut pointers = vec![
             Pointer::anchor(TRANSACTION, transaction.to_text(), SIZE),
             Pointer::value(SIZE, tally.members as i64),
         ];
+        if version > 0 {
+            pointers.push(Pointer::value(VERSION, version));
+        }
         Ok((
             Delta::new(id, tally.latest, self.origin.clone(), pointers)?,
             transaction,

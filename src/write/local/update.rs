@@ -7,6 +7,7 @@ use foldhash::HashSet;
 use crate::delta::names::EXISTS;
 use crate::delta::{DeltaId, Pointer};
 use crate::error::{Result, bail};
+use crate::read::ConflictOn;
 use crate::read::may_be_default;
 use crate::read::{RowHistory, RowViolationKind};
 use crate::resolve::Distinct;
@@ -31,7 +32,7 @@ struct UpdateDeltas {
 }
 
 impl Writer {
-    /// Sets columns of a shown row to coerced values. The columns must be claimed ones, and not
+    /// Sets columns of a row, shown or hidden for lack of a value. The columns must be claimed ones, and not
     /// part of the key.
     ///
     /// The delta holds only what changed: a `sum` claims the difference, and an array adds and
@@ -45,16 +46,21 @@ impl Writer {
         changes: &[(usize, Value)],
     ) -> Result<RowWritten> {
         let materialized = self.materializer.layout.of(table)?.clone();
-        let Some(mut target) = self.shown_target(&materialized, key)? else {
-            return Ok(RowWritten::NoSuchRow);
+        let (mut target, hidden) = match self.shown_target(&materialized, key)? {
+            Some(target) => (target, None),
+            None => match self.reader().hidden_row(table, key)? {
+                Some(row) => (self.target(&materialized, key)?, Some(row)),
+                None => return Ok(RowWritten::NoSuchRow),
+            },
         };
+        let row = target.shown().or(hidden.as_deref()).unwrap_or_default();
         let UpdateDeltas {
             mut claims,
             additions,
             removals,
             needs_start,
             mut heads,
-        } = self.deltas_for_update(&target, changes)?;
+        } = self.deltas_for_update(&target, row, changes)?;
         if additions.is_empty() && removals.is_empty() {
             if !claims.is_empty() {
                 self.append_and_materialize(target, claims, heads)?;
@@ -92,10 +98,10 @@ impl Writer {
     fn deltas_for_update(
         &self,
         target: &RowTarget,
+        row: &[Value],
         changes: &[(usize, Value)],
     ) -> Result<UpdateDeltas> {
         let table = &target.materialized.table;
-        let row = target.shown().unwrap_or_default();
         let needs_history = |(at, _): &(usize, Value)| {
             table.columns[*at].array || total_is_unknown(&table.columns[*at], &row[*at])
         };
@@ -120,6 +126,7 @@ impl Writer {
                     shown: &row[*at],
                     total: &row[*at],
                     has_issues: false,
+                    is_contested: false,
                 },
                 new,
                 &mut plan.claims,
@@ -150,6 +157,11 @@ fn plan_from_history(
         heads: head_ids(history),
         ..UpdateDeltas::default()
     };
+    let is_unmigrated = |at: usize| {
+        resolved.violations.iter().any(|violation| {
+            violation.column == Some(at) && violation.kind == RowViolationKind::Unmigrated
+        })
+    };
     for (at, new) in changes {
         if table.columns[*at].array {
             plan_array(table, *at, new, history, &mut plan)?;
@@ -158,17 +170,18 @@ fn plan_from_history(
         let has_bad_claim = resolved.violations.iter().any(|violation| {
             violation.column == Some(*at) && violation.kind == RowViolationKind::Type
         });
-        let has_issues = has_bad_claim
-            || conflicts
-                .iter()
-                .any(|conflict| conflict.column == Some(*at));
+        let is_contested = conflicts
+            .iter()
+            .any(|conflict| conflict.on == ConflictOn::Column(*at))
+            || is_unmigrated(*at);
         claim_change(
             table,
             *at,
             Cell {
                 shown: &row[*at],
                 total: &history.resolved(*at).unwrap_or_default(),
-                has_issues,
+                has_issues: has_bad_claim || is_contested,
+                is_contested,
             },
             new,
             &mut plan.claims,
@@ -178,7 +191,17 @@ fn plan_from_history(
     plan.needs_start = history
         .first_start()
         .is_some_and(|start| removed.contains(&start.id));
-    if plan.claims.is_empty() && conflicts.iter().any(|conflict| conflict.column.is_none()) {
+    // An update that changes nothing still settles these, by following every head.
+    let has_collision = resolved
+        .violations
+        .iter()
+        .any(|violation| violation.kind == RowViolationKind::Key);
+    if plan.claims.is_empty()
+        && (has_collision
+            || conflicts
+                .iter()
+                .any(|conflict| conflict.on == ConflictOn::Existence))
+    {
         plan.claims.push(Property::Exists, true.into());
     }
     Ok(plan)
@@ -191,6 +214,8 @@ struct Cell<'a> {
     total: &'a Value,
     /// Whether claiming the same value again would settle something.
     has_issues: bool,
+    /// Whether it is in conflict or unmigrated, which even a difference of zero settles.
+    is_contested: bool,
 }
 
 /// Adds the claims, if any are needed, that make a cell read as `new`.
@@ -227,6 +252,8 @@ fn claim_change(
                 for step in differences(cell.total, new) {
                     claims.push(property, step);
                 }
+            } else if cell.is_contested {
+                claims.push(property, 0.into());
             }
         }
         _ if is_same && !cell.has_issues && !resolver.counts_claims() => {}

@@ -185,6 +185,39 @@ impl Materializer {
         Ok(())
     }
 
+    /// Replays the rows on which one of `deltas` was written under a version older than a migration of
+    /// their table. The incremental step cannot see that, because a transaction declares its version last.
+    pub fn replay_outdated(&mut self, deltas: &SeqSet) -> Result<()> {
+        for materialized in &self.layout.clone().tables {
+            self.replay_outdated_in(materialized, deltas)?;
+        }
+        Ok(())
+    }
+
+    fn replay_outdated_in(
+        &mut self,
+        materialized: &Arc<MaterializedTable>,
+        deltas: &SeqSet,
+    ) -> Result<()> {
+        let migrations = &materialized.table.migrations;
+        if migrations.computed_until().is_none() {
+            return Ok(());
+        }
+        let mut own = materialized.deltas(self.store())?;
+        own &= deltas;
+        let mut outdated = SeqSet::default();
+        let mut last_block = LastBlock::default();
+        for seq in own.iter() {
+            let delta = self.store().delta(seq, &mut last_block)?;
+            if let Some(version) = self.store().version_of(&delta)?
+                && migrations.may_have_missed(&delta, version)
+            {
+                outdated.insert(seq);
+            }
+        }
+        self.replay(std::iter::once(materialized), &outdated)
+    }
+
     fn collection_keys_of(&self, deltas: &SeqSet) -> Result<Vec<Text>> {
         let mut keys = Vec::<Text>::new();
         let mut last_block = LastBlock::default();
@@ -281,13 +314,16 @@ impl Materializer {
 
     /// The latest time among a row's deltas, its erasures and the drops of the tables that read it.
     pub fn latest_on(&self, collection_key: &str, name: &RowName) -> Result<Timestamp> {
-        let cutoff = self
+        let dropped = self
             .layout
             .reading(collection_key)
-            .map(|materialized| materialized.cutoff)
-            .fold(self.layout.catalog.cutoff(collection_key), Ord::max);
+            .map(|materialized| materialized.last_drop)
+            .fold(
+                self.layout.catalog.cutoff(collection_key).latest(),
+                Ord::max,
+            );
         let erased = self.erased_until(collection_key, name)?;
-        let earliest = cutoff.time_to_follow().max(erased.unwrap_or_default());
+        let earliest = dropped.max(erased).unwrap_or_default();
         if let Some(materialized) = self.layout.by_stable(collection_key)
             && materialized.is_single_collection
             && let Some(key) = materialized.table.key_of_name(collection_key, name)

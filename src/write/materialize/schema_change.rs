@@ -8,6 +8,7 @@ use foldhash::HashSet;
 
 use crate::error::Result;
 use crate::read::{Layout, MaterializedTable, index_key};
+use crate::schema::Fate;
 use crate::store::{Direction, LastBlock, SeqSet, Span};
 use crate::value::BATCH_ROWS;
 use crate::write::materialize::{Applied, Materializer};
@@ -86,13 +87,14 @@ impl Materializer {
         }
         for seq in deltas.iter() {
             let delta = self.store().delta(seq, &mut last_block)?;
-            if materialized.table.cutoff.admits(delta.time)
+            if materialized.table.cutoff.fate(&delta) != Fate::Removed
                 && self.apply(once(materialized), seq, &delta)? == Applied::Stale
             {
                 stale.insert(seq);
             }
         }
-        self.replay(once(materialized), &stale)
+        self.replay(once(materialized), &stale)?;
+        self.replay_outdated_in(materialized, &deltas)
     }
 
     fn build_index(&mut self, materialized: &MaterializedTable, index: usize) -> Result<()> {

@@ -58,7 +58,10 @@ pub fn bind(mut binder: Binder, write: &ast::Write) -> Result<BoundWrite> {
             rows,
         } => (*or, binder.update(&subject, assignments, rows)?),
         ast::Action::Delete(rows) => (None, binder.delete(&subject, rows)?),
-        ast::Action::Erase(rows) => (None, binder.erase(&subject, rows)?),
+        ast::Action::Erase {
+            rows,
+            includes_history,
+        } => (None, binder.erase(&subject, rows, *includes_history)?),
     };
     let returning = (!returning.is_empty())
         .then(|| binder.returning(returning, &subject.scope().also_called(&table.value)))

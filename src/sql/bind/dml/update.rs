@@ -8,6 +8,7 @@ use crate::sql::bind::Binder;
 use crate::sql::parse::ast::{Assignment, RowChoice};
 use crate::sql::plan::Plan;
 use crate::sql::plan::exact_key;
+use crate::sql::plan::statement::Erase;
 use crate::sql::plan::statement::{Action, DirectUpdate, RowExprs};
 use crate::value::Collation;
 
@@ -50,16 +51,27 @@ impl Binder<'_> {
         ))
     }
 
-    pub(super) fn erase(&mut self, subject: &Subject, rows: &RowChoice) -> Result<(Action, Plan)> {
+    pub(super) fn erase(
+        &mut self,
+        subject: &Subject,
+        rows: &RowChoice,
+        includes_history: bool,
+    ) -> Result<(Action, Plan)> {
         let table = &subject.table;
         let (chosen, scope) = self.chosen_rows(table, subject.alias, rows)?;
-        let absent = match &rows.filter {
-            Some(filter) => on_key_alone(table, self.expr(filter, &scope)?),
-            None => Some(Expr::TRUE),
+        let condition = match &rows.filter {
+            Some(filter) => self.expr(filter, &scope)?,
+            None => Expr::TRUE,
         };
+        let absent = on_key_alone(table, condition.clone());
         let key = exact_key(table, &chosen);
         Ok((
-            Action::Erase { key, absent },
+            Action::Erase(Erase {
+                key,
+                absent,
+                condition,
+                includes_history,
+            }),
             chosen.project(key_columns(table).collect()),
         ))
     }

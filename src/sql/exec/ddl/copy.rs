@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Writing;
 use crate::error::Result;
+use crate::schema::GeneratedKeys;
 use crate::schema::{Change, ColumnSchema, ColumnType, Edit, TableSchema};
 
 use crate::sql::exec::{Cursor, Spool, SpoolPosition};
@@ -13,6 +14,7 @@ use crate::write::constraints::{CheckedWriter, TableConstraints};
 
 impl Writing<'_> {
     pub(super) fn copy(&mut self, schema: &TableSchema, query: &Query) -> Result<u64> {
+        self.note_copy(query);
         let mut cursor = Cursor::new(Arc::new(plan::optimize(
             query.clone(),
             &self.writer.reader(),
@@ -32,6 +34,12 @@ impl Writing<'_> {
             .zip(seen)
             .for_each(|(column, seen)| seen.refine(column));
         let name = schema.name.clone();
+        if self.env.generated_keys == GeneratedKeys::Sequential {
+            schema
+                .options
+                .generated_keys
+                .get_or_insert(GeneratedKeys::Sequential);
+        }
         let change = Change::none(self.writer.catalog())
             .then(&Edit::CreateTable(Box::new(schema)), self.writer.compiler())?;
         self.writer.define(&change)?;

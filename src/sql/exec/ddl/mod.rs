@@ -12,7 +12,9 @@ use std::sync::Arc;
 
 use super::Writing;
 use crate::error::Result;
+use crate::error::counted;
 use crate::schema::{Alteration, Change, ColumnEdit, Edit, Table};
+use crate::schema::{GeneratedKeys, TableSchema};
 use crate::sql::plan::statement::{BoundDdl, Work};
 
 /// Runs a change that was bound to the writer's catalog. The caller undoes it if it fails.
@@ -33,13 +35,19 @@ impl Writing<'_> {
         change.check_plugins(&before, self.writer.reader().resolvers())?;
         self.warnings.extend_from_slice(&change.warnings);
         match edit {
-            Edit::CreateTable(table) if self.env.foreign_keys => {
-                table
-                    .linked_tables()
-                    .try_for_each(|name| change.outcome().require_table(name).map(drop))?;
-                self.writer.define(change)?;
-            }
+            Edit::CreateTable(table) => self.create_table(table, change)?,
             Edit::DropTable(name) => {
+                // The other order of a rebuild ends with the drop of a table that was renamed aside.
+                let table = before.require_table(name)?;
+                let successor = before
+                    .former_names(table)
+                    .filter_map(|former| before.table(former))
+                    .find(|other| other.stable != table.stable);
+                if let Some(successor) = successor
+                    && !self.writer.has_created(successor)
+                {
+                    self.warnings.push(split_rebuild(&successor.name));
+                }
                 self.release_referrers(before.require_table(name)?)?;
                 self.writer.define(change)?;
             }
@@ -56,11 +64,45 @@ impl Writing<'_> {
                 return self.count_differences(earlier).map(Some);
             }
             Edit::AlterTable(table, alteration) => {
+                if let Alteration::Rename(name) = alteration {
+                    self.warn_of_split_rebuild(table, name);
+                }
                 self.alter(before.require_table(table)?, alteration, change)?
             }
             _ => self.writer.define(change)?,
         }
         Ok(None)
+    }
+
+    fn create_table(&mut self, schema: &TableSchema, change: &Change) -> Result<()> {
+        let outcome = change.outcome();
+        if self.env.foreign_keys {
+            for name in schema.linked_tables() {
+                outcome.require_table(name)?;
+            }
+        }
+        let takes_default = schema.options.generated_keys.is_none()
+            && outcome.require_table(&schema.name)?.rowid().is_some();
+        if !takes_default || self.env.generated_keys == GeneratedKeys::default() {
+            return self.writer.define(change);
+        }
+        let mut schema = schema.clone();
+        schema.options.generated_keys = Some(self.env.generated_keys);
+        let change = Change::none(self.writer.catalog())
+            .then(&Edit::CreateTable(Box::new(schema)), self.writer.compiler())?;
+        self.writer.define(&change)
+    }
+
+    /// Warns at the last step of a rebuild whose DROP an earlier transaction has committed.
+    fn warn_of_split_rebuild(&mut self, table: &str, name: &str) {
+        let before = self.writer.base().reader().catalog();
+        let follows_drop = before.table(name).is_none()
+            && before
+                .dropped_tables()
+                .any(|dropped| dropped.name.eq_ignore_ascii_case(name));
+        if follows_drop && before.table(table).is_some() {
+            self.warnings.push(split_rebuild(name));
+        }
     }
 
     /// As in SQLite, a drop does to the rows that refer to a table what deleting its rows would.
@@ -82,12 +124,31 @@ impl Writing<'_> {
         if !self.env.foreign_keys || !referrers.any(has_rows) {
             return Ok(());
         }
-        self.delete_all(table)
-            .map(drop)
-            .map_err(|error| error.context(format_args!("cannot drop {}", table.name)))
+        if self.writer.notes.has_copied_from(table) {
+            return self.pending.hold_back_actions(&reader, table);
+        }
+        let before = self.writer.written();
+        let own = self
+            .delete_all(table)
+            .map_err(|error| error.context(format_args!("cannot drop {}", table.name)))?;
+        let actions = (self.writer.written() - before).saturating_sub(own);
+        if actions > 0 {
+            self.warnings.push(format!(
+                "dropping {} deleted or changed {} that referred to it",
+                table.name,
+                counted(actions, "row")
+            ));
+        }
+        Ok(())
     }
 }
 
 fn changes_reading(edit: &ColumnEdit) -> bool {
     matches!(edit, ColumnEdit::Resolve(_) | ColumnEdit::Default(_))
+}
+
+fn split_rebuild(name: &str) -> String {
+    format!(
+        "{name} is now another table than it was; a rebuild within one transaction would keep its history, and the writes of other copies"
+    )
 }

@@ -9,6 +9,7 @@ use crate::read::FastPath;
 use crate::schema::{KeyValues, OnConflict, Table};
 use crate::sql::plan::statement::{BoundWrite, Field, Insert, Upsert};
 use crate::value::{Timestamp, Value};
+use crate::write::Seed;
 use crate::write::constraints::Pending;
 use crate::write::constraints::Verdict;
 use crate::write::{Stamp, Writer};
@@ -122,6 +123,7 @@ impl WriteExecution<'_> {
         for &at in &insert.defaults {
             row[at] = self.default_of(at)?;
         }
+        let given = self.seed_values(insert, &row);
         if let Some(at) = insert.generated_key {
             row[at] = self.checked_writer.generate_key(table)?;
         }
@@ -139,6 +141,13 @@ impl WriteExecution<'_> {
         let Some(key) = self.checked_writer.insert(constraints, row)? else {
             return Ok(());
         };
+        if let Some(given) = given {
+            self.checked_writer.writer.notes.seeds.push(Seed {
+                table: table.stable.clone(),
+                key: key[0].clone(),
+                given,
+            });
+        }
         self.written.last_insert_rowid = rowid.or(self.written.last_insert_rowid);
         if constraints.may_hide_insert && !self.checked_writer.reader().has_row(table, &key)? {
             self.unseen_claims += 1;
@@ -191,7 +200,9 @@ impl WriteExecution<'_> {
         let or = self.checked_writer.set_or(Some(OnConflict::Abort));
         let key = self.checked_writer.update(constraints, key, &mut changes)?;
         self.checked_writer.set_or(or);
-        key.map_or(Ok(()), |key| self.count(&key))
+        let Some(key) = key else { return Ok(()) };
+        self.note_overruled(&key, &changes)?;
+        self.count(&key)
     }
 
     pub(super) fn claim(&mut self, fields: &[Field]) -> Result<()> {

@@ -3,16 +3,20 @@
 //! The rows to write are read in full before the first is written, so that a statement never
 //! meets its own changes. Each then goes through the [`CheckedWriter`], which keeps the constraints.
 
+mod erase;
 mod insert;
+mod notes;
 mod update;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use super::{Cursor, Spool};
+use crate::error::counted;
 use crate::error::{Error, Result};
 use crate::expr::Expr;
 use crate::read::Reader;
+use crate::schema::GeneratedKeys;
 use crate::schema::{OnConflict, Table};
 use crate::sql::context::{Context, Counters};
 use crate::sql::plan::statement::{Action, BoundWrite};
@@ -30,6 +34,7 @@ pub struct StatementEnv<'a> {
     pub memory_budget: usize,
     pub counters: Counters,
     pub foreign_keys: bool,
+    pub generated_keys: GeneratedKeys,
 }
 
 impl<'a> StatementEnv<'a> {
@@ -77,6 +82,7 @@ impl Writing<'_> {
     }
 
     pub fn run(&mut self, write: &BoundWrite) -> Result<Written> {
+        self.note_computed_columns(write);
         let mut run = WriteExecution {
             write,
             env: &self.env,
@@ -90,13 +96,14 @@ impl Writing<'_> {
             written: Written::default(),
             unseen_claims: 0,
             shared_erasures: 0,
+            overruled: None,
         };
         let outcome = match &write.action {
             Action::Insert(insert) => run.insert(insert),
             Action::Claim(fields) => run.claim(fields),
             Action::Update { columns, direct } => run.update(columns, direct.as_ref()),
             Action::Delete { key } => run.delete(key.as_deref()),
-            Action::Erase { key, absent } => run.erase(key.as_deref(), absent.as_ref()),
+            Action::Erase(erase) => run.erase(erase),
         };
         match (outcome, run.checked_writer.refused_under()) {
             (Ok(()), _) => run.checked_writer.finish()?,
@@ -113,6 +120,14 @@ impl Writing<'_> {
             let count = run.unseen_claims;
             let table = &write.constraints.table.name;
             self.warnings.push(format!("{count} of the claims are on rows that {table} does not show; see violations('{table}')"));
+        }
+        if let Some((count, first)) = &run.overruled {
+            let others = if *count > 1 {
+                format!("; the same goes for {}", counted(count - 1, "other cell"))
+            } else {
+                String::new()
+            };
+            self.warnings.push(format!("{first}{others}"));
         }
         if run.shared_erasures > 0 {
             self.warnings.push(format!(
@@ -153,7 +168,7 @@ pub fn explain_write(write: &BoundWrite, query: Vec<String>) -> Vec<String> {
         Action::Claim(_) => ("Claim into", None),
         Action::Update { .. } => ("Update", None),
         Action::Delete { .. } => ("Delete from", None),
-        Action::Erase { .. } => ("Erase from", None),
+        Action::Erase(_) => ("Erase from", None),
     };
     let below = shortcut
         .map_or(query, |line| vec![line])
@@ -175,6 +190,8 @@ struct WriteExecution<'a> {
     unseen_claims: u64,
     /// How many erased deltas were about other rows too.
     shared_erasures: u64,
+    /// How many updated cells do not show what they were set to, and a description of the first.
+    overruled: Option<(u64, String)>,
 }
 
 impl WriteExecution<'_> {

@@ -1,19 +1,17 @@
-//! UPDATE, DELETE and ERASE.
+//! UPDATE and DELETE.
 
 use smallvec::SmallVec;
 
 use super::WriteExecution;
 use crate::error::Result;
 use crate::expr::Expr;
+use crate::resolve::Resolver;
 use crate::schema::KeyValues;
 use crate::sql::plan::statement::{DirectUpdate, RowExprs};
 use crate::value::Value;
 use crate::write::RowWritten;
 
 type Changes = SmallVec<[(usize, Value); 4]>;
-
-/// Rows erased at once. Each call leaves markers and rewrites blocks of the log.
-const ERASE_BATCH: usize = 100_000;
 
 impl WriteExecution<'_> {
     pub(super) fn update(
@@ -62,7 +60,24 @@ impl WriteExecution<'_> {
             .row(&constraints.table, key, &values.reads)?
         {
             Some(row) => self.update_from(key, columns, &values.exprs, &row),
-            None => Ok(()),
+            // A row that is hidden for lack of a value can be mended by its key.
+            None => match self
+                .checked_writer
+                .reader()
+                .hidden_row(&constraints.table, key)?
+            {
+                Some(row) => self.update_from(
+                    key,
+                    columns,
+                    &values.exprs,
+                    &values
+                        .reads
+                        .iter()
+                        .map(|at| row[*at].clone())
+                        .collect::<Vec<_>>(),
+                ),
+                None => Ok(()),
+            },
         }
     }
 
@@ -88,7 +103,44 @@ impl WriteExecution<'_> {
         let key = self
             .checked_writer
             .update(&self.write.constraints, key, changes)?;
-        key.map_or(Ok(()), |key| self.count(&key))
+        let Some(key) = key else { return Ok(()) };
+        self.note_overruled(&key, changes)?;
+        self.count(&key)
+    }
+
+    /// Counts the cells that were just set, and whose resolvers show another value.
+    pub(super) fn note_overruled(
+        &mut self,
+        key: &[Value],
+        changes: &[(usize, Value)],
+    ) -> Result<()> {
+        let table = &self.write.constraints.table;
+        for (at, wanted) in changes {
+            let column = &table.columns[*at];
+            let can_overrule =
+                |resolver: &Resolver| !resolver.keeps_null() && !resolver.claims_difference();
+            if !column.array
+                && column.resolver().is_some_and(can_overrule)
+                && let Some(row) = self.checked_writer.reader().materialized_row(table, key)?
+                && row[*at] != *wanted
+            {
+                let describe = || {
+                    (
+                        0,
+                        format!(
+                            "{}.{} of {} shows {}, and not {}, because of its resolver",
+                            table.name,
+                            column.name,
+                            table.key_value(key).brief(),
+                            row[*at].brief(),
+                            wanted.brief()
+                        ),
+                    )
+                };
+                self.overruled.get_or_insert_with(describe).0 += 1;
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn delete(&mut self, key: Option<&[Expr]>) -> Result<()> {
@@ -116,74 +168,9 @@ impl WriteExecution<'_> {
         Ok(())
     }
 
-    pub(super) fn erase(&mut self, key: Option<&[Expr]>, absent: Option<&Expr>) -> Result<()> {
-        if let Some(key) = self.named_key(key)? {
-            return self.erase_rows(&[key.into_vec()]);
-        }
-        let mut keys = absent.map_or(Ok(Vec::new()), |condition| self.absent_keys(condition))?;
-        self.each_row(|run, key| {
-            keys.push(std::mem::take(key));
-            match keys.len() < ERASE_BATCH {
-                true => Ok(()),
-                false => run.erase_rows(&std::mem::take(&mut keys)),
-            }
-        })?;
-        self.erase_rows(&keys)
-    }
-
-    /// The keys that meet `condition` among those of rows that have deltas and are not shown.
-    fn absent_keys(&self, condition: &Expr) -> Result<Vec<Vec<Value>>> {
-        let table = &self.write.constraints.table;
-        let context = self.context();
-        let scope = self.cursor.scope(&context);
-        let mut row = vec![Value::Null; table.columns.len()];
-        let mut chosen = Vec::new();
-        for key in context.reader.absent_keys(table)? {
-            table
-                .key
-                .iter()
-                .zip(&key)
-                .for_each(|(&at, value)| row[at] = value.clone());
-            if condition.is_true(&row, &scope)? {
-                chosen.push(key);
-            }
-        }
-        Ok(chosen)
-    }
-
-    fn erase_rows(&mut self, keys: &[Vec<Value>]) -> Result<()> {
-        let constraints = &self.write.constraints;
-        if self.write.returning.is_some() {
-            for key in keys.iter() {
-                if self
-                    .checked_writer
-                    .reader()
-                    .has_row(&constraints.table, key)?
-                {
-                    let returned = self.returned(key)?;
-                    self.give(returned)?;
-                }
-            }
-        }
-        for key in keys {
-            let deltas = self
-                .checked_writer
-                .reader()
-                .row_deltas(&constraints.table, key)?;
-            self.shared_erasures += deltas
-                .iter()
-                .filter(|logged| logged.delta.rows().len() > 1)
-                .count() as u64;
-        }
-        if !keys.is_empty() {
-            self.written.changes += self.checked_writer.erase(constraints, keys)?;
-        }
-        Ok(())
-    }
-
     /// The key that a statement names, if its values are ones that the key can hold as they are.
     /// For any others, the plan knows how they compare.
-    fn named_key(&self, exprs: Option<&[Expr]>) -> Result<Option<KeyValues>> {
+    pub(super) fn named_key(&self, exprs: Option<&[Expr]>) -> Result<Option<KeyValues>> {
         let Some(exprs) = exprs else {
             return Ok(None);
         };

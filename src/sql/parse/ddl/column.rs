@@ -127,8 +127,7 @@ fn rule(
         parser.expect("KEY")?;
         is_descending(parser);
         constraint::set_key(parser, at, own(), table)?;
-        // Generated keys always ascend and are never used again.
-        parser.eat("AUTOINCREMENT");
+        table.options.autoincrement |= parser.eat("AUTOINCREMENT");
     } else if parser.eat("UNIQUE") {
         match (label, constraint::on_conflict(parser)?) {
             (None, None) => column.unique = true,
