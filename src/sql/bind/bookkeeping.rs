@@ -5,6 +5,7 @@ use sqlparser::ast::Ident;
 use super::Binder;
 use crate::error::{Result, unknown};
 use crate::sql::parse::ast::{Action, Write};
+use crate::sql::sources::{SQLITE_SEQUENCE, has_sqlite_sequence};
 use crate::value::Collation;
 
 /// AUTOINCREMENT's counters and the planner's statistics, and the names of the schema table.
@@ -23,6 +24,11 @@ impl Binder<'_> {
         matches!(write.action, Action::Insert { .. } | Action::Delete(_))
             && write.returning.is_empty()
             && self.is_sqlite_table(&write.table)
+    }
+
+    /// Whether `name` is `sqlite_sequence`, and that shows counters which a write would seem to change.
+    pub fn is_sqlite_sequence(&self, name: &Ident) -> bool {
+        name.value.eq_ignore_ascii_case(SQLITE_SEQUENCE) && has_sqlite_sequence(self.catalog)
     }
 
     pub(super) fn is_sqlite_table(&self, name: &Ident) -> bool {

@@ -57,7 +57,9 @@ impl Binder<'_> {
             None if self.catalog.view(text).is_some() => {
                 err!(Invalid, "cannot modify {text} because it is a view")
             }
-            None if computed_names().any(|known| known.eq_ignore_ascii_case(text)) => {
+            None if computed_names().any(|known| known.eq_ignore_ascii_case(text))
+                || self.is_sqlite_sequence(name) =>
+            {
                 err!(
                     Invalid,
                     "cannot modify {text}: it is computed, and can only be read"

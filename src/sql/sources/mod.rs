@@ -36,7 +36,6 @@ pub const SOURCES: &[(&str, Binder)] = &[
     ("_tables", schema::bind_tables),
     ("sqlite_master", schema::bind_sqlite_schema),
     ("sqlite_schema", schema::bind_sqlite_schema),
-    ("sqlite_sequence", schema::bind_sqlite_sequence),
     ("_claims", log::bind_claims),
     ("_deltas", log::bind_deltas),
     ("conflicts", conflicts::bind),
@@ -50,12 +49,27 @@ pub const SOURCES: &[(&str, Binder)] = &[
     ("violations", violations::bind),
 ];
 
+pub const SQLITE_SEQUENCE: &str = "sqlite_sequence";
+
+/// As in SQLite, `sqlite_sequence` exists once a table has a counter to show in it.
+pub fn has_sqlite_sequence(catalog: &Catalog) -> bool {
+    catalog.tables().any(|table| table.autoincrements())
+}
+
 /// The source called `name`, in any case, bound to its arguments.
 pub fn find(
     name: &str,
     arguments: &[Expr],
     catalog: &Catalog,
 ) -> Result<Option<Arc<dyn TableSource>>> {
+    if name.eq_ignore_ascii_case(SQLITE_SEQUENCE) && has_sqlite_sequence(catalog) {
+        return schema::bind_sqlite_sequence(&Call {
+            name: SQLITE_SEQUENCE,
+            arguments,
+            catalog,
+        })
+        .map(Some);
+    }
     let found = SOURCES
         .iter()
         .find(|(known, _)| known.eq_ignore_ascii_case(name));

@@ -1,6 +1,7 @@
 //! A set of deltas: their claims, their erasure, and which of them are live.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::RangeInclusive;
 
 use rhizome::{Delta, Perspective, Pointer, Timestamp, Value};
 
@@ -15,7 +16,7 @@ pub struct Claim {
 
 impl Claim {
     /// The collection, with all the labels of relations counted as one.
-    pub fn home(&self) -> &str {
+    pub fn collection(&self) -> &str {
         if self.label == format!("_rel_{}", self.property) {
             "_rel_"
         } else {
@@ -33,9 +34,13 @@ pub struct Fact {
     pub host: String,
     pub claims: Vec<Claim>,
     pub after: Vec<String>,
+    /// The schema deltas that its writer had seen, unless it is of format 1.
+    pub follows: Option<Ids>,
+    /// The deltas on rows that its writer had seen, if it says.
+    pub saw: Option<Ids>,
     negates: Vec<String>,
     erases: Vec<String>,
-    member_of: Vec<String>,
+    pub member_of: Vec<String>,
     /// A transaction, and its size.
     declares: Option<(String, i64)>,
     is_stub: bool,
@@ -61,6 +66,8 @@ impl Fact {
             host: delta.host().to_owned(),
             claims: claims(&pointers),
             after: targets("_after", None),
+            follows: Ids::under("_follows", &pointers),
+            saw: Ids::under("_saw", &pointers),
             negates: ["_negates", "negates"]
                 .iter()
                 .flat_map(|label| targets(label, Some("negated_by")))
@@ -81,6 +88,37 @@ impl Fact {
         self.member_of
             .iter()
             .chain(self.declares.iter().map(|(id, _)| id))
+    }
+}
+
+/// A set of delta ids, as ranges of UUIDs. The tests put no other ids in one.
+#[derive(Clone)]
+pub struct Ids(Vec<RangeInclusive<u128>>);
+
+impl Ids {
+    fn under(label: &str, pointers: &[Pointer]) -> Option<Self> {
+        fn varint(bytes: &mut impl Iterator<Item = u8>) -> u128 {
+            match bytes.next().unwrap() {
+                last @ ..0x80 => last.into(),
+                low => u128::from(low & 0x7f) | varint(bytes) << 7,
+            }
+        }
+        let Value::Blob(blob) = &pointers.iter().find(|p| p.label == label)?.target else {
+            return None;
+        };
+        let bytes = &mut blob.iter().copied();
+        let ranges = (0..varint(bytes)).map(|_| {
+            let first = bytes
+                .take(16)
+                .fold(0, |bits, byte| bits << 8 | u128::from(byte));
+            first..=first + varint(bytes)
+        });
+        Some(Self(ranges.collect()))
+    }
+
+    pub fn contains(&self, fact: &Fact) -> bool {
+        u128::from_str_radix(&fact.id.replace('-', ""), 16)
+            .is_ok_and(|id| self.0.iter().any(|range| range.contains(&id)))
     }
 }
 
@@ -122,9 +160,9 @@ fn claims(pointers: &[Pointer]) -> Vec<Claim> {
 }
 
 /// What an erasure marker holds for a row.
-pub fn erasure_hash(home: &str, entity: &str) -> String {
-    let length = (home.len() as u64).to_le_bytes();
-    blake3::hash(&[&length, home.as_bytes(), entity.as_bytes()].concat())
+pub fn erasure_hash(collection: &str, entity: &str) -> String {
+    let length = (collection.len() as u64).to_le_bytes();
+    blake3::hash(&[&length, collection.as_bytes(), entity.as_bytes()].concat())
         .to_hex()
         .to_string()
 }
@@ -187,7 +225,7 @@ impl Model {
                     && fact
                         .claims
                         .iter()
-                        .any(|claim| erasure_hash(claim.home(), &claim.entity) == *hash)
+                        .any(|claim| erasure_hash(claim.collection(), &claim.entity) == *hash)
             };
             fact.is_stub |= markers.iter().any(is_reached);
         }
@@ -198,8 +236,11 @@ impl Model {
                 .filter(|fact| fact.is_stub)
                 .map(|fact| fact.id.clone())
                 .collect();
-            let follows_a_stub =
-                |fact: &&mut Fact| !fact.is_stub && fact.after.iter().any(|id| stubs.contains(id));
+            let follows_a_stub = |fact: &&mut Fact| {
+                !fact.is_stub
+                    && !fact.after.is_empty()
+                    && fact.after.iter().all(|id| stubs.contains(id))
+            };
             if self
                 .facts
                 .iter_mut()
@@ -304,22 +345,6 @@ impl Model {
             _ => false,
         };
         self.facts.iter().filter(counts).collect()
-    }
-
-    /// Whether the writer of `later` had seen `earlier`, by a chain of `_after`.
-    pub(super) fn descends(&self, later: &Fact, earlier: &Fact) -> bool {
-        let mut reached = vec![later];
-        for fact in self
-            .facts
-            .iter()
-            .rev()
-            .filter(|fact| fact.rank() < later.rank() && fact.rank() >= earlier.rank())
-        {
-            if reached.iter().any(|child| child.after.contains(&fact.id)) {
-                reached.push(fact);
-            }
-        }
-        reached[1..].iter().any(|fact| fact.id == earlier.id)
     }
 
     /// What SQL's `resolved()` gives.

@@ -3,9 +3,12 @@
 //! The model keeps nothing between calls and has no index. It borrows only the engine's types for
 //! deltas and values, and reads a delta by its pointers alone.
 
+mod life;
 mod log;
 mod picture;
+mod progress;
 mod resolvers;
+mod rivals;
 mod rows;
 mod schema;
 

@@ -103,6 +103,7 @@ impl Picture {
                 );
             }
         }
+        picture.add_all("conflicts", "", select(db, "SELECT * FROM conflicts()"));
         picture.add_all("index", "", select(db, "SELECT * FROM _indexes"));
         picture
     }
@@ -110,10 +111,10 @@ impl Picture {
     pub fn of_model(model: &Model, viewpoint: &Viewpoint) -> Self {
         let mut picture = Self::default();
         let schema = model.tables();
-        let counted = model.counted(viewpoint);
+        let states = model.states(viewpoint);
         let tables: Vec<_> = schema
             .iter()
-            .map(|table| (table, model.rows(table, &counted)))
+            .map(|table| (table, model.rows(table, viewpoint, &states)))
             .collect();
         for (table, rows) in &tables {
             let name = &table.head.name;
@@ -150,7 +151,7 @@ impl Picture {
                 }
             }
         }
-        for (id, state) in model.states(viewpoint) {
+        for (id, state) in states {
             picture.add("delta", "", serde_json::json!([id, state]));
         }
         picture

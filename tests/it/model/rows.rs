@@ -1,13 +1,16 @@
-//! The rows, conflicts and violations of a table.
+//! The rows of a table, and their violations.
 
 use std::collections::BTreeSet;
 
 use rhizome::Value;
 use serde_json::Value as Json;
 
-use super::log::{Claim, Fact, Model};
-use super::resolvers::{self, Claimed, same};
+use super::life::{Write, Writes};
+use super::log::{Claim, Model};
+use super::log::{States, Viewpoint};
+use super::resolvers::same;
 use super::schema::{Part, Table};
+use std::collections::BTreeMap;
 
 /// All that the deltas on one entity come to.
 pub struct Row {
@@ -20,54 +23,14 @@ pub struct Row {
     pub violations: BTreeSet<&'static str>,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Kind {
-    Start,
-    Update,
-    Delete,
-}
-
-/// One delta's part in one row.
-struct Write<'a> {
-    fact: &'a Fact,
-    claims: Vec<&'a Claim>,
-}
-
-impl<'a> Write<'a> {
-    fn values(&self, property: &str) -> impl Iterator<Item = &'a Value> {
-        self.claims
-            .iter()
-            .filter(move |claim| claim.property == property)
-            .flat_map(|claim| &claim.values)
-    }
-
-    fn kind(&self) -> Kind {
-        match () {
-            () if self
-                .values("_exists")
-                .any(|value| same(value, &false.into())) =>
-            {
-                Kind::Delete
-            }
-            () if !self.fact.after.is_empty() => Kind::Update,
-            () => Kind::Start,
-        }
-    }
-
-    fn is_plain(&self) -> bool {
-        self.fact.after.is_empty() && !self.claims.iter().any(|claim| claim.property == "_exists")
-    }
-}
-
 /// The key that an entity has in a table, if it can be a row of it.
-fn key_of(table: &Table, entity: &str) -> Option<Vec<Value>> {
+fn key_of(table: &Table, collection: &str, entity: &str) -> Option<Vec<Value>> {
     if let [only] = table.key[..]
         && table.columns[only].text("type") == Some("text")
     {
         return Some(vec![entity.into()]);
     }
-    let json: Json =
-        serde_json::from_str(entity.strip_prefix(&format!("{}/", table.head.stable))?).ok()?;
+    let json: Json = serde_json::from_str(entity.strip_prefix(&format!("{collection}/"))?).ok()?;
     let parts: Vec<Value> = json
         .as_array()
         .cloned()
@@ -84,85 +47,87 @@ fn key_of(table: &Table, entity: &str) -> Option<Vec<Value>> {
 }
 
 impl Model {
-    /// A row for each entity that `counted` makes claims on, with the violations that it shows alone.
-    pub(super) fn rows(&self, table: &Table, counted: &[&Fact]) -> Vec<Row> {
-        let home = if table.is_relation() {
-            "_rel_"
-        } else {
-            &table.head.stable
+    /// A row for each entity that has claims, with the violations that it shows alone.
+    pub(super) fn rows(&self, table: &Table, viewpoint: &Viewpoint, states: &States) -> Vec<Row> {
+        let is_read = |claim: &&Claim| {
+            if table.is_relation() {
+                claim.collection() == "_rel_"
+            } else {
+                table.head.spellings.contains(&claim.label)
+            }
         };
-        let counted = counted.iter().filter(|fact| fact.time > table.head.floor);
-        let claims: Vec<_> = counted
-            .flat_map(|fact| fact.claims.iter().map(move |claim| (*fact, claim)))
-            .filter(|(_, claim)| claim.home() == home)
-            .collect();
-        let entities: BTreeSet<&String> = claims.iter().map(|(_, claim)| &claim.entity).collect();
-        let row = |entity: &String| {
-            let own: Vec<_> = claims
-                .iter()
-                .filter(|(_, claim)| claim.entity == *entity)
-                .collect();
-            let by_delta = own.chunk_by(|a, b| a.0.id == b.0.id);
-            let writes: Vec<_> = by_delta
-                .map(|part| Write {
-                    fact: part[0].0,
-                    claims: part.iter().map(|(_, claim)| *claim).collect(),
-                })
-                .collect();
-            self.row(table, entity, &writes)
-        };
-        entities.into_iter().map(row).collect()
+        // By key, or else by the id that is none.
+        let mut rows: BTreeMap<Result<Vec<Value>, &str>, Vec<Write>> = BTreeMap::new();
+        for fact in self
+            .facts
+            .iter()
+            .filter(|fact| table.head.drops.is_before(fact))
+        {
+            let state = states.get(fact.id.as_str()).copied();
+            let counts = (state == Some("live")
+                || (state == Some("negated") && viewpoint.including_negated))
+                && !table.head.drops.removes(fact);
+            for claim in fact.claims.iter().filter(is_read) {
+                let writes = rows
+                    .entry(key_of(table, &claim.label, &claim.entity).ok_or(&claim.entity))
+                    .or_default();
+                if writes.last().is_none_or(|last| last.fact.id != fact.id) {
+                    writes.push(Write {
+                        fact,
+                        claims: Vec::new(),
+                        counts,
+                        is_negated: state == Some("negated"),
+                        repeats: None,
+                    });
+                }
+                writes.last_mut().unwrap().claims.push(claim);
+            }
+        }
+        rows.into_iter()
+            .map(|(key, writes)| self.row(table, key, &Writes::new(table, writes), viewpoint))
+            .collect()
     }
 
-    fn are_concurrent(&self, a: &Write, b: &Write) -> bool {
-        !self.descends(a.fact, b.fact) && !self.descends(b.fact, a.fact)
-    }
-
-    /// The writes whose claims count, if the row is present.
-    fn life<'w, 'a>(&self, table: &Table, writes: &'w [Write<'a>]) -> Option<&'w [Write<'a>]> {
-        let update_wins = table.head.definition["options"]["concurrent_delete"] == "update_wins";
-        let missed_an_update = |delete: &Write| {
-            writes
-                .iter()
-                .any(|other| other.kind() == Kind::Update && self.are_concurrent(delete, other))
-        };
-        let last_delete = writes.iter().rposition(|write| {
-            write.kind() == Kind::Delete && !(update_wins && missed_an_update(write))
-        });
-        let since = &writes[last_delete.map_or(0, |at| at + 1)..];
-        let start = since.iter().position(|write| write.kind() == Kind::Start)?;
-        Some(if last_delete.is_some() {
-            &since[start..]
-        } else {
-            since
-        })
-    }
-
-    fn row(&self, table: &Table, entity: &str, writes: &[Write]) -> Row {
+    fn row(
+        &self,
+        table: &Table,
+        key: Result<Vec<Value>, &str>,
+        writes: &Writes,
+        viewpoint: &Viewpoint,
+    ) -> Row {
         let mut row = Row {
-            key: entity.into(),
+            key: Json::Null,
             cells: None,
             rivals: Vec::new(),
             violations: BTreeSet::new(),
         };
-        let life = self.life(table, writes);
-        let Some(key) = key_of(table, entity) else {
-            row.violations.extend(life.map(|_| "type"));
-            return row;
+        let key = match key {
+            Ok(key) => key,
+            Err(entity) => {
+                row.key = entity.into();
+                if writes.is_present() {
+                    row.violations.insert("type");
+                }
+                return row;
+            }
         };
         row.key = if key.len() == 1 {
             key[0].to_json()
         } else {
             key.iter().map(Value::to_json).collect()
         };
-        row.rivals = self.rivals_on_existence(writes);
-        let Some(life) = life else {
-            return row;
+        let has_type = |write: &Write| {
+            write.values("type").next().is_some() && !table.head.drops.removes(write.fact)
         };
-        if table.is_relation()
-            && life
-                .iter()
-                .all(|write| write.values("type").next().is_none())
+        if table.is_relation() && !writes.all.iter().any(|write| has_type(write)) {
+            return row;
+        }
+        row.rivals = writes.rivals();
+        if !writes.is_present()
+            || (table.is_relation()
+                && !writes
+                    .since_delete()
+                    .any(|write| write.counts && has_type(write)))
         {
             return row;
         }
@@ -172,7 +137,7 @@ impl Model {
             cells.push(match table.key.iter().position(|&own| own == at) {
                 Some(part) => key[part].clone(),
                 None if column.text("generated").is_some() => Value::Null,
-                None => self.cell(column, life, &mut row),
+                None => writes.cell(column, &mut row.violations),
             });
         }
         for (at, column) in table.columns.iter().enumerate() {
@@ -185,11 +150,15 @@ impl Model {
                 cells[at] = Value::Real(number * 2.0);
             }
         }
+        let is_later = |column: &Part| {
+            column.born > table.head.born
+                && viewpoint.until.is_some_and(|until| until < column.born)
+        };
         if table
             .columns
             .iter()
             .zip(&cells)
-            .any(|(column, cell)| column.is("not_null") && cell.is_null())
+            .any(|(column, cell)| column.is("not_null") && cell.is_null() && !is_later(column))
         {
             row.violations.remove("check");
             row.violations.insert("missing");
@@ -197,95 +166,6 @@ impl Model {
             row.cells = Some(cells);
         }
         row
-    }
-
-    fn cell<'w>(&self, column: &Part, life: &'w [Write], row: &mut Row) -> Value {
-        let resolver = column.resolver();
-        let is_array = column.is("array");
-        let picks_one = resolvers::picks_one(resolver) && !is_array;
-        let writes = life.iter().filter(|write| write.fact.time > column.floor);
-        let all: Vec<_> = writes
-            .flat_map(|write| {
-                write
-                    .values(&column.stable)
-                    .map(move |value| (column.coerce(value), write))
-            })
-            .collect();
-        let stands = |write: &Write, among: &[(Option<Value>, &Write)]| {
-            !among.iter().any(|(_, later)| self.supersedes(later, write))
-        };
-
-        // Where one claim is picked, a later claim that fits is the cure for one that does not.
-        if all
-            .iter()
-            .any(|(value, write)| value.is_none() && (!picks_one || stands(write, &all)))
-        {
-            row.violations.insert("type");
-        }
-        let is_skipped =
-            |value: &Value| value.is_null() && (is_array || resolvers::skips_null(resolver));
-        let usable: Vec<_> = all
-            .into_iter()
-            .filter(|(value, _)| value.as_ref().is_some_and(|value| !is_skipped(value)))
-            .collect();
-        let claimed =
-            |(value, write): &(Option<Value>, &'w Write)| (value.clone().unwrap(), write.fact);
-        let claims: Vec<Claimed> = usable.iter().map(claimed).collect();
-        if is_array {
-            return Value::Array(resolvers::distinct(claims.iter().map(|(value, _)| value)).into());
-        }
-
-        let rivals: Vec<Claimed> = usable
-            .iter()
-            .filter(|(_, write)| stands(write, &usable))
-            .map(claimed)
-            .collect();
-        let disagree = |a: &Claimed, b: &Claimed| a.1.id != b.1.id && !same(&a.0, &b.0);
-        if picks_one && rivals.iter().any(|a| rivals.iter().any(|b| disagree(a, b))) {
-            row.rivals.extend(
-                rivals
-                    .iter()
-                    .map(|(value, fact)| (column.name.clone(), value.clone(), fact.id.clone())),
-            );
-        }
-        let value = resolvers::resolve(resolver, column.text("type") != Some("any"), &claims);
-        value.unwrap_or_else(|| column.default())
-    }
-
-    fn supersedes(&self, later: &Write, earlier: &Write) -> bool {
-        let a = later.fact;
-        let b = earlier.fact;
-        let is_own_correction = later.is_plain() && (&a.creator, &a.host) == (&b.creator, &b.host);
-        a.rank() > b.rank() && (is_own_correction || self.descends(a, b))
-    }
-
-    /// The deletes and updates that did not see each other. Any write takes the place of an update
-    /// that it saw, and only a delete takes that of a delete.
-    fn rivals_on_existence(&self, writes: &[Write]) -> Vec<(String, Value, String)> {
-        let stands = |write: &&Write| {
-            let mut followers = writes
-                .iter()
-                .filter(|later| self.descends(later.fact, write.fact));
-            match write.kind() {
-                Kind::Start => false,
-                Kind::Update => followers.next().is_none(),
-                Kind::Delete => followers.all(|later| later.kind() != Kind::Delete),
-            }
-        };
-        let standing: Vec<&Write> = writes.iter().filter(stands).collect();
-        let has_rival = |write: &&&Write| {
-            standing
-                .iter()
-                .any(|other| other.kind() != write.kind() && self.are_concurrent(write, other))
-        };
-        let rival = |write: &&Write| {
-            (
-                "_exists".to_owned(),
-                (write.kind() == Kind::Update).into(),
-                write.fact.id.clone(),
-            )
-        };
-        standing.iter().filter(has_rival).map(rival).collect()
     }
 }
 

@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use rhizome::Value;
 use serde_json::{Value as Json, json};
 
+use super::log::Ids;
 use super::log::{Fact, Model, Viewpoint};
+use super::progress::{Effect, Step};
 
 /// A table, a column or an index, from its definition to its drop.
 #[derive(Clone, Default)]
@@ -13,11 +15,37 @@ pub struct Part {
     pub stable: String,
     pub name: String,
     pub definition: Json,
-    /// The time of the last drop of a part with its stable name.
-    pub floor: i64,
+    /// Its stable name, and those of the parts that have joined it.
+    pub spellings: Vec<String>,
+    pub drops: Drops,
+    /// When it was defined.
+    pub born: i64,
     /// The place in the canonical order at which it took its name.
     named: usize,
     is_renamed: bool,
+}
+
+/// What the drops of a table or column, and the definitions after them, had seen.
+#[derive(Clone, Default)]
+pub struct Drops {
+    /// The time of the last drop that does not say.
+    floor: i64,
+    removed: Vec<Ids>,
+    excluded: Vec<Ids>,
+}
+
+impl Drops {
+    pub fn is_before(&self, fact: &Fact) -> bool {
+        fact.time > self.floor
+    }
+
+    pub fn removes(&self, fact: &Fact) -> bool {
+        !self.is_before(fact) || self.removed.iter().any(|ids| ids.contains(fact))
+    }
+
+    pub fn admits(&self, fact: &Fact) -> bool {
+        !self.removes(fact) && !self.excluded.iter().any(|ids| ids.contains(fact))
+    }
 }
 
 impl Part {
@@ -31,6 +59,10 @@ impl Part {
 
     pub fn resolver(&self) -> &str {
         self.text("resolve").unwrap_or("last_write_wins")
+    }
+
+    pub fn picks_one(&self) -> bool {
+        super::resolvers::picks_one(self.resolver()) && !self.is("array")
     }
 
     /// `value` as a column of this type holds it, if it can.
@@ -64,6 +96,7 @@ impl Part {
 pub struct Table {
     pub head: Part,
     pub columns: Vec<Part>,
+    pub dropped_columns: Vec<Part>,
     pub indexes: Vec<Part>,
     pub key: Vec<usize>,
 }
@@ -78,7 +111,7 @@ impl Table {
         let stable = expression.split(' ').next()?.trim_matches('"');
         self.columns
             .iter()
-            .position(|column| column.stable == stable)
+            .position(|column| column.spellings.iter().any(|own| own == stable))
     }
 }
 
@@ -86,51 +119,73 @@ impl Table {
 #[derive(Default)]
 struct Parts {
     living: Vec<(Vec<String>, Part)>,
-    floors: BTreeMap<Vec<String>, i64>,
+    /// The columns that were dropped, as they last were.
+    ended: BTreeMap<Vec<String>, Part>,
+    drops: BTreeMap<Vec<String>, Drops>,
 }
 
 impl Parts {
-    fn apply(
-        &mut self,
-        subject: Vec<String>,
-        action: &str,
-        value: &str,
-        fact: &Fact,
-        place: usize,
-    ) {
-        let is_table = subject[0] == "table";
-        if !is_table
-            && !self
-                .living
-                .iter()
-                .any(|(own, _)| own[0] == "table" && own[1] == subject[1])
+    fn apply(&mut self, step: &Step, effect: Effect, place: usize) {
+        let subject = &step.subject;
+        if effect == Effect::Nothing
+            || (subject[0] != "table" && !self.living.iter().any(|(own, _)| *own == step.table()))
         {
             return;
         }
-        let floor = self.floors.get(&subject).copied().unwrap_or(0);
-        let found = self.living.iter_mut().find(|(own, _)| *own == subject);
-        match (action, found) {
-            ("dropped", _) => {
-                self.living
-                    .retain(|(own, _)| *own != subject && !(is_table && own[1] == subject[1]));
-                self.floors.insert(subject, fact.time);
+        let drops = self.drops.entry(subject.clone()).or_default();
+        match (step.action, &step.fact.saw) {
+            ("dropped", Some(seen)) => drops.removed.push(seen.clone()),
+            ("dropped", None) => drops.floor = step.fact.time,
+            (_, Some(seen)) => drops.excluded.push(seen.clone()),
+            _ => {}
+        }
+        let found = self
+            .living
+            .iter_mut()
+            .find(|(own, _)| own == subject)
+            .map(|(_, part)| part);
+        match (step.action, found, effect) {
+            ("dropped", Some(part), Effect::Whole) => {
+                self.ended.insert(subject.clone(), part.clone());
+                self.living.retain(|(own, _)| own != subject);
+                if subject[0] == "table" {
+                    self.forget(|own| own[0] != "table" && own[1] == subject[1]);
+                }
             }
-            ("definition", None) => {
-                let stable = subject.last().unwrap().clone();
-                let mut part = Part {
-                    stable,
-                    floor,
-                    named: place,
-                    ..Default::default()
-                };
-                redefine(&mut part, value);
-                self.living.push((subject, part));
+            ("definition", None, _) => self.living.push((subject.clone(), defined(step, place))),
+            ("definition" | "revision", Some(part), _) => {
+                part.spellings.push(step.spelling.clone());
+                if effect == Effect::Whole {
+                    redefine(part, &step.value);
+                }
             }
-            ("definition" | "revision", Some((_, part))) => redefine(part, value),
-            ("name", Some((_, part))) => {
-                (part.name, part.named, part.is_renamed) = (value.to_owned(), place, true)
+            ("name", Some(part), Effect::Whole) => {
+                part.name = step.value.clone();
+                part.named = place;
+                part.is_renamed = true;
             }
             _ => {}
+        }
+    }
+
+    fn forget(&mut self, is_gone: impl Fn(&[String]) -> bool) {
+        self.living.retain(|(own, _)| !is_gone(own));
+        self.ended.retain(|own, _| !is_gone(own));
+        self.drops.retain(|own, _| !is_gone(own));
+    }
+
+    /// A part with its drops. A table also has those of the tables that have joined it.
+    fn with_drops(&self, subject: &[String], part: &Part) -> Part {
+        let mut drops = self.drops.get(subject).cloned().unwrap_or_default();
+        for (_, joined) in self.drops.iter().filter(|(own, _)| {
+            subject[0] == "table" && own[0] == "table" && part.spellings.contains(&own[1])
+        }) {
+            drops.removed.extend(joined.removed.clone());
+            drops.excluded.extend(joined.excluded.clone());
+        }
+        Part {
+            drops,
+            ..part.clone()
         }
     }
 
@@ -141,7 +196,7 @@ impl Parts {
             .living
             .iter()
             .filter(|(own, _)| is_wanted(own))
-            .map(|(_, part)| part.clone())
+            .map(|(own, part)| self.with_drops(own, part))
             .collect();
         let wishes: Vec<_> = parts
             .iter()
@@ -160,6 +215,19 @@ impl Parts {
     }
 }
 
+fn defined(step: &Step, place: usize) -> Part {
+    let stable = step.subject.last().unwrap().clone();
+    let mut part = Part {
+        spellings: vec![stable.clone(), step.spelling.clone()],
+        stable,
+        born: step.fact.time,
+        named: place,
+        ..Default::default()
+    };
+    redefine(&mut part, &step.value);
+    part
+}
+
 fn redefine(part: &mut Part, json: &str) {
     part.definition = serde_json::from_str(json).unwrap();
     if !part.is_renamed {
@@ -170,6 +238,7 @@ fn redefine(part: &mut Part, json: &str) {
 fn implied(name: &str, definition: Json) -> Part {
     Part {
         stable: name.to_owned(),
+        spellings: vec![name.to_owned()],
         name: name.to_owned(),
         definition,
         ..Default::default()
@@ -180,16 +249,37 @@ impl Model {
     /// Today's tables, whatever the perspective.
     pub(super) fn tables(&self) -> Vec<Table> {
         let mut parts = Parts::default();
-        for (place, fact) in self.counted(&Viewpoint::default()).into_iter().enumerate() {
-            for claim in fact.claims.iter().filter(|claim| claim.label == "_schema") {
-                let subject = serde_json::from_str(&claim.entity).unwrap();
-                parts.apply(
-                    subject,
-                    &claim.property,
-                    &claim.values[0].to_string(),
-                    fact,
-                    place,
-                );
+        let steps = self.steps(self.counted(&Viewpoint::default())).join();
+        let effects = steps.effects();
+        for (place, step) in steps.0.iter().enumerate() {
+            if step.action == "dropped"
+                && step.subject[0] == "table"
+                && effects[place] == Effect::Outranked
+            {
+                parts.forget(|own| {
+                    own[0] != "table"
+                        && own[1] == step.subject[1]
+                        && steps.has_seen_all_of(place, own, &effects)
+                });
+            }
+            parts.apply(step, effects[place], place);
+        }
+        // A column whose ADD was undone is as one that was dropped.
+        let states = self.states(&Viewpoint::default());
+        for step in self
+            .steps(
+                self.facts
+                    .iter()
+                    .filter(|fact| states[fact.id.as_str()] == "negated")
+                    .collect(),
+            )
+            .0
+        {
+            if step.action == "definition" && step.subject[0] == "column" {
+                parts
+                    .ended
+                    .entry(step.subject.clone())
+                    .or_insert_with(|| defined(&step, 0));
             }
         }
         parts
@@ -225,7 +315,11 @@ fn table(head: Part, parts: &Parts) -> Table {
         columns.splice(0..0, own);
         key = vec![json!("id")];
     }
-    let position = |name: &Json| columns.iter().position(|column| *name == column.stable);
+    let position = |name: &Json| {
+        columns
+            .iter()
+            .position(|column| column.spellings.iter().any(|own| name == own))
+    };
     let mut key: Vec<usize> = key
         .iter()
         .map(position)
@@ -238,7 +332,20 @@ fn table(head: Part, parts: &Parts) -> Table {
             json!({"type": "integer", "hidden": !columns.is_empty()}),
         ));
     }
+    let is_gone = |(own, part): &(&Vec<String>, &Part)| {
+        own[0] == "column"
+            && own[1] == head.stable
+            && columns
+                .iter()
+                .all(|column| !column.spellings.contains(&part.stable))
+    };
     Table {
+        dropped_columns: parts
+            .ended
+            .iter()
+            .filter(is_gone)
+            .map(|(own, part)| parts.with_drops(own, part))
+            .collect(),
         indexes: parts.of("index", Some(&head.stable)),
         head,
         columns,

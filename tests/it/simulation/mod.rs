@@ -4,7 +4,9 @@
 //! `RHIZOME_HISTORIES=10000 cargo test --release --test it simulation -- --nocapture` is the long run.
 //! A seed fixes the statements, the deliveries, and the ids and times that the engine chooses.
 
+mod app;
 mod copy;
+mod fleet;
 mod statements;
 
 use fastrand::Rng;
