@@ -10,6 +10,7 @@ use super::{Logged, MaterializedTable, Reader, RowHistory, Visibility};
 use crate::delta::RowHash;
 use crate::delta::RowName;
 use crate::error::Result;
+use crate::read::DeltaState;
 use crate::read::IssueKind;
 use crate::read::derive::repeats::Repeats;
 use crate::read::derive::row_history::RowContext;
@@ -205,6 +206,7 @@ impl Reader<'_> {
             let hidden = self.unfiltered().logged(seq, last_block)?;
             deltas.extend(hidden.map(|logged| Logged {
                 counts: false,
+                state: DeltaState::Pending,
                 ..logged
             }));
         }

@@ -20,6 +20,8 @@ pub struct Column {
     /// The properties that it reads: `stable`, its other spellings by case, and the stable names of
     /// columns that have joined it.
     pub spellings: Vec<Text>,
+    /// The properties of a column of this name in a former life of the table, which it reads too.
+    pub former_spellings: Vec<Text>,
     pub cutoff: Cutoff,
     /// When it was defined, since its last drop.
     pub added: Timestamp,
@@ -317,6 +319,11 @@ impl Column {
     /// Whether its value comes from claims on its property.
     pub fn is_claimed(&self) -> bool {
         matches!(self.source, Source::Claims { .. } | Source::Plugin(_))
+    }
+
+    /// Every property whose claims it reads.
+    pub fn properties(&self) -> impl Iterator<Item = &Text> {
+        self.spellings.iter().chain(&self.former_spellings)
     }
 
     /// Whether `stable` is one of its spellings, in any case.

@@ -68,3 +68,18 @@ fn fold(name: &str) -> String {
 fn is_user_name(name: &str) -> bool {
     !name.is_empty() && !name.starts_with('_')
 }
+
+/// Whether users may give `name` to a table. Migration tools have tables of their own, and
+/// scratch tables, whose names start with `_`.
+fn is_table_name(name: &str) -> bool {
+    let is_of_tool = |prefix: &&str| fold(name).starts_with(prefix);
+    is_user_name(name)
+        || (["__", "_alembic_", "_prisma_"].iter().any(is_of_tool)
+            && is_user_name(storable_name(name)))
+}
+
+/// A table's name as its definition can hold it. Format 1 ignores a definition, or a rename, whose
+/// name starts with `_`. So a tool's table is created under this name, and then renamed.
+fn storable_name(name: &str) -> &str {
+    name.trim_start_matches('_')
+}

@@ -179,7 +179,7 @@ impl Table {
     /// The position of the column that reads claims on exactly this property.
     pub fn column_claimed_as(&self, property: &str) -> Option<usize> {
         let reads = |column: &Column| {
-            column.is_claimed() && column.spellings.iter().any(|own| *own == property)
+            column.is_claimed() && column.properties().any(|own| *own == property)
         };
         self.columns.iter().position(reads)
     }

@@ -143,7 +143,7 @@ impl Writer {
         }
         let spellings = table.column_of_property(stable).map_or_else(
             || vec![stable.into()],
-            |at| table.columns[at].spellings.clone(),
+            |at| table.columns[at].properties().cloned().collect(),
         );
         let mut claims = SeqSet::default();
         for property in spellings {

@@ -139,7 +139,7 @@ pub fn erase_unused(writer: &mut Writer, mut cids: HashSet<String>) -> Result<u6
     let columns = reader.catalog().tables().flat_map(|table| &table.columns);
     let properties: HashSet<_> = columns
         .filter(|column| column.kind == ColumnType::File)
-        .flat_map(|column| &column.spellings)
+        .flat_map(|column| column.properties())
         .collect();
     for property in properties {
         forget_used(&reader, property, &mut cids)?;

@@ -89,6 +89,12 @@ impl Notes {
             .any(|note| matches!(note, Note::CopiedFrom(stable) if *stable == table.stable))
     }
 
+    pub fn has_dropped(&self) -> bool {
+        self.events
+            .iter()
+            .any(|note| matches!(note, Note::DroppedTable(..) | Note::DroppedColumn { .. }))
+    }
+
     pub fn is_unrepeatable(&self) -> bool {
         self.events
             .iter()

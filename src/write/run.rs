@@ -36,6 +36,10 @@ impl Writer {
 
     /// Records the `run` that this transaction is, if any, and closes it under its version.
     pub(super) fn close_as(&mut self, run: Option<Range<i64>>, computed: Computed) -> Result<()> {
+        // An app that raises the version itself is no longer the older one that it said it was.
+        if let (Some(run), Some(app)) = (&run, self.engine().app_version()) {
+            self.engine().set_app_version(app.max(run.end));
+        }
         let version = match (&run, self.engine().app_version()) {
             (None, Some(app)) => app,
             _ => self.reader().user_version(),

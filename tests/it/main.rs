@@ -17,6 +17,7 @@ mod inserts;
 mod kills;
 mod large;
 mod layers;
+mod lifecycle;
 mod live;
 mod manual;
 mod merge_reports;

@@ -199,7 +199,7 @@ fn values_after(
                 .shape
                 .properties
                 .iter()
-                .filter(|other| table.columns[at].spellings.contains(other))
+                .filter(|other| table.columns[at].properties().any(|own| own == *other))
                 .count()
                 > 1;
         row[at] = cell_after(

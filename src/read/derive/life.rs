@@ -102,7 +102,9 @@ impl RowHistory<'_> {
         })
     }
 
-    /// The writes that are not part of the row, though no delete and no write that is had seen them.
+    /// The writes that are not part of the row, and that nobody has settled. A delete settles what
+    /// it had seen. So does an update that claims `_exists`. Any other update settles only the
+    /// cells that it claims.
     pub fn lost_writes(&self) -> Vec<usize> {
         let writes = || self.positions(|op| op != RowOp::Delete);
         let has_life = self.start.is_some() || self.delete.is_some();
@@ -128,7 +130,9 @@ impl RowHistory<'_> {
             (0..self.facts.len())
                 .filter(|at| self.facts[*at].op == RowOp::Delete && self.deltas[*at].counts)
         };
-        let current = writes().filter(|at| self.start.is_some() && self.facts[*at].is_current);
+        let current = writes().filter(|at| {
+            self.start.is_some() && self.facts[*at].is_current && self.facts[*at].claims_existence
+        });
         let seen = graph.seen_by(deletes().chain(current));
         // A delete that names nothing that it had seen is taken to have seen all before it.
         let blanket = deletes().rfind(|at| self.deltas[*at].delta.after().is_empty());

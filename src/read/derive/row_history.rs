@@ -74,6 +74,7 @@ pub struct RowHistory<'a> {
 /// What is known of one delta, whether or not it counts.
 pub(super) struct Facts<'a> {
     pub op: RowOp,
+    pub claims_existence: bool,
     pub fate: Fate,
     /// Its claims on [`SINCE`], [`MOVED`] and [`GENERATED`].
     pub since: Option<i64>,
@@ -163,6 +164,7 @@ impl<'a> RowHistory<'a> {
             let fate = table.cutoff.fate(delta);
             let mut facts = Facts {
                 op: RowOp::Claim,
+                claims_existence: false,
                 fate,
                 since: None,
                 moved: None,
@@ -204,6 +206,7 @@ impl<'a> RowHistory<'a> {
                     _ => {}
                 },
             );
+            facts.claims_existence = !exists.is_empty();
             facts.op = RowOp::of(delta, exists.into_iter());
             let is_void = context.repeats.contains(logged.seq, None)
                 || (!has_effect && (is_deleted || is_repeat));

@@ -10,6 +10,7 @@ use crate::error::{Result, bail, err, unknown};
 use crate::limits;
 use crate::schema::compile::RELATION_COLUMNS;
 use crate::schema::record::{Action, Part, Subject};
+use crate::schema::storable_name;
 use crate::schema::{Column, IndexSchema, Table, TableSchema, ViewSchema, fold};
 
 impl Planner<'_> {
@@ -39,6 +40,12 @@ impl Planner<'_> {
         let part =
             |part, stable: &str| Subject::Part(part, names.stable.clone(), stable.to_owned());
         self.store_head(&names.stable, self.stored_head(schema, &names)?)?;
+        if storable_name(&schema.name) != schema.name {
+            self.steps.push((
+                Subject::Table(names.stable.clone()),
+                Action::Rename(schema.name.clone()),
+            ));
+        }
         for column in &schema.columns {
             let stable = names.find(&column.name).unwrap_or(&column.name);
             self.define(
@@ -167,6 +174,7 @@ impl Planner<'_> {
     /// The table's definition, less its columns and constraints.
     pub(super) fn stored_head(&self, schema: &TableSchema, names: &Names) -> Result<TableSchema> {
         let mut head = TableSchema {
+            name: storable_name(&schema.name).to_owned(),
             columns: Vec::new(),
             constraints: Vec::new(),
             primary_key: names.all(&schema.primary_key)?,

@@ -5,6 +5,7 @@ use crate::error::{Result, bail, unknown};
 use crate::resolve::ResolverSpec;
 use crate::schema::record::{STABLE_SUFFIX, TableRecord};
 use crate::schema::{ColumnSchema, Constraint, Reference, Table, fold, is_user_name};
+use crate::schema::{is_table_name, storable_name};
 
 /// The names of one table and of its columns, each with its stable name.
 pub(super) struct Names {
@@ -60,6 +61,7 @@ pub(super) fn first_free(name: &str, is_free: impl Fn(&str) -> bool) -> String {
 pub(super) fn require_user_name(what: &str, name: &str) -> Result<()> {
     match name {
         "" => bail!(Invalid, "a {what} needs a name"),
+        _ if what == "table" && is_table_name(name) => Ok(()),
         _ if !is_user_name(name) => bail!(
             Invalid,
             "a {what} cannot be called {name}: names that start with _ are reserved"
@@ -71,7 +73,7 @@ pub(super) fn require_user_name(what: &str, name: &str) -> Result<()> {
 impl Planner<'_> {
     /// The stable name that a new table called `name` gets.
     pub(super) fn stable_for_table(&self, name: &str) -> String {
-        first_free(name, |stable| {
+        first_free(storable_name(name), |stable| {
             let is_held = self.catalog.table_by_stable(stable).is_some()
                 || self
                     .catalog

@@ -38,6 +38,7 @@ pub(super) fn plain_column(table: &Text, definition: ColumnSchema) -> Column {
         name,
         cutoff: Cutoff::default(),
         added: Timestamp::MIN,
+        former_spellings: Vec::new(),
         past_rules: Vec::new(),
         kind: definition.kind.clone(),
         array: definition.array,
@@ -161,20 +162,51 @@ impl Draft<'_> {
             });
             self.attempt("options", Some(at), |draft| draft.apply_options(at));
         }
+        self.add_dropped_columns(blueprint);
+    }
+
+    /// Accounts for the properties that no column has any more. One from a former life of the table is
+    /// read by the column that took its name. A claim on any other is a conflict.
+    fn add_dropped_columns(&mut self, blueprint: &Blueprint) {
+        let table = &mut self.table;
         let slots = blueprint
             .lineage
             .iter()
-            .flat_map(|record| record.columns.values());
-        for life in slots.filter_map(|slot| slot.ended.as_ref()) {
-            if self.table.column_of_property(life.stable()).is_none()
-                && self.table.dropped_column(life.stable()).is_none()
+            .flat_map(|record| record.columns.values())
+            .filter(|slot| slot.life.is_none());
+        let former = blueprint
+            .lineage
+            .last()
+            .into_iter()
+            .flat_map(|record| record.former_columns.values());
+        for slot in slots.chain(former) {
+            let Some(life) = slot.life.as_ref().or(slot.ended.as_ref()) else {
+                continue;
+            };
+            if table.column_of_property(life.stable()).is_some()
+                || table.dropped_column(life.stable()).is_some()
             {
-                self.table.dropped_columns.push(DroppedColumn {
-                    name: life.name().into(),
-                    spellings: life.spellings.clone(),
-                    cutoff: cutoff_of(blueprint, life.stable()),
-                });
+                continue;
             }
+            let successor = table.column_of_property(life.name()).filter(|at| {
+                slot.life.is_some() && table.columns[*at].array == life.definition.array
+            });
+            if let Some(at) = successor {
+                table.columns[at]
+                    .former_spellings
+                    .extend(life.spellings.iter().cloned());
+                continue;
+            }
+            let mut cutoff = cutoff_of(blueprint, life.stable());
+            cutoff.add_all(&slot.cutoff);
+            if slot.life.is_some() {
+                cutoff.add_all(&cutoff_of(blueprint, life.name()));
+            }
+            table.dropped_columns.push(DroppedColumn {
+                name: life.name().into(),
+                spellings: life.spellings.clone(),
+                cutoff,
+            });
         }
     }
 

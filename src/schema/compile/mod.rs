@@ -227,6 +227,7 @@ fn row_fingerprint(table: &Table) -> String {
         let fallback = column.fallback.to_sql();
         json!([
             column.spellings,
+            column.former_spellings,
             column.cutoff.fingerprint(),
             column.cutoff.latest().map(|_| column.added.as_micros()),
             domain,

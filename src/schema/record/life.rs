@@ -9,6 +9,7 @@ use super::step::{Action, Part, Stamp, Step, Subject};
 use super::{Migrations, NamesThen, Rivalry};
 use crate::delta::IdSet;
 use crate::schema::Cutoff;
+use crate::schema::is_table_name;
 use crate::schema::{
     ColumnSchema, Constraint, IndexSchema, TableSchema, ViewSchema, fold, is_user_name,
 };
@@ -26,9 +27,18 @@ pub trait Definition: DeserializeOwned {
     fn allows(name: &str) -> bool {
         is_user_name(name)
     }
+
+    /// Whether a rename may give it `name`.
+    fn allows_rename(name: &str) -> bool {
+        Self::allows(name)
+    }
 }
 
 impl Definition for TableSchema {
+    fn allows_rename(name: &str) -> bool {
+        is_table_name(name)
+    }
+
     fn name(&self) -> &str {
         &self.name
     }
@@ -127,7 +137,7 @@ impl<T: Definition> Slot<T> {
             (Action::Define(json) | Action::Revise(json), Effect::Whole | Effect::Outranked) => {
                 self.define(step, json, effect)
             }
-            (Action::Rename(name), Effect::Whole) if T::allows(name) => {
+            (Action::Rename(name), Effect::Whole) if T::allows_rename(name) => {
                 if let Some(life) = &mut self.life {
                     life.renames.push(name.clone());
                     life.named = step.stamp.clone();
@@ -219,6 +229,8 @@ pub struct TableRecord {
     pub indexes: Slots<IndexSchema>,
     /// What it was when it was last dropped. A table that inherits from it goes on using this.
     pub remains: Option<Arc<TableRecord>>,
+    /// The columns that it had in its former lives. A write that a drop had not seen may claim one.
+    pub former_columns: Slots<ColumnSchema>,
     /// How it generates keys, as JSON.
     pub keys: Option<String>,
     /// The stable names of its columns in order, if that is not the order in which they were added.
@@ -237,6 +249,10 @@ impl TableRecord {
                     };
                     self.head = remains.head.clone();
                     self.migrations = remains.migrations.clone();
+                    if step.saw.is_some() {
+                        self.former_columns = remains.former_columns.clone();
+                        self.former_columns.extend(remains.columns.clone());
+                    }
                     self.remains = Some(Arc::new(remains));
                 }
                 Action::SetKeys(json) => self.keys = Some(json.clone()),
@@ -270,7 +286,7 @@ impl TableRecord {
     pub(super) fn remove_part(&mut self, part: Part, stable: &str) {
         let name = fold(stable);
         match part {
-            Part::Column => drop(self.columns.remove(&name)),
+            Part::Column => self.former_columns.extend(self.columns.remove_entry(&name)),
             Part::Constraint => drop(self.constraints.remove(&name)),
             Part::Index => drop(self.indexes.remove(&name)),
         }

@@ -24,6 +24,7 @@ impl Binder<'_> {
         matches!(write.action, Action::Insert { .. } | Action::Delete(_))
             && write.returning.is_empty()
             && self.is_sqlite_table(&write.table)
+            && !self.is_sqlite_sequence(&write.table)
     }
 
     /// Whether `name` is `sqlite_sequence`, and that shows counters which a write would seem to change.

@@ -157,7 +157,7 @@ fn table_queries(table: &Table, request: &Request) -> Vec<DeltaQuery> {
         .iter()
         .filter(|column| column.is_claimed() && is_asked(&column.name));
     let properties = columns
-        .flat_map(|column| column.spellings.clone())
+        .flat_map(|column| column.properties().cloned())
         .chain(is_asked(EXISTS).then(|| Text::from(EXISTS)));
     properties
         .flat_map(|property| {

@@ -238,6 +238,9 @@ impl Ingest<'_> {
     /// Puts stubs in the place of some deltas and of all that descend from them.
     fn stub(&mut self, seeds: Vec<(Seq, Reach)>, seen: Option<&IdSet>) -> Result<()> {
         let (originals, rows) = descendants(self.materializer.store(), seeds)?;
+        if originals.is_empty() {
+            return Ok(());
+        }
         for (seq, original) in &originals {
             if seen.is_some_and(|seen| !seen.contains(&original.id)) {
                 self.stats.erased_unseen += 1;

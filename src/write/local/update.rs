@@ -196,11 +196,17 @@ fn plan_from_history(
         .violations
         .iter()
         .any(|violation| violation.kind == RowViolationKind::Key);
-    if plan.claims.is_empty()
-        && (has_collision
-            || conflicts
-                .iter()
-                .any(|conflict| conflict.on == ConflictOn::Existence))
+    let is_on_array = |on| {
+        changes
+            .iter()
+            .any(|(at, _)| table.columns[*at].array && on == ConflictOn::Column(*at))
+    };
+    if conflicts.iter().any(|conflict| is_on_array(conflict.on))
+        || plan.claims.is_empty()
+            && (has_collision
+                || conflicts
+                    .iter()
+                    .any(|conflict| conflict.on == ConflictOn::Existence))
     {
         plan.claims.push(Property::Exists, true.into());
     }
@@ -323,8 +329,7 @@ fn plan_array(
         let delta = &history.deltas[claims[0].at].delta;
         let is_only_elements = delta.rows().len() == 1
             && delta.claims().iter().all(|claim| {
-                claim.property != EXISTS
-                    && column.spellings.iter().any(|own| *own == claim.property)
+                claim.property != EXISTS && column.properties().any(|own| *own == claim.property)
             });
         if !is_only_elements {
             bail!(

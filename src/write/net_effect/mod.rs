@@ -22,7 +22,6 @@ use super::Writer;
 use super::ingest::Ingest;
 use super::notes::Note;
 use super::run::Computed;
-use crate::delta::Delta;
 use crate::error::Result;
 use crate::store::LastBlock;
 use plan::Plan;
@@ -32,12 +31,7 @@ use spool::Spool;
 impl Writer {
     /// Gives the writer that is to be committed, and the columns that the transaction computed.
     pub(super) fn with_net_effect(self, is_run: bool) -> Result<(Self, Computed)> {
-        let has_dropped = self
-            .notes
-            .events()
-            .iter()
-            .any(|note| matches!(note, Note::DroppedTable(..) | Note::DroppedColumn { .. }));
-        if !is_run && !has_dropped && self.notes.reinserted.is_empty() {
+        if !is_run && !self.notes.has_dropped() && self.notes.reinserted.is_empty() {
             return Ok((self, Computed::new()));
         }
         if self.notes.is_unrepeatable() {
@@ -63,7 +57,7 @@ impl Writer {
             .filter(|seq| !plan.omitted.contains(*seq))
         {
             let delta = self.materializer.store().delta(seq, &mut last_block)?;
-            kept.push(&[seeds.in_delta(delta).to_json().into()])?;
+            kept.push(&spool::record_of(&seeds.in_delta(delta)))?;
         }
         let mut rows = Vec::new();
         for rebuilt in &plan.rebuilt {
@@ -86,7 +80,7 @@ impl Writer {
     fn write_again(&mut self, deltas: &mut Spool) -> Result<()> {
         let mut ingest = Ingest::new(&mut self.materializer);
         deltas.each(|record| {
-            let delta = Delta::from_json(record[0].as_str().unwrap_or_default())?;
+            let delta = spool::delta_of(&record)?;
             let time = delta.time;
             self.stamper.count(ingest.apply_and_append(delta)?, time);
             Ok(())

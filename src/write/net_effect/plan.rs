@@ -60,8 +60,10 @@ impl Plan {
                 .steps
                 .extend(Step::all_in(&delta, 0).into_iter().map(|step| (seq, step)));
         }
-        planner.find_replaced_tables()?;
-        planner.find_replaced_columns()?;
+        if writer.notes.has_dropped() {
+            planner.find_replaced_tables()?;
+            planner.find_replaced_columns()?;
+        }
         planner.find_unchanged_rows()?;
         Ok(planner.plan)
     }

@@ -3,9 +3,12 @@
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom, Write};
 
+use crate::delta::{Delta, Origin, Pointer};
 use crate::error::Result;
 use crate::platform::temp;
+use crate::value::Timestamp;
 use crate::value::Value;
+use crate::value::codec::malformed;
 use crate::value::codec::{Decoder, put_value, put_varint};
 
 const IN_MEMORY_BYTES: usize = if cfg!(test) { 64 } else { 4 << 20 };
@@ -60,6 +63,50 @@ impl Spool {
         }
         visit_chunk(&self.last_chunk)
     }
+}
+
+/// A delta as a record: its id, time, creator and host, and three values for each pointer.
+pub fn record_of(delta: &Delta) -> Vec<Value> {
+    let mut record = vec![
+        delta.id().to_text().into(),
+        delta.time().as_micros().into(),
+        delta.creator().into(),
+        delta.host().into(),
+    ];
+    for pointer in delta.pointers().iter() {
+        record.extend([
+            pointer.label.clone().into(),
+            pointer.target.clone(),
+            pointer.context.clone().into(),
+        ]);
+    }
+    record
+}
+
+/// The reverse of [`record_of`].
+pub fn delta_of(record: &[Value]) -> Result<Delta> {
+    let [
+        Value::Text(id),
+        Value::Integer(time),
+        Value::Text(creator),
+        Value::Text(host),
+        pointers @ ..,
+    ] = record
+    else {
+        return Err(malformed());
+    };
+    let pointer = |[label, target, context]: &[Value; 3]| Pointer {
+        label: label.to_text().into(),
+        target: target.clone(),
+        context: context.as_str().map(Into::into),
+    };
+    let pointers = pointers.as_chunks().0.iter().map(pointer).collect();
+    Delta::new(
+        id.as_str().into(),
+        Timestamp::from_micros(*time),
+        Origin::new(creator.clone(), host.clone())?,
+        pointers,
+    )
 }
 
 #[cfg(test)]

@@ -36,7 +36,10 @@ impl<'a> Write<'a> {
     pub fn values_of(&self, column: &Part) -> impl Iterator<Item = &'a Value> {
         self.claims
             .iter()
-            .filter(|claim| column.spellings.contains(&claim.property))
+            .filter(|claim| {
+                column.spellings.contains(&claim.property)
+                    || column.former_spellings.contains(&claim.property)
+            })
             .flat_map(|claim| &claim.values)
     }
 

@@ -34,7 +34,7 @@ impl<'a> Writes<'a> {
         rivals
     }
 
-    /// Whether a write is no part of the row, though no delete and no write that is had seen it.
+    /// Whether a write is no part of the row, though no later claim on `_exists` had seen it.
     fn is_lost(&self, write: &Write) -> bool {
         let is_gone = |other: &Write| {
             !self.table.head.drops.admits(other.fact)
@@ -53,7 +53,12 @@ impl<'a> Writes<'a> {
             Kind::Delete => {
                 self.saw(other, write) || (other.fact.after.is_empty() && write.is_before(other))
             }
-            _ => self.is_present() && self.is_current(other) && self.saw(other, write),
+            _ => {
+                other.values("_exists").next().is_some()
+                    && self.is_present()
+                    && self.is_current(other)
+                    && self.saw(other, write)
+            }
         };
         write.counts && write.kind() != Kind::Delete && is_out && !self.counted().any(removes)
     }

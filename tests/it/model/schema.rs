@@ -17,6 +17,8 @@ pub struct Part {
     pub definition: Json,
     /// Its stable name, and those of the parts that have joined it.
     pub spellings: Vec<String>,
+    /// Those of a column of its name in a former life of its table.
+    pub former_spellings: Vec<String>,
     pub drops: Drops,
     /// When it was defined.
     pub born: i64,
@@ -122,6 +124,8 @@ struct Parts {
     /// The columns that were dropped, as they last were.
     ended: BTreeMap<Vec<String>, Part>,
     drops: BTreeMap<Vec<String>, Drops>,
+    /// The columns of former lives of their tables, each with whether it had lasted until the drop.
+    former: BTreeMap<Vec<String>, (Part, bool)>,
 }
 
 impl Parts {
@@ -150,6 +154,9 @@ impl Parts {
                 self.living.retain(|(own, _)| own != subject);
                 if subject[0] == "table" {
                     self.forget(|own| own[0] != "table" && own[1] == subject[1]);
+                    if step.fact.saw.is_none() {
+                        self.former.retain(|own, _| own[1] != subject[1]);
+                    }
                 }
             }
             ("definition", None, _) => self.living.push((subject.clone(), defined(step, place))),
@@ -169,6 +176,14 @@ impl Parts {
     }
 
     fn forget(&mut self, is_gone: impl Fn(&[String]) -> bool) {
+        let ended = self.ended.iter().map(|(own, part)| (own, part, false));
+        let all = ended
+            .chain(self.living.iter().map(|(own, part)| (own, part, true)))
+            .filter(|(own, ..)| own[0] == "column" && is_gone(own));
+        let former: Vec<_> = all
+            .map(|(own, part, lasted)| (own.clone(), (self.with_drops(own, part), lasted)))
+            .collect();
+        self.former.extend(former);
         self.living.retain(|(own, _)| !is_gone(own));
         self.ended.retain(|own, _| !is_gone(own));
         self.drops.retain(|own, _| !is_gone(own));
@@ -332,20 +347,57 @@ fn table(head: Part, parts: &Parts) -> Table {
             json!({"type": "integer", "hidden": !columns.is_empty()}),
         ));
     }
-    let is_gone = |(own, part): &(&Vec<String>, &Part)| {
-        own[0] == "column"
-            && own[1] == head.stable
-            && columns
-                .iter()
-                .all(|column| !column.spellings.contains(&part.stable))
-    };
-    Table {
-        dropped_columns: parts
-            .ended
+    let ended = parts
+        .ended
+        .iter()
+        .map(|(own, part)| (own, parts.with_drops(own, part), false));
+    let former = parts
+        .former
+        .iter()
+        .map(|(own, (part, lasted))| (own, part.clone(), *lasted));
+    let stored: Vec<Vec<String>> = columns
+        .iter()
+        .map(|column| column.spellings.clone())
+        .collect();
+    let stored_as = |stable: &String| {
+        stored
             .iter()
-            .filter(is_gone)
-            .map(|(own, part)| parts.with_drops(own, part))
-            .collect(),
+            .position(|spellings| spellings.contains(stable))
+    };
+    let mut dropped_columns: Vec<Part> = Vec::new();
+    for (own, mut part, lasted) in ended
+        .chain(former)
+        .filter(|(own, ..)| own[0] == "column" && own[1] == head.stable)
+    {
+        if stored_as(&part.stable).is_some()
+            || dropped_columns
+                .iter()
+                .any(|known| known.spellings.contains(&part.stable))
+        {
+            continue;
+        }
+        if lasted
+            && let Some(at) = stored_as(&part.name)
+            && columns[at].is("array") == part.is("array")
+        {
+            columns[at].former_spellings.extend(part.spellings);
+            continue;
+        }
+        for stable in [Some(&part.stable), lasted.then_some(&part.name)]
+            .into_iter()
+            .flatten()
+        {
+            if let Some(drops) = parts
+                .drops
+                .get(&[&own[..2], std::slice::from_ref(stable)].concat())
+            {
+                part.drops.removed.extend(drops.removed.clone());
+            }
+        }
+        dropped_columns.push(part);
+    }
+    Table {
+        dropped_columns,
         indexes: parts.of("index", Some(&head.stable)),
         head,
         columns,

@@ -115,10 +115,11 @@ impl App {
         }
     }
 
-    /// The cell whose data a migration takes away; `Some(None)` for all of them.
+    /// The cell whose data a migration takes away or overwrites; `Some(None)` for all of them.
     pub fn removal(&self, at: usize) -> Option<Option<Cell>> {
         match self.migrations[at] {
             Migration::DropNote => Some(Some(Cell::Note)),
+            Migration::Scale | Migration::RebuildScaling => Some(Some(Cell::Amount)),
             Migration::StartOver => Some(None),
             _ => None,
         }

@@ -16,7 +16,7 @@ use crate::model::{Picture, assert_same, pick};
 /// One acknowledged write to one row.
 struct Write {
     key: String,
-    /// The cells that it set. A delete and a REPLACE take away all that the row had.
+    /// The cells that it set. An insert and a delete take away all that the row had.
     values: Vec<(Cell, Value)>,
     removes_row: bool,
     /// The writes that its device knew.
@@ -25,7 +25,7 @@ struct Write {
     version: usize,
 }
 
-/// A statement that took away the data of a cell, or of all cells, in every row.
+/// A migration that took away or overwrote the data of a cell, or of all cells, in every row.
 struct Removal {
     cell: Option<Cell>,
     seen: BTreeSet<usize>,
@@ -183,12 +183,13 @@ impl Fleet {
             }
         };
         self.steps.push(format!("{at}: {sql}"));
-        if device.db.execute(&sql, ()).unwrap() > 0 {
+        // A DELETE also reaches a row that is only listed, and counts no change then.
+        if device.db.execute(&sql, ()).unwrap() > 0 || choice == 4 {
             let key = if choice == 6 { "theme".to_owned() } else { key };
             self.writes.push(Write {
                 key,
                 values,
-                removes_row: matches!(choice, 3 | 4),
+                removes_row: choice <= 4,
                 seen: device.writes.clone(),
                 version,
             });
@@ -306,38 +307,22 @@ impl Fleet {
         }
     }
 
-    /// Whether a writer who had seen a write has overwritten or removed it, or settled its conflict.
+    /// Whether a writer who had seen a write has overwritten or removed it.
     fn is_replaced(&self, device: &Device, number: usize, cell: Cell) -> bool {
         let write = &self.writes[number];
-        let was_hidden_for = |later: &Write| {
-            later.seen.iter().any(|other| self.may_hide(*other, number))
-                || later.version != write.version
-        };
         let mut later = device
             .writes
             .iter()
             .map(|at| &self.writes[*at])
             .filter(|later| later.key == write.key && later.seen.contains(&number));
-        later.any(|later| {
-            later.removes_row
-                || later.values.iter().any(|(own, _)| *own == cell)
-                || was_hidden_for(later)
-        }) || device
-            .removals
-            .iter()
-            .map(|at| &self.removals[*at])
-            .any(|removal| {
-                removal.cell.is_none_or(|own| own == cell) && removal.seen.contains(&number)
-            })
-    }
-
-    /// Whether one write removed the row of another that it had not seen. Any later write to the row
-    /// by someone who has seen both settles that conflict.
-    fn may_hide(&self, removal: usize, number: usize) -> bool {
-        let removal = &self.writes[removal];
-        removal.removes_row
-            && removal.key == self.writes[number].key
-            && !removal.seen.contains(&number)
+        later.any(|later| later.removes_row || later.values.iter().any(|(own, _)| *own == cell))
+            || device
+                .removals
+                .iter()
+                .map(|at| &self.removals[*at])
+                .any(|removal| {
+                    removal.cell.is_none_or(|own| own == cell) && removal.seen.contains(&number)
+                })
     }
 
     fn could_show(&self, value: &Value, version: usize) -> bool {
