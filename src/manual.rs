@@ -24,6 +24,9 @@ mod functions {}
 #[doc = include_str!("../docs/json-logic.md")]
 mod json_logic {}
 
+#[doc = include_str!("../docs/migrations.md")]
+mod migrations {}
+
 #[doc = include_str!("../docs/collections.md")]
 mod collections {}
 

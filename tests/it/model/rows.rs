@@ -119,7 +119,7 @@ impl Model {
         let has_type = |write: &Write| {
             write.values("type").next().is_some() && !table.head.drops.removes(write.fact)
         };
-        if table.is_relation() && !writes.all.iter().any(|write| has_type(write)) {
+        if table.is_relation() && !writes.all.iter().any(has_type) {
             return row;
         }
         row.rivals = writes.rivals();
