@@ -671,3 +671,28 @@ fn a_delete_in_one_collection_leaves_the_others_claims_in_a_table_of_all() {
     run(&db, "DELETE FROM dog");
     assert_eq!(text(&db, "SELECT * FROM pet"), "");
 }
+
+#[test]
+fn following_a_repeat_does_not_overwrite_what_the_counting_run_had_seen() {
+    let scripts = [
+        "CREATE TABLE t (k TEXT PRIMARY KEY, v TEXT, n INTEGER)",
+        "UPDATE t SET n = n * 100",
+    ];
+    let a = copy("a", "");
+    a.migrate(&scripts[..1]).unwrap();
+    run(&a, "INSERT INTO t VALUES ('x', 'old', 5)");
+    let b = fork(&a, "b", "");
+    run(&a, "UPDATE t SET v = 'of a'");
+    for db in [&a, &b] {
+        db.migrate(&scripts).unwrap();
+    }
+    run(&b, "UPDATE t SET v = 'of b'");
+    agree(
+        &a,
+        &b,
+        &[
+            ("SELECT * FROM t", "x|of b|500"),
+            ("SELECT value FROM conflicts()", "of a; of b"),
+        ],
+    );
+}

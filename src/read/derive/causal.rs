@@ -4,10 +4,14 @@ use foldhash::HashMap;
 use smallvec::SmallVec;
 
 use crate::read::Logged;
+use std::collections::BTreeMap;
 
 /// The links among deltas that are in canonical order. A link counts only if it leads to an earlier one.
 pub struct CausalGraph {
     parents: Vec<SmallVec<[usize; 1]>>,
+    /// For each repeat, the deltas that it repeats. To have seen a repeat is to have seen those, but
+    /// not what their writers had seen.
+    originals: BTreeMap<usize, Vec<usize>>,
 }
 
 impl CausalGraph {
@@ -25,23 +29,42 @@ impl CausalGraph {
         });
         Self {
             parents: parents.collect(),
+            originals: BTreeMap::new(),
         }
     }
 
-    pub fn parents(&self, at: usize) -> &[usize] {
-        &self.parents[at]
+    /// The deltas that one is `_after`, and those that it repeats. All must be ordered before it.
+    pub fn predecessors(&self, at: usize) -> impl Iterator<Item = usize> {
+        self.parents[at]
+            .iter()
+            .chain(self.originals.get(&at).into_iter().flatten())
+            .copied()
     }
 
-    /// Adds a link. Until the deltas are put in order again, only [`Self::seen_by`] is right.
-    pub fn link(&mut self, at: usize, parent: usize) {
-        self.parents[at].push(parent);
+    /// Records that one delta repeats another. Until the deltas are put in order again, only
+    /// [`Self::precedes`] is right.
+    pub fn add_original(&mut self, repeat: usize, original: usize) {
+        self.originals.entry(repeat).or_default().push(original);
+    }
+
+    /// Whether a chain of predecessors leads from `later` to `earlier`.
+    pub fn precedes(&self, earlier: usize, later: usize) -> bool {
+        let mut is_reached = vec![false; self.parents.len()];
+        let mut unvisited = vec![later];
+        while let Some(at) = unvisited.pop() {
+            unvisited.extend(
+                self.predecessors(at)
+                    .filter(|next| !std::mem::replace(&mut is_reached[*next], true)),
+            );
+        }
+        is_reached[earlier]
     }
 
     /// For each delta, whether it is one that `is_root` picks, or descends from one.
     pub fn descending_from(&self, is_root: impl Fn(usize) -> bool) -> Vec<bool> {
         let mut descends: Vec<bool> = Vec::with_capacity(self.parents.len());
-        for (at, parents) in self.parents.iter().enumerate() {
-            descends.push(is_root(at) || parents.iter().any(|parent| descends[*parent]));
+        for at in 0..self.parents.len() {
+            descends.push(is_root(at) || self.predecessors(at).any(|parent| descends[parent]));
         }
         descends
     }
@@ -57,6 +80,14 @@ impl CausalGraph {
                     .filter(|parent| !std::mem::replace(&mut seen[**parent], true)),
             );
         }
+        let seen_repeats = self.originals.iter().filter(|(repeat, _)| seen[**repeat]);
+        let originals: Vec<usize> = seen_repeats
+            .flat_map(|(_, originals)| originals)
+            .copied()
+            .collect();
+        for original in originals {
+            seen[original] = true;
+        }
         seen
     }
 
@@ -68,6 +99,12 @@ impl CausalGraph {
             .enumerate()
             .for_each(|(bit, at)| saw[*at] |= 1 << bit);
         let mut seen = saw.clone();
+        let own = saw.clone();
+        for (repeat, originals) in &self.originals {
+            for original in originals {
+                saw[*repeat] |= own[*original];
+            }
+        }
         for (at, parents) in self.parents.iter().enumerate() {
             saw[at] = parents
                 .iter()
@@ -75,6 +112,11 @@ impl CausalGraph {
         }
         for (at, parents) in self.parents.iter().enumerate().rev() {
             parents.iter().for_each(|parent| seen[*parent] |= seen[at]);
+        }
+        for (repeat, originals) in &self.originals {
+            for original in originals {
+                seen[*original] |= seen[*repeat];
+            }
         }
         let all = u64::MAX
             .checked_shr(u64::BITS - others.len() as u32)

@@ -109,7 +109,7 @@ impl Repeats {
                 .collect();
             for (repeat, original) in &self.links {
                 debug_assert!(positions[original] < positions[repeat]);
-                graph.link(positions[repeat], positions[original]);
+                graph.add_original(positions[repeat], positions[original]);
             }
         }
         graph
@@ -129,10 +129,13 @@ impl Finder<'_> {
 
     /// Two cells may choose different runs, so a link that would close a cycle is left out.
     fn link(&mut self, repeat: usize, original: usize) {
-        if !self.graph.parents(repeat).contains(&original)
-            && !self.graph.seen_by([original])[repeat]
+        if self
+            .graph
+            .predecessors(repeat)
+            .all(|known| known != original)
+            && !self.graph.precedes(repeat, original)
         {
-            self.graph.link(repeat, original);
+            self.graph.add_original(repeat, original);
             self.repeats
                 .links
                 .push((self.seq(repeat), self.seq(original)));
@@ -204,7 +207,9 @@ impl Finder<'_> {
             for rival in left.extract_if(.., |other| best.run.rivals.contains(&other.id)) {
                 for at in rival.deltas {
                     self.repeats.claims.insert((self.seq(at), column));
-                    self.link(at, last);
+                    for &original in &best.deltas {
+                        self.link(at, original);
+                    }
                 }
             }
         }
@@ -238,7 +243,7 @@ impl Finder<'_> {
 
     /// Whether a delta is an insert, or follows only repeats.
     fn is_of_seed(&self, at: usize) -> bool {
-        let parents = self.history.causal_graph().parents(at);
+        let parents: Vec<_> = self.history.causal_graph().predecessors(at).collect();
         self.history.facts[at].op == RowOp::Insert
             || (!parents.is_empty()
                 && parents
@@ -254,12 +259,11 @@ fn parents_first(graph: &CausalGraph, len: usize) -> Vec<usize> {
     let mut stack: Vec<usize> = (0..len).rev().collect();
     while let Some(&at) = stack.last() {
         match graph
-            .parents(at)
-            .iter()
-            .filter(|parent| !is_placed[**parent])
+            .predecessors(at)
+            .filter(|parent| !is_placed[*parent])
             .min()
         {
-            Some(&parent) => stack.push(parent),
+            Some(parent) => stack.push(parent),
             None => {
                 stack.pop();
                 if !std::mem::replace(&mut is_placed[at], true) {

@@ -183,7 +183,8 @@ impl<'a> Steps<'a> {
                         || (other.is_drop()
                             && (other.subject == step.subject || other.subject == step.table())))
             };
-            let holder = earlier().rfind(is_holder)
+            let holder = earlier()
+                .rfind(is_holder)
                 .filter(|(holder, _)| !holder.is_drop());
             let effect = if step.is_drop() {
                 let is_outlived = earlier().any(|(other, effect)| {
