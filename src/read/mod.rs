@@ -31,7 +31,7 @@ pub use derive::cell::may_be_default;
 pub use derive::conflict::{CellConflict, ConflictOn};
 pub use derive::incremental::RowOp;
 pub use derive::row_history::RowHistory;
-pub use issues::{IssueCursor, IssueKind, RowReport, RowViolationKind};
+pub use issues::{IssueCursor, IssueKind, RowReport, RowViolation, RowViolationKind};
 pub use materialized::insert_column::{InsertColumn, Role};
 pub use materialized::layout::{Layout, MaterializedTable};
 pub use materialized::row::{Heads, MaterializedRow, RowMeta, index_key};

@@ -33,6 +33,8 @@ pub enum Note {
     },
     /// It copied rows out of the table with this stable name.
     CopiedFrom(Text),
+    /// It copied rows into the table with this stable name that may be in another order than they were.
+    Reordered(Text),
     /// It dropped the table, as it then was, by the delta at this position.
     DroppedTable(Arc<Table>, Seq),
     DroppedColumn {
@@ -63,7 +65,8 @@ impl Notes {
         let is_same = |known: &Note| match (known, &note) {
             (Note::SetVersion { .. }, Note::SetVersion { .. })
             | (Note::Unrepeatable, Note::Unrepeatable) => true,
-            (Note::CopiedFrom(a), Note::CopiedFrom(b)) => a == b,
+            (Note::CopiedFrom(a), Note::CopiedFrom(b))
+            | (Note::Reordered(a), Note::Reordered(b)) => a == b,
             (
                 Note::Computed {
                     table,

@@ -105,10 +105,16 @@ fn warn_of_hidden_writes(writer: &mut Writer, targets: &[DeltaId], before: &Layo
     let reader = writer.reader();
     let layout = &writer.materializer.layout;
     let mut conflicts = Vec::new();
+    let mut has_rival_run = false;
     for id in targets {
         let Some(logged) = reader.delta(id)? else {
             continue;
         };
+        has_rival_run = has_rival_run
+            || before
+                .catalog
+                .tables()
+                .any(|table| table.migrations.rival_of(&logged.delta).is_some());
         for (collection_key, name) in logged.delta.rows() {
             for materialized in layout.reading(collection_key) {
                 if let Some(key) = materialized.key_of(collection_key, &name)
@@ -172,6 +178,11 @@ fn warn_of_hidden_writes(writer: &mut Writer, targets: &[DeltaId], before: &Layo
             creators.join(", ")
         );
         writer.warnings.push(warning);
+    }
+    if has_rival_run {
+        writer
+            .warnings
+            .push("another copy ran this migration too, and its run now counts".to_owned());
     }
     Ok(())
 }

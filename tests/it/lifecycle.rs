@@ -696,3 +696,78 @@ fn following_a_repeat_does_not_overwrite_what_the_counting_run_had_seen() {
         ],
     );
 }
+
+#[test]
+fn a_seed_that_counts_stays_behind_the_edits_of_its_repeat() {
+    let seed = |version: i64| {
+        format!(
+            "BEGIN; CREATE TABLE t (k TEXT PRIMARY KEY, v TEXT); INSERT INTO t VALUES ('x', 'seed'), ('y', 'seed'); PRAGMA user_version = {version}; COMMIT"
+        )
+    };
+    let a = copy("a", &seed(1));
+    run(
+        &a,
+        "UPDATE t SET v = 'edit' WHERE k = 'x'; DELETE FROM t WHERE k = 'y'",
+    );
+    let late = copy("late", &seed(2));
+    agree(&a, &late, &[("SELECT * FROM t", "x|edit"), NO_CONFLICTS]);
+    assert!(run(&late, "UNDO").contains("another copy ran this migration too"));
+}
+
+#[test]
+fn a_table_renamed_aside_keeps_its_links() {
+    let db = copy("a", "CREATE TABLE m (id TEXT PRIMARY KEY); CREATE TABLE k (id TEXT PRIMARY KEY); CREATE RELATION o FROM m TO k WITH (on_delete = 'cascade');
+    INSERT INTO m VALUES ('a'), ('b'); INSERT INTO k VALUES ('k'); INSERT INTO o (source, target) VALUES ('a', 'k'), ('b', 'k');
+    BEGIN; ALTER TABLE m RENAME TO old; CREATE TABLE m (id TEXT PRIMARY KEY, v); INSERT INTO m (id) SELECT id FROM old WHERE id = 'a'; DROP TABLE old; COMMIT");
+    assert_eq!(text(&db, "SELECT source, source_table FROM o"), "a|m");
+}
+
+#[test]
+fn a_keyless_rebuild_in_another_order_gives_no_row_the_edits_of_another() {
+    let a = copy(
+        "a",
+        "CREATE TABLE t (name, n, note); INSERT INTO t (name, n) VALUES ('bo', 1), ('ann', 2), ('twin', 4), ('twin', 3)",
+    );
+    let b = fork(&a, "b", "UPDATE t SET note = 'for ' || n WHERE n IN (1, 4)");
+    run(
+        &a,
+        "BEGIN; CREATE TABLE u (name, n, note); INSERT INTO u SELECT name, n * 100, note FROM t ORDER BY name, n; DROP TABLE t; ALTER TABLE u RENAME TO t; COMMIT",
+    );
+    agree(
+        &a,
+        &b,
+        &[
+            (
+                "SELECT * FROM t ORDER BY n",
+                "bo|100|for 1; ann|200|NULL; twin|300|NULL; twin|400|NULL",
+            ),
+            ("SELECT creator FROM conflicts() WHERE NOT chosen", "b"),
+        ],
+    );
+}
+
+#[test]
+fn a_missed_sum_is_partly_computed_and_a_missed_key_is_listed_too() {
+    let scripts = [
+        "CREATE TABLE t (k TEXT PRIMARY KEY, n INTEGER RESOLVE sum); CREATE TABLE u (k TEXT PRIMARY KEY); INSERT INTO t VALUES ('x', 5)",
+        "UPDATE t SET n = n * 100; UPDATE u SET k = upper(k)",
+    ];
+    let a = copy("a", "");
+    a.migrate(&scripts[..1]).unwrap();
+    let b = fork(
+        &a,
+        "b",
+        "UPDATE t SET n = n + 2; INSERT INTO u VALUES ('z'), ('Y')",
+    );
+    a.migrate(&scripts).unwrap();
+    agree(
+        &a,
+        &b,
+        &[(
+            "SELECT key, substr(detail, 1, 3) FROM violations()",
+            "x|par; Y|not; z|not",
+        )],
+    );
+    run(&a, "UPDATE t SET n = 700; UPDATE u SET k = upper(k)");
+    agree(&a, &b, &[("SELECT * FROM violations()", "")]);
+}

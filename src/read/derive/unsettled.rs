@@ -67,16 +67,64 @@ impl RowHistory<'_> {
                 .filter_map(|(_, run)| Some((*run, self.missed_write(at, run, &runs)?)))
                 .min_by_key(|(run, _)| run.to);
             let Some((run, write)) = missed else { continue };
-            let is_computed = self.cells[at]
-                .last()
-                .is_some_and(|claim| self.version(claim.at) >= run.to);
-            let state = if is_computed {
-                "computed from the row as it was"
-            } else {
-                "not computed"
-            };
+            let state = self.migration_state(at, run, &runs);
             violations.push(RowViolation { column: Some(at), kind: RowViolationKind::Unmigrated, detail: format!("{state}: the migration to version {} had not seen a write made under version {}", run.to, self.version(write)) });
         }
+    }
+
+    /// How much of a cell's value `run` has computed, in the words that its violation starts with.
+    fn migration_state(
+        &self,
+        column: usize,
+        run: &Run,
+        runs: &[(&TransactionId, &Run)],
+    ) -> &'static str {
+        let claims = &self.cells[column];
+        let picks_last = self.table.columns[column]
+            .resolver()
+            .is_some_and(|resolver| resolver.keeps_null());
+        let shown = if picks_last {
+            &claims[claims.len().saturating_sub(1)..]
+        } else {
+            claims
+        };
+        let counting = self.counting_runs(column, run, runs);
+        let is_computed = |at: usize| {
+            self.version(at) >= run.to
+                || counting
+                    .iter()
+                    .any(|run| run.saw.contains(self.deltas[at].delta.id()))
+        };
+        // A run of several migrations does not say which of them computed the column.
+        let is_older = |at: usize| self.version(at) <= run.from && !is_computed(at);
+        if shown.iter().all(|claim| is_older(claim.at)) {
+            "not computed"
+        } else if shown.iter().all(|claim| is_computed(claim.at)) {
+            "computed from the row as it was"
+        } else {
+            "partly computed"
+        }
+    }
+
+    /// Those of `runs` that share a migration with `run`, and are no repeats in this cell.
+    fn counting_runs<'r>(
+        &self,
+        column: usize,
+        run: &Run,
+        runs: &[(&TransactionId, &'r Run)],
+    ) -> Vec<&'r Run> {
+        let is_repeat = |id: &TransactionId| {
+            (0..self.deltas.len()).any(|at| {
+                self.context
+                    .repeats
+                    .contains(self.deltas[at].seq, Some(column))
+                    && self.run_of(at).as_ref() == Some(id)
+            })
+        };
+        runs.iter()
+            .filter(|(id, other)| other.overlaps(run) && !is_repeat(id))
+            .map(|(_, run)| *run)
+            .collect()
     }
 
     fn version(&self, at: usize) -> i64 {
@@ -111,29 +159,23 @@ impl RowHistory<'_> {
             return None;
         }
         let all = || 0..self.deltas.len();
-        let is_repeat = |id: &TransactionId| {
-            all().any(|at| {
-                self.context
-                    .repeats
-                    .contains(self.deltas[at].seq, Some(column))
-                    && self.run_of(at).as_ref() == Some(id)
-            })
-        };
-        let counting: Vec<_> = runs
-            .iter()
-            .filter(|(id, other)| other.overlaps(run) && !is_repeat(id))
-            .collect();
+        let counting = self.counting_runs(column, run, runs);
         let graph = self.causal_graph();
         // To have seen a repeat is to have seen the write that it repeats.
         let was_seen = |at: &usize| {
             counting
                 .iter()
-                .any(|(_, run)| run.saw.contains(self.deltas[*at].delta.id()))
+                .any(|run| run.saw.contains(self.deltas[*at].delta.id()))
         };
         let is_update = |at: &usize| self.version(*at) >= run.to && self.run_of(*at).is_none();
+        // A key has no claims, so an UPDATE that leaves it as it is claims `_exists`.
+        let on_key = self
+            .positions(|op| op == RowOp::Update)
+            .filter(|at| self.table.columns[column].is_key() && self.facts[*at].claims_existence);
         let updates = self.cells[column]
             .iter()
             .map(|claim| claim.at)
+            .chain(on_key)
             .filter(is_update);
         let seen = graph.seen_by(updates.chain(all().filter(was_seen)));
         // Format 1 records no version. Its write is no older than those that it follows.

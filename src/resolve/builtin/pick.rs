@@ -95,6 +95,9 @@ impl Plugin for LastWriteWins {
         delta: &Delta,
         _: &Dependencies,
     ) -> Result<()> {
+        // The order of the claims decides, and their times only find the ties. A migration's claim is
+        // ordered where its earliest repeat is, whatever its own time.
+        best.take_if(|((time, _), _)| *time != delta.time());
         keep_greatest(best, (delta.time(), self.0.rank(value, delta)), value);
         Ok(())
     }

@@ -251,7 +251,7 @@ impl TableRecord {
                     self.migrations = remains.migrations.clone();
                     if step.saw.is_some() {
                         self.former_columns = remains.former_columns.clone();
-                        self.former_columns.extend(remains.columns.clone());
+                        self.keep_former(remains.columns.clone());
                     }
                     self.remains = Some(Arc::new(remains));
                 }
@@ -267,7 +267,7 @@ impl TableRecord {
 
     fn apply_to_part(&mut self, part: Part, step: &Step, effect: Effect) {
         self.head.changed = self.head.changed.max(step.time());
-        if self.head.life.is_none() {
+        if self.head.life.is_none() || effect == Effect::Nothing {
             return;
         }
         let name = fold(step.subject.stable());
@@ -282,11 +282,21 @@ impl TableRecord {
         }
     }
 
+    fn keep_former(&mut self, columns: impl IntoIterator<Item = (String, Slot<ColumnSchema>)>) {
+        let were_defined = columns
+            .into_iter()
+            .filter(|(_, slot)| slot.life.is_some() || slot.ended.is_some());
+        self.former_columns.extend(were_defined);
+    }
+
     /// Forgets a part, as a drop of the table would have.
     pub(super) fn remove_part(&mut self, part: Part, stable: &str) {
         let name = fold(stable);
         match part {
-            Part::Column => self.former_columns.extend(self.columns.remove_entry(&name)),
+            Part::Column => {
+                let column = self.columns.remove_entry(&name);
+                self.keep_former(column);
+            }
             Part::Constraint => drop(self.constraints.remove(&name)),
             Part::Index => drop(self.indexes.remove(&name)),
         }

@@ -12,7 +12,9 @@ use super::referential_actions::RemovedTarget;
 use super::{CheckedWriter, Pending};
 use crate::error::Result;
 use crate::read::Reader;
+use crate::schema::Catalog;
 use crate::schema::Table;
+use crate::value::Value;
 use crate::write::Writer;
 
 impl Pending {
@@ -55,7 +57,13 @@ impl Pending {
         let mut current = HashMap::default();
         let mut removed = Vec::new();
         for &at in self.held_back.iter().rev() {
-            let (reference, target) = self.deferred_checks.remove(at);
+            let (reference, mut target) = self.deferred_checks.remove(at);
+            // A link names its table, which may have been renamed aside before it was dropped.
+            if let ReferenceConstraint::End { .. } = *reference
+                && let Some(successor) = successor_of(writer.catalog(), &target[1])
+            {
+                target[1] = (&successor.name).into();
+            }
             if let Some(today) = current
                 .entry(reference.identity())
                 .or_insert_with(|| reference.today(writer.catalog()))
@@ -68,4 +76,12 @@ impl Pending {
         checked_writer.run_referential_actions()?;
         checked_writer.finish()
     }
+}
+
+/// The table that has taken the place of the dropped one that was last called `name`.
+fn successor_of<'c>(catalog: &'c Catalog, name: &Value) -> Option<&'c Arc<Table>> {
+    let dropped = catalog
+        .dropped_tables()
+        .find(|dropped| name.as_str() == Some(&dropped.name))?;
+    catalog.referenced(&dropped.stable)
 }

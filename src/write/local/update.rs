@@ -8,6 +8,7 @@ use crate::delta::names::EXISTS;
 use crate::delta::{DeltaId, Pointer};
 use crate::error::{Result, bail};
 use crate::read::ConflictOn;
+use crate::read::RowViolation;
 use crate::read::may_be_default;
 use crate::read::{RowHistory, RowViolationKind};
 use crate::resolve::Distinct;
@@ -192,10 +193,14 @@ fn plan_from_history(
         .first_start()
         .is_some_and(|start| removed.contains(&start.id));
     // An update that changes nothing still settles these, by following every head.
-    let has_collision = resolved
-        .violations
-        .iter()
-        .any(|violation| violation.kind == RowViolationKind::Key);
+    let is_about_key = |violation: &RowViolation| {
+        violation.kind == RowViolationKind::Key
+            || (violation.kind == RowViolationKind::Unmigrated
+                && violation
+                    .column
+                    .is_some_and(|at| table.columns[at].is_key()))
+    };
+    let has_doubtful_key = resolved.violations.iter().any(is_about_key);
     let is_on_array = |on| {
         changes
             .iter()
@@ -203,7 +208,7 @@ fn plan_from_history(
     };
     if conflicts.iter().any(|conflict| is_on_array(conflict.on))
         || plan.claims.is_empty()
-            && (has_collision
+            && (has_doubtful_key
                 || conflicts
                     .iter()
                     .any(|conflict| conflict.on == ConflictOn::Existence))

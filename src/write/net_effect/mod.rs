@@ -120,7 +120,7 @@ impl Writer {
                 None
             };
             if let Some(at) = at.or_else(|| today.column(&column.name))
-                && today.columns[at].is_claimed()
+                && today.columns[at].is_writable()
             {
                 computed.insert((today.name.clone(), today.columns[at].name.clone()));
             }

@@ -27,8 +27,8 @@ pub struct Rebuilt {
     /// others are matched by name. It is empty if the whole table was replaced.
     pub continued: Vec<Text>,
     pub is_whole_table: bool,
-    /// Whether its rows were copied from the table that stays.
-    pub is_copy: bool,
+    /// Whether its rows are all those of the table that stays, copied in order.
+    pub is_copy_in_order: bool,
 }
 
 struct Planner<'a> {
@@ -212,7 +212,10 @@ impl Planner<'_> {
                 outcome: table.clone(),
                 continued: Vec::new(),
                 is_whole_table: true,
-                is_copy: writer.notes.has_copied_from(old.table),
+                is_copy_in_order: writer.notes.has_copied_from(old.table)
+                    && !writer.notes.events().iter().any(
+                        |note| matches!(note, Note::Reordered(stable) if *stable == table.stable),
+                    ),
             });
         }
         for scratch in dropped {
@@ -320,7 +323,7 @@ impl Planner<'_> {
                 outcome: table.clone(),
                 continued,
                 is_whole_table: false,
-                is_copy: false,
+                is_copy_in_order: false,
             });
         }
         Ok(())

@@ -1,6 +1,5 @@
 //! Bringing a table to the shape and the rows that a rebuild ended with, by the fewest deltas.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
@@ -37,7 +36,7 @@ impl Writer {
         if !rebuilt.is_whole_table {
             self.forget_unlike_columns(&old, rebuilt, rows, &mut sources)?;
         }
-        let matches = self.match_keyless_rows(&old, rebuilt, &sources, rows)?;
+        let matches = self.match_keyless_rows(&old, rebuilt, &sources, computed, rows)?;
         let matched = |mut row: Vec<Value>| {
             if let Some(key) = matches.get(&row[outcome.key[0]]) {
                 row[outcome.key[0]] = key.clone();
@@ -183,13 +182,16 @@ impl Writer {
         Ok(())
     }
 
-    /// Rows with no key are matched by `rowid` if it was copied, and else by equal values in order. If a
-    /// copy leaves as many unmatched on one side as on the other, it computed them, in order too.
+    /// Rows with no key are matched by `rowid` if it was copied, and else by equal values in order.
+    /// The `computed` columns are left out of the comparison. Rows that then cannot be told apart
+    /// are matched only if the copy kept their order, since a wrong match would give one row the
+    /// edits of another.
     fn match_keyless_rows(
         &self,
         old: &Table,
         rebuilt: &Rebuilt,
         sources: &Sources,
+        computed: &Computed,
         rows: &mut Spool,
     ) -> Result<Matches> {
         let outcome = &rebuilt.outcome;
@@ -201,12 +203,17 @@ impl Writer {
         if outcome.has_sequential_keys() {
             return Ok(matches);
         }
-        let shared: Vec<_> = sources
+        let mut shared: Vec<_> = sources
             .iter()
             .enumerate()
             .filter_map(|(at, source)| Some((at, (*source)?)))
             .filter(|(at, _)| outcome.columns[*at].is_claimed())
             .collect();
+        let all_shared = shared.len();
+        shared.retain(|(at, _)| {
+            !computed.contains(&(outcome.name.clone(), outcome.columns[*at].name.clone()))
+        });
+        let must_be_sole = shared.len() < all_shared && !rebuilt.is_copy_in_order;
         let digest = |cell: &dyn Fn(usize, usize) -> Value| {
             let mut bytes = Vec::new();
             for &(at, source) in &shared {
@@ -225,7 +232,7 @@ impl Writer {
 
         let new_keys: HashSet<_> = new_rows.iter().map(|(key, _)| key.clone()).collect();
         let mut copied = HashSet::default();
-        let mut by_values: HashMap<u128, VecDeque<Value>> = HashMap::default();
+        let mut by_values: HashMap<u128, Vec<Value>> = HashMap::default();
         self.reader().each_materialized_row(old, |row| {
             let key = row[old.key[0]].clone();
             if new_keys.contains(&key) {
@@ -236,30 +243,23 @@ impl Writer {
                         .fit(&row[source])
                         .unwrap_or_else(|_| row[source].clone())
                 };
-                by_values
-                    .entry(digest(&converted))
-                    .or_default()
-                    .push_back(key);
+                by_values.entry(digest(&converted)).or_default().push(key);
             }
             Ok(())
         })?;
 
-        let mut unmatched = Vec::new();
+        let mut new_by_values: HashMap<u128, Vec<Value>> = HashMap::default();
         for (key, digest) in new_rows
             .into_iter()
             .filter(|(key, _)| !copied.contains(key))
         {
-            match by_values.get_mut(&digest).and_then(VecDeque::pop_front) {
-                Some(old_key) => {
-                    matches.insert(key, old_key);
-                }
-                None => unmatched.push(key),
-            }
+            new_by_values.entry(digest).or_default().push(key);
         }
-        let mut left: Vec<_> = by_values.into_values().flatten().collect();
-        if rebuilt.is_copy && left.len() == unmatched.len() {
-            left.sort();
-            matches.extend(unmatched.into_iter().zip(left));
+        for (digest, new_keys) in new_by_values {
+            let old_keys = by_values.remove(&digest).unwrap_or_default();
+            if !must_be_sole || (new_keys.len(), old_keys.len()) == (1, 1) {
+                matches.extend(new_keys.into_iter().zip(old_keys));
+            }
         }
         Ok(matches)
     }

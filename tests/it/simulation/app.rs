@@ -169,6 +169,17 @@ impl App {
 
     /// Takes a file to `version`, by `Database::migrate` or as an app does that sets the pragma itself.
     pub fn migrate(&self, db: &Database, version: usize, uses_migrate: bool) {
+        // Some apps run all that a new install lacks in one transaction.
+        if !uses_migrate
+            && db.table_names().unwrap().is_empty()
+            && !self.has_run(version, Migration::StartOver)
+        {
+            db.execute_batch(&format!(
+                "BEGIN; {}; PRAGMA user_version = {version}; COMMIT",
+                self.scripts[..version].join("; ")
+            ))
+            .unwrap();
+        }
         for at in db.query_one::<usize>("PRAGMA user_version", ()).unwrap()..version {
             let script = &self.scripts[at];
             if self.migrations[at] == Migration::StartOver {

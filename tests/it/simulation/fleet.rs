@@ -292,7 +292,7 @@ impl Fleet {
                     });
                     assert!(
                         is_listed,
-                        "device {at} has lost {value:?} of {} silently",
+                        "device {at} has lost {value:?} of {} silently; it shows {shown:?} and lists {listed:?}",
                         write.key
                     );
                     tally.listed += 1;

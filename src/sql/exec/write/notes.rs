@@ -2,6 +2,7 @@
 
 use super::{WriteExecution, Writing};
 use crate::expr::Expr;
+use crate::read::Path;
 use crate::sql::plan::statement::{Action, BoundWrite, Insert};
 use crate::sql::plan::{Plan, Query};
 use crate::value::{Text, Value};
@@ -30,6 +31,20 @@ impl Writing<'_> {
                     }
                 }
                 self.note_copy(&write.query);
+                let keeps_order = |node: &Plan| match node {
+                    Plan::Scan(scan) => {
+                        matches!(scan.access.path, Path::Key)
+                            && scan.access.equal.is_empty()
+                            && scan.access.lower.is_none()
+                            && scan.access.upper.is_none()
+                            && !scan.access.reverse
+                    }
+                    Plan::Project(_) => true,
+                    _ => false,
+                };
+                if !write.query.root.nodes().all(keeps_order) {
+                    self.writer.notes.add(Note::Reordered(table.stable.clone()));
+                }
             }
             _ => {}
         }
