@@ -29,7 +29,7 @@ mod types;
 mod user_version;
 
 pub use catalog::Catalog;
-pub use change::{Alteration, Change, ColumnEdit, Edit, WrittenType};
+pub use change::{Alteration, Change, ColumnEdit, ColumnSource, Edit, WrittenType};
 pub use check::Check;
 pub use column::{Column, Source};
 pub use compile::{ExprCompiler, Expression, RELATION_COLUMNS};

@@ -135,11 +135,6 @@ impl Table {
             .filter(|column| column.name != HIDDEN_KEY)
     }
 
-    /// The name that it was created with.
-    pub fn defined_name(&self) -> &str {
-        &self.head.name
-    }
-
     /// `table` or `relation`.
     pub fn noun(&self) -> &'static str {
         if self.relation.is_some() {

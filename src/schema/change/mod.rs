@@ -14,6 +14,7 @@ mod warn;
 use std::sync::Arc;
 
 pub use edit::{Alteration, ColumnEdit, Edit, WrittenType};
+pub use replace::ColumnSource;
 
 use super::TableSchema;
 use super::definition::KeyOptions;

@@ -6,6 +6,7 @@ use super::alter::part_of;
 use super::stored::{Names, first_free, stable_for_constraint};
 use super::{Change, Planner, to_json};
 use crate::error::Result;
+use crate::schema::Step;
 use crate::schema::record::{Action, Part, Subject, living};
 use crate::schema::{Catalog, ExprCompiler, IndexSchema, Table, TableSchema, fold};
 use crate::value::Text;
@@ -15,6 +16,24 @@ use crate::value::Text;
 pub struct TableShape {
     pub schema: TableSchema,
     indexes: Vec<IndexSchema>,
+}
+
+/// Where a column of a new shape comes from.
+#[derive(Clone, Debug, PartialEq)]
+pub enum ColumnSource {
+    /// It is the column with this stable name.
+    Continues(Text),
+    /// It is added under this name, and renamed if the shape calls it otherwise.
+    New(Text),
+}
+
+impl ColumnSource {
+    fn continued(&self) -> Option<&Text> {
+        match self {
+            Self::Continues(stable) => Some(stable),
+            Self::New(_) => None,
+        }
+    }
 }
 
 impl Catalog {
@@ -58,20 +77,54 @@ impl Catalog {
 }
 
 impl Change {
-    /// The change that gives `table` this shape. `sources` has, for each column of the shape, the
-    /// stable name of the column that it continues. The shape was valid where it came from, so it is
+    /// The change that gives `table` this shape. The shape was valid where it came from, so it is
     /// not checked again.
     pub fn replacing(
         catalog: &Catalog,
         table: &Table,
         shape: &TableShape,
-        sources: &[Option<Text>],
+        sources: &[ColumnSource],
         compiler: &dyn ExprCompiler,
     ) -> Result<Self> {
         debug_assert_eq!(sources.len(), shape.schema.columns.len());
         let mut change = Self::none(catalog);
         change.outcome = change.try_steps(compiler, |planner| {
             planner.replace_table(table, shape, sources)
+        })?;
+        Ok(change)
+    }
+
+    /// The change that defines and drops each of these parts that `table` does not have. A copy that
+    /// still has one, from an earlier migration, then learns of the drop.
+    pub fn dropping_passed(
+        catalog: &Catalog,
+        table: &Table,
+        definitions: &[Step],
+        compiler: &dyn ExprCompiler,
+    ) -> Result<Self> {
+        let mut change = Self::none(catalog);
+        change.outcome = change.try_steps(compiler, |planner| {
+            let record = planner.record_of(table);
+            for step in definitions {
+                let Subject::Part(part, _, stable) = &step.subject else {
+                    continue;
+                };
+                let is_known = match part {
+                    Part::Column => {
+                        record.columns.contains_key(&fold(stable)) || table.column(stable).is_some()
+                    }
+                    Part::Constraint => record.constraints.contains_key(&fold(stable)),
+                    Part::Index => record.indexes.contains_key(&fold(stable)),
+                };
+                let subject = part_of(table, *part, stable);
+                if !is_known && planner.steps.iter().all(|(known, _)| *known != subject) {
+                    planner.steps.extend([
+                        (subject.clone(), step.action.clone()),
+                        (subject, Action::Drop),
+                    ]);
+                }
+            }
+            Ok(())
         })?;
         Ok(change)
     }
@@ -82,7 +135,7 @@ impl Planner<'_> {
         &mut self,
         table: &Table,
         shape: &TableShape,
-        sources: &[Option<Text>],
+        sources: &[ColumnSource],
     ) -> Result<()> {
         let schema = &shape.schema;
         let (names, stables) = self.names_after(table, schema, sources);
@@ -92,6 +145,12 @@ impl Planner<'_> {
         };
         if head != table.head {
             self.store_head(&table.stable, head)?;
+        }
+        if *table.name != schema.name {
+            self.steps.push((
+                Subject::Table(table.stable.to_string()),
+                Action::Rename(schema.name.clone()),
+            ));
         }
         self.replace_columns(table, schema, sources, &names, &stables)?;
 
@@ -125,24 +184,27 @@ impl Planner<'_> {
         &self,
         table: &Table,
         schema: &TableSchema,
-        sources: &[Option<Text>],
+        sources: &[ColumnSource],
     ) -> (Names, Vec<String>) {
         let own = self.record_of(table).columns;
-        let mut names = Names::of(table);
+        let mut names = Names {
+            table: schema.name.clone(),
+            ..Names::of(table)
+        };
         names.columns.retain(|(_, stable)| {
             own.get(&fold(stable))
                 .is_none_or(|slot| slot.life.is_none())
         });
         let mut taken: HashSet<_> = sources
             .iter()
-            .flatten()
+            .filter_map(ColumnSource::continued)
             .map(|stable| fold(stable))
             .collect();
         let mut stables = Vec::new();
         for (column, source) in schema.columns.iter().zip(sources) {
             let stable = match source {
-                Some(stable) => stable.to_string(),
-                None => first_free(&column.name, |stable| {
+                ColumnSource::Continues(stable) => stable.to_string(),
+                ColumnSource::New(name) => first_free(name, |stable| {
                     !taken.contains(&fold(stable)) && !self.is_joined_column(table, stable)
                 }),
             };
@@ -157,7 +219,7 @@ impl Planner<'_> {
         &mut self,
         table: &Table,
         schema: &TableSchema,
-        sources: &[Option<Text>],
+        sources: &[ColumnSource],
         names: &Names,
         stables: &[String],
     ) -> Result<()> {
@@ -165,7 +227,7 @@ impl Planner<'_> {
         // The order that the columns will have unless it is set: those that stay, and then the new.
         let mut order = Vec::new();
         for life in record.ordered_columns() {
-            if sources.contains(&Some(life.stable().clone())) {
+            if sources.contains(&ColumnSource::Continues(life.stable().clone())) {
                 order.push(life.stable().to_string());
             } else {
                 self.steps
@@ -176,10 +238,17 @@ impl Planner<'_> {
             let subject = part_of(table, Part::Column, stable);
             let mut stored = self.stored_column(column, names)?;
             let Some(life) = source
-                .as_ref()
+                .continued()
                 .and_then(|source| record.columns.get(&fold(source))?.life.as_ref())
             else {
-                self.define(subject, &stored)?;
+                if let ColumnSource::New(name) = source {
+                    stored.name = name.to_string();
+                }
+                self.define(subject.clone(), &stored)?;
+                if stored.name != column.name {
+                    self.steps
+                        .push((subject, Action::Rename(column.name.clone())));
+                }
                 order.push(stable.clone());
                 continue;
             };

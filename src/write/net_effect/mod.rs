@@ -4,7 +4,7 @@
 //! drop the old one, rename. Recorded as written, that would remove every row and insert it anew, and
 //! no write of another copy would survive it. So the commit looks at the whole transaction:
 //!
-//! 1. `plan` finds the tables and columns that were replaced, and the deltas that are to be left out:
+//! 1. `lineage` finds the tables and columns that were replaced, and `plan` the deltas that are to be left out:
 //!    the steps of a rebuild, scratch tables, and rows that were put back as they were.
 //! 2. The deltas that stay, and the final rows of each rebuilt table, go to a `spool`.
 //! 3. The transaction is rolled back, and the deltas that stay are written again.
@@ -13,6 +13,7 @@
 //! A run of migrations also gives its seed rows their keys here (`seeds`), because a transaction is
 //! known to be one only once it has raised `user_version`.
 
+mod lineage;
 mod plan;
 mod rebuild;
 mod seeds;
@@ -103,15 +104,16 @@ impl Writer {
                 continue;
             };
             let column = &table.columns[*column];
-            let Some(today) = catalog.referenced(&table.stable) else {
+            let rebuilt = plan.rebuilt.iter().find(|rebuilt| {
+                rebuilt.stable == table.stable || rebuilt.successors.contains(&table.stable)
+            });
+            let Some(today) = rebuilt
+                .map(|rebuilt| &rebuilt.outcome)
+                .or_else(|| catalog.referenced(&table.stable))
+            else {
                 continue;
             };
-            if *by_copy
-                && !plan
-                    .rebuilt
-                    .iter()
-                    .any(|rebuilt| rebuilt.outcome.stable == today.stable)
-            {
+            if *by_copy && rebuilt.is_none() {
                 continue;
             }
             let at = if today.stable == table.stable {
@@ -119,7 +121,9 @@ impl Writer {
             } else {
                 None
             };
-            if let Some(at) = at.or_else(|| today.column(&column.name))
+            if let Some(at) = at
+                .or_else(|| today.column(&column.name))
+                .or_else(|| today.column_of_property(&column.name))
                 && today.columns[at].is_writable()
             {
                 computed.insert((today.name.clone(), today.columns[at].name.clone()));

@@ -9,8 +9,9 @@ use super::spool::Spool;
 use crate::error::{ErrorKind, Result, err};
 use crate::read::RowViolationKind;
 use crate::schema::{Catalog, Change, Column, HIDDEN_KEY, KeyValues, Table};
+use crate::schema::{ColumnSchema, ColumnSource};
 use crate::value::codec::put_value;
-use crate::value::{Key, Text, Value};
+use crate::value::{Key, Value};
 use crate::write::Writer;
 use crate::write::run::Computed;
 
@@ -33,9 +34,7 @@ impl Writer {
         let outcome = &rebuilt.outcome;
         let old = self.table_today(&rebuilt.stable)?;
         let mut sources = column_sources(&old, rebuilt);
-        if !rebuilt.is_whole_table {
-            self.forget_unlike_columns(&old, rebuilt, rows, &mut sources)?;
-        }
+        self.forget_unlike_columns(&old, rebuilt, rows, &mut sources)?;
         let matches = self.match_keyless_rows(&old, rebuilt, &sources, computed, rows)?;
         let matched = |mut row: Vec<Value>| {
             if let Some(key) = matches.get(&row[outcome.key[0]]) {
@@ -64,15 +63,33 @@ impl Writer {
         }
 
         let shape = catalog.shape(outcome, self.compiler())?;
-        let stables: Vec<_> = sources[..shape.schema.columns.len()]
+        let source =
+            |(at, column): (usize, &ColumnSchema)| match (sources[at], &rebuilt.sources[at].0) {
+                (Some(source), _) => ColumnSource::Continues(old.columns[source].stable.clone()),
+                (None, ColumnSource::New(name)) => ColumnSource::New(name.clone()),
+                (None, ColumnSource::Continues(_)) => {
+                    ColumnSource::New(column.name.as_str().into())
+                }
+            };
+        let stables: Vec<_> = shape
+            .schema
+            .columns
             .iter()
-            .map(|at| at.map(|at| old.columns[at].stable.clone()))
+            .enumerate()
+            .map(source)
             .collect();
         self.define(&Change::replacing(
             self.catalog(),
             &old,
             &shape,
             &stables,
+            self.compiler(),
+        )?)?;
+        let table = self.table_today(&rebuilt.stable)?;
+        self.define(&Change::dropping_passed(
+            self.catalog(),
+            &table,
+            &rebuilt.passed,
             self.compiler(),
         )?)?;
         let table = self.table_today(&rebuilt.stable)?;
@@ -116,13 +133,17 @@ impl Writer {
                 continue;
             }
             let table = self.catalog().require_table(&outcome.name)?.clone();
-            let stable = |name: &str| Some(table.columns[table.column(name)?].stable.clone());
+            let stable = |name: &str| {
+                Ok(ColumnSource::Continues(
+                    table.columns[table.require_column(name)?].stable.clone(),
+                ))
+            };
             let stables: Vec<_> = shape
                 .schema
                 .columns
                 .iter()
                 .map(|column| stable(&column.name))
-                .collect();
+                .collect::<Result<_>>()?;
             self.define(&Change::replacing(
                 self.catalog(),
                 &table,
@@ -159,7 +180,8 @@ impl Writer {
         let reader = self.reader();
         for (at, column) in outcome.columns.iter().enumerate() {
             let Some(source) = sources[at] else { continue };
-            if rebuilt.continued.contains(&column.stable) {
+            let (_, is_replacement) = rebuilt.sources[at];
+            if !is_replacement || !rebuilt.successors.is_empty() {
                 continue;
             }
             let mut is_alike = resolver_of(column) == resolver_of(&old.columns[source]);
@@ -196,7 +218,7 @@ impl Writer {
     ) -> Result<Matches> {
         let outcome = &rebuilt.outcome;
         let mut matches = Matches::default();
-        if !rebuilt.is_whole_table || outcome.columns[outcome.key[0]].name != HIDDEN_KEY {
+        if rebuilt.successors.is_empty() || outcome.columns[outcome.key[0]].name != HIDDEN_KEY {
             return Ok(matches);
         }
         // Sequential keys say which row is which, copied or not.
@@ -334,17 +356,17 @@ fn resolver_of(column: &Column) -> &str {
         .unwrap_or("last_write_wins")
 }
 
-/// A column continues the one with its stable name if it was there all along, and otherwise the one
-/// that had its name. An array and a single value are claimed in different ways, and never do.
+/// An array and a single value are claimed in different ways, so neither continues the other.
 fn column_sources(old: &Table, rebuilt: &Rebuilt) -> Sources {
-    let is_continued = |stable: &Text| rebuilt.continued.contains(stable);
-    let source = |column: &Column| {
-        if is_continued(&column.stable) {
-            return old.column_of_property(&column.stable);
-        }
-        old.column(&column.name).filter(|at| {
-            !is_continued(&old.columns[*at].stable) && old.columns[*at].array == column.array
-        })
-    };
-    rebuilt.outcome.columns.iter().map(source).collect()
+    let mut sources = Sources::new();
+    for (column, (source, _)) in rebuilt.outcome.columns.iter().zip(&rebuilt.sources) {
+        let at = match source {
+            ColumnSource::Continues(stable) => old.column_of_property(stable),
+            ColumnSource::New(_) => None,
+        };
+        sources.push(
+            at.filter(|at| old.columns[*at].array == column.array && !sources.contains(&Some(*at))),
+        );
+    }
+    sources
 }
