@@ -21,9 +21,11 @@ pub struct PastRow {
 
 impl Reader<'_> {
     /// Visits each row of `table` that has deltas and is not shown. The table may be a dropped one.
+    /// With `only`, it looks at that key alone.
     pub fn each_past_row(
         &self,
         table: &Table,
+        only: Option<&[Value]>,
         mut visit: impl FnMut(PastRow) -> Result<()>,
     ) -> Result<()> {
         let is_dropped = self.catalog().table_by_stable(&table.stable).is_none();
@@ -32,12 +34,13 @@ impl Reader<'_> {
         } else {
             Some(self.layout.of(table)?)
         };
-        let mut keys = BTreeSet::new();
-        if !is_dropped {
+        let mut keys: BTreeSet<KeyValues> = only.map(KeyValues::from).into_iter().collect();
+        if only.is_none() && !is_dropped {
             keys.extend(self.absent_keys(table)?.into_iter().map(KeyValues::from));
         }
         // A row that a drop removed is in no tree of the table.
-        if table.membership == Membership::Collection
+        if only.is_none()
+            && table.membership == Membership::Collection
             && (is_dropped || table.cutoff.latest().is_some())
         {
             for collection_key in &table.collections {

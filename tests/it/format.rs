@@ -61,6 +61,25 @@ fn a_file_of_format_1_gives_the_same_answers() {
 }
 
 #[test]
+fn a_file_of_format_1_is_read_and_merged_from_without_being_changed() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("copy.db");
+    std::fs::copy(fixtures().join("format-1.db"), &path).unwrap();
+    let bytes = std::fs::read(&path).unwrap();
+    let wanted = std::fs::read_to_string(fixtures().join("format-1.txt"))
+        .unwrap()
+        .replace("\r\n", "\n");
+    let db = Database::options().read_only(true).open(&path).unwrap();
+    assert_eq!(answers(&db), wanted);
+    assert!(db.execute("UPDATE plant SET stock = 0", ()).is_err());
+    let other = Database::open_in_memory().unwrap();
+    other.merge_file(&path).unwrap();
+    assert_eq!(answers(&other), wanted);
+    other.check().unwrap();
+    assert!(std::fs::read(&path).unwrap() == bytes);
+}
+
+#[test]
 #[ignore = "writes the fixture of a new format"]
 fn write_a_fixture() {
     let path = fixtures().join("new.db");

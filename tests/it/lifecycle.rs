@@ -771,3 +771,56 @@ fn a_missed_sum_is_partly_computed_and_a_missed_key_is_listed_too() {
     run(&a, "UPDATE t SET n = 700; UPDATE u SET k = upper(k)");
     agree(&a, &b, &[("SELECT * FROM violations()", "")]);
 }
+
+#[test]
+fn later_rules_hide_nothing_in_the_past() {
+    let db = copy(
+        "a",
+        "CREATE TABLE t (k TEXT PRIMARY KEY, n INTEGER, v TEXT); INSERT INTO t VALUES ('x', -20, NULL)",
+    );
+    let then = text(&db, "SELECT max(time) FROM _deltas");
+    run(&db, "UPDATE t SET n = 7, v = ''; ALTER TABLE t ALTER n SET (min = 0); ALTER TABLE t ALTER v SET NOT NULL;
+    ALTER TABLE t ADD w TEXT; UPDATE t SET w = 'new'; ALTER TABLE t ALTER w SET NOT NULL");
+    assert_eq!(
+        text(
+            &db,
+            &format!("SELECT * FROM t FOR SYSTEM_TIME AS OF '{then}'")
+        ),
+        "x|-20|NULL|NULL"
+    );
+}
+
+#[test]
+fn a_run_of_several_migrations_makes_what_single_runs_make() {
+    let rebuild = |table: &str, columns: &str| {
+        format!(
+            "CREATE TABLE n (k TEXT PRIMARY KEY, {columns}); INSERT INTO n SELECT * FROM {table}; DROP TABLE {table}; ALTER TABLE n RENAME TO {table}"
+        )
+    };
+    let scripts = [
+        "CREATE TABLE t (k TEXT PRIMARY KEY, v TEXT)",
+        &rebuild("t", "v TEXT DEFAULT ''"),
+        "ALTER TABLE t ADD gone TEXT; CREATE TABLE legacy (n)",
+        "ALTER TABLE t DROP gone; DROP TABLE legacy; ALTER TABLE t RENAME v TO w; ALTER TABLE t RENAME TO u",
+        &rebuild("u", "w TEXT NOT NULL"),
+    ];
+    let old = copy("old", "");
+    old.migrate(&scripts[..3]).unwrap();
+    run(&old, "INSERT INTO t (k, v) VALUES ('x', 'kept')");
+    let new = copy(
+        "new",
+        &format!(
+            "BEGIN; {}; PRAGMA user_version = 5; COMMIT",
+            scripts.join("; ")
+        ),
+    );
+    agree(
+        &old,
+        &new,
+        &[
+            ("SELECT name FROM _tables", "u"),
+            ("SELECT * FROM u", "x|kept"),
+            NO_CONFLICTS,
+        ],
+    );
+}

@@ -3,6 +3,7 @@
 pub mod causal;
 pub mod cell;
 pub mod conflict;
+mod gather;
 pub mod incremental;
 mod life;
 pub mod repeats;

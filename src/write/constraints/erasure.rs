@@ -46,7 +46,7 @@ pub fn cascaded_children(reader: &Reader, rows: RowsOf, wanted: Children) -> Res
                 }
             }
             if wanted == Children::ShownOrDeleted {
-                reader.each_past_row(child, |past| {
+                reader.each_past_row(child, None, |past| {
                     if reference
                         .targets_not_in(&past.values, None)
                         .into_iter()

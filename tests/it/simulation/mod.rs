@@ -4,8 +4,10 @@
 //! `RHIZOME_HISTORIES=10000 cargo test --release --test it simulation -- --nocapture` is the long run.
 //! A seed fixes the statements, the deliveries, and the ids and times that the engine chooses.
 
+#[cfg(test)]
 mod app;
 mod copy;
+#[cfg(test)]
 mod fleet;
 mod statements;
 

@@ -38,12 +38,12 @@ impl WriteExecution<'_> {
             })?;
         }
         if named.is_none() || erase.includes_history {
-            past = self.past_rows(table, &erase.condition, &BTreeSet::new())?;
+            past = self.past_rows(table, &erase.condition, &BTreeSet::new(), named.as_deref())?;
         }
         let mut in_former_tables: Vec<RowNames> = Vec::new();
         for former in former_tables(self.checked_writer.reader().catalog(), table) {
             in_former_tables.extend(
-                self.past_rows(&former, &erase.condition, &keys)?
+                self.past_rows(&former, &erase.condition, &keys, named.as_deref())?
                     .into_iter()
                     .map(|row| row.names),
             );
@@ -118,6 +118,7 @@ impl WriteExecution<'_> {
         source: &Arc<Table>,
         condition: &Expr,
         keys: &BTreeSet<Vec<Value>>,
+        named: Option<&[Value]>,
     ) -> Result<Vec<PastRow>> {
         let table = &self.write.constraints.table;
         let context = self.context();
@@ -137,19 +138,30 @@ impl WriteExecution<'_> {
             .copied()
             .map(Some));
         let mut found = Vec::new();
-        context.reader.each_past_row(source, |past| {
-            context.check_cancelled()?;
-            let row: Vec<_> = places
-                .iter()
-                .map(|place| place.map_or(Value::Null, |at| past.values[at].clone()))
-                .collect();
-            if (has_same_key && keys.contains(past.key.as_slice()))
-                || (can_judge && condition.is_true(&row, &scope)?)
-            {
-                found.push(past);
-            }
-            Ok(())
-        })?;
+        // A statement that names its key need look at no other row.
+        let fits = |key: &&[Value]| {
+            has_same_key
+                && source
+                    .key
+                    .iter()
+                    .zip(*key)
+                    .all(|(at, value)| source.columns[*at].holds(value))
+        };
+        context
+            .reader
+            .each_past_row(source, named.filter(fits), |past| {
+                context.check_cancelled()?;
+                let row: Vec<_> = places
+                    .iter()
+                    .map(|place| place.map_or(Value::Null, |at| past.values[at].clone()))
+                    .collect();
+                if (has_same_key && keys.contains(past.key.as_slice()))
+                    || (can_judge && condition.is_true(&row, &scope)?)
+                {
+                    found.push(past);
+                }
+                Ok(())
+            })?;
         Ok(found)
     }
 

@@ -18,7 +18,7 @@ pub(super) fn of_table(parser: &mut Parser, table: &mut TableSchema) -> Result<(
     let name = parser.eat("CONSTRAINT").then(|| name(parser)).transpose()?;
     let at = parser.span();
     let constraint = if parser.eat_all(&["PRIMARY", "KEY"]) {
-        let (columns, collate) = sorted_columns(parser)?;
+        let (columns, collate) = sorted_columns(parser, &mut table.options.autoincrement)?;
         set_key(parser, at, columns.clone(), table)?;
         if collate.is_empty() {
             return Ok(());
@@ -30,7 +30,7 @@ pub(super) fn of_table(parser: &mut Parser, table: &mut TableSchema) -> Result<(
             on_conflict: table.on_duplicate_key,
         }
     } else if parser.eat("UNIQUE") {
-        let (columns, collate) = sorted_columns(parser)?;
+        let (columns, collate) = sorted_columns(parser, &mut false)?;
         Constraint::Unique {
             name,
             columns,
@@ -72,12 +72,15 @@ pub(super) fn set_key(
 }
 
 /// `(a COLLATE NOCASE DESC, ...)`: the names, and the collations if there are any.
-fn sorted_columns(parser: &mut Parser) -> Result<(Vec<String>, Vec<Option<String>>)> {
+fn sorted_columns(
+    parser: &mut Parser,
+    autoincrement: &mut bool,
+) -> Result<(Vec<String>, Vec<Option<String>>)> {
     let column = |parser: &mut Parser| {
         let column = name(parser)?;
         let collation = parser.eat("COLLATE").then(|| name(parser)).transpose()?;
         is_descending(parser);
-        parser.eat("AUTOINCREMENT");
+        *autoincrement |= parser.eat("AUTOINCREMENT");
         Ok((column, collation))
     };
     let (columns, mut collations): (Vec<_>, Vec<_>) = parser
