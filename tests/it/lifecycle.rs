@@ -824,3 +824,24 @@ fn a_run_of_several_migrations_makes_what_single_runs_make() {
         ],
     );
 }
+
+#[test]
+fn a_delete_after_a_repeat_lists_the_row_that_the_counting_run_migrated() {
+    let scripts = [
+        "CREATE TABLE t (k TEXT PRIMARY KEY, n INTEGER)",
+        "UPDATE t SET n = n * 100",
+    ];
+    let [a, b] = ["a", "b"].map(|name| {
+        let db = copy(name, "");
+        db.migrate(&scripts[..1]).unwrap();
+        run(&db, "INSERT INTO t VALUES ('x', 5)");
+        db.migrate(&scripts).unwrap();
+        db
+    });
+    run(&b, "DELETE FROM t");
+    agree(
+        &a,
+        &b,
+        &[("SELECT creator FROM conflicts() WHERE NOT chosen", "a")],
+    );
+}

@@ -309,7 +309,8 @@ impl<'a> RowHistory<'a> {
             }
         }
         if self.start.is_none() {
-            for &at in heads.iter().filter(|at| lost.binary_search(at).is_ok()) {
+            let has_lost_successor = self.causal_graph().seen_by(lost.iter().copied());
+            for &at in lost.iter().filter(|at| !has_lost_successor[**at]) {
                 involved[at] = true;
             }
             if let Some(delete) = self.delete

@@ -183,6 +183,8 @@ impl App {
         for at in db.query_one::<usize>("PRAGMA user_version", ()).unwrap()..version {
             let script = &self.scripts[at];
             if self.migrations[at] == Migration::StartOver {
+                // The handle stands for a new process, which no longer has the older app's version.
+                db.migrate(&self.scripts[..at]).unwrap();
                 db.execute_batch(&format!("{script}; PRAGMA user_version = {}", at + 1))
                     .unwrap();
             } else if uses_migrate {
