@@ -12,8 +12,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     if deltas.is_empty() {
         return;
     }
-let forward = garden();
-let backward = Database::open_in_memory().unwrap();
+    let forward = garden();
+    let backward = Database::open_in_memory().unwrap();
     let Some(_) = judged(backward.merge_deltas(deltas.iter().rev().cloned().map(Ok))) else {
         return;
     };

@@ -11,6 +11,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     choose_from(choices);
     match kind % 4 {
         3 => convergence::deliver_and_compare(0),
-        copies => { simulation::live_through(copies.into(), &mut Default::default()); }
+        copies => {
+            simulation::live_through(copies.into(), &mut Default::default());
+        }
     }
 });

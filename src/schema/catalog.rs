@@ -231,6 +231,12 @@ impl Catalog {
         })
     }
 
+    /// Whether [`Self::extended`] would miss something: a table or column whose creation was undone is
+    /// accounted for after all the live steps, so a new step has to be folded with the rest.
+    pub fn has_undone_definitions(&self) -> bool {
+        !self.records.undone.is_empty()
+    }
+
     /// The schema deltas that no other follows.
     pub fn heads(&self) -> &IdSet {
         &self.records.heads

@@ -48,6 +48,9 @@ impl Writer {
             self.stamper
                 .count(self.materializer.txn.append(&delta)?, time);
         }
+        if catalog.has_undone_definitions() {
+            return self.materializer.reload_schema();
+        }
         self.materializer
             .adopt(self.materializer.layout.succeeded_by(catalog))
     }

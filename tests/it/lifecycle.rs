@@ -845,3 +845,13 @@ fn a_delete_after_a_repeat_lists_the_row_that_the_counting_run_migrated() {
         &[("SELECT creator FROM conflicts() WHERE NOT chosen", "a")],
     );
 }
+
+#[test]
+fn a_table_created_after_an_undone_create_is_as_the_log_says() {
+    let db = copy(
+        "a",
+        "CREATE TABLE t (a, b); UNDO; CREATE TABLE t (b, c); INSERT INTO t VALUES (1, 2)",
+    );
+    db.check().unwrap();
+    assert_eq!(text(&db, "SELECT * FROM t"), "1|2");
+}

@@ -80,10 +80,12 @@ pub struct Writes<'a> {
     /// The positions of the delete that holds, and of the start after it.
     pub delete: Option<usize>,
     start: Option<usize>,
+    /// The time as of which they are read.
+    pub until: Option<i64>,
 }
 
 impl<'a> Writes<'a> {
-    pub fn new(table: &'a Table, mut all: Vec<Write<'a>>) -> Self {
+    pub fn new(table: &'a Table, mut all: Vec<Write<'a>>, until: Option<i64>) -> Self {
         for at in 0..all.len() {
             let is_move = |write: &Write| {
                 write.counts && write.kind() == Kind::Start && write.moved().is_some()
@@ -102,6 +104,7 @@ impl<'a> Writes<'a> {
             all,
             delete: None,
             start: None,
+            until,
         };
         writes.delete = writes.all.iter().rposition(|write| {
             writes.is_in_table(write) && write.kind() == Kind::Delete && !writes.is_overruled(write)
@@ -232,7 +235,7 @@ impl<'a> Writes<'a> {
             .flat_map(|write| {
                 write
                     .values_of(column)
-                    .map(move |value| (column.coerce(value), write))
+                    .map(move |value| (column.coerce_as_of(value, self.until), write))
             })
             .collect()
     }

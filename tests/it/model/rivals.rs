@@ -86,9 +86,14 @@ impl<'a> Writes<'a> {
             .filter(|write| !taken.iter().any(|(_, later)| self.saw(later, write)));
         let aside: Vec<_> = aside
             .flat_map(|write| {
-                write
-                    .values_of(column)
-                    .map(move |value| (column.coerce(value).unwrap_or(value.clone()), write))
+                write.values_of(column).map(move |value| {
+                    (
+                        column
+                            .coerce_as_of(value, self.until)
+                            .unwrap_or(value.clone()),
+                        write,
+                    )
+                })
             })
             .collect();
         let mut hidden: Vec<_> = aside

@@ -84,7 +84,14 @@ impl Model {
             }
         }
         rows.into_iter()
-            .map(|(key, writes)| self.row(table, key, &Writes::new(table, writes), viewpoint))
+            .map(|(key, writes)| {
+                self.row(
+                    table,
+                    key,
+                    &Writes::new(table, writes, viewpoint.until),
+                    viewpoint,
+                )
+            })
             .collect()
     }
 

@@ -22,6 +22,8 @@ pub struct Part {
     pub drops: Drops,
     /// When it was defined.
     pub born: i64,
+    /// Each definition that it had before, with when that was replaced.
+    former: Vec<(i64, Json)>,
     /// The place in the canonical order at which it took its name.
     named: usize,
     is_renamed: bool,
@@ -83,6 +85,17 @@ impl Part {
             (Some("real"), _) => number.map(Value::Real),
             _ => Some(value.clone()),
         }
+    }
+
+    /// As [`Self::coerce`], or else as the column took the value at the time `until`.
+    pub fn coerce_as_of(&self, value: &Value, until: Option<i64>) -> Option<Value> {
+        self.coerce(value).or_else(|| {
+            let (_, then) = self
+                .former
+                .iter()
+                .find(|(replaced, _)| until.is_some_and(|until| until < *replaced))?;
+            implied(&self.name, then.clone()).coerce(value)
+        })
     }
 
     pub fn default(&self) -> Value {
@@ -163,6 +176,7 @@ impl Parts {
             ("definition" | "revision", Some(part), _) => {
                 part.spellings.push(step.spelling.clone());
                 if effect == Effect::Whole {
+                    part.former.push((step.fact.time, part.definition.clone()));
                     redefine(part, &step.value);
                 }
             }
