@@ -137,6 +137,31 @@ enum Cause {
     Io(io::ErrorKind),
     /// A batch of rows computed more than may be held at once. Fewer rows at a time would succeed.
     BatchTooLarge,
+    /// A trigger called `RAISE`.
+    Raised(Raise),
+}
+
+/// What `RAISE` asks for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Raise {
+    Ignore,
+    Rollback,
+    Abort,
+    Fail,
+}
+
+impl Raise {
+    pub fn named(word: &str) -> Option<Self> {
+        let all = [
+            ("IGNORE", Self::Ignore),
+            ("ROLLBACK", Self::Rollback),
+            ("ABORT", Self::Abort),
+            ("FAIL", Self::Fail),
+        ];
+        all.into_iter()
+            .find(|(name, _)| name.eq_ignore_ascii_case(word))
+            .map(|(_, raise)| raise)
+    }
 }
 
 impl fmt::Display for Details {
@@ -205,6 +230,19 @@ impl Error {
     pub(crate) fn caused_by_batch_size(mut self) -> Self {
         self.0.cause = Some(Cause::BatchTooLarge);
         self
+    }
+
+    pub(crate) fn raised_as(mut self, raise: Raise) -> Self {
+        self.0.cause = Some(Cause::Raised(raise));
+        self
+    }
+
+    /// What the `RAISE` that made this error asks for, if one did.
+    pub(crate) fn raised(&self) -> Option<Raise> {
+        match self.0.cause {
+            Some(Cause::Raised(raise)) => Some(raise),
+            _ => None,
+        }
     }
 
     /// Whether evaluating fewer rows at a time would avoid this error.

@@ -102,7 +102,7 @@ pub use resolve::{Dependencies, Dependency, Plugin, ResolverOptions, ResolverSpe
 pub use schema::{
     ColumnOptions, ColumnSchema, ColumnType, Constraint, DeletePolicy, EnumOption, FileRef,
     GeneratedKeys, IndexPartSchema, IndexSchema, OnConflict, Reference, ReferenceAction,
-    RelationSchema, Schema, TableOptions, TableSchema, Validation, ViewSchema,
+    RelationSchema, Schema, TableOptions, TableSchema, TriggerSchema, Validation, ViewSchema,
 };
 #[cfg(feature = "server")]
 pub use server::{Access, Server, Serving};

@@ -99,3 +99,12 @@ pub const IMPORT_ROW_CELLS: usize = 100_000;
 
 /// Bytes in a row, with all its columns. No page of the file is larger.
 pub const ROW_BYTES: usize = 1 << 30;
+
+/// Triggers that one copy may create.
+pub const TRIGGERS: usize = 10_000;
+
+/// Triggers and referential actions that run one within another.
+pub const TRIGGER_DEPTH: usize = 1_000;
+
+/// Databases that one connection may attach.
+pub const ATTACHED_DATABASES: usize = 125;

@@ -1,7 +1,7 @@
 //! What a connection remembers between calls, and what all connections to a file share.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicI64, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering};
 
 use parking_lot::{Mutex, RwLock};
 
@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::read::{Perspective, Visibility};
 use crate::schema::GeneratedKeys;
 use crate::sql::context::Counters;
+use crate::sql::context::Mode;
 use crate::write::{self, Engine};
 
 /// Past this many warnings that nobody takes, the oldest are dropped.
@@ -25,6 +26,11 @@ pub struct Settings {
     pub foreign_keys: bool,
     pub generated_keys: GeneratedKeys,
     pub query_memory: usize,
+    pub mode: Mode,
+    pub recursive_triggers: bool,
+    pub query_only: bool,
+    /// TEMP, once it has been needed, and those that are attached.
+    pub other_databases: Arc<[Arc<Engine>]>,
 }
 
 impl Settings {
@@ -35,6 +41,18 @@ impl Settings {
             foreign_keys: true,
             generated_keys: GeneratedKeys::default(),
             query_memory,
+            mode: Mode::default(),
+            recursive_triggers: false,
+            query_only: false,
+            other_databases: Arc::default(),
+        }
+    }
+
+    /// Enters or leaves compatible mode. Foreign keys are off in it, as they are in SQLite.
+    pub fn set_compatible(&mut self, compatible: bool) {
+        if self.mode.compatible != compatible {
+            self.mode.compatible = compatible;
+            self.foreign_keys = !compatible;
         }
     }
 }
@@ -82,6 +100,9 @@ pub struct Connection {
     total_changes: AtomicI64,
     last_insert_rowid: AtomicI64,
     warnings: Mutex<Vec<String>>,
+    has_warned_of_key: AtomicBool,
+    /// `PRAGMA defer_foreign_keys`, where it was set for a transaction that has not begun.
+    pub defers_next: AtomicBool,
 }
 
 impl Connection {
@@ -106,6 +127,8 @@ impl Connection {
             total_changes: AtomicI64::default(),
             last_insert_rowid: AtomicI64::default(),
             warnings: Mutex::default(),
+            has_warned_of_key: AtomicBool::default(),
+            defers_next: AtomicBool::default(),
         }
     }
 
@@ -131,12 +154,13 @@ impl Connection {
     }
 
     /// Records a write. The caller holds the one writer, so plain loads and stores do not race.
-    pub fn count(&self, changes: u64, last_insert_rowid: Option<i64>) {
+    pub fn count(&self, changes: u64, indirect_changes: u64, last_insert_rowid: Option<i64>) {
         let changes = i64::try_from(changes).unwrap_or(i64::MAX);
         let total = self
             .total_changes
             .load(Ordering::Relaxed)
-            .saturating_add(changes);
+            .saturating_add(changes)
+            .saturating_add_unsigned(indirect_changes);
         self.changes.store(changes, Ordering::Relaxed);
         self.total_changes.store(total, Ordering::Relaxed);
         if let Some(key) = last_insert_rowid {
@@ -151,6 +175,18 @@ impl Connection {
             let surplus = queued.len().saturating_sub(MAX_WARNINGS);
             queued.drain(..surplus);
         }
+    }
+
+    /// Says, once, that a compatible table does not generate the keys that SQLite would.
+    pub fn warn_of_generated_key(&self, table: &str) {
+        if !self.has_warned_of_key.swap(true, Ordering::Relaxed) {
+            self.warn_of(vec![format!("{table} generates large keys that are safe to merge, where SQLite gives 1, 2, 3; for those, set PRAGMA generated_keys = sequential before CREATE TABLE, or run ALTER TABLE {table} SET (generated_keys = 'sequential')")]);
+        }
+    }
+
+    /// Whether the transaction that is beginning defers all its references.
+    pub fn take_deferral(&self) -> bool {
+        self.defers_next.swap(false, Ordering::Relaxed)
     }
 
     pub fn take_warnings(&self) -> Vec<String> {

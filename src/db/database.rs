@@ -67,13 +67,14 @@ impl Database {
     }
 
     /// Another connection to the same database, with its own transaction, perspective, pragmas and
-    /// [`InterruptHandle`](crate::InterruptHandle). Functions and plugins are shared.
+    /// [`InterruptHandle`](crate::InterruptHandle). Functions and plugins are shared, and it
+    /// starts in [compatible mode](OpenOptions::compatible) if this one is in it. It has TEMP tables and
+    /// attached databases of its own.
     pub fn connect(&self) -> Self {
         let settings = self.connection.settings();
-        Self::over(self.connection.sibling(Settings::new(
-            settings.origin.clone(),
-            settings.query_memory,
-        )))
+        let mut fresh = Settings::new(settings.origin.clone(), settings.query_memory);
+        fresh.set_compatible(settings.mode.compatible);
+        Self::over(self.connection.sibling(fresh))
     }
 
     /// The file, or `None` for a database in memory.

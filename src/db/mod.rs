@@ -7,6 +7,7 @@
 //! and perspective in force, and `write` lends the writer and undoes the call if it fails.
 
 mod api;
+mod attach;
 mod connection;
 #[cfg(test)]
 mod crash_tests;

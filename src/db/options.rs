@@ -8,6 +8,7 @@ use super::Database;
 use super::connection::{Connection, Settings};
 use crate::delta::Origin;
 use crate::error::Result;
+use crate::schema::DatabaseName;
 use crate::sql::bind::Compiler;
 use crate::write::{Engine, FileOptions, Location};
 
@@ -27,6 +28,7 @@ pub struct OpenOptions {
     host: String,
     file: FileOptions,
     query_memory: usize,
+    compatible: bool,
 }
 
 impl Default for OpenOptions {
@@ -36,6 +38,7 @@ impl Default for OpenOptions {
             host: "localhost".to_owned(),
             file: FileOptions::default(),
             query_memory: DEFAULT_QUERY_MEMORY,
+            compatible: false,
         }
     }
 }
@@ -93,6 +96,13 @@ impl OpenOptions {
         self
     }
 
+    /// Whether to start in compatible mode, which runs an application that was written for SQLite. The
+    /// connection has SQLite's habits, and the tables that it creates hold values as SQLite's do.
+    pub fn compatible(mut self, compatible: bool) -> Self {
+        self.compatible = compatible;
+        self
+    }
+
     /// Opens the file at `path`. As in SQLite, `:memory:` names a new database in memory.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
         match path.as_ref() {
@@ -109,14 +119,14 @@ impl OpenOptions {
     pub(super) fn open_at(&self, location: Location) -> Result<Database> {
         let origin = Origin::new(self.creator.as_str(), self.host.as_str())?;
         let engine = Engine::open(
+            DatabaseName::Main,
             location,
             self.file.clone(),
             Arc::new(Compiler),
             Arc::default(),
         )?;
-        Ok(Database::over(Connection::first(
-            engine,
-            Settings::new(origin, self.query_memory),
-        )))
+        let mut settings = Settings::new(origin, self.query_memory);
+        settings.set_compatible(self.compatible);
+        Ok(Database::over(Connection::first(engine, settings)))
     }
 }

@@ -39,7 +39,7 @@ pub use past_rows::PastRow;
 pub use perspective::Perspective;
 pub use perspective::negation::{recompute_negations, targets_of};
 pub use perspective::visibility::Visibility;
-pub use reader::{DeltaState, Logged, Reader};
+pub use reader::{Databases, DeltaState, Logged, Reader, Readers};
 pub use replay::RowNames;
 pub use scan::{Bounds, Path, Scan};
 

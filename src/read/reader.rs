@@ -6,8 +6,10 @@ use super::perspective::negation::is_pending;
 use super::{Layout, Perspective, Visibility};
 use crate::delta::Delta;
 use crate::error::Result;
+use crate::error::err;
 use crate::resolve::Registry;
 use crate::schema::Catalog;
+use crate::schema::DatabaseName;
 use crate::store::{LastBlock, NegationState, Seq, Store};
 use crate::value::Timestamp;
 
@@ -64,6 +66,22 @@ pub struct Reader<'a> {
     pub(super) store: &'a Store,
     pub(super) layout: &'a Layout,
     pub(super) visibility: Option<&'a Visibility>,
+    /// Set where a statement can see other databases too.
+    databases: Option<&'a dyn Databases>,
+}
+
+/// The databases that one statement sees.
+pub trait Databases: Sync {
+    /// A reader of each, in any order.
+    fn readers(&self) -> Readers<'_>;
+}
+
+pub type Readers<'a> = smallvec::SmallVec<[Reader<'a>; 3]>;
+
+impl Databases for Readers<'_> {
+    fn readers(&self) -> Readers<'_> {
+        self.iter().copied().collect()
+    }
 }
 
 impl<'a> Reader<'a> {
@@ -73,7 +91,54 @@ impl<'a> Reader<'a> {
             store,
             layout,
             visibility: None,
+            databases: None,
         }
+    }
+
+    /// The same reader, from which those of the other `databases` can be reached.
+    pub fn among(self, databases: &'a dyn Databases) -> Self {
+        Self {
+            databases: Some(databases),
+            ..self
+        }
+    }
+
+    #[inline]
+    pub fn database(&self) -> &'a DatabaseName {
+        self.layout.catalog.database()
+    }
+
+    /// Whether it reaches no other database.
+    #[inline]
+    pub fn is_alone(&self) -> bool {
+        self.databases.is_none()
+    }
+
+    /// The reader of `database`, which may be this one.
+    #[inline]
+    pub fn of(self, database: &DatabaseName) -> Result<Self> {
+        if self.database() == database {
+            return Ok(self);
+        }
+        let found = self
+            .all()
+            .into_iter()
+            .find(|reader| reader.database() == database);
+        found.ok_or_else(|| err!(NotFound, "no such database: {database}"))
+    }
+
+    /// The reader of each database, in the order in which a name is looked up in them.
+    pub fn all(self) -> Readers<'a> {
+        let Some(databases) = self.databases else {
+            return smallvec::smallvec![self];
+        };
+        let mut readers: Readers = databases
+            .readers()
+            .into_iter()
+            .map(|reader| reader.among(databases))
+            .collect();
+        readers.sort_by_key(|reader| reader.database());
+        readers
     }
 
     #[inline]

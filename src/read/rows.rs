@@ -264,9 +264,13 @@ impl Reader<'_> {
 
     /// For the planner: the count of rows under the default perspective.
     pub fn estimated_rows(&self, table: &Table) -> u64 {
-        self.layout
+        let Ok(reader) = self.of(&table.database) else {
+            return 0;
+        };
+        reader
+            .layout
             .by_stable(&table.stable)
-            .map_or(0, |materialized| self.store.tree(materialized.rows).len())
+            .map_or(0, |materialized| reader.store.tree(materialized.rows).len())
     }
 
     /// The keys of rows that have deltas and are not shown under the default perspective: deleted,

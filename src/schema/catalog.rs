@@ -7,6 +7,7 @@ use foldhash::HashMap;
 use super::compile::{self, Blueprint};
 use super::record::{Life, Records, STABLE_SUFFIX, TableRecord, living, settle_names};
 use super::record::{NamesThen, SchemaDelta, Step, records_of};
+use super::{DatabaseName, Subject, Trigger, unescaped};
 use super::{ExprCompiler, Index, Link, Table, TableSchema, ViewSchema, fold};
 use crate::delta::Delta;
 use crate::delta::IdSet;
@@ -19,11 +20,14 @@ use crate::value::Text;
 /// Every table and view. It never changes: a change of schema makes a new one.
 #[derive(Clone, Debug)]
 pub struct Catalog {
+    database: DatabaseName,
     pub(super) records: Records,
     /// Oldest first.
     tables: Vec<Entry>,
     /// Oldest first, each with its stable name.
     views: Vec<(Text, Arc<ViewSchema>)>,
+    /// Oldest first.
+    pub(super) triggers: Vec<Arc<Trigger>>,
     all_relations: Arc<Table>,
     /// Each with the record that it was compiled from.
     dropped: Vec<(Arc<TableRecord>, Arc<Table>)>,
@@ -48,14 +52,32 @@ enum Named {
 /// The catalog of an empty database.
 impl Default for Catalog {
     fn default() -> Self {
-        Self::empty(Records::default(), Arc::new(compile::all_relations()))
+        Self::of(DatabaseName::Main)
     }
 }
 
 impl Catalog {
+    /// The catalog of `database` while it is empty.
+    pub fn of(database: DatabaseName) -> Self {
+        let all_relations = Table {
+            database: database.clone(),
+            ..compile::all_relations()
+        };
+        Self::empty(database, Records::default(), Arc::new(all_relations))
+    }
+
     /// The schema that the deltas of `_schema` give. They are in canonical order.
-    pub fn from_deltas(deltas: &[SchemaDelta], compiler: &dyn ExprCompiler) -> Self {
-        Self::default().with_records(records_of(deltas), compiler)
+    pub fn from_deltas(
+        database: DatabaseName,
+        deltas: &[SchemaDelta],
+        compiler: &dyn ExprCompiler,
+    ) -> Self {
+        Self::of(database).with_records(records_of(deltas), compiler)
+    }
+
+    #[inline]
+    pub fn database(&self) -> &DatabaseName {
+        &self.database
     }
 
     /// What [`Self::from_deltas`] would give with more deltas, at the cost of the tables that they touch.
@@ -74,8 +96,10 @@ impl Catalog {
         self.with_records(records, compiler)
     }
 
-    fn empty(records: Records, all_relations: Arc<Table>) -> Self {
+    fn empty(database: DatabaseName, records: Records, all_relations: Arc<Table>) -> Self {
         Self {
+            database,
+            triggers: Vec::new(),
             records,
             tables: Vec::new(),
             views: Vec::new(),
@@ -87,8 +111,8 @@ impl Catalog {
     }
 
     pub(super) fn with_records(&self, records: Records, compiler: &dyn ExprCompiler) -> Self {
-        let (blueprints, views) = settle(&records);
-        let mut next = Self::empty(records, self.all_relations.clone());
+        let (blueprints, views) = settle(&self.database, &records);
+        let mut next = Self::empty(self.database.clone(), records, self.all_relations.clone());
         for (at, (stable, view)) in views.into_iter().enumerate() {
             next.by_name.insert(fold(&view.name), Named::View(at));
             next.views.push((stable, Arc::new(view)));
@@ -115,6 +139,7 @@ impl Catalog {
         }
         next.complete_relations(compiler);
         next.link();
+        next.triggers = next.find_triggers();
         next.dropped = next.compile_dropped(self, compiler);
         next
     }
@@ -246,8 +271,8 @@ impl Catalog {
     pub fn names_in_view(&self, name: &str) -> Option<&NamesThen> {
         let (stable, _) = self.stable_view(name)?;
         self.records
-            .names_in_views
-            .get(&fold(stable))
+            .names_then
+            .get(&Subject::View(fold(stable)))
             .map(Arc::as_ref)
     }
 
@@ -282,6 +307,7 @@ impl Catalog {
             let last = record.remains.as_ref().unwrap_or(record);
             let life = last.head.life.as_ref()?;
             let blueprint = Blueprint {
+                database: self.database.clone(),
                 name: life.name().into(),
                 stable: life.stable().clone(),
                 lineage: compile::lineage(&self.records, last),
@@ -325,8 +351,8 @@ impl Catalog {
             .map(|entry| entry.table.name.as_str())
             .or_else(last)
             .unwrap_or_else(|| match stable.rsplit_once(STABLE_SUFFIX) {
-                Some((name, number)) if number.parse::<u32>().is_ok() => name,
-                _ => stable,
+                Some((name, number)) if number.parse::<u32>().is_ok() => unescaped(name),
+                _ => unescaped(stable),
             })
     }
 
@@ -423,7 +449,7 @@ impl Catalog {
 }
 
 /// Settles the names of tables, views and indexes, and finds what each table inherits from.
-fn settle(records: &Records) -> (Vec<Blueprint>, Vec<(Text, ViewSchema)>) {
+fn settle(database: &DatabaseName, records: &Records) -> (Vec<Blueprint>, Vec<(Text, ViewSchema)>) {
     let mut tables: Vec<(&Arc<TableRecord>, &Life<TableSchema>)> = records
         .tables
         .values()
@@ -459,6 +485,7 @@ fn settle(records: &Records) -> (Vec<Blueprint>, Vec<(Text, ViewSchema)>) {
             .zip(&indexes)
             .zip(names.by_ref())
             .map(|(((record, life), indexes), name)| Blueprint {
+                database: database.clone(),
                 name,
                 stable: life.stable().clone(),
                 lineage: compile::lineage(records, record),

@@ -4,6 +4,7 @@ use foldhash::HashSet;
 use serde_json::Value as Json;
 
 use super::types::Domain;
+use super::types::affinity;
 use super::{CoercionError, ColumnSchema, ColumnType, Expression, OnConflict};
 use crate::error::{Error, Result, err};
 use crate::resolve::{self, Resolver, ResolverSpec};
@@ -40,6 +41,8 @@ pub struct Column {
     pub collation: Collation,
     /// Left out of `*` and of an INSERT that names no columns.
     pub hidden: bool,
+    /// Whether it is a key or a rowid that no user defined.
+    pub is_implicit: bool,
     pub source: Source,
     /// False for a plugin's column and for what is generated from one: those are computed when read.
     pub is_materialized: bool,
@@ -99,10 +102,10 @@ impl Column {
 
     /// Whether `value` is known to fit as it is. False only means that it has to be coerced.
     pub fn holds(&self, value: &Value) -> bool {
-        !self.array && self.domain.holds(value) && !self.is_boolean_in_untyped_key(value)
+        !self.array && self.domain.holds(value) && !self.is_integer_in_disguise(value)
     }
 
-    /// Its type, if no other rule narrows what it holds.
+    /// A type whose every value it holds as it is.
     pub fn unrestricted_type(&self) -> Option<&ColumnType> {
         if !self.array {
             self.domain.unrestricted_type()
@@ -121,9 +124,35 @@ impl Column {
     pub fn coerce_claim(&self, value: &Value) -> Result<Value, CoercionError> {
         match self.resolver() {
             _ if self.domain.holds(value) => Ok(value.clone()),
-            Some(resolver) if resolver.claims_difference() => self.kind.coerce(value),
+            Some(resolver) if resolver.claims_difference() && self.domain.affinity().is_none() => {
+                self.kind.coerce(value)
+            }
+            _ if self.escapes_values()
+                && let Some(value) = affinity::unescaped(value) =>
+            {
+                self.domain.coerce(&value)
+            }
             _ => self.domain.coerce(value),
         }
+    }
+
+    /// What a delta claims in place of `value`, if it could not carry the value itself.
+    #[inline]
+    pub fn escaped_claim(&self, value: &Value) -> Option<Value> {
+        if self.escapes_values() {
+            affinity::escaped(self.affinity(), value)
+        } else {
+            None
+        }
+    }
+
+    /// Whether it has an affinity in place of a type, and may hold reals that deltas cannot.
+    #[inline]
+    pub fn escapes_values(&self) -> bool {
+        self.domain
+            .affinity()
+            .is_some_and(|affinity| affinity != Affinity::Text)
+            && !self.resolver().is_some_and(Resolver::claims_difference)
     }
 
     /// Like [`Self::coerce`], with the bare reason.
@@ -132,7 +161,9 @@ impl Column {
             Value::Null if self.array && !self.not_null => Ok(Value::Array([].into())),
             Value::Null => Ok(Value::Null),
             _ if self.array => self.fit_array(value),
-            _ if self.is_boolean_in_untyped_key(value) => Ok(value.to_number()),
+            _ if self.is_integer_in_disguise(value) => {
+                self.domain.coerce(&value.to_integer().into())
+            }
             _ => self.domain.coerce(value),
         }
     }
@@ -187,12 +218,15 @@ impl Column {
         }
     }
 
-    /// `true` and 1 are one key, so they must be one entity.
-    fn is_boolean_in_untyped_key(&self, value: &Value) -> bool {
-        matches!(
-            (value, &self.kind, &self.source),
-            (Value::Boolean(_), ColumnType::Any, Source::Key)
-        )
+    /// In a key with no type `true`, 1.0 and 1 are one value, so they must be one entity.
+    fn is_integer_in_disguise(&self, value: &Value) -> bool {
+        self.kind == ColumnType::Any
+            && self.is_key()
+            && match value {
+                Value::Boolean(_) => true,
+                Value::Real(_) => self.affinity() == Affinity::Blob && value.as_i64().is_some(),
+                _ => false,
+            }
     }
 
     fn fit_array(&self, value: &Value) -> Result<Value, CoercionError> {
@@ -372,7 +406,9 @@ impl Column {
         if self.array {
             Affinity::Text
         } else {
-            self.kind.affinity()
+            self.domain
+                .affinity()
+                .unwrap_or_else(|| self.kind.affinity())
         }
     }
 

@@ -1,7 +1,7 @@
 //! From a compiled table back to its definition, under today's names.
 
 use super::compile::RELATION_COLUMNS;
-use super::{Catalog, Constraint, HIDDEN_KEY, Reference, Table, TableSchema};
+use super::{Catalog, Constraint, Reference, Table, TableSchema};
 
 impl Catalog {
     /// The definition that makes `table` again, given the tables that it inherits from.
@@ -35,19 +35,15 @@ impl Catalog {
             name: table.name.to_string(),
             ..table.head.clone()
         };
-        let declared = || {
-            table
-                .columns
-                .iter()
-                .filter(|column| column.name != HIDDEN_KEY)
-        };
+        let declared = || table.columns.iter().filter(|column| !column.is_implicit);
         let columns = declared().filter(|column| flatten || column.inherited_from.is_none());
         schema.columns = columns.map(|column| column.definition.clone()).collect();
         let key = table
             .key
             .iter()
-            .map(|&at| table.columns[at].name.to_string());
-        schema.primary_key = key.filter(|name| name != HIDDEN_KEY).collect();
+            .map(|&at| &table.columns[at])
+            .filter(|column| !column.is_implicit);
+        schema.primary_key = key.map(|column| column.name.to_string()).collect();
         let constraints = table
             .constraints
             .iter()

@@ -16,17 +16,21 @@ mod check;
 mod column;
 mod compile;
 mod cutoff;
+mod database;
 mod definition;
 mod describe;
 mod export;
 mod index;
 mod link;
+mod names;
 mod naming;
 mod record;
 mod rivals;
 mod table;
+mod trigger;
 mod types;
 mod user_version;
+mod written;
 
 pub use catalog::Catalog;
 pub use change::{Alteration, Change, ColumnEdit, ColumnSource, Edit, WrittenType};
@@ -35,6 +39,8 @@ pub use column::{Column, Source};
 pub use compile::{ExprCompiler, Expression, RELATION_COLUMNS};
 pub use cutoff::{Cutoff, Fate};
 
+pub use database::DatabaseName;
+pub use definition::TriggerSchema;
 pub use definition::{
     ColumnOptions, ColumnSchema, Constraint, DeletePolicy, GeneratedKeys, IndexPartSchema,
     IndexSchema, OnConflict, Options, Reference, ReferenceAction, RelationSchema, TableOptions,
@@ -43,43 +49,24 @@ pub use definition::{
 pub use export::Schema;
 pub use index::{Index, IndexEntry, IndexOrigin, IndexPart, Lookup};
 pub use link::{End, ForeignKey, Link, Relation};
+use names::{escaped, fold, is_storable, is_system_table, require_user_name, unescaped};
 pub use naming::KeyValues;
 pub use record::{
     Action, Migrations, NamesThen, Part, Run, RunRecord, SchemaDelta, SchemaDeltaState, Step,
     Subject,
 };
 pub use table::{DroppedColumn, Evaluation, Membership, Problem, Table};
+pub use trigger::Trigger;
 pub use types::{CoercionError, ColumnType, EnumOption, FileRef};
 pub use user_version::UserVersion;
+pub use written::Object;
 
 /// The name of the hidden key of a table that declares none.
 pub const HIDDEN_KEY: &str = "_id";
+
+/// The name of the hidden column that gives a rowid to a compatible table with another key.
+const HIDDEN_ROWID: &str = "_rowid_";
 /// The property that says which relation an entity belongs to.
 pub const RELATION_TYPE: &str = "type";
 /// The name of the built-in table over every relation.
 pub const ALL_RELATIONS: &str = "_relations";
-
-/// The form in which names are compared.
-fn fold(name: &str) -> String {
-    name.to_ascii_lowercase()
-}
-
-/// Whether users may give `name` to a column. Names that start with `_` are ours.
-fn is_user_name(name: &str) -> bool {
-    !name.is_empty() && !name.starts_with('_')
-}
-
-/// Whether users may give `name` to a table. Migration tools have tables of their own, and
-/// scratch tables, whose names start with `_`.
-fn is_table_name(name: &str) -> bool {
-    let is_of_tool = |prefix: &&str| fold(name).starts_with(prefix);
-    is_user_name(name)
-        || (["__", "_alembic_", "_prisma_"].iter().any(is_of_tool)
-            && is_user_name(storable_name(name)))
-}
-
-/// A table's name as its definition can hold it. Format 1 ignores a definition, or a rename, whose
-/// name starts with `_`. So a tool's table is created under this name, and then renamed.
-fn storable_name(name: &str) -> &str {
-    name.trim_start_matches('_')
-}

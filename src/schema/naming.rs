@@ -58,7 +58,7 @@ impl Table {
 
     /// The key of the entity that `name` stands for in `collection_key`, if it can be a row of this table.
     pub fn key_of_name(&self, collection_key: &str, name: &RowName) -> Option<KeyValues> {
-        match (name, self.rowid()) {
+        match (name, self.integer_key()) {
             (RowName::Integer(integer), Some(column)) if collection_key == self.stable.as_str() => {
                 let key = Value::Integer(*integer);
                 self.columns[column].holds(&key).then(|| smallvec![key])
@@ -78,7 +78,7 @@ impl Table {
                 .strip_prefix('/')
         })?;
         let key = match self.only_key() {
-            Some(column) if column.affinity() == Affinity::Text => {
+            Some(column) if column.kind.affinity() == Affinity::Text => {
                 self.coerce_key([text.into()].iter())
             }
             Some(_) => {

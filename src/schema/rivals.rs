@@ -88,7 +88,7 @@ impl Catalog {
         }
     }
 
-    /// A phrase for each table, column, index and view that is not as it was in `before`.
+    /// A phrase for each table, column, index, view and trigger that is not as it was in `before`.
     pub fn differences_from(&self, before: &Catalog) -> Vec<String> {
         let mut found = Vec::new();
         if std::ptr::eq(self, before) {
@@ -122,6 +122,21 @@ impl Catalog {
                 Some(old) if old != view => found.push(format!("altered view {}", view.name)),
                 Some(_) => {}
             }
+        }
+        for trigger in self.triggers() {
+            match before.trigger(trigger.name()) {
+                None => found.push(format!("created trigger {}", trigger.name())),
+                Some(old) if old.definition != trigger.definition => {
+                    found.push(format!("altered trigger {}", trigger.name()))
+                }
+                Some(_) => {}
+            }
+        }
+        for old in before
+            .triggers()
+            .filter(|old| self.trigger(old.name()).is_none())
+        {
+            found.push(format!("dropped trigger {}", old.name()));
         }
         for old in before.views().filter(|old| self.view(&old.name).is_none()) {
             found.push(format!("dropped view {}", old.name));

@@ -2,10 +2,11 @@
 
 use foldhash::HashMap;
 
+use super::DatabaseName;
 use super::compile::RELATION_COLUMNS;
 use super::{
-    Check, Column, ColumnType, Constraint, DeletePolicy, ForeignKey, HIDDEN_KEY, Index, OnConflict,
-    Relation, Source, TableSchema, Validation, fold,
+    Check, Column, ColumnType, Constraint, DeletePolicy, ForeignKey, Index, OnConflict, Relation,
+    Source, TableSchema, Validation, fold,
 };
 use crate::delta::Delta;
 use crate::delta::RELATIONS;
@@ -19,6 +20,7 @@ use std::sync::Arc;
 /// A table or a relation, ready to use. A row of it is a `Vec<Value>` as wide as `columns`.
 #[derive(Clone, Debug)]
 pub struct Table {
+    pub database: DatabaseName,
     /// What users call it today.
     pub name: Text,
     /// The name that no rename changes: its collection, or a relation's `type`.
@@ -34,6 +36,8 @@ pub struct Table {
     pub columns: Vec<Column>,
     /// The columns that name a row; never empty. Rows are ordered by them, texts by bytes.
     pub key: Vec<usize>,
+    /// The claimed column that is the rowid of a compatible table with another key. It comes last.
+    pub hidden_rowid: Option<usize>,
     /// The table's own `PRIMARY KEY ON CONFLICT ...`.
     pub on_duplicate_key: Option<OnConflict>,
     pub delete_policy: DeletePolicy,
@@ -104,6 +108,12 @@ impl Table {
         self.positions.get(&fold(name)).copied()
     }
 
+    /// Like [`Self::column`], but never a hidden key or rowid, which yields its name to a new column.
+    pub fn explicit_column(&self, name: &str) -> Option<usize> {
+        self.column(name)
+            .filter(|&at| !self.columns[at].is_implicit)
+    }
+
     /// Like [`Self::column`], with an error that suggests a near name.
     pub fn require_column(&self, name: &str) -> Result<usize> {
         self.column(name).ok_or_else(|| {
@@ -127,12 +137,12 @@ impl Table {
             .filter(|(_, column)| !column.hidden)
     }
 
-    /// The columns that users defined: all but a hidden key and those that every relation has.
+    /// The columns that users defined: all but a hidden key or rowid and those that every relation has.
     pub fn defined_columns(&self) -> impl Iterator<Item = &Column> {
         let built_in = self.relation.as_ref().map_or(0, |_| RELATION_COLUMNS.len());
         self.columns[built_in..]
             .iter()
-            .filter(|column| column.name != HIDDEN_KEY)
+            .filter(|column| !column.is_implicit)
     }
 
     /// `table` or `relation`.
@@ -144,8 +154,18 @@ impl Table {
         }
     }
 
-    /// The column that `rowid` stands for: the key, where that is one INTEGER.
+    /// The column that `rowid` stands for.
     pub fn rowid(&self) -> Option<usize> {
+        self.hidden_rowid.or_else(|| self.integer_key())
+    }
+
+    /// What `WITH (...)` and compatible mode have set.
+    pub fn options(&self) -> &super::TableOptions {
+        &self.head.options
+    }
+
+    /// The key, where that is one INTEGER.
+    pub fn integer_key(&self) -> Option<usize> {
         match self.key[..] {
             [only] if self.columns[only].kind == ColumnType::Integer => Some(only),
             _ => None,

@@ -35,3 +35,12 @@ impl Context<'_> {
         Ok(())
     }
 }
+
+/// The settings of a connection that change what a statement means.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Mode {
+    /// Whether it has SQLite's habits, and creates compatible tables.
+    pub compatible: bool,
+    /// Whether renaming a table leaves alone the views and triggers that name it.
+    pub legacy_alter_table: bool,
+}

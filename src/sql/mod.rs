@@ -23,11 +23,15 @@ pub mod source;
 pub mod sources;
 mod unparse;
 
+use crate::error::Error;
 use crate::error::{Result, bail};
+use crate::expr::Expr;
 use crate::expr::Functions;
-use crate::schema::Catalog;
+use crate::read::Reader;
+use crate::schema::DatabaseName;
+use crate::sql::context::Mode;
 use crate::sql::plan::statement::BoundDdl;
-use crate::sql::plan::statement::BoundWrite;
+use crate::sql::plan::statement::Write;
 use crate::value::Value;
 use bind::{Binder, PerspectiveChoice};
 use parse::ParameterNames;
@@ -49,7 +53,7 @@ pub enum Command {
     Nothing,
     /// Not yet optimized.
     Query(plan::Query),
-    Write(Box<BoundWrite>),
+    Write(Box<Write>),
     Schema(Box<BoundDdl>),
     /// Of a query or a write. It gives one column, a line of the plan in each row.
     Explain {
@@ -65,16 +69,29 @@ pub enum Command {
     Redo,
     /// The name is in lower case.
     Pragma {
+        database: Option<DatabaseName>,
         name: String,
         value: Option<Value>,
     },
-    Vacuum,
+    /// `into` gives the name of the file, for `VACUUM INTO`.
+    Vacuum {
+        database: DatabaseName,
+        into: Option<Expr>,
+    },
+    Attach {
+        file: Expr,
+        name: Expr,
+    },
+    Detach(Expr),
 }
 
 /// Parses and binds a text that holds one statement.
-pub fn prepare(text: &str, catalog: &Catalog, functions: &Functions) -> Result<Prepared> {
+pub fn prepare(text: &str, reader: &Reader, functions: &Functions, mode: Mode) -> Result<Prepared> {
     parse::statement(text, |statement, parameters| {
-        let (command, columns) = command(Binder::new(text, catalog, functions), statement)?;
+        let (command, columns) = command(
+            Binder::of_connection(text, reader, functions, mode)?,
+            statement,
+        )?;
         Ok(Prepared {
             command,
             columns,
@@ -83,7 +100,7 @@ pub fn prepare(text: &str, catalog: &Catalog, functions: &Functions) -> Result<P
     })
 }
 
-fn command(binder: Binder, statement: Statement) -> Result<(Command, Vec<String>)> {
+fn command(mut binder: Binder, statement: Statement) -> Result<(Command, Vec<String>)> {
     let command = match statement {
         Statement::Query(query) => {
             let (query, names) = binder.statement(&query)?;
@@ -114,7 +131,14 @@ fn command(binder: Binder, statement: Statement) -> Result<(Command, Vec<String>
             including_negated,
         } => Command::SetPerspective(binder.perspective(filter.as_deref(), including_negated)?),
         Statement::UndoWhere(filter) => Command::UndoWhere(binder.deltas_where(&filter)?),
-        Statement::Pragma(Pragma { name, value }) => Command::Pragma {
+        Statement::Pragma(Pragma {
+            database,
+            name,
+            value,
+        }) => Command::Pragma {
+            database: database
+                .map(|name| Ok::<_, Error>(binder.database(&name)?.database().clone()))
+                .transpose()?,
             name: name.value.to_ascii_lowercase(),
             value,
         },
@@ -130,7 +154,18 @@ fn command(binder: Binder, statement: Statement) -> Result<(Command, Vec<String>
         Statement::ResetPerspective => Command::ResetPerspective,
         Statement::Undo => Command::Undo,
         Statement::Redo => Command::Redo,
-        Statement::Vacuum => Command::Vacuum,
+        Statement::Vacuum { database, into } => Command::Vacuum {
+            database: match database {
+                Some(name) => binder.database(&name)?.database().clone(),
+                None => DatabaseName::Main,
+            },
+            into: into.map(|file| binder.name_or_text(&file)).transpose()?,
+        },
+        Statement::Attach { file, name } => Command::Attach {
+            file: binder.name_or_text(&file)?,
+            name: binder.name_or_text(&name)?,
+        },
+        Statement::Detach(name) => Command::Detach(binder.name_or_text(&name)?),
     };
     Ok((command, Vec::new()))
 }

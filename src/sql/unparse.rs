@@ -1,10 +1,12 @@
 //! Definitions back to the statements that make them.
 
 use super::parse::{self, quoted};
+use crate::schema::{Catalog, Edit, Object};
 use crate::schema::{
     ColumnSchema, ColumnType, Constraint, IndexSchema, OnConflict, Options, RELATION_COLUMNS,
     Reference, ReferenceAction, Schema, TableSchema, ViewSchema,
 };
+use crate::schema::{TableOptions, TriggerSchema};
 use crate::value::Value;
 
 impl Schema {
@@ -13,7 +15,8 @@ impl Schema {
         let tables = self.tables.iter().map(TableSchema::to_sql);
         let statements = tables
             .chain(self.indexes.iter().map(IndexSchema::to_sql))
-            .chain(self.views.iter().map(ViewSchema::to_sql));
+            .chain(self.views.iter().map(ViewSchema::to_sql))
+            .chain(self.triggers.iter().map(TriggerSchema::to_sql));
         statements
             .map(|statement| statement + ";")
             .collect::<Vec<_>>()
@@ -52,7 +55,16 @@ impl TableSchema {
         if !self.inherits.is_empty() {
             sql += &format!(" INHERITS ({})", names(&self.inherits));
         }
-        sql + &with(options)
+        let storage = [
+            (self.options.strict, " STRICT"),
+            (self.options.without_rowid, " WITHOUT ROWID"),
+        ];
+        let storage: Vec<_> = storage
+            .iter()
+            .filter(|(is_set, _)| *is_set)
+            .map(|(_, words)| *words)
+            .collect();
+        sql + &storage.join(",") + &with(options)
     }
 
     fn elements(&self) -> Vec<String> {
@@ -73,7 +85,7 @@ impl TableSchema {
             } else {
                 String::new()
             };
-            let typed = format!("{} {}", name(&column.name), column.type_sql());
+            let typed = format!("{} {}", name(&column.name), column.type_sql(&self.options));
             elements.push(format!("{}{key}{}", typed.trim_end(), clauses(column)));
         }
         elements.extend(key.map(|key| format!("PRIMARY KEY ({}){on_duplicate}", names(key))));
@@ -84,13 +96,19 @@ impl TableSchema {
 
 impl ColumnSchema {
     /// The type as it is written; empty for a column with none.
-    pub(crate) fn type_sql(&self) -> String {
+    pub(crate) fn type_sql(&self, table: &TableOptions) -> String {
         let element = match (&self.kind, &self.declared_as) {
             (ColumnType::Enum(options), _) => {
                 let options = options
                     .iter()
                     .map(|option| Value::from(&option.id).to_sql() + &with(option.given()));
                 format!("ENUM({})", options.collect::<Vec<_>>().join(", "))
+            }
+            (ColumnType::Any, Some(declared))
+                if tokens_of(declared, parse::ddl::skip_type).as_ref() == Some(declared)
+                    && table.compatible =>
+            {
+                declared.clone()
             }
             (_, Some(declared)) if is_spelling_of(declared, &self.kind) => declared.clone(),
             (ColumnType::Any, _) if !self.array => String::new(),
@@ -254,6 +272,43 @@ impl ViewSchema {
         let query =
             query.unwrap_or_else(|| format!("SELECT {}", Value::from(&self.query).to_sql()));
         format!("CREATE VIEW {}{columns} AS {query}", name(&self.name))
+    }
+}
+
+impl Catalog {
+    /// The statement that `object` was written as, if that is kept and is one CREATE of such a thing.
+    pub fn text_as_written(&self, object: &Object) -> Option<&str> {
+        let text = self.kept_text(object)?;
+        let creates_it = |ddl: parse::ddl::Ddl| {
+            ddl.text == text
+                && ddl.rows.is_none()
+                && match (&ddl.edit, object) {
+                    (Edit::CreateTable(table), Object::Table(name)) => table.name == *name,
+                    (Edit::CreateIndex(index), Object::Index(name)) => index.name == *name,
+                    (Edit::CreateView(view), Object::View(name)) => view.name == *name,
+                    _ => false,
+                }
+        };
+        parse::definition(text, creates_it).ok()?.then_some(text)
+    }
+}
+
+impl TriggerSchema {
+    /// The `CREATE TRIGGER` that makes it.
+    pub fn to_sql(&self) -> String {
+        let whole = parse::trigger(&self.sql, |_| Ok(())).is_ok()
+            && self.sql.to_ascii_uppercase().ends_with("END")
+            && parse::is_complete(&format!("{};", self.sql));
+        if whole {
+            return self.sql.clone();
+        }
+        // What a peer sent in place of a trigger is kept, as a text.
+        format!(
+            "CREATE TRIGGER {} BEFORE INSERT ON {} WHEN 0 BEGIN SELECT {}; END",
+            name(&self.name),
+            name(&self.table),
+            Value::from(&self.sql).to_sql()
+        )
     }
 }
 

@@ -13,7 +13,7 @@ use crate::value::Value;
 const WHOLE_COPY: &str = "for a whole copy, use .backup or .deltas";
 
 impl Database {
-    /// Writes a SQL script that makes every table, row, index and view again, or only `table`.
+    /// Writes a SQL script that makes every table, row, index, view and trigger again, or only `table`.
     ///
     /// It holds the rows as they read now, and none of their history; for that, see
     /// [`export_deltas`](Self::export_deltas). It [warns](Self::take_warnings) of each column whose value
@@ -54,7 +54,9 @@ fn write_dump(db: &Database, out: &mut dyn Write, only: Option<&str>) -> Result<
             loosened.push(table);
         }
         let manner = Manner {
-            keeps_hidden: has_relations || !catalog.links_to(table).is_empty(),
+            keeps_hidden: has_relations
+                || table.options().compatible
+                || !catalog.links_to(table).is_empty(),
             // Else the table's own ON CONFLICT would drop one of two rows that a merge kept.
             verb: if is_irregular {
                 "INSERT OR ABORT"
@@ -67,6 +69,10 @@ fn write_dump(db: &Database, out: &mut dyn Write, only: Option<&str>) -> Result<
     let indexes = schema.indexes.iter().map(|index| index.to_sql());
     for sql in indexes.chain(schema.views.iter().map(|view| view.to_sql())) {
         writeln!(out, "{sql};")?;
+    }
+    // They come last, so that they do not fire for the rows above.
+    for trigger in &schema.triggers {
+        writeln!(out, "{};", trigger.to_sql())?;
     }
     for table in loosened {
         write_validation(out, table, "strict")?;
@@ -100,7 +106,8 @@ fn write_validation(out: &mut dyn Write, table: &Table, validation: &str) -> Res
 
 /// How the rows of one table are written.
 struct Manner {
-    /// A hidden key is kept only where a relation or a foreign key may name it.
+    /// A hidden key is kept only where a relation or a foreign key may name it, or as a compatible
+    /// table's rowid.
     keeps_hidden: bool,
     verb: &'static str,
 }
@@ -132,7 +139,7 @@ fn write_rows(
     let mut misfits = HashSet::default();
     for row in db.query(
         &format!(
-            "SELECT {} FROM {name}",
+            "SELECT {} FROM main.{name}",
             if list.is_empty() { "1" } else { &list }
         ),
         (),

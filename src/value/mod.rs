@@ -126,6 +126,14 @@ impl Value {
         }
     }
 
+    /// Makes true and false the 1 and 0 that SQLite has for them.
+    #[inline]
+    pub(crate) fn turn_boolean_into_integer(&mut self) {
+        if let Value::Boolean(truth) = *self {
+            *self = Value::Integer(truth.into());
+        }
+    }
+
     /// Bytes of text or data that the value holds; 8 for a number.
     #[inline]
     pub(crate) fn payload_size(&self) -> usize {

@@ -20,6 +20,33 @@ pub enum Collation {
     NoCase,
     /// By bytes, without trailing spaces.
     RTrim,
+    /// By the sort keys that a program's function gives. No schema holds one.
+    #[serde(skip)]
+    Custom(&'static CustomCollation),
+}
+
+/// Gives the bytes by which a text is ordered.
+pub type SortKeyFunction = fn(&str) -> Vec<u8>;
+
+/// Two are the same collation only if they are the same object.
+#[derive(Debug)]
+pub struct CustomCollation {
+    name: String,
+    sort_key: SortKeyFunction,
+}
+
+impl PartialEq for CustomCollation {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other)
+    }
+}
+
+impl Eq for CustomCollation {}
+
+impl Hash for CustomCollation {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.name.hash(state);
+    }
 }
 
 impl Collation {
@@ -30,11 +57,32 @@ impl Collation {
             .find(|collation| collation.name().eq_ignore_ascii_case(name))
     }
 
+    /// A program's collation. Each pair of a name and a function is allocated once and never freed,
+    /// which lets plans copy a collation freely.
+    pub fn custom(name: &str, sort_key: SortKeyFunction) -> Self {
+        static ALL: parking_lot::Mutex<Vec<&'static CustomCollation>> =
+            parking_lot::Mutex::new(Vec::new());
+        let mut all = ALL.lock();
+        if let Some(known) = all
+            .iter()
+            .find(|known| known.name == name && std::ptr::fn_addr_eq(known.sort_key, sort_key))
+        {
+            return Self::Custom(known);
+        }
+        let custom = Box::leak(Box::new(CustomCollation {
+            name: name.to_owned(),
+            sort_key,
+        }));
+        all.push(custom);
+        Self::Custom(custom)
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Binary => "BINARY",
             Self::NoCase => "NOCASE",
             Self::RTrim => "RTRIM",
+            Self::Custom(custom) => &custom.name,
         }
     }
 
@@ -42,6 +90,7 @@ impl Collation {
     pub fn compare(self, a: &str, b: &str) -> Ordering {
         match self {
             Self::Binary => a.cmp(b),
+            Self::Custom(custom) => (custom.sort_key)(a).cmp(&(custom.sort_key)(b)),
             Self::NoCase => {
                 let lower = |byte: u8| byte.to_ascii_lowercase();
                 a.bytes().map(lower).cmp(b.bytes().map(lower))
@@ -57,6 +106,14 @@ impl Collation {
         match self {
             Self::NoCase if is_text => Cow::Owned(value.to_text().to_ascii_lowercase().into()),
             Self::RTrim if is_text => Cow::Owned(value.to_text().trim_end_matches(' ').into()),
+            // Each byte becomes one character, so that the key is still a text, in the same order.
+            Self::Custom(custom) if is_text => Cow::Owned(
+                (custom.sort_key)(&value.to_text())
+                    .into_iter()
+                    .map(char::from)
+                    .collect::<String>()
+                    .into(),
+            ),
             _ => Cow::Borrowed(value),
         }
     }

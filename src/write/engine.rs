@@ -15,6 +15,7 @@ use crate::delta::Origin;
 use crate::error::{ErrorKind, Result, bail};
 use crate::read::{Layout, Reader};
 use crate::resolve::Registry;
+use crate::schema::DatabaseName;
 use crate::schema::ExprCompiler;
 use crate::store::{Disk, FileOptions, Location, Seq, State, Store, StoreTxn};
 use crate::value::{Text, Timestamp};
@@ -48,6 +49,8 @@ pub struct Commit {
 type Listener = Box<dyn FnMut(&Arc<Commit>) -> bool + Send>;
 
 pub struct Engine {
+    /// What it is to the connections that use it.
+    database: DatabaseName,
     location: Location,
     options: FileOptions,
     pub(super) compiler: Arc<dyn ExprCompiler>,
@@ -84,6 +87,7 @@ impl Latest {
 
 impl Engine {
     pub fn open(
+        database: DatabaseName,
         location: Location,
         options: FileOptions,
         compiler: Arc<dyn ExprCompiler>,
@@ -91,6 +95,7 @@ impl Engine {
     ) -> Result<Arc<Engine>> {
         let disk = Disk::open(&location, &options)?;
         let engine = Arc::new(Self {
+            database,
             // It is opened again after a VACUUM, when the working directory may have changed.
             location: if let Location::File(path) = &location {
                 Location::File(std::path::absolute(path)?)
@@ -141,6 +146,7 @@ impl Engine {
                 cache_bytes: self.options.cache_bytes / 2,
             };
             Self::open(
+                DatabaseName::Main,
                 Location::File(path.into()),
                 options,
                 self.compiler.clone(),
@@ -153,6 +159,10 @@ impl Engine {
             }
             opened => opened,
         }
+    }
+
+    pub fn database(&self) -> &DatabaseName {
+        &self.database
     }
 
     pub fn location(&self) -> &Location {
@@ -194,6 +204,7 @@ impl Engine {
         let layout = match &latest.known {
             Some((known, layout)) if known.schema() == store.state().schema() => layout.clone(),
             _ => Arc::new(Layout::read(
+                self.database.clone(),
                 &store,
                 &*self.compiler,
                 self.resolvers.clone(),

@@ -51,6 +51,9 @@ struct Options {
     #[arg(long, alias = "readonly")]
     read_only: bool,
 
+    /// Run an application's SQL as SQLite would: its loose types, rowids and defaults
+    #[arg(long)]
+    sqlite: bool,
     /// Go on after an error
     #[arg(long)]
     keep_going: bool,
@@ -144,6 +147,7 @@ impl Options {
                 .or_else(|| system().ok().filter(|name| !name.is_empty()))
         };
         let mut options = Database::options()
+            .compatible(self.sqlite)
             .read_only(self.read_only)
             .shared(!self.exclusive)
             .lock_wait(self.wait);

@@ -47,6 +47,24 @@ impl Database {
             .change_functions(|functions| functions.add_aggregate(name, arity.into(), aggregate))
     }
 
+    /// Adds a collation for every connection to this database. Under it, texts compare as the bytes
+    /// that `sort_key` gives for them, and are equal where those are.
+    ///
+    /// Queries, views and triggers can name it after `COLLATE`. A table or an index cannot, since
+    /// another copy of the database would not have it.
+    ///
+    /// ```
+    /// let db = rhizome::Database::open_in_memory()?;
+    /// db.register_collation("lower", |text| text.to_lowercase().into_bytes())?;
+    /// assert!(db.query_one::<bool>("SELECT 'ÉTÉ' = 'été' COLLATE lower", ())?);
+    /// # Ok::<(), rhizome::Error>(())
+    /// ```
+    pub fn register_collation(&self, name: &str, sort_key: fn(&str) -> Vec<u8>) -> Result<()> {
+        self.connection
+            .plans
+            .change_functions(|functions| functions.add_collation(name, sort_key))
+    }
+
     /// The name of every function that SQL can call, built in or registered.
     pub fn function_names(&self) -> Vec<String> {
         let functions = self.connection.plans.functions();

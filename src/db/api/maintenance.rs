@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::db::{Database, Progress, Task};
 use crate::error::Result;
+use crate::schema::DatabaseName;
 use crate::sql::bind::Compiler;
 use crate::write::{Engine, SalvageReport, Stats};
 
@@ -60,9 +61,25 @@ impl Database {
         self.engine().stats()
     }
 
-    pub(in crate::db) fn vacuum(&self) -> Result<()> {
+    pub(in crate::db) fn vacuum(&self, database: &DatabaseName) -> Result<()> {
         self.check_rewritable("VACUUM cannot run")?;
-        self.with_progress(Task::Vacuum, |progress| self.engine().vacuum(progress))
+        let settings = self.connection.settings();
+        if *database == DatabaseName::Temp {
+            return Ok(());
+        }
+        let engine = self.engine_of(database, &settings)?;
+        self.with_progress(Task::Vacuum, |progress| engine.vacuum(progress))
+    }
+
+    /// `VACUUM INTO`, which is a backup of any of the connection's databases.
+    pub(in crate::db) fn vacuum_into(&self, database: &DatabaseName, file: &str) -> Result<()> {
+        self.check_no_transaction("VACUUM cannot run")?;
+        self.check_sees_all("VACUUM INTO cannot run")?;
+        let settings = self.connection.settings();
+        let engine = self.engine_of(database, &settings)?;
+        self.with_progress(Task::Backup, |progress| {
+            engine.backup(Path::new(file), progress)
+        })
     }
 
     fn check_rewritable(&self, refusal: &str) -> Result<()> {

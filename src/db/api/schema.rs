@@ -3,16 +3,17 @@
 use serde::Serialize;
 
 use crate::db::Database;
+use crate::db::statement::TriggerCache;
 use crate::error::{Result, bail, err};
+use crate::schema::DatabaseName;
 use crate::schema::{Edit, IndexSchema, Schema, TableSchema};
 use crate::sql::bind::Binder;
-use crate::sql::exec::{self, StatementEnv, Writing};
-use crate::sql::plan::statement::BoundDdl;
+use crate::sql::exec::{self, Writing};
 use crate::value::Value;
 use crate::write::constraints::{CheckedWriter, Flaw, validate_row};
 
 impl Database {
-    /// The definitions of all tables, relations, indexes and views.
+    /// The definitions of all tables, relations, indexes, views and triggers.
     pub fn schema(&self) -> Result<Schema> {
         Ok(self.catalog()?.schema())
     }
@@ -75,7 +76,8 @@ impl Database {
         self.define(
             tables
                 .chain(indexes)
-                .chain(schema.views.iter().cloned().map(Edit::CreateView)),
+                .chain(schema.views.iter().cloned().map(Edit::CreateView))
+                .chain(schema.triggers.iter().cloned().map(Edit::CreateTrigger)),
         )
     }
 
@@ -83,30 +85,18 @@ impl Database {
         let settings = self.connection.settings();
         let token = self.connection.interrupts.token();
         let functions = self.connection.plans.functions();
-        let env = StatementEnv {
-            parameters: &[],
-            cancel: token.flag(),
-            memory_budget: settings.query_memory,
-            counters: self.connection.counters(),
-            foreign_keys: settings.foreign_keys,
-            generated_keys: settings.generated_keys,
-        };
-        let warnings = self.write_under(&settings, |writer, pending| {
+        let triggers = TriggerCache(&self.connection.plans, settings.mode);
+        let env = self.statement_env(&settings, &[], &token, &triggers);
+        let warnings = self.write_to(&DatabaseName::Main, &settings, |writers| {
             let mut writing = Writing {
-                writer,
-                pending,
+                writers,
                 env,
                 warnings: Vec::new(),
             };
             for edit in edits {
-                let work = Binder::new("", writing.writer.catalog(), &functions).edit(edit)?;
-                exec::ddl::run(
-                    &BoundDdl {
-                        work,
-                        position: None,
-                    },
-                    &mut writing,
-                )?;
+                let ddl =
+                    Binder::new("", writing.writers.writer.catalog(), &functions).edit(edit)?;
+                exec::ddl::run(&ddl, &mut writing)?;
             }
             Ok(writing.warnings)
         })?;
@@ -127,16 +117,20 @@ impl Database {
     /// A key such as an insert into `table` would generate, so that other rows can refer to a row
     /// before it is written. In a transaction, each is above the last.
     pub fn new_key(&self, table: &str) -> Result<Value> {
-        self.write_under(&self.connection.settings(), |writer, pending| {
-            let table = writer.catalog().require_table(table)?.clone();
-            match CheckedWriter::new(writer, pending, true, None).generate_key(&table)? {
-                Value::Null => bail!(
-                    Invalid,
-                    "the key of {} cannot be generated: only one INTEGER or one TEXT can",
-                    table.name
-                ),
-                key => Ok(key),
-            }
-        })
+        self.write_to(
+            &DatabaseName::Main,
+            &self.connection.settings(),
+            |writers| {
+                let table = writers.writer.catalog().require_table(table)?.clone();
+                match CheckedWriter::new(writers, true, None).generate_key(&table)? {
+                    Value::Null => bail!(
+                        Invalid,
+                        "the key of {} cannot be generated: only one INTEGER or one TEXT can",
+                        table.name
+                    ),
+                    key => Ok(key),
+                }
+            },
+        )
     }
 }

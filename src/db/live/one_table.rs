@@ -11,6 +11,7 @@ use super::Step;
 use super::run::{Rows, run};
 use crate::error::Result;
 use crate::expr::Expr;
+use crate::schema::DatabaseName;
 use crate::schema::Table;
 use crate::sql::context::Context;
 use crate::sql::exec::Cursor;
@@ -182,6 +183,7 @@ impl OneTable {
                 columns: columns.collect(),
                 rows: rows.into(),
             }),
+            DatabaseName::Main,
             self.table.name.clone(),
             Vec::new(),
         );

@@ -10,8 +10,11 @@ use crate::db::statement::Slots;
 use crate::db::{Database, Params, Row};
 use crate::error::{Result, bail};
 use crate::expr::{Expr, Functions};
+use crate::read::Reader;
 use crate::schema::Catalog;
+use crate::schema::DatabaseName;
 use crate::sql::context::Context;
+use crate::sql::context::Mode;
 use crate::sql::parse::ParameterNames;
 use crate::sql::plan::{Inner, Plan, Query, optimize};
 use crate::sql::{self, Command};
@@ -20,6 +23,7 @@ use crate::value::{Text, Value};
 /// A query as it is bound to one schema.
 struct Bound {
     query: Query,
+    mode: Mode,
     columns: Arc<[String]>,
     parameters: ParameterNames,
     /// The stable names of the tables that it reads, unless it also reads the log or the schema.
@@ -27,12 +31,19 @@ struct Bound {
 }
 
 impl Bound {
-    fn new(text: &str, inputs: &BindInputs) -> Result<Self> {
-        let prepared = sql::prepare(text, &inputs.catalog, &inputs.functions)?;
+    fn new(text: &str, reader: &Reader, functions: &Functions, mode: Mode) -> Result<Self> {
+        let prepared = sql::prepare(text, reader, functions, mode)?;
         let Command::Query(query) = prepared.command else {
             bail!(Invalid, "only a query can be watched, such as a SELECT");
         };
+        if reads_another_database(&query) {
+            bail!(
+                Unsupported,
+                "a query that reads a TEMP or an attached database cannot be watched"
+            );
+        }
         Ok(Self {
+            mode,
             tables: tables_read(&query),
             query,
             columns: prepared.columns.into(),
@@ -42,9 +53,22 @@ impl Bound {
 
     fn named(&self, rows: Rows) -> Vec<Row> {
         rows.into_iter()
-            .map(|values| Row::new(self.columns.clone(), values))
+            .map(|mut values| {
+                if self.mode.compatible {
+                    values.iter_mut().for_each(Value::turn_boolean_into_integer);
+                }
+                Row::new(self.columns.clone(), values)
+            })
             .collect()
     }
+}
+
+fn reads_another_database(query: &Query) -> bool {
+    query.subqueries.iter().chain([&query.root]).flat_map(Plan::nodes).any(|node| match node {
+  Plan::Scan(scan) => scan.table.database != DatabaseName::Main,
+  Plan::Source(source) => source.database != DatabaseName::Main,
+  Plan::Lateral(lateral) => matches!(&lateral.inner, Inner::Source(source) if source.database != DatabaseName::Main),
+  _ => false })
 }
 
 fn tables_read(query: &Query) -> Option<Arc<[Text]>> {
@@ -155,7 +179,12 @@ impl Step<'_> {
 
 impl QueryWatcher {
     fn rebind_and_read(&mut self, step: &Step) -> Result<Changes> {
-        self.bound = Bound::new(&self.text, &self.inputs)?;
+        self.bound = Bound::new(
+            &self.text,
+            &step.snapshot.reader(),
+            &self.inputs.functions,
+            self.bound.mode,
+        )?;
         self.source = OneTable::of(&self.bound.query);
         self.read_all(step)
     }
@@ -238,12 +267,18 @@ impl Database {
     /// # Ok::<(), rhizome::Error>(())
     /// ```
     pub fn watch(&self, sql: &str, params: impl Params) -> Result<Watch<Changes>> {
-        let catalog = self.engine().snapshot()?.reader().catalog().clone();
+        let snapshot = self.engine().snapshot()?;
+        let catalog = snapshot.reader().catalog().clone();
         let inputs = BindInputs {
             catalog,
             functions: self.connection.plans.functions(),
         };
-        let bound = Bound::new(sql, &inputs)?;
+        let settings = self.connection.settings();
+        let bind = |reader: &Reader| Bound::new(sql, reader, &inputs.functions, settings.mode);
+        if !settings.other_databases.is_empty() {
+            self.read_for_planning(&settings.other_databases, bind)?;
+        }
+        let bound = bind(&snapshot.reader())?;
         let mut parameters = Vec::new();
         params.bind(Slots {
             names: &bound.parameters,

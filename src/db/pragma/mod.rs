@@ -2,12 +2,15 @@
 
 mod catalog;
 
+use super::connection::Settings;
 use super::{Database, Rows, StatementKind};
 use crate::delta::Pointer;
 use crate::delta::names::DATABASE;
 use crate::error::{ErrorKind, Result, bail, err, unknown};
+use crate::schema::DatabaseName;
 use crate::schema::GeneratedKeys;
 use crate::value::Value;
+use std::sync::atomic::Ordering;
 
 struct Pragma {
     name: &'static str,
@@ -35,6 +38,50 @@ const PRAGMAS: &[Pragma] = &[
         StatementKind::Setting,
         defer_foreign_keys,
     ),
+    pragma("compatible", StatementKind::Setting, |db, name, value| {
+        switch(
+            db,
+            name,
+            value,
+            |settings| settings.mode.compatible,
+            Settings::set_compatible,
+        )
+    }),
+    pragma(
+        "legacy_alter_table",
+        StatementKind::Setting,
+        |db, name, value| {
+            switch(
+                db,
+                name,
+                value,
+                |settings| settings.mode.legacy_alter_table,
+                |settings, on| settings.mode.legacy_alter_table = on,
+            )
+        },
+    ),
+    pragma(
+        "recursive_triggers",
+        StatementKind::Setting,
+        |db, name, value| {
+            switch(
+                db,
+                name,
+                value,
+                |settings| settings.recursive_triggers,
+                |settings, on| settings.recursive_triggers = on,
+            )
+        },
+    ),
+    pragma("query_only", StatementKind::Setting, |db, name, value| {
+        switch(
+            db,
+            name,
+            value,
+            |settings| settings.query_only,
+            |settings, on| settings.query_only = on,
+        )
+    }),
     pragma("query_memory", StatementKind::Setting, query_memory),
     pragma("creator", StatementKind::Setting, creator),
     pragma("encoding", StatementKind::Setting, encoding),
@@ -78,7 +125,6 @@ const TUNING: &[&str] = &[
     "mmap_size",
     "optimize",
     "page_size",
-    "recursive_triggers",
     "shrink_memory",
     "synchronous",
     "temp_store",
@@ -98,7 +144,17 @@ pub fn kind(name: &str, has_value: bool) -> StatementKind {
     }
 }
 
-pub fn run(db: &Database, name: &str, value: Option<&Value>) -> Result<Rows> {
+pub fn run(
+    db: &Database,
+    database: Option<&DatabaseName>,
+    name: &str,
+    value: Option<&Value>,
+) -> Result<Rows> {
+    if let Some(database) = database.filter(|database| **database != DatabaseName::Main)
+        && !TUNING.contains(&name)
+    {
+        bail!(Unsupported, "PRAGMA {database}.{name} is not supported");
+    }
     if let Some(pragma) = PRAGMAS.iter().find(|pragma| pragma.name == name) {
         return (pragma.run)(db, pragma.name, value)
             .map_err(|error| error.context(format_args!("PRAGMA {name}")));
@@ -145,40 +201,67 @@ fn integer(value: &Value) -> Result<i64> {
     parsed.ok_or_else(|| err!(Invalid, "{} is not a whole number", value.brief()))
 }
 
-fn foreign_keys(db: &Database, name: &str, value: Option<&Value>) -> Result<Rows> {
-    let set = |value: &Value| {
-        parse_on_off(value).map(|on| {
-            db.connection
-                .change_settings(|settings| settings.foreign_keys = on)
-        })
-    };
+/// A setting of the connection that is on or off.
+fn switch(
+    db: &Database,
+    name: &str,
+    value: Option<&Value>,
+    get: fn(&Settings) -> bool,
+    set: fn(&mut Settings, bool),
+) -> Result<Rows> {
     setting(
         name,
         value,
-        || Ok(i64::from(db.connection.settings().foreign_keys)),
-        set,
+        || Ok(i64::from(get(&db.connection.settings()))),
+        |value| {
+            let on = parse_on_off(value)?;
+            db.connection.change_settings(|settings| set(settings, on));
+            Ok(())
+        },
     )
 }
 
-/// It lasts until the transaction ends, so outside one there is nothing to set.
+fn foreign_keys(db: &Database, name: &str, value: Option<&Value>) -> Result<Rows> {
+    let settings = db.connection.settings();
+    if let Some(value) = value
+        && settings.mode.compatible
+        && db.in_transaction()
+    {
+        if parse_on_off(value)? != settings.foreign_keys {
+            db.warn_of(vec![
+                "as in SQLite, PRAGMA foreign_keys has no effect within a transaction".to_owned(),
+            ]);
+        }
+        return Ok(Rows::none());
+    }
+    switch(
+        db,
+        name,
+        value,
+        |settings| settings.foreign_keys,
+        |settings, on| settings.foreign_keys = on,
+    )
+}
+
+/// It lasts until the transaction ends. Outside one, it is set for the next.
 fn defer_foreign_keys(db: &Database, name: &str, value: Option<&Value>) -> Result<Rows> {
     let txn = db.current_transaction();
-    let get = || {
-        txn.as_ref().map_or(Ok(0), |txn| {
-            txn.inspect(|state| Ok(i64::from(state.pending.defers_all)))
-        })
+    let next = &db.connection.defers_next;
+    let get = || match &txn {
+        Some(txn) => txn.inspect(|state| Ok(i64::from(state.defers_all))),
+        None => Ok(next.load(Ordering::Relaxed).into()),
     };
     setting(name, value, get, |value| {
-        match (&txn, parse_on_off(value)?) {
-            (Some(txn), on) => txn.change(|state| {
-                state.pending.defers_all = on;
+        let on = parse_on_off(value)?;
+        match &txn {
+            Some(txn) => txn.change(|state| {
+                state.defers_all = on;
                 Ok(())
             }),
-            (None, true) => bail!(
-                Transaction,
-                "it lasts for one transaction, so it must follow BEGIN"
-            ),
-            (None, false) => Ok(()),
+            None => {
+                next.store(on, Ordering::Relaxed);
+                Ok(())
+            }
         }
     })
 }

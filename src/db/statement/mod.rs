@@ -14,15 +14,18 @@ use serde::de::DeserializeOwned;
 
 pub(super) use self::params::Slots;
 pub use self::params::{NamedParams, Params};
-pub(super) use self::plan_cache::PlanCache;
 use self::plan_cache::{Job, Planned};
+pub(super) use self::plan_cache::{PlanCache, TriggerCache};
 pub use self::row::{ColumnIndex, Row};
 pub use self::rows::Rows;
 use super::connection::Settings;
 use super::progress::Token;
 use super::{Database, pragma};
 use crate::error::{Error, Result, err};
+use crate::read::Reader;
+use crate::schema::DatabaseName;
 use crate::sql::Command;
+use crate::sql::context::Mode;
 use crate::sql::exec::Cursor;
 use crate::value::Value;
 use std::ops::ControlFlow;
@@ -39,7 +42,8 @@ pub enum StatementKind {
     Schema,
     /// `BEGIN`, `COMMIT`, `ROLLBACK`, `SAVEPOINT` or `RELEASE`.
     Transaction,
-    /// It changes the connection: `SET PERSPECTIVE`, `RESET PERSPECTIVE`, or a `PRAGMA` that sets.
+    /// It changes the connection: `SET PERSPECTIVE`, `RESET PERSPECTIVE`, `ATTACH`, `DETACH`, a change
+    /// of the TEMP schema, or a `PRAGMA` that sets.
     Setting,
     /// It works on the whole file: `VACUUM`, or `PRAGMA integrity_check`.
     Maintenance,
@@ -80,26 +84,27 @@ pub struct Statement<'db> {
 
 impl<'db> Statement<'db> {
     pub(super) fn new(db: &'db Database, sql: &str) -> Result<Self> {
-        Ok(Self::of(
-            db,
-            db.read_for_planning(|reader| db.connection.plans.get(sql, reader))?,
-        ))
+        Self::planned_by(db, sql, PlanCache::get)
     }
 
     /// A statement of a script, which would only push others out of the cache.
     pub(super) fn once(db: &'db Database, sql: &str) -> Result<Self> {
-        Ok(Self::of(
-            db,
-            db.read_for_planning(|reader| db.connection.plans.make(sql, reader))?,
-        ))
+        Self::planned_by(db, sql, PlanCache::make)
     }
 
-    fn of(db: &'db Database, planned: Arc<Planned>) -> Self {
+    fn planned_by(
+        db: &'db Database,
+        sql: &str,
+        plan: fn(&PlanCache, &str, &Reader, Mode) -> Result<Arc<Planned>>,
+    ) -> Result<Self> {
         let connection = &db.connection;
         let version = connection.version();
         let settings = connection.settings();
+        let planned = db.read_for_planning(&settings.other_databases, |reader| {
+            plan(&connection.plans, sql, reader, settings.mode)
+        })?;
         let token = connection.interrupts.token();
-        Self {
+        Ok(Self {
             db,
             planned,
             parameters: Vec::new(),
@@ -107,7 +112,7 @@ impl<'db> Statement<'db> {
             token,
             version,
             row: Vec::new(),
-        }
+        })
     }
 
     /// What it does.
@@ -116,13 +121,19 @@ impl<'db> Statement<'db> {
             Job::Write(_) | Job::UndoWhere(_) | Job::Other(Command::Undo | Command::Redo) => {
                 StatementKind::Write
             }
-            Job::Other(Command::Schema(_)) => StatementKind::Schema,
-            Job::Other(Command::Transaction(_)) => StatementKind::Transaction,
-            Job::Other(Command::SetPerspective(_) | Command::ResetPerspective) => {
+            Job::Other(Command::Schema(ddl)) if ddl.database == DatabaseName::Temp => {
                 StatementKind::Setting
             }
-            Job::Other(Command::Vacuum) => StatementKind::Maintenance,
-            Job::Other(Command::Pragma { name, value }) => pragma::kind(name, value.is_some()),
+            Job::Other(Command::Schema(_)) => StatementKind::Schema,
+            Job::Other(Command::Transaction(_)) => StatementKind::Transaction,
+            Job::Other(
+                Command::SetPerspective(_)
+                | Command::ResetPerspective
+                | Command::Attach { .. }
+                | Command::Detach(_),
+            ) => StatementKind::Setting,
+            Job::Other(Command::Vacuum { .. }) => StatementKind::Maintenance,
+            Job::Other(Command::Pragma { name, value, .. }) => pragma::kind(name, value.is_some()),
             Job::Query(_) | Job::Explain { .. } | Job::Other(_) => StatementKind::Query,
         }
     }
@@ -147,7 +158,7 @@ impl<'db> Statement<'db> {
     /// Runs it, and gives its rows as they are read. A write is complete when this returns.
     pub fn query(&mut self, params: impl Params) -> Result<Rows> {
         self.start(params)?;
-        self.run()
+        self.rows()
     }
 
     /// Runs it, and [decodes](crate::Row::decode) each of its rows.
@@ -191,7 +202,7 @@ impl<'db> Statement<'db> {
     /// Lends each row to `visit` until it breaks. A query makes no [`Rows`] for this.
     fn each_row(&mut self, visit: RowVisitor) -> Result<()> {
         if !matches!(self.planned.job, Job::Query(_)) {
-            for row in self.run()? {
+            for row in self.rows()? {
                 let row = row?;
                 if visit(row.columns(), row.values())?.is_break() {
                     break;
@@ -202,8 +213,11 @@ impl<'db> Statement<'db> {
         let mut row = std::mem::take(&mut self.row);
         self.db.read_state_under(&self.settings)?.read(|reader| {
             let mut cursor = Cursor::new(self.current_query(reader)?.clone());
-            let context = self.env().context(*reader);
+            let context = self.context(*reader);
             while let Some(row) = cursor.next_row(&context, &mut row)? {
+                if self.settings.mode.compatible {
+                    row.iter_mut().for_each(Value::turn_boolean_into_integer);
+                }
                 if visit(&self.planned.columns, row)?.is_break() {
                     break;
                 }

@@ -11,7 +11,7 @@ use crate::db::progress::Token;
 use crate::db::transaction::ReadState;
 use crate::error::Result;
 use crate::sql::context::{Context, Counters};
-use crate::sql::exec::{Cursor, Spool, SpoolReader, StatementEnv};
+use crate::sql::exec::{Cursor, Spool, SpoolReader};
 use crate::value::Value;
 
 /// The rows of a statement, read as they are asked for. An error is the last item.
@@ -36,6 +36,8 @@ pub struct Rows {
     /// Rows that are ready, and more behind them.
     ready: std::vec::IntoIter<Vec<Value>>,
     spooled: Option<Box<SpoolReader>>,
+    /// Whether true and false are given as 1 and 0, as in compatible mode.
+    pub(super) gives_no_booleans: bool,
 }
 
 struct Stream {
@@ -59,6 +61,7 @@ impl Rows {
             stream: None,
             ready: rows.into_iter(),
             spooled: None,
+            gives_no_booleans: false,
         }
     }
 
@@ -83,15 +86,12 @@ impl Rows {
         columns: Arc<[String]>,
         read_state: ReadState,
         cursor: Cursor,
-        env: &StatementEnv,
+        parameters: &[Value],
+        memory_budget: usize,
+        counters: Counters,
         token: Token,
     ) -> Self {
-        let StatementEnv {
-            memory_budget,
-            counters,
-            ..
-        } = *env;
-        let parameters = env.parameters.iter().cloned().collect();
+        let parameters = parameters.iter().cloned().collect();
         let stream = Some(Stream {
             read_state,
             cursor,
@@ -156,7 +156,12 @@ impl Iterator for Rows {
 
     fn next(&mut self) -> Option<Self::Item> {
         match self.next_values() {
-            Ok(Some(values)) => Some(Ok(Row::new(self.columns.clone(), values))),
+            Ok(Some(mut values)) => {
+                if self.gives_no_booleans {
+                    values.iter_mut().for_each(Value::turn_boolean_into_integer);
+                }
+                Some(Ok(Row::new(self.columns.clone(), values)))
+            }
             end => {
                 self.stream = None;
                 self.spooled = None;

@@ -2,39 +2,54 @@
 
 use std::sync::Arc;
 
+use super::TriggerCache;
 use super::plan_cache::{Job, Planned};
 use super::{Rows, Statement};
+use crate::db::Database;
 use crate::db::connection::CachedPerspective;
+use crate::db::connection::Settings;
 use crate::db::pragma;
+use crate::db::progress::Token;
 use crate::delta::DeltaId;
 use crate::error::{Result, bail, err};
+use crate::expr::Expr;
 use crate::read::FastPath;
 use crate::read::Reader;
+use crate::schema::DatabaseName;
 use crate::schema::OnConflict;
 use crate::sql::Command;
+use crate::sql::context::Context;
 use crate::sql::exec::{self, Cursor, StatementEnv, Writing, Written};
+use crate::sql::plan::Plan;
 use crate::sql::plan::Query;
+use crate::sql::plan::statement::Write;
 use crate::value::Value;
 use crate::write::undo;
 use std::ops::ControlFlow;
 
 impl Statement<'_> {
-    pub(super) fn env(&self) -> StatementEnv<'_> {
-        StatementEnv {
+    pub(super) fn context<'a>(&'a self, reader: Reader<'a>) -> Context<'a> {
+        Context {
+            reader,
             parameters: &self.parameters,
             cancel: self.token.flag(),
             memory_budget: self.settings.query_memory,
             counters: self.db.connection.counters(),
-            foreign_keys: self.settings.foreign_keys,
-            generated_keys: self.settings.generated_keys,
         }
+    }
+
+    /// Runs it, and gives its rows as the connection shows them.
+    pub(super) fn rows(&mut self) -> Result<Rows> {
+        let mut rows = self.run()?;
+        rows.gives_no_booleans = self.settings.mode.compatible;
+        Ok(rows)
     }
 
     /// A new plan for the very state that the statement is about to run on, if its own will not do.
     fn replanned(&self, reader: &Reader) -> Result<Option<Arc<Planned>>> {
         let plans = &self.db.connection.plans;
-        (!plans.is_current(&self.planned, reader))
-            .then(|| plans.get(&self.planned.sql, reader))
+        (!plans.is_current(&self.planned, reader, self.settings.mode))
+            .then(|| plans.get(&self.planned.sql, reader, self.settings.mode))
             .transpose()
     }
 
@@ -67,7 +82,7 @@ impl Statement<'_> {
         }
     }
 
-    pub(super) fn run(&mut self) -> Result<Rows> {
+    fn run(&mut self) -> Result<Rows> {
         match self.planned.job {
             Job::Query(_) => {
                 let read_state = self.db.read_state_under(&self.settings)?;
@@ -77,7 +92,9 @@ impl Statement<'_> {
                     self.planned.columns.clone(),
                     read_state,
                     cursor,
-                    &self.env(),
+                    &self.parameters,
+                    self.settings.query_memory,
+                    self.db.connection.counters(),
                     self.token.clone(),
                 ))
             }
@@ -100,20 +117,31 @@ impl Statement<'_> {
 
     /// Lends `work` the job as planned for the writer, and the writer.
     fn write<T>(&mut self, work: impl FnOnce(&Job, &mut Writing) -> Result<T>) -> Result<T> {
+        let db = self.db;
+        // The table that it names may be in another database than when it was planned.
+        if !self.settings.other_databases.is_empty()
+            || *self.planned.job.database() != DatabaseName::Main
+        {
+            self.plan_again()?;
+        }
+        if *self.planned.job.database() == DatabaseName::Temp {
+            db.open_temp()?;
+            self.settings = db.connection.settings();
+        }
         let mut replanned = None;
         let mut warnings = Vec::new();
-        let outcome = self.db.write_under(&self.settings, |writer, pending| {
-            replanned = self.replanned(&writer.reader())?;
+        let triggers = TriggerCache(&db.connection.plans, self.settings.mode);
+        let outcome = db.write_to(self.planned.job.database(), &self.settings, |writers| {
+            replanned = self.replanned(&writers.reader())?;
+            let job = &replanned.as_ref().unwrap_or(&self.planned).job;
+            let env = db.statement_env(&self.settings, &self.parameters, &self.token, &triggers);
             let mut writing = Writing {
-                writer,
-                pending,
-                env: self.env(),
+                writers,
+                env,
                 warnings: Vec::new(),
             };
-            let value = work(
-                &replanned.as_ref().unwrap_or(&self.planned).job,
-                &mut writing,
-            )?;
+            writing.writers.switch_to(job.database())?;
+            let value = work(job, &mut writing)?;
             warnings = writing.warnings;
             Ok(value)
         });
@@ -121,8 +149,14 @@ impl Statement<'_> {
             self.planned = planned;
         }
         let value = outcome?;
-        self.db.connection.warn_of(warnings);
+        db.connection.warn_of(warnings);
         Ok(value)
+    }
+
+    fn plan_again(&mut self) -> Result<()> {
+        let others = self.settings.other_databases.clone();
+        self.db
+            .read_for_planning(&others, |reader| self.bring_up_to_date(reader))
     }
 
     fn write_rows(&mut self) -> Result<Written> {
@@ -137,8 +171,11 @@ impl Statement<'_> {
                 rolls_back = true;
                 return Err(error);
             }
-            db.connection
-                .count(written.changes, written.last_insert_rowid);
+            db.connection.count(
+                written.changes,
+                written.indirect_changes,
+                written.last_insert_rowid,
+            );
             Ok(written)
         });
         if rolls_back {
@@ -159,6 +196,10 @@ impl Statement<'_> {
         let Job::Write(write) = &planned.job else {
             return Ok(FastPath::Declined);
         };
+        let Write::Table(write) = &**write else {
+            return Ok(FastPath::Declined);
+        };
+        let mode = self.settings.mode;
         let Some(txn) = write
             .parameter_insert()
             .and_then(|_| db.current_transaction())
@@ -168,13 +209,32 @@ impl Statement<'_> {
         db.check_writable(&self.settings)?;
         let parameters = &mut self.parameters;
         let row = &mut self.row;
-        let done = |rowid| db.connection.count(1, rowid);
+        let done = |rowid| db.connection.count(1, 0, rowid);
         txn.change(|state| {
-            state.write_without_savepoint(|writer, pending| {
-                if !db.connection.plans.is_current(planned, &writer.reader()) {
+            state.write_without_savepoint(&write.constraints.table.database, |mut writers| {
+                // The transaction may not have come to a database that the connection has, and its triggers.
+                let sees_all = writers.writable.len() + writers.read_only.len()
+                    == self.settings.other_databases.len();
+                if !sees_all
+                    || !db
+                        .connection
+                        .plans
+                        .is_current(planned, &writers.reader(), mode)
+                {
                     return Ok(FastPath::Declined);
                 }
-                exec::insert_directly(write, writer, pending, parameters, row, done)
+                let path = exec::insert_directly(
+                    write,
+                    writers.writer,
+                    writers.pending,
+                    parameters,
+                    row,
+                    done,
+                )?;
+                if write.constraints.table.options().compatible {
+                    db.take_warnings_of(&mut writers);
+                }
+                Ok(path)
             })
         })
     }
@@ -182,8 +242,8 @@ impl Statement<'_> {
     fn write_other(job: &Job, writing: &mut Writing) -> Result<Option<u64>> {
         match job {
             Job::Other(Command::Schema(ddl)) => exec::ddl::run(ddl, writing),
-            Job::Other(Command::Undo) => undo::undo(writing.writer).map(Some),
-            Job::Other(Command::Redo) => undo::redo(writing.writer).map(Some),
+            Job::Other(Command::Undo) => undo::undo(writing.writers.writer).map(Some),
+            Job::Other(Command::Redo) => undo::redo(writing.writers.writer).map(Some),
             Job::UndoWhere(query) => {
                 let mut cursor = Cursor::new(query.clone());
                 let mut ids = Vec::new();
@@ -194,7 +254,7 @@ impl Statement<'_> {
                             .filter_map(|id| id.as_str().map(DeltaId::from)),
                     );
                 }
-                undo::undo_deltas(writing.writer, &ids).map(Some)
+                undo::undo_deltas(writing.writers.writer, &ids).map(Some)
             }
             _ => Ok(None),
         }
@@ -208,7 +268,7 @@ impl Statement<'_> {
                 bail!(Invalid, "the statement is no longer an EXPLAIN");
             };
             let lines = match analyze {
-                true => exec::explain_analyze(query, &self.env().context(*reader))?,
+                true => exec::explain_analyze(query, &self.context(*reader))?,
                 false => exec::explain(&query),
             };
             Ok(match &**job {
@@ -225,17 +285,36 @@ impl Statement<'_> {
         ))
     }
 
+    /// The value of an expression that names a file or a database.
+    fn text_of(&self, expr: &Expr) -> Result<String> {
+        let cursor = Cursor::new(Arc::new(Query::new(Plan::unit(), Vec::new())));
+        match self.db.read_for_planning(&[], |reader| {
+            expr.eval(&[], &cursor.scope(&self.context(*reader)))
+        })? {
+            Value::Text(text) => Ok(text.into()),
+            other => bail!(
+                Type,
+                "the name of a file or a database must be a text, not {}",
+                other.brief()
+            ),
+        }
+    }
+
     /// Runs a statement that needs neither a plan nor the writer.
     fn command(&mut self) -> Result<Rows> {
         let db = self.db;
         if matches!(self.planned.job, Job::Other(Command::Nothing)) {
-            db.read_for_planning(|reader| self.bring_up_to_date(reader))?;
+            self.plan_again()?;
         }
         let Job::Other(command) = &self.planned.job else {
             return self.run();
         };
         match command {
-            Command::Pragma { name, value } => return pragma::run(db, name, value.as_ref()),
+            Command::Pragma {
+                database,
+                name,
+                value,
+            } => return pragma::run(db, database.as_ref(), name, value.as_ref()),
             Command::Transaction(statement) => db.run_transaction_statement(statement)?,
             Command::SetPerspective(choice) => {
                 let perspective = CachedPerspective::of(choice.perspective(&self.parameters)?);
@@ -245,9 +324,42 @@ impl Statement<'_> {
             Command::ResetPerspective => db
                 .connection
                 .change_settings(|settings| settings.perspective = None),
-            Command::Vacuum => db.vacuum()?,
+            Command::Vacuum {
+                database,
+                into: None,
+            } => db.vacuum(database)?,
+            Command::Vacuum {
+                database,
+                into: Some(file),
+            } => db.vacuum_into(database, &self.text_of(file)?)?,
+            Command::Attach { file, name } => {
+                db.attach(&self.text_of(file)?, &self.text_of(name)?)?
+            }
+            Command::Detach(name) => db.detach(&self.text_of(name)?)?,
             _ => {}
         }
         Ok(Rows::none())
+    }
+}
+
+impl Database {
+    /// What a write of this connection runs under.
+    pub(in crate::db) fn statement_env<'a>(
+        &self,
+        settings: &Settings,
+        parameters: &'a [Value],
+        token: &'a Token,
+        trigger_plans: &'a TriggerCache,
+    ) -> StatementEnv<'a> {
+        StatementEnv {
+            parameters,
+            cancel: token.flag(),
+            memory_budget: settings.query_memory,
+            counters: self.connection.counters(),
+            foreign_keys: settings.foreign_keys,
+            generated_keys: settings.generated_keys,
+            recursive_triggers: settings.recursive_triggers,
+            trigger_plans,
+        }
     }
 }

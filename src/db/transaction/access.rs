@@ -1,189 +1,113 @@
-//! The two doors from a handle to the file: one to read, and one to write.
+//! The door from a handle to the writers of its databases, and what keeps it shut.
 
 use std::sync::Arc;
 
-use super::open_transaction::{OpenTransaction, Stage, ended};
+use super::open_transaction::State;
 use crate::db::Database;
 use crate::db::connection::Settings;
 use crate::db::database::Scope;
 use crate::error::{Result, bail};
-use crate::read::{Reader, Visibility};
-use crate::schema::Catalog;
-use crate::write::constraints::Pending;
-use crate::write::{Engine, Snapshot, Writer};
-
-/// The state and perspective that one read sees, held for as long as the read lasts.
-#[derive(Clone)]
-pub struct ReadState {
-    source: Source,
-    visibility: Option<Arc<Visibility>>,
-}
-
-#[derive(Clone)]
-enum Source {
-    Committed(Arc<Snapshot>),
-    /// A transaction with its own writes, and its catalog when the read began.
-    Open(Arc<OpenTransaction>, Arc<Catalog>),
-}
-
-impl ReadState {
-    pub fn read<T>(&self, work: impl FnOnce(&Reader) -> Result<T>) -> Result<T> {
-        let through = |reader: Reader| match &self.visibility {
-            Some(visibility) => work(&reader.with_visibility(visibility)),
-            None => work(&reader),
-        };
-        let (txn, planned) = match &self.source {
-            Source::Committed(snapshot) => return through(snapshot.reader()),
-            Source::Open(txn, catalog) => (txn, catalog),
-        };
-        txn.inspect(|state| {
-            let (reader, catalog) = match &state.stage {
-                Stage::Writing(writer) => (writer.reader(), writer.catalog()),
-                Stage::Committed(snapshot, catalog) => (snapshot.reader(), catalog),
-                _ => bail!(
-                    Transaction,
-                    "the transaction in which this query began was rolled back"
-                ),
-            };
-            if !Arc::ptr_eq(catalog, planned) {
-                bail!(
-                    Transaction,
-                    "the schema changed while this query was being read"
-                );
-            }
-            through(reader)
-        })
-    }
-}
+use crate::schema::DatabaseName;
+use crate::write::constraints::Writers;
+use crate::write::{Engine, Writer};
 
 impl Database {
     pub(crate) fn engine(&self) -> &Arc<Engine> {
         &self.connection.engine
     }
 
-    /// Lends `work` a reader of what this handle sees now.
-    pub(crate) fn read<T>(&self, work: impl FnOnce(&Reader) -> Result<T>) -> Result<T> {
-        self.read_state()?.read(work)
-    }
-
-    /// What this handle sees now, for a read that outlasts the call.
-    pub(crate) fn read_state(&self) -> Result<ReadState> {
-        self.read_state_under(&self.connection.settings())
-    }
-
-    pub(in crate::db) fn read_state_under(&self, settings: &Settings) -> Result<ReadState> {
-        let source = self.source()?;
-        let visibility = match (&settings.perspective, &source) {
-            (None, _) => None,
-            (Some(cached), Source::Committed(snapshot)) => Some(cached.visibility(snapshot)?),
-            (Some(cached), Source::Open(..)) => {
-                let plain = ReadState {
-                    source: source.clone(),
-                    visibility: None,
-                };
-                Some(Arc::new(
-                    plain.read(|reader| reader.visibility(&cached.perspective))?,
-                ))
-            }
-        };
-        Ok(ReadState { source, visibility })
-    }
-
-    /// The schema in force.
-    pub(crate) fn catalog(&self) -> Result<Arc<Catalog>> {
-        self.read_for_planning(|reader| Ok(reader.catalog().clone()))
-    }
-
-    /// Lends `work` a reader to plan with. That is not a read, so it does not fix the state that
-    /// `BEGIN` sees, and no perspective is worked out for it.
-    pub(in crate::db) fn read_for_planning<T>(
-        &self,
-        work: impl FnOnce(&Reader) -> Result<T>,
-    ) -> Result<T> {
-        match (&self.scope, self.current_transaction()) {
-            (Scope::Snapshot(snapshot), _) => work(&snapshot.reader()),
-            (_, None) => work(&self.engine().snapshot()?.reader()),
-            (_, Some(txn)) => txn.inspect(|state| match &state.stage {
-                Stage::Reading(snapshot) => work(&snapshot.reader()),
-                Stage::Writing(writer) => work(&writer.reader()),
-                // ROLLBACK has to be planned even for a transaction that has failed.
-                Stage::Begun | Stage::Committed(..) | Stage::Ended => {
-                    work(&self.engine().snapshot()?.reader())
-                }
-            }),
-        }
-    }
-
-    /// The committed state that this handle sees. A transaction's own writes are not in it.
-    pub(crate) fn committed(&self) -> Result<Arc<Snapshot>> {
-        match self.source()? {
-            Source::Committed(snapshot) => Ok(snapshot),
-            Source::Open(txn, _) => txn.inspect(|state| match &state.stage {
-                Stage::Writing(writer) => Ok(writer.base().clone()),
-                _ => Err(ended()),
-            }),
-        }
-    }
-
-    fn source(&self) -> Result<Source> {
-        if let Scope::Snapshot(snapshot) = &self.scope {
-            return Ok(Source::Committed(snapshot.clone()));
-        }
-        let Some(txn) = self.current_transaction() else {
-            return self.engine().snapshot().map(Source::Committed);
-        };
-        let begun = txn.inspect(|state| match &state.stage {
-            Stage::Begun => Ok(None),
-            Stage::Reading(snapshot) => Ok(Some(Source::Committed(snapshot.clone()))),
-            Stage::Writing(writer) => Ok(Some(Source::Open(txn.clone(), writer.catalog().clone()))),
-            Stage::Committed(..) | Stage::Ended => Err(ended()),
-        })?;
-        begun.map(Ok).unwrap_or_else(|| {
-            let snapshot = self.engine().snapshot()?;
-            txn.change(|state| {
-                state.stage = Stage::Reading(snapshot.clone());
-                Ok(Source::Committed(snapshot))
-            })
-        })
-    }
-
-    /// Lends `work` the writer: that of the open transaction, or else one that commits at the end.
-    /// If `work` fails, nothing of it stays.
+    /// Lends `work` the writer of the main database: that of the open transaction, or else one that
+    /// commits at the end. If `work` fails, nothing of it stays.
     pub(crate) fn write<T>(&self, work: impl FnOnce(&mut Writer) -> Result<T>) -> Result<T> {
-        self.write_under(&self.connection.settings(), |writer, _| work(writer))
+        self.write_to(
+            &DatabaseName::Main,
+            &self.connection.settings(),
+            |writers| work(writers.writer),
+        )
     }
 
-    pub(in crate::db) fn write_under<T>(
+    /// As [`Self::write`], for any database of the connection.
+    pub(in crate::db) fn write_to<T>(
         &self,
+        database: &DatabaseName,
         settings: &Settings,
-        work: impl FnOnce(&mut Writer, &mut Pending) -> Result<T>,
+        work: impl FnOnce(Writers) -> Result<T>,
     ) -> Result<T> {
         self.check_writable(settings)?;
-        let work = |writer: &mut Writer, pending: &mut Pending| {
-            let outcome = work(writer, pending);
+        let work = |mut writers: Writers| {
+            let outcome = work(writers.reborrow());
+            self.take_warnings_of(&mut writers);
+            outcome
+        };
+        if let Some(txn) = self.current_transaction() {
+            return txn.change(|state| {
+                self.take_writers(state, database, settings)?;
+                state.atomically(database, work)
+            });
+        }
+        let mut state = State::default();
+        self.connection.take_deferral();
+        self.take_writers(&mut state, database, settings)?;
+        let value = work(state.writers(database)?)?;
+        state.commit(false)?;
+        Ok(value)
+    }
+
+    /// Takes the writer of `database`, and of each other that the statement may come to write. The
+    /// rest are only read.
+    ///
+    /// A statement reaches past its own database only through TEMP: a TEMP trigger can write
+    /// anywhere, and an ALTER or a DROP changes the TEMP views and triggers that name its table.
+    fn take_writers(
+        &self,
+        state: &mut State,
+        database: &DatabaseName,
+        settings: &Settings,
+    ) -> Result<()> {
+        state.take_writer(self.engine_of(database, settings)?, &settings.origin)?;
+        if settings.other_databases.is_empty() {
+            return Ok(());
+        }
+        let mut has_temp_views = false;
+        let mut has_temp_triggers = false;
+        if let Ok(temp) = self.engine_of(&DatabaseName::Temp, settings) {
+            let catalog = state.pin(temp)?.reader().catalog();
+            has_temp_views = catalog.views().next().is_some();
+            has_temp_triggers = catalog.triggers().next().is_some();
+        }
+        for engine in [self.engine()]
+            .into_iter()
+            .chain(&*settings.other_databases)
+        {
+            let may_be_written =
+                has_temp_triggers || (has_temp_views && *engine.database() == DatabaseName::Temp);
+            if may_be_written && !engine.options().read_only {
+                state.take_writer(engine, &settings.origin)?;
+            } else {
+                state.pin(engine)?;
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub(in crate::db) fn take_warnings_of(&self, writers: &mut Writers) {
+        let others = writers
+            .writable
+            .iter_mut()
+            .map(|(writer, pending)| (&mut **writer, &mut **pending));
+        for (writer, pending) in [(&mut *writers.writer, &mut *writers.pending)]
+            .into_iter()
+            .chain(others)
+        {
             if !writer.warnings.is_empty() {
                 self.connection
                     .warn_of(std::mem::take(&mut writer.warnings));
             }
-            outcome
-        };
-        let engine = self.engine();
-        let origin = &settings.origin;
-        let within = |txn: &OpenTransaction, work| {
-            txn.change(|state| state.atomically(engine, origin, work))
-        };
-        if let Scope::Transaction(txn) = &self.scope {
-            return within(txn, work);
+            if let Some(table) = pending.take_surprising_key() {
+                self.connection.warn_of_generated_key(&table);
+            }
         }
-        if let Some(txn) = self.current_transaction() {
-            return within(&txn, work);
-        }
-        let mut writer = engine.begin(origin.clone())?;
-        let mut pending = Pending::default();
-        let value = work(&mut writer, &mut pending)?;
-        pending.finish(&mut writer)?;
-        writer.commit()?;
-        Ok(value)
     }
 
     /// Fails as a write would, without waiting for the writer.
@@ -220,6 +144,12 @@ impl Database {
     pub(in crate::db) fn check_writable(&self, settings: &Settings) -> Result<()> {
         if matches!(self.scope, Scope::Snapshot(_)) {
             bail!(ReadOnly, "a snapshot cannot be written to");
+        }
+        if settings.query_only {
+            bail!(
+                ReadOnly,
+                "attempt to write a readonly database: PRAGMA query_only is on"
+            );
         }
         if settings.perspective.is_some() {
             bail!(

@@ -2,6 +2,8 @@
 
 mod access;
 mod open_transaction;
+mod part;
+mod read_state;
 mod snapshot;
 mod sql_transactions;
 
@@ -9,9 +11,9 @@ use std::marker::PhantomData;
 use std::ops::Deref;
 use std::sync::Arc;
 
-pub(super) use self::access::ReadState;
 use self::open_transaction::Label;
 pub(super) use self::open_transaction::OpenTransaction;
+pub(super) use self::read_state::ReadState;
 pub use self::snapshot::Snapshot;
 pub(super) use self::sql_transactions::ThreadTransactions;
 use super::Database;
@@ -53,7 +55,7 @@ impl Transaction<'_> {
                 Transaction,
                 "cannot commit: a nested transaction is still open"
             ),
-            None => state.commit(self.handle.engine(), has_readers),
+            None => state.commit(has_readers),
         })
     }
 
@@ -102,7 +104,10 @@ impl Database {
     pub fn transaction(&self) -> Result<Transaction<'_>> {
         let outer = self.current_transaction();
         let is_nested = outer.is_some();
-        let txn = outer.unwrap_or_default();
+        let txn = match outer {
+            Some(txn) => txn,
+            None => self.new_transaction()?,
+        };
         self.take_writer(&txn)?;
         let nested = is_nested
             .then(|| txn.change(|state| Ok(state.nest())))
@@ -131,6 +136,15 @@ impl Database {
         }
     }
 
+    fn new_transaction(&self) -> Result<Arc<OpenTransaction>> {
+        let txn = Arc::<OpenTransaction>::default();
+        txn.change(|state| {
+            state.defers_all = self.connection.take_deferral();
+            Ok(())
+        })?;
+        Ok(txn)
+    }
+
     fn require_transaction(&self, doing: &str) -> Result<Arc<OpenTransaction>> {
         self.current_transaction().ok_or_else(|| match &self.scope {
             Scope::Latest(transactions) if transactions.has_any() => {
@@ -143,6 +157,6 @@ impl Database {
     fn take_writer(&self, txn: &OpenTransaction) -> Result<()> {
         let settings = self.connection.settings();
         self.check_writable(&settings)?;
-        txn.change(|state| state.writer(self.engine(), &settings.origin).map(drop))
+        txn.change(|state| state.take_writer(self.engine(), &settings.origin))
     }
 }

@@ -1,16 +1,17 @@
-//! An open transaction: its stage, and its savepoints.
+//! An open transaction: its hold on each database, and its savepoints.
 
 use std::cell::RefCell;
 use std::sync::Arc;
 
 use parking_lot::ReentrantMutex;
 
+use super::part::{Part, Stage};
 use crate::delta::Origin;
 use crate::error::{Error, Result, bail, err};
 use crate::read::FastPath;
-use crate::schema::Catalog;
-use crate::write::constraints::Pending;
-use crate::write::{Engine, Mark, Snapshot, Writer};
+use crate::schema::DatabaseName;
+use crate::write::Engine;
+use crate::write::constraints::Writers;
 
 /// A transaction, shared by its handle and by the rows being read from it.
 ///
@@ -47,25 +48,17 @@ pub fn ended() -> Error {
     err!(Transaction, "the transaction has ended")
 }
 
-#[derive(Default)]
-pub struct State {
-    pub stage: Stage,
-    pub pending: Pending,
-    savepoints: Vec<Savepoint>,
-    /// How many nested transactions there have been, to give each a name.
-    nested: u64,
-}
-
 /// As in SQLite, `BEGIN` takes nothing until it is needed.
 #[derive(Default)]
-pub enum Stage {
-    #[default]
-    Begun,
-    Reading(Arc<Snapshot>),
-    Writing(Box<Writer>),
-    /// Rows that were being read go on from this state, if they were planned for this catalog.
-    Committed(Arc<Snapshot>, Arc<Catalog>),
-    Ended,
+pub struct State {
+    /// One for each database that it has read or written.
+    parts: Vec<Part>,
+    has_ended: bool,
+    savepoints: Vec<Label>,
+    /// How many nested transactions there have been, to give each a name.
+    nested: u64,
+    /// `PRAGMA defer_foreign_keys`.
+    pub defers_all: bool,
 }
 
 /// What a savepoint is found by.
@@ -75,71 +68,175 @@ pub enum Label {
     Named(String),
     /// A nested [`Transaction`](crate::Transaction).
     Nested(u64),
-}
-
-struct Savepoint {
-    label: Label,
-    /// `None` until the transaction has a writer.
-    mark: Option<Mark>,
-    deferred: usize,
+    /// The one that lets a failed statement be undone.
+    Statement,
 }
 
 impl State {
     pub fn has_ended(&self) -> bool {
-        matches!(self.stage, Stage::Committed(..) | Stage::Ended)
+        self.has_ended
     }
 
-    /// The writer, which is taken if this is the first write.
-    pub fn writer(
-        &mut self,
-        engine: &Arc<Engine>,
-        origin: &Arc<Origin>,
-    ) -> Result<(&mut Writer, &mut Pending)> {
-        if matches!(self.stage, Stage::Begun | Stage::Reading(_)) {
-            self.take_writer(engine, origin)?;
-        }
-        match &mut self.stage {
-            Stage::Writing(writer) => Ok((writer, &mut self.pending)),
-            _ => Err(ended()),
-        }
+    /// What it holds of the database of `engine`, if anything.
+    #[inline]
+    pub fn stage(&self, engine: &Arc<Engine>) -> Option<&Stage> {
+        self.position(engine).map(|at| &self.parts[at].stage)
     }
 
-    fn take_writer(&mut self, engine: &Arc<Engine>, origin: &Arc<Origin>) -> Result<()> {
-        let mut writer = engine.begin(origin.clone())?;
-        if matches!(&self.stage, Stage::Reading(read) if read.end() != writer.base().end()) {
+    #[inline]
+    fn position(&self, engine: &Arc<Engine>) -> Option<usize> {
+        self.parts
+            .iter()
+            .position(|part| Arc::ptr_eq(&part.engine, engine))
+    }
+
+    /// Fixes the state of a database that it reads from now on, unless that is fixed already.
+    #[inline]
+    pub fn pin(&mut self, engine: &Arc<Engine>) -> Result<&Stage> {
+        if self.has_ended {
+            return Err(ended());
+        }
+        let at = match self.position(engine) {
+            Some(at) => at,
+            None => {
+                self.parts
+                    .push(Part::new(engine, Stage::Reading(engine.snapshot()?)));
+                self.parts.len() - 1
+            }
+        };
+        Ok(&self.parts[at].stage)
+    }
+
+    /// Lets go of a database that is being detached.
+    pub fn forget(&mut self, engine: &Arc<Engine>) -> Result<()> {
+        if matches!(self.stage(engine), Some(Stage::Writing(_))) {
+            bail!(
+                Transaction,
+                "database {} is locked: the open transaction has written to it",
+                engine.database()
+            );
+        }
+        self.parts.retain(|part| !Arc::ptr_eq(&part.engine, engine));
+        Ok(())
+    }
+
+    /// Takes the writer of a database, unless it has that already.
+    #[inline]
+    pub fn take_writer(&mut self, engine: &Arc<Engine>, origin: &Arc<Origin>) -> Result<()> {
+        if self.has_ended {
+            return Err(ended());
+        }
+        let read = match self.stage(engine) {
+            Some(Stage::Reading(snapshot)) => Some(snapshot.end()),
+            Some(_) => return Ok(()),
+            None => None,
+        };
+        let writer = engine.begin(origin.clone())?;
+        if read.is_some_and(|end| end != writer.base().end()) {
             bail!(
                 Locked,
                 "the database was written after this transaction read it; \
                  roll back and try again, or start with BEGIN IMMEDIATE"
             );
         }
-        for savepoint in &mut self.savepoints {
-            savepoint.mark = Some(writer.mark());
+        let mut part = Part::new(engine, Stage::Writing(Box::new(writer)));
+        self.savepoints.iter().for_each(|_| part.save());
+        match self.position(engine) {
+            Some(at) => self.parts[at] = part,
+            None => self.parts.push(part),
         }
-        self.stage = Stage::Writing(Box::new(writer));
         Ok(())
     }
 
-    /// Commits. If a deferred reference is still broken, the transaction stays open to be mended.
-    pub fn commit(&mut self, engine: &Engine, has_readers: bool) -> Result<()> {
-        match &mut self.stage {
-            Stage::Writing(writer) => self.pending.finish(writer)?,
-            Stage::Begun | Stage::Reading(_) => {}
-            Stage::Committed(..) | Stage::Ended => return Err(ended()),
+    /// Its hold on every database, with `database` as the one that is being written.
+    #[inline]
+    pub fn writers(&mut self, database: &DatabaseName) -> Result<Writers<'_>> {
+        let mut chosen = None;
+        let mut writable = Vec::new();
+        let mut read_only = Vec::new();
+        for Part {
+            engine,
+            stage,
+            pending,
+            ..
+        } in &mut self.parts
+        {
+            pending.defers_all = self.defers_all;
+            match stage {
+                Stage::Writing(writer) => {
+                    if engine.database() == database {
+                        chosen = Some((&mut **writer, pending));
+                    } else {
+                        writable.push((&mut **writer, pending));
+                    }
+                }
+                Stage::Reading(snapshot) => read_only.push(&*snapshot),
+                Stage::Committed(..) => {}
+            }
         }
-        if let Stage::Writing(writer) = std::mem::replace(&mut self.stage, Stage::Ended) {
+        let (writer, pending) = chosen.ok_or_else(ended)?;
+        Ok(Writers {
+            writer,
+            pending,
+            writable,
+            read_only,
+        })
+    }
+
+    /// Commits. If a deferred reference is still broken, the transaction stays open to be mended.
+    ///
+    /// Each file commits on its own, once the checks of all have passed: `main`, then those that are
+    /// attached, and then TEMP. If one fails, the later ones are rolled back.
+    pub fn commit(&mut self, has_readers: bool) -> Result<()> {
+        if self.has_ended {
+            return Err(ended());
+        }
+        for part in &mut self.parts {
+            if let Stage::Writing(writer) = &mut part.stage {
+                part.pending.finish(writer)?;
+            }
+        }
+        self.has_ended = true;
+        let mut parts = std::mem::take(&mut self.parts);
+        parts.sort_by_key(|part| {
+            (
+                *part.engine.database() == DatabaseName::Temp,
+                part.engine.database().clone(),
+            )
+        });
+        let has_several = parts.len() > 1;
+        let mut committed = Vec::new();
+        for Part { engine, stage, .. } in parts {
+            let Stage::Writing(writer) = stage else {
+                continue;
+            };
             let catalog = writer.catalog().clone();
-            writer.commit()?;
+            let has_written = writer.written() > 0;
+            writer
+                .commit()
+                .map_err(|error| match committed.is_empty() {
+                    true => error,
+                    false => error.context(format_args!(
+                        "the transaction is committed in {}, but not in {}",
+                        committed.join(" and "),
+                        engine.database()
+                    )),
+                })?;
+            if has_written && has_several {
+                committed.push(engine.database().to_string());
+            }
             if has_readers && let Ok(snapshot) = engine.snapshot() {
-                self.stage = Stage::Committed(snapshot, catalog);
+                self.parts
+                    .push(Part::new(&engine, Stage::Committed(snapshot, catalog)));
             }
         }
         Ok(())
     }
 
     pub fn roll_back(&mut self) {
-        if !self.has_ended() {
-            self.stage = Stage::Ended;
+        if !self.has_ended {
+            self.has_ended = true;
+            self.parts.clear();
         }
     }
 
@@ -150,105 +247,87 @@ impl State {
     }
 
     pub fn save(&mut self, label: Label) {
-        let mark = match &mut self.stage {
-            Stage::Writing(writer) => Some(writer.mark()),
-            _ => None,
-        };
-        self.savepoints.push(Savepoint {
-            label,
-            mark,
-            deferred: self.pending.mark(),
-        });
+        self.parts.iter_mut().for_each(Part::save);
+        self.savepoints.push(label);
     }
 
     /// The depth of the latest savepoint with this label. SQL cannot reach out of a nested transaction.
     pub fn find(&self, label: &Label) -> Result<usize> {
-        if self.has_ended() {
+        if self.has_ended {
             return Err(ended());
         }
-        for (depth, savepoint) in self.savepoints.iter().enumerate().rev() {
-            match (&savepoint.label, label) {
-                (own, _) if own == label => return Ok(depth),
+        for (depth, own) in self.savepoints.iter().enumerate().rev() {
+            match (own, label) {
+                _ if own == label => return Ok(depth),
                 (Label::Nested(_), Label::Named(_)) => break,
                 _ => {}
             }
         }
         Err(match label {
             Label::Named(name) => err!(NotFound, "no such savepoint: {name}"),
-            Label::Nested(_) => ended(),
+            _ => ended(),
         })
     }
 
     pub fn is_nested(&self) -> bool {
         self.savepoints
             .iter()
-            .any(|savepoint| matches!(savepoint.label, Label::Nested(_)))
+            .any(|label| matches!(label, Label::Nested(_)))
     }
 
     /// Forgets the savepoint at `depth` and later ones, and keeps their writes.
     pub fn release(&mut self, depth: usize) {
-        if let (Stage::Writing(writer), Some(mark)) = (&mut self.stage, self.savepoints[depth].mark)
-        {
-            writer.release(mark);
-        }
+        self.parts.iter_mut().for_each(|part| part.release(depth));
         self.savepoints.truncate(depth);
     }
 
     /// Undoes all since the savepoint at `depth`, which stays.
     pub fn roll_back_to(&mut self, depth: usize) -> Result<()> {
         self.savepoints.truncate(depth + 1);
-        let Savepoint { mark, deferred, .. } = self.savepoints[depth];
-        self.undo(mark, deferred)
+        self.parts
+            .iter_mut()
+            .try_for_each(|part| part.roll_back_to(depth))
+            .map_err(|error| self.abort(error))
     }
 
     /// Runs `work`, and undoes what it wrote if it fails or panics.
     pub fn atomically<T>(
         &mut self,
-        engine: &Arc<Engine>,
-        origin: &Arc<Origin>,
-        work: impl FnOnce(&mut Writer, &mut Pending) -> Result<T>,
+        database: &DatabaseName,
+        work: impl FnOnce(Writers) -> Result<T>,
     ) -> Result<T> {
-        let (writer, pending) = self.writer(engine, origin)?;
-        let mark = writer.mark();
-        let deferred = pending.mark();
-        let outcome =
-            std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(writer, pending)));
-        if let Ok(Ok(value)) = outcome {
-            writer.release(mark);
-            return Ok(value);
-        }
-        let undone = self.undo(Some(mark), deferred);
-        if let Stage::Writing(writer) = &mut self.stage {
-            writer.release(mark);
-        }
-        let failure = outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-        undone.and(failure)
+        let depth = self.savepoints.len();
+        self.save(Label::Statement);
+        let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
+            work(self.writers(database)?)
+        }));
+        let undone = if matches!(outcome, Ok(Ok(_))) {
+            Ok(())
+        } else {
+            self.roll_back_to(depth)
+        };
+        self.release(depth);
+        undone.and(outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     }
 
-    /// Runs `work` if the transaction is writing, and otherwise declines. No mark is set, so a
-    /// failure ends the transaction.
+    /// Runs `work` if the transaction is writing `database`, and otherwise declines. No mark is set,
+    /// so a failure ends the transaction.
+    #[inline]
     pub fn write_without_savepoint(
         &mut self,
-        work: impl FnOnce(&mut Writer, &mut Pending) -> Result<FastPath>,
+        database: &DatabaseName,
+        work: impl FnOnce(Writers) -> Result<FastPath>,
     ) -> Result<FastPath> {
-        let Stage::Writing(writer) = &mut self.stage else {
+        let Ok(writers) = self.writers(database) else {
             return Ok(FastPath::Declined);
         };
-        work(writer, &mut self.pending).map_err(|error| self.abort(error))
-    }
-
-    fn undo(&mut self, mark: Option<Mark>, deferred: usize) -> Result<()> {
-        self.pending.roll_back_to(deferred);
-        let (Stage::Writing(writer), Some(mark)) = (&mut self.stage, mark) else {
-            return Ok(());
-        };
-        writer.rollback_to(mark).map_err(|error| self.abort(error))
+        work(writers).map_err(|error| self.abort(error))
     }
 
     /// Where a part cannot be undone the whole is, so that no half of it can be committed.
     #[cold]
     fn abort(&mut self, error: Error) -> Error {
-        self.stage = Stage::Ended;
+        self.roll_back();
         error.context("the whole transaction was rolled back")
     }
 }

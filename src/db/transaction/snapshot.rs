@@ -12,6 +12,8 @@ use crate::read::Perspective;
 /// One committed state of a database, under a [`Perspective`]. It dereferences to a [`Database`]
 /// that refuses writes and does not see later ones.
 ///
+/// It is of the main database alone, and has no TEMP or attached one.
+///
 /// The file cannot reuse the space of that state until the snapshot is dropped.
 ///
 /// Some calls are about the whole file or its log. Those that would give out what the snapshot does
@@ -52,6 +54,7 @@ impl Database {
     pub fn snapshot(&self, perspective: Perspective) -> Result<Snapshot> {
         let settings = Settings {
             perspective: CachedPerspective::of(perspective),
+            other_databases: Arc::default(),
             ..Settings::clone(&self.connection.settings())
         };
         let mut connection = self.connection.sibling(settings);

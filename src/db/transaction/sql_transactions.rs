@@ -155,7 +155,7 @@ impl Database {
                 "a transaction cannot be begun on a snapshot, which never changes"
             );
         };
-        let txn = Arc::default();
+        let txn = self.new_transaction()?;
         if immediate {
             self.take_writer(&txn)?;
         }
@@ -171,7 +171,7 @@ impl Database {
                 bail!(Transaction, "a transaction that Rust began is ended by Transaction::commit or Transaction::rollback");
             };
             let outcome = if commit {
-                state.commit(self.engine(), has_readers)
+                state.commit(has_readers)
             } else {
                 state.roll_back();
                 Ok(())

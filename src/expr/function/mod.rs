@@ -5,6 +5,7 @@
 mod builtin;
 mod cache;
 mod general;
+mod internal;
 mod math;
 mod pattern;
 mod printf;
@@ -43,6 +44,8 @@ type CustomBody = dyn Fn(&[Value]) -> Result<Value> + Send + Sync;
 struct Custom {
     name: String,
     determinism: Determinism,
+    /// False for those that the binder makes, which never fail.
+    is_a_programs: bool,
     body: Box<CustomBody>,
 }
 
@@ -65,7 +68,21 @@ impl ScalarFunction {
         Self(Source::Custom(Arc::new(Custom {
             name: name.into(),
             determinism,
+            is_a_programs: true,
             body: Box::new(body),
+        })))
+    }
+
+    /// A function that converts its one argument, and cannot fail.
+    pub fn conversion(
+        name: &str,
+        convert: impl Fn(&Value) -> Value + Send + Sync + 'static,
+    ) -> Self {
+        Self(Source::Custom(Arc::new(Custom {
+            name: name.into(),
+            determinism: Determinism::Deterministic,
+            is_a_programs: false,
+            body: Box::new(move |args| Ok(convert(&args[0]))),
         })))
     }
 

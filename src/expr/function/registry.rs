@@ -9,6 +9,7 @@ use super::{MANY, ScalarFunction, Source, general, math, pattern, printf, text, 
 use crate::error::{Result, bail, unknown};
 use crate::expr::{Aggregate, AggregateFunction, json, logic};
 use crate::limits::FUNCTION_ARGUMENTS;
+use crate::value::Collation;
 use crate::value::Value;
 
 /// How many arguments a function takes. Write it as `2`, `1..=3`, `1..` or `..`.
@@ -71,6 +72,8 @@ pub enum Function {
 pub struct Functions {
     /// By lower-case name; of two that fit a call, the later is taken.
     overloads: BTreeMap<String, Vec<(Arity, Function)>>,
+    /// The collations that a program has added, by lower-case name.
+    collations: BTreeMap<String, Collation>,
 }
 
 static BUILTINS: LazyLock<Functions> = LazyLock::new(|| {
@@ -168,6 +171,41 @@ impl Functions {
             arity,
             Function::Aggregate(AggregateFunction::custom(name, aggregate)),
         )
+    }
+
+    /// The collation called `name`, built in or added.
+    pub fn collation(&self, name: &str) -> Result<Collation> {
+        let found = Collation::named(name)
+            .or_else(|| self.collations.get(&name.to_ascii_lowercase()).copied());
+        found.ok_or_else(|| {
+            unknown(
+                "collation",
+                name,
+                self.collations()
+                    .map(|collation| -> &str { collation.name() }),
+            )
+        })
+    }
+
+    pub fn collations(&self) -> impl Iterator<Item = Collation> {
+        [Collation::Binary, Collation::NoCase, Collation::RTrim]
+            .into_iter()
+            .chain(self.collations.values().copied())
+    }
+
+    pub fn add_collation(&mut self, name: &str, sort_key: fn(&str) -> Vec<u8>) -> Result<()> {
+        if name.is_empty() {
+            bail!(Invalid, "a collation needs a name");
+        }
+        if Collation::named(name).is_some() {
+            bail!(
+                AlreadyExists,
+                "collation {name} is built in, and indexes are kept in its order"
+            );
+        }
+        self.collations
+            .insert(name.to_ascii_lowercase(), Collation::custom(name, sort_key));
+        Ok(())
     }
 
     fn add(&mut self, name: &str, arity: Arity, function: Function) -> Result<()> {

@@ -58,7 +58,10 @@ impl<'a> RowHistory<'a> {
         let mut conflicts: Vec<_> = self.conflict_on_existence(&lost).into_iter().collect();
         for (at, column) in self.table.columns.iter().enumerate() {
             let hidden = hidden.remove(&ConflictOn::Column(at)).unwrap_or_default();
-            conflicts.extend(self.conflict_in(at, column.resolver(), hidden));
+            // Two copies that insert one key each give it a rowid. No user chose between them.
+            if !column.is_implicit {
+                conflicts.extend(self.conflict_in(at, column.resolver(), hidden));
+            }
         }
         for (on, claims) in hidden {
             conflicts.push(CellConflict {

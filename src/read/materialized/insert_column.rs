@@ -17,6 +17,8 @@ pub struct InsertColumn {
     claims_null: bool,
     /// Under `sum` a first claim is the total, if it is an integer.
     is_total: bool,
+    /// Whether some values are [claimed in another form](Column::escaped_claim).
+    escapes_values: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -71,6 +73,7 @@ impl InsertColumn {
             usual,
             takes_null: !is_missing(column, &Value::Null) && !is_total,
             claims_null: column.claims_null(),
+            escapes_values: column.escapes_values(),
             is_total,
         })
     }
@@ -94,6 +97,10 @@ impl InsertColumn {
             Value::Null => self.takes_null,
             Value::Integer(_) => true,
             Value::Real(real) if !real.is_finite() => false,
+            Value::Real(_) if self.escapes_values => {
+                value.as_i64().is_none() || matches!(self.usual, Usual::Reals)
+            }
+            Value::Text(text) if self.escapes_values && text.ends_with('\0') => false,
             _ => !self.is_total,
         }
     }

@@ -11,6 +11,7 @@ use crate::error::{Result, bail};
 use crate::read::InsertColumn;
 use crate::read::perspective::negation::is_pending;
 use crate::resolve::Registry;
+use crate::schema::DatabaseName;
 use crate::schema::{Catalog, ExprCompiler, KeyValues, Membership, Table};
 use crate::schema::{SchemaDelta, SchemaDeltaState, UserVersion};
 use crate::store::{LastBlock, NegationState, SeqSet, Store, TreeId};
@@ -118,11 +119,12 @@ impl Layout {
 
     /// The layout that the live schema deltas of `store` call for.
     pub fn read(
+        database: DatabaseName,
         store: &Store,
         compiler: &dyn ExprCompiler,
         resolvers: Arc<Registry>,
     ) -> Result<Self> {
-        let catalog = Catalog::from_deltas(&deltas_in(store, SCHEMA)?, compiler);
+        let catalog = Catalog::from_deltas(database, &deltas_in(store, SCHEMA)?, compiler);
         let user_version = UserVersion::of(&deltas_in(store, DATABASE)?);
         Ok(Self::with(catalog, resolvers, user_version, |_| None))
     }
@@ -145,6 +147,7 @@ impl Layout {
     /// As [`Self::of`], among [`Self::tables`].
     #[inline]
     pub fn position_of(&self, table: &Table) -> Result<usize> {
+        debug_assert_eq!(&table.database, self.catalog.database());
         let is_same = |materialized: &MaterializedTable| {
             std::ptr::eq(&*materialized.table, table)
                 || materialized

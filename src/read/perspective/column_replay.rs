@@ -72,7 +72,7 @@ impl ColumnReplay {
         };
         let is_repeated = (1..wanted.len()).any(|at| wanted[..at].contains(&wanted[at]));
         let suits = materialized.is_single_collection
-            && (table.rowid().is_some() || table.key_is_entity())
+            && (table.integer_key().is_some() || table.key_is_entity())
             && !is_repeated
             && needed.iter().all(|at| is_simple(&table.columns[*at]));
         suits.then(|| Self {

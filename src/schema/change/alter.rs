@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
-use super::stored::{Names, first_free, require_user_name, stable_for_constraint, stored_resolver};
+use super::stored::{Names, first_free, stable_for_constraint, stored_resolver};
 use super::{Alteration, ColumnEdit, Planner};
 use crate::error::{Result, bail, err, unknown};
+use crate::schema::escaped;
 use crate::schema::record::{Action, Part, Subject, living};
+use crate::schema::require_user_name;
 use crate::schema::{Column, ColumnSchema, Constraint, Options, RELATION_TYPE, Table, fold};
 use crate::value::Value;
 
@@ -112,12 +114,12 @@ impl Planner<'_> {
         column: &ColumnSchema,
         constraints: &[Constraint],
     ) -> Result<()> {
-        if table.column(&column.name).is_some() {
+        if table.explicit_column(&column.name).is_some() {
             return Err(duplicate(table, &column.name));
         }
         // An heir that has a column of this name already goes on defining it for itself.
         let family = self.family(table);
-        let stable = first_free(&column.name, |stable| {
+        let stable = first_free(&escaped(&column.name), |stable| {
             let holders = family
                 .iter()
                 .filter_map(|member| Some(&member.columns[member.column_of_property(stable)?]));
@@ -128,7 +130,9 @@ impl Planner<'_> {
         });
         self.require_free_column(table, &column.name, &stable)?;
         let mut names = Names::of(table);
-        names.columns.push((column.name.clone(), stable.clone()));
+        names
+            .columns
+            .insert(0, (column.name.clone(), stable.clone()));
         self.define(
             part_of(table, Part::Column, &stable),
             &self.stored_column(column, &names)?,
@@ -145,7 +149,7 @@ impl Planner<'_> {
             let is_reserved = member.relation.is_some() && name.eq_ignore_ascii_case(RELATION_TYPE);
             is_reserved
                 || member
-                    .column(name)
+                    .explicit_column(name)
                     .is_some_and(|at| !member.columns[at].stable.eq_ignore_ascii_case(stable))
         };
         self.family(table)
@@ -343,6 +347,13 @@ impl Planner<'_> {
             bail!(
                 Invalid,
                 "option collection settles what the rows of {} are, and cannot be changed",
+                table.name
+            );
+        }
+        if head.options.compatible != table.head.options.compatible {
+            bail!(
+                Invalid,
+                "option compatible settles what the columns of {} hold, and cannot be changed; copy its rows to a new table",
                 table.name
             );
         }

@@ -5,13 +5,14 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 
 use super::Planner;
-use super::stored::{Names, first_free, require_user_name, stable_for_constraint};
+use super::stored::distinct;
+use super::stored::{Names, first_free, stable_for_constraint};
 use crate::error::{Result, bail, err, unknown};
 use crate::limits;
 use crate::schema::compile::RELATION_COLUMNS;
 use crate::schema::record::{Action, Part, Subject};
-use crate::schema::storable_name;
 use crate::schema::{Column, IndexSchema, Table, TableSchema, ViewSchema, fold};
+use crate::schema::{escaped, require_user_name};
 
 impl Planner<'_> {
     pub(super) fn create_table(&mut self, schema: &TableSchema) -> Result<()> {
@@ -36,16 +37,11 @@ impl Planner<'_> {
         if schema.columns.is_empty() && schema.inherits.is_empty() && schema.relation.is_none() {
             bail!(Invalid, "table {} needs at least one column", schema.name);
         }
+        self.drop_triggers_on(&schema.name);
         let names = self.names_for(schema)?;
         let part =
             |part, stable: &str| Subject::Part(part, names.stable.clone(), stable.to_owned());
         self.store_head(&names.stable, self.stored_head(schema, &names)?)?;
-        if storable_name(&schema.name) != schema.name {
-            self.steps.push((
-                Subject::Table(names.stable.clone()),
-                Action::Rename(schema.name.clone()),
-            ));
-        }
         for column in &schema.columns {
             let stable = names.find(&column.name).unwrap_or(&column.name);
             self.define(
@@ -116,7 +112,9 @@ impl Planner<'_> {
                 );
             }
             if !inherited.contains_key(&fold(&column.name)) {
-                let stable = first_free(&column.name, |stable| !taken.contains(&fold(stable)));
+                let stable = first_free(&escaped(&column.name), |stable| {
+                    !taken.contains(&fold(stable))
+                });
                 taken.insert(fold(&stable));
                 columns.push((column.name.clone(), stable));
             }
@@ -174,10 +172,9 @@ impl Planner<'_> {
     /// The table's definition, less its columns and constraints.
     pub(super) fn stored_head(&self, schema: &TableSchema, names: &Names) -> Result<TableSchema> {
         let mut head = TableSchema {
-            name: storable_name(&schema.name).to_owned(),
             columns: Vec::new(),
             constraints: Vec::new(),
-            primary_key: names.all(&schema.primary_key)?,
+            primary_key: distinct(&names.all(&schema.primary_key)?),
             ..schema.clone()
         };
         for linked in head.linked_tables_mut() {
@@ -211,6 +208,7 @@ impl Planner<'_> {
                 heir.name
             );
         }
+        self.drop_triggers_on(&table.name);
         self.steps
             .push((Subject::Table(table.stable.to_string()), Action::Drop));
         Ok(())
@@ -268,6 +266,7 @@ impl Planner<'_> {
 
     pub(super) fn create_view(&mut self, view: &ViewSchema) -> Result<()> {
         self.require_room("view", &view.name)?;
+        self.drop_triggers_on(&view.name);
         self.define(Subject::View(view.name.clone()), view)
     }
 
@@ -276,6 +275,7 @@ impl Planner<'_> {
     }
 
     pub(super) fn drop_view(&mut self, name: &str) -> Result<()> {
+        self.drop_triggers_on(name);
         self.steps.push((self.view_subject(name)?, Action::Drop));
         Ok(())
     }

@@ -1,6 +1,7 @@
 //! What a user can ask of a schema, under today's names.
 
 use crate::schema::{ColumnSchema, ColumnType, Constraint, IndexSchema, TableSchema, ViewSchema};
+use crate::schema::{Object, TriggerSchema};
 use crate::value::Value;
 
 /// One CREATE, ALTER or DROP.
@@ -16,6 +17,12 @@ pub enum Edit {
     /// Gives a view that exists another query.
     ReplaceView(ViewSchema),
     DropView(String),
+    CreateTrigger(TriggerSchema),
+    /// Gives a trigger that exists another text.
+    ReplaceTrigger(TriggerSchema),
+    DropTrigger(String),
+    /// Keeps the statement that a definition was written as, for as long as it stays the same.
+    KeepText(Object, String),
 }
 
 /// What follows `ALTER TABLE name`.

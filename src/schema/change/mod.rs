@@ -9,6 +9,7 @@ mod create;
 mod edit;
 mod replace;
 mod stored;
+mod trigger;
 mod warn;
 
 use std::sync::Arc;
@@ -17,13 +18,14 @@ pub use edit::{Alteration, ColumnEdit, Edit, WrittenType};
 pub use replace::ColumnSource;
 
 use super::TableSchema;
-use super::definition::KeyOptions;
+use super::definition::LaterOptions;
 use super::record::Step;
 use super::record::{Action, Records, Subject};
 use super::{Catalog, Column, ExprCompiler, Link, Source, Table};
 use crate::delta::DeltaId;
 use crate::error::{Result, err};
 use crate::resolve::Registry;
+use crate::schema::escaped;
 use crate::value::Timestamp;
 
 /// A change of schema that has been tried on a catalog, and only needs to be written.
@@ -173,26 +175,34 @@ impl Planner<'_> {
             Edit::CreateView(view) => self.create_view(view),
             Edit::ReplaceView(view) => self.replace_view(view),
             Edit::DropView(name) => self.drop_view(name),
+            Edit::CreateTrigger(trigger) => self.create_trigger(trigger),
+            Edit::ReplaceTrigger(trigger) => self.replace_trigger(trigger),
+            Edit::DropTrigger(name) => self.drop_trigger(name),
+            Edit::KeepText(object, sql) => {
+                self.steps
+                    .extend(self.catalog.step_keeping_text(object, sql));
+                Ok(())
+            }
         }
     }
 
     fn define(&mut self, subject: Subject, definition: &impl serde::Serialize) -> Result<()> {
-        self.steps
-            .push((subject, Action::Define(to_json(definition)?)));
+        let json = stored_definition(&subject, definition)?;
+        self.steps.push((subject, Action::Define(json)));
         Ok(())
     }
 
-    /// Defines or revises a table's own definition, and stores its key options if they change.
+    /// Defines or revises a table's own definition, and stores its [`LaterOptions`] if they change.
     fn store_head(&mut self, stable: &str, mut head: TableSchema) -> Result<()> {
         let subject = Subject::Table(stable.to_owned());
-        let keys = KeyOptions::take_from(&mut head.options);
+        let keys = LaterOptions::take_from(&mut head.options);
         let record = self
             .catalog
             .records
             .table(stable)
             .filter(|record| record.head.life.is_some());
         let keys_change =
-            keys != KeyOptions::parse(record.and_then(|record| record.keys.as_deref()));
+            keys != LaterOptions::parse(record.and_then(|record| record.keys.as_deref()));
         if record.is_some() {
             self.revise(subject.clone(), &head)?;
         } else {
@@ -205,10 +215,21 @@ impl Planner<'_> {
     }
 
     fn revise(&mut self, subject: Subject, definition: &impl serde::Serialize) -> Result<()> {
-        self.steps
-            .push((subject, Action::Revise(to_json(definition)?)));
+        let json = stored_definition(&subject, definition)?;
+        self.steps.push((subject, Action::Revise(json)));
         Ok(())
     }
+}
+
+/// A definition as JSON, with its name [`escaped`] if that may not start with `_`.
+fn stored_definition(subject: &Subject, definition: &impl serde::Serialize) -> Result<String> {
+    let mut json = serde_json::json!(definition);
+    if subject.escapes_name()
+        && let Some(name) = json["name"].as_str()
+    {
+        json["name"] = escaped(name).into_owned().into();
+    }
+    to_json(&json)
 }
 
 fn to_json(definition: &impl serde::Serialize) -> Result<String> {

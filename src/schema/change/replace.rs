@@ -7,6 +7,7 @@ use super::stored::{Names, first_free, stable_for_constraint};
 use super::{Change, Planner, to_json};
 use crate::error::Result;
 use crate::schema::Step;
+use crate::schema::escaped;
 use crate::schema::record::{Action, Part, Subject, living};
 use crate::schema::{Catalog, ExprCompiler, IndexSchema, Table, TableSchema, fold};
 use crate::value::Text;
@@ -204,12 +205,14 @@ impl Planner<'_> {
         for (column, source) in schema.columns.iter().zip(sources) {
             let stable = match source {
                 ColumnSource::Continues(stable) => stable.to_string(),
-                ColumnSource::New(name) => first_free(name, |stable| {
+                ColumnSource::New(name) => first_free(&escaped(name), |stable| {
                     !taken.contains(&fold(stable)) && !self.is_joined_column(table, stable)
                 }),
             };
             taken.insert(fold(&stable));
-            names.columns.push((column.name.clone(), stable.clone()));
+            names
+                .columns
+                .insert(0, (column.name.clone(), stable.clone()));
             stables.push(stable);
         }
         (names, stables)

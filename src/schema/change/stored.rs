@@ -1,11 +1,11 @@
 //! From today's names to the stable ones that definitions are stored under.
 
 use super::Planner;
-use crate::error::{Result, bail, unknown};
+use crate::error::{Result, unknown};
 use crate::resolve::ResolverSpec;
+use crate::schema::escaped;
 use crate::schema::record::{STABLE_SUFFIX, TableRecord};
-use crate::schema::{ColumnSchema, Constraint, Reference, Table, fold, is_user_name};
-use crate::schema::{is_table_name, storable_name};
+use crate::schema::{ColumnSchema, Constraint, Reference, Table, fold};
 
 /// The names of one table and of its columns, each with its stable name.
 pub(super) struct Names {
@@ -57,23 +57,10 @@ pub(super) fn first_free(name: &str, is_free: impl Fn(&str) -> bool) -> String {
     candidate
 }
 
-/// Refuses a name that users cannot give.
-pub(super) fn require_user_name(what: &str, name: &str) -> Result<()> {
-    match name {
-        "" => bail!(Invalid, "a {what} needs a name"),
-        _ if what == "table" && is_table_name(name) => Ok(()),
-        _ if !is_user_name(name) => bail!(
-            Invalid,
-            "a {what} cannot be called {name}: names that start with _ are reserved"
-        ),
-        _ => Ok(()),
-    }
-}
-
 impl Planner<'_> {
     /// The stable name that a new table called `name` gets.
     pub(super) fn stable_for_table(&self, name: &str) -> String {
-        first_free(storable_name(name), |stable| {
+        first_free(&escaped(name), |stable| {
             let is_held = self.catalog.table_by_stable(stable).is_some()
                 || self
                     .catalog
@@ -155,7 +142,14 @@ impl Planner<'_> {
                     .stored_sql(condition, names)
                     .map_err(|error| error.context(place))?;
             }
-            Constraint::Unique { columns, .. } => *columns = names.all(columns)?,
+            Constraint::Unique {
+                columns, collate, ..
+            } => {
+                *columns = names.all(columns)?;
+                if collate.is_empty() {
+                    *columns = distinct(columns);
+                }
+            }
             Constraint::ForeignKey {
                 columns,
                 references,
@@ -182,8 +176,7 @@ impl Planner<'_> {
         let column = |name: &String| {
             parent
                 .and_then(|parent| parent.find(name))
-                .unwrap_or(name)
-                .to_owned()
+                .map_or_else(|| escaped(name).into_owned(), str::to_owned)
         };
         Reference {
             table: parent.map_or_else(
@@ -222,4 +215,14 @@ pub(super) fn stable_for_constraint(
             &blake3::hash(serde_json::json!(stored).to_string().as_bytes()).to_hex()[..16]
         ),
     }
+}
+
+/// Each of `columns` once. As in SQLite, a key may list a column twice to no effect.
+pub(super) fn distinct(columns: &[String]) -> Vec<String> {
+    let mut seen = foldhash::HashSet::default();
+    columns
+        .iter()
+        .filter(|column| seen.insert(*column))
+        .cloned()
+        .collect()
 }

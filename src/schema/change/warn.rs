@@ -32,7 +32,7 @@ pub(super) fn about(before: &Catalog, after: &Catalog) -> Vec<String> {
                 old.and_then(|old| Some(&old.columns[old.column_of_property(&column.stable)?]));
             let is_new =
                 was.is_none_or(|was| was.definition.declared_as != column.definition.declared_as);
-            if is_new && column.inherited_from.is_none() {
+            if is_new && column.inherited_from.is_none() && !table.options().compatible {
                 let doubts = [doubtful_type(column), missing_reference(table, at)]
                     .into_iter()
                     .flatten();

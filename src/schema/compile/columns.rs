@@ -9,6 +9,7 @@ use crate::limits;
 use crate::resolve::{Reads, Registry, Resolver, ResolverSpec};
 use crate::schema::Cutoff;
 use crate::schema::DroppedColumn;
+use crate::schema::HIDDEN_ROWID;
 use crate::schema::column::PastRules;
 use crate::schema::record::{Life, settle_names};
 use crate::schema::table::{formula_inputs, graph};
@@ -16,6 +17,7 @@ use crate::schema::types::Domain;
 use crate::schema::{
     Column, ColumnSchema, ColumnType, HIDDEN_KEY, Membership, RELATION_TYPE, Source, fold,
 };
+use crate::value::Affinity;
 use crate::value::Timestamp;
 use crate::value::{Collation, Text, Value};
 
@@ -23,7 +25,7 @@ pub(super) fn collation(name: &str) -> Result<Collation> {
     Collation::named(name).ok_or_else(|| {
         err!(
             NotFound,
-            "no such collation: {name}; there are BINARY, NOCASE and RTRIM"
+            "no such collation: {name}; a table or an index can use BINARY, NOCASE and RTRIM, which every copy has"
         )
     })
 }
@@ -35,6 +37,7 @@ pub(super) fn plain_column(table: &Text, definition: ColumnSchema) -> Column {
         stable: name.clone(),
         spellings: vec![name.clone()],
         hidden: name.starts_with('_'),
+        is_implicit: false,
         name,
         cutoff: Cutoff::default(),
         added: Timestamp::MIN,
@@ -152,6 +155,7 @@ impl Draft<'_> {
                 ..life.definition.clone()
             };
             let at = self.push_column(Column {
+                hidden: false,
                 stable: life.stable().clone(),
                 spellings: life.spellings.clone(),
                 cutoff: cutoff_of(blueprint, life.stable()),
@@ -236,6 +240,13 @@ impl Draft<'_> {
             .transpose()?
             .unwrap_or_default();
         column.domain = Domain::new(&definition.kind, &definition.options)?;
+        if self.table.head.options.compatible
+            && definition.kind == ColumnType::Any
+            && !definition.array
+        {
+            let declared = definition.declared_as.as_deref().unwrap_or_default();
+            column.domain = Domain::of_affinity(Affinity::of_type_name(declared));
+        }
         if definition.options.max_items.is_some() && !definition.array {
             bail!(Invalid, "option max_items applies only to an array");
         }
@@ -272,7 +283,7 @@ impl Draft<'_> {
             } else {
                 ColumnType::Integer
             };
-            let mut key = plain_column(&self.table.name, ColumnSchema::new(HIDDEN_KEY, kind));
+            let mut key = self.implicit_column(HIDDEN_KEY, kind);
             key.hidden = !self.table.columns.is_empty();
             self.table.key = vec![self.push_column(key)];
         }
@@ -282,6 +293,26 @@ impl Draft<'_> {
             column.not_null = true;
             column.array = false;
         }
+    }
+
+    /// Gives a compatible table a rowid, if its key is not one. The key still names the rows, so two
+    /// copies that insert one key have inserted one row.
+    pub(super) fn add_hidden_rowid(&mut self) {
+        let options = &self.table.head.options;
+        if options.compatible && !options.without_rowid && self.table.integer_key().is_none() {
+            let rowid = self.implicit_column(HIDDEN_ROWID, ColumnType::Integer);
+            self.table.hidden_rowid = Some(self.push_column(rowid));
+        }
+    }
+
+    /// A column that no user defined. It gives up its name if one of theirs has it.
+    fn implicit_column(&self, stable: &str, kind: ColumnType) -> Column {
+        let mut column = plain_column(&self.table.name, ColumnSchema::new(stable, kind));
+        column.is_implicit = true;
+        while self.table.column(&column.name).is_some() {
+            column.name = format!("{}_", column.name).into();
+        }
+        column
     }
 
     fn declared_key(&self, names: &[String]) -> Result<Vec<usize>> {

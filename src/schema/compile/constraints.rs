@@ -54,6 +54,9 @@ impl Draft<'_> {
             );
         }
         self.add_collated_key();
+        if let Some(rowid) = self.table.hidden_rowid {
+            self.add_implicit_index(IndexOrigin::Unique, self.parts_of(&[rowid]));
+        }
         // Foreign keys come last, because they make an index only where none serves.
         let (references, others): (Vec<_>, Vec<_>) = declared
             .iter_mut()

@@ -16,16 +16,18 @@ pub use expression::{ExprCompiler, Expression};
 pub use relation::RELATION_COLUMNS;
 pub(super) use relation::all_relations;
 
+use super::DatabaseName;
 use super::record::{Life, Records, TableRecord};
 use super::{Catalog, Membership, Problem, Source, Table, TableSchema, fold};
 use crate::error::{Error, Result, err};
 use crate::limits;
-use crate::schema::definition::KeyOptions;
+use crate::schema::definition::LaterOptions;
 use crate::value::Text;
 
 /// All that a table is compiled from.
 #[derive(Clone, Debug)]
 pub struct Blueprint {
+    pub database: DatabaseName,
     pub name: Text,
     pub stable: Text,
     /// Its ancestors, each before its heirs, and last its own record. Each has a life.
@@ -111,6 +113,7 @@ pub fn table(
     }
     draft.add_columns(blueprint);
     draft.settle_key(blueprint);
+    draft.add_hidden_rowid();
     if draft.table.head.options.generated_keys.is_some() && draft.table.rowid().is_none() {
         draft.report(
             "keys",
@@ -138,13 +141,16 @@ fn shell(blueprint: &Blueprint) -> Table {
         || TableSchema::new(blueprint.name.as_str()),
         |(_, life)| life.definition.clone(),
     );
-    KeyOptions::parse(own.and_then(|(record, _)| record.keys.as_deref())).put_in(&mut head.options);
+    LaterOptions::parse(own.and_then(|(record, _)| record.keys.as_deref()))
+        .put_in(&mut head.options);
     let membership = match (&head.relation, head.options.collection.as_deref()) {
         (Some(_), _) => Membership::Relation,
         (None, Some("*")) => Membership::AnyCollection,
         (None, _) => Membership::Collection,
     };
     Table {
+        database: blueprint.database.clone(),
+        hidden_rowid: None,
         name: blueprint.name.clone(),
         stable: blueprint.stable.clone(),
         collections: own.map_or_else(
@@ -210,7 +216,7 @@ impl Draft<'_> {
     }
 }
 
-fn digest(description: &serde_json::Value) -> String {
+pub(super) fn digest(description: &serde_json::Value) -> String {
     blake3::hash(description.to_string().as_bytes()).to_hex()[..32].to_owned()
 }
 

@@ -108,7 +108,7 @@ fn require_coherent(relation: &RelationSchema) -> Result<()> {
 /// The type that holds the keys of all of `tables` as they are.
 fn shared_key_type(catalog: &Catalog, tables: &[String]) -> ColumnType {
     let key_type = |stable: &String| match catalog.referenced(stable) {
-        Some(table) if table.rowid().is_some() => ColumnType::Integer,
+        Some(table) if table.integer_key().is_some() => ColumnType::Integer,
         Some(table) if table.key_is_entity() => ColumnType::Text,
         _ => ColumnType::Any,
     };
@@ -160,6 +160,7 @@ impl ExprCompiler for NoExpressions {
 /// See [`Catalog::all_relations`].
 pub fn all_relations() -> Table {
     let blueprint = Blueprint {
+        database: crate::schema::DatabaseName::Main,
         name: ALL_RELATIONS.into(),
         stable: ALL_RELATIONS.into(),
         lineage: Vec::new(),

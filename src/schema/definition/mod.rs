@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 pub use column::{ColumnOptions, ColumnSchema};
 pub use constraint::{Constraint, OnConflict, Reference, ReferenceAction};
-pub(crate) use table::KeyOptions;
+pub(crate) use table::LaterOptions;
 pub use table::{
     DeletePolicy, GeneratedKeys, RelationSchema, TableOptions, TableSchema, Validation,
 };
@@ -118,6 +118,24 @@ impl ViewSchema {
             query: query.into(),
         }
     }
+}
+
+/// The definition of a trigger.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TriggerSchema {
+    /// The trigger's name.
+    pub name: String,
+    /// The table or view that it is on.
+    pub table: String,
+    /// Its `CREATE TRIGGER` statement.
+    pub sql: String,
+    /// Whether it was written in compatible mode, and so is read in it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub compatible: bool,
+    /// The database of its table, for a TEMP trigger on a table that is not TEMP.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) database: Option<String>,
 }
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {

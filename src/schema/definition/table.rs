@@ -64,6 +64,16 @@ pub struct TableOptions {
     /// Whether a sequential key is never used again, even after its row is deleted.
     #[serde(skip_serializing_if = "is_default")]
     pub autoincrement: bool,
+    /// Whether it behaves as a table of SQLite does: it has a `rowid` whatever its key, and a column of
+    /// type [`Any`](crate::ColumnType::Any) has the affinity of its [`declared_as`](ColumnSchema::declared_as).
+    #[serde(skip_serializing_if = "is_default")]
+    pub compatible: bool,
+    /// Whether a compatible table was declared `STRICT`, so that SQL gives its columns enforced types.
+    #[serde(skip_serializing_if = "is_default")]
+    pub strict: bool,
+    /// Whether a compatible table was declared `WITHOUT ROWID`.
+    #[serde(skip_serializing_if = "is_default")]
+    pub without_rowid: bool,
 }
 
 /// How a table generates integer keys.
@@ -82,12 +92,18 @@ pub enum GeneratedKeys {
 /// definition has a field that it does not know.
 #[derive(Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct KeyOptions {
+pub(crate) struct LaterOptions {
     sequential: bool,
     autoincrement: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    compatible: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    strict: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    without_rowid: bool,
 }
 
-impl KeyOptions {
+impl LaterOptions {
     pub fn parse(json: Option<&str>) -> Self {
         json.and_then(|json| serde_json::from_str(json).ok())
             .unwrap_or_default()
@@ -96,15 +112,22 @@ impl KeyOptions {
     pub fn take_from(options: &mut TableOptions) -> Self {
         let sequential = options.generated_keys.take() == Some(GeneratedKeys::Sequential);
         let autoincrement = std::mem::take(&mut options.autoincrement);
+        let compatible = std::mem::take(&mut options.compatible);
         Self {
             sequential,
-            autoincrement: autoincrement && sequential,
+            autoincrement: autoincrement && (sequential || compatible),
+            compatible,
+            strict: std::mem::take(&mut options.strict) && compatible,
+            without_rowid: std::mem::take(&mut options.without_rowid) && compatible,
         }
     }
 
     pub fn put_in(self, options: &mut TableOptions) {
         options.generated_keys = self.sequential.then_some(GeneratedKeys::Sequential);
         options.autoincrement = self.autoincrement;
+        options.compatible = self.compatible;
+        options.strict = self.strict;
+        options.without_rowid = self.without_rowid;
     }
 }
 
@@ -118,6 +141,7 @@ impl Options for TableOptions {
         "description",
         "generated_keys",
         "autoincrement",
+        "compatible",
     ];
 }
 

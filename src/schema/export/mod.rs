@@ -12,8 +12,9 @@ use super::{
     ViewSchema, fold,
 };
 use crate::error::{Result, err, unknown};
+use crate::schema::TriggerSchema;
 
-/// The definitions of a database's tables, relations, indexes and views, in an order in which they
+/// The definitions of a database's tables, relations, indexes, views and triggers, in an order in which they
 /// can be made.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -25,6 +26,9 @@ pub struct Schema {
     pub indexes: Vec<IndexSchema>,
     /// The views.
     pub views: Vec<ViewSchema>,
+    /// The triggers, oldest first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub triggers: Vec<TriggerSchema>,
 }
 
 impl Catalog {
@@ -41,6 +45,10 @@ impl Catalog {
             tables: self.tables().map(|table| self.declaration(table)).collect(),
             indexes: declared.collect(),
             views: self.views().map(|view| ViewSchema::clone(view)).collect(),
+            triggers: self
+                .triggers()
+                .map(|trigger| trigger.definition.clone())
+                .collect(),
         };
         schema.tables = schema.tables_in_order().into_iter().cloned().collect();
         schema
@@ -59,7 +67,7 @@ impl Schema {
         format!("{:#}", serde_json::json!(self))
     }
 
-    /// Only the table, relation, view or index called `name`. A table keeps its indexes, and the
+    /// Only the table, relation, view, index or trigger called `name`. A table keeps its indexes, its triggers, and the
     /// tables that it inherits from.
     pub fn only(&self, name: &str) -> Result<Self> {
         let is_it = |own: &str| own.eq_ignore_ascii_case(name);
@@ -68,6 +76,12 @@ impl Schema {
             |table| &table.inherits,
         );
         let part = Self {
+            triggers: self
+                .triggers
+                .iter()
+                .filter(|trigger| is_it(&trigger.name) || is_it(&trigger.table))
+                .cloned()
+                .collect(),
             tables: tables.into_iter().cloned().collect(),
             indexes: self
                 .indexes

@@ -8,6 +8,7 @@ use foldhash::HashMap;
 
 use super::ancestry::Ancestry;
 use super::step::{Action, Part, Step, Subject};
+use crate::schema::escaped;
 use crate::schema::fold;
 use crate::schema::{ColumnSchema, ColumnType, TableSchema};
 
@@ -20,7 +21,7 @@ pub fn join_renamed(steps: &mut [Step], ancestry: &Ancestry) {
                 Subject::Table(table) => *table = stable,
                 Subject::Part(_, table, _) if of_tables => *table = stable,
                 Subject::Part(_, _, column) => *column = stable,
-                Subject::View(_) | Subject::Database => {}
+                Subject::View(_) | Subject::Trigger(_) | Subject::Database => {}
             }
         }
     }
@@ -64,7 +65,7 @@ impl<'a> Joiner<'a> {
                 .or_default()
                 .push(step);
             if let Action::Rename(name) = &step.action
-                && let Some(named) = sibling(&step.subject, name)
+                && let Some(named) = sibling(&step.subject, &escaped(name))
             {
                 joiner.renames_to.entry(named).or_default().push(step);
             }

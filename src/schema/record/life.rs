@@ -9,11 +9,12 @@ use super::step::{Action, Part, Stamp, Step, Subject};
 use super::{Migrations, NamesThen, Rivalry};
 use crate::delta::IdSet;
 use crate::schema::Cutoff;
-use crate::schema::is_table_name;
 use crate::schema::{
-    ColumnSchema, Constraint, IndexSchema, TableSchema, ViewSchema, fold, is_user_name,
+    ColumnSchema, Constraint, IndexSchema, TableSchema, ViewSchema, fold, is_storable,
 };
+use crate::schema::{TriggerSchema, is_system_table, unescaped, written::Texts};
 use crate::value::{Text, Timestamp};
+use foldhash::HashMap;
 
 /// Comes before a number in a stable name that had to differ from the name: `price~2`.
 pub const STABLE_SUFFIX: char = '~';
@@ -23,24 +24,35 @@ pub trait Definition: DeserializeOwned {
     /// The name that it was defined with.
     fn name(&self) -> &str;
 
-    /// Whether it may bear `name`.
+    /// Whether a delta may define it with `name`.
     fn allows(name: &str) -> bool {
-        is_user_name(name)
+        is_storable(name)
     }
 
     /// Whether a rename may give it `name`.
     fn allows_rename(name: &str) -> bool {
-        Self::allows(name)
+        !name.is_empty()
     }
+
+    /// Turns its name from the stored form into the one that users see.
+    fn unescape_name(&mut self) {}
 }
 
 impl Definition for TableSchema {
-    fn allows_rename(name: &str) -> bool {
-        is_table_name(name)
-    }
-
     fn name(&self) -> &str {
         &self.name
+    }
+
+    fn allows(name: &str) -> bool {
+        is_storable(name) && !is_system_table(unescaped(name))
+    }
+
+    fn allows_rename(name: &str) -> bool {
+        !name.is_empty() && !is_system_table(name)
+    }
+
+    fn unescape_name(&mut self) {
+        self.name = unescaped(&self.name).to_owned();
     }
 }
 
@@ -48,11 +60,41 @@ impl Definition for ColumnSchema {
     fn name(&self) -> &str {
         &self.name
     }
+
+    fn unescape_name(&mut self) {
+        self.name = unescaped(&self.name).to_owned();
+    }
 }
 
 impl Definition for ViewSchema {
     fn name(&self) -> &str {
         &self.name
+    }
+
+    fn allows(name: &str) -> bool {
+        TableSchema::allows(name)
+    }
+
+    fn allows_rename(name: &str) -> bool {
+        TableSchema::allows_rename(name)
+    }
+
+    fn unescape_name(&mut self) {
+        self.name = unescaped(&self.name).to_owned();
+    }
+}
+
+impl Definition for TriggerSchema {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn allows(name: &str) -> bool {
+        !name.is_empty()
+    }
+
+    fn allows_rename(_: &str) -> bool {
+        false
     }
 }
 
@@ -154,10 +196,11 @@ impl<T: Definition> Slot<T> {
     }
 
     fn define(&mut self, step: &Step, json: &str, effect: Effect) {
-        let definition = match serde_json::from_str::<T>(json) {
+        let mut definition = match serde_json::from_str::<T>(json) {
             Ok(definition) if T::allows(definition.name()) => definition,
             _ => return,
         };
+        definition.unescape_name();
         let life = match (&mut self.life, &step.action) {
             (Some(life), _) => {
                 if effect == Effect::Whole {
@@ -231,7 +274,7 @@ pub struct TableRecord {
     pub remains: Option<Arc<TableRecord>>,
     /// The columns that it had in its former lives. A write that a drop had not seen may claim one.
     pub former_columns: Slots<ColumnSchema>,
-    /// How it generates keys, as JSON.
+    /// The options that its definition cannot hold, as JSON.
     pub keys: Option<String>,
     /// The stable names of its columns in order, if that is not the order in which they were added.
     pub order: Vec<String>,
@@ -334,8 +377,10 @@ impl TableRecord {
 pub struct Records {
     pub tables: BTreeMap<String, Arc<TableRecord>>,
     pub views: BTreeMap<String, Arc<Slot<ViewSchema>>>,
-    /// For each view whose writer had missed a rename, the names as that writer knew them.
-    pub names_in_views: BTreeMap<String, Arc<NamesThen>>,
+    pub triggers: BTreeMap<String, Arc<Slot<TriggerSchema>>>,
+    /// For each view or trigger whose writer had missed a rename, the names as that writer knew them.
+    pub names_then: HashMap<Subject, Arc<NamesThen>>,
+    pub texts: Arc<Texts>,
     pub rivalries: Vec<Rivalry>,
     /// The tables as they were made by CREATEs that are negated.
     pub undone: BTreeMap<String, Arc<TableRecord>>,
@@ -353,9 +398,7 @@ impl Records {
             !(is_same
                 || restarts && (rivalry.subject == subject || rivalry.subject.owner() == subject))
         });
-        if let Subject::View(view) = &subject {
-            self.names_in_views.remove(view);
-        }
+        self.names_then.remove(&subject);
         self.heads = IdSet::from_iter([step.stamp.1.clone()]);
         self.apply(step, Effect::Whole);
     }
@@ -369,7 +412,14 @@ impl Records {
             Subject::View(view) => {
                 Arc::make_mut(self.views.entry(fold(view)).or_default()).apply(step, effect)
             }
-            Subject::Database => {}
+            Subject::Trigger(trigger) => {
+                Arc::make_mut(self.triggers.entry(fold(trigger)).or_default()).apply(step, effect)
+            }
+            Subject::Database => {
+                if let Action::KeepText(json) = &step.action {
+                    Arc::make_mut(&mut self.texts).add(json, step.time());
+                }
+            }
         }
     }
 
@@ -398,7 +448,8 @@ impl Records {
                 self.table(table).map(|record| record.head.changed)
             }
             Subject::View(view) => self.views.get(&fold(view)).map(|slot| slot.changed),
-            Subject::Database => None,
+            Subject::Trigger(trigger) => self.triggers.get(&fold(trigger)).map(|slot| slot.changed),
+            Subject::Database => Some(self.texts.changed),
         };
         changed.unwrap_or_default()
     }

@@ -40,7 +40,7 @@ pub enum SchemaDeltaState {
     Pending,
 }
 
-/// What the tables and columns were called, for the writer of a view.
+/// What the tables and columns were called, for the writer of a view or a trigger.
 #[derive(Debug, Default)]
 pub struct NamesThen(HashMap<Subject, String>);
 
@@ -140,29 +140,53 @@ pub fn records_of(deltas: &[SchemaDelta]) -> Records {
                 .add_all(&dropped.head.cutoff);
         }
     }
+    for step in steps
+        .iter()
+        .filter(|step| step.subject == Subject::Database)
+    {
+        records.apply(step, life::Effect::Whole);
+    }
     remember_undone(&steps_in(SchemaDeltaState::Negated), &mut records);
     runs::attach(&steps, &ancestry, &joined, &mut records);
     for group in &groups {
-        if let Subject::View(view) = group[0].subject.folded()
-            && let Some(names) = names_in_view(&view, group, &steps, &ancestry, &records)
-        {
-            records.names_in_views.insert(view, Arc::new(names));
+        if let Some(names) = names_then(group, &steps, &ancestry, &records) {
+            records
+                .names_then
+                .insert(group[0].subject.folded(), Arc::new(names));
         }
     }
     records
 }
 
-/// The names that the writer of a view knew, if it had missed a rename.
-fn names_in_view(
-    view: &str,
+/// The last of `steps` that gave the definition in `slot`.
+fn step_in_force<'s, T: life::Definition + PartialEq>(
+    slot: &life::Slot<T>,
+    steps: &[&'s Step],
+) -> Option<&'s Step> {
+    let in_force = &slot.life.as_ref()?.definition;
+    steps.iter().copied().rfind(|step| {
+        let (Action::Define(json) | Action::Revise(json)) = &step.action else {
+            return false;
+        };
+        serde_json::from_str::<T>(json).is_ok_and(|mut definition| {
+            definition.unescape_name();
+            definition == *in_force
+        })
+    })
+}
+
+/// The names that the writer of a view or a trigger knew, if it had missed a rename. `own` are its steps.
+fn names_then(
     own: &[&Step],
     steps: &[Step],
     ancestry: &Ancestry,
     records: &Records,
 ) -> Option<NamesThen> {
-    let in_force =
-        serde_json::to_string(&records.views.get(view)?.life.as_ref()?.definition).ok()?;
-    let written = own.iter().rfind(|step| matches!(&step.action, Action::Define(json) | Action::Revise(json) if *json == in_force))?;
+    let written = match own[0].subject.folded() {
+        Subject::View(view) => step_in_force(records.views.get(&view)?, own)?,
+        Subject::Trigger(trigger) => step_in_force(records.triggers.get(&trigger)?, own)?,
+        _ => return None,
+    };
     steps.iter().find(|step| {
         matches!(step.action, Action::Rename(_)) && ancestry.are_concurrent(step, written)
     })?;
@@ -176,11 +200,9 @@ fn names_in_view(
             Action::Drop => {
                 names.0.remove(&subject);
             }
-            Action::Define(json) => {
-                if let Ok(definition) = serde_json::from_str::<serde_json::Value>(json)
-                    && let Some(name) = definition["name"].as_str()
-                {
-                    names.0.entry(subject).or_insert_with(|| name.to_owned());
+            Action::Define(_) => {
+                if let Some(name) = step.defined_name() {
+                    names.0.entry(subject).or_insert(name);
                 }
             }
             _ => {}

@@ -9,17 +9,19 @@
 //! | `revision` | JSON text | Replaces the definition of a subject that exists. |
 //! | `name` | text | Renames a subject that exists. It outlasts later definitions. |
 //! | `dropped` | true | Ends the subject, and a table's parts with it. |
-//! | `keys` | JSON text | Says how a table generates keys. |
+//! | `keys` | JSON text | Sets the options of a table that its definition cannot hold. |
 //! | `order` | JSON text | Orders a table's columns. |
 //! | `run` | JSON text | Describes the run of migrations that its transaction is. |
+//! | `text` | JSON text | Keeps the statement that some definition was written as. |
 //!
-//! Format 1 ignores the last three, and two more pointers: `_follows` holds the latest schema
+//! Format 1 ignores triggers, the last four properties, and two more pointers: `_follows` holds the latest schema
 //! deltas that the writer had seen, and `_saw` holds the deltas on rows that it had seen.
 
 use crate::delta::names::{SAW, SCHEMA};
 use crate::delta::{Delta, DeltaId, IdSet, Pointer};
 use crate::schema::fold;
-use crate::schema::is_user_name;
+use crate::schema::is_storable;
+use crate::schema::unescaped;
 use crate::value::{Timestamp, Value};
 
 /// What a schema delta is about.
@@ -29,6 +31,7 @@ pub enum Subject {
     /// A table's stable name, and that of one of its parts.
     Part(Part, String, String),
     View(String),
+    Trigger(String),
     /// The database as a whole.
     Database,
 }
@@ -44,7 +47,9 @@ impl Subject {
     /// Its own stable name.
     pub fn stable(&self) -> &str {
         match self {
-            Self::Table(name) | Self::Part(_, _, name) | Self::View(name) => name,
+            Self::Table(name) | Self::Part(_, _, name) | Self::View(name) | Self::Trigger(name) => {
+                name
+            }
             Self::Database => "",
         }
     }
@@ -55,6 +60,7 @@ impl Subject {
             Self::Table(table) => Self::Table(fold(table)),
             Self::Part(part, table, name) => Self::Part(*part, fold(table), fold(name)),
             Self::View(view) => Self::View(fold(view)),
+            Self::Trigger(trigger) => Self::Trigger(fold(trigger)),
             Self::Database => Self::Database,
         }
     }
@@ -67,6 +73,14 @@ impl Subject {
         }
     }
 
+    /// Whether its definition holds its name in the form that [`unescaped`] reads.
+    pub fn escapes_name(&self) -> bool {
+        matches!(
+            self,
+            Self::Table(_) | Self::Part(Part::Column, ..) | Self::View(_)
+        )
+    }
+
     fn entity(&self) -> String {
         let path: &[&str] = match self {
             Self::Table(table) => &["table", table],
@@ -74,6 +88,7 @@ impl Subject {
             Self::Part(Part::Constraint, table, name) => &["constraint", table, name],
             Self::Part(Part::Index, table, name) => &["index", table, name],
             Self::View(view) => &["view", view],
+            Self::Trigger(trigger) => &["trigger", trigger],
             Self::Database => &["database"],
         };
         serde_json::json!(path).to_string()
@@ -84,10 +99,10 @@ impl Subject {
         let part =
             |part, table: &String, name: &String| Self::Part(part, table.clone(), name.clone());
         match path.split_first()? {
-            (kind, [table]) if kind == "table" && is_user_name(table) => {
+            (kind, [table]) if kind == "table" && is_storable(table) => {
                 Some(Self::Table(table.clone()))
             }
-            (kind, [table, name]) if kind == "column" && is_user_name(name) => {
+            (kind, [table, name]) if kind == "column" && is_storable(name) => {
                 Some(part(Part::Column, table, name))
             }
             (kind, [table, name]) if kind == "constraint" => {
@@ -95,6 +110,7 @@ impl Subject {
             }
             (kind, [table, name]) if kind == "index" => Some(part(Part::Index, table, name)),
             (kind, []) if kind == "database" => Some(Self::Database),
+            (kind, [trigger]) if kind == "trigger" => Some(Self::Trigger(trigger.clone())),
             (kind, [view]) if kind == "view" => Some(Self::View(view.clone())),
             _ => None,
         }
@@ -111,6 +127,7 @@ pub enum Action {
     SetKeys(String),
     SetOrder(String),
     Run(String),
+    KeepText(String),
 }
 
 impl Action {
@@ -122,6 +139,7 @@ impl Action {
             ("dropped", Value::Boolean(true)) => Some(Self::Drop),
             ("keys", Value::Text(json)) => Some(Self::SetKeys(json.to_string())),
             ("order", Value::Text(json)) => Some(Self::SetOrder(json.to_string())),
+            ("text", Value::Text(json)) => Some(Self::KeepText(json.to_string())),
             ("run", Value::Text(json)) => Some(Self::Run(json.to_string())),
             _ => None,
         }
@@ -137,6 +155,7 @@ impl Action {
             Self::SetKeys(json) => ("keys", json.into()),
             Self::SetOrder(json) => ("order", json.into()),
             Self::Run(json) => ("run", json.into()),
+            Self::KeepText(json) => ("text", json.into()),
         }
     }
 
@@ -148,6 +167,7 @@ impl Action {
             Self::SetKeys(_) => "keys",
             Self::SetOrder(_) => "order",
             Self::Run(_) => "run",
+            Self::KeepText(_) => "text",
         }
     }
 
@@ -209,6 +229,15 @@ impl Step {
             }
         }
         steps
+    }
+
+    /// The name that it defines its subject with, if it is a definition.
+    pub fn defined_name(&self) -> Option<String> {
+        let Action::Define(json) = &self.action else {
+            return None;
+        };
+        let definition: serde_json::Value = serde_json::from_str(json).ok()?;
+        Some(unescaped(definition["name"].as_str()?).to_owned())
     }
 
     pub fn time(&self) -> Timestamp {

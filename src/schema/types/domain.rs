@@ -5,11 +5,13 @@ use std::fmt;
 
 use regex::{Regex, RegexBuilder};
 
+use super::affinity;
 use super::coerce::none_of;
 use super::{ColumnType, FileRef};
 use crate::error::{Result, bail, err};
 use crate::limits;
 use crate::schema::ColumnOptions;
+use crate::value::Affinity;
 use crate::value::Value;
 
 /// Why a value does not fit.
@@ -49,6 +51,8 @@ impl fmt::Display for CoercionError {
 #[derive(Clone, Debug, Default)]
 pub struct Domain {
     kind: ColumnType,
+    /// In a compatible table, what values of any type are converted towards.
+    affinity: Option<Affinity>,
     rules: Vec<Rule>,
     /// Where the values are names of tables: each name that is taken, and what it becomes.
     tables: Vec<(String, String)>,
@@ -133,6 +137,19 @@ impl Domain {
         }
     }
 
+    /// Every value, converted as SQLite converts it for a column of this affinity.
+    pub fn of_affinity(affinity: Affinity) -> Self {
+        Self {
+            affinity: Some(affinity),
+            ..Self::default()
+        }
+    }
+
+    #[inline]
+    pub fn affinity(&self) -> Option<Affinity> {
+        self.affinity
+    }
+
     /// Names of tables: each accepted name, with the name that it is read as. The first match wins.
     pub fn of_tables(tables: Vec<(String, String)>) -> Self {
         Self {
@@ -143,6 +160,9 @@ impl Domain {
 
     /// Whether `value` is known to fit as it is, with no work.
     pub fn holds(&self, value: &Value) -> bool {
+        if let Some(affinity) = self.affinity {
+            return affinity::holds(affinity, value);
+        }
         self.kind.holds(value)
             && self.tables.is_empty()
             && (value.is_null() || self.rules.iter().all(|rule| rule.admits(value)))
@@ -158,8 +178,16 @@ impl Domain {
         self.rules.iter().filter_map(past).fold(0.0, f64::max)
     }
 
+    /// A type whose every value it holds as it is.
     pub fn unrestricted_type(&self) -> Option<&ColumnType> {
-        (self.tables.is_empty() && self.rules.is_empty()).then_some(&self.kind)
+        match self.affinity {
+            Some(Affinity::Integer | Affinity::Numeric | Affinity::Blob) => {
+                Some(&ColumnType::Integer)
+            }
+            Some(Affinity::Real) => Some(&ColumnType::Real),
+            Some(Affinity::Text) => Some(&ColumnType::Text),
+            None => (self.tables.is_empty() && self.rules.is_empty()).then_some(&self.kind),
+        }
     }
 
     /// `value` as the column holds it.
@@ -178,6 +206,9 @@ impl Domain {
     }
 
     fn convert(&self, value: &Value) -> Result<Value, CoercionError> {
+        if let Some(affinity) = self.affinity {
+            return Ok(affinity::stored(affinity, value));
+        }
         let value = self.kind.coerce(value)?;
         if self.tables.is_empty() {
             return Ok(value);
@@ -211,7 +242,10 @@ impl Domain {
     /// Text that differs between two domains that could read one claim differently.
     pub fn fingerprint(&self) -> serde_json::Value {
         let rules: Vec<_> = self.rules.iter().map(Rule::to_string).collect();
-        serde_json::json!([self.kind, rules, self.tables])
+        match self.affinity {
+            Some(affinity) => serde_json::json!(["affinity", format!("{affinity:?}")]),
+            None => serde_json::json!([self.kind, rules, self.tables]),
+        }
     }
 }
 

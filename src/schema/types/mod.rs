@@ -1,5 +1,6 @@
 //! Column types: their names, and how a value is made to fit one.
 
+pub(super) mod affinity;
 mod coerce;
 mod domain;
 mod formats;

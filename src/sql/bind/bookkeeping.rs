@@ -4,9 +4,9 @@ use sqlparser::ast::Ident;
 
 use super::Binder;
 use crate::error::{Result, unknown};
+use crate::sql::parse::ast::QualifiedName;
 use crate::sql::parse::ast::{Action, Write};
 use crate::sql::sources::{SQLITE_SEQUENCE, has_sqlite_sequence};
-use crate::value::Collation;
 
 /// AUTOINCREMENT's counters and the planner's statistics, and the names of the schema table.
 const WRITTEN: [&str; 3] = ["sqlite_sequence", "sqlite_stat1", "sqlite_stat4"];
@@ -23,8 +23,8 @@ impl Binder<'_> {
     pub fn is_sqlite_bookkeeping(&self, write: &Write) -> bool {
         matches!(write.action, Action::Insert { .. } | Action::Delete(_))
             && write.returning.is_empty()
-            && self.is_sqlite_table(&write.table)
-            && !self.is_sqlite_sequence(&write.table)
+            && self.is_sqlite_table(&write.table.name)
+            && !self.is_sqlite_sequence(&write.table.name)
     }
 
     /// Whether `name` is `sqlite_sequence`, and that shows counters which a write would seem to change.
@@ -37,13 +37,25 @@ impl Binder<'_> {
     }
 
     /// Checks the name after ANALYZE or REINDEX.
-    pub fn check_maintainable(&self, name: &Ident) -> Result<()> {
-        let catalog = self.catalog;
+    pub fn check_maintainable(
+        &self,
+        QualifiedName { database, name }: &QualifiedName,
+    ) -> Result<()> {
         let text = name.value.as_str();
-        let exists = catalog.table(text).is_some() || catalog.index(text).is_some();
-        if exists || is_among(&ANALYZED, name) || Collation::named(text).is_some() {
+        let exists = self
+            .searched(database.as_ref())?
+            .iter()
+            .any(|catalog| catalog.table(text).is_some() || catalog.index(text).is_some());
+        if exists
+            || is_among(&ANALYZED, name)
+            || self.database(name).is_ok()
+            || self.functions.collation(text).is_ok()
+        {
             return Ok(());
         }
-        Err(self.error(name.span, unknown("table or index", text, catalog.names())))
+        Err(self.error(
+            name.span,
+            unknown("table or index", text, self.catalog.names()),
+        ))
     }
 }

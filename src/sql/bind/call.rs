@@ -51,11 +51,27 @@ impl Binder<'_> {
         if let Some(over) = over {
             return self.window_call(&call, over);
         }
+        if name.value.eq_ignore_ascii_case("raise")
+            && name.quote_style.is_none()
+            && self
+                .functions
+                .lookup("raise", call.arguments.len())
+                .is_err()
+        {
+            return self.raise(&call);
+        }
+        if let Some(habit) = self.habit_of_sqlite(&call) {
+            return Ok(habit);
+        }
         match self.function(&call)? {
             Function::Aggregate(function) => self.aggregate_call(function, &call),
             Function::Scalar(function) => {
                 call.refuse_aggregate_clauses()?;
-                Ok(scalar_call(function, self.all_typed(call.arguments)?))
+                let mut arguments = self.all_typed(call.arguments)?;
+                if function.builds_json() || function.name() == "quote" {
+                    self.show_booleans_as_sqlite(&mut arguments);
+                }
+                Ok(scalar_call(function, arguments))
             }
         }
     }
@@ -74,7 +90,7 @@ impl Binder<'_> {
                 }
                 ErrorKind::NotFound if name.eq_ignore_ascii_case("sqlite_version") => err!(
                     NotFound,
-                    "no such function: {name}; this is not SQLite, so use rhizome_version()"
+                    "no such function: {name}; it is there only in compatible mode, so use rhizome_version()"
                 ),
                 ErrorKind::NotFound => unknown(
                     "function",
@@ -94,12 +110,15 @@ impl Binder<'_> {
             .iter()
             .map(|closure| closure.captures.len())
             .collect();
-        let (arguments, filter, order_by) =
+        let (mut arguments, filter, order_by) =
             self.in_clause(Clause::AggregateArgument, |binder| {
                 let arguments = binder.all_typed(call.arguments.iter().copied())?;
                 let filter = call.filter.map(|filter| binder.typed(filter)).transpose()?;
                 Ok::<_, Error>((arguments, filter, binder.sort_keys(call.order_by)?))
             })?;
+        if function.builds_json() {
+            self.show_booleans_as_sqlite(&mut arguments);
+        }
         let traits = aggregate_traits(&function, &arguments);
         let mut bound = AggregateCall {
             function,

@@ -32,6 +32,8 @@ impl Binder<'_> {
             .map(|column| column.traits)
             .collect();
         let id = self.register(relation);
+        // As in SQLite, a column keeps its collation only as part of a row.
+        let is_row = traits.len() > 1;
         let column = |(column, traits): (usize, Traits)| {
             let args = args
                 .iter()
@@ -43,10 +45,14 @@ impl Binder<'_> {
                     kind: SubqueryKind::Scalar { column },
                     args,
                 },
-                traits: Traits {
-                    collation: None,
-                    is_explicit: false,
-                    ..traits
+                traits: if is_row {
+                    traits
+                } else {
+                    Traits {
+                        collation: None,
+                        is_explicit: false,
+                        ..traits
+                    }
                 },
             })
         };

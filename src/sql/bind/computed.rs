@@ -3,6 +3,7 @@
 use sqlparser::ast::Ident;
 
 use super::call::positional;
+use super::databases::is_unopened;
 use super::frame::{Clause, Frame};
 use super::scope::Scope;
 use super::spelling::Spelling;
@@ -19,11 +20,20 @@ impl Binder<'_> {
     /// `before` is what the arguments may read.
     pub(super) fn computed(
         &mut self,
+        database: Option<&Ident>,
         name: &Ident,
         alias: &str,
         reference: &Reference,
         before: &Scope,
     ) -> Result<Input> {
+        let is_of_temp = ["sqlite_temp_master", "sqlite_temp_schema"]
+            .iter()
+            .any(|own| own.eq_ignore_ascii_case(&name.value));
+        let catalog = match database {
+            _ if is_of_temp => self.temp(),
+            Some(database) => self.database(database)?,
+            None => self.default_database(),
+        };
         let written = positional(reference.arguments.unwrap_or_default())?;
         let frame = Frame::new(before.clone(), Clause::Row);
         let (arguments, _) = self.in_frame(frame, |binder| binder.all_typed(written))?;
@@ -32,8 +42,7 @@ impl Binder<'_> {
             .map(|argument| argument.expr)
             .collect();
         if reference.index.is_none()
-            && let Some((table, rule)) =
-                matching::written_out(&name.value, &arguments, self.catalog)?
+            && let Some((table, rule)) = matching::written_out(&name.value, &arguments, catalog)?
         {
             let scan = self.scan(&table, alias, reference.as_of.clone());
             return Ok(Input {
@@ -41,7 +50,7 @@ impl Binder<'_> {
                 scope: Scope::of_table(&table, alias),
             });
         }
-        let Some(source) = sources::find(&name.value, &arguments, self.catalog)? else {
+        let Some(source) = sources::find(&name.value, &arguments, catalog)? else {
             return Err(self.unknown_table(&name.value, reference.arguments.is_some()));
         };
         self.refuse(
@@ -62,7 +71,20 @@ impl Binder<'_> {
         let is_lateral = arguments
             .iter()
             .any(|argument| argument.columns().next().is_some());
-        let mut call = plan::Source::new(source, alias.into(), arguments);
+        if is_unopened(catalog) && source.reads_database() {
+            return Ok(Input {
+                rows: Rows::Plan(plan::Plan::values(columns.len(), Vec::new())),
+                scope: Scope::of_outputs(&columns, Some(alias)),
+            });
+        }
+        let database = if is_unopened(catalog) {
+            self.default_database()
+        } else {
+            catalog
+        }
+        .database()
+        .clone();
+        let mut call = plan::Source::new(source, database, alias.into(), arguments);
         if call.source.reads_database() {
             call.as_of = self.reading_time(reference.as_of.clone());
         }
@@ -83,8 +105,9 @@ impl Binder<'_> {
         unknown(
             "table",
             name,
-            self.catalog
-                .names()
+            self.catalogs
+                .iter()
+                .flat_map(|catalog| catalog.names())
                 .chain(self.ctes.names())
                 .chain(computed_names()),
         )

@@ -1,5 +1,7 @@
 //! Expressions: literals, names, operators, CASE, CAST and subqueries.
 
+use std::borrow::Cow;
+
 use sqlparser::ast::{
     self, BinaryOperator, CaseWhen, CastKind, DataType, Ident, ObjectName, UnaryOperator,
 };
@@ -8,7 +10,7 @@ use super::call::scalar_call;
 use super::frame::Subquery;
 use super::typed::{Traits, Typed};
 use super::{Binder, span};
-use crate::error::{Result, err, unknown};
+use crate::error::{Result, err};
 use crate::expr::{BinaryOp, Case, CompareOp, Expr, ScalarFunction, SubqueryKind, UnaryOp};
 use crate::limits::EXPRESSION_DEPTH;
 use crate::sql::parse::{self, literal};
@@ -53,7 +55,7 @@ impl Binder<'_> {
             E::Identifier(name) => self.column(None, name),
             E::CompoundIdentifier(names) => {
                 let (table, name) = self.qualified(names)?;
-                self.column(Some(table), name)
+                self.column(Some(&table), name)
             }
             E::UnaryOp { op, expr } => self.unary(*op, expr),
             E::BinaryOp { left, op, right } => self.binary(node, left, op, right),
@@ -115,16 +117,32 @@ impl Binder<'_> {
         }
     }
 
-    /// The last two parts of `table.column` or `main.table.column`.
-    pub(super) fn qualified<'n>(&self, names: &'n [Ident]) -> Result<(&'n str, &'n Ident)> {
+    /// The table and the column of `table.column` or `database.table.column`.
+    pub(super) fn qualified<'n>(&self, names: &'n [Ident]) -> Result<(Cow<'n, str>, &'n Ident)> {
         match names {
-            [table, name] => Ok((&table.value, name)),
-            [database, table, name] => {
-                parse::check_database(self.source, database)?;
-                Ok((&table.value, name))
-            }
+            [table, name] => Ok((self.qualifier(None, table)?, name)),
+            [database, table, name] => Ok((self.qualifier(Some(database), table)?, name)),
             _ => Err(err!(Syntax, "a column's name has at most three parts")),
         }
+    }
+
+    /// The name under which the columns of `database.table` are in scope.
+    pub(super) fn qualifier<'n>(
+        &self,
+        database: Option<&Ident>,
+        table: &'n Ident,
+    ) -> Result<Cow<'n, str>> {
+        if let Some(database) = database {
+            let whole = format!("{}.{}", self.database(database)?.database(), table.value);
+            if self
+                .frames_in_sight()
+                .flat_map(|(_, frame)| frame.scope.table_names())
+                .any(|known| known.eq_ignore_ascii_case(&whole))
+            {
+                return Ok(whole.into());
+            }
+        }
+        Ok(table.value.as_str().into())
     }
 
     fn column(&mut self, table: Option<&str>, name: &Ident) -> Result<Typed> {
@@ -134,6 +152,17 @@ impl Binder<'_> {
         }
         if let Some(column) = self.renamed_column(table, name)? {
             return Ok(column);
+        }
+        if let Some(table) = table
+            && let Some(column) = self.column_of_trigger_row(table, name)?
+        {
+            return Ok(column);
+        }
+        if table.is_none()
+            && self.source.text_at(name.span).starts_with('"')
+            && self.takes_double_quoted_text()
+        {
+            return Ok(Expr::literal(name.value.as_str()).into());
         }
         match literal::truth(&name.value) {
             Some(truth) if table.is_none() && name.quote_style.is_none() => {
@@ -264,11 +293,9 @@ impl Binder<'_> {
 
     pub(super) fn collation(&self, name: &ObjectName) -> Result<Collation> {
         let name = self.plain_name(name)?;
-        Collation::named(&name.value).ok_or_else(|| {
-            let known =
-                [Collation::Binary, Collation::NoCase, Collation::RTrim].map(Collation::name);
-            self.error(name.span, unknown("collation", &name.value, known))
-        })
+        self.functions
+            .collation(&name.value)
+            .map_err(|error| self.error(name.span, error))
     }
 
     /// The name of something that no database qualifies.

@@ -83,16 +83,27 @@ impl Binder<'_> {
         alias: &str,
         choice: &RowChoice,
     ) -> Result<(Plan, Scope)> {
-        let RowChoice {
-            indexed_by,
-            from,
-            filter,
-        } = choice;
-        if let Some(index) = indexed_by {
+        if let Some(index) = &choice.indexed_by {
             self.check_index(table, index)?;
         }
-        let mut plan = Plan::scan(table.clone(), alias.into(), None);
-        let mut scope = Scope::of_table(table, alias);
+        let scope = self.scope_of(table, alias);
+        self.chosen_among(Plan::scan(table.clone(), alias.into(), None), scope, choice)
+    }
+
+    /// The rows of `plan` that `choice` chooses, each followed by the columns of its FROM clause.
+    pub(super) fn chosen_among(
+        &mut self,
+        mut plan: Plan,
+        mut scope: Scope,
+        choice: &RowChoice,
+    ) -> Result<(Plan, Scope)> {
+        let RowChoice {
+            indexed_by: _,
+            from,
+            filter,
+            order_by,
+            limit,
+        } = choice;
         match &from[..] {
             [] => {}
             // A lone table function may read the row that is being updated.
@@ -120,6 +131,17 @@ impl Binder<'_> {
         }
         if let Some(filter) = filter {
             plan = plan.filter(self.condition(filter, &scope)?);
+        }
+        if let Some(limit) = limit {
+            let (keys, _) = self.in_frame(Frame::new(scope.clone(), Clause::Row), |binder| {
+                binder.sort_keys(order_by)
+            })?;
+            let offset = limit
+                .offset
+                .as_ref()
+                .map(|offset| self.constant(offset))
+                .transpose()?;
+            plan = plan.sort(keys).limit(self.constant(&limit.count)?, offset);
         }
         Ok((plan, scope))
     }

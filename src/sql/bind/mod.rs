@@ -11,14 +11,17 @@
 mod bookkeeping;
 mod call;
 mod compare;
+mod compatible;
 mod compiler;
 mod computed;
 mod cte;
+mod databases;
 pub mod ddl;
 pub mod dml;
 mod expr;
 mod frame;
 mod from;
+mod kept_text;
 mod order;
 mod perspective;
 mod query;
@@ -29,6 +32,7 @@ mod span;
 mod spelling;
 mod stages;
 mod table;
+mod trigger;
 mod typed;
 mod view;
 mod window;
@@ -48,16 +52,24 @@ use super::plan::{Plan, Query};
 use crate::error::{Error, Result, err};
 use crate::expr::{Expr, Functions};
 use crate::limits::{COLUMNS, PLAN_DEPTH, QUERY_PARTS, REPEATED_NODES};
+use crate::read::Reader;
 use crate::schema::Catalog;
+use crate::schema::DatabaseName;
+use crate::sql::context::Mode;
 use crate::value::Text;
 use cte::Ctes;
 use frame::{Clause, Closure, Frame};
+use smallvec::SmallVec;
 use typed::Typed;
 use view::AsOf;
 
 /// Binds the parts of one statement.
 pub struct Binder<'a> {
+    /// The database that the text belongs to, or that a change of schema is made in.
     pub catalog: &'a Catalog,
+    /// Every database of the connection, in the order in which a name is looked up.
+    catalogs: SmallVec<[&'a Catalog; 3]>,
+    mode: Mode,
     functions: &'a Functions,
     /// The text being bound: the statement's, or a view's.
     source: Source<'a>,
@@ -68,11 +80,13 @@ pub struct Binder<'a> {
     subqueries: Vec<Plan>,
     ctes: Ctes,
     /// The views being expanded, outermost first.
-    views: Vec<&'a str>,
+    views: Vec<(&'a Catalog, &'a str)>,
+    /// Set while a trigger is bound.
+    trigger: Option<trigger::TriggerScope<'a>>,
     /// The time at which an enclosing view is read.
     as_of: Option<AsOf>,
     spent: Spent,
-    /// Set while a view is searched for a column that is being renamed.
+    /// Set while a view or a trigger is searched for a column that is being renamed.
     sought: Option<rename::Sought>,
 }
 
@@ -127,6 +141,9 @@ impl<'a> Binder<'a> {
     pub fn new(text: &'a str, catalog: &'a Catalog, functions: &'a Functions) -> Self {
         Self {
             catalog,
+            catalogs: smallvec::smallvec![catalog],
+            mode: Mode::default(),
+            trigger: None,
             functions,
             source: Source(text),
             frame: Frame::default(),
@@ -137,6 +154,37 @@ impl<'a> Binder<'a> {
             as_of: None,
             spent: Spent::default(),
             sought: None,
+        }
+    }
+
+    /// A binder for a statement of a connection that has the databases of `reader`.
+    pub fn of_connection(
+        text: &'a str,
+        reader: &Reader<'a>,
+        functions: &'a Functions,
+        mode: Mode,
+    ) -> Result<Self> {
+        let catalogs = reader
+            .all()
+            .into_iter()
+            .map(|reader| &**reader.catalog())
+            .collect();
+        Ok(Self {
+            catalogs,
+            mode,
+            ..Self::new(text, reader.of(&DatabaseName::Main)?.catalog(), functions)
+        })
+    }
+
+    /// A new binder for another text, which sees the same databases.
+    fn for_text<'t>(&self, text: &'t str) -> Binder<'t>
+    where
+        'a: 't,
+    {
+        Binder {
+            catalogs: self.catalogs.iter().copied().collect(),
+            mode: self.mode,
+            ..Binder::new(text, self.catalog, self.functions)
         }
     }
 
@@ -232,6 +280,14 @@ impl<'a> Binder<'a> {
                 Err(self.error(at, err!(Invalid, "{what} cannot hold a subquery")))
             }
             ControlFlow::Continue(()) => self.expr(expr, scope),
+        }
+    }
+
+    /// Binds what ATTACH, DETACH or VACUUM INTO takes for a file or a database. A bare name is its own text.
+    pub fn name_or_text(&mut self, expr: &ast::Expr) -> Result<Expr> {
+        match expr {
+            ast::Expr::Identifier(name) => Ok(Expr::literal(name.value.as_str())),
+            _ => self.self_contained(expr, &Scope::default(), "the name of a file or a database"),
         }
     }
 

@@ -260,6 +260,18 @@ impl Scope {
         self.entries.iter().position(is_it)
     }
 
+    pub(super) fn width(&self) -> usize {
+        self.width
+    }
+
+    /// The same row with no affinity, as NEW and OLD have none.
+    pub(super) fn without_affinity(mut self) -> Self {
+        Rc::make_mut(&mut self.entries)
+            .iter_mut()
+            .for_each(|entry| entry.value.traits.affinity = None);
+        self
+    }
+
     pub(super) fn entry_count(&self) -> usize {
         self.entries.len()
     }

@@ -8,6 +8,7 @@ use sqlparser::tokenizer::Span;
 
 use super::frame::{Clause, Frame};
 use super::order::bare;
+use super::scope::is_rowid;
 use super::stages::{Core, Grouping, Naming, ResultValue};
 use super::typed::{Traits, Typed};
 use super::{Binder, Output, Relation, span};
@@ -142,7 +143,9 @@ impl Binder<'_> {
                 SelectItemQualifiedWildcardKind::ObjectName(table),
                 options,
             ) => {
-                return self.star(Some(self.table_name(table)?), options, results);
+                let (database, table) = self.table_name(table)?;
+                let table = Ident::with_span(table.span, self.qualifier(database, table)?);
+                return self.star(Some(&table), options, results);
             }
             other => return Err(self.unsupported(Span::empty(), other)),
         };
@@ -157,6 +160,14 @@ impl Binder<'_> {
     /// The name of the column that `expr` is, if it is one.
     fn column_name(&self, expr: &ast::Expr) -> Option<Text> {
         let (table, name) = match bare(expr) {
+            ast::Expr::Identifier(name)
+                if name.quote_style.is_some()
+                    && self.declared_name(None, &name.value).is_none()
+                    && self.mode.compatible
+                    && !is_rowid(&name.value) =>
+            {
+                return None;
+            }
             ast::Expr::Identifier(name) => (None, name),
             ast::Expr::CompoundIdentifier(names) => self
                 .qualified(names)
@@ -165,7 +176,7 @@ impl Binder<'_> {
             _ => return None,
         };
         Some(
-            self.declared_name(table, &name.value)
+            self.declared_name(table.as_deref(), &name.value)
                 .unwrap_or_else(|| name.value.as_str().into()),
         )
     }

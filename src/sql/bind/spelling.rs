@@ -3,7 +3,7 @@
 use super::expr::builtin;
 use super::typed::{Traits, Typed};
 use crate::error::Result;
-use crate::expr::{CompareOp, Determinism, Expr, NoContext, ScalarFunction};
+use crate::expr::{CompareOp, Expr, NoContext, ScalarFunction};
 use crate::schema::{Column, ColumnType};
 use crate::value::{Collation, Value};
 
@@ -24,7 +24,7 @@ static RESPELLING: [ColumnType; 8] = [
 pub enum Spelling {
     /// As a delta's time is. Whatever is compared with it must be a time too.
     Instant,
-    /// As a column of this type holds it. A constant finds what writing that constant would store.
+    /// As a column of this type holds it. A text finds what writing that text would store.
     Stored(&'static ColumnType),
 }
 
@@ -44,7 +44,7 @@ pub(super) fn facing(value: Typed, other: Traits, op: CompareOp) -> Result<Typed
         Some(Spelling::Instant) if value.traits.spelling != other.spelling => {
             builtin("as_time", vec![value])?
         }
-        Some(Spelling::Stored(kind)) if is_constant(&value.expr) => Typed {
+        Some(Spelling::Stored(kind)) if may_need_respelling(&value) => Typed {
             expr: Expr::call(respelling(kind, op), vec![value.expr], Collation::Binary),
             ..value
         },
@@ -59,9 +59,13 @@ pub(super) fn facing(value: Typed, other: Traits, op: CompareOp) -> Result<Typed
     Ok(value)
 }
 
-fn is_constant(expr: &Expr) -> bool {
-    expr.is_row_independent()
-        && !expr.any(|node| matches!(node, Expr::Outer(_) | Expr::Subquery { .. }))
+/// Whether `value` may be a text as somebody wrote it. A column of numbers never is.
+fn may_need_respelling(value: &Typed) -> bool {
+    value.traits.spelling.is_none()
+        && !value
+            .traits
+            .affinity
+            .is_some_and(|affinity| affinity.is_numeric())
 }
 
 /// A bound of a range stays as it is unless it names a time of day. So `'2026'` and `'2026-03-01'`
@@ -73,13 +77,13 @@ fn respelling(kind: &'static ColumnType, op: CompareOp) -> ScalarFunction {
     );
     let is_moment = kind.is_time() || kind.is_derived();
     let name = format!("as_{}", kind.name().to_ascii_lowercase());
-    ScalarFunction::custom(&name, Determinism::Deterministic, move |arguments| {
-        let stored = match &arguments[0] {
+    ScalarFunction::conversion(&name, move |value| {
+        let stored = match value {
             Value::Text(text) if !is_range || is_moment && text.contains(':') => {
-                kind.coerce(&arguments[0]).ok()
+                kind.coerce(value).ok()
             }
             _ => None,
         };
-        Ok(stored.unwrap_or_else(|| arguments[0].clone()))
+        stored.unwrap_or_else(|| value.clone())
     })
 }

@@ -8,6 +8,7 @@ use sqlparser::ast::{
 };
 
 use super::computed::computed_names;
+use super::databases::Named;
 use super::scope::{Scope, is_rowid};
 use super::spelling::Spelling;
 use super::typed::Traits;
@@ -15,7 +16,7 @@ use super::view::AsOf;
 use super::{Binder, Output, Relation, span};
 use crate::error::{Result, bail, err, unknown};
 use crate::schema::{Column, Table};
-use crate::sql::parse;
+use crate::sql::parse::ast::QualifiedName;
 use crate::sql::plan::{self, Plan};
 
 /// One bound item of a FROM clause.
@@ -48,15 +49,13 @@ pub(super) struct Reference<'t> {
     pub index: Option<&'t Ident>,
 }
 
-impl Binder<'_> {
-    /// The table that a write names.
-    pub fn table(&self, name: &Ident) -> Result<Arc<Table>> {
+impl<'a> Binder<'a> {
+    /// The table or view that a write names.
+    pub(super) fn written_table(&self, written: &QualifiedName) -> Result<Named<'a>> {
+        let name = &written.name;
         let text = name.value.as_str();
-        let error = match self.catalog.table(text) {
-            Some(table) => return Ok(table.clone()),
-            None if self.catalog.view(text).is_some() => {
-                err!(Invalid, "cannot modify {text} because it is a view")
-            }
+        let error = match self.look_up_table(written.database.as_ref(), text)? {
+            Some(found) => return Ok(found),
             None if computed_names().any(|known| known.eq_ignore_ascii_case(text))
                 || self.is_sqlite_sequence(name) =>
             {
@@ -68,15 +67,35 @@ impl Binder<'_> {
             None => unknown(
                 "table",
                 text,
-                self.catalog.tables().map(|table| &*table.name),
+                self.searched(written.database.as_ref())?
+                    .into_iter()
+                    .flat_map(|catalog| catalog.tables())
+                    .map(|table| &*table.name),
             ),
         };
         Err(self.error(name.span, error))
     }
 
+    /// A whole row of `table`, under the names that the text being bound knows its columns by.
+    pub(super) fn scope_of(&self, table: &Table, alias: &str) -> Scope {
+        let scope = Scope::of_table(table, alias)
+            .with_names_then(table, self.names_then())
+            .seeking(self.sought_column(table));
+        // Two databases may each have a table of this name, and only the database tells them apart.
+        if self.catalogs.len() > 1 && table.name.eq_ignore_ascii_case(alias) {
+            scope.also_called(&format!("{}.{alias}", table.database))
+        } else {
+            scope
+        }
+    }
+
     /// The position of the column that a write names.
-    pub fn column_of(&self, table: &Table, name: &Ident) -> Result<usize> {
-        let named = table.column(&name.value);
+    pub fn column_of(&mut self, table: &Table, name: &Ident) -> Result<usize> {
+        let named = if self.trigger.is_some() {
+            self.column_in_trigger(table, name)
+        } else {
+            table.column(&name.value)
+        };
         named
             .or_else(|| {
                 if is_rowid(&name.value) {
@@ -108,17 +127,17 @@ impl Binder<'_> {
         Err(self.error(name.span, unknown("index", &name.value, known)))
     }
 
-    /// The last part of `t` or `main.t`.
-    pub(super) fn table_name<'n>(&self, name: &'n ObjectName) -> Result<&'n Ident> {
+    /// The parts of `t` or `database.t`.
+    pub(super) fn table_name<'n>(
+        &self,
+        name: &'n ObjectName,
+    ) -> Result<(Option<&'n Ident>, &'n Ident)> {
         match name.0.as_slice() {
             [
                 ObjectNamePart::Identifier(database),
                 ObjectNamePart::Identifier(table),
-            ] => {
-                parse::check_database(self.source, database)?;
-                Ok(table)
-            }
-            _ => self.plain_name(name),
+            ] => Ok((Some(database), table)),
+            _ => Ok((None, self.plain_name(name)?)),
         }
     }
 
@@ -275,12 +294,12 @@ impl Binder<'_> {
 
     /// A CTE hides a table or a view of its name, and those hide a function.
     fn named(&mut self, reference: Reference, before: &Scope) -> Result<Input> {
-        let name = self.table_name(reference.name)?;
+        let (database, name) = self.table_name(reference.name)?;
         let alias = &*reference.alias.unwrap_or(name).value;
         if reference.arguments.is_some() {
-            return self.computed(name, alias, &reference, before);
+            return self.computed(database, name, alias, &reference, before);
         }
-        if reference.name.0.len() == 1
+        if database.is_none()
             && let Some(rows) = self.read_cte(name)?
         {
             self.refuse(
@@ -292,26 +311,28 @@ impl Binder<'_> {
             )?;
             return Ok(Input::of(rows, Some(alias)));
         }
-        if let Some(table) = self.readable_table(&name.value) {
-            reference
-                .index
-                .map_or(Ok(()), |index| self.check_index(table, index))?;
-            let rows = Rows::Plan(self.scan(table, alias, reference.as_of));
-            return Ok(Input {
-                rows,
-                scope: Scope::of_table(table, alias)
-                    .with_names_then(table, self.names_in_view())
-                    .seeking(self.sought_column(table)),
-            });
+        match self.look_up_table(database, &name.value)? {
+            Some(Named::Table(table)) => {
+                reference
+                    .index
+                    .map_or(Ok(()), |index| self.check_index(table, index))?;
+                Ok(Input {
+                    rows: Rows::Plan(self.scan(table, alias, reference.as_of)),
+                    scope: self.scope_of(table, alias),
+                })
+            }
+            Some(Named::View(home, view)) => {
+                self.refuse(
+                    name.span,
+                    &[(reference.index.is_some(), "INDEXED BY on a view")],
+                )?;
+                Ok(Input::of(
+                    self.view(home, view, reference.as_of)?,
+                    Some(alias),
+                ))
+            }
+            None => self.computed(database, name, alias, &reference, before),
         }
-        if let Some(view) = self.catalog.view(&name.value) {
-            self.refuse(
-                name.span,
-                &[(reference.index.is_some(), "INDEXED BY on a view")],
-            )?;
-            return Ok(Input::of(self.view(view, reference.as_of)?, Some(alias)));
-        }
-        self.computed(name, alias, &reference, before)
     }
 
     /// Every row of `table`, at the time given or else at that of the enclosing view.
@@ -321,7 +342,7 @@ impl Binder<'_> {
 }
 
 impl Input {
-    fn of(relation: Relation, alias: Option<&str>) -> Self {
+    pub fn of(relation: Relation, alias: Option<&str>) -> Self {
         let Relation { plan, columns } = relation.with_json_as_text();
         Self {
             rows: Rows::Plan(plan),

@@ -1,7 +1,6 @@
 //! Views, and the time at which the tables beneath one are read.
 
 use std::mem;
-use std::sync::Arc;
 
 use super::cte::rename;
 use super::{Binder, Relation};
@@ -9,7 +8,8 @@ use crate::error::{Result, bail};
 use crate::expr::Expr;
 use crate::limits::VIEW_NESTING;
 use crate::schema::NamesThen;
-use crate::schema::{Table, ViewSchema};
+use crate::schema::ViewSchema;
+use crate::schema::{Catalog, Object};
 use crate::sql::parse::{self, Source};
 
 /// The time of a `FOR SYSTEM_TIME AS OF`, and how many subqueries deep it was bound.
@@ -20,29 +20,44 @@ pub(super) struct AsOf {
 }
 
 impl<'a> Binder<'a> {
-    /// A view may have been written on a copy that did not know of a table's new name.
-    pub(super) fn readable_table(&self, name: &str) -> Option<&'a Arc<Table>> {
-        if let Some(table) = self
-            .names_in_view()
-            .and_then(|names| names.table_named(self.catalog, name))
-        {
-            return Some(table);
-        }
-        if self.views.is_empty() || self.catalog.view(name).is_some() {
-            self.catalog.table(name)
-        } else {
-            self.catalog.table_once_named(name)
+    /// The names that the writer of the view or trigger being bound knew, if it had missed a rename.
+    pub(super) fn names_then(&self) -> Option<&'a NamesThen> {
+        match self.views.last() {
+            Some((home, view)) => home.names_in_view(view),
+            None => self.trigger.as_ref()?.trigger.names_then.as_deref(),
         }
     }
 
-    /// The names that the writer of the view being bound knew, if it had missed a rename.
-    pub(super) fn names_in_view(&self) -> Option<&'a NamesThen> {
-        self.catalog.names_in_view(self.views.last()?)
+    /// Whether the text being bound is that of a view or a trigger.
+    pub(super) fn is_in_stored_text(&self) -> bool {
+        !self.views.is_empty() || self.trigger.is_some()
+    }
+
+    /// Whether a name in double quotes that is no column's is a text. So it is in compatible mode, and
+    /// on every copy in a view or a trigger that was written in that mode.
+    pub(super) fn takes_double_quoted_text(&self) -> bool {
+        self.mode.compatible
+            || match self.views.last() {
+                Some((home, view)) => home.kept_text(&Object::View((*view).to_owned())).is_some(),
+                None => self
+                    .trigger
+                    .as_ref()
+                    .is_some_and(|scope| scope.trigger.definition.compatible),
+            }
     }
 
     /// Binds a view's query, which sees nothing of the statement but the time at which to read.
-    pub(super) fn view(&mut self, view: &'a ViewSchema, as_of: Option<AsOf>) -> Result<Relation> {
-        if self.views.contains(&&*view.name) {
+    pub(super) fn view(
+        &mut self,
+        home: &'a Catalog,
+        view: &'a ViewSchema,
+        as_of: Option<AsOf>,
+    ) -> Result<Relation> {
+        if self
+            .views
+            .iter()
+            .any(|(other, name)| *name == view.name && other.database() == home.database())
+        {
             bail!(Invalid, "view {} is defined by itself", view.name);
         }
         if self.views.len() == VIEW_NESTING {
@@ -51,7 +66,7 @@ impl<'a> Binder<'a> {
                 "views are nested deeper than the limit of {VIEW_NESTING}"
             );
         }
-        self.views.push(&view.name);
+        self.views.push((home, &view.name));
         let source = mem::replace(&mut self.source, Source(&view.query));
         let as_of = as_of.or_else(|| self.as_of.clone());
         let as_of = mem::replace(&mut self.as_of, as_of);

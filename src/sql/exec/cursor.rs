@@ -9,6 +9,7 @@ use crate::error::Result;
 use crate::expr;
 use crate::sql::context::Context;
 use crate::sql::plan::Query;
+use crate::value::Timestamp;
 use crate::value::{Batch, Value};
 
 /// One run of a query. Making one costs nothing until it is read. After an error it gives no rows.
@@ -39,6 +40,12 @@ impl Cursor {
             state: State::new(query),
             stage: Stage::Unopened,
         }
+    }
+
+    /// Has it take `now` for the time, as the statements of a trigger take that of the one that fired it.
+    pub fn at_time(self, now: Timestamp) -> Self {
+        self.state.set_time(now);
+        self
     }
 
     /// The next rows, never none of them, or `None` at the end.

@@ -6,10 +6,15 @@ use crate::error::{Result, bail};
 use crate::expr::DatabaseFunction;
 use crate::read::files;
 use crate::resolve::ResolverSpec;
+use crate::schema::DatabaseName;
 use crate::sql::context::Context;
 use crate::value::Value;
 
 pub(super) fn call(function: DatabaseFunction, args: &[Value], context: &Context) -> Result<Value> {
+    let context = &Context {
+        reader: context.reader.of(&DatabaseName::Main)?,
+        ..*context
+    };
     match function {
         DatabaseFunction::Changes => Ok(context.counters.changes.into()),
         DatabaseFunction::TotalChanges => Ok(context.counters.total_changes.into()),

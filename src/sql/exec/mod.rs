@@ -35,4 +35,4 @@ mod write;
 pub use cursor::Cursor;
 pub use explain::{explain, explain_analyze};
 pub use spool::{Spool, SpoolPosition, SpoolReader};
-pub use write::{StatementEnv, Writing, Written, explain_write, insert_directly};
+pub use write::{StatementEnv, TriggerPlans, Writing, Written, explain_write, insert_directly};

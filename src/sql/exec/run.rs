@@ -12,6 +12,7 @@ use super::subquery::Answers;
 use crate::error::{Result, err};
 use crate::expr::{self, DatabaseFunction, Expr, SubqueryId, SubqueryKind};
 use crate::read::Visibility;
+use crate::schema::DatabaseName;
 use crate::sql::context::Context;
 use crate::sql::exec::join::join_table::JoinTable;
 use crate::sql::plan::{CteId, NodeId, Query};
@@ -31,7 +32,7 @@ pub(super) struct State {
 #[derive(Default)]
 pub(super) struct Shared {
     pub pool: Pool,
-    visibilities: RefCell<Vec<(Timestamp, Arc<Visibility>)>>,
+    visibilities: RefCell<Vec<(DatabaseName, Timestamp, Arc<Visibility>)>>,
     pub ctes: RefCell<HashMap<CteId, CteRows>>,
     pub answers: RefCell<HashMap<SubqueryId, Answers>>,
     /// The hash tables of joins that run many times over one right side.
@@ -47,6 +48,10 @@ impl State {
             now: OnceCell::new(),
             shared: OnceCell::new(),
         }
+    }
+
+    pub fn set_time(&self, now: Timestamp) {
+        self.now.get_or_init(|| now);
     }
 
     pub fn shared(&self) -> &Shared {
@@ -118,20 +123,27 @@ impl<'a> Run<'a> {
         Ok(values)
     }
 
-    /// The reader's perspective, narrowed to the time that `as_of` gives.
-    pub fn visibility(&self, as_of: Option<&Expr>) -> Result<Option<Arc<Visibility>>> {
+    /// The perspective on `database`, narrowed to the time that `as_of` gives.
+    pub fn visibility(
+        &self,
+        database: &DatabaseName,
+        as_of: Option<&Expr>,
+    ) -> Result<Option<Arc<Visibility>>> {
         let Some(as_of) = as_of else {
             return Ok(None);
         };
         let time = Timestamp::from_value(&as_of.eval(&[], self)?)
             .map_err(|error| error.context("FOR SYSTEM_TIME AS OF"))?;
         let mut visibilities = self.shared().visibilities.borrow_mut();
-        if let Some((_, visibility)) = visibilities.iter().find(|(known, _)| *known == time) {
+        if let Some((.., visibility)) = visibilities
+            .iter()
+            .find(|(own, known, _)| *known == time && own == database)
+        {
             return Ok(Some(visibility.clone()));
         }
-        let visibility = Arc::new(self.context.reader.visibility_as_of(time)?);
+        let visibility = Arc::new(self.context.reader.of(database)?.visibility_as_of(time)?);
         visibilities.truncate(LENSES_KEPT - 1);
-        visibilities.insert(0, (time, visibility.clone()));
+        visibilities.insert(0, (database.clone(), time, visibility.clone()));
         Ok(Some(visibility))
     }
 }

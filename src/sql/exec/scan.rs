@@ -11,6 +11,7 @@ use super::run::Run;
 use crate::error::Result;
 use crate::expr::Expr;
 use crate::read::{self, Bounds, Path, Reader, Visibility};
+use crate::schema::DatabaseName;
 use crate::sql::context::Context;
 use crate::sql::plan::{Probe, Scan, Source};
 use crate::sql::source::{Constraint, Request, SourceCursor};
@@ -46,12 +47,12 @@ pub(super) fn lookup(
             return Ok(Some(FewRows::new()));
         }
     }
-    let visibility = run.visibility(scan.as_of.as_ref())?;
+    let visibility = run.visibility(&scan.table.database, scan.as_of.as_ref())?;
     fetch(
         scan,
         &values,
         wanted,
-        reader_through(visibility.as_deref(), run),
+        reader_through(&scan.table.database, visibility.as_deref(), run)?,
     )
 }
 
@@ -66,9 +67,14 @@ fn fetch(scan: &Scan, values: &[Value], wanted: usize, reader: Reader) -> Result
     })
 }
 
-fn reader_through<'a>(visibility: Option<&'a Visibility>, run: Run<'a>) -> Reader<'a> {
-    let reader = run.context.reader;
-    visibility.map_or(reader, |visibility| reader.with_visibility(visibility))
+#[inline]
+fn reader_through<'a>(
+    database: &DatabaseName,
+    visibility: Option<&'a Visibility>,
+    run: Run<'a>,
+) -> Result<Reader<'a>> {
+    let reader = run.context.reader.of(database)?;
+    Ok(visibility.map_or(reader, |visibility| reader.with_visibility(visibility)))
 }
 
 /// The rows of a table that a scan's access path reaches.
@@ -86,7 +92,7 @@ impl TableRows {
     pub fn open(node: &Arc<Scan>, row: &[Value], run: Run) -> Result<Self> {
         let mut rows = Self {
             node: node.clone(),
-            visibility: run.visibility(node.as_of.as_ref())?,
+            visibility: run.visibility(&node.table.database, node.as_of.as_ref())?,
             ranges: Ranges::of(&node.access, row, run)?,
             current: None,
             within: None,
@@ -100,7 +106,7 @@ impl TableRows {
     /// Whether the index has so many entries in the ranges that fetching their rows one by one
     /// would take longer than reading the table.
     fn is_wide(&self, run: Run) -> Result<bool> {
-        let reader = reader_through(self.visibility.as_deref(), run);
+        let reader = reader_through(&self.node.table.database, self.visibility.as_deref(), run)?;
         let table = &self.node.table;
         let most = reader.estimated_rows(table) as usize / SCANS_PER_FETCH;
         let mut entries = 0;
@@ -158,7 +164,7 @@ impl TableRows {
     fn start_ranges(&mut self, run: Run) -> Result<Batch> {
         let node = &*self.node;
         let access = &self.node.access;
-        let reader = reader_through(self.visibility.as_deref(), run);
+        let reader = reader_through(&self.node.table.database, self.visibility.as_deref(), run)?;
         let mut rows = Vec::new();
         // One value of an index comes here when it is known or likely to have many rows.
         let is_lookup = node.is_lookup()
@@ -188,7 +194,7 @@ impl TableRows {
 
 impl Operator for TableRows {
     fn next(&mut self, run: Run) -> Result<Option<Batch>> {
-        let reader = reader_through(self.visibility.as_deref(), run);
+        let reader = reader_through(&self.node.table.database, self.visibility.as_deref(), run)?;
         if let Some(scan) = &mut self.current
             && let Some(mut batch) = scan.next(&reader)?
         {
@@ -211,8 +217,9 @@ pub(super) struct Count(Option<Batch>);
 
 impl Count {
     pub fn open(node: &Scan, run: Run) -> Result<Self> {
-        let visibility = run.visibility(node.as_of.as_ref())?;
-        let rows = reader_through(visibility.as_deref(), run).row_count(&node.table)?;
+        let visibility = run.visibility(&node.table.database, node.as_of.as_ref())?;
+        let rows = reader_through(&node.table.database, visibility.as_deref(), run)?
+            .row_count(&node.table)?;
         Ok(Self(Some(Batch::new(
             [Vector::repeat(Value::Integer(rows as i64), 1)],
             1,
@@ -250,9 +257,9 @@ impl SourceRows {
             constraints: &constraints,
             columns: &node.columns,
         };
-        let visibility = run.visibility(node.as_of.as_ref())?;
+        let visibility = run.visibility(&node.database, node.as_of.as_ref())?;
         let context = Context {
-            reader: reader_through(visibility.as_deref(), run),
+            reader: reader_through(&node.database, visibility.as_deref(), run)?,
             ..*run.context
         };
         let can_pass = constraints
@@ -272,7 +279,7 @@ impl SourceRows {
 impl Operator for SourceRows {
     fn next(&mut self, run: Run) -> Result<Option<Batch>> {
         let context = Context {
-            reader: reader_through(self.visibility.as_deref(), run),
+            reader: reader_through(&self.node.database, self.visibility.as_deref(), run)?,
             ..*run.context
         };
         let batch = self.cursor.as_mut().map(|cursor| cursor.next(&context));

@@ -6,6 +6,7 @@ pub use sqlparser::tokenizer::Span;
 use super::ddl::Ddl;
 use crate::schema::OnConflict;
 use crate::value::Value;
+use crate::write::constraints::{Event, Timing};
 
 /// One statement, as written.
 #[derive(Debug)]
@@ -31,9 +32,46 @@ pub enum Statement {
     UndoWhere(Box<Expr>),
     Redo,
     Pragma(Pragma),
-    Vacuum,
+    /// `into` is the file of `VACUUM INTO`.
+    Vacuum {
+        database: Option<Ident>,
+        into: Option<Box<Expr>>,
+    },
+    Attach {
+        file: Box<Expr>,
+        name: Box<Expr>,
+    },
+    Detach(Box<Expr>),
     /// `ANALYZE` or `REINDEX`, with the table or index if one is named.
-    Maintain(Option<Ident>),
+    Maintain(Option<QualifiedName>),
+}
+
+/// A name, with the database before it if one is written.
+#[derive(Clone, Debug)]
+pub struct QualifiedName {
+    pub database: Option<Ident>,
+    pub name: Ident,
+}
+
+/// `CREATE TRIGGER`, from its name on.
+#[derive(Debug)]
+pub struct Trigger {
+    pub name: QualifiedName,
+    pub timing: Timing,
+    pub event: Event,
+    /// The columns of `UPDATE OF`.
+    pub columns: Vec<Ident>,
+    pub table: QualifiedName,
+    pub when: Option<Expr>,
+    /// Never empty.
+    pub steps: Vec<TriggerStep>,
+}
+
+/// One statement of a trigger.
+#[derive(Debug)]
+pub enum TriggerStep {
+    Query(Box<Query>),
+    Write(Box<Write>),
 }
 
 /// A statement that opens or closes a transaction or a savepoint.
@@ -53,6 +91,7 @@ pub enum Transaction {
 /// `PRAGMA name`, `PRAGMA name = value` or `PRAGMA name(value)`. A bare word is text.
 #[derive(Debug)]
 pub struct Pragma {
+    pub database: Option<Ident>,
     pub name: Ident,
     pub value: Option<Value>,
 }
@@ -61,7 +100,7 @@ pub struct Pragma {
 #[derive(Debug)]
 pub struct Write {
     pub with: Option<With>,
-    pub table: Ident,
+    pub table: QualifiedName,
     pub alias: Option<Ident>,
     pub action: Action,
     /// Empty without RETURNING.
@@ -112,6 +151,15 @@ pub struct RowChoice {
     /// The tables of `UPDATE ... FROM`; otherwise empty.
     pub from: Vec<sqlparser::ast::TableWithJoins>,
     pub filter: Option<Expr>,
+    /// Which rows come first, for the sake of `limit`.
+    pub order_by: Vec<OrderByExpr>,
+    pub limit: Option<Box<Limit>>,
+}
+
+#[derive(Debug)]
+pub struct Limit {
+    pub count: Expr,
+    pub offset: Option<Expr>,
 }
 
 /// `a = x`, or `(a, b) = x` where `x` is a row value.

@@ -17,6 +17,7 @@ mod source;
 mod split;
 mod statement;
 mod tokens;
+mod trigger;
 mod write;
 
 pub use parser::Parser;
@@ -26,7 +27,7 @@ pub use tokens::parameter_index;
 
 use crate::error::{Error, ErrorKind, Result, err};
 use crate::limits::EXPRESSION_DEPTH;
-use ast::{Expr, Ident, Query, Span, Statement};
+use ast::{Expr, Query, Span, Statement};
 
 /// The name of each parameter as written, by position. A bare `?` has none.
 pub type ParameterNames = Vec<Option<String>>;
@@ -55,6 +56,26 @@ pub fn query<T>(
     then: impl FnOnce(Box<Query>, ParameterNames) -> Result<T>,
 ) -> Result<T> {
     parse(text, Parser::query, then)
+}
+
+/// Parses a text that is one CREATE, ALTER or DROP with no semicolon, and lends it to `then`.
+pub fn definition<T>(text: &str, then: impl FnOnce(ddl::Ddl) -> T) -> Result<T> {
+    parse(text, ddl::parse, |ddl, _| Ok(then(ddl)))
+}
+
+/// Parses the `CREATE TRIGGER` statement that a schema holds, and lends it to `then`.
+pub fn trigger<T>(text: &str, then: impl FnOnce(ast::Trigger) -> Result<T>) -> Result<T> {
+    let rule = |parser: &mut Parser| {
+        parser.expect("CREATE")?;
+        parser.expect("TRIGGER")?;
+        trigger::parse(parser)
+    };
+    parse(text, rule, |trigger, parameters| {
+        if !parameters.is_empty() {
+            return Err(err!(Invalid, "a trigger cannot have parameters"));
+        }
+        then(trigger)
+    })
 }
 
 /// Parses the whole of a text by `rule`, and lends the result to `then`.
@@ -87,17 +108,13 @@ pub fn is_plain_name(name: &str) -> bool {
 pub fn quoted(name: &str) -> String {
     match is_plain_name(name) {
         true => name.to_owned(),
-        false => format!("\"{}\"", name.replace('"', "\"\"")),
+        false => in_quotes(name),
     }
 }
 
-/// Checks the `main` of `main.t`. A connection has no other database.
-pub fn check_database(source: Source, name: &Ident) -> Result<()> {
-    if name.value.eq_ignore_ascii_case("main") {
-        return Ok(());
-    }
-    let message = format!("no such database: {}; the only one is main", name.value);
-    Err(source.error(name.span, ErrorKind::NotFound, message))
+/// A name in double quotes, whether or not it needs them.
+pub fn in_quotes(name: &str) -> String {
+    format!("\"{}\"", name.replace('"', "\"\""))
 }
 
 pub fn too_deep() -> Error {

@@ -3,7 +3,9 @@
 use sqlparser::parser::ParserError;
 use sqlparser::tokenizer::{Location, Token, TokenWithSpan};
 
+use super::ast::QualifiedName;
 use super::ast::{Expr, Ident, OrderByExpr, Query, Span};
+use super::ddl::Mention;
 use super::dialect::{Sqlite, is_name, is_word, opens_query};
 use super::lex::Lexer;
 use super::source::{Source, offset};
@@ -17,18 +19,31 @@ use crate::value::Value;
 pub struct Parser<'a> {
     source: Source<'a>,
     inner: sqlparser::parser::Parser<'static>,
+    /// The tables and columns that a definition has named so far.
+    pub(super) mentions: Vec<Mention>,
 }
 
 /// A place that a [`Parser`] has been.
 #[derive(Debug, Clone, Copy)]
 pub struct Mark(usize);
 
+impl Mark {
+    /// The place so many tokens further on.
+    pub fn after(self, tokens: usize) -> Self {
+        Self(self.0 + tokens)
+    }
+}
+
 impl<'a> Parser<'a> {
     pub(super) fn new(source: Source<'a>, tokens: Vec<TokenWithSpan>) -> Self {
         let inner = sqlparser::parser::Parser::new(&Sqlite)
             .with_recursion_limit(EXPRESSION_DEPTH)
             .with_tokens_with_locations(tokens);
-        Self { source, inner }
+        Self {
+            source,
+            inner,
+            mentions: Vec::new(),
+        }
     }
 
     fn ahead(&self, distance: usize) -> &Token {
@@ -38,6 +53,10 @@ impl<'a> Parser<'a> {
     /// The place of the next token.
     pub fn span(&self) -> Span {
         self.inner.peek_token_ref().span
+    }
+
+    pub fn source(&self) -> Source<'a> {
+        self.source
     }
 
     pub fn mark(&self) -> Mark {
@@ -143,14 +162,44 @@ impl<'a> Parser<'a> {
         self.delegate(sqlparser::parser::Parser::parse_identifier)
     }
 
-    /// The name of a table, view or index, after `main.` if that is written.
+    /// The name of a table that a definition links to, which is in the same database.
     pub fn table_name(&mut self) -> Result<Ident> {
-        let first = self.name()?;
-        if !self.eat(".") {
-            return Ok(first);
+        let QualifiedName { database, name } = self.qualified_name()?;
+        match database {
+            Some(database) if !database.value.eq_ignore_ascii_case("main") => Err(self.error(
+                database.span,
+                ErrorKind::Invalid,
+                format!(
+                    "{} cannot be qualified here: it is looked for in the same database",
+                    name.value
+                ),
+            )),
+            _ => Ok(name),
         }
-        super::check_database(self.source, &first)?;
-        self.name()
+    }
+
+    /// `name`, or `database.name`.
+    pub fn qualified_name(&mut self) -> Result<QualifiedName> {
+        let first = self.name()?;
+        Ok(if self.eat(".") {
+            QualifiedName {
+                database: Some(first),
+                name: self.name()?,
+            }
+        } else {
+            QualifiedName {
+                database: None,
+                name: first,
+            }
+        })
+    }
+
+    /// The place of the tokens taken since `mark`.
+    pub fn span_since(&self, mark: Mark) -> Span {
+        Span::new(
+            self.inner.token_at(mark.0).span.start,
+            self.inner.get_current_token().span.end,
+        )
     }
 
     /// One or more items with commas between.

@@ -82,6 +82,14 @@ impl<'a> Source<'a> {
         text + &self.0[copied..]
     }
 
+    /// The text at a place.
+    pub fn text_at(self, at: Span) -> &'a str {
+        offset(at.start)
+            .zip(offset(at.end))
+            .and_then(|(start, end)| self.0.get(start..end))
+            .unwrap_or_default()
+    }
+
     fn lexer_after(self, token: Span) -> Lexer<'a> {
         Lexer::new(self.0, offset(token.end).unwrap_or(self.0.len()))
     }

@@ -15,8 +15,7 @@ pub struct Splitter {
     phase: Phase,
 }
 
-/// A trigger's body holds semicolons. It is kept in one piece so that it is refused in one piece,
-/// and no statement of the body runs on its own.
+/// A trigger's body holds semicolons. Only one that follows `; END` ends the statement.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 enum Phase {
     #[default]

@@ -3,6 +3,8 @@
 use sqlparser::ast::With;
 use sqlparser::ast::helpers::attached_token::AttachedToken;
 
+use super::ast::QualifiedName;
+use super::ast::TriggerStep;
 use super::ast::{Pragma, Statement, Transaction};
 use super::{Parser, ddl, write};
 use crate::error::{ErrorKind, Result};
@@ -36,15 +38,10 @@ fn explained(parser: &mut Parser) -> Result<Statement> {
 }
 
 fn statement(parser: &mut Parser) -> Result<Statement> {
-    let start = parser.mark();
-    let at = parser.span();
-    let with = with_clause(parser)?;
-    if write::comes_next(parser) {
-        return Ok(Statement::Write(Box::new(write::parse(parser, with)?)));
-    }
-    parser.rewind(start);
-    if parser.peek_query() {
-        return parser.query().map(Statement::Query);
+    match query_or_write(parser)? {
+        Some(TriggerStep::Query(query)) => return Ok(Statement::Query(query)),
+        Some(TriggerStep::Write(write)) => return Ok(Statement::Write(write)),
+        None => {}
     }
     if ["CREATE", "ALTER", "DROP"]
         .iter()
@@ -55,10 +52,24 @@ fn statement(parser: &mut Parser) -> Result<Statement> {
     if let Some(transaction) = transaction(parser)? {
         return Ok(Statement::Transaction(transaction));
     }
-    if let Some(word) = ["ATTACH", "DETACH"].iter().find(|word| parser.peek(word)) {
-        return Err(parser.unsupported(at, word));
-    }
     command(parser)
+}
+
+/// Parses a query or a write, if one comes next. They are the statements that a trigger can hold.
+pub(super) fn query_or_write(parser: &mut Parser) -> Result<Option<TriggerStep>> {
+    let start = parser.mark();
+    let with = with_clause(parser)?;
+    if write::comes_next(parser) {
+        return Ok(Some(TriggerStep::Write(Box::new(write::parse(
+            parser, with,
+        )?))));
+    }
+    parser.rewind(start);
+    Ok(if parser.peek_query() {
+        Some(TriggerStep::Query(parser.query()?))
+    } else {
+        None
+    })
 }
 
 fn with_clause(parser: &mut Parser) -> Result<Option<With>> {
@@ -86,13 +97,31 @@ fn command(parser: &mut Parser) -> Result<Statement> {
     } else if parser.eat("PRAGMA") {
         pragma(parser).map(Statement::Pragma)
     } else if parser.eat("VACUUM") {
-        parser.eat("main");
-        if parser.peek("INTO") {
-            return Err(parser.unsupported(parser.span(), "VACUUM INTO"));
+        let database = if parser.at_end() || parser.peek("INTO") {
+            None
+        } else {
+            Some(parser.name()?)
+        };
+        let into = if parser.eat("INTO") {
+            Some(Box::new(parser.expr()?))
+        } else {
+            None
+        };
+        Ok(Statement::Vacuum { database, into })
+    } else if parser.eat("ATTACH") {
+        parser.eat("DATABASE");
+        let file = Box::new(parser.expr()?);
+        parser.expect("AS")?;
+        let name = Box::new(parser.expr()?);
+        if parser.peek("KEY") {
+            return Err(parser.unsupported(parser.span(), "ATTACH ... KEY"));
         }
-        Ok(Statement::Vacuum)
+        Ok(Statement::Attach { file, name })
+    } else if parser.eat("DETACH") {
+        parser.eat("DATABASE");
+        Ok(Statement::Detach(Box::new(parser.expr()?)))
     } else if parser.eat("ANALYZE") || parser.eat("REINDEX") {
-        let name = (!parser.at_end()).then(|| parser.table_name());
+        let name = (!parser.at_end()).then(|| parser.qualified_name());
         name.transpose().map(Statement::Maintain)
     } else {
         Err(parser.expected("a statement"))
@@ -119,7 +148,7 @@ fn pragma(parser: &mut Parser) -> Result<Pragma> {
         Some(value) => Ok(value),
         None => Ok(Value::from(parser.word()?.value.as_str())),
     };
-    let name = parser.table_name()?;
+    let QualifiedName { database, name } = parser.qualified_name()?;
     let value = if parser.eat("=") {
         Some(argument(parser)?)
     } else if parser.peek("(") {
@@ -127,7 +156,11 @@ fn pragma(parser: &mut Parser) -> Result<Pragma> {
     } else {
         None
     };
-    Ok(Pragma { name, value })
+    Ok(Pragma {
+        database,
+        name,
+        value,
+    })
 }
 
 fn transaction(parser: &mut Parser) -> Result<Option<Transaction>> {

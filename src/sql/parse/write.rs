@@ -1,6 +1,7 @@
 //! INSERT, REPLACE, CLAIM, UPDATE, DELETE and ERASE.
 
 use super::Parser;
+use super::ast::Limit;
 use super::ast::{
     Action, Assignment, Ident, NewRows, ResultColumn, RowChoice, Upsert, With, Write,
 };
@@ -45,9 +46,9 @@ pub(super) fn parse(parser: &mut Parser, with: Option<With>) -> Result<Write> {
         Verb::Delete | Verb::Erase => parser.expect("FROM")?,
         Verb::Update => {}
     }
-    let table = parser.table_name()?;
+    let table = parser.qualified_name()?;
     let alias = parser.eat("AS").then(|| parser.name()).transpose()?;
-    let action = match verb {
+    let mut action = match verb {
         Verb::Insert | Verb::Replace => Action::Insert {
             or,
             columns: column_list(parser)?,
@@ -72,9 +73,18 @@ pub(super) fn parse(parser: &mut Parser, with: Option<With>) -> Result<Write> {
             }
         }
     };
-    let returning = returning(parser)?;
-    if parser.peek("ORDER") || parser.peek("LIMIT") {
-        return Err(parser.unsupported(parser.span(), "ORDER BY or LIMIT on a write"));
+    // SQLite has RETURNING before ORDER BY and LIMIT. It is taken after them too.
+    let mut returning = returning(parser)?;
+    if let Action::Update { rows, .. } | Action::Delete(rows) = &mut action {
+        order_and_limit(parser, rows)?;
+        if returning.is_empty() {
+            returning = self::returning(parser)?;
+        }
+    } else if parser.peek("ORDER") || parser.peek("LIMIT") {
+        return Err(parser.unsupported(
+            parser.span(),
+            "ORDER BY or LIMIT on a write that is no UPDATE or DELETE",
+        ));
     }
     Ok(Write {
         with,
@@ -191,6 +201,8 @@ fn update(parser: &mut Parser, or: Option<OnConflict>) -> Result<Action> {
         indexed_by,
         from,
         filter: parser.filter()?,
+        order_by: Vec::new(),
+        limit: None,
     };
     Ok(Action::Update {
         or,
@@ -220,7 +232,40 @@ fn chosen_rows(parser: &mut Parser) -> Result<RowChoice> {
         indexed_by: indexed_by(parser)?,
         from: Vec::new(),
         filter: parser.filter()?,
+        order_by: Vec::new(),
+        limit: None,
     })
+}
+
+fn order_and_limit(parser: &mut Parser, rows: &mut RowChoice) -> Result<()> {
+    if parser.eat_all(&["ORDER", "BY"]) {
+        rows.order_by = parser.list(Parser::ordering_term)?;
+    }
+    if !parser.eat("LIMIT") {
+        return if rows.order_by.is_empty() {
+            Ok(())
+        } else {
+            Err(parser.expected("LIMIT, without which ORDER BY changes nothing"))
+        };
+    }
+    let first = parser.expr()?;
+    let limit = if parser.eat(",") {
+        Limit {
+            count: parser.expr()?,
+            offset: Some(first),
+        }
+    } else {
+        Limit {
+            count: first,
+            offset: if parser.eat("OFFSET") {
+                Some(parser.expr()?)
+            } else {
+                None
+            },
+        }
+    };
+    rows.limit = Some(Box::new(limit));
+    Ok(())
 }
 
 fn indexed_by(parser: &mut Parser) -> Result<Option<Ident>> {

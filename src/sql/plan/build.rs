@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::*;
 use crate::expr::{Comparer, Expr};
+use crate::schema::DatabaseName;
 use crate::schema::Table;
 use crate::sql::source::TableSource;
 use crate::value::{Collation, Text};
@@ -19,10 +20,16 @@ pub enum SetOperator {
 
 impl Source {
     /// A call of `source` that gives all its columns.
-    pub fn new(source: Arc<dyn TableSource>, alias: Text, arguments: Vec<Expr>) -> Self {
+    pub fn new(
+        source: Arc<dyn TableSource>,
+        database: DatabaseName,
+        alias: Text,
+        arguments: Vec<Expr>,
+    ) -> Self {
         Self {
             columns: (0..source.columns().len()).collect(),
             source,
+            database,
             alias,
             arguments,
             as_of: None,

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use super::{Access, Probe, WindowCall};
 use crate::expr::{AggregateFunction, Comparer, Expr};
+use crate::schema::DatabaseName;
 use crate::schema::Table;
 use crate::sql::source::{Comparison, TableSource};
 use crate::value::{Collation, Text};
@@ -59,6 +60,8 @@ pub struct Scan {
 #[derive(Clone, Debug)]
 pub struct Source {
     pub source: Arc<dyn TableSource>,
+    /// The database that it reads.
+    pub database: DatabaseName,
     pub alias: Text,
     pub arguments: Vec<Expr>,
     /// The time of `FOR SYSTEM_TIME AS OF`.

@@ -36,6 +36,8 @@ pub const SOURCES: &[(&str, Binder)] = &[
     ("_tables", schema::bind_tables),
     ("sqlite_master", schema::bind_sqlite_schema),
     ("sqlite_schema", schema::bind_sqlite_schema),
+    ("sqlite_temp_master", schema::bind_sqlite_schema),
+    ("sqlite_temp_schema", schema::bind_sqlite_schema),
     ("_claims", log::bind_claims),
     ("_deltas", log::bind_deltas),
     ("conflicts", conflicts::bind),

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{Call, cursor_over};
 use crate::error::Result;
 use crate::read::Reader;
+use crate::schema::Object;
 use crate::schema::{Catalog, Column, Index, IndexOrigin, Options, Source, Table};
 use crate::sql::context::Context;
 use crate::sql::source::{Request, SourceColumn, SourceCursor, TableSource};
@@ -194,7 +195,7 @@ fn all_columns(reader: &Reader) -> Rows {
                 (&table.name).into(),
                 (&column.name).into(),
                 position.into(),
-                definition.type_sql().into(),
+                definition.type_sql(table.options()).into(),
                 column.not_null.into(),
                 definition.default.clone().into(),
                 column.is_key().into(),
@@ -269,21 +270,47 @@ fn indexes(reader: &Reader) -> Rows {
 
 /// No table here has a root page, so that column is 0, as it is for SQLite's views.
 fn sqlite_schema(reader: &Reader) -> Rows {
-    let schema = reader.catalog().schema();
+    let catalog = reader.catalog();
+    let schema = catalog.schema();
     let row = |kind: &str, name: &str, table: &str, sql: String| {
         vec![kind.into(), name.into(), table.into(), 0.into(), sql.into()]
     };
-    let tables = schema
-        .tables
-        .iter()
-        .map(|table| row("table", &table.name, &table.name, table.to_sql()));
-    let indexes = schema
-        .indexes
-        .iter()
-        .map(|index| row("index", &index.name, &index.table, index.to_sql()));
-    let views = schema
-        .views
-        .iter()
-        .map(|view| row("view", &view.name, &view.name, view.to_sql()));
-    tables.chain(indexes).chain(views).collect()
+    let sql = |object: Object, made: &dyn Fn() -> String| {
+        catalog
+            .text_as_written(&object)
+            .map_or_else(made, str::to_owned)
+    };
+    let tables = schema.tables.iter().map(|table| {
+        row(
+            "table",
+            &table.name,
+            &table.name,
+            sql(Object::Table(table.name.clone()), &|| table.to_sql()),
+        )
+    });
+    let indexes = schema.indexes.iter().map(|index| {
+        row(
+            "index",
+            &index.name,
+            &index.table,
+            sql(Object::Index(index.name.clone()), &|| index.to_sql()),
+        )
+    });
+    let views = schema.views.iter().map(|view| {
+        row(
+            "view",
+            &view.name,
+            &view.name,
+            sql(Object::View(view.name.clone()), &|| view.to_sql()),
+        )
+    });
+    let triggers = catalog.triggers().map(|trigger| {
+        row(
+            "trigger",
+            trigger.name(),
+            &trigger.table,
+            trigger.definition.to_sql(),
+        )
+    });
+    tables.chain(indexes).chain(views).chain(triggers).collect()
 }

@@ -6,13 +6,13 @@ use std::sync::Arc;
 use super::TableConstraints;
 use super::checks::duplicate_key;
 use super::count_limit::CountLimit;
-use super::pending::{DeferredCheck, Pending};
+use super::pending::DeferredCheck;
 use super::referential_actions::RemovedTarget;
+use super::{Before, Triggers, Writers, WrittenRow};
 use crate::error::Result;
 use crate::read::Reader;
 use crate::schema::{KeyValues, OnConflict, Source, Table};
 use crate::value::Value;
-use crate::write::Writer;
 use crate::write::files::{self, Uploads};
 use crate::write::{Insertion, RowWritten};
 
@@ -34,8 +34,13 @@ pub enum Verdict {
 
 /// Writes the rows of one statement. The caller undoes them all if a call fails.
 pub struct CheckedWriter<'a> {
-    pub writer: &'a mut Writer,
-    pub(super) pending: &'a mut Pending,
+    pub writers: Writers<'a>,
+    /// `None` where no database has a trigger.
+    pub(super) triggers: Option<&'a dyn Triggers>,
+    /// How many triggers and referential actions are running one within another.
+    pub(super) depth: usize,
+    /// The rows that referential actions have deleted or changed.
+    pub cascaded: u64,
     pub(super) foreign_keys: bool,
     /// The statement's own `OR ...`, which outranks that of a constraint.
     pub(super) or: Option<OnConflict>,
@@ -53,15 +58,12 @@ pub struct CheckedWriter<'a> {
 }
 
 impl<'a> CheckedWriter<'a> {
-    pub fn new(
-        writer: &'a mut Writer,
-        pending: &'a mut Pending,
-        foreign_keys: bool,
-        or: Option<OnConflict>,
-    ) -> Self {
+    pub fn new(writers: Writers<'a>, foreign_keys: bool, or: Option<OnConflict>) -> Self {
         Self {
-            writer,
-            pending,
+            writers,
+            triggers: None,
+            depth: 0,
+            cascaded: 0,
             foreign_keys,
             or,
             refused_under: OnConflict::Abort,
@@ -73,13 +75,22 @@ impl<'a> CheckedWriter<'a> {
         }
     }
 
+    pub fn firing(self, triggers: Option<&'a dyn Triggers>) -> Self {
+        Self { triggers, ..self }
+    }
+
+    #[inline]
     pub fn reader(&self) -> Reader<'_> {
-        self.writer.reader()
+        self.writers.reader()
     }
 
     /// After an error, whether `OR FAIL` or `OR ROLLBACK` is in force for it; otherwise `Abort`.
     pub fn refused_under(&self) -> OnConflict {
         self.refused_under
+    }
+
+    pub fn or(&self) -> Option<OnConflict> {
+        self.or
     }
 
     /// Changes the statement's `OR ...`, and gives the one that was in force.
@@ -89,18 +100,24 @@ impl<'a> CheckedWriter<'a> {
 
     /// A key for a new row of `table`, if it is of a type that can be generated.
     pub fn generate_key(&mut self, table: &Arc<Table>) -> Result<Value> {
-        if table.rowid().is_some() {
-            return self
-                .pending
-                .keys
-                .integer(&self.writer.reader(), table)
-                .map(Value::Integer);
+        if table.integer_key().is_some() {
+            return self.generate_rowid(table);
         }
         if table.key_is_entity() {
-            self.pending.keys.uuid()
+            self.writers.pending.keys.uuid()
         } else {
             Ok(Value::Null)
         }
+    }
+
+    pub fn generate_rowid(&mut self, table: &Arc<Table>) -> Result<Value> {
+        let Writers {
+            writer, pending, ..
+        } = &mut self.writers;
+        pending
+            .keys
+            .integer(&writer.reader(), table)
+            .map(Value::Integer)
     }
 
     /// Coerces a new row, fills in its key and generated columns, and checks the constraints that
@@ -119,7 +136,7 @@ impl<'a> CheckedWriter<'a> {
             constraints.coerce(at, value)?;
         }
         if let Some(at) = table.rowid().filter(|&at| row[at].is_null()) {
-            row[at] = self.generate_key(table)?;
+            row[at] = self.generate_rowid(table)?;
             constraints.coerce(at, &mut row[at])?;
         }
         if table.relation.is_some() {
@@ -174,14 +191,16 @@ impl<'a> CheckedWriter<'a> {
     ) -> Result<Option<KeyValues>> {
         let table = &constraints.table;
         let key = table.key_of_row(&row);
-        self.pending.keys.observe(table, &key);
+        if let Some(at) = table.rowid() {
+            self.writers.pending.keys.observe(table, &row[at..=at]);
+        }
         if constraints.count_limits.is_empty()
             && constraints.outgoing.is_empty()
             && self.on_conflict_action(table.on_duplicate_key) != OnConflict::Replace
         {
             return match self.write_row(table, &key, row)? {
                 Insertion::Inserted => {
-                    self.uploads.store(self.writer)?;
+                    self.uploads.store(self.writers.writer)?;
                     Ok(Some(key))
                 }
                 Insertion::KeyTaken => {
@@ -195,7 +214,7 @@ impl<'a> CheckedWriter<'a> {
         }
         self.note_references(constraints, None, &row)?;
         self.write_row(table, &key, row)?;
-        self.uploads.store(self.writer)?;
+        self.uploads.store(self.writers.writer)?;
         Ok(Some(key))
     }
 
@@ -205,29 +224,36 @@ impl<'a> CheckedWriter<'a> {
         key: &[Value],
         row: Vec<Value>,
     ) -> Result<Insertion> {
-        match self.pending.keys.last_sequential.take() {
-            Some(generated) if *key == [Value::Integer(generated)] => {
-                self.writer.insert_generated(table, row)
+        match self.writers.pending.keys.last_sequential.take() {
+            Some(generated)
+                if table.hidden_rowid.is_none() && *key == [Value::Integer(generated)] =>
+            {
+                self.writers.writer.insert_generated(table, row)
             }
-            _ => self.writer.insert(table, row),
+            _ => self.writers.writer.insert(table, row),
         }
     }
 
-    /// Sets columns of a row, and runs the referential actions that this calls for. Gives the key
-    /// that the row has now, or `None` if it is absent or was skipped.
+    /// Sets columns of a row, after its BEFORE triggers, and runs the referential actions that this
+    /// calls for. Gives `None` if the row is absent or was skipped.
     pub fn update(
         &mut self,
         constraints: &TableConstraints,
         key: &[Value],
         changes: &mut [(usize, Value)],
-    ) -> Result<Option<KeyValues>> {
+    ) -> Result<Option<WrittenRow>> {
+        let table = &constraints.table;
+        let Before::Proceed(change) = self.before_update(table, key, changes)? else {
+            return Ok(None);
+        };
         self.detach_files(constraints, changes)?;
-        let key = self.update_without_cascade(constraints, key, changes)?;
-        if key.is_some() {
-            self.uploads.store(self.writer)?;
+        let mut written = None;
+        if let Some(key) = self.update_without_cascade(constraints, key, changes)? {
+            self.uploads.store(self.writers.writer)?;
+            written = Some(self.written_row(table, key, change)?);
         }
         self.run_referential_actions()?;
-        Ok(key)
+        Ok(written)
     }
 
     /// Sets aside the bytes given to FILE columns, to be stored once the row is written. An
@@ -248,11 +274,32 @@ impl<'a> CheckedWriter<'a> {
         Ok(())
     }
 
-    /// Deletes a row, and runs the referential actions that this calls for.
-    pub fn delete(&mut self, constraints: &TableConstraints, key: &[Value]) -> Result<RowWritten> {
+    /// Deletes a row, after its BEFORE triggers, and runs the referential actions that this calls for.
+    /// Gives `None` if the row is absent or was skipped.
+    pub fn delete(
+        &mut self,
+        constraints: &TableConstraints,
+        key: &[Value],
+    ) -> Result<Option<WrittenRow>> {
+        self.delete_under(constraints, key, None)
+    }
+
+    /// `or` is what the statements of its triggers run under.
+    pub(super) fn delete_under(
+        &mut self,
+        constraints: &TableConstraints,
+        key: &[Value],
+        or: Option<OnConflict>,
+    ) -> Result<Option<WrittenRow>> {
+        let Before::Proceed(change) = self.before_delete(constraints, key, or)? else {
+            return Ok(None);
+        };
         let written = self.delete_without_cascade(constraints, key)?;
         self.run_referential_actions()?;
-        Ok(written)
+        Ok((written == RowWritten::Done).then(|| WrittenRow {
+            key: key.into(),
+            change,
+        }))
     }
 
     /// Erases rows, shown or not, and gives how many had deltas.
@@ -260,7 +307,7 @@ impl<'a> CheckedWriter<'a> {
         for key in keys {
             self.note_removal(constraints, key)?;
         }
-        let erased = files::erase_rows(self.writer, &constraints.table, keys)?;
+        let erased = files::erase_rows(self.writers.writer, &constraints.table, keys)?;
         self.run_referential_actions()?;
         Ok(erased)
     }
@@ -272,6 +319,6 @@ impl<'a> CheckedWriter<'a> {
         key: &[Value],
     ) -> Result<RowWritten> {
         self.note_removal(constraints, key)?;
-        self.writer.delete(&constraints.table, key)
+        self.writers.writer.delete(&constraints.table, key)
     }
 }

@@ -103,11 +103,32 @@ impl CheckedWriter<'_> {
             }
         }
         let earlier = self.removed_targets.len();
+        let fires = self.has_triggers_on(table)
+            && self
+                .triggers
+                .is_some_and(|triggers| triggers.fire_for_replaced_rows());
         for key in &replaced {
-            self.delete_without_cascade(constraints, key)?;
+            if !fires {
+                self.delete_without_cascade(constraints, key)?;
+                continue;
+            }
+            self.nested(|writer| {
+                match writer.delete_under(constraints, key, Some(OnConflict::Replace))? {
+                    Some(row) => writer.finish_row(row),
+                    None => Ok(()),
+                }
+            })?;
         }
         if own.is_none() {
             self.run_referential_actions()?;
+        }
+        // A trigger may have kept a row that was in the way, or put another there.
+        if self.triggers.is_some() && !replaced.is_empty() {
+            let or = self.set_or(Some(OnConflict::Abort));
+            self.enforce_key_and_limits(constraints, key, own, row)?;
+            self.or = or;
+        }
+        if own.is_none() {
             return Ok(Verdict::Write);
         }
         // An action could reach the row that is half written, so these wait until it is in place.

@@ -32,14 +32,18 @@ impl CheckedWriter<'_> {
             }
         }
         self.detach_files(constraints, values)?;
-        self.uploads.store(self.writer)?;
+        self.uploads.store(self.writers.writer)?;
         for (at, value) in values.iter_mut() {
             match table.columns[*at].coerce_claim(value) {
-                Ok(claimed) if !table.columns[*at].array => *value = claimed,
+                Ok(claimed)
+                    if !table.columns[*at].array && !table.columns[*at].escapes_values() =>
+                {
+                    *value = claimed
+                }
                 _ => constraints.coerce(*at, value)?,
             }
         }
-        self.pending.keys.observe(table, key);
+        self.writers.pending.keys.observe(table, key);
         if constraints.watches_any && !self.claimed.contains_key(&*key) {
             if self.claimed.len() == UNCHECKED_ROWS {
                 self.check_claimed_rows(constraints)?;
@@ -47,12 +51,12 @@ impl CheckedWriter<'_> {
             let old = self.reader().materialized_row(table, key)?;
             self.claimed.insert((&*key).into(), old);
         }
-        self.writer.claim_lazily(table, key, values, stamp)
+        self.writers.writer.claim_lazily(table, key, values, stamp)
     }
 
     /// Resolves the rows that have been claimed, and checks them.
     pub fn check_claimed_rows(&mut self, constraints: &TableConstraints) -> Result<()> {
-        self.writer.catch_up()?;
+        self.writers.writer.catch_up()?;
         let or = self.set_or(Some(OnConflict::Abort));
         for (key, old) in std::mem::take(&mut self.claimed) {
             if let Some(new) = self.reader().materialized_row(&constraints.table, &key)? {

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::Writers;
 use super::reference_constraint::ReferenceConstraint;
 use super::referential_actions::RemovedTarget;
 use super::{CheckedWriter, Pending};
@@ -71,7 +72,7 @@ impl Pending {
                 removed.push(RemovedTarget::deleted(today.clone(), target));
             }
         }
-        let mut checked_writer = CheckedWriter::new(writer, self, true, None);
+        let mut checked_writer = CheckedWriter::new(Writers::only(writer, self), true, None);
         checked_writer.removed_targets.extend(removed);
         checked_writer.run_referential_actions()?;
         checked_writer.finish()

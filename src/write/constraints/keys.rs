@@ -31,6 +31,8 @@ pub struct KeyGenerator {
     /// The next integer for each table, by its stable name.
     integers: Vec<(Text, i64)>,
     last_uuid: Option<Uuid>,
+    /// The first compatible table that was given a key at random, where SQLite gives 1, 2, 3.
+    pub(super) surprising: Option<Text>,
     /// The last sequential key that was handed out, until its row is inserted.
     pub(super) last_sequential: Option<i64>,
 }
@@ -49,6 +51,9 @@ impl KeyGenerator {
         {
             *next += 1;
             return Ok(*next - 1);
+        }
+        if table.options().compatible {
+            self.surprising.get_or_insert_with(|| table.name.clone());
         }
         let first = first_of_run(
             Timestamp::now(),
@@ -86,7 +91,10 @@ impl KeyGenerator {
 
 /// One more than the greatest key. A key whose row is listed for a conflict or a violation is passed
 /// over, since an insert would settle that unseen.
-fn next_in_sequence(reader: &Reader, table: &Table) -> Result<i64> {
+fn next_in_sequence(reader: &Reader, table: &Arc<Table>) -> Result<i64> {
+    if table.hidden_rowid.is_some() {
+        return Ok(greatest_key(reader, table)?.unwrap_or(0) + 1);
+    }
     let mut key = reader.last_sequential_key(table)?.unwrap_or(0);
     loop {
         key = key.checked_add(1).ok_or_else(|| {
@@ -112,13 +120,12 @@ fn greatest_key(reader: &Reader, table: &Arc<Table>) -> Result<Option<i64>> {
         upper: std::ops::Bound::Excluded(CEILING.into()),
         ..Bounds::ALL
     };
-    let mut scan = Scan::new(
-        table.clone(),
-        table.key.as_slice().into(),
-        Path::Key,
-        &bounds,
-        true,
-    );
+    let columns: Vec<_> = table.rowid().into_iter().collect();
+    let path = table
+        .lookup(&columns)
+        .and_then(|lookup| lookup.index)
+        .map_or(Path::Key, Path::Index);
+    let mut scan = Scan::new(table.clone(), columns.into(), path, &bounds, true);
     Ok(scan
         .next(reader)?
         .and_then(|batch| batch.columns[0].get(0).as_i64()))

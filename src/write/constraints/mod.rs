@@ -21,17 +21,21 @@ mod reference_constraint;
 mod referential_actions;
 mod referrers;
 mod table_constraints;
+mod triggers;
 mod update;
 mod validate;
 mod violations;
+mod writers;
 
 pub use checked_writer::{CheckedWriter, Unique, Verdict};
 pub use new_violations::count_new;
 pub use pending::Pending;
 pub use referrers::{Referrer, referrers};
 pub use table_constraints::TableConstraints;
+pub use triggers::{Before, Event, RowChange, Timing, Triggers, WrittenRow};
 pub use validate::{Flaw, validate_row};
 pub use violations::{Violation, Violations};
+pub use writers::Writers;
 
 use crate::schema::Table;
 use crate::value::Value;

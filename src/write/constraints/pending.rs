@@ -8,6 +8,7 @@ use super::keys::KeyGenerator;
 use super::reference_constraint::{ReferenceConstraint, Target};
 use crate::error::{Error, Result, ViolationKind, err};
 use crate::read::Reader;
+use crate::value::Text;
 
 /// A target that was absent while rows referred to it. One of the two has to change.
 pub(super) type DeferredCheck = (Arc<ReferenceConstraint>, Target);
@@ -24,6 +25,11 @@ pub struct Pending {
 }
 
 impl Pending {
+    /// The compatible table that was given a key at random since this was last asked, if any.
+    pub fn take_surprising_key(&mut self) -> Option<Text> {
+        self.keys.surprising.take()
+    }
+
     /// A point to [roll back to](Self::roll_back_to).
     pub fn mark(&self) -> usize {
         self.deferred_checks.len()

@@ -1,6 +1,8 @@
 //! Keeping references whole while rows are written.
 //!
-//! Actions run from a queue and not by recursion, so a chain of any length cascades.
+//! Actions run from a queue and not by recursion, so a chain of any length cascades. Only triggers
+//! can tell the order. Where there are any, each row's actions run before the next row is taken, as
+//! in SQLite.
 
 use std::sync::Arc;
 
@@ -10,6 +12,9 @@ use super::{CheckedWriter, TableConstraints};
 use crate::error::{Result, bail};
 use crate::schema::{Column, OnConflict, ReferenceAction, Table};
 use crate::value::{Timestamp, Value};
+
+/// Past this depth, a row that has no triggers of its own joins the queue.
+const ORDERED_DEPTH: usize = 100;
 
 /// A referenced key that was deleted or changed.
 pub(super) struct RemovedTarget {
@@ -37,7 +42,11 @@ impl CheckedWriter<'_> {
     pub fn finish(&mut self) -> Result<()> {
         let mut deferred_checks = self.statement_checks.iter();
         deferred_checks.try_for_each(|(reference, target)| {
-            check_reference(&self.writer.reader(), reference, target)
+            check_reference(
+                &self.writers.reader().of(&reference.child().database)?,
+                reference,
+                target,
+            )
         })
     }
 
@@ -66,9 +75,9 @@ impl CheckedWriter<'_> {
     }
 
     fn defer_check(&mut self, reference: &Arc<ReferenceConstraint>, target: Target) {
-        let is_deferred = reference.is_deferred() || self.pending.defers_all;
+        let is_deferred = reference.is_deferred() || self.writers.pending.defers_all;
         let deferred_checks = if is_deferred {
-            &mut self.pending.deferred_checks
+            &mut self.writers.pending.deferred_checks
         } else {
             &mut self.statement_checks
         };
@@ -102,6 +111,7 @@ impl CheckedWriter<'_> {
         new: Option<&[Value]>,
     ) {
         if self.foreign_keys {
+            let earlier = self.removed_targets.len();
             for reference in constraints.incoming.iter() {
                 let from = reference.target_of(&constraints.table, old);
                 let to = new.map(|new| reference.target_of(&constraints.table, new));
@@ -113,6 +123,10 @@ impl CheckedWriter<'_> {
                         replaced_by: None,
                     });
                 }
+            }
+            // SQLite takes the newest reference first.
+            if self.triggers.is_some() {
+                self.removed_targets.make_contiguous()[earlier..].reverse();
             }
         }
     }
@@ -161,28 +175,29 @@ impl CheckedWriter<'_> {
         {
             return Ok(());
         }
-        if action == ReferenceAction::Restrict && !self.pending.defers_all {
+        if action == ReferenceAction::Restrict && !self.writers.pending.defers_all {
             return Err(dangling(&reference, &from).context("RESTRICT"));
         }
         if !only_checks {
             let constraints = self.constraints_of(reference.child());
+            let new_target = if action == ReferenceAction::Cascade {
+                to.as_ref()
+            } else {
+                None
+            };
             for key in referrers {
-                match (action, &to) {
-                    (ReferenceAction::Cascade, None) => {
-                        self.delete_without_cascade(&constraints, &key).map(drop)?
-                    }
-                    _ => self.redirect(
-                        &constraints,
+                if action == ReferenceAction::Cascade && to.is_none() {
+                    self.act_on(&constraints, &key, None)?;
+                } else {
+                    let mut changes = self.redirection(
+                        &constraints.table,
                         &key,
                         &reference,
                         &from,
-                        if action == ReferenceAction::Cascade {
-                            to.as_ref()
-                        } else {
-                            None
-                        },
+                        new_target,
                         action,
-                    )?,
+                    )?;
+                    self.act_on(&constraints, &key, Some(&mut changes))?;
                 }
             }
         }
@@ -192,17 +207,45 @@ impl CheckedWriter<'_> {
         Ok(())
     }
 
-    /// Makes a row refer to `to` in place of `from`, or else to nothing or to its default.
-    fn redirect(
+    /// Updates a referring row with `changes`, or deletes it if there are none.
+    fn act_on(
         &mut self,
         constraints: &TableConstraints,
+        key: &[Value],
+        changes: Option<&mut [(usize, Value)]>,
+    ) -> Result<()> {
+        let is_ordered = self.triggers.is_some()
+            && (self.depth < ORDERED_DEPTH || self.has_triggers_on(&constraints.table));
+        if !is_ordered {
+            self.cascaded += 1;
+            return match changes {
+                Some(changes) => self
+                    .update_without_cascade(constraints, key, changes)
+                    .map(drop),
+                None => self.delete_without_cascade(constraints, key).map(drop),
+            };
+        }
+        self.nested(|writer| {
+            let written = match changes {
+                Some(changes) => writer.update(constraints, key, changes)?,
+                None => writer.delete(constraints, key)?,
+            };
+            let Some(row) = written else { return Ok(()) };
+            writer.cascaded += 1;
+            writer.finish_row(row)
+        })
+    }
+
+    /// The changes that make a row refer to `to` in place of `from`, or else to nothing or to its default.
+    fn redirection(
+        &self,
+        table: &Table,
         key: &[Value],
         reference: &ReferenceConstraint,
         from: &Target,
         to: Option<&Target>,
         action: ReferenceAction,
-    ) -> Result<()> {
-        let table = &constraints.table;
+    ) -> Result<Vec<(usize, Value)>> {
         let mut changes = Vec::new();
         for (part, at) in reference.columns().into_iter().enumerate() {
             let column = &table.columns[at];
@@ -227,8 +270,7 @@ impl CheckedWriter<'_> {
             };
             changes.push((at, value));
         }
-        self.update_without_cascade(constraints, key, &mut changes)
-            .map(drop)
+        Ok(changes)
     }
 
     fn constraints_of(&mut self, table: &Arc<Table>) -> Arc<TableConstraints> {
@@ -239,7 +281,7 @@ impl CheckedWriter<'_> {
         {
             return constraints.clone();
         }
-        let constraints = Arc::new(TableConstraints::new(self.writer.catalog(), table));
+        let constraints = Arc::new(TableConstraints::new(self.writers.writer.catalog(), table));
         self.child_constraints.push(constraints.clone());
         constraints
     }
@@ -253,7 +295,7 @@ impl CheckedWriter<'_> {
         old: Option<&[Value]>,
     ) -> Result<()> {
         let table = &constraints.table;
-        let catalog = self.writer.catalog();
+        let catalog = self.writers.writer.catalog();
         for end in table.relation.iter().flat_map(|relation| relation.ends()) {
             let key = end.column;
             let named = end.table_column;

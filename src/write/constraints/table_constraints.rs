@@ -172,7 +172,7 @@ impl TableConstraints {
     ) -> Result<FastPath> {
         let table = &self.table;
         let keys = &mut pending.keys;
-        let rowid = table.rowid();
+        let rowid = table.integer_key();
         let generated = rowid.filter(|&at| row[at].is_null());
         if let Some(at) = generated {
             if table.has_sequential_keys() {

@@ -27,7 +27,7 @@ impl CheckedWriter<'_> {
         }
         // If no constraint reads the changed columns, the row need not be read here.
         if !changes.iter().any(|(at, _)| constraints.watches(*at)) {
-            return Ok(match self.writer.update(table, key, changes)? {
+            return Ok(match self.writers.writer.update(table, key, changes)? {
                 RowWritten::Done => Some(key.into()),
                 RowWritten::NoSuchRow => None,
             });
@@ -86,20 +86,22 @@ impl CheckedWriter<'_> {
         let needs_savepoint = constraints.has_row_level_conflict_action
             || matches!(self.or, Some(OnConflict::Ignore | OnConflict::Fail));
         let mark = if needs_savepoint {
-            Some(self.writer.mark())
+            Some(self.writers.writer.mark())
         } else {
             None
         };
-        self.writer.update(&constraints.table, key, claims)?;
+        self.writers
+            .writer
+            .update(&constraints.table, key, claims)?;
         let verdict = match self.reader().materialized_row(&constraints.table, key)? {
             Some(new) => self.check_written_row(constraints, key, old, &new),
             None => Ok(Verdict::Write),
         };
         if let Some(mark) = mark {
             if matches!(verdict, Ok(Verdict::Skip)) || self.refused_under == OnConflict::Fail {
-                self.writer.rollback_to(mark)?;
+                self.writers.writer.rollback_to(mark)?;
             }
-            self.writer.release(mark);
+            self.writers.writer.release(mark);
         }
         verdict
     }
@@ -176,10 +178,10 @@ impl CheckedWriter<'_> {
                 _ => {}
             }
         }
-        if self.writer.move_row(table, from, new.clone())? == RowWritten::NoSuchRow {
+        if self.writers.writer.move_row(table, from, new.clone())? == RowWritten::NoSuchRow {
             return Ok(None);
         }
-        self.pending.keys.observe(table, &key);
+        self.writers.pending.keys.observe(table, &key);
         self.note_references(constraints, Some(old), &new)?;
         self.note_removed_targets(constraints, old, Some(&new));
         if !counted.is_empty() {

@@ -120,7 +120,7 @@ impl Validator<'_> {
     fn complete(&mut self, constraints: &TableConstraints, is_given: &[bool]) {
         let table = self.table;
         let now = Timestamp::now();
-        let has_generated_key = table.rowid().is_some() || table.key_is_entity();
+        let has_generated_key = table.integer_key().is_some() || table.key_is_entity();
         for (at, column) in table
             .columns
             .iter()

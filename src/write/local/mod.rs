@@ -237,7 +237,13 @@ impl Writer {
         after: Parents,
     ) -> Result<Delta> {
         let mut bytes = 0;
-        for value in &mut claims.values {
+        for (property, value) in claims.properties.iter().zip(&mut claims.values) {
+            if let Property::Column(at) = property
+                && let Some(escaped) =
+                    target.materialized.table.columns[usize::from(*at)].escaped_claim(value)
+            {
+                *value = escaped;
+            }
             *value = to_target(std::mem::take(value))?;
             bytes += value.payload_size();
         }

@@ -17,6 +17,7 @@ impl Materializer {
     /// Reads the schema from the log again, and adopts it.
     pub fn reload_schema(&mut self) -> Result<()> {
         self.adopt(Layout::read(
+            self.layout.catalog.database().clone(),
             self.store(),
             &*self.compiler,
             self.layout.resolvers().clone(),
@@ -64,6 +65,7 @@ impl Materializer {
     /// Adopts the schema of a store that was copied whole, along with its materialized rows.
     pub fn adopt_copied(&mut self) -> Result<()> {
         self.layout = Arc::new(Layout::read(
+            self.layout.catalog.database().clone(),
             self.store(),
             &*self.compiler,
             self.layout.resolvers().clone(),

@@ -107,8 +107,9 @@ impl<'a> Steps<'a> {
             .collect();
         for (seq, step) in steps {
             match &step.action {
-                Action::Define(json) => {
-                    given = defined_name(json)
+                Action::Define(_) => {
+                    given = step
+                        .defined_name()
                         .map(|name| (name, *seq))
                         .into_iter()
                         .collect()
@@ -272,14 +273,6 @@ fn last_definition<'s>(steps: impl DoubleEndedIterator<Item = &'s (Seq, Step)>) 
         .filter(|(_, step)| matches!(step.action, Action::Define(_)))
         .last()
         .map(|(seq, _)| *seq)
-}
-
-fn defined_name(json: &str) -> Option<String> {
-    Some(
-        serde_json::from_str::<serde_json::Value>(json).ok()?["name"]
-            .as_str()?
-            .to_owned(),
-    )
 }
 
 /// A new table's stable names are the names that its columns were created with.

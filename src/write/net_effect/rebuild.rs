@@ -8,7 +8,7 @@ use super::plan::Rebuilt;
 use super::spool::Spool;
 use crate::error::{ErrorKind, Result, err};
 use crate::read::RowViolationKind;
-use crate::schema::{Catalog, Change, Column, HIDDEN_KEY, KeyValues, Table};
+use crate::schema::{Catalog, Change, Column, KeyValues, Table};
 use crate::schema::{ColumnSchema, ColumnSource};
 use crate::value::codec::put_value;
 use crate::value::{Key, Value};
@@ -104,7 +104,7 @@ impl Writer {
         let mut differs = vec![false; table.columns.len()];
         rows.each(|row| self.bring_row_to(&table, matched(row), &mut differs))?;
         for (column, differs) in table.columns.iter().zip(differs) {
-            if differs {
+            if differs && !column.is_implicit {
                 computed.insert((table.name.clone(), column.name.clone()));
             }
         }
@@ -218,7 +218,7 @@ impl Writer {
     ) -> Result<Matches> {
         let outcome = &rebuilt.outcome;
         let mut matches = Matches::default();
-        if rebuilt.successors.is_empty() || outcome.columns[outcome.key[0]].name != HIDDEN_KEY {
+        if rebuilt.successors.is_empty() || !outcome.columns[outcome.key[0]].is_implicit {
             return Ok(matches);
         }
         // Sequential keys say which row is which, copied or not.
@@ -297,10 +297,18 @@ impl Writer {
     fn bring_row_to(
         &mut self,
         table: &Arc<Table>,
-        wanted: Vec<Value>,
+        mut wanted: Vec<Value>,
         differs: &mut [bool],
     ) -> Result<()> {
         let key: KeyValues = table.key_of_row(&wanted);
+        // The copy gave each row a new rowid at random, which is no change that the user asked for.
+        if let Some(at) = table.hidden_rowid
+            && !table.has_sequential_keys()
+            && let Some(row) = self.present_row(table, &key)?
+            && !row[at].is_null()
+        {
+            wanted[at] = row[at].clone();
+        }
         let unlike = |row: &[Value]| -> Vec<usize> {
             (0..row.len())
                 .filter(|&at| table.columns[at].is_claimed() && !row[at].is_identical(&wanted[at]))

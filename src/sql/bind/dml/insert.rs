@@ -8,6 +8,7 @@ use super::{Subject, has_subquery};
 use crate::error::{Result, err};
 use crate::expr::Expr;
 use crate::schema::{IndexOrigin, Table};
+use crate::sql::bind::scope::is_rowid;
 use crate::sql::bind::{Binder, Scope};
 use crate::sql::parse::ast::{self, Ident, NewRows};
 use crate::sql::plan::Plan;
@@ -61,7 +62,7 @@ impl Binder<'_> {
         upserts: &[ast::Upsert],
     ) -> Result<(Action, Plan)> {
         let table = &subject.table;
-        let named = |binder: &Self, name: &Ident| binder.writable_column(table, name);
+        let named = |binder: &mut Self, name: &Ident| binder.writable_column(table, name);
         let (columns, plan) = self.listed_rows(subject, names, rows, named, |column| column)?;
         let (values, plan) = written_out(plan);
         let upserts = upserts
@@ -79,7 +80,11 @@ impl Binder<'_> {
         rows: &NewRows,
     ) -> Result<(Action, Plan)> {
         let table = &subject.table;
-        let named = |binder: &Self, name: &Ident| match name.value.to_ascii_lowercase().as_str() {
+        let named = |binder: &mut Self, name: &Ident| match name.value.to_ascii_lowercase().as_str()
+        {
+            own if table.column(own).is_some() => {
+                binder.writable_column(table, name).map(Field::Column)
+            }
             "_creator" => Ok(Field::Creator),
             "_time" => Ok(Field::Time),
             _ => binder.writable_column(table, name).map(Field::Column),
@@ -105,22 +110,34 @@ impl Binder<'_> {
         subject: &Subject,
         names: &[Ident],
         rows: &NewRows,
-        named: impl Fn(&Self, &Ident) -> Result<T>,
+        named: impl Fn(&mut Self, &Ident) -> Result<T>,
         unnamed: impl Fn(usize) -> T,
     ) -> Result<(Vec<T>, Plan)> {
         let table = &subject.table;
         let at = subject.written.span;
         self.check_width(at, names.len())?;
         let mut fields = Vec::new();
-        for name in names {
+        // For each field, the position of its value. As in SQLite, a rowid that is listed twice has the
+        // later, and in compatible mode any other column has the earlier.
+        let mut places = Vec::new();
+        for (place, name) in names.iter().enumerate() {
             let field = named(self, name)?;
-            if fields.contains(&field) {
-                return Err(self.error(
-                    name.span,
-                    err!(Invalid, "column {} is listed twice", name.value),
-                ));
+            match fields.iter().position(|listed| *listed == field) {
+                None => {
+                    fields.push(field);
+                    places.push(place);
+                }
+                Some(at) if is_rowid(&name.value) || is_rowid(&names[places[at]].value) => {
+                    places[at] = place
+                }
+                Some(_) if self.mode.compatible => {}
+                Some(_) => {
+                    return Err(self.error(
+                        name.span,
+                        err!(Invalid, "column {} is listed twice", name.value),
+                    ));
+                }
             }
-            fields.push(field);
         }
         if names.is_empty() && !matches!(rows, NewRows::Defaults) {
             let writable = table
@@ -129,10 +146,17 @@ impl Binder<'_> {
             fields.extend(writable.map(|(at, _)| unnamed(at)));
         }
         let rows = self.new_rows(rows)?;
-        let wanted = fields.len();
+        let wanted = fields.len().max(names.len());
         let given = rows.columns.len();
         let error = match names {
-            _ if wanted == given => return Ok((fields, rows.plan)),
+            _ if wanted == given && given == fields.len() => return Ok((fields, rows.plan)),
+            _ if wanted == given => {
+                return Ok((
+                    fields,
+                    rows.plan
+                        .project(places.into_iter().map(Expr::Column).collect()),
+                ));
+            }
             [] => err!(
                 Invalid,
                 "table {} has {wanted} columns but {given} values were supplied",
@@ -156,7 +180,7 @@ impl Binder<'_> {
             filter,
         } = upsert;
         let table = &subject.table;
-        let own = subject.scope();
+        let own = subject.scope.clone();
         let terms: Vec<_> = target
             .iter()
             .map(|term| self.conflict_term(term, &own))
@@ -174,7 +198,7 @@ impl Binder<'_> {
             );
             return Err(self.error(*span, error));
         }
-        let scope = own.beside_qualified(Scope::of_table(table, "excluded"));
+        let scope = own.beside_qualified(self.scope_of(table, "excluded"));
         let assignments = self.assignments(table, assignments, &scope)?;
         let filter = filter
             .as_ref()

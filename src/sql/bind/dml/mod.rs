@@ -6,14 +6,17 @@
 
 mod insert;
 mod update;
+mod view;
 
 use std::sync::Arc;
 
+use super::databases::Named;
 use super::{Binder, Scope};
 use crate::error::{Result, err};
 use crate::expr::Expr;
 use crate::schema::{Source, Table};
 use crate::sql::parse::ast::{self, Assignment, Ident};
+use crate::sql::plan::statement::Write;
 use crate::sql::plan::statement::{BoundWrite, Returning, RowExprs};
 use crate::write::constraints::TableConstraints;
 
@@ -22,26 +25,35 @@ struct Subject<'a> {
     table: Arc<Table>,
     written: &'a Ident,
     alias: &'a str,
+    scope: Scope,
+    has_triggers: bool,
 }
 
-impl Subject<'_> {
-    fn scope(&self) -> Scope {
-        Scope::of_table(&self.table, self.alias)
+pub fn bind(binder: Binder, write: &ast::Write) -> Result<Write> {
+    match binder.written_table(&write.table)? {
+        Named::Table(table) => bind_to_table(binder, table, write).map(Write::Table),
+        Named::View(home, view) => view::bind(binder, home, view, write).map(Write::View),
     }
 }
 
-pub fn bind(mut binder: Binder, write: &ast::Write) -> Result<BoundWrite> {
+fn bind_to_table(mut binder: Binder, table: &Arc<Table>, write: &ast::Write) -> Result<BoundWrite> {
     let ast::Write {
         with,
-        table,
+        table: written,
         alias,
         action,
         returning,
     } = write;
+    let alias = &alias.as_ref().unwrap_or(&written.name).value;
     let subject = Subject {
-        table: binder.table(table)?,
-        written: table,
-        alias: &alias.as_ref().unwrap_or(table).value,
+        table: table.clone(),
+        written: &written.name,
+        alias,
+        scope: binder.scope_of(table, alias),
+        has_triggers: binder
+            .triggers_on(&table.database, &table.name)
+            .next()
+            .is_some(),
     };
     let definitions = binder.open_with(with.as_ref())?;
     let (or, (action, plan)) = match action {
@@ -64,10 +76,19 @@ pub fn bind(mut binder: Binder, write: &ast::Write) -> Result<BoundWrite> {
         } => (None, binder.erase(&subject, rows, *includes_history)?),
     };
     let returning = (!returning.is_empty())
-        .then(|| binder.returning(returning, &subject.scope().also_called(&table.value)))
+        .then(|| {
+            binder.returning(
+                returning,
+                &subject.scope.clone().also_called(&written.name.value),
+            )
+        })
         .transpose()?;
     Ok(BoundWrite {
-        constraints: TableConstraints::new(binder.catalog, &subject.table),
+        constraints: TableConstraints::new(
+            binder.catalog_of(&table.database).unwrap_or(binder.catalog),
+            table,
+        ),
+        has_triggers: subject.has_triggers,
         or,
         action,
         returning: returning.map(|(exprs, names)| Returning {
@@ -84,7 +105,7 @@ fn has_subquery(expr: &Expr) -> bool {
 
 impl Binder<'_> {
     /// The position of a column that is to be given a value.
-    fn writable_column(&self, table: &Table, name: &Ident) -> Result<usize> {
+    fn writable_column(&mut self, table: &Table, name: &Ident) -> Result<usize> {
         let at = self.column_of(table, name)?;
         let reason = match table.columns[at].source {
             Source::Key | Source::Claims { .. } | Source::Plugin(_) => return Ok(at),

@@ -34,12 +34,30 @@ impl Binder<'_> {
             key,
             values: RowExprs::new(values.clone()),
         });
+        if subject.has_triggers && rows.from.is_empty() {
+            let values = Some(RowExprs::new(values));
+            return Ok((
+                Action::Update {
+                    columns,
+                    direct,
+                    values,
+                },
+                chosen.project(key_columns(table).collect()),
+            ));
+        }
         let mut plan = chosen.project(key_columns(table).chain(values).collect());
         // A row that the join matches twice is still updated once.
         if !rows.from.is_empty() {
             plan = plan.distinct(vec![Collation::Binary; table.key.len()]);
         }
-        Ok((Action::Update { columns, direct }, plan))
+        Ok((
+            Action::Update {
+                columns,
+                direct,
+                values: None,
+            },
+            plan,
+        ))
     }
 
     pub(super) fn delete(&mut self, subject: &Subject, rows: &RowChoice) -> Result<(Action, Plan)> {

@@ -6,6 +6,7 @@ use super::Writing;
 use crate::error::Result;
 use crate::schema::GeneratedKeys;
 use crate::schema::{Change, ColumnSchema, ColumnType, Edit, TableSchema};
+use crate::sql::exec::write::note_copy;
 
 use crate::sql::exec::{Cursor, Spool, SpoolPosition};
 use crate::sql::plan::{self, Query};
@@ -14,10 +15,10 @@ use crate::write::constraints::{CheckedWriter, TableConstraints};
 
 impl Writing<'_> {
     pub(super) fn copy(&mut self, schema: &TableSchema, query: &Query) -> Result<u64> {
-        self.note_copy(query);
+        note_copy(self.writers.writer, query);
         let mut cursor = Cursor::new(Arc::new(plan::optimize(
             query.clone(),
-            &self.writer.reader(),
+            &self.writers.reader(),
         )));
         let mut rows = Spool::new(self.env.memory_budget);
         let mut seen = vec![Seen::Nothing; schema.columns.len()];
@@ -28,11 +29,13 @@ impl Writing<'_> {
             rows.push(batch)?;
         }
         let mut schema = schema.clone();
-        schema
-            .columns
-            .iter_mut()
-            .zip(seen)
-            .for_each(|(column, seen)| seen.refine(column));
+        if !schema.options.compatible {
+            schema
+                .columns
+                .iter_mut()
+                .zip(seen)
+                .for_each(|(column, seen)| seen.refine(column));
+        }
         let name = schema.name.clone();
         if self.env.generated_keys == GeneratedKeys::Sequential {
             schema
@@ -40,14 +43,16 @@ impl Writing<'_> {
                 .generated_keys
                 .get_or_insert(GeneratedKeys::Sequential);
         }
-        let change = Change::none(self.writer.catalog())
-            .then(&Edit::CreateTable(Box::new(schema)), self.writer.compiler())?;
-        self.writer.define(&change)?;
+        let change = Change::none(self.writers.writer.catalog()).then(
+            &Edit::CreateTable(Box::new(schema)),
+            self.writers.writer.compiler(),
+        )?;
+        self.writers.writer.define(&change)?;
 
-        let catalog = self.writer.catalog().clone();
+        let catalog = self.writers.writer.catalog().clone();
         let constraints = TableConstraints::new(&catalog, catalog.require_table(&name)?);
         let env = self.env;
-        let mut checked_writer = CheckedWriter::new(self.writer, self.pending, false, None);
+        let mut checked_writer = CheckedWriter::new(self.writers.reborrow(), false, None);
         let mut position = SpoolPosition::default();
         while let Some(batch) = rows.read(&mut position)? {
             env.context(checked_writer.reader()).check_cancelled()?;

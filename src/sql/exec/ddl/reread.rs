@@ -19,7 +19,7 @@ pub(super) struct Reading {
 
 impl Writing<'_> {
     pub(super) fn remember(&self, table: &str, column: &str) -> Result<Reading> {
-        let catalog = self.writer.catalog();
+        let catalog = self.writers.writer.catalog();
         let table = catalog.require_table(table)?;
         let family = [table].into_iter().chain(catalog.heirs(table));
         let tables = family.map(|table| Ok((table.clone(), self.cells(table, column)?)));
@@ -40,7 +40,7 @@ impl Writing<'_> {
         let mut cells = Spool::new(self.env.memory_budget / 4);
         loop {
             self.context().check_cancelled()?;
-            match scan.next(&self.writer.reader()) {
+            match scan.next(&self.writers.writer.reader()) {
                 Ok(Some(batch)) => cells.push(batch)?,
                 Ok(None) => return Ok(Some(cells)),
                 Err(error) if error.kind() == ErrorKind::Plugin => return Ok(None),
@@ -53,12 +53,12 @@ impl Writing<'_> {
     pub(super) fn count_differences(&self, earlier: Reading) -> Result<u64> {
         let mut count = 0;
         for (was, before) in earlier.tables {
-            let table = self.writer.catalog().require_table(&was.name)?;
+            let table = self.writers.writer.catalog().require_table(&was.name)?;
             count += match before.zip(self.cells(table, &earlier.column)?) {
                 Some((before, after)) => {
                     differences(Cells::new(before), Cells::new(after), table.key.len())?
                 }
-                None => self.writer.reader().row_count(table)?,
+                None => self.writers.writer.reader().row_count(table)?,
             };
         }
         Ok(count)

@@ -25,7 +25,7 @@ impl Writing<'_> {
         alteration: &Alteration,
         change: &Change,
     ) -> Result<()> {
-        let catalog = self.writer.catalog().clone();
+        let catalog = self.writers.writer.catalog().clone();
         let family = [table].into_iter().chain(catalog.heirs(table));
         let strict: Vec<_> = family
             .filter(|member| member.validation == Validation::Strict && may_tighten(alteration))
@@ -37,9 +37,9 @@ impl Writing<'_> {
                 Ok(())
             })?;
         }
-        self.writer.define(change)?;
+        self.writers.writer.define(change)?;
 
-        let catalog = self.writer.catalog().clone();
+        let catalog = self.writers.writer.catalog().clone();
         for member in strict
             .iter()
             .filter_map(|member| catalog.table_by_stable(&member.stable))
@@ -82,8 +82,8 @@ impl Writing<'_> {
         table: &Arc<Table>,
         mut visit: impl FnMut(Violation) -> Result<()>,
     ) -> Result<()> {
-        let mut violations = Violations::new(self.writer.catalog(), table);
-        while let Some(found) = violations.next(&self.writer.reader())? {
+        let mut violations = Violations::new(self.writers.writer.catalog(), table);
+        while let Some(found) = violations.next(&self.writers.writer.reader())? {
             self.context().check_cancelled()?;
             found.into_iter().try_for_each(&mut visit)?;
         }
@@ -107,7 +107,7 @@ impl Writing<'_> {
             .expr
             .as_literal()
             .is_some_and(|value| value.is_null() || *value == column.fallback);
-        if !is_read && self.writer.reader().row_count(table)? > 0 {
+        if !is_read && self.writers.writer.reader().row_count(table)? > 0 {
             bail!(
                 Invalid,
                 "the rows that are there cannot take the non-constant or array default of {}; add the column without it, UPDATE them, and SET DEFAULT",
@@ -122,6 +122,7 @@ impl Writing<'_> {
         let is_it =
             |index: &Index| matches!(index.origin, IndexOrigin::Declared(_)) && index.name == name;
         let found = self
+            .writers
             .writer
             .catalog()
             .declared_index(name)
@@ -196,7 +197,7 @@ impl Writing<'_> {
             false,
         );
         let mut row = vec![Value::Null; table.columns.len()];
-        while let Some(batch) = scan.next(&self.writer.reader())? {
+        while let Some(batch) = scan.next(&self.writers.writer.reader())? {
             self.context().check_cancelled()?;
             for at in 0..batch.len {
                 columns

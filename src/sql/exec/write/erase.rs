@@ -20,7 +20,7 @@ const ERASE_BATCH: usize = 100_000;
 /// The most former keys that a warning names.
 const NAMED_KEYS: usize = 10;
 
-impl WriteExecution<'_> {
+impl WriteExecution<'_, '_> {
     pub(super) fn erase(&mut self, erase: &Erase) -> Result<()> {
         let table = &self.write.constraints.table;
         let named = self.named_key(erase.key.as_deref())?;
@@ -94,7 +94,7 @@ impl WriteExecution<'_> {
                 self.checked_writer.erase(&constraints, &keys)?;
             }
             if !in_former_tables.is_empty() {
-                files::erase_named(self.checked_writer.writer, in_former_tables)?;
+                files::erase_named(self.checked_writer.writers.writer, in_former_tables)?;
             }
         } else {
             left.push((
@@ -105,7 +105,7 @@ impl WriteExecution<'_> {
         }
 
         for (count, noun, place) in left.into_iter().filter(|(count, ..)| *count > 0) {
-            self.checked_writer.writer.warnings.push(format!("the history still holds {} {place}; ERASE ... INCLUDING HISTORY takes such rows too", counted(count as u64, noun)));
+            self.checked_writer.writers.writer.warnings.push(format!("the history still holds {} {place}; ERASE ... INCLUDING HISTORY takes such rows too", counted(count as u64, noun)));
         }
         keys.chunks(ERASE_BATCH)
             .try_for_each(|keys| self.erase_rows(keys))
@@ -182,7 +182,7 @@ impl WriteExecution<'_> {
             if former.len() > NAMED_KEYS {
                 names.push(format!("and {} more", former.len() - NAMED_KEYS));
             }
-            self.checked_writer.writer.warnings.push(format!(
+            self.checked_writer.writers.writer.warnings.push(format!(
                 "the history still holds what was erased under its former keys: {}",
                 names.join(", ")
             ));
@@ -219,7 +219,7 @@ impl WriteExecution<'_> {
                     .reader()
                     .has_row(&constraints.table, key)?
                 {
-                    let returned = self.returned(key)?;
+                    let returned = self.returned_columns(key)?;
                     self.give(returned)?;
                 }
             }

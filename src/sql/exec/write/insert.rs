@@ -10,6 +10,7 @@ use crate::schema::{KeyValues, OnConflict, Table};
 use crate::sql::plan::statement::{BoundWrite, Field, Insert, Upsert};
 use crate::value::{Timestamp, Value};
 use crate::write::Seed;
+use crate::write::constraints::Before;
 use crate::write::constraints::Pending;
 use crate::write::constraints::Verdict;
 use crate::write::{Stamp, Writer};
@@ -65,15 +66,20 @@ pub fn insert_directly(
     Ok(path)
 }
 
-/// The key of a row, if it is one integer.
+/// The rowid of a row, or else its key if that is one integer.
 fn rowid_of(table: &Table, row: &[Value]) -> Option<i64> {
-    match table.key[..] {
-        [only] if let Value::Integer(rowid) = row[only] => Some(rowid),
+    let at = match table.key[..] {
+        _ if table.options().without_rowid => return None,
+        [only] => table.hidden_rowid.unwrap_or(only),
+        _ => table.hidden_rowid?,
+    };
+    match row[at] {
+        Value::Integer(rowid) => Some(rowid),
         _ => None,
     }
 }
 
-impl WriteExecution<'_> {
+impl WriteExecution<'_, '_> {
     pub(super) fn insert(&mut self, insert: &Insert) -> Result<()> {
         let width = self.write.constraints.table.columns.len();
         let Some(rows) = &insert.values else {
@@ -123,6 +129,9 @@ impl WriteExecution<'_> {
         for &at in &insert.defaults {
             row[at] = self.default_of(at)?;
         }
+        let Before::Proceed(change) = self.checked_writer.before_insert(table, &row)? else {
+            return Ok(());
+        };
         let given = self.seed_values(insert, &row);
         if let Some(at) = insert.generated_key {
             row[at] = self.checked_writer.generate_key(table)?;
@@ -142,17 +151,21 @@ impl WriteExecution<'_> {
             return Ok(());
         };
         if let Some(given) = given {
-            self.checked_writer.writer.notes.seeds.push(Seed {
+            self.checked_writer.writers.writer.notes.seeds.push(Seed {
                 table: table.stable.clone(),
                 key: key[0].clone(),
                 given,
             });
         }
-        self.written.last_insert_rowid = rowid.or(self.written.last_insert_rowid);
+        if let Some(rowid) = rowid {
+            self.written.last_insert_rowid = Some(rowid);
+            self.statement.set_last_insert_rowid(rowid);
+        }
         if constraints.may_hide_insert && !self.checked_writer.reader().has_row(table, &key)? {
             self.unseen_claims += 1;
         }
-        self.count(&key)
+        let row = self.checked_writer.written_row(table, key, change)?;
+        self.finish_row(row)
     }
 
     fn default_of(&self, at: usize) -> Result<Value> {
@@ -198,11 +211,11 @@ impl WriteExecution<'_> {
         }
         // As in SQLite, DO UPDATE is always OR ABORT.
         let or = self.checked_writer.set_or(Some(OnConflict::Abort));
-        let key = self.checked_writer.update(constraints, key, &mut changes)?;
+        let row = self.checked_writer.update(constraints, key, &mut changes)?;
         self.checked_writer.set_or(or);
-        let Some(key) = key else { return Ok(()) };
-        self.note_overruled(&key, &changes)?;
-        self.count(&key)
+        let Some(row) = row else { return Ok(()) };
+        self.note_overruled(&row.key, &changes)?;
+        self.finish_row(row)
     }
 
     pub(super) fn claim(&mut self, fields: &[Field]) -> Result<()> {
@@ -227,17 +240,56 @@ impl WriteExecution<'_> {
             if values.is_empty() {
                 return Ok(());
             }
+            let Before::Proceed(change) = run.before_claim(&key, &mut values)? else {
+                return Ok(());
+            };
             run.checked_writer
                 .claim(constraints, &mut key, &mut values, &stamp)?;
             if can_be_unseen && !run.checked_writer.reader().has_row(table, &key)? {
                 run.unseen_claims += 1;
             }
-            if run.write.returning.is_some() {
+            if run.write.returning.is_some() || change.is_some() {
                 run.checked_writer.check_claimed_rows(constraints)?;
             }
-            run.count(&key)
+            let row = run.checked_writer.written_row(table, key, change)?;
+            run.finish_row(row)
         })?;
         self.checked_writer.check_claimed_rows(constraints)
+    }
+
+    /// To triggers a claim is an UPDATE of a row that is shown, and otherwise an INSERT. A new row is
+    /// also given its hidden rowid.
+    fn before_claim(&mut self, key: &[Value], values: &mut Vec<(usize, Value)>) -> Result<Before> {
+        let table = &self.write.constraints.table;
+        if !self.write.has_triggers && table.hidden_rowid.is_none() {
+            return Ok(Before::Proceed(None));
+        }
+        self.checked_writer
+            .check_claimed_rows(&self.write.constraints)?;
+        let fitted = |(&at, value): (&usize, &Value)| {
+            table.columns[at]
+                .fit(value)
+                .unwrap_or_else(|_| value.clone())
+        };
+        let key: KeyValues = table.key.iter().zip(key).map(fitted).collect();
+        if self.checked_writer.reader().has_row(table, &key)? {
+            return self.checked_writer.before_update(table, &key, values);
+        }
+        let mut row = blank(table.columns.len());
+        for (at, value) in table
+            .key
+            .iter()
+            .copied()
+            .zip(key)
+            .chain(values.iter().cloned())
+        {
+            row[at] = value;
+        }
+        let before = self.checked_writer.before_insert(table, &row)?;
+        if let Some(at) = table.hidden_rowid.filter(|&at| row[at].is_null()) {
+            values.push((at, self.checked_writer.generate_rowid(table)?));
+        }
+        Ok(before)
     }
 }
 

@@ -1,20 +1,23 @@
 //! What a write tells its transaction, in case that turns out to be a migration or a rebuild.
 
-use super::{WriteExecution, Writing};
+use super::WriteExecution;
 use crate::expr::Expr;
 use crate::read::Path;
-use crate::sql::plan::statement::{Action, BoundWrite, Insert};
+use crate::sql::plan::statement::{Action, Insert};
 use crate::sql::plan::{Plan, Query};
 use crate::value::{Text, Value};
+use crate::write::Writer;
 use crate::write::{MOST_SEEDS, Note};
 
-impl Writing<'_> {
+impl WriteExecution<'_, '_> {
     /// Notes the columns that a statement computes, whether or not any row matches, and the tables
     /// that it copies rows out of.
-    pub(super) fn note_computed_columns(&mut self, write: &BoundWrite) {
+    pub(super) fn note_computed_columns(&mut self) {
+        let write = self.write;
+        let writer = &mut *self.checked_writer.writers.writer;
         let table = &write.constraints.table;
         let mut note = |column, by_copy| {
-            self.writer.notes.add(Note::Computed {
+            writer.notes.add(Note::Computed {
                 table: table.clone(),
                 column,
                 by_copy,
@@ -30,7 +33,7 @@ impl Writing<'_> {
                         note(*column, true);
                     }
                 }
-                self.note_copy(&write.query);
+                note_copy(writer, &write.query);
                 let keeps_order = |node: &Plan| match node {
                     Plan::Scan(scan) => {
                         matches!(scan.access.path, Path::Key)
@@ -43,20 +46,22 @@ impl Writing<'_> {
                     _ => false,
                 };
                 if !write.query.root.nodes().all(keeps_order) {
-                    self.writer.notes.add(Note::Reordered(table.stable.clone()));
+                    writer.notes.add(Note::Reordered(table.stable.clone()));
                 }
             }
             _ => {}
         }
     }
+}
 
-    pub(in crate::sql::exec) fn note_copy(&mut self, query: &Query) {
-        for node in query.root.nodes() {
-            if let Plan::Scan(scan) = node {
-                self.writer
-                    .notes
-                    .add(Note::CopiedFrom(scan.table.stable.clone()));
-            }
+pub(in crate::sql::exec) fn note_copy(writer: &mut Writer, query: &Query) {
+    for node in query.root.nodes() {
+        if let Plan::Scan(scan) = node
+            && scan.table.database == *writer.catalog().database()
+        {
+            writer
+                .notes
+                .add(Note::CopiedFrom(scan.table.stable.clone()));
         }
     }
 }
@@ -80,12 +85,12 @@ fn is_copied(mut plan: &Plan, mut column: usize) -> bool {
     }
 }
 
-impl WriteExecution<'_> {
+impl WriteExecution<'_, '_> {
     /// The values that the statement gives a row, if the row would be a seed in a migration: it is
     /// written out, its key is to be generated at random, and the transaction created its table.
     pub(super) fn seed_values(&self, insert: &Insert, row: &[Value]) -> Option<Vec<(Text, Value)>> {
         let table = &self.write.constraints.table;
-        let writer = &self.checked_writer.writer;
+        let writer = &self.checked_writer.writers.writer;
         let is_generated =
             table.key.len() == 1 && row[table.key[0]].is_null() && !table.has_sequential_keys();
         if insert.values.is_none()

@@ -9,20 +9,23 @@ use crate::resolve::Resolver;
 use crate::schema::KeyValues;
 use crate::sql::plan::statement::{DirectUpdate, RowExprs};
 use crate::value::Value;
-use crate::write::RowWritten;
 
 type Changes = SmallVec<[(usize, Value); 4]>;
 
-impl WriteExecution<'_> {
+impl WriteExecution<'_, '_> {
     pub(super) fn update(
         &mut self,
         columns: &[usize],
         direct: Option<&DirectUpdate>,
+        values: Option<&RowExprs>,
     ) -> Result<()> {
         if let Some(direct) = direct
             && let Some(key) = self.named_key(Some(&direct.key))?
         {
             return self.update_by_key(&key, columns, &direct.values);
+        }
+        if let Some(values) = values {
+            return self.each_row(|run, key| run.update_by_key(key, columns, values));
         }
         let key_width = self.write.constraints.table.key.len();
         self.each_row(|run, row| {
@@ -41,6 +44,7 @@ impl WriteExecution<'_> {
         if values.reads.is_empty()
             && !columns.iter().any(|&at| constraints.watches(at))
             && self.write.returning.is_none()
+            && !self.write.has_triggers
         {
             return match self.update_from(key, columns, &values.exprs, &[]) {
                 Err(_)
@@ -100,12 +104,14 @@ impl WriteExecution<'_> {
     }
 
     fn update_row(&mut self, key: &[Value], changes: &mut Changes) -> Result<()> {
-        let key = self
+        let Some(row) = self
             .checked_writer
-            .update(&self.write.constraints, key, changes)?;
-        let Some(key) = key else { return Ok(()) };
-        self.note_overruled(&key, changes)?;
-        self.count(&key)
+            .update(&self.write.constraints, key, changes)?
+        else {
+            return Ok(());
+        };
+        self.note_overruled(&row.key, changes)?;
+        self.finish_row(row)
     }
 
     /// Counts the cells that were just set, and whose resolvers show another value.
@@ -151,21 +157,13 @@ impl WriteExecution<'_> {
     }
 
     fn delete_row(&mut self, key: &[Value]) -> Result<()> {
-        let constraints = &self.write.constraints;
-        if self.write.returning.is_some()
-            && !self
-                .checked_writer
-                .reader()
-                .has_row(&constraints.table, key)?
-        {
-            return self.checked_writer.delete(constraints, key).map(drop);
-        }
-        let returned = self.returned(key)?;
-        if self.checked_writer.delete(constraints, key)? == RowWritten::Done {
-            self.written.changes += 1;
-            self.give(returned)?;
-        }
-        Ok(())
+        let returned = self.returned_columns(key)?;
+        let Some(row) = self.checked_writer.delete(&self.write.constraints, key)? else {
+            return Ok(());
+        };
+        self.written.changes += 1;
+        self.give(returned)?;
+        self.checked_writer.finish_row(row)
     }
 
     /// The key that a statement names, if its values are ones that the key can hold as they are.

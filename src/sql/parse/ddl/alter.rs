@@ -1,9 +1,11 @@
 //! ALTER TABLE.
 
+use super::WrittenColumn;
 use super::{Ddl, column, constraint, if_exists, if_not_exists, name, options};
 use crate::error::Result;
 use crate::schema::{Alteration, ColumnEdit, Edit, TableSchema};
 use crate::sql::parse::Parser;
+use crate::sql::parse::ast::Span;
 use crate::value::Value;
 
 /// What follows ALTER.
@@ -12,14 +14,18 @@ pub(super) fn parse(parser: &mut Parser) -> Result<Ddl> {
     if !is_relation {
         parser.expect("TABLE")?;
     }
-    let table = parser.table_name()?;
+    let table = parser.qualified_name()?;
+    let mut columns = Vec::new();
+    let mut new_name = Span::empty();
     let at = parser.span();
     let mut is_optional = false;
     let alteration = if parser.eat_all(&["RENAME", "TO"]) {
+        new_name = parser.span();
         Alteration::Rename(name(parser)?)
     } else if parser.eat("RENAME") {
         let from = column_name(parser)?;
         parser.expect("TO")?;
+        new_name = parser.span();
         Alteration::RenameColumn {
             from,
             to: name(parser)?,
@@ -27,7 +33,7 @@ pub(super) fn parse(parser: &mut Parser) -> Result<Ddl> {
     } else if parser.eat("ADD") {
         parser.eat("COLUMN");
         is_optional = if_not_exists(parser);
-        addition(parser, &table.value)?
+        addition(parser, &table.name.value, &mut columns)?
     } else if parser.eat_all(&["DROP", "CONSTRAINT"]) {
         Alteration::DropConstraint(name(parser)?)
     } else if parser.eat("DROP") {
@@ -41,11 +47,18 @@ pub(super) fn parse(parser: &mut Parser) -> Result<Ddl> {
     } else {
         return Err(parser.expected("ADD, ALTER, DROP, RENAME or SET"));
     };
-    let edit = Edit::AlterTable(table.value.clone(), alteration);
+    let edit = Edit::AlterTable(table.name.value.clone(), alteration);
+    let text = parser
+        .source()
+        .text_at(columns.first().map_or(new_name, |column| column.span))
+        .to_owned();
     Ok(Ddl {
-        relation: is_relation.then(|| table.clone()),
-        table: Some(table),
-        ..Ddl::new(edit, is_optional, at)
+        relation: is_relation.then(|| table.name.clone()),
+        at,
+        columns,
+        text,
+        table: Some(table.clone()),
+        ..Ddl::new(edit, is_optional, &table)
     })
 }
 
@@ -55,13 +68,17 @@ fn column_name(parser: &mut Parser) -> Result<String> {
 }
 
 /// A column or a constraint.
-fn addition(parser: &mut Parser, table: &str) -> Result<Alteration> {
+fn addition(
+    parser: &mut Parser,
+    table: &str,
+    columns: &mut Vec<WrittenColumn>,
+) -> Result<Alteration> {
     let at = parser.span();
     let mut added = TableSchema::new(table);
     if constraint::comes_next(parser) {
         constraint::of_table(parser, &mut added)?;
     } else {
-        column::definition(parser, &mut added)?;
+        columns.push(column::definition(parser, &mut added)?);
     }
     let alteration = match added.columns.pop() {
         Some(column) => Some(Alteration::AddColumn(Box::new(column), added.constraints)),

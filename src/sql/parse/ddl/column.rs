@@ -1,5 +1,6 @@
 //! The definition of a column.
 
+use super::{WrittenColumn, own_column};
 use super::{constraint, expression, is_descending, name, with_options};
 use crate::error::{ErrorKind, Result};
 use crate::resolve::ResolverSpec;
@@ -11,9 +12,12 @@ use crate::sql::parse::{Parser, dialect};
 use crate::value::Value;
 
 /// Parses a column and adds it to `table`, with the key and the constraints that it declares.
-pub(super) fn definition(parser: &mut Parser, table: &mut TableSchema) -> Result<()> {
-    let mut column = ColumnSchema::new(name(parser)?, ColumnType::Any);
+pub(super) fn definition(parser: &mut Parser, table: &mut TableSchema) -> Result<WrittenColumn> {
+    let start = parser.mark();
+    let mut column = ColumnSchema::new(own_column(parser)?, ColumnType::Any);
+    let type_start = parser.mark();
     written_type(parser)?.apply_to(&mut column);
+    let type_text = parser.text_since(type_start).to_owned();
     loop {
         let label = parser.eat("CONSTRAINT").then(|| name(parser)).transpose()?;
         if rule(parser, &mut column, label, table)? == Clause::NotFound
@@ -23,7 +27,10 @@ pub(super) fn definition(parser: &mut Parser, table: &mut TableSchema) -> Result
         }
     }
     table.columns.push(column);
-    Ok(())
+    Ok(WrittenColumn {
+        span: parser.span_since(start),
+        type_text,
+    })
 }
 
 /// A type, or nothing. As in SQLite it is any words, and then perhaps some sizes.

@@ -1,6 +1,7 @@
 //! Table constraints, and the clauses that they share with a column's.
 
-use super::{expression, is_descending, name, names};
+use super::{Mention, own_column};
+use super::{expression, is_descending, name};
 use crate::error::{ErrorKind, Result};
 use crate::schema::{Constraint, OnConflict, Reference, ReferenceAction, TableSchema};
 use crate::sql::parse::ast::Span;
@@ -45,7 +46,7 @@ pub(super) fn of_table(parser: &mut Parser, table: &mut TableSchema) -> Result<(
     } else if parser.eat_all(&["FOREIGN", "KEY"]) {
         Constraint::ForeignKey {
             name,
-            columns: names(parser)?,
+            columns: parser.parenthesized(|parser| parser.list(own_column))?,
             references: reference(parser)?,
         }
     } else {
@@ -77,7 +78,7 @@ fn sorted_columns(
     autoincrement: &mut bool,
 ) -> Result<(Vec<String>, Vec<Option<String>>)> {
     let column = |parser: &mut Parser| {
-        let column = name(parser)?;
+        let column = own_column(parser)?;
         let collation = parser.eat("COLLATE").then(|| name(parser)).transpose()?;
         is_descending(parser);
         *autoincrement |= parser.eat("AUTOINCREMENT");
@@ -104,9 +105,17 @@ pub(super) fn on_conflict(parser: &mut Parser) -> Result<Option<OnConflict>> {
 /// `REFERENCES table [(columns)]`, with its actions and when it is checked.
 pub(super) fn reference(parser: &mut Parser) -> Result<Reference> {
     parser.expect("REFERENCES")?;
-    let mut reference = Reference::to(parser.table_name()?.value);
+    let table = parser.table_name()?;
+    let mut reference = Reference::to(&table.value);
+    parser.mentions.push(Mention::Table(table));
     if parser.peek("(") {
-        reference.columns = names(parser)?;
+        for column in parser.names()? {
+            reference.columns.push(column.value.clone());
+            parser.mentions.push(Mention::Referenced {
+                table: reference.table.clone(),
+                column,
+            });
+        }
     }
     loop {
         if parser.eat_all(&["ON", "DELETE"]) {

@@ -1,6 +1,7 @@
 //! CREATE TABLE and CREATE RELATION.
 
 use super::{Ddl, column, constraint, if_not_exists, with_options};
+use super::{Mention, WrittenColumn, new_name};
 use crate::error::Result;
 use crate::schema::{Edit, RelationSchema, TableSchema};
 use crate::sql::parse::Parser;
@@ -9,10 +10,11 @@ use crate::sql::parse::ast::Span;
 /// What follows `CREATE TABLE`.
 pub(super) fn table(parser: &mut Parser) -> Result<Ddl> {
     let is_optional = if_not_exists(parser);
-    let name = parser.table_name()?;
-    let mut schema = TableSchema::new(name.value);
+    let (name, start) = new_name(parser)?;
+    parser.mentions.push(Mention::Table(name.name.clone()));
+    let mut schema = TableSchema::new(&name.name.value);
     let has_elements = parser.peek("(");
-    let columns = elements(parser, &mut schema)?;
+    let (columns, after_columns) = elements(parser, &mut schema)?;
     trailing_clauses(parser, &mut schema)?;
     let mut rows = None;
     if !has_elements && schema.inherits.is_empty() {
@@ -21,28 +23,31 @@ pub(super) fn table(parser: &mut Parser) -> Result<Ddl> {
             .map_err(|_| parser.expected("a list of columns, or AS"))?;
         rows = Some(parser.query()?);
     }
+    let text = format!("CREATE TABLE {}", parser.text_since(start));
     Ok(Ddl {
         rows,
         columns,
-        ..Ddl::new(Edit::CreateTable(Box::new(schema)), is_optional, name.span)
+        after_columns,
+        text,
+        ..Ddl::new(Edit::CreateTable(Box::new(schema)), is_optional, &name)
     })
 }
 
 /// What follows `CREATE RELATION`.
 pub(super) fn relation(parser: &mut Parser) -> Result<Ddl> {
     let is_optional = if_not_exists(parser);
-    let name = parser.table_name()?;
+    let name = parser.qualified_name()?;
     let relation = RelationSchema {
         from: end(parser, "FROM")?,
         to: end(parser, "TO")?,
         ..RelationSchema::default()
     };
-    let mut schema = TableSchema::new(name.value).relation(relation);
-    let columns = elements(parser, &mut schema)?;
+    let mut schema = TableSchema::new(&name.name.value).relation(relation);
+    let (columns, _) = elements(parser, &mut schema)?;
     trailing_clauses(parser, &mut schema)?;
     Ok(Ddl {
         columns,
-        ..Ddl::new(Edit::CreateTable(Box::new(schema)), is_optional, name.span)
+        ..Ddl::new(Edit::CreateTable(Box::new(schema)), is_optional, &name)
     })
 }
 
@@ -60,33 +65,41 @@ fn table_name(parser: &mut Parser) -> Result<String> {
     Ok(parser.table_name()?.value)
 }
 
-/// The columns and constraints between parentheses, if they come next. Gives where each column is.
-fn elements(parser: &mut Parser, schema: &mut TableSchema) -> Result<Vec<Span>> {
-    let mut places = Vec::new();
+/// The columns and constraints between parentheses, if they come next. Gives the columns as they
+/// were written, and the place of what follows the last.
+fn elements(parser: &mut Parser, schema: &mut TableSchema) -> Result<(Vec<WrittenColumn>, Span)> {
+    let mut columns = Vec::new();
+    let mut after_columns = Span::empty();
     if !parser.eat("(") {
-        return Ok(places);
+        return Ok((columns, after_columns));
     }
     let mut has_more = !parser.peek(")");
     while has_more {
         if constraint::comes_next(parser) {
             constraint::of_table(parser, schema)?;
         } else {
-            places.push(parser.span());
-            column::definition(parser, schema)?;
+            columns.push(column::definition(parser, schema)?);
+            after_columns = parser.span();
         }
         // SQLite needs no comma between two constraints.
         has_more = parser.eat(",") || constraint::comes_next(parser);
     }
-    parser.expect(")").map(|()| places)
+    parser.expect(")")?;
+    Ok((columns, after_columns))
 }
 
 fn trailing_clauses(parser: &mut Parser, schema: &mut TableSchema) -> Result<()> {
     if parser.eat("INHERITS") {
         schema.inherits = parser.parenthesized(|parser| parser.list(table_name))?;
     }
-    // Every table enforces its types and is stored by its key, which is all that these ask for.
-    let storage =
-        |parser: &mut Parser| parser.eat("STRICT") || parser.eat_all(&["WITHOUT", "ROWID"]);
+    // These change only a compatible table. Any other enforces its types and is stored by its key.
+    let mut storage = |parser: &mut Parser| {
+        let is_strict = parser.eat("STRICT");
+        let is_without_rowid = !is_strict && parser.eat_all(&["WITHOUT", "ROWID"]);
+        schema.options.strict |= is_strict;
+        schema.options.without_rowid |= is_without_rowid;
+        is_strict || is_without_rowid
+    };
     if storage(parser) && parser.eat(",") && !storage(parser) {
         return Err(parser.expected("STRICT or WITHOUT ROWID"));
     }

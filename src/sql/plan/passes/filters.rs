@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::Planner;
+use super::terms::equated;
 use super::terms::{
     all_of, extract, filtered, is_small, moved, reads_columns, reads_only, substituted, terms_of,
 };
@@ -91,9 +92,16 @@ fn push_into_join(mut join: Join, mut above: Vec<Expr>, planner: &Planner) -> Pl
     if join.kind == JoinKind::Inner {
         on.append(&mut above);
     }
+    let waits = waits_for_join(&join.left, &join.right, on.iter().chain(&above));
+    if join.kind == JoinKind::Inner {
+        above = extract(&mut on, |term| waits && term.may_fail());
+    }
     let take = |terms: &mut Vec<Expr>, side: &Range<usize>, is_allowed: bool| {
         extract(terms, |term| {
-            is_allowed && reads_only(term, side) && planner.is_movable(term)
+            is_allowed
+                && reads_only(term, side)
+                && planner.is_movable(term)
+                && !(waits && term.may_fail())
         })
     };
     let keeps_left = join.kind.keeps_unmatched_left();
@@ -109,6 +117,34 @@ fn push_into_join(mut join: Join, mut above: Vec<Expr>, planner: &Planner) -> Pl
     join.right = push(join.right, to_right.collect(), planner);
     join.on = all_of(on);
     filtered(join.into(), above)
+}
+
+/// Whether those of `terms` that [may fail](Expr::may_fail) are to run only on joined rows, since
+/// the join may be what keeps the bad rows from them. They are not held back where the join or an
+/// index needs them, or where they may themselves guard the argument of a table function.
+fn waits_for_join<'e>(left: &Plan, right: &Plan, terms: impl Iterator<Item = &'e Expr>) -> bool {
+    let failing: Vec<_> = terms.filter(|term| term.may_fail()).collect();
+    let needs_them = |node: &Plan| match node {
+        Plan::Lateral(_) => true,
+        Plan::Scan(scan) => scan
+            .table
+            .indexes
+            .iter()
+            .flat_map(|index| {
+                index
+                    .parts
+                    .iter()
+                    .map(|part| &part.value)
+                    .chain(&index.predicate)
+            })
+            .any(|indexed| indexed.expr.may_fail()),
+        _ => false,
+    };
+    !failing.is_empty()
+        && failing
+            .iter()
+            .all(|term| equated(term, reads_columns, reads_columns).is_none())
+        && !left.nodes().chain(right.nodes()).any(needs_them)
 }
 
 fn push_into_lateral(mut join: Lateral, mut above: Vec<Expr>, planner: &Planner) -> Plan {

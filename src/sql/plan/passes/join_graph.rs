@@ -178,7 +178,7 @@ fn is_open(mut plan: &Plan, planner: &Planner) -> bool {
                 return matches!(node.inner, Inner::Source(_)) && is_movable(plan);
             }
             Plan::Project(node) if node.exprs.iter().all(Expr::is_leaf) => &node.input,
-            Plan::Filter(node) if is_movable(plan) => &node.input,
+            Plan::Filter(node) if is_movable(plan) && !node.predicate.may_fail() => &node.input,
             _ => return false,
         };
     }

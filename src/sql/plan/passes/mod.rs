@@ -18,6 +18,7 @@ mod paths;
 mod planner;
 mod restrictions;
 mod reuse_hash_tables;
+mod rowid_order;
 mod subqueries;
 mod terms;
 #[cfg(test)]
@@ -48,6 +49,7 @@ const PASSES: &[Pass] = &[
     pass("hash joins", joins::hash),
     pass("choose lookups", lookups::choose),
     pass("count rows", lookups::count),
+    pass("sort by rowid", rowid_order::sort_scans),
     pass("use order", order::use_order),
     pass("top-N", order::top_n),
     pass("fetch late", order::fetch_late),

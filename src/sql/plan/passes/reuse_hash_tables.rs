@@ -58,7 +58,10 @@ fn as_lookup(filter: &Filter, planner: &Planner) -> Option<Plan> {
     if keys.is_empty() || planner.varies(&filter.input) || planner.rows(&filter.input) > MOST_ROWS {
         return None;
     }
-    let right = filtered(filter.input.clone(), extract(&mut rest, is_steady));
+    let right = filtered(
+        filter.input.clone(),
+        extract(&mut rest, |term| is_steady(term) && !term.may_fail()),
+    );
     Some(
         Join {
             left: Plan::unit(),

@@ -55,7 +55,9 @@ fn database(random: &mut Rng, rows: usize) -> Database {
 }
 
 fn plain(sql: &str, reader: &Reader) -> Query {
-    match prepare(sql, reader.catalog(), &Functions::default()).map(|prepared| prepared.command) {
+    match prepare(sql, reader, &Functions::default(), Default::default())
+        .map(|prepared| prepared.command)
+    {
         Ok(Command::Query(query)) => query,
         other => panic!("{sql}: {other:?}"),
     }
