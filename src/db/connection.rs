@@ -1,5 +1,6 @@
 //! What a connection remembers between calls, and what all connections to a file share.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering};
 
@@ -13,6 +14,7 @@ use crate::read::{Perspective, Visibility};
 use crate::schema::GeneratedKeys;
 use crate::sql::context::Counters;
 use crate::sql::context::Mode;
+use crate::value::Value;
 use crate::write::{self, Engine};
 
 /// Past this many warnings that nobody takes, the oldest are dropped.
@@ -29,6 +31,10 @@ pub struct Settings {
     pub mode: Mode,
     pub recursive_triggers: bool,
     pub query_only: bool,
+    /// Whether it serves a request from elsewhere, which is told of no path and cannot check the file.
+    pub is_served: bool,
+    /// What the pragmas that tune SQLite have been set to. They are only read back.
+    pub tuning: BTreeMap<&'static str, Value>,
     /// TEMP, once it has been needed, and those that are attached.
     pub other_databases: Arc<[Arc<Engine>]>,
 }
@@ -44,6 +50,8 @@ impl Settings {
             mode: Mode::default(),
             recursive_triggers: false,
             query_only: false,
+            is_served: false,
+            tuning: BTreeMap::new(),
             other_databases: Arc::default(),
         }
     }

@@ -20,6 +20,7 @@ mod reader;
 mod replay;
 mod rows;
 mod scan;
+mod sequence;
 pub mod stranded;
 pub mod table_history;
 

@@ -6,6 +6,7 @@ use super::computed::Computed;
 use super::materialized::layout::stray_id;
 use super::scan::{Bounds, Path, Scan, row_key_in};
 use super::{MaterializedTable, Reader};
+use crate::delta::SCHEMA;
 use crate::delta::names::DATABASE;
 use crate::error::Result;
 use crate::read::Logged;
@@ -175,32 +176,6 @@ impl Reader<'_> {
         Ok(rows)
     }
 
-    /// The greatest key that a table with an integer key has given out. Under AUTOINCREMENT that
-    /// includes the keys of deleted rows.
-    pub fn last_sequential_key(&self, table: &Table) -> Result<Option<i64>> {
-        let materialized = self.layout.of(table)?;
-        let last_in = |tree| -> Result<Option<i64>> {
-            let key = self
-                .store
-                .tree(tree)
-                .find(Span::all(), Direction::Backward, |entry| {
-                    Ok(ControlFlow::Break(entry.key()))
-                })?;
-            Ok(match key {
-                Some(key) => Key::decode(&key)?.first().and_then(Value::as_i64),
-                None => None,
-            })
-        };
-        let shown = last_in(materialized.rows)?;
-        Ok(if table.autoincrements() {
-            shown
-                .max(last_in(materialized.absent)?)
-                .map(|last| last.max(0))
-        } else {
-            shown
-        })
-    }
-
     /// Whether the row with this key has a conflict or a violation.
     pub fn has_issues(&self, table: &Table, key: &[Value]) -> Result<bool> {
         self.layout.of(table)?.has_issues(self.store, &Key::of(key))
@@ -222,6 +197,16 @@ impl Reader<'_> {
     /// The file's `user_version`, whatever the perspective.
     pub fn user_version(&self) -> i64 {
         self.layout.user_version.number
+    }
+
+    /// How many deltas have defined or changed the schema.
+    pub fn schema_version(&self) -> Result<u64> {
+        Ok(self.store.in_collection(SCHEMA)?.len())
+    }
+
+    /// How many deltas there are.
+    pub fn data_version(&self) -> u64 {
+        self.store.end().0
     }
 
     /// The `user_version` that the settings within the perspective give.

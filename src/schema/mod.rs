@@ -26,6 +26,7 @@ mod names;
 mod naming;
 mod record;
 mod rivals;
+mod sequences;
 mod table;
 mod trigger;
 mod types;
@@ -55,6 +56,7 @@ pub use record::{
     Action, Migrations, NamesThen, Part, Run, RunRecord, SchemaDelta, SchemaDeltaState, Step,
     Subject,
 };
+pub use sequences::Sequences;
 pub use table::{DroppedColumn, Evaluation, Membership, Problem, Table};
 pub use trigger::Trigger;
 pub use types::{CoercionError, ColumnType, EnumOption, FileRef};

@@ -9,6 +9,7 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use super::fold;
 use super::{Action, Catalog, IndexOrigin, Subject};
 use crate::value::Timestamp;
 
@@ -18,6 +19,7 @@ pub enum Object {
     Table(String),
     Index(String),
     View(String),
+    Trigger(String),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -53,6 +55,55 @@ impl Catalog {
             return None;
         }
         texts.get(&self.digest_of(object)?).map(String::as_str)
+    }
+
+    /// Every table, declared index, view and trigger, in the order in which they were created.
+    pub fn objects(&self) -> Vec<Object> {
+        let records = &self.records;
+        let mut objects = Vec::new();
+        for table in self.tables() {
+            let Some(record) = records.table(&table.stable) else {
+                continue;
+            };
+            objects.push((
+                record.head.life.as_ref().map(|life| &life.born),
+                Object::Table(table.name.to_string()),
+            ));
+            for index in table
+                .indexes
+                .iter()
+                .filter(|index| matches!(index.origin, IndexOrigin::Declared(_)))
+            {
+                let slot = index
+                    .stable
+                    .strip_prefix("index ")
+                    .and_then(|stable| record.indexes.get(&fold(stable)));
+                objects.push((
+                    slot.and_then(|slot| Some(&slot.life.as_ref()?.born)),
+                    Object::Index(index.name.to_string()),
+                ));
+            }
+        }
+        for (stable, view) in self.stable_views() {
+            objects.push((
+                records
+                    .views
+                    .get(&fold(stable))
+                    .and_then(|slot| Some(&slot.life.as_ref()?.born)),
+                Object::View(view.name.clone()),
+            ));
+        }
+        for trigger in self.triggers() {
+            objects.push((
+                records
+                    .triggers
+                    .get(&fold(&trigger.stable))
+                    .and_then(|slot| Some(&slot.life.as_ref()?.born)),
+                Object::Trigger(trigger.name().to_owned()),
+            ));
+        }
+        objects.sort_by_key(|(born, _)| *born);
+        objects.into_iter().map(|(_, object)| object).collect()
     }
 
     /// The step that keeps `sql` for `object` as it now is, unless that is kept already.
@@ -94,6 +145,7 @@ impl Catalog {
                 IndexOrigin::Declared(index) => json!(["index", index]),
                 _ => return None,
             },
+            Object::Trigger(_) => return None,
             Object::View(name) => json!(["view", self.view(name)?]),
         };
         Some(super::compile::digest(&description))

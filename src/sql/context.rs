@@ -16,6 +16,19 @@ pub struct Context<'a> {
     /// About how many bytes the query may hold before it turns to temporary files.
     pub memory_budget: usize,
     pub counters: Counters,
+    pub pragmas: Option<&'a dyn Pragmas>,
+}
+
+/// A connection, as the pragmas that are read as tables see it.
+pub trait Pragmas {
+    /// The rows of `PRAGMA database.name(argument)`.
+    fn rows(
+        &self,
+        name: &str,
+        database: Option<&str>,
+        argument: Option<&Value>,
+        context: &Context,
+    ) -> Result<Vec<Vec<Value>>>;
 }
 
 /// What a connection has written, for the functions of these names.

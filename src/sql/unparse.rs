@@ -1,6 +1,7 @@
 //! Definitions back to the statements that make them.
 
 use super::parse::{self, quoted};
+use crate::schema::IndexOrigin;
 use crate::schema::{Catalog, Edit, Object};
 use crate::schema::{
     ColumnSchema, ColumnType, Constraint, IndexSchema, OnConflict, Options, RELATION_COLUMNS,
@@ -276,6 +277,22 @@ impl ViewSchema {
 }
 
 impl Catalog {
+    /// The statement that creates `object`: as it was written if that is kept, and else from its definition.
+    pub fn statement_of(&self, object: &Object) -> Option<String> {
+        if let Some(text) = self.text_as_written(object) {
+            return Some(text.to_owned());
+        }
+        Some(match object {
+            Object::Table(name) => self.declaration(self.table(name)?).to_sql(),
+            Object::Index(name) => match &self.index(name)?.1.origin {
+                IndexOrigin::Declared(index) => index.to_sql(),
+                _ => return None,
+            },
+            Object::View(name) => self.view(name)?.to_sql(),
+            Object::Trigger(name) => self.trigger(name)?.definition.to_sql(),
+        })
+    }
+
     /// The statement that `object` was written as, if that is kept and is one CREATE of such a thing.
     pub fn text_as_written(&self, object: &Object) -> Option<&str> {
         let text = self.kept_text(object)?;

@@ -70,6 +70,21 @@ fn write_dump(db: &Database, out: &mut dyn Write, only: Option<&str>) -> Result<
     for sql in indexes.chain(schema.views.iter().map(|view| view.to_sql())) {
         writeln!(out, "{sql};")?;
     }
+    for table in schema
+        .tables
+        .iter()
+        .filter(|table| table.options.autoincrement && table.options.generated_keys.is_some())
+    {
+        if let Some(last) =
+            db.read(|reader| reader.sequence(catalog.require_table(&table.name)?))?
+        {
+            writeln!(
+                out,
+                "INSERT INTO sqlite_sequence VALUES ({}, {last});",
+                literal(&table.name.as_str().into())
+            )?;
+        }
+    }
     // They come last, so that they do not fire for the rows above.
     for trigger in &schema.triggers {
         writeln!(out, "{};", trigger.to_sql())?;

@@ -8,6 +8,7 @@ use super::notes::Note;
 use crate::delta::names::SCHEMA;
 use crate::error::{Result, err};
 use crate::schema::{Action, RunRecord, Subject};
+use crate::schema::{Sequences, Table};
 use crate::store::SeqSet;
 use crate::value::Text;
 
@@ -26,6 +27,12 @@ impl Writer {
             self.write([setting])?;
         }
         Ok(())
+    }
+
+    /// Sets the counter of a table with AUTOINCREMENT.
+    pub fn set_sequence(&mut self, table: &Table, last: Option<i64>) -> Result<()> {
+        self.begin_statement();
+        self.write([Sequences::setting(table, last)]).map(drop)
     }
 
     /// The versions from and to which this transaction has raised `user_version`, if it has.

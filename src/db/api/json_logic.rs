@@ -71,6 +71,7 @@ impl Database {
             cancel: token.flag(),
             memory_budget: self.connection.settings().query_memory,
             counters: self.connection.counters(),
+            pragmas: None,
         };
         let start = |query| Cursor::new(Arc::new(optimize(query, reader)));
         let names = column_names(table, columns);

@@ -172,6 +172,7 @@ impl Step<'_> {
                 cancel: self.token.flag(),
                 memory_budget: self.db.connection.settings().query_memory,
                 counters: self.db.connection.counters(),
+                pragmas: Some(&*self.db.connection),
             })
         })
     }

@@ -2,11 +2,12 @@
 
 use std::fmt;
 use std::iter::FusedIterator;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use smallvec::SmallVec;
 
 use super::Row;
+use crate::db::connection::Connection;
 use crate::db::progress::Token;
 use crate::db::transaction::ReadState;
 use crate::error::Result;
@@ -47,8 +48,9 @@ struct Stream {
     token: Token,
     memory_budget: usize,
     counters: Counters,
+    /// Weak, so that unread rows do not keep attached files open.
+    connection: Weak<Connection>,
 }
-
 impl Rows {
     pub(in crate::db) fn none() -> Self {
         Self::listed(Arc::default(), Vec::new())
@@ -88,7 +90,7 @@ impl Rows {
         cursor: Cursor,
         parameters: &[Value],
         memory_budget: usize,
-        counters: Counters,
+        connection: &Arc<Connection>,
         token: Token,
     ) -> Self {
         let parameters = parameters.iter().cloned().collect();
@@ -98,7 +100,8 @@ impl Rows {
             parameters,
             token,
             memory_budget,
-            counters,
+            counters: connection.counters(),
+            connection: Arc::downgrade(connection),
         });
         Self {
             stream,
@@ -127,6 +130,7 @@ impl Rows {
             token,
             memory_budget,
             counters,
+            connection,
         }) = &mut self.stream
         {
             token.check()?;
@@ -137,6 +141,7 @@ impl Rows {
                     cancel: token.flag(),
                     memory_budget: *memory_budget,
                     counters: *counters,
+                    pragmas: Some(connection),
                 };
                 let mut row = Vec::new();
                 Ok(cursor.next_row(&context, &mut row)?.map(std::mem::take))

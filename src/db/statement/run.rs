@@ -35,6 +35,7 @@ impl Statement<'_> {
             cancel: self.token.flag(),
             memory_budget: self.settings.query_memory,
             counters: self.db.connection.counters(),
+            pragmas: Some(&*self.db.connection),
         }
     }
 
@@ -94,7 +95,7 @@ impl Statement<'_> {
                     cursor,
                     &self.parameters,
                     self.settings.query_memory,
-                    self.db.connection.counters(),
+                    &self.db.connection,
                     self.token.clone(),
                 ))
             }
@@ -345,7 +346,7 @@ impl Statement<'_> {
 impl Database {
     /// What a write of this connection runs under.
     pub(in crate::db) fn statement_env<'a>(
-        &self,
+        &'a self,
         settings: &Settings,
         parameters: &'a [Value],
         token: &'a Token,
@@ -356,6 +357,7 @@ impl Database {
             cancel: token.flag(),
             memory_budget: settings.query_memory,
             counters: self.connection.counters(),
+            pragmas: &*self.connection,
             foreign_keys: settings.foreign_keys,
             generated_keys: settings.generated_keys,
             recursive_triggers: settings.recursive_triggers,

@@ -144,6 +144,28 @@ impl Functions {
         names
     }
 
+    /// Each form of each function: its name, whether it is built in, what it is, and how many arguments
+    /// it takes if that is one number.
+    pub fn overloads(&self) -> impl Iterator<Item = (&str, bool, &Function, Option<usize>)> {
+        [(&*BUILTINS, true), (self, false)]
+            .into_iter()
+            .flat_map(|(functions, is_built_in)| {
+                functions
+                    .overloads
+                    .iter()
+                    .flat_map(move |(name, overloads)| {
+                        overloads.iter().map(move |(Arity(counts), function)| {
+                            (
+                                name.as_str(),
+                                is_built_in,
+                                function,
+                                (counts.start() == counts.end()).then_some(*counts.start()),
+                            )
+                        })
+                    })
+            })
+    }
+
     /// Adds a scalar function, which hides any of that name for the calls that it fits.
     pub fn add_scalar(
         &mut self,

@@ -12,6 +12,7 @@ use crate::read::InsertColumn;
 use crate::read::perspective::negation::is_pending;
 use crate::resolve::Registry;
 use crate::schema::DatabaseName;
+use crate::schema::Sequences;
 use crate::schema::{Catalog, ExprCompiler, KeyValues, Membership, Table};
 use crate::schema::{SchemaDelta, SchemaDeltaState, UserVersion};
 use crate::store::{LastBlock, NegationState, SeqSet, Store, TreeId};
@@ -24,6 +25,7 @@ pub struct Layout {
     pub tables: Vec<Arc<MaterializedTable>>,
     pub resolvers: Arc<Registry>,
     pub user_version: UserVersion,
+    pub sequences: Arc<Sequences>,
     by_stable: HashMap<Text, usize>,
     by_collection_key: HashMap<Text, Vec<usize>>,
     /// The tables that read claims under any label.
@@ -57,7 +59,7 @@ impl Layout {
 
     /// The layout of a later catalog, which shares the tables that have not changed.
     pub fn succeeded_by(&self, catalog: Catalog) -> Self {
-        Self::with(
+        let next = Self::with(
             catalog,
             self.resolvers.clone(),
             self.user_version.clone(),
@@ -66,7 +68,11 @@ impl Layout {
                     .filter(|materialized| Arc::ptr_eq(&materialized.table, table))
                     .cloned()
             },
-        )
+        );
+        Self {
+            sequences: self.sequences.clone(),
+            ..next
+        }
     }
 
     fn with(
@@ -111,6 +117,7 @@ impl Layout {
             tables,
             resolvers,
             user_version,
+            sequences: Arc::default(),
             by_stable,
             by_collection_key,
             of_any_collection,
@@ -125,8 +132,11 @@ impl Layout {
         resolvers: Arc<Registry>,
     ) -> Result<Self> {
         let catalog = Catalog::from_deltas(database, &deltas_in(store, SCHEMA)?, compiler);
-        let user_version = UserVersion::of(&deltas_in(store, DATABASE)?);
-        Ok(Self::with(catalog, resolvers, user_version, |_| None))
+        let settings = deltas_in(store, DATABASE)?;
+        Ok(Self {
+            sequences: Arc::new(Sequences::of(&settings)),
+            ..Self::with(catalog, resolvers, UserVersion::of(&settings), |_| None)
+        })
     }
 
     pub fn resolvers(&self) -> &Arc<Registry> {

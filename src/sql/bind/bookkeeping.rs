@@ -3,10 +3,13 @@
 use sqlparser::ast::Ident;
 
 use super::Binder;
+use super::{Output, Relation};
 use crate::error::{Result, unknown};
+use crate::schema::Catalog;
 use crate::sql::parse::ast::QualifiedName;
 use crate::sql::parse::ast::{Action, Write};
 use crate::sql::sources::{SQLITE_SEQUENCE, has_sqlite_sequence};
+use crate::sql::{plan, sources};
 
 /// AUTOINCREMENT's counters and the planner's statistics, and the names of the schema table.
 const WRITTEN: [&str; 3] = ["sqlite_sequence", "sqlite_stat1", "sqlite_stat4"];
@@ -18,18 +21,46 @@ fn is_among(names: &[&str], name: &Ident) -> bool {
         .any(|known| known.eq_ignore_ascii_case(&name.value))
 }
 
-impl Binder<'_> {
+impl<'a> Binder<'a> {
     /// Whether a write is of a kind that a dump holds, and has nothing to change.
     pub fn is_sqlite_bookkeeping(&self, write: &Write) -> bool {
         matches!(write.action, Action::Insert { .. } | Action::Delete(_))
             && write.returning.is_empty()
             && self.is_sqlite_table(&write.table.name)
-            && !self.is_sqlite_sequence(&write.table.name)
+            && matches!(self.holder_of_sqlite_sequence(&write.table), Ok(None))
     }
 
-    /// Whether `name` is `sqlite_sequence`, and that shows counters which a write would seem to change.
-    pub fn is_sqlite_sequence(&self, name: &Ident) -> bool {
-        name.value.eq_ignore_ascii_case(SQLITE_SEQUENCE) && has_sqlite_sequence(self.catalog)
+    /// The database whose `sqlite_sequence` a name means, if that is its name and there are counters.
+    pub(super) fn holder_of_sqlite_sequence(
+        &self,
+        QualifiedName { database, name }: &QualifiedName,
+    ) -> Result<Option<&'a Catalog>> {
+        if !name.value.eq_ignore_ascii_case(SQLITE_SEQUENCE) {
+            return Ok(None);
+        }
+        Ok(self
+            .searched(database.as_ref())?
+            .into_iter()
+            .find(|catalog| {
+                has_sqlite_sequence(catalog) && catalog.table(SQLITE_SEQUENCE).is_none()
+            }))
+    }
+
+    /// The rows of `sqlite_sequence`, in a database that has it.
+    pub(super) fn sqlite_sequence(&self, catalog: &Catalog) -> Result<Relation> {
+        let source = sources::find(SQLITE_SEQUENCE, &[], catalog)?
+            .ok_or_else(|| unknown("table", SQLITE_SEQUENCE, []))?;
+        let columns = source.columns().iter().map(Output::from).collect();
+        Ok(Relation {
+            plan: plan::Source::new(
+                source,
+                catalog.database().clone(),
+                SQLITE_SEQUENCE.into(),
+                Vec::new(),
+            )
+            .into(),
+            columns,
+        })
     }
 
     pub(super) fn is_sqlite_table(&self, name: &Ident) -> bool {

@@ -90,7 +90,7 @@ impl Binder<'_> {
                 }
                 ErrorKind::NotFound if name.eq_ignore_ascii_case("sqlite_version") => err!(
                     NotFound,
-                    "no such function: {name}; it is there only in compatible mode, so use rhizome_version()"
+                    "no such function: {name}; this is not SQLite, so use rhizome_version()"
                 ),
                 ErrorKind::NotFound => unknown(
                     "function",

@@ -50,7 +50,8 @@ impl Binder<'_> {
                 scope: Scope::of_table(&table, alias),
             });
         }
-        let Some(source) = sources::find(&name.value, &arguments, catalog)? else {
+        let pragma = sources::pragma::find(&name.value, &arguments, self.mode.compatible)?;
+        let Some(source) = pragma.or(sources::find(&name.value, &arguments, catalog)?) else {
             return Err(self.unknown_table(&name.value, reference.arguments.is_some()));
         };
         self.refuse(

@@ -71,6 +71,13 @@ impl<'a> Binder<'a> {
                 name.value
             )),
             None if DatabaseName::Temp.is_called(&name.value) => Ok(self.temp()),
+            None if self.catalogs.len() == 1 && !DatabaseName::Main.is_called(&name.value) => {
+                Err(err!(
+                    NotFound,
+                    "no such database: {}; the only one is main",
+                    name.value
+                ))
+            }
             None => self
                 .catalogs
                 .iter()

@@ -56,9 +56,7 @@ impl<'a> Binder<'a> {
         let text = name.value.as_str();
         let error = match self.look_up_table(written.database.as_ref(), text)? {
             Some(found) => return Ok(found),
-            None if computed_names().any(|known| known.eq_ignore_ascii_case(text))
-                || self.is_sqlite_sequence(name) =>
-            {
+            None if computed_names().any(|known| known.eq_ignore_ascii_case(text)) => {
                 err!(
                     Invalid,
                     "cannot modify {text}: it is computed, and can only be read"

@@ -2,6 +2,7 @@
 
 use std::mem;
 
+use super::Scope;
 use super::cte::rename;
 use super::{Binder, Relation};
 use crate::error::{Result, bail};
@@ -11,6 +12,8 @@ use crate::schema::NamesThen;
 use crate::schema::ViewSchema;
 use crate::schema::{Catalog, Object};
 use crate::sql::parse::{self, Source};
+use crate::sql::plan::origin;
+use crate::value::Text;
 
 /// The time of a `FOR SYSTEM_TIME AS OF`, and how many subqueries deep it was bound.
 #[derive(Clone)]
@@ -92,6 +95,24 @@ impl<'a> Binder<'a> {
             plan,
             columns: rename(columns, &view.name, &view.columns)?,
         })
+    }
+
+    /// The names of a view's columns, each with the declared type of the table's column that it shows.
+    pub fn columns_of_view(
+        &mut self,
+        home: &'a Catalog,
+        view: &'a ViewSchema,
+    ) -> Result<Vec<(Text, String)>> {
+        let Relation { plan, columns } = self.view(home, view, None)?;
+        let scope = Scope::of_outputs(&columns, None);
+        let declared = |at: usize| {
+            origin(&plan, at).map(|(table, column)| table.columns[column].declared_type())
+        };
+        Ok(scope
+            .visible(None)
+            .enumerate()
+            .map(|(at, entry)| (entry.name.clone(), declared(at).unwrap_or_default()))
+            .collect())
     }
 
     /// The time given, or else that of the enclosing view, as an expression of the subquery now being bound.

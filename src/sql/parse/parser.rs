@@ -21,6 +21,8 @@ pub struct Parser<'a> {
     inner: sqlparser::parser::Parser<'static>,
     /// The tables and columns that a definition has named so far.
     pub(super) mentions: Vec<Mention>,
+    /// How many UNIQUE constraints a table had when its PRIMARY KEY was written.
+    pub(super) uniques_before_key: usize,
 }
 
 /// A place that a [`Parser`] has been.
@@ -43,6 +45,7 @@ impl<'a> Parser<'a> {
             source,
             inner,
             mentions: Vec::new(),
+            uniques_before_key: 0,
         }
     }
 

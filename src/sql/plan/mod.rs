@@ -24,7 +24,7 @@ pub use build::SetOperator;
 pub use dependence::Dependence;
 pub use describe::{counted, describe};
 pub use node::*;
-pub use passes::{exact_key, optimize};
+pub use passes::{exact_key, optimize, origin};
 pub use walk::{NodeId, with_stack};
 pub use window::*;
 

@@ -61,11 +61,12 @@ impl Write {
     }
 }
 
-/// A write to a view, which only fires its INSTEAD OF triggers.
+/// A write to a view, which only fires its INSTEAD OF triggers, or to `sqlite_sequence`.
 #[derive(Debug)]
 pub struct ViewWrite {
     pub database: DatabaseName,
     pub view: Text,
+    pub is_sqlite_sequence: bool,
     pub event: Event,
     /// The columns that an UPDATE sets.
     pub columns: Vec<usize>,

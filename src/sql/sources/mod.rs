@@ -9,10 +9,12 @@ mod json_each;
 mod log;
 mod log_filter;
 pub mod matching;
+pub mod pragma;
 mod referrers;
 mod relations;
 mod schema;
 mod series;
+pub mod sqlite_schema;
 mod table_call;
 mod violations;
 
@@ -34,10 +36,10 @@ pub const SOURCES: &[(&str, Binder)] = &[
     ("_indexes", schema::bind_indexes),
     ("_relations", relations::bind),
     ("_tables", schema::bind_tables),
-    ("sqlite_master", schema::bind_sqlite_schema),
-    ("sqlite_schema", schema::bind_sqlite_schema),
-    ("sqlite_temp_master", schema::bind_sqlite_schema),
-    ("sqlite_temp_schema", schema::bind_sqlite_schema),
+    ("sqlite_master", sqlite_schema::bind_sqlite_schema),
+    ("sqlite_schema", sqlite_schema::bind_sqlite_schema),
+    ("sqlite_temp_master", sqlite_schema::bind_sqlite_schema),
+    ("sqlite_temp_schema", sqlite_schema::bind_sqlite_schema),
     ("_claims", log::bind_claims),
     ("_deltas", log::bind_deltas),
     ("conflicts", conflicts::bind),
@@ -65,7 +67,7 @@ pub fn find(
     catalog: &Catalog,
 ) -> Result<Option<Arc<dyn TableSource>>> {
     if name.eq_ignore_ascii_case(SQLITE_SEQUENCE) && has_sqlite_sequence(catalog) {
-        return schema::bind_sqlite_sequence(&Call {
+        return sqlite_schema::bind_sqlite_sequence(&Call {
             name: SQLITE_SEQUENCE,
             arguments,
             catalog,

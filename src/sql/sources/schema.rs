@@ -1,4 +1,4 @@
-//! The tables that show the schema: `_tables`, `_columns`, `_indexes` and SQLite's `sqlite_schema`.
+//! The tables that show the schema: `_tables`, `_columns` and `_indexes`.
 
 use std::sync::Arc;
 
@@ -64,37 +64,7 @@ pub fn bind_indexes(call: &Call) -> Result<Arc<dyn TableSource>> {
     listing(call, &columns, |reader| Ok(indexes(reader)))
 }
 
-pub fn bind_sqlite_schema(call: &Call) -> Result<Arc<dyn TableSource>> {
-    let columns = [
-        ("type", Text),
-        ("name", Text),
-        ("tbl_name", Text),
-        ("rootpage", Integer),
-        ("sql", Text),
-    ];
-    listing(call, &columns, |reader| Ok(sqlite_schema(reader)))
-}
-
-pub fn bind_sqlite_sequence(call: &Call) -> Result<Arc<dyn TableSource>> {
-    listing(call, &[("name", Text), ("seq", Integer)], sqlite_sequence)
-}
-
-/// The greatest key that each table with AUTOINCREMENT and sequential keys has had.
-fn sqlite_sequence(reader: &Reader) -> Result<Rows> {
-    let mut rows = Vec::new();
-    for table in reader
-        .catalog()
-        .tables()
-        .filter(|table| table.autoincrements())
-    {
-        if let Some(last) = reader.last_sequential_key(table)? {
-            rows.push(vec![table.name.clone().into(), last.into()]);
-        }
-    }
-    Ok(rows)
-}
-
-fn listing(
+pub(super) fn listing(
     call: &Call,
     columns: &[(&str, Affinity)],
     rows: fn(&Reader) -> Result<Rows>,
@@ -266,51 +236,4 @@ fn indexes(reader: &Reader) -> Rows {
     tables
         .flat_map(|table| table.indexes.iter().map(|index| row(table, index)))
         .collect()
-}
-
-/// No table here has a root page, so that column is 0, as it is for SQLite's views.
-fn sqlite_schema(reader: &Reader) -> Rows {
-    let catalog = reader.catalog();
-    let schema = catalog.schema();
-    let row = |kind: &str, name: &str, table: &str, sql: String| {
-        vec![kind.into(), name.into(), table.into(), 0.into(), sql.into()]
-    };
-    let sql = |object: Object, made: &dyn Fn() -> String| {
-        catalog
-            .text_as_written(&object)
-            .map_or_else(made, str::to_owned)
-    };
-    let tables = schema.tables.iter().map(|table| {
-        row(
-            "table",
-            &table.name,
-            &table.name,
-            sql(Object::Table(table.name.clone()), &|| table.to_sql()),
-        )
-    });
-    let indexes = schema.indexes.iter().map(|index| {
-        row(
-            "index",
-            &index.name,
-            &index.table,
-            sql(Object::Index(index.name.clone()), &|| index.to_sql()),
-        )
-    });
-    let views = schema.views.iter().map(|view| {
-        row(
-            "view",
-            &view.name,
-            &view.name,
-            sql(Object::View(view.name.clone()), &|| view.to_sql()),
-        )
-    });
-    let triggers = catalog.triggers().map(|trigger| {
-        row(
-            "trigger",
-            trigger.name(),
-            &trigger.table,
-            trigger.definition.to_sql(),
-        )
-    });
-    tables.chain(indexes).chain(views).chain(triggers).collect()
 }

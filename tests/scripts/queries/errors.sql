@@ -81,12 +81,8 @@ SELECT order FROM product;
 --> error: syntax error: expected an expression, found order (line 1, column 8)
 
 -- What parses and is not supported is refused by name.
-CREATE TRIGGER log AFTER INSERT ON product BEGIN DELETE FROM product; END;
---> error: CREATE TRIGGER is not supported (line 1, column 8)
 CREATE VIRTUAL TABLE search USING fts5(name);
 --> error: CREATE VIRTUAL TABLE is not supported (line 1, column 8)
-ATTACH 'other.db' AS other;
---> error: ATTACH is not supported (line 1, column 1)
 SELECT * FROM product WHERE name MATCH 'pen';
 --> error: the operator MATCH is not supported (line 1, column 29)
 SELECT DISTINCT ON (name) sku FROM product;
@@ -105,8 +101,6 @@ SELECT name FROM product GROUP BY ROLLUP (name);
 --> error: no such function: ROLLUP (line 1, column 35)
 SELECT lag(price) IGNORE NULLS OVER () FROM product;
 --> error: syntax error: expected the end of the statement, found NULLS (line 1, column 26)
-DELETE FROM product LIMIT 1;
---> error: ORDER BY or LIMIT on a write is not supported (line 1, column 21)
 
 -- A dump's writes to SQLite's counters are passed over, but no counter can be set.
 UPDATE sqlite_sequence SET seq = 100;

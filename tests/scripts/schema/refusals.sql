@@ -1,18 +1,10 @@
 CREATE TABLE t (id TEXT PRIMARY KEY, n INTEGER);
-CREATE TRIGGER log AFTER INSERT ON t BEGIN SELECT 1; END;
---> error: CREATE TRIGGER is not supported
-CREATE TEMP TABLE scratch (a);
---> error: TEMP tables and views are not supported
 CREATE VIRTUAL TABLE words USING fts5(body);
 --> error: CREATE VIRTUAL TABLE is not supported
 DROP TABLE t CASCADE;
 --> error: CASCADE is not supported
-CREATE TABLE _mine (a);
---> error: names that start with _ are reserved
-CREATE TABLE u (_mine);
---> error: names that start with _ are reserved
-ALTER TABLE t RENAME n TO _n;
---> error: names that start with _ are reserved
+CREATE TABLE _deltas (a);
+--> error: reserved for a system table
 CREATE TABLE u ();
 --> error: at least one column
 CREATE TABLE u (a) WITH (validaton = 'lenient');

@@ -30,9 +30,12 @@ struct Subject<'a> {
 }
 
 pub fn bind(binder: Binder, write: &ast::Write) -> Result<Write> {
+    if let Some(home) = binder.holder_of_sqlite_sequence(&write.table)? {
+        return view::bind(binder, home, None, write).map(Write::View);
+    }
     match binder.written_table(&write.table)? {
         Named::Table(table) => bind_to_table(binder, table, write).map(Write::Table),
-        Named::View(home, view) => view::bind(binder, home, view, write).map(Write::View),
+        Named::View(home, view) => view::bind(binder, home, Some(view), write).map(Write::View),
     }
 }
 

@@ -1,4 +1,5 @@
-//! INSERT, UPDATE and DELETE on a view, which its INSTEAD OF triggers carry out.
+//! INSERT, UPDATE and DELETE on what is not stored: a view, whose INSTEAD OF triggers carry them
+//! out, and `sqlite_sequence`.
 
 use std::sync::Arc;
 
@@ -11,15 +12,18 @@ use crate::sql::parse::ast::{self, Action, Ident, NewRows};
 use crate::sql::parse::{self};
 use crate::sql::plan::statement::{Returning, RowExprs, ViewWrite};
 use crate::sql::plan::{Plan, Query};
+use crate::sql::sources::SQLITE_SEQUENCE;
 use crate::write::constraints::Event;
 
+/// `view` is `None` for `sqlite_sequence`.
 pub(super) fn bind<'a>(
     mut binder: Binder<'a>,
     home: &'a Catalog,
-    view: &'a ViewSchema,
+    view: Option<&'a ViewSchema>,
     write: &ast::Write,
 ) -> Result<ViewWrite> {
     let name = &write.table.name;
+    let own_name = view.map_or(SQLITE_SEQUENCE, |view| &view.name);
     let (event, or) = match &write.action {
         Action::Insert { or, upserts, .. } if upserts.is_empty() => (Some(Event::Insert), *or),
         Action::Update { or, .. } => (Some(Event::Update), *or),
@@ -28,11 +32,7 @@ pub(super) fn bind<'a>(
     };
     let refusal = binder.error(
         name.span,
-        err!(
-            Invalid,
-            "cannot modify {} because it is a view, and no INSTEAD OF trigger takes this statement",
-            view.name
-        ),
+        err!(Invalid, "cannot modify {own_name} because it is a view"),
     );
     let Some(event) = event else {
         return Err(refusal);
@@ -40,7 +40,10 @@ pub(super) fn bind<'a>(
 
     let definitions = binder.open_with(write.with.as_ref())?;
     let Input { rows, scope } = Input::of(
-        binder.view(home, view, None)?,
+        match view {
+            Some(view) => binder.view(home, view, None)?,
+            None => binder.sqlite_sequence(home)?,
+        },
         Some(&write.alias.as_ref().unwrap_or(name).value),
     );
     let width = scope.width();
@@ -85,9 +88,10 @@ pub(super) fn bind<'a>(
         Ok(trigger.event == event
             && (trigger.columns.is_empty() || trigger.columns.iter().any(is_set)))
     };
-    if !binder
-        .triggers_on(home.database(), &view.name)
-        .any(|trigger| parse::trigger(&trigger.definition.sql, takes_it).unwrap_or(true))
+    if view.is_some()
+        && !binder
+            .triggers_on(home.database(), own_name)
+            .any(|trigger| parse::trigger(&trigger.definition.sql, takes_it).unwrap_or(true))
     {
         return Err(refusal);
     }
@@ -108,7 +112,8 @@ pub(super) fn bind<'a>(
     let query: Query = binder.finish(definitions.wrap(plan))?;
     Ok(ViewWrite {
         database: home.database().clone(),
-        view: view.name.as_str().into(),
+        view: own_name.into(),
+        is_sqlite_sequence: view.is_none(),
         event,
         columns,
         or,

@@ -20,6 +20,7 @@ use crate::expr::Expr;
 use crate::read::Reader;
 use crate::schema::GeneratedKeys;
 use crate::schema::{OnConflict, Table};
+use crate::sql::context::Pragmas;
 use crate::sql::context::{Context, Counters};
 use crate::sql::plan::statement::{Action, BoundWrite};
 use crate::sql::plan::statement::{Returning, Write};
@@ -39,6 +40,7 @@ pub struct StatementEnv<'a> {
     pub cancel: &'a AtomicBool,
     pub memory_budget: usize,
     pub counters: Counters,
+    pub pragmas: &'a dyn Pragmas,
     pub foreign_keys: bool,
     pub generated_keys: GeneratedKeys,
     pub recursive_triggers: bool,
@@ -60,6 +62,7 @@ impl<'a> StatementEnv<'a> {
             cancel,
             memory_budget,
             counters,
+            pragmas: Some(self.pragmas),
         }
     }
 }

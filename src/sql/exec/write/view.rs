@@ -1,4 +1,5 @@
-//! A write to a view: each of its rows only fires the INSTEAD OF triggers.
+//! A write to a view, each of whose rows only fires the INSTEAD OF triggers, or to
+//! `sqlite_sequence`.
 
 use super::{Statement, Written, read_all, visit_each};
 use crate::error::Result;
@@ -7,7 +8,26 @@ use crate::value::Value;
 use crate::write::constraints::{CheckedWriter, RowChange, Timing, Verdict};
 
 impl Statement<'_> {
-    /// As in SQLite, it counts no row as changed.
+    /// The rows of `change` are a name and a counter, as they were and as they are to be.
+    fn set_sequence(&self, writer: &mut CheckedWriter, change: &RowChange) -> Result<()> {
+        let [old_name, _, new_name, last] = &change.rows[..] else {
+            return Ok(());
+        };
+        let writer = &mut *writer.writers.writer;
+        let removed = (old_name != new_name).then_some((old_name, None));
+        for (name, last) in removed
+            .into_iter()
+            .chain([(new_name, Some(last.to_integer()))])
+            .filter(|(name, _)| !name.is_null())
+        {
+            match writer.catalog().table(&name.to_text()).filter(|table| table.autoincrements()).cloned() {
+   Some(table) => writer.set_sequence(&table, last)?,
+   None => self.warn(format!("sqlite_sequence keeps no counter for {name}, which is no table with AUTOINCREMENT")) }
+        }
+        Ok(())
+    }
+
+    /// As in SQLite, it counts no row of a view as changed.
     pub(super) fn write_view(
         &self,
         write: &ViewWrite,
@@ -27,6 +47,10 @@ impl Statement<'_> {
         };
         visit_each(rows, |row| {
             std::mem::swap(&mut change.rows, row);
+            if write.is_sqlite_sequence {
+                written.changes += 1;
+                self.set_sequence(writer, &change)?;
+            }
             if writer.fire(Timing::InsteadOf, &change)? == Verdict::Write
                 && let Some(returning) = &write.returning
             {

@@ -18,18 +18,33 @@ pub(super) fn definition(parser: &mut Parser, table: &mut TableSchema) -> Result
     let type_start = parser.mark();
     written_type(parser)?.apply_to(&mut column);
     let type_text = parser.text_since(type_start).to_owned();
+    let mut default_text = None;
+    let mut is_stored = false;
     loop {
         let label = parser.eat("CONSTRAINT").then(|| name(parser)).transpose()?;
+        let clause = parser.mark();
+        let is_default = parser.peek("DEFAULT") && !parser.peek_at(1, "(");
+        let is_formula = parser.peek("GENERATED") || parser.peek("AS");
         if rule(parser, &mut column, label, table)? == Clause::NotFound
             && property(parser, &mut column)? == Clause::NotFound
         {
             break;
         }
+        if is_default {
+            default_text = Some(parser.text_since(clause.after(1)).to_owned());
+        }
+        is_stored |= is_formula
+            && parser
+                .text_since(clause)
+                .to_ascii_uppercase()
+                .ends_with("STORED");
     }
     table.columns.push(column);
     Ok(WrittenColumn {
         span: parser.span_since(start),
         type_text,
+        default_text,
+        is_stored,
     })
 }
 

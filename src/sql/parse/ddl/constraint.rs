@@ -67,6 +67,12 @@ pub(super) fn set_key(
         let message = format!("table {} has more than one PRIMARY KEY", table.name);
         return Err(parser.error(at, ErrorKind::Invalid, message));
     }
+    parser.uniques_before_key = table.columns.iter().filter(|column| column.unique).count()
+        + table
+            .constraints
+            .iter()
+            .filter(|constraint| matches!(constraint, Constraint::Unique { .. }))
+            .count();
     table.primary_key = columns;
     table.on_duplicate_key = on_conflict(parser)?;
     Ok(())

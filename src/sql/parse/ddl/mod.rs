@@ -47,6 +47,8 @@ pub struct Ddl {
     pub after_columns: Span,
     /// Each place where a table or an index names a table or a column.
     pub mentions: Vec<Mention>,
+    /// How many UNIQUE constraints a new table has before its PRIMARY KEY.
+    pub uniques_before_key: usize,
 }
 
 #[derive(Debug)]
@@ -55,6 +57,10 @@ pub struct WrittenColumn {
     pub span: Span,
     /// Its type, exactly as it was written.
     pub type_text: String,
+    /// What follows DEFAULT, as it was written, unless that is in parentheses.
+    pub default_text: Option<String>,
+    /// Whether it is generated, and declared STORED.
+    pub is_stored: bool,
 }
 
 /// A name within a definition.
@@ -78,6 +84,7 @@ impl Ddl {
             text: String::new(),
             after_columns: Span::empty(),
             mentions: Vec::new(),
+            uniques_before_key: 0,
             is_optional,
             rows: None,
             at: name.name.span,
@@ -150,6 +157,7 @@ fn create(parser: &mut Parser) -> Result<Ddl> {
             format!("what is TEMP cannot be in database {}", other.value),
         ));
     }
+    ddl.uniques_before_key = parser.uniques_before_key;
     ddl.mentions = std::mem::take(&mut parser.mentions);
     Ok(ddl)
 }

@@ -188,7 +188,7 @@ pub(super) fn rows_through(span: &Span) -> f64 {
 }
 
 /// The table and the column that a column of `plan` is read from, if it is no more than that.
-pub(super) fn origin(mut plan: &Plan, mut column: usize) -> Option<(&Arc<Table>, usize)> {
+pub fn origin(mut plan: &Plan, mut column: usize) -> Option<(&Arc<Table>, usize)> {
     loop {
         (plan, column) = match plan {
             Plan::Scan(scan) => return Some((&scan.table, *scan.columns.get(column)?)),

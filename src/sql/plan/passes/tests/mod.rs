@@ -73,6 +73,7 @@ fn rows(query: Query, is_ordered: bool, memory_budget: usize, reader: &Reader) -
         cancel,
         memory_budget,
         counters: Counters::default(),
+        pragmas: None,
     };
     let mut cursor = Cursor::new(Arc::new(query));
     let mut row = Vec::new();
