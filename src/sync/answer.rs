@@ -1,5 +1,6 @@
 //! The server's side of a sync. Each reply depends on the request and the file alone.
 
+use super::batch::BATCH_BYTES;
 use super::holdings::{Holdings, Listings};
 use super::message::{Answer, MOST_LISTED, MOST_PARTS, Question, Reply, Request};
 use super::region::{Prefix, Region, width};
@@ -38,7 +39,9 @@ impl Responder {
                 }],
             )?),
             Request::Compare(questions) => Reply::Answers(answers(holdings, questions)?),
-            Request::Fetch(selections, place) => Reply::Page(holdings.page(selections, *place)?),
+            Request::Fetch(selections, place) => {
+                Reply::Page(holdings.page(selections, *place, BATCH_BYTES)?)
+            }
             Request::Push(batch) => Reply::Merged(db.merge_deltas(batch.deltas())?),
             Request::Wait(_) => Reply::Holding(holdings.summary(Region::ALL)?),
         })

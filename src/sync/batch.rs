@@ -20,7 +20,10 @@ use crate::value::{Text, Timestamp, Value};
 pub const MOST_DELTAS: u64 = 16_384;
 
 /// The bytes at which a batch is full, before compression. A larger delta travels alone.
-pub const BATCH_BYTES: usize = 1 << 20;
+///
+/// Many proxies refuse a request of over 1 MiB. The margin is for the frame, and for bytes that
+/// grow when they are compressed.
+pub const BATCH_BYTES: usize = (1 << 20) - (16 << 10);
 
 const NEXT_ID: u8 = 1;
 const SAME_ORIGIN: u8 = 1 << 1;
@@ -42,7 +45,6 @@ impl Batch {
     }
 
     /// Its size before compression.
-    #[cfg(feature = "nats")]
     pub fn bytes(&self) -> usize {
         self.bytes.len()
     }

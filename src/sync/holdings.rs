@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
-use super::batch::{BATCH_BYTES, MOST_DELTAS, Packer};
+use super::batch::{MOST_DELTAS, Packer};
 use super::message::{Page, Place, Selection};
 use super::region::{Digest, Prefix, Region};
 use crate::db::Token;
@@ -108,9 +108,14 @@ impl Holdings<'_> {
         Ok(())
     }
 
-    /// As many deltas of `selections` as fill a batch, from `place` in the first of them.
-    pub fn page(&self, selections: &[Selection], mut place: Option<Place>) -> Result<Page> {
-        let mut packer = Packer::new(BATCH_BYTES);
+    /// As many deltas of `selections` as fill a batch of `room` bytes, from `place` in the first of them.
+    pub fn page(
+        &self,
+        selections: &[Selection],
+        mut place: Option<Place>,
+        room: usize,
+    ) -> Result<Page> {
+        let mut packer = Packer::new(room);
         for (finished, selection) in selections.iter().enumerate() {
             if let place @ Some(_) = self.pack(selection, place.take(), &mut packer)? {
                 return Ok(Page {

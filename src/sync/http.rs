@@ -1,17 +1,18 @@
 //! Reaching a server: each request is one POST to `/api/sync`.
 
-use std::net::IpAddr;
-use std::path::Path;
+use std::io::Read;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
-use rustls::crypto::CryptoProvider;
+use ureq::ProxyProtocol;
 use ureq::http::{HeaderValue, StatusCode, Uri, header};
-use ureq::tls::{PemItem, RootCerts, TlsConfig};
+use ureq::tls::{Certificate, RootCerts, TlsConfig};
 
 use super::link::{self, Backoff, Link, Notifier};
 use super::message::{Reply, Request};
+use super::proxy::ProxySetting;
+use super::tls::{self, Roots};
 use super::wire::{self, LARGEST_MESSAGE, MEDIA_TYPE};
 use super::{Remote, SyncDirection, reconcile};
 use crate::db::{Database, SyncReport, Token};
@@ -57,7 +58,7 @@ impl Link for HttpLink {
             })?;
             let reply = link::outcome(&token, &work)?;
             report.count_trip(sent, reply.len());
-            wire::open(&reply, LARGEST_MESSAGE)
+            open(&reply)
         };
         reconcile::sync(db, self.direction, &mut call, report)
     }
@@ -79,6 +80,8 @@ struct Client {
     agent: ureq::Agent,
     endpoint: Uri,
     authorization: Option<HeaderValue>,
+    /// The variable that named the proxy, if one is used.
+    proxy_variable: Option<String>,
     is_closed: AtomicBool,
 }
 
@@ -95,14 +98,25 @@ impl Client {
         let endpoint: Uri = format!("{base}/api/sync")
             .parse()
             .map_err(|error| err!(Invalid, "{remote} is not a URL: {error}"))?;
-        let mut tls = TlsConfig::builder().unversioned_rustls_crypto_provider(cryptography());
-        if let Some(path) = &remote.root_certificates {
-            tls = tls.root_certs(
-                root_certificates(path).map_err(|error| error.context(path.display()))?,
-            );
+        let is_secure = endpoint.scheme_str() == Some("https");
+        let setting = ProxySetting::find(
+            endpoint.scheme_str().unwrap_or_default(),
+            endpoint.host().unwrap_or_default(),
+            endpoint
+                .port_u16()
+                .unwrap_or(if is_secure { 443 } else { 80 }),
+        );
+        let proxy = setting.as_ref().map(ProxySetting::parse).transpose()?;
+        let is_proxy_secure = proxy
+            .as_ref()
+            .is_some_and(|proxy| proxy.protocol() == ProxyProtocol::Https);
+        let mut tls = TlsConfig::builder().unversioned_rustls_crypto_provider(tls::cryptography());
+        if is_secure || is_proxy_secure || remote.root_certificates.is_some() {
+            tls = tls.root_certs(root_certs(Roots::of(remote)?));
         }
-        let mut config = ureq::Agent::config_builder()
+        let config = ureq::Agent::config_builder()
             .tls_config(tls.build())
+            .proxy(proxy)
             .http_status_as_error(false)
             // A redirect could lead the deltas and the token to another host.
             .max_redirects(0)
@@ -111,14 +125,13 @@ impl Client {
             .timeout_per_read(Some(SILENCE))
             .timeout_per_write(Some(SILENCE))
             .user_agent(concat!("rhizome/", env!("CARGO_PKG_VERSION")));
-        if endpoint.host().is_some_and(is_loopback) {
-            config = config.proxy(None);
-        }
+
         let authorization = remote.token.as_deref().map(bearer).transpose()?;
         Ok(Self {
             agent: config.build().into(),
             endpoint,
             authorization,
+            proxy_variable: setting.map(|setting| setting.variable),
             is_closed: AtomicBool::new(false),
         })
     }
@@ -147,15 +160,38 @@ impl Client {
         if frame.len() as u64 > REFUSAL_BYTES {
             request = request.header(header::EXPECT, "100-continue");
         }
-        let (head, mut body) = request.send(frame).map_err(unreachable)?.into_parts();
+        let response = request
+            .send(frame)
+            .map_err(|error| self.unreachable(error))?;
+        let (head, body) = response.into_parts();
+        let mut body = body.into_reader();
+        let mut reply = Vec::new();
+        let start = body.by_ref().take(REFUSAL_BYTES).read_to_end(&mut reply);
         if head.status != StatusCode::OK {
-            let text = body.with_config().limit(REFUSAL_BYTES).read_to_vec();
-            return Err(refusal(head.status, &text.unwrap_or_default()));
+            return Err(refusal(head.status, &reply));
         }
-        body.with_config()
-            .limit(2 * LARGEST_MESSAGE as u64)
-            .read_to_vec()
-            .map_err(unreachable)
+        start.map_err(|error| self.unreachable(error.into()))?;
+        if !wire::is_frame(&reply) {
+            return Err(foreign_answer(head.status));
+        }
+        body.take(2 * LARGEST_MESSAGE as u64)
+            .read_to_end(&mut reply)
+            .map_err(|error| self.unreachable(error.into()))?;
+        Ok(reply)
+    }
+
+    fn unreachable(&self, error: ureq::Error) -> Error {
+        let cause = match error {
+            ureq::Error::Io(cause) => cause.to_string(),
+            other => other.to_string(),
+        };
+        match &self.proxy_variable {
+            Some(variable) => err!(
+                Network,
+                "the connection through the proxy in {variable} failed: {cause}"
+            ),
+            None => err!(Network, "the connection failed: {cause}"),
+        }
     }
 
     /// Asks again and again to be told of a change. The thread holds no part of the database, so it may outlive the link.
@@ -166,7 +202,7 @@ impl Client {
         while !is_closed() {
             let reply = self
                 .post(&wire::seal(&Request::Wait(seen)))
-                .and_then(|frame| wire::open(&frame, LARGEST_MESSAGE));
+                .and_then(|frame| open(&frame));
             let now = if let Ok(Reply::Holding(summary)) = reply {
                 Some(summary)
             } else {
@@ -184,25 +220,14 @@ impl Client {
     }
 }
 
-/// Whether `host`, as a URL writes it, can only be this machine.
-pub fn is_loopback(host: &str) -> bool {
-    let address = host
-        .trim_start_matches('[')
-        .trim_end_matches(']')
-        .parse::<IpAddr>();
-    host.eq_ignore_ascii_case("localhost")
-        || address.is_ok_and(|address| address.to_canonical().is_loopback())
-}
-
-/// The provider that the application has installed, or else *ring*.
-#[expect(
-    deprecated,
-    reason = "the provider that replaces ring needs a long C build"
-)]
-fn cryptography() -> Arc<CryptoProvider> {
-    CryptoProvider::get_default()
-        .cloned()
-        .unwrap_or_else(|| rustls::crypto::ring::default_provider().into())
+fn root_certs(roots: Roots) -> RootCerts {
+    match roots {
+        Roots::Listed(certificates) => certificates
+            .iter()
+            .map(|der| Certificate::from_der(der).to_owned())
+            .into(),
+        Roots::Bundled => RootCerts::WebPki,
+    }
 }
 
 fn bearer(token: &str) -> Result<HeaderValue> {
@@ -217,49 +242,64 @@ fn bearer(token: &str) -> Result<HeaderValue> {
     Ok(value)
 }
 
-fn root_certificates(path: &Path) -> Result<RootCerts> {
-    let pem = std::fs::read(path)?;
-    let mut certificates = Vec::new();
-    for item in ureq::tls::parse_pem(&pem) {
-        if let PemItem::Certificate(certificate) = item.map_err(|error| err!(Invalid, "{error}"))? {
-            certificates.push(certificate);
-        }
-    }
-    if certificates.is_empty() {
-        bail!(Invalid, "the file holds no PEM certificate");
-    }
-    Ok(certificates.into())
-}
-
-fn unreachable(error: ureq::Error) -> Error {
-    match error {
-        ureq::Error::Io(cause) => err!(Network, "the connection failed: {cause}"),
-        other => err!(Network, "the connection failed: {other}"),
-    }
+/// A reply that does not decode was cut or changed on its way, so it is worth asking again.
+fn open(frame: &[u8]) -> Result<Reply> {
+    wire::open(frame, LARGEST_MESSAGE).map_err(|error| match error.kind() {
+        ErrorKind::Invalid => err!(Network, "the reply was damaged: {error}"),
+        _ => error,
+    })
 }
 
 /// The kind of the error tells a follower whether to try again.
 fn refusal(status: StatusCode, body: &[u8]) -> Error {
+    let json: serde_json::Value = serde_json::from_slice(body).unwrap_or_default();
+    let Some(reason) = json["error"].as_str() else {
+        return foreign_answer(status);
+    };
     let kind = match status {
         StatusCode::FORBIDDEN => ErrorKind::ReadOnly,
         StatusCode::CONFLICT => ErrorKind::AlreadyExists,
         StatusCode::PAYLOAD_TOO_LARGE => ErrorKind::Limit,
         StatusCode::SERVICE_UNAVAILABLE => ErrorKind::Locked,
         StatusCode::NOT_IMPLEMENTED => ErrorKind::Unsupported,
-        StatusCode::REQUEST_TIMEOUT | StatusCode::TOO_MANY_REQUESTS => ErrorKind::Network,
-        _ if status.is_server_error() => ErrorKind::Network,
-        _ => ErrorKind::Invalid,
+        StatusCode::BAD_REQUEST
+        | StatusCode::UNAUTHORIZED
+        | StatusCode::NOT_FOUND
+        | StatusCode::METHOD_NOT_ALLOWED
+        | StatusCode::UNSUPPORTED_MEDIA_TYPE => ErrorKind::Invalid,
+        _ => ErrorKind::Network,
     };
-    let json: serde_json::Value = serde_json::from_slice(body).unwrap_or_default();
-    let reason = json["error"]
-        .as_str()
-        .unwrap_or("it may not be a Rhizome server");
-    // The words are a stranger's, and may be shown on a terminal.
     Error::new(
         kind,
-        format!(
-            "the server answered {status}: {}",
-            reason.replace(char::is_control, " ")
-        ),
+        format!("the server answered {status}: {}", link::printable(reason)),
     )
+}
+
+/// The error for an answer that no Rhizome server gives.
+///
+/// It comes from something in between, such as a captive portal or a proxy. Whatever its status,
+/// the server itself has refused nothing, so a follower tries again.
+fn foreign_answer(status: StatusCode) -> Error {
+    let (kind, reason) = match status {
+        StatusCode::PAYLOAD_TOO_LARGE => (
+            ErrorKind::Limit,
+            "a proxy limits the size of a request; for nginx, raise client_max_body_size",
+        ),
+        StatusCode::SERVICE_UNAVAILABLE => (
+            ErrorKind::Locked,
+            "a proxy says that the server is unavailable",
+        ),
+        StatusCode::BAD_GATEWAY | StatusCode::GATEWAY_TIMEOUT => {
+            (ErrorKind::Network, "a proxy cannot reach the server")
+        }
+        _ if status.is_redirection() => (
+            ErrorKind::Network,
+            "redirects are not followed; the network may want a login, or the URL may have changed",
+        ),
+        _ => (
+            ErrorKind::Network,
+            "this is not a Rhizome server's answer; the network may want a login, or the URL may be wrong",
+        ),
+    };
+    Error::new(kind, format!("the server answered {status}: {reason}"))
 }

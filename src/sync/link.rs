@@ -110,6 +110,11 @@ impl Backoff {
     }
 }
 
+/// A stranger's words, made safe to show on a terminal.
+pub fn printable(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

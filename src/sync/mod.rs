@@ -19,9 +19,11 @@ mod link;
 pub(crate) mod message;
 #[cfg(feature = "nats")]
 mod nats;
+mod proxy;
 mod reconcile;
 mod region;
 mod remote;
+mod tls;
 pub(crate) mod wire;
 
 pub use follow::{FollowEvent, Follower};
@@ -29,5 +31,5 @@ pub use remote::{Remote, SyncDirection};
 #[cfg(feature = "server")]
 pub(crate) use {
     follow::{Peer, holding},
-    http::is_loopback,
+    proxy::is_loopback,
 };

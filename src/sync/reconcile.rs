@@ -13,21 +13,24 @@
 //!
 //! So the traffic grows with the difference, times the logarithm of the size of the log.
 //!
+//! A proxy or the server may refuse a request as too large. The client then asks again with half
+//! as many questions, selections or bytes of deltas, and keeps to that size (`RequestSizes`).
+//!
 //! Nothing is remembered between syncs. What a broken one had committed no longer differs, so the
 //! next goes on from there.
 
 use std::collections::VecDeque;
 
 use super::SyncDirection;
-use super::batch::MOST_DELTAS;
+use super::batch::{BATCH_BYTES, MOST_DELTAS};
 use super::holdings::{Holdings, Listings};
 use super::message::{
-    Answer, MOST_LISTED, MOST_PARTS, MOST_REGIONS, Page, Place, Question, Reply, Request, Selection,
+    Answer, MOST_LISTED, MOST_PARTS, MOST_REGIONS, Place, Question, Reply, Request, Selection,
 };
 use super::region::{Digest, Region};
 use super::wire::{ensure, malformed};
 use crate::db::{Database, SyncReport, Task};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::read::Summary;
 use crate::write::Progress;
 
@@ -61,9 +64,51 @@ pub fn sync(
             progress,
             listings: &Listings::default(),
             plan,
+            sizes: RequestSizes::LARGEST,
         }
         .run()
     })
+}
+
+/// The most that a request of each kind may hold.
+struct RequestSizes {
+    questions: usize,
+    selections: usize,
+    batch_bytes: usize,
+}
+
+impl RequestSizes {
+    const LARGEST: Self = Self {
+        questions: MOST_REGIONS,
+        selections: MOST_REGIONS,
+        batch_bytes: BATCH_BYTES,
+    };
+
+    /// Makes later requests half the size of one that failed with `error`. Gives the error back if
+    /// it is not about size, or if the request cannot be divided.
+    fn halve(&mut self, request: &Request, error: Error) -> Result<()> {
+        if error.kind() != ErrorKind::Limit {
+            return Err(error);
+        }
+        match request {
+            Request::Compare(questions) if questions.len() > 1 => {
+                self.questions = questions.len() / 2
+            }
+            Request::Fetch(selections, _) if selections.len() > 1 => {
+                self.selections = selections.len() / 2
+            }
+            Request::Push(batch) if batch.count() > 1 => self.batch_bytes = batch.bytes() / 2,
+            Request::Push(batch) if let Some(Ok(delta)) = batch.deltas().next() => {
+                return Err(error.context(format_args!(
+                    "cannot push delta {}, of {} bytes",
+                    delta.id(),
+                    batch.bytes()
+                )));
+            }
+            _ => return Err(error),
+        }
+        Ok(())
+    }
 }
 
 /// Deltas that are to move one way: each selection, with about how many it takes.
@@ -75,8 +120,8 @@ struct TransferQueue {
 }
 
 impl TransferQueue {
-    /// The next selections: about as many as fill a batch.
-    fn next(&self) -> Vec<Selection> {
+    /// The next selections: about as many as fill a batch, and no more than `most`.
+    fn next(&self, most: usize) -> Vec<Selection> {
         let mut deltas = 0_u64;
         let has_room = |(selection, count): &&(Selection, u64)| {
             let before = deltas;
@@ -87,17 +132,18 @@ impl TransferQueue {
         };
         self.selections
             .iter()
-            .take(MOST_REGIONS)
+            .take(most)
             .take_while(has_room)
             .map(|(selection, _)| selection.clone())
             .collect()
     }
 
-    fn advance(&mut self, page: &Page) -> Result<()> {
-        let has_moved = page.finished > 0 || page.batch.count() > 0 && page.place != self.place;
-        ensure(has_moved && page.finished <= self.selections.len())?;
-        self.selections.drain(..page.finished);
-        self.place = page.place;
+    /// Moves past a page, which has `finished` that many selections and left the next at `place`.
+    fn advance(&mut self, finished: usize, place: Option<Place>) -> Result<()> {
+        let has_moved = finished > 0 || place != self.place;
+        ensure(has_moved && finished <= self.selections.len())?;
+        self.selections.drain(..finished);
+        self.place = place;
         Ok(())
     }
 
@@ -136,10 +182,10 @@ impl Plan {
     }
 
     /// Takes the latest regions first, so that the unsettled ones stay few.
-    fn questions(&mut self) -> Vec<Question> {
+    fn questions(&mut self, most: usize) -> Vec<Question> {
         let regions = self
             .unsettled
-            .split_off(self.unsettled.len().saturating_sub(MOST_REGIONS));
+            .split_off(self.unsettled.len().saturating_sub(most));
         let parts = (PARTS_PER_REQUEST / regions.len().max(1)).clamp(LEAST_PARTS, MOST_PARTS);
         regions
             .into_iter()
@@ -159,12 +205,16 @@ struct Exchange<'a, 'call, 'progress> {
     progress: Progress<'progress>,
     listings: &'a Listings,
     plan: Plan,
+    sizes: RequestSizes,
 }
 
 impl Exchange<'_, '_, '_> {
     fn run(mut self) -> Result<()> {
         let whole = self.read(|_, holdings| holdings.summary(Region::ALL))?;
-        if let Some(answer) = self.ask(&Request::Open(whole))?.pop() {
+        let Some(Reply::Answers(mut answers)) = self.send(&Request::Open(whole))? else {
+            return Err(malformed());
+        };
+        if let Some(answer) = answers.pop() {
             self.read(|this, holdings| this.study(holdings, Region::ALL, answer))?;
         }
         loop {
@@ -199,22 +249,24 @@ impl Exchange<'_, '_, '_> {
         )
     }
 
-    fn send(&mut self, request: &Request) -> Result<Reply> {
+    /// Gives `None` if the request was too large, and must be made again at the new sizes.
+    fn send(&mut self, request: &Request) -> Result<Option<Reply>> {
         (self.progress)(self.plan.moved, self.plan.expected.max(self.plan.moved))?;
-        (self.call)(request, self.report)
-    }
-
-    fn ask(&mut self, request: &Request) -> Result<Vec<Answer>> {
-        match self.send(request)? {
-            Reply::Answers(answers) => Ok(answers),
-            _ => Err(malformed()),
+        match (self.call)(request, self.report) {
+            Ok(reply) => Ok(Some(reply)),
+            Err(error) => self.sizes.halve(request, error).map(|()| None),
         }
     }
 
     fn compare(&mut self) -> Result<()> {
-        let questions = self.plan.questions();
-        let answers = self.ask(&Request::Compare(questions.clone()))?;
-        ensure((1..=questions.len()).contains(&answers.len()))?;
+        let questions = self.plan.questions(self.sizes.questions);
+        let answers = match self.send(&Request::Compare(questions.clone()))? {
+            Some(Reply::Answers(answers)) if (1..=questions.len()).contains(&answers.len()) => {
+                answers
+            }
+            Some(_) => return Err(malformed()),
+            None => Vec::new(),
+        };
         let unanswered = questions[answers.len()..].iter();
         self.plan
             .unsettled
@@ -309,11 +361,17 @@ impl Exchange<'_, '_, '_> {
     fn pull(&mut self) -> Result<()> {
         self.plan.inbound.sort();
         while !self.plan.inbound.selections.is_empty() {
-            let request = Request::Fetch(self.plan.inbound.next(), self.plan.inbound.place);
-            let Reply::Page(page) = self.send(&request)? else {
-                return Err(malformed());
+            let request = Request::Fetch(
+                self.plan.inbound.next(self.sizes.selections),
+                self.plan.inbound.place,
+            );
+            let page = match self.send(&request)? {
+                Some(Reply::Page(page)) => page,
+                Some(_) => return Err(malformed()),
+                None => continue,
             };
-            self.plan.inbound.advance(&page)?;
+            ensure(page.finished > 0 || page.batch.count() > 0)?;
+            self.plan.inbound.advance(page.finished, page.place)?;
             // On a connection of its own, so that the batch reports no progress beside the sync's.
             self.report.here += self.db.connect().merge_deltas(page.batch.deltas())?;
             self.plan.moved += page.batch.count();
@@ -325,17 +383,23 @@ impl Exchange<'_, '_, '_> {
         self.plan.outbound.sort();
         while !self.plan.outbound.selections.is_empty() {
             let page = self.read(|this, holdings| {
-                holdings.page(&this.plan.outbound.next(), this.plan.outbound.place)
+                let queue = &this.plan.outbound;
+                holdings.page(
+                    &queue.next(MOST_REGIONS),
+                    queue.place,
+                    this.sizes.batch_bytes,
+                )
             })?;
-            self.plan.outbound.advance(&page)?;
             let count = page.batch.count();
             if count > 0 {
-                let Reply::Merged(merged) = self.send(&Request::Push(page.batch))? else {
-                    return Err(malformed());
-                };
-                self.report.there += merged;
-                self.plan.moved += count;
+                match self.send(&Request::Push(page.batch))? {
+                    Some(Reply::Merged(merged)) => self.report.there += merged,
+                    Some(_) => return Err(malformed()),
+                    None => continue,
+                }
             }
+            self.plan.outbound.advance(page.finished, page.place)?;
+            self.plan.moved += count;
         }
         Ok(())
     }

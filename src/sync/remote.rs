@@ -92,7 +92,7 @@ impl Remote {
         }
     }
 
-    /// Trusts only the certificates in this PEM file, in place of the public authorities.
+    /// Trusts only the certificates in this PEM file, in place of the system's.
     pub fn root_certificates(self, path: impl Into<PathBuf>) -> Self {
         Self {
             root_certificates: Some(path.into()),

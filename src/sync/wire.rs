@@ -38,6 +38,18 @@ pub fn seal(message: &impl Wire) -> Vec<u8> {
     frame
 }
 
+/// Whether `bytes` begin as a frame of any version does.
+pub fn is_frame(bytes: &[u8]) -> bool {
+    bytes.starts_with(MAGIC)
+}
+
+/// The bytes that opening `frame` would decompress, or 0 if it would be refused before that.
+#[cfg(feature = "server")]
+pub fn message_length(frame: &[u8], limit: usize) -> usize {
+    let mut input = Decoder::new(frame.get(MAGIC.len() + 1..).unwrap_or_default());
+    take_length(&mut input, limit).unwrap_or(0)
+}
+
 /// Reads a frame whose message is of at most `limit` bytes.
 pub fn open<T: Wire>(frame: &[u8], limit: usize) -> Result<T> {
     let Some([version, rest @ ..]) = frame.strip_prefix(MAGIC) else {
@@ -56,7 +68,7 @@ pub fn open<T: Wire>(frame: &[u8], limit: usize) -> Result<T> {
     Ok(message)
 }
 
-fn decompress(mut input: Decoder, limit: usize) -> Result<Vec<u8>> {
+fn take_length(input: &mut Decoder, limit: usize) -> Result<usize> {
     let length = usize::try_from(input.varint()?).unwrap_or(usize::MAX);
     if length > limit {
         bail!(
@@ -65,6 +77,11 @@ fn decompress(mut input: Decoder, limit: usize) -> Result<Vec<u8>> {
         );
     }
     ensure(length <= input.rest().len().saturating_mul(LARGEST_RATIO))?;
+    Ok(length)
+}
+
+fn decompress(mut input: Decoder, limit: usize) -> Result<Vec<u8>> {
+    let length = take_length(&mut input, limit)?;
     let plain = lz4_flex::block::decompress(input.rest(), length).map_err(|_| malformed())?;
     ensure(plain.len() == length)?;
     Ok(plain)

@@ -4,9 +4,13 @@
 //! there. Taking a delta twice changes nothing, so a redelivery, or two copies that publish the same,
 //! costs only space.
 
+mod address;
 mod bookmark;
+mod connection;
+mod jetstream;
 mod record;
 mod stream;
+mod window;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -23,15 +27,14 @@ use crate::error::Result;
 use crate::platform::clock::Stopwatch;
 use crate::read::Seq;
 use crate::write::Progress;
+use address::Address;
 use bookmark::Bookmark;
+use jetstream::{IfMissing, Message};
 use record::Record;
-use stream::{Address, Message, Stream, StreamState};
+use stream::{Stream, StreamState};
 
 /// How long a sync keeps trying while a cluster that it had reached elects a new leader.
 const PATIENCE: Duration = Duration::from_secs(60);
-
-/// Messages read at once, and committed together.
-const WINDOW: u64 = 16;
 
 pub struct NatsLink {
     address: Arc<Address>,
@@ -56,30 +59,33 @@ impl Link for NatsLink {
         let token = db.interrupt_handle().token();
         let stream = match &mut self.stream {
             Some(stream) => stream,
-            unopened => unopened.insert(Stream::connect(
-                self.address.clone(),
-                self.notifier.clone(),
-                &token,
-            )?),
+            unopened => {
+                let stream = Stream::connect(self.address.clone(), self.notifier.clone(), &token)?;
+                report.here.warnings.extend(self.address.bypassed_proxy());
+                unopened.insert(stream)
+            }
         };
         stream.obey(token.clone());
         let mut backoff = Backoff::default();
-        let mut last_moved = Stopwatch::start();
+        let mut failing_since = None;
+        let moved =
+            |report: &SyncReport| report.here.received + report.here.known + report.there.received;
         loop {
-            let before = (report.here.received, report.there.received);
+            let before = moved(report);
             let outcome = db.with_progress(Task::Sync, |progress| {
-                Round::begin(db, stream, report)?.run(self.direction, progress)
+                Round::begin(db, stream, self.direction, report)?.run(progress)
             });
-            if before != (report.here.received, report.there.received) {
+            if moved(report) > before {
                 backoff = Backoff::default();
-                last_moved = Stopwatch::start();
+                failing_since = None;
             }
+            let failing_for = failing_since.get_or_insert_with(Stopwatch::start).elapsed();
             match outcome {
                 // A follower tries again by itself, and tells its application why.
                 Err(error)
                     if link::is_passing(&error)
                         && self.notifier.is_none()
-                        && last_moved.elapsed() < PATIENCE =>
+                        && failing_for < PATIENCE =>
                 {
                     link::pause(backoff.next_pause().min(PATIENCE / 20), || {
                         token.is_interrupted()
@@ -100,14 +106,25 @@ impl Link for NatsLink {
 struct Round<'a> {
     db: &'a Database,
     stream: &'a Stream,
+    direction: SyncDirection,
     report: &'a mut SyncReport,
     state: StreamState,
     bookmark: Bookmark,
 }
 
 impl<'a> Round<'a> {
-    fn begin(db: &'a Database, stream: &'a Stream, report: &'a mut SyncReport) -> Result<Self> {
-        let state = stream.state()?;
+    fn begin(
+        db: &'a Database,
+        stream: &'a Stream,
+        direction: SyncDirection,
+        report: &'a mut SyncReport,
+    ) -> Result<Self> {
+        let if_missing = if direction == SyncDirection::Pull {
+            IfMissing::Fail
+        } else {
+            IfMissing::Create
+        };
+        let state = stream.state(if_missing)?;
         let mut bookmark = Bookmark::load(db, &state)?;
         // A server that lost its last writes gives their numbers to other messages.
         if let Some((sequence, hash)) = bookmark.witness
@@ -119,17 +136,18 @@ impl<'a> Round<'a> {
         Ok(Self {
             db,
             stream,
+            direction,
             report,
             state,
             bookmark,
         })
     }
 
-    fn run(mut self, direction: SyncDirection, progress: Progress) -> Result<()> {
-        if direction.pulls() {
+    fn run(mut self, progress: Progress) -> Result<()> {
+        if self.direction.pulls() {
             self.consume(progress)?;
         }
-        if direction != SyncDirection::Pull {
+        if self.direction != SyncDirection::Pull {
             self.publish(progress)?;
         }
         Ok(())
@@ -138,9 +156,10 @@ impl<'a> Round<'a> {
     fn consume(&mut self, progress: Progress) -> Result<()> {
         let first = self.state.first.max(self.bookmark.read + 1);
         let last = self.state.last;
-        for start in (first..=last).step_by(WINDOW as usize) {
+        let mut start = first;
+        while start <= last {
             progress(start - first, last - first + 1)?;
-            let end = last.min(start + WINDOW - 1);
+            let end = last.min(start + self.stream.window() as u64 - 1);
             let mut batches = Vec::new();
             for message in self.read((start..=end).collect())? {
                 let place = format!("message {} of the stream", message.sequence);
@@ -154,6 +173,7 @@ impl<'a> Round<'a> {
             }
             self.bookmark.read = end;
             self.take_in(&batches)?;
+            start = end + 1;
         }
         Ok(())
     }
@@ -174,7 +194,10 @@ impl<'a> Round<'a> {
             Record::Gather(sequences) => sequences,
         };
         let mut frame = Vec::new();
-        for window in sequences.chunks(WINDOW as usize) {
+        let mut unread = &sequences[..];
+        while !unread.is_empty() {
+            let window;
+            (window, unread) = unread.split_at(unread.len().min(self.stream.window()));
             let parts = self.read(window.to_vec())?;
             if parts.len() < window.len() {
                 // Some were purged, so the stream lacks this delta, and whoever holds it will publish it again.
