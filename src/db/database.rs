@@ -160,6 +160,13 @@ impl Database {
         self.connection.take_warnings()
     }
 
+    /// Lowers this connection's `query_memory` to at most `bytes`.
+    #[cfg(feature = "server")]
+    pub(crate) fn limit_query_memory(&self, bytes: usize) {
+        self.connection
+            .change_settings(|settings| settings.query_memory = settings.query_memory.min(bytes));
+    }
+
     pub(crate) fn warn_of(&self, warnings: Vec<String>) {
         self.connection.warn_of(warnings);
     }

@@ -187,6 +187,12 @@ impl Reader<'_> {
         )
     }
 
+    /// How many deltas [`Self::transaction_deltas`] would give.
+    #[cfg(feature = "server")]
+    pub fn transaction_len(&self, id: &TransactionId) -> Result<usize> {
+        Ok(self.store.in_transaction(id)?.iter().count())
+    }
+
     #[cfg(feature = "server")]
     pub fn is_complete(&self, id: &TransactionId) -> Result<bool> {
         Ok(self.store.tally(id)?.is_complete())

@@ -8,7 +8,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use axum::body::{Body, BodyDataStream, to_bytes};
+use axum::body::{Body, BodyDataStream, HttpBody, to_bytes};
 use axum::extract::{ConnectInfo, MatchedPath, Request, State};
 use axum::http::request::Parts;
 use axum::http::uri::Authority;
@@ -18,8 +18,10 @@ use axum::response::{IntoResponse, Response};
 use futures_util::StreamExt;
 use tokio::time::timeout;
 
+use super::budget::{FREE_BYTES, Share};
 use super::node::Node;
 use super::response::{ApiError, JSON, Outcome};
+use super::work::BodyLength;
 use super::{Access, Server};
 use crate::sync::is_loopback;
 use crate::sync::wire::MEDIA_TYPE;
@@ -50,8 +52,9 @@ pub async fn guard(State(node): State<Arc<Node>>, request: Request, next: Next) 
     let mut response = if origin.is_some() && request.method() == Method::OPTIONS {
         preflight()
     } else {
-        match admit(&node.server, request, origin.is_some()).await {
-            Ok(request) => as_json(next.run(request).await).await,
+        let mut body_share = node.budget.keep();
+        match admit(&node.server, request, origin.is_some(), &mut body_share).await {
+            Ok(request) => counted(&node, as_json(next.run(request).await).await).await,
             Err(refusal) => refusal.into_response(),
         }
     };
@@ -71,24 +74,34 @@ pub async fn guard(State(node): State<Arc<Node>>, request: Request, next: Next) 
 }
 
 /// Gives the request with its whole body read, and with its [`Access`].
-async fn admit(server: &Server, request: Request, is_origin_allowed: bool) -> Outcome<Request> {
+async fn admit(
+    server: &Server,
+    request: Request,
+    is_origin_allowed: bool,
+    share: &mut Share,
+) -> Outcome<Request> {
     let (mut head, body) = request.into_parts();
     let mut body = body.into_data_stream();
+    let mut has_read = false;
     let admitted = async {
         if !is_origin_allowed {
             check_origin(&head)?;
         }
         let access = authorize(server, &head)?;
         check_content(&head, server.max_body)?;
-        Ok((access, read(&mut body, server.max_body).await?))
+        has_read = true;
+        Ok((access, read(&mut body, server.max_body, share).await?))
     };
     match admitted.await {
         Ok((access, bytes)) => {
             head.extensions.insert(access);
+            head.extensions.insert(BodyLength(bytes.len()));
             Ok(Request::from_parts(head, bytes.into()))
         }
         Err(refusal) => {
-            if !head.headers.contains_key(header::EXPECT) {
+            share.resize(0)?;
+            // A client that asked whether to send its body has been told to, if any of it was read.
+            if !head.headers.contains_key(header::EXPECT) || has_read {
                 timeout(DRAIN_TIME, async {
                     while let Some(Ok(_)) = body.next().await {}
                 })
@@ -211,7 +224,7 @@ fn check_length(length: u64, limit: usize) -> Outcome<()> {
     Ok(())
 }
 
-async fn read(body: &mut BodyDataStream, limit: usize) -> Outcome<Vec<u8>> {
+async fn read(body: &mut BodyDataStream, limit: usize, share: &mut Share) -> Outcome<Vec<u8>> {
     let silent = |_| {
         ApiError::new(
             StatusCode::REQUEST_TIMEOUT,
@@ -227,6 +240,7 @@ async fn read(body: &mut BodyDataStream, limit: usize) -> Outcome<Vec<u8>> {
             )
         })?;
         check_length((bytes.len() + chunk.len()) as u64, limit)?;
+        share.resize(bytes.len() + chunk.len())?;
         bytes.extend_from_slice(&chunk);
     }
     Ok(bytes)
@@ -242,6 +256,25 @@ fn preflight() -> Response {
         (header::ACCESS_CONTROL_MAX_AGE, "600"),
     ];
     (StatusCode::NO_CONTENT, allowed).into_response()
+}
+
+/// Has a large response that is all in memory count against the budget until it has been sent.
+async fn counted(node: &Node, response: Response) -> Response {
+    if response
+        .body()
+        .size_hint()
+        .exact()
+        .is_none_or(|length| length <= FREE_BYTES as u64)
+    {
+        return response;
+    }
+    let (head, body) = response.into_parts();
+    match to_bytes(body, usize::MAX).await {
+        Ok(bytes) => Response::from_parts(head, node.budget.unsent(bytes).into()),
+        Err(error) => {
+            ApiError::new(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()).into_response()
+        }
+    }
 }
 
 /// Gives axum's own refusals, such as of a malformed path, the form of ours.

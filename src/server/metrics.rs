@@ -69,11 +69,21 @@ impl Metrics {
         self.sync_bytes_sent.fetch_add(sent as u64, Relaxed);
     }
 
-    /// `deltas` is how many the file holds.
-    pub fn render(&self, deltas: u64) -> String {
+    /// `deltas` is how many the file holds. `memory` and `spooled` are the bytes that requests hold.
+    pub fn render(&self, deltas: u64, memory: u64, spooled: u64) -> String {
         let mut page = Page::default();
         for (name, help, value) in [
             ("deltas", "Deltas in the file.", deltas),
+            (
+                "http_memory_bytes",
+                "Bytes of the memory budget in use.",
+                memory,
+            ),
+            (
+                "http_spooled_bytes",
+                "Bytes of unsent responses in temporary files.",
+                spooled,
+            ),
             (
                 "deltas_received_total",
                 "New deltas that clients synced or posted.",

@@ -7,8 +7,10 @@ use std::time::Duration;
 use tokio::sync::watch;
 
 use super::Server;
+use super::budget::Budget;
 use super::metrics::Metrics;
 use crate::sync::answer::Responder;
+use std::sync::atomic::AtomicU64;
 
 /// How often to look for the commits of other processes, which announce nothing.
 const LOOK_EVERY: Duration = Duration::from_millis(200);
@@ -19,6 +21,9 @@ pub struct Node {
     pub address: Option<SocketAddr>,
     pub responder: Responder,
     pub metrics: Metrics,
+    pub budget: Arc<Budget>,
+    /// The bytes of responses that wait in temporary files.
+    pub spooled_bytes: AtomicU64,
     /// True once the server is stopping.
     pub closing: watch::Sender<bool>,
     /// Each piece of work on the database holds a receiver of this.
@@ -34,8 +39,12 @@ impl Node {
             .engine()
             .listen(Box::new(move |_| announce.send(()).is_ok()));
         let (responder, metrics, closing, busy) = Default::default();
+        let budget = Budget::new(server.memory_limit());
+        server.db.limit_query_memory(budget.query_memory());
         Arc::new(Self {
             server,
+            budget,
+            spooled_bytes: AtomicU64::new(0),
             address,
             responder,
             metrics,

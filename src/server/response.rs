@@ -2,6 +2,7 @@
 
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value as Json, json};
 
@@ -80,8 +81,15 @@ impl IntoResponse for ApiError {
     }
 }
 
-pub fn reply(body: &Json) -> Response {
-    ([(header::CONTENT_TYPE, JSON)], body.to_string()).into_response()
+pub fn reply(body: &impl Serialize) -> Response {
+    match serde_json::to_vec(body) {
+        Ok(json) => ([(header::CONTENT_TYPE, JSON)], json).into_response(),
+        Err(error) => ApiError::new(
+            StatusCode::INTERNAL_SERVER_ERROR,
+            format!("cannot write the response: {error}"),
+        )
+        .into_response(),
+    }
 }
 
 /// Reads the JSON body of a request.

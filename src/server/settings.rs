@@ -67,6 +67,7 @@ pub struct Server {
     pub(super) max_decompressed: usize,
     pub(super) max_connections: usize,
     pub(super) query_time: Duration,
+    max_memory: Option<usize>,
 }
 
 impl Server {
@@ -86,6 +87,7 @@ impl Server {
             max_decompressed: 128 << 20,
             max_connections: 512,
             query_time: Duration::from_secs(30),
+            max_memory: None,
         })
     }
 
@@ -141,6 +143,24 @@ impl Server {
             max_connections: count,
             ..self
         }
+    }
+
+    /// About the most bytes that all requests together may hold, beside the database's cache. Past
+    /// it, a request waits for its turn or gets 503.
+    ///
+    /// The default is 768 MiB, or six times the larger of [`max_body`](Self::max_body) and
+    /// [`max_decompressed`](Self::max_decompressed) if that is more.
+    pub fn max_memory(self, bytes: usize) -> Self {
+        Self {
+            max_memory: Some(bytes),
+            ..self
+        }
+    }
+
+    pub(super) fn memory_limit(&self) -> usize {
+        let largest_request = self.max_body.max(self.max_decompressed);
+        self.max_memory
+            .unwrap_or(largest_request.saturating_mul(6).max(768 << 20))
     }
 
     /// How long a query or a statement may run. The default is 30 seconds.

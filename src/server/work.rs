@@ -2,6 +2,7 @@
 
 use std::convert::Infallible;
 use std::io;
+use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,25 +11,31 @@ use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
-use futures_util::{StreamExt, stream};
-use serde::Serialize;
-use tokio::runtime::Handle;
+use futures_util::{StreamExt, TryStreamExt, stream};
+
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep, timeout};
 
 use super::Access;
-use super::guard::SILENCE;
+use super::budget::Account;
 use super::node::Node;
+use super::outbox::{Outbox, Piece};
+use super::output::Output;
 use super::response::{ApiError, JSON, Outcome};
 use crate::db::{Database, InterruptHandle};
-use crate::error::{Result, bail, err};
+use crate::error::{Result, err};
 use crate::read::Perspective;
-
-/// A response is sent in pieces of about this size. Until the first is full, an error still gets its status.
-const CHUNK_BYTES: usize = 64 << 10;
+use crate::sql::exec::meter;
 
 /// An interrupt reaches only the calls that have begun, so it is repeated until the work ends.
 const INTERRUPT_EVERY: Duration = Duration::from_millis(10);
+
+/// About how many times its own size a body takes once it is parsed and written.
+const BODY_GROWTH: usize = 8;
+
+/// The bytes in the body of an admitted request.
+#[derive(Clone, Copy)]
+pub struct BodyLength(pub usize);
 
 /// An admitted request.
 #[derive(Clone)]
@@ -39,6 +46,10 @@ pub struct Call {
     time_limit: Option<Duration>,
     /// What to interrupt, if not the connection that the work is lent.
     interrupts: Option<InterruptHandle>,
+    /// The bytes of input that the work has to read.
+    input_bytes: usize,
+    /// Whether the work needs one of the budget's workers.
+    is_queued: bool,
 }
 
 impl FromRequestParts<Arc<Node>> for Call {
@@ -51,6 +62,8 @@ impl FromRequestParts<Arc<Node>> for Call {
             access,
             time_limit: Some(node.server.query_time),
             interrupts: None,
+            input_bytes: head.extensions.get().map_or(0, |BodyLength(bytes)| *bytes),
+            is_queued: true,
         })
     }
 }
@@ -60,6 +73,22 @@ impl Call {
     pub fn unhurried(self) -> Self {
         Self {
             time_limit: None,
+            ..self
+        }
+    }
+
+    /// For a check of health, which holds next to nothing and must be answered under any load.
+    pub fn unqueued(self) -> Self {
+        Self {
+            is_queued: false,
+            ..self
+        }
+    }
+
+    /// For work whose input is not the request's body as it came.
+    pub fn reading(self, input_bytes: usize) -> Self {
+        Self {
+            input_bytes,
             ..self
         }
     }
@@ -77,6 +106,12 @@ impl Call {
         &self,
         work: impl FnOnce(&Database) -> Outcome<T> + Send + 'static,
     ) -> Outcome<T> {
+        let budget = self.node.budget.clone();
+        let worker = if self.is_queued {
+            Some(budget.worker().await?)
+        } else {
+            None
+        };
         let db = self.node.server.db.connect();
         let start = Instant::now();
         let interrupts = self
@@ -86,10 +121,18 @@ impl Call {
         let (mut answer, outcome) = oneshot::channel();
         let time_limit = self.time_limit;
         let may_write = self.may_write();
-        // Whatever a route forgets to check, a snapshot refuses every write.
-        let mut running = tokio::task::spawn_blocking(move || match may_write {
-            true => work(&db),
-            false => work(&*db.snapshot(Perspective::default())?),
+        let estimate = self.input_bytes.saturating_mul(BODY_GROWTH);
+        let own_interrupts = interrupts.clone();
+        let mut running = tokio::task::spawn_blocking(move || {
+            let _worker = worker;
+            let account = Rc::new(Account::new(&budget, own_interrupts));
+            account.prepare_for(estimate)?;
+            // Whatever a route forgets to check, a snapshot refuses every write.
+            let outcome = meter::with_meter(account.clone(), || match may_write {
+                true => work(&db),
+                false => work(&*db.snapshot(Perspective::default())?),
+            });
+            outcome.map_err(|error| account.explain(error))
         });
         let busy = self.node.busy.subscribe();
         tokio::spawn(async move {
@@ -123,33 +166,33 @@ impl Call {
         work: impl FnOnce(&Database, &mut Output) -> Outcome<()> + Send + 'static,
     ) -> Outcome {
         let (pieces, mut received) = mpsc::channel(2);
-        let mut out = Output {
-            buffer: Vec::new(),
-            outlet: Outlet::Client(pieces.clone(), Handle::current()),
+        let mut outbox = Outbox::new(self.node.clone(), pieces.clone());
+        let write = move |db: &Database| {
+            let mut out = Output::to(&mut outbox);
+            work(db, &mut out)?;
+            let rest = out.into_bytes();
+            Ok(outbox.finish(rest))
         };
         tokio::spawn(async move {
             let last = tokio::select! {
-                last = self.run(move |db| work(db, &mut out).map(|()| out.into_bytes())) => last,
+                last = self.run(write) => last,
                 () = pieces.closed() => return,
             };
-            pieces.send(last.map(Piece::Last)).await.ok();
+            pieces.send(last).await.ok();
         });
         let first = received
             .recv()
             .await
             .unwrap_or_else(|| Err(err!(Interrupted, "the server is stopping").into()));
-        let body = match first? {
-            Piece::Last(whole) => Body::from(whole),
-            Piece::More(first) => {
-                let rest =
-                    stream::poll_fn(move |context| received.poll_recv(context)).map(|piece| {
-                        match piece {
-                            Ok(Piece::More(bytes) | Piece::Last(bytes)) => Ok(bytes),
-                            Err(refusal) => Err(io::Error::other(refusal.body.to_string())),
-                        }
-                    });
-                Body::from_stream(stream::iter([Ok(first)]).chain(rest))
-            }
+        let first = first?;
+        let body = if first.is_last {
+            Body::from(first.into_whole())
+        } else {
+            let rest = stream::poll_fn(move |context| received.poll_recv(context));
+            let pieces = stream::iter([Ok(first)])
+                .chain(rest)
+                .map_err(|refusal| io::Error::other(refusal.body.to_string()));
+            Body::from_stream(pieces.map_ok(Piece::into_stream).try_flatten())
         };
         Ok(([(header::CONTENT_TYPE, JSON)], body).into_response())
     }
@@ -181,110 +224,5 @@ async fn interrupt_after(
     loop {
         interrupts.interrupt();
         sleep(INTERRUPT_EVERY).await;
-    }
-}
-
-enum Piece {
-    More(Vec<u8>),
-    Last(Vec<u8>),
-}
-
-/// The body of a response, as it is written.
-pub struct Output {
-    buffer: Vec<u8>,
-    outlet: Outlet,
-}
-
-enum Outlet {
-    Client(mpsc::Sender<Outcome<Piece>>, Handle),
-    /// Nowhere yet, so it may grow to this many bytes only.
-    Held(usize),
-}
-
-impl Output {
-    /// An output that keeps all that is written, up to about `limit` bytes.
-    pub fn held(limit: usize) -> Self {
-        Self {
-            buffer: Vec::new(),
-            outlet: Outlet::Held(limit),
-        }
-    }
-
-    /// What has not been sent.
-    pub fn into_bytes(self) -> Vec<u8> {
-        self.buffer
-    }
-
-    /// Writes JSON's own punctuation, or text that is already JSON.
-    pub fn raw(&mut self, json: &str) {
-        self.buffer.extend_from_slice(json.as_bytes());
-    }
-
-    pub fn value(&mut self, value: &impl Serialize) -> Result<()> {
-        serde_json::to_writer(&mut self.buffer, value)
-            .map_err(|error| err!(Io, "cannot write the response: {error}"))
-    }
-
-    /// Writes the name of an object's field, and its colon.
-    pub fn key(&mut self, name: &str) -> Result<()> {
-        self.value(&name).map(|()| self.raw(":"))
-    }
-
-    /// Writes one field of an object, after the brace or the comma that comes `before` it.
-    pub fn field(&mut self, before: &str, name: &str, value: &impl Serialize) -> Result<()> {
-        self.raw(before);
-        self.key(name)?;
-        self.value(value)
-    }
-
-    /// Writes an array of `items`.
-    pub fn array<T: Serialize>(
-        &mut self,
-        items: impl IntoIterator<Item = Result<T>>,
-    ) -> Result<()> {
-        self.raw("[");
-        self.separated(items, |out, item| out.value(&item))?;
-        self.raw("]");
-        Ok(())
-    }
-
-    /// Writes `{"ids": [...]}`.
-    pub fn ids<T: Serialize>(&mut self, ids: impl IntoIterator<Item = Result<T>>) -> Result<()> {
-        self.raw(r#"{"ids":"#);
-        self.array(ids)?;
-        self.raw("}");
-        Ok(())
-    }
-
-    /// Writes `items` with commas between them, and sends each piece as it fills.
-    pub fn separated<T>(
-        &mut self,
-        items: impl IntoIterator<Item = Result<T>>,
-        mut write: impl FnMut(&mut Self, T) -> Result<()>,
-    ) -> Result<()> {
-        for (at, item) in items.into_iter().enumerate() {
-            if self.buffer.len() >= CHUNK_BYTES {
-                self.send()?;
-            }
-            self.raw(if at == 0 { "" } else { "," });
-            write(self, item?)?;
-        }
-        Ok(())
-    }
-
-    fn send(&mut self) -> Result<()> {
-        let (pieces, runtime) = match &self.outlet {
-            Outlet::Client(pieces, runtime) => (pieces, runtime),
-            Outlet::Held(limit) if self.buffer.len() <= *limit => return Ok(()),
-            Outlet::Held(limit) => bail!(
-                Limit,
-                "the result is over this server's limit of {limit} bytes; ask for it in a statement of its own"
-            ),
-        };
-        let piece = Ok(Piece::More(std::mem::take(&mut self.buffer)));
-        match runtime.block_on(async { timeout(SILENCE, pieces.send(piece)).await }) {
-            Ok(Ok(())) => Ok(()),
-            _ => Err(err!(Network, "the client stopped reading")),
-        }
     }
 }

@@ -4,6 +4,7 @@ use std::hash::{Hash, Hasher};
 
 use foldhash::HashMap;
 
+use super::run::row_size;
 use crate::db::Row;
 use crate::value::Value;
 
@@ -80,18 +81,22 @@ pub struct DeliveredRows {
     rows: Vec<Row>,
     /// Changes wait until they are as many as the rows, so that each costs a constant time.
     backlog: Changes,
+    /// The memory of the rows and of the backlog.
+    bytes: usize,
 }
 
 impl DeliveredRows {
     /// Makes `rows` the whole result, and says how that differs from before.
     pub fn replace(&mut self, rows: Vec<Row>) -> Changes {
         self.apply_backlog();
+        self.bytes = size_of_rows(&rows);
         Changes::between(&std::mem::replace(&mut self.rows, rows), &self.rows)
     }
 
     /// Replaces some rows with others, and says how the result differs from before.
     pub fn swap(&mut self, old: &[Row], new: &[Row]) -> Changes {
         let changes = Changes::between(old, new);
+        self.bytes += size_of_rows(&changes.added) + size_of_rows(&changes.removed);
         self.backlog.added.extend_from_slice(&changes.added);
         self.backlog.removed.extend_from_slice(&changes.removed);
         if self.backlog.added.len() + self.backlog.removed.len() > self.rows.len() {
@@ -105,6 +110,16 @@ impl DeliveredRows {
             let Changes { added, removed } = std::mem::take(&mut self.backlog);
             self.rows.extend(added);
             self.rows = Multiset::of(&removed).surplus(&self.rows);
+            self.bytes = size_of_rows(&self.rows);
         }
     }
+
+    #[cfg(feature = "server")]
+    pub fn memory_size(&self) -> usize {
+        self.bytes
+    }
+}
+
+fn size_of_rows(rows: &[Row]) -> usize {
+    rows.iter().map(|row| row_size(row.values())).sum()
 }

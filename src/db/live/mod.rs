@@ -64,6 +64,12 @@ trait Watcher<T>: Send {
     fn columns(&self) -> &[String] {
         &[]
     }
+
+    /// About how many bytes of rows it keeps between steps.
+    #[cfg(feature = "server")]
+    fn memory_size(&self) -> usize {
+        0
+    }
 }
 
 /// The way from the state that a watch last saw to the latest.
@@ -152,6 +158,12 @@ impl Watch<Changes> {
     /// The names of the query's columns, which follow changes of the schema.
     pub fn columns(&self) -> &[String] {
         self.watcher.columns()
+    }
+
+    /// About how many bytes of rows it keeps between items.
+    #[cfg(feature = "server")]
+    pub(crate) fn memory_size(&self) -> usize {
+        self.watcher.memory_size()
     }
 }
 

@@ -8,13 +8,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::Step;
-use super::run::{Rows, run};
+use super::run::{Rows, row_size, run};
 use crate::error::Result;
 use crate::expr::Expr;
 use crate::schema::DatabaseName;
 use crate::schema::Table;
 use crate::sql::context::Context;
-use crate::sql::exec::Cursor;
+use crate::sql::exec::{Cursor, meter};
 use crate::sql::plan::{Plan, Query, Source, optimize};
 use crate::sql::source::{Request, SourceColumn, SourceCursor, TableSource};
 use crate::sql::sources::cursor_over;
@@ -37,6 +37,7 @@ pub struct OneTable {
     columns: Vec<usize>,
     /// Those columns of each row that passes the cut.
     cached: BTreeMap<Key, Vec<Value>>,
+    cached_bytes: usize,
 }
 
 /// What reading the touched rows found.
@@ -85,6 +86,7 @@ impl OneTable {
                 .all(|step| matches!(step, Plan::Project(_) | Plan::Filter(_) | Plan::Sort(_))),
             columns: columns_read(&steps, scan.columns.len()),
             cached: BTreeMap::new(),
+            cached_bytes: 0,
         })
     }
 
@@ -106,16 +108,29 @@ impl OneTable {
         );
         let mut cursor = Cursor::new(Arc::new(query));
         self.cached.clear();
+        self.cached_bytes = 0;
         while !self.is_too_big()
             && let Some(batch) = cursor.next(context)?
         {
-            self.cached.extend(
-                batch
-                    .rows()
-                    .map(|mut row| (row.split_off(self.columns.len()), row)),
-            );
+            let before = self.cached_bytes;
+            for mut row in batch.rows() {
+                let key = row.split_off(self.columns.len());
+                self.cache(key, row);
+            }
+            meter::charge(self.cached_bytes - before);
+            context.check_cancelled()?;
         }
         Ok(())
+    }
+
+    fn cache(&mut self, key: Key, row: Vec<Value>) {
+        self.cached_bytes += row_size(&key) + row_size(&row);
+        self.cached.insert(key, row);
+    }
+
+    #[cfg(feature = "server")]
+    pub fn memory_size(&self) -> usize {
+        self.cached_bytes
     }
 
     pub fn result(&self, context: &Context) -> Result<Rows> {
@@ -153,12 +168,17 @@ impl OneTable {
         let mut old = Rows::new();
         let mut new = Rows::new();
         for key in keys {
-            old.extend(self.cached.remove(&key));
+            if let Some((key, row)) = self.cached.remove_entry(&key) {
+                self.cached_bytes -= row_size(&key) + row_size(&row);
+                old.push(row);
+            }
             if let Some(row) = context.reader.row(&self.table, &key, &self.columns)?
                 && condition.is_true(&row, &scope)?
             {
+                meter::charge(row_size(&row));
+                context.check_cancelled()?;
                 new.push(row.clone());
-                self.cached.insert(key, row);
+                self.cache(key, row);
             }
         }
         Ok(match () {

@@ -156,6 +156,15 @@ impl Watcher<Changes> for QueryWatcher {
     fn columns(&self) -> &[String] {
         &self.bound.columns
     }
+
+    #[cfg(feature = "server")]
+    fn memory_size(&self) -> usize {
+        self.source.as_ref().map_or(0, OneTable::memory_size)
+            + self
+                .delivered
+                .as_ref()
+                .map_or(0, DeliveredRows::memory_size)
+    }
 }
 
 impl Step<'_> {

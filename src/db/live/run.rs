@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::error::Result;
 use crate::sql::context::Context;
-use crate::sql::exec::Cursor;
+use crate::sql::exec::{Cursor, meter};
 use crate::sql::plan::Query;
 use crate::value::Value;
 
@@ -15,7 +15,17 @@ pub(super) fn run(query: Query, context: &Context) -> Result<Rows> {
     let mut cursor = Cursor::new(Arc::new(query));
     let mut rows = Vec::new();
     while let Some(batch) = cursor.next(context)? {
+        let start = rows.len();
         rows.extend(batch.rows());
+        // The rows are held twice while they are compared with the last result.
+        meter::charge(2 * rows[start..].iter().map(|row| row_size(row)).sum::<usize>());
+        context.check_cancelled()?;
     }
     Ok(rows)
+}
+
+/// About how much memory a kept row takes, with its place in a collection.
+pub(super) fn row_size(values: &[Value]) -> usize {
+    const OVERHEAD: usize = 64;
+    OVERHEAD + values.iter().map(Value::memory_size).sum::<usize>()
 }

@@ -7,10 +7,11 @@ use axum::extract::{Path, Query};
 use serde::Deserialize;
 use serde_json::Value as Json;
 
-use super::rows::{self, Cells, Properties};
+use super::rows::{self, Cells};
 use crate::db::Database;
 use crate::schema::Table;
 use crate::server::response::{ApiError, Outcome, parse, reply};
+use crate::server::verbatim::{Given, Properties};
 use crate::server::work::Call;
 
 #[derive(Deserialize)]
@@ -25,7 +26,7 @@ pub struct Paging {
 #[serde(deny_unknown_fields)]
 struct Entity {
     #[serde(default)]
-    id: Json,
+    id: Given,
     properties: Properties,
 }
 
@@ -38,10 +39,13 @@ fn table(db: &Database, name: &str) -> Outcome<Arc<Table>> {
 }
 
 /// An id as text, which it is unless the key is a number.
-pub fn id_text(id: &Json) -> Outcome<String> {
-    match id {
-        Json::String(text) => Ok(text.clone()),
-        Json::Number(_) => Ok(id.to_string()),
+pub fn id_text(id: &Given) -> Outcome<String> {
+    if id.is_integer() {
+        return Ok(id.text().to_owned());
+    }
+    match id.parse()? {
+        Json::String(text) => Ok(text),
+        Json::Number(number) => Ok(number.to_string()),
         _ => Err(ApiError::bad_request("an id is text or a number")),
     }
 }
@@ -94,7 +98,7 @@ fn merge(db: &Database, table: &Table, id: Option<String>, mut properties: Prope
     let repeated = if is_own_column {
         None
     } else {
-        properties.shift_remove("id").filter(|id| !id.is_null())
+        properties.remove("id").filter(|id| !id.is_null())
     };
     let repeated_text = repeated.as_ref().map(id_text).transpose()?;
     let mut cells = Cells::new(table, &properties)?;
@@ -108,7 +112,7 @@ fn merge(db: &Database, table: &Table, id: Option<String>, mut properties: Prope
             ApiError::bad_request(format!("'{id}' cannot be a key of table {}", table.name))
         })?;
         if repeated_text.is_some_and(|other| rows::key_of(table, &other).as_ref() != Some(&key)) {
-            return Err(mismatch(repeated.into()));
+            return Err(mismatch(repeated.unwrap_or_default().parse()?));
         }
         cells
             .set_key(&key)

@@ -62,7 +62,7 @@ pub async fn ids(call: Call, Query(choice): Query<Choice>) -> Outcome {
 }
 
 pub async fn count(call: Call, Query(choice): Query<Choice>) -> Outcome {
-    call.run(move |db| Ok(reply(&db.count_deltas(&choice.into())?.into())))
+    call.run(move |db| Ok(reply(&db.count_deltas(&choice.into())?)))
         .await
 }
 

@@ -13,7 +13,10 @@ use crate::server::work::Call;
 use crate::sync::{Peer, holding};
 
 async fn count_deltas(call: &Call) -> Outcome<u64> {
-    call.run(|db| Ok(holding(db)?.count)).await
+    call.clone()
+        .unqueued()
+        .run(|db| Ok(holding(db)?.count))
+        .await
 }
 
 pub async fn health(call: Call) -> Outcome {
@@ -23,7 +26,12 @@ pub async fn health(call: Call) -> Outcome {
 }
 
 pub async fn metrics(call: Call) -> Outcome {
-    let page = call.node.metrics.render(count_deltas(&call).await?);
+    let node = &call.node;
+    let page = node.metrics.render(
+        count_deltas(&call).await?,
+        node.budget.used() as u64,
+        node.spooled_bytes.load(Ordering::Relaxed),
+    );
     Ok((
         [(
             header::CONTENT_TYPE,

@@ -3,10 +3,10 @@
 use axum::body::Bytes;
 use axum::extract::Path;
 use axum::http::StatusCode;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize, Serializer};
 use serde_json::{Value as Json, json};
 
-use super::rows::{self, Properties};
+use super::rows;
 use super::shapes::ViewShape;
 use crate::db::Database;
 use crate::entity::EntityView;
@@ -14,8 +14,10 @@ use crate::error::{ErrorKind, Result};
 use crate::expr::Rule;
 use crate::read::Perspective;
 use crate::schema::{Catalog, Column, ColumnType, Table};
+use crate::server::output::Output;
 use crate::server::response::{ApiError, Outcome, parse};
-use crate::server::work::{Call, Output};
+use crate::server::verbatim::Shown;
+use crate::server::work::Call;
 use crate::sql::parse::quoted;
 use crate::value::Value;
 
@@ -215,8 +217,31 @@ pub async fn schema(call: Call, Path(name): Path<String>) -> Outcome {
     .await
 }
 
-fn describe(catalog: &Catalog, table: &Table) -> Json {
-    let mut properties = Properties::new();
+#[derive(Serialize)]
+struct Schema {
+    #[serde(flatten)]
+    fields: Json,
+    #[serde(serialize_with = "as_object")]
+    properties: Vec<(String, Property)>,
+}
+
+#[derive(Serialize)]
+struct Property {
+    #[serde(flatten)]
+    fields: Json,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    default: Option<Shown>,
+}
+
+fn as_object<S: Serializer>(
+    properties: &[(String, Property)],
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(properties.iter().map(|(name, property)| (name, property)))
+}
+
+fn describe(catalog: &Catalog, table: &Table) -> Schema {
+    let mut properties = Vec::new();
     let mut required = Vec::new();
     for (at, column) in table.visible_columns().filter(|(at, _)| table.key != [*at]) {
         let link = catalog
@@ -229,31 +254,40 @@ fn describe(catalog: &Catalog, table: &Table) -> Json {
             }
             None => json!({ "type": "primitive", "primitiveType": primitive_type(column) }),
         };
+        let mut default = None;
         if column.array {
             property = json!({ "type": "array", "itemSchema": property });
             if let Some(most) = column.definition.options.max_items {
                 property["maxItems"] = most.into();
             }
         } else if link.is_none() && column.default.is_some() && !column.fallback.is_null() {
-            property["default"] = column.fallback.to_json();
+            default = Some(Shown(column.fallback.clone()));
         }
         if column.not_null {
             property["required"] = true.into();
             required.push(column.name.as_str());
         }
-        properties.insert(column.name.to_string(), property);
+        properties.push((
+            column.name.to_string(),
+            Property {
+                fields: property,
+                default,
+            },
+        ));
     }
     let mut schema = json!({
         "id": table.name,
         "name": table.name,
-        "properties": properties,
         "requiredProperties": required,
         "additionalProperties": false,
     });
     if let Some(description) = catalog.description(table).options.description {
         schema["description"] = description.into();
     }
-    schema
+    Schema {
+        fields: schema,
+        properties,
+    }
 }
 
 fn primitive_type(column: &Column) -> &'static str {

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value as Json, json};
 
 use super::collections::id_text;
-use super::rows::{self, Cells, Properties};
+use super::rows::{self, Cells};
 use crate::db::Database;
 use crate::delta::{Delta, Uuid};
 use crate::entity::EntityView;
@@ -21,6 +21,7 @@ use crate::error::Result;
 use crate::read::{Perspective, Reader};
 use crate::schema::{Catalog, KeyValues, RELATION_COLUMNS, RELATION_TYPE, Table};
 use crate::server::response::{ApiError, Outcome, parse, reply};
+use crate::server::verbatim::{Given, Properties, Shown, ShownObject};
 use crate::server::work::Call;
 use crate::value::{Timestamp, Value};
 
@@ -81,28 +82,51 @@ impl Cursor {
     }
 }
 
+#[derive(Serialize)]
+struct Entity {
+    id: String,
+    collections: Vec<String>,
+    properties: BTreeMap<String, Shown>,
+    #[serde(flatten)]
+    relations: Option<Page>,
+}
+
+#[derive(Serialize)]
+struct Page {
+    relationships: Vec<Relationship>,
+    next: Option<String>,
+}
+
+#[derive(Serialize)]
+struct Relationship {
+    id: String,
+    #[serde(rename = "type")]
+    kind: String,
+    source: Shown,
+    target: Shown,
+    properties: ShownObject,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    direction: Option<&'static str>,
+}
+
 /// An entity's id may hold slashes, so both routes come here.
 pub async fn entity(call: Call, Path(path): Path<String>, Query(choice): Query<Choice>) -> Outcome {
     call.run(move |db| {
         let db = db.snapshot(Perspective::default())?;
-        let body = db.read(|reader| Ok(answer(reader, &path, &choice)))??;
-        Ok(reply(&body))
+        db.read(|reader| Ok(answer(reader, &path, &choice)))?
     })
     .await
 }
 
-fn answer(reader: &Reader, path: &str, choice: &Choice) -> Outcome<Json> {
+fn answer(reader: &Reader, path: &str, choice: &Choice) -> Outcome {
     if let Some(id) = path.strip_suffix("/relationships") {
-        return page(reader, id, choice);
+        return Ok(reply(&page(reader, id, choice)?));
     }
     let mut entity = resolve(reader, path)?.ok_or_else(|| ApiError::not_found("Not Found"))?;
     if choice.include.is_some() {
-        let mut page = page(reader, path, choice)?;
-        for field in ["relationships", "next"] {
-            entity[field] = page[field].take();
-        }
+        entity.relations = Some(page(reader, path, choice)?);
     }
-    Ok(entity)
+    Ok(reply(&entity))
 }
 
 /// The tables that have, or could have, a row with this entity id.
@@ -116,32 +140,43 @@ fn collection_keys<'a>(
 }
 
 /// The entity's rows in every table. Claims that no table reads are resolved by the last write.
-fn resolve(reader: &Reader, id: &str) -> Result<Option<Json>> {
+fn resolve(reader: &Reader, id: &str) -> Result<Option<Entity>> {
     let view = EntityView::read(reader, None, id)?;
     let catalog = reader.catalog();
     let mut collections = Vec::new();
     let mut properties = BTreeMap::new();
     let is_loose =
         |label: &str| !label.starts_with('_') && !catalog.tables().any(|table| table.reads(label));
-    collections.extend(view.collections().filter(|label| is_loose(label)));
+    collections.extend(
+        view.collections()
+            .filter(|label| is_loose(label))
+            .map(str::to_owned),
+    );
     for (name, claims) in view.properties().filter(|(name, _)| !name.starts_with('_')) {
         let latest = claims
             .iter()
             .filter(|claim| is_loose(&claim.collection))
             .flat_map(|claim| &claim.values)
             .next_back();
-        properties.extend(latest.map(|value| (name.to_owned(), value.to_json())));
+        properties.extend(latest.map(|value| (name.to_owned(), Shown(value.clone()))));
     }
     for (table, key) in collection_keys(catalog, id) {
-        if let Some(Json::Object(own)) =
-            rows::entity(reader, table, &key)?.map(|mut row| row["properties"].take())
-        {
-            collections.push(&table.name);
-            properties.extend(own);
+        if let Some(row) = rows::entity(reader, table, &key)? {
+            collections.push(table.name.to_string());
+            properties.extend(
+                row.properties
+                    .0
+                    .into_iter()
+                    .map(|(name, value)| (name, Shown(value))),
+            );
         }
     }
-    Ok((!collections.is_empty())
-        .then(|| json!({ "id": id, "collections": collections, "properties": properties })))
+    Ok((!collections.is_empty()).then(|| Entity {
+        id: id.to_owned(),
+        collections,
+        properties,
+        relations: None,
+    }))
 }
 
 /// A link names an entity by its id, or else by a table and a key, as `order` and `7` for `order/7`.
@@ -175,7 +210,7 @@ fn ways(catalog: &Catalog, id: &str, choice: &Choice) -> Vec<Way> {
     ways
 }
 
-fn page(reader: &Reader, id: &str, choice: &Choice) -> Outcome<Json> {
+fn page(reader: &Reader, id: &str, choice: &Choice) -> Outcome<Page> {
     let limit = choice.limit.unwrap_or(DEFAULT_PAGE);
     if !(1..=LARGEST_PAGE).contains(&limit) {
         return Err(ApiError::bad_request(format!(
@@ -206,32 +241,37 @@ fn page(reader: &Reader, id: &str, choice: &Choice) -> Outcome<Json> {
             break;
         }
         for relation in page.relations {
-            let mut shown = show(reader.catalog(), relation);
-            shown["direction"] = way.direction.into();
-            found.push(shown);
+            found.push(Relationship {
+                direction: Some(way.direction),
+                ..show(reader.catalog(), relation)
+            });
         }
         if page.next.is_some() {
             next = Some(Cursor(at, page.next));
             break;
         }
     }
-    Ok(json!({ "relationships": found, "next": next.as_ref().map(Cursor::spell) }))
+    Ok(Page {
+        relationships: found,
+        next: next.as_ref().map(Cursor::spell),
+    })
 }
 
-fn show(catalog: &Catalog, relation: Relation) -> Json {
+fn show(catalog: &Catalog, relation: Relation) -> Relationship {
     let entity = |key: &Value, table: &Option<String>| {
         let table = table.as_deref().and_then(|name| catalog.table(name));
         table
             .and_then(|table| table.entity(&table.parse_key(key)?).ok())
-            .map_or_else(|| key.to_json(), Json::from)
+            .map_or_else(|| key.clone(), Value::from)
     };
-    json!({
-        "id": relation.id,
-        "type": relation.kind,
-        "source": entity(&relation.source, &relation.source_table),
-        "target": entity(&relation.target, &relation.target_table),
-        "properties": relation.properties.iter().map(|(name, value)| (name.clone(), value.to_json())).collect::<Properties>(),
-    })
+    Relationship {
+        source: Shown(entity(&relation.source, &relation.source_table)),
+        target: Shown(entity(&relation.target, &relation.target_table)),
+        id: relation.id,
+        kind: relation.kind,
+        properties: ShownObject(relation.properties),
+        direction: None,
+    }
 }
 
 #[derive(Deserialize)]
@@ -240,9 +280,9 @@ struct NewRelation {
     id: Option<String>,
     #[serde(rename = "type")]
     kind: String,
-    source: Json,
+    source: Given,
     source_table: Option<String>,
-    target: Json,
+    target: Given,
     target_table: Option<String>,
     #[serde(default)]
     properties: Properties,
@@ -301,7 +341,7 @@ fn relation(reader: &Reader, id: &str) -> Result<Option<Relation>> {
 
 fn insert_declared(tx: &Database, table: &Table, id: &str, new: NewRelation) -> Outcome<()> {
     let mut cells = new.properties;
-    cells.insert("id".into(), id.into());
+    cells.insert("id".into(), Given::of(id));
     let ends = table.relation.iter().flat_map(|relation| relation.ends());
     for (end, (given, named)) in ends.zip([
         (new.source, new.source_table),
@@ -328,11 +368,11 @@ fn insert_declared(tx: &Database, table: &Table, id: &str, new: NewRelation) -> 
             ),
             Err(_) => (given.into(), named),
         };
-        cells.insert(end.role.into(), key);
+        cells.insert(end.role.into(), Given::of(key));
         if !named.is_null() {
             cells.insert(
                 table.columns[end.table_column].name.to_string(),
-                named.to_json(),
+                Given::of(named.to_json()),
             );
         }
     }
@@ -357,8 +397,8 @@ fn append_undeclared(tx: &Database, id: &str, new: &NewRelation) -> Outcome<()> 
         )));
     }
     let mut delta = Delta::builder().relate(id, &source, &new.kind, &target);
-    for (name, json) in &new.properties {
-        let value = Value::blob_from_json(json).unwrap_or_else(|| json.into());
+    for (name, given) in &new.properties {
+        let value = given.value()?;
         if matches!(value, Value::Json(_)) {
             return Err(ApiError::bad_request(format!(
                 "property {name} must be a plain value, since {} is not a declared relation",

@@ -1,6 +1,6 @@
 //! A table's rows as entities: an id, and a map of properties.
 
-use serde_json::{Map, Value as Json, json};
+use serde::Serialize;
 
 use crate::db::{Database, Rows};
 use crate::delta::{Delta, names};
@@ -8,10 +8,16 @@ use crate::entity::EntityView;
 use crate::error::{Result, bail, err};
 use crate::read::Reader;
 use crate::schema::{Column, KeyValues, Table};
+use crate::server::verbatim::{Given, Properties, ShownObject};
+use crate::sql::exec::meter;
 use crate::sql::parse::quoted;
 use crate::value::Value;
 
-pub type Properties = Map<String, Json>;
+#[derive(Serialize)]
+pub struct Entity {
+    id: String,
+    pub properties: ShownObject,
+}
 
 /// The key that `id` stands for: an entity id, or else the bare key, as `7` is for `order/7`.
 pub fn key_of(table: &Table, id: &str) -> Option<KeyValues> {
@@ -57,23 +63,26 @@ fn is_claimed(reader: &Reader, id: &str, column: &Column) -> Result<bool> {
 }
 
 /// The row with this key, if it is shown. A NULL is a property only where it was written.
-pub fn entity(reader: &Reader, table: &Table, key: &[Value]) -> Result<Option<Json>> {
+pub fn entity(reader: &Reader, table: &Table, key: &[Value]) -> Result<Option<Entity>> {
     let Some(row) = row(reader, table, key)? else {
         return Ok(None);
     };
     let id = table.entity(key)?;
-    let mut properties = Properties::new();
+    let mut properties = ShownObject::default();
     for (at, column) in table.visible_columns().filter(|(at, _)| table.key != [*at]) {
         if !row[at].is_null() || is_claimed(reader, &id, column)? {
-            properties.insert(column.name.to_string(), row[at].to_json());
+            meter::charge(2 * row[at].payload_size());
+            properties
+                .0
+                .push((column.name.to_string(), row[at].clone()));
         }
     }
-    Ok(Some(json!({ "id": id, "properties": properties })))
+    Ok(Some(Entity { id, properties }))
 }
 
-/// What `json` means in `column`. A list or an object is never flattened to text.
-fn value_for(table: &Table, column: &Column, json: &Json) -> Result<Value> {
-    let value = column.value_of_json(json);
+/// What `given` means in `column`. A list or an object is never flattened to text.
+fn value_for(table: &Table, column: &Column, given: &Given) -> Result<Value> {
+    let value = given.value_in(column)?;
     if matches!(value, Value::Json(_)) && !column.array && !column.kind.is_json() {
         bail!(
             Type,
@@ -98,14 +107,14 @@ impl<'a> Cells<'a> {
             table,
             values: Vec::new(),
         };
-        for (name, json) in properties {
+        for (name, given) in properties {
             let at = table.require_column(name)?;
             if cells.get(at).is_some() {
                 bail!(Invalid, "property {name} is given twice");
             }
             cells
                 .values
-                .push((at, value_for(table, &table.columns[at], json)?));
+                .push((at, value_for(table, &table.columns[at], given)?));
         }
         Ok(cells)
     }
@@ -147,7 +156,7 @@ impl<'a> Cells<'a> {
     }
 
     /// Updates the row, or inserts it if there is none, and gives it as an entity.
-    pub fn merge(self, db: &Database) -> Result<Json> {
+    pub fn merge(self, db: &Database) -> Result<Entity> {
         self.write(db, |cells, tx| {
             let Some(key) = cells.key()? else {
                 return cells.insert(tx);
@@ -160,7 +169,7 @@ impl<'a> Cells<'a> {
     }
 
     /// Inserts the row, and gives it as an entity.
-    pub fn create(self, db: &Database) -> Result<Json> {
+    pub fn create(self, db: &Database) -> Result<Entity> {
         self.write(db, Self::insert)
     }
 
@@ -168,7 +177,7 @@ impl<'a> Cells<'a> {
         &self,
         db: &Database,
         how: impl FnOnce(&Self, &Database) -> Result<KeyValues>,
-    ) -> Result<Json> {
+    ) -> Result<Entity> {
         let tx = db.transaction()?;
         if tx
             .catalog()?

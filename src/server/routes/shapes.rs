@@ -9,8 +9,12 @@ use crate::delta::names::EXISTS;
 use crate::entity::EntityView;
 use crate::error::Result;
 use crate::read::Reader;
-use crate::server::work::Output;
+use crate::server::output::Output;
+use crate::sql::exec::meter;
 use crate::value::Text;
+
+/// About how much memory a delta takes in a view.
+pub const DELTA_BYTES: usize = 512;
 
 /// A delta with the fields that rhizome-node adds.
 #[derive(Serialize)]
@@ -54,6 +58,7 @@ impl ViewShape {
             .properties()
             .filter(|(name, _)| *name != EXISTS || was_deleted);
         let deltas = shown.map(|(name, claims)| {
+            meter::charge(claims.len() * DELTA_BYTES);
             (
                 name.to_owned(),
                 claims

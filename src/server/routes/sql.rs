@@ -7,11 +7,13 @@ use axum::body::Bytes;
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
 use serde::Deserialize;
-use serde_json::Value as Json;
 
-use crate::db::{Database, NamedParams, Row, Rows, Statement, StatementKind, Transaction};
+use crate::db::{Database, NamedParams, Rows, Statement, StatementKind, Transaction};
+use crate::error::Result;
+use crate::server::output::Output;
 use crate::server::response::{ApiError, JSON, Outcome, parse};
-use crate::server::work::{Call, Output};
+use crate::server::verbatim::{Given, Properties};
+use crate::server::work::Call;
 use crate::value::Value;
 
 /// One statement, as a request gives it.
@@ -20,7 +22,7 @@ use crate::value::Value;
 pub struct Sql {
     pub sql: String,
     #[serde(default)]
-    pub params: Json,
+    pub params: Given,
 }
 
 pub enum Arguments {
@@ -30,16 +32,19 @@ pub enum Arguments {
 
 impl Sql {
     pub fn arguments(&self) -> Outcome<Arguments> {
-        let value = |json: &Json| Value::blob_from_json(json).unwrap_or_else(|| json.into());
-        Ok(match &self.params {
-            Json::Null => Arguments::ByPosition(Vec::new()),
-            Json::Array(values) => Arguments::ByPosition(values.iter().map(value).collect()),
-            Json::Object(values) => Arguments::ByName(
-                values
+        Ok(match self.params.text().as_bytes().first() {
+            _ if self.params.is_null() => Arguments::ByPosition(Vec::new()),
+            Some(b'[') => {
+                let values: Vec<Given> = self.params.parse()?;
+                Arguments::ByPosition(values.iter().map(Given::value).collect::<Result<_>>()?)
+            }
+            Some(b'{') => {
+                let values: Properties = self.params.parse()?;
+                let named = values
                     .iter()
-                    .map(|(name, json)| (name, value(json)))
-                    .collect(),
-            ),
+                    .map(|(name, given)| Ok((name, given.value()?)));
+                Arguments::ByName(named.collect::<Result<_>>()?)
+            }
             _ => {
                 return Err(ApiError::bad_request(
                     "params is a list of values, or an object of them by name",
@@ -102,6 +107,7 @@ fn run_together(call: &Call, db: &Database, statements: &[Sql]) -> Outcome<Vec<u
         written.map_err(|refusal| refusal.with("statement", at))?;
     }
     out.raw("]");
+    token.check()?;
     tx.map(Transaction::commit).transpose()?;
     Ok(out.into_bytes())
 }
@@ -109,7 +115,7 @@ fn run_together(call: &Call, db: &Database, statements: &[Sql]) -> Outcome<Vec<u
 fn write_result(db: &Database, mut rows: Rows, out: &mut Output) -> Outcome<()> {
     out.field("{", "columns", &rows.columns())?;
     out.raw(r#","rows":"#);
-    out.array(rows.by_ref().map(|row| row.map(Row::into_values)))?;
+    out.rows(rows.by_ref())?;
     if let Some(changes) = rows.changes() {
         out.field(",", "changes", &changes)?;
     }

@@ -21,7 +21,16 @@ const LONGEST_WAIT: Duration = Duration::from_secs(25);
 pub async fn exchange(call: Call, body: Bytes) -> Outcome {
     let received = body.len();
     let limit = call.node.server.max_decompressed;
-    let frame = match call.run(move |_| open(&body, limit)).await? {
+    let length = wire::message_length(&body, limit);
+    let mut request_share = call.node.budget.keep();
+    request_share.resize(length)?;
+    let request = call
+        .clone()
+        .reading(0)
+        .run(move |_| open(&body, limit))
+        .await?;
+    let call = call.reading(length);
+    let frame = match request {
         Request::Wait(Some(seen)) => wire::seal(&Reply::Holding(change_from(&call, seen).await?)),
         // The last batch of a transaction brings all of it to life, however large it is.
         push @ Request::Push(_) => {

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use axum::extract::Path;
 use serde_json::json;
 
-use super::shapes::ViewShape;
+use super::shapes::{DELTA_BYTES, ViewShape};
 use crate::db::Database;
 use crate::delta::TransactionId;
 use crate::delta::names::{MEMBER, SIZE, TRANSACTION};
@@ -14,6 +14,7 @@ use crate::error::Result;
 use crate::read::{DeltaQuery, Perspective, Reader};
 use crate::server::response::{ApiError, Outcome};
 use crate::server::work::Call;
+use crate::sql::exec::meter;
 use crate::value::Text;
 
 /// The id of each transaction once, in the order in which they began to arrive.
@@ -21,7 +22,11 @@ fn transactions(db: &Database) -> Result<impl Iterator<Item = Result<Text>>> {
     let mut seen = BTreeSet::new();
     let mut last = None;
     let mut is_new = move |id: &TransactionId| {
-        last.replace(id.clone()).as_ref() != Some(id) && seen.insert(id.clone())
+        let is_new = last.replace(id.clone()).as_ref() != Some(id) && seen.insert(id.clone());
+        if is_new {
+            meter::charge(2 * size_of::<TransactionId>());
+        }
+        is_new
     };
     let ids = db.deltas(&DeltaQuery::new())?.map(move |found| {
         Ok(found?
@@ -55,7 +60,7 @@ pub async fn transaction_ids(call: Call) -> Outcome {
 
 pub async fn view(call: Call, Path(id): Path<String>) -> Outcome {
     call.stream(move |db, out| {
-        let view = db.read(|reader| read(reader, &id))?;
+        let view = read(db, &id)?;
         Ok(match view.referenced_as.is_empty() {
             true => out.value(&json!({ "isComplete": false })),
             false => view.write(out),
@@ -66,7 +71,7 @@ pub async fn view(call: Call, Path(id): Path<String>) -> Outcome {
 
 pub async fn transaction(call: Call, Path(id): Path<String>) -> Outcome {
     call.stream(move |db, out| {
-        let view = db.read(|reader| read(reader, &id))?;
+        let view = read(db, &id)?;
         match &view.referenced_as[..] {
             [] => Err(ApiError::not_found("Not Found")),
             labels if labels.iter().any(|label| label == TRANSACTION) => Ok(view.write(out)?),
@@ -77,7 +82,16 @@ pub async fn transaction(call: Call, Path(id): Path<String>) -> Outcome {
 }
 
 /// The view of an entity, in which a transaction of that id has the properties `size` and `deltas`.
-fn read(reader: &Reader, id: &str) -> Result<ViewShape> {
+fn read(db: &Database, id: &str) -> Result<ViewShape> {
+    let token = db.interrupt_handle().token();
+    db.read(|reader| {
+        meter::charge(reader.transaction_len(&id.into())? * DELTA_BYTES);
+        token.check()?;
+        view_of(reader, id)
+    })
+}
+
+fn view_of(reader: &Reader, id: &str) -> Result<ViewShape> {
     let mut view = ViewShape::read(reader, id)?;
     let transaction = TransactionId::from(id);
     let deltas = reader.transaction_deltas(&transaction)?;

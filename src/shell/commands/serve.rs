@@ -51,6 +51,10 @@ pub const SERVE: Command = Command {
             "The largest sync message, decompressed",
         ),
         Flag::new("--max-connections COUNT", "The most connections at once"),
+        Flag::new(
+            "--max-memory BYTES",
+            "The most memory for all requests together",
+        ),
         Flag::new("--query-time SECONDS", "How long a query may run"),
     ],
     run: serve,
@@ -115,6 +119,10 @@ fn configure(mut server: Server, arguments: &Arguments) -> Result<Server> {
         .parsed("--max-connections")?
         .into_iter()
         .fold(server, Server::max_connections);
+    server = arguments
+        .parsed("--max-memory")?
+        .into_iter()
+        .fold(server, Server::max_memory);
     let time = arguments
         .parsed("--query-time")?
         .map(Duration::try_from_secs_f64)

@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
+use super::meter::Metered;
 use crate::error::{Result, bail};
 use crate::limits::QUERY_MEMORY_BYTES;
 
@@ -28,6 +29,7 @@ impl Pool {
             pool: self.clone(),
             budget,
             held: 0,
+            metered: Metered::default(),
         }
     }
 }
@@ -37,6 +39,7 @@ pub(super) struct Reservation {
     pool: Pool,
     budget: usize,
     held: usize,
+    metered: Metered,
 }
 
 impl Reservation {
@@ -47,6 +50,7 @@ impl Reservation {
     pub fn grow(&mut self, bytes: usize) {
         self.pool.0.held.fetch_add(bytes, Relaxed);
         self.held += bytes;
+        self.metered.resize(self.held);
     }
 
     pub fn resize(&mut self, bytes: usize) {

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
+use super::meter::Metered;
 use crate::error::{Error, Result, bail};
 use crate::limits::SPILL_BYTES;
 use crate::platform::temp;
@@ -16,6 +17,7 @@ const LOOSE_BYTES: usize = 256 << 10;
 pub struct Spool {
     /// The memory left for further batches.
     room: usize,
+    metered: Metered,
     chunks: Vec<Chunk>,
     /// The latest rows, while they are too few for a batch.
     loose: Vec<Vec<Value>>,
@@ -46,6 +48,7 @@ impl Spool {
     pub fn new(budget: usize) -> Self {
         Self {
             room: budget,
+            metered: Metered::default(),
             chunks: Vec::new(),
             loose: Vec::new(),
             loose_bytes: 0,
@@ -112,6 +115,7 @@ impl Spool {
         }
         let chunk = match (self.room.checked_sub(batch.memory_size()), &mut self.file) {
             (Some(room), _) => {
+                self.metered.grow(self.room - room);
                 self.room = room;
                 Chunk::Held(batch)
             }
