@@ -13,20 +13,40 @@ use rustls::{ServerConfig, ServerConnection, StreamOwned};
 
 use super::{copy, copy_with, digest, serve};
 
-/// Self-signed, for 127.0.0.1, with the key that [`config`] spells.
-const CERTIFICATE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/it/network/loopback.pem");
+/// Self-signed, for 127.0.0.1, with the key that [`key`] spells.
+pub const CERTIFICATE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/it/network/loopback.pem");
+
+/// An Ed25519 key in PKCS #8, all of whose 32 bytes are 7.
+fn key() -> Vec<u8> {
+    [
+        &b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20"[..],
+        &[7; 32],
+    ]
+    .concat()
+}
+
+/// Writes the key as `key.pem` in `folder`, for another program to serve with.
+#[cfg(any(unix, feature = "nats"))]
+pub fn write_key(folder: &std::path::Path) -> std::path::PathBuf {
+    use base64::prelude::{BASE64_STANDARD, Engine};
+    let path = folder.join("key.pem");
+    let label = "PRIVATE KEY";
+    std::fs::write(
+        &path,
+        format!(
+            "-----BEGIN {label}-----\n{}\n-----END {label}-----\n",
+            BASE64_STANDARD.encode(key())
+        ),
+    )
+    .unwrap();
+    path
+}
 
 #[expect(
     deprecated,
     reason = "the provider that replaces ring needs a long C build"
 )]
 fn config() -> Arc<ServerConfig> {
-    // An Ed25519 key in PKCS #8, all of whose 32 bytes are 7.
-    let key = [
-        &b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20"[..],
-        &[7; 32],
-    ]
-    .concat();
     let builder =
         ServerConfig::builder_with_provider(rustls::crypto::ring::default_provider().into());
     let builder = builder
@@ -35,7 +55,7 @@ fn config() -> Arc<ServerConfig> {
         .with_no_client_auth();
     let chain = vec![CertificateDer::from_pem_file(CERTIFICATE).unwrap()];
     builder
-        .with_single_cert(chain, PrivatePkcs8KeyDer::from(key).into())
+        .with_single_cert(chain, PrivatePkcs8KeyDer::from(key()).into())
         .unwrap()
         .into()
 }
@@ -49,7 +69,7 @@ fn pass(from: &mut impl Read, to: &mut impl Write) -> bool {
     }
 }
 
-fn proxy(server: SocketAddr) -> SocketAddr {
+pub fn proxy(server: SocketAddr) -> SocketAddr {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let address = listener.local_addr().unwrap();
     thread::spawn(move || {

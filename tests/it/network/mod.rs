@@ -1,10 +1,16 @@
 //! Servers and their clients, all on loopback.
 
+mod between;
+#[cfg(feature = "shell")]
+mod environment;
 mod following;
 mod guards;
 mod https;
+mod load;
 #[cfg(feature = "nats")]
 mod nats;
+mod nginx;
+mod numbers;
 mod relay;
 mod routes;
 #[cfg(feature = "shell")]
@@ -81,6 +87,18 @@ fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
             "never happened: {what}"
         );
         std::thread::sleep(Duration::from_millis(20));
+    }
+}
+
+#[cfg(any(unix, feature = "nats"))]
+/// A process that does not outlive its test.
+struct Running(std::process::Child);
+
+#[cfg(any(unix, feature = "nats"))]
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.0.kill().ok();
+        self.0.wait().ok();
     }
 }
 

@@ -1,21 +1,27 @@
-//! A link to a test's own server that can be cut after any number of bytes.
+//! A link to a test's own server that can be slow, or be cut after any number of bytes.
 
 use std::io::{Read, Write};
 use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::thread;
+use std::time::Duration;
 
 use rhizome::Remote;
 
 pub struct Relay {
-    address: SocketAddr,
+    pub address: SocketAddr,
     budget: Arc<AtomicUsize>,
     is_closed: Arc<AtomicBool>,
 }
 
 impl Relay {
     pub fn to(server: SocketAddr) -> Self {
+        Self::at_rate(server, u32::MAX)
+    }
+
+    /// Carries `rate` bytes a second each way, on each connection.
+    pub fn at_rate(server: SocketAddr, rate: u32) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let relay = Self {
             address: listener.local_addr().unwrap(),
@@ -38,7 +44,7 @@ impl Relay {
                     (far, near),
                 ] {
                     let budget = budget.clone();
-                    thread::spawn(move || pump(from, to, &budget));
+                    thread::spawn(move || pump(from, to, &budget, rate));
                 }
             }
         });
@@ -62,10 +68,11 @@ impl Drop for Relay {
     }
 }
 
-fn pump(mut from: TcpStream, mut to: TcpStream, budget: &AtomicUsize) {
+fn pump(mut from: TcpStream, mut to: TcpStream, budget: &AtomicUsize, rate: u32) {
     let mut buffer = [0; 16 << 10];
     to.set_nodelay(true).ok();
     while let Ok(length @ 1..) = from.read(&mut buffer) {
+        thread::sleep(Duration::from_secs(length as u64) / rate);
         let left = budget
             .fetch_update(SeqCst, SeqCst, |left| Some(left.saturating_sub(length)))
             .unwrap();

@@ -3,11 +3,11 @@
 
 use std::io::{BufRead, BufReader};
 use std::path::Path;
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
 
-use super::{Api, eventually};
+use super::{Api, Running, eventually};
 
-fn rhizome(folder: &Path, arguments: &[&str]) -> Command {
+pub fn rhizome(folder: &Path, arguments: &[&str]) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_rhizome"));
     command
         .current_dir(folder)
@@ -22,9 +22,6 @@ fn rhizome(folder: &Path, arguments: &[&str]) -> Command {
     command
 }
 
-/// A process that does not outlive its test.
-struct Running(Child);
-
 impl Running {
     /// Sends SIGTERM, and gives whether the process ended well and what it wrote to standard error.
     fn terminate(&mut self) -> (bool, String) {
@@ -38,13 +35,6 @@ impl Running {
         );
         let notes = std::io::read_to_string(self.0.stderr.take().unwrap()).unwrap();
         (self.0.wait().unwrap().success(), notes)
-    }
-}
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        self.0.kill().ok();
-        self.0.wait().ok();
     }
 }
 

@@ -1,26 +1,35 @@
 //! Copies that meet on a JetStream stream. Each test runs its own `nats-server` processes.
 
+mod faults;
+
 use std::net::TcpListener;
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
 use std::sync::mpsc;
 
 use async_nats::jetstream::{self, stream};
 use rhizome::{Database, ErrorKind, Remote, SyncDirection};
 use tempfile::TempDir;
 
-use super::{copy, copy_with, digest, eventually, noise, number, reading, take};
+use super::{Running, copy, copy_with, digest, eventually, noise, number, reading, take};
 
 const BEDS: &str = "CREATE TABLE bed (name TEXT PRIMARY KEY, crop TEXT); INSERT INTO bed VALUES ('north', 'secret')";
 
-/// One or more servers, with messages of at most 64 KB.
+/// One or more servers.
 struct Cluster {
-    servers: Vec<Child>,
+    servers: Vec<Running>,
     addresses: Vec<String>,
-    _folder: TempDir,
+    /// Where the servers listen for each other.
+    routes: Vec<String>,
+    folder: TempDir,
 }
 
 impl Cluster {
+    /// With JetStream, and messages of at most 64 KB.
     fn start(size: usize) -> Self {
+        Self::with(size, "jetstream {}\nmax_payload: 65536")
+    }
+
+    fn with(size: usize, settings: &str) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let held: Vec<_> = (0..2 * size)
             .map(|_| TcpListener::bind("127.0.0.1:0").unwrap())
@@ -31,13 +40,33 @@ impl Cluster {
             .collect();
         let routes = addresses.split_off(size);
         drop(held);
-        let mut servers = Vec::new();
+        let mut cluster = Self {
+            servers: Vec::new(),
+            addresses,
+            routes,
+            folder,
+        };
+        cluster.restart(settings);
+        cluster
+    }
+
+    /// Kills the servers, if any run, and starts them with `settings` on the same files.
+    fn restart(&mut self, settings: &str) {
+        let Self {
+            servers,
+            addresses,
+            routes,
+            folder,
+        } = self;
+        servers.clear();
         for (at, address) in addresses.iter().enumerate() {
             let home = folder.path().join(at.to_string());
-            let mut config = format!(
-                "server_name: n{at}\nlisten: {address:?}\nmax_payload: 65536\njetstream {{ store_dir: {home:?} }}\n"
+            let settings = settings.replace(
+                "jetstream {",
+                &format!("jetstream {{ store_dir: {home:?}\n"),
             );
-            if size > 1 {
+            let mut config = format!("server_name: n{at}\nlisten: {address:?}\n{settings}\n");
+            if addresses.len() > 1 {
                 let all: Vec<_> = routes
                     .iter()
                     .map(|route| format!("nats://{route}"))
@@ -53,19 +82,15 @@ impl Cluster {
                 .arg(home.with_extension("conf"))
                 .stderr(Stdio::null())
                 .spawn();
-            servers
-                .push(started.expect("the tests of the feature `nats` need nats-server on PATH"));
+            servers.push(Running(
+                started.expect("the tests of the feature `nats` need nats-server on PATH"),
+            ));
         }
         eventually("the servers listen", || {
             addresses
                 .iter()
                 .all(|address| std::net::TcpStream::connect(address).is_ok())
         });
-        Self {
-            servers,
-            addresses,
-            _folder: folder,
-        }
     }
 
     fn remote(&self) -> Remote {
@@ -136,15 +161,6 @@ impl Cluster {
         let fresh = copy("fresh");
         self.sync(&fresh);
         assert_eq!(digest(&fresh), digest(db));
-    }
-}
-
-impl Drop for Cluster {
-    fn drop(&mut self) {
-        for server in &mut self.servers {
-            server.kill().ok();
-            server.wait().ok();
-        }
     }
 }
 
@@ -371,6 +387,7 @@ fn a_sync_outlives_the_leader_of_three_nodes_being_killed_midway() {
         // The sync waits at its next report of progress, until `reached` is gone.
         reached.recv().unwrap();
         cluster.servers[leader[1..].parse::<usize>().unwrap()]
+            .0
             .kill()
             .unwrap();
         drop(reached);
