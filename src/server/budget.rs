@@ -3,7 +3,7 @@
 //! | Part | At most | Holds | When it is full |
 //! |---|---|---|---|
 //! | workers | 1/8 | the first MiB of each piece of work | work waits for a worker |
-//! | common | 1/8 | what work needs beyond that | work waits for the turn |
+//! | common | 1/8 | what light work needs beyond that | work waits for the turn |
 //! | kept | 1/2 | request bodies, watched results and unsent responses | the request gets 503 |
 //! | turn | the rest | all of the one piece of work that has the turn | that work gets 503 or 413 |
 //!
@@ -11,24 +11,21 @@
 //! wait for more while they held some, they could wait for each other for ever. So only one at a
 //! time, the one that has the turn, may outgrow the common part, and that one never waits.
 
-use std::cell::{Cell, RefCell};
-use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::Bytes;
 use axum::http::StatusCode;
 use parking_lot::Mutex;
-use tokio::runtime::Handle;
+
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
-use tokio::time::{Instant, timeout};
+use tokio::time::timeout;
 
 use super::response::{ApiError, Outcome};
-use crate::db::{InterruptHandle, Token};
-use crate::sql::exec::meter::Meter;
+use super::turn::{Turn, Turns};
 
 /// What a worker comes with. Work takes more in steps of this size.
-const WORKER_BYTES: usize = 1 << 20;
+pub const WORKER_BYTES: usize = 1 << 20;
 
 /// However small the budget is, there are this many workers.
 const FEWEST_WORKERS: usize = 4;
@@ -39,11 +36,8 @@ pub const FREE_BYTES: usize = 64 << 10;
 /// How long work waits for a worker, or for the turn.
 const QUEUE_TIME: Duration = Duration::from_secs(20);
 
-/// How often work that waits for the turn looks whether it was interrupted.
-const GLANCE: Duration = Duration::from_millis(50);
-
 #[derive(Clone, Copy, PartialEq)]
-enum Part {
+pub enum Part {
     Common,
     Kept,
     Turn,
@@ -54,7 +48,7 @@ pub struct Budget {
     /// The bytes in use, by [`Part`].
     used: Mutex<[usize; 3]>,
     workers: Arc<Semaphore>,
-    turn: Arc<Semaphore>,
+    pub turns: Turns,
 }
 
 impl Budget {
@@ -65,7 +59,7 @@ impl Budget {
             workers: Arc::new(Semaphore::new(
                 (limit / 8 / WORKER_BYTES).max(FEWEST_WORKERS),
             )),
-            turn: Arc::new(Semaphore::new(1)),
+            turns: Turns::new(),
         })
     }
 
@@ -74,7 +68,17 @@ impl Budget {
         self.used.lock().iter().sum()
     }
 
-    /// Where a query must spill, so that it fits in the quarter that the turn always has.
+    /// The most that one piece of work may hold without the turn.
+    pub fn light_memory(&self) -> usize {
+        self.limit / 24
+    }
+
+    /// What is left for the turn when every other part is full.
+    pub fn turn_memory(&self) -> usize {
+        self.limit / 4
+    }
+
+    /// Where a query must spill, so that it stays within [`Self::turn_memory`].
     pub fn query_memory(&self) -> usize {
         self.limit / 5
     }
@@ -85,6 +89,13 @@ impl Budget {
             Ok(Ok(worker)) => Ok(worker),
             _ => Err(self.busy()),
         }
+    }
+
+    /// Waits for the turn.
+    pub async fn turn(&self) -> Outcome<Turn> {
+        timeout(QUEUE_TIME, self.turns.take())
+            .await
+            .map_err(|_| self.busy())
     }
 
     /// An empty share of the kept part.
@@ -111,7 +122,7 @@ impl Budget {
         })
     }
 
-    fn share(self: &Arc<Self>, part: Part) -> Share {
+    pub fn share(self: &Arc<Self>, part: Part) -> Share {
         Share {
             budget: self.clone(),
             part,
@@ -179,104 +190,5 @@ impl Drop for Share {
     fn drop(&mut self) {
         let budget = self.budget.clone();
         self.set(&mut budget.used.lock(), 0);
-    }
-}
-
-/// The memory of one piece of work. Its share grows to the most that the work has held.
-pub struct Account {
-    held: Cell<usize>,
-    /// How much the work may hold before it has to ask again.
-    granted: Cell<usize>,
-    share: RefCell<Share>,
-    turn: RefCell<Option<OwnedSemaphorePermit>>,
-    has_queued: Cell<bool>,
-    refusal: RefCell<Option<ApiError>>,
-    interrupts: InterruptHandle,
-    token: Token,
-}
-
-impl Account {
-    /// For work on a blocking thread of the runtime, which `interrupts` can stop.
-    pub fn new(budget: &Arc<Budget>, interrupts: InterruptHandle) -> Self {
-        Self {
-            held: Cell::new(0),
-            granted: Cell::new(WORKER_BYTES),
-            share: RefCell::new(budget.share(Part::Common)),
-            turn: RefCell::default(),
-            has_queued: Cell::new(false),
-            refusal: RefCell::default(),
-            token: interrupts.token(),
-            interrupts,
-        }
-    }
-
-    /// Takes room for `bytes` before the work begins, and so before it can hold the file's lock.
-    ///
-    /// They are only an estimate, so no more is taken than the turn always has.
-    pub fn prepare_for(&self, bytes: usize) -> Outcome<()> {
-        let most = self.share.borrow().budget.limit / 4;
-        self.held.set(bytes.min(most));
-        self.cover_held()
-    }
-
-    /// Puts the blame on memory for an interrupt that came of a refusal or of time in the queue.
-    pub fn explain(&self, error: ApiError) -> ApiError {
-        match self.refusal.take() {
-            Some(refusal) if error.was_interrupted => refusal,
-            None if error.was_interrupted && self.has_queued.get() => {
-                self.share.borrow().budget.busy()
-            }
-            _ => error,
-        }
-    }
-
-    fn cover_held(&self) -> Outcome<()> {
-        if self.held.get() <= self.granted.get() {
-            return Ok(());
-        }
-        let wanted = self.held.get().next_multiple_of(WORKER_BYTES);
-        let mut share = self.share.borrow_mut();
-        if share.part == Part::Common && share.resize(wanted - WORKER_BYTES).is_err() {
-            let budget = share.budget.clone();
-            self.turn.replace(Some(self.wait_for_turn(&budget)?));
-            *share = budget.share(Part::Turn);
-        }
-        share.resize(wanted - WORKER_BYTES)?;
-        self.granted.set(wanted);
-        Ok(())
-    }
-
-    fn wait_for_turn(&self, budget: &Budget) -> Outcome<OwnedSemaphorePermit> {
-        if let Ok(turn) = budget.turn.clone().try_acquire_owned() {
-            return Ok(turn);
-        }
-        self.has_queued.set(true);
-        Handle::current().block_on(async {
-            let start = Instant::now();
-            // One future throughout, which keeps its place in the queue.
-            let mut turn = pin!(budget.turn.clone().acquire_owned());
-            while start.elapsed() < QUEUE_TIME && !self.token.is_interrupted() {
-                if let Ok(turn) = timeout(GLANCE, &mut turn).await {
-                    return turn.map_err(|_| budget.busy());
-                }
-            }
-            Err(budget.busy())
-        })
-    }
-}
-
-impl Meter for Account {
-    fn record(&self, from: usize, to: usize) {
-        self.held.set(self.held.get().saturating_sub(from) + to);
-        if to <= from {
-            return;
-        }
-        let mut refusal = self.refusal.borrow_mut();
-        if refusal.is_none() {
-            *refusal = self.cover_held().err();
-        }
-        if refusal.is_some() {
-            self.interrupts.interrupt();
-        }
     }
 }

@@ -6,6 +6,7 @@
 //! writes its `output` to an `outbox`, which the client empties at its own pace. `listen` is the
 //! accept loop, for those who have none.
 
+mod account;
 mod budget;
 mod guard;
 mod listen;
@@ -16,6 +17,7 @@ mod output;
 mod response;
 mod routes;
 mod settings;
+mod turn;
 mod verbatim;
 mod work;
 

@@ -16,6 +16,7 @@ use tokio::runtime::Handle;
 use tokio::sync::mpsc::{self, OwnedPermit};
 use tokio::time::{Instant, timeout};
 
+use super::account::Standing;
 use super::node::Node;
 use super::response::Outcome;
 use crate::error::{Result, bail, err};
@@ -57,6 +58,7 @@ impl Piece {
 
 pub struct Outbox {
     node: Arc<Node>,
+    standing: Standing,
     pieces: mpsc::Sender<Outcome<Piece>>,
     /// What comes after the pieces that were handed over.
     spool: Option<Spool>,
@@ -65,9 +67,10 @@ pub struct Outbox {
 }
 
 impl Outbox {
-    pub fn new(node: Arc<Node>, pieces: mpsc::Sender<Outcome<Piece>>) -> Self {
+    pub fn new(node: Arc<Node>, standing: Standing, pieces: mpsc::Sender<Outcome<Piece>>) -> Self {
         Self {
             node,
+            standing,
             pieces,
             spool: None,
             waited: Duration::ZERO,
@@ -78,6 +81,7 @@ impl Outbox {
     /// Passes on `bytes`. This blocks, and must be called on a blocking thread of the runtime.
     pub fn send(&mut self, bytes: Vec<u8>) -> Result<()> {
         self.is_begun = true;
+        self.standing.forbid_repeat()?;
         let place = match self.wait_for_client(PATIENCE)? {
             Some(place) => place,
             None => {

@@ -18,7 +18,16 @@ pub struct ApiError {
     pub status: StatusCode,
     /// An object, with the reason under `error`.
     pub body: Box<Json>,
-    pub was_interrupted: bool,
+    pub cause: Cause,
+}
+
+/// What the server itself needs to know of an error.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Cause {
+    Interrupted,
+    /// The work was stopped for its size, and can be run again with the turn.
+    NeedsTurn,
+    Other,
 }
 
 impl ApiError {
@@ -26,7 +35,7 @@ impl ApiError {
         Self {
             status,
             body: json!({ "error": reason.into() }).into(),
-            was_interrupted: false,
+            cause: Cause::Other,
         }
     }
 
@@ -58,7 +67,10 @@ impl From<Error> for ApiError {
             _ => StatusCode::BAD_REQUEST,
         };
         Self {
-            was_interrupted: error.kind() == ErrorKind::Interrupted,
+            cause: match error.kind() {
+                ErrorKind::Interrupted => Cause::Interrupted,
+                _ => Cause::Other,
+            },
             ..Self::new(status, error.to_string())
         }
     }

@@ -14,14 +14,15 @@ use axum::response::IntoResponse;
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use tokio::sync::{mpsc, oneshot};
+use tokio::task::spawn_blocking;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::Access;
-use super::budget::Account;
+use super::account::{Account, Standing};
 use super::node::Node;
 use super::outbox::{Outbox, Piece};
 use super::output::Output;
-use super::response::{ApiError, JSON, Outcome};
+use super::response::{ApiError, Cause, JSON, Outcome};
 use crate::db::{Database, InterruptHandle};
 use crate::error::{Result, err};
 use crate::read::Perspective;
@@ -50,6 +51,7 @@ pub struct Call {
     input_bytes: usize,
     /// Whether the work needs one of the budget's workers.
     is_queued: bool,
+    pub standing: Standing,
 }
 
 impl FromRequestParts<Arc<Node>> for Call {
@@ -64,6 +66,7 @@ impl FromRequestParts<Arc<Node>> for Call {
             interrupts: None,
             input_bytes: head.extensions.get().map_or(0, |BodyLength(bytes)| *bytes),
             is_queued: true,
+            standing: Standing::Waits,
         })
     }
 }
@@ -101,13 +104,44 @@ impl Call {
         }
     }
 
+    /// For the later work of a request that goes on after its first answer.
+    pub fn continuing(self) -> Self {
+        Self {
+            input_bytes: 0,
+            standing: Standing::Waits,
+            ..self
+        }
+    }
+
+    /// Makes an `attempt` as light work. If it proves heavy, makes it again when it has the turn.
+    ///
+    /// This is better than waiting midway, since the request holds nothing while it is in the queue.
+    pub async fn repeatable<T, F: Future<Output = Outcome<T>>>(
+        self,
+        attempt: impl Fn(Self) -> F,
+    ) -> Outcome<T> {
+        let standing = Standing::Repeatable(Arc::default());
+        match attempt(Self {
+            standing,
+            ..self.clone()
+        })
+        .await
+        {
+            Err(error) if error.cause == Cause::NeedsTurn => {
+                let standing = Standing::HasTurn(Arc::new(self.node.budget.turn().await?));
+                attempt(Self { standing, ..self }).await
+            }
+            outcome => outcome,
+        }
+    }
+
     /// Runs `work` on a new connection. Dropping the future, as a client that leaves does, interrupts it.
     pub async fn run<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Database) -> Outcome<T> + Send + 'static,
     ) -> Outcome<T> {
         let budget = self.node.budget.clone();
-        let worker = if self.is_queued {
+        let worker = if self.is_queued && !matches!(self.standing, Standing::HasTurn(_)) {
             Some(budget.worker().await?)
         } else {
             None
@@ -123,9 +157,10 @@ impl Call {
         let may_write = self.may_write();
         let estimate = self.input_bytes.saturating_mul(BODY_GROWTH);
         let own_interrupts = interrupts.clone();
-        let mut running = tokio::task::spawn_blocking(move || {
+        let standing = self.standing.clone();
+        let metered = move || {
             let _worker = worker;
-            let account = Rc::new(Account::new(&budget, own_interrupts));
+            let account = Rc::new(Account::new(budget, standing, own_interrupts));
             account.prepare_for(estimate)?;
             // Whatever a route forgets to check, a snapshot refuses every write.
             let outcome = meter::with_meter(account.clone(), || match may_write {
@@ -133,7 +168,11 @@ impl Call {
                 false => work(&*db.snapshot(Perspective::default())?),
             });
             outcome.map_err(|error| account.explain(error))
-        });
+        };
+        let mut running = match self.standing.clone() {
+            Standing::HasTurn(turn) => spawn_blocking(move || turn.run(metered)),
+            _ => spawn_blocking(metered),
+        };
         let busy = self.node.busy.subscribe();
         tokio::spawn(async move {
             let ended = tokio::select! {
@@ -150,10 +189,12 @@ impl Call {
             ));
         };
         outcome.map_err(|refusal| match time_limit {
-            Some(limit) if refusal.was_interrupted && start.elapsed() >= limit => ApiError::new(
-                StatusCode::GATEWAY_TIMEOUT,
-                format!("the query ran past this server's time limit of {limit:?}"),
-            ),
+            Some(limit) if refusal.cause == Cause::Interrupted && start.elapsed() >= limit => {
+                ApiError::new(
+                    StatusCode::GATEWAY_TIMEOUT,
+                    format!("the query ran past this server's time limit of {limit:?}"),
+                )
+            }
             _ => refusal,
         })
     }
@@ -161,12 +202,21 @@ impl Call {
     /// Runs `work`, and sends the JSON that it writes as it goes.
     ///
     /// An error after the first piece cuts the connection, so that no client takes a part for the whole.
+    /// Until that piece the work is [repeatable](Self::repeatable), unless it says otherwise.
     pub async fn stream(
+        self,
+        work: impl FnOnce(&Database, &mut Output) -> Outcome<()> + Clone + Send + Sync + 'static,
+    ) -> Outcome {
+        self.repeatable(|call| call.stream_once(work.clone())).await
+    }
+
+    /// Like [`Self::stream`], for a caller that has to know of each attempt.
+    pub async fn stream_once(
         self,
         work: impl FnOnce(&Database, &mut Output) -> Outcome<()> + Send + 'static,
     ) -> Outcome {
         let (pieces, mut received) = mpsc::channel(2);
-        let mut outbox = Outbox::new(self.node.clone(), pieces.clone());
+        let mut outbox = Outbox::new(self.node.clone(), self.standing.clone(), pieces.clone());
         let write = move |db: &Database| {
             let mut out = Output::to(&mut outbox);
             work(db, &mut out)?;
@@ -178,6 +228,8 @@ impl Call {
                 last = self.run(write) => last,
                 () = pieces.closed() => return,
             };
+            // The turn must not wait for the client.
+            drop(self);
             pieces.send(last).await.ok();
         });
         let first = received

@@ -14,7 +14,7 @@ use crate::server::response::{ApiError, Outcome, parse, reply};
 use crate::server::verbatim::{Given, Properties};
 use crate::server::work::Call;
 
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Paging {
     #[serde(default)]

@@ -12,7 +12,7 @@ use crate::server::response::{Outcome, reply};
 use crate::server::work::Call;
 
 /// Which deltas to list. With nothing given, all of them.
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Choice {
     collection: Option<String>,

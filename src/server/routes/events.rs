@@ -74,7 +74,7 @@ impl<F: Feed> Subscription<F> {
     fn new(call: Call, commits: Commits, feed: F) -> Self {
         Self {
             share: call.node.budget.keep(),
-            call: call.reading(0),
+            call,
             commits,
             feed,
         }
@@ -113,7 +113,8 @@ impl<F: Feed> Subscription<F> {
     }
 
     /// Sends `first`, and then the later events, until the client leaves, the server stops, or an error is sent.
-    fn serve(self, first: Bytes) -> Response {
+    fn serve(mut self, first: Bytes) -> Response {
+        self.call = self.call.continuing();
         let later = stream::try_unfold(self, Self::next).map(|events| {
             events.unwrap_or_else(|refusal| {
                 format!("event: error\ndata: {}\n\n", refusal.body).into()
@@ -245,6 +246,10 @@ pub async fn query_in_body(call: Call, body: Bytes) -> Outcome {
 }
 
 async fn query(call: Call, sql: Sql) -> Outcome {
+    call.repeatable(|call| watch(call, sql.clone())).await
+}
+
+async fn watch(call: Call, sql: Sql) -> Outcome {
     let commits = call.node.commits();
     let planned = call.run(move |db| {
         Ok(match sql.arguments()? {

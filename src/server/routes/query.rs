@@ -34,7 +34,7 @@ struct Search {
 /// Has `work` write `data`, from one state of the file.
 async fn enveloped(
     call: Call,
-    work: impl FnOnce(&Database, &mut Output) -> Outcome<()> + Send + 'static,
+    work: impl FnOnce(&Database, &mut Output) -> Outcome<()> + Clone + Send + Sync + 'static,
 ) -> Outcome {
     let answered = call.stream(|db, out| {
         out.raw(r#"{"success":true,"data":"#);

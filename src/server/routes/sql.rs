@@ -17,7 +17,7 @@ use crate::server::work::Call;
 use crate::value::Value;
 
 /// One statement, as a request gives it.
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Sql {
     pub sql: String,
@@ -56,6 +56,9 @@ impl Sql {
     fn run(&self, call: &Call, db: &Database) -> Outcome<Rows> {
         let mut statement = db.prepare(&self.sql)?;
         check_allowed(call, &statement)?;
+        if statement.kind() != StatementKind::Query {
+            call.standing.forbid_repeat()?;
+        }
         Ok(match self.arguments()? {
             Arguments::ByPosition(values) => statement.query(values),
             Arguments::ByName(values) => statement.query(values),
@@ -78,10 +81,16 @@ fn check_allowed(call: &Call, statement: &Statement) -> Outcome<()> {
 }
 
 pub async fn run(call: Call, body: Bytes) -> Outcome {
+    call.repeatable(|call| attempt(call, body.clone())).await
+}
+
+async fn attempt(call: Call, body: Bytes) -> Outcome {
     let caller = call.clone();
     if !body.trim_ascii_start().starts_with(b"[") {
         return call
-            .stream(move |db, out| write_result(db, parse::<Sql>(&body)?.run(&caller, db)?, out))
+            .stream_once(move |db, out| {
+                write_result(db, parse::<Sql>(&body)?.run(&caller, db)?, out)
+            })
             .await;
     }
     let results = call

@@ -185,3 +185,38 @@ fn a_query_ends_without_waiting_for_a_client_that_does_not_read() {
     assert!(numbers.eq(1..=ROWS as u64));
     eventually("the file is gone", || gauge(&api, "spooled") == 0);
 }
+
+#[test]
+fn a_heavy_write_is_applied_once() {
+    let hub = copy_with("hub", "CREATE TABLE t (n INTEGER, text TEXT)");
+    let (_serving, api) = tight(&hub);
+    let insert = json!({ "sql": format!("INSERT INTO t {} ORDER BY text DESC RETURNING text", wide(3_000)) });
+    let sort = json!({ "sql": "SELECT n FROM t ORDER BY text" });
+    for (body, total) in [
+        (insert.clone(), 3_000),
+        (json!([sort, insert, sort]), 6_000),
+    ] {
+        assert_eq!(api.post("/api/sql", body).0, 200);
+        assert_eq!(number(&hub, "SELECT count(*) FROM t"), total);
+    }
+}
+
+#[test]
+fn a_result_is_whole_wherever_its_heavy_row_comes() {
+    let (_serving, api) = tight(&copy("hub"));
+    for heavy in [1, 200] {
+        let sql = format!(
+            "SELECT printf('%.*c', iif(value = {heavy}, 5000000, 1000), 'x') FROM generate_series(1, 300)"
+        );
+        let (status, body) = api.post("/api/sql", json!({ "sql": sql }));
+        let rows = body["rows"].as_array().unwrap();
+        assert_eq!(
+            (
+                status,
+                rows.len(),
+                rows[heavy - 1][0].as_str().unwrap().len()
+            ),
+            (200, 300, 5_000_000)
+        );
+    }
+}
