@@ -2,6 +2,7 @@
 
 use crate::error::{Result, bail};
 use crate::limits::VALUE_BYTES;
+use crate::platform::meter;
 use crate::value::Value;
 
 /// An operator of one operand.
@@ -155,6 +156,15 @@ pub(super) fn check_size(bytes: usize) -> Result<()> {
             Limit,
             "string or blob too big: the limit is {VALUE_BYTES} bytes"
         );
+    }
+    check_memory(bytes)
+}
+
+/// Tells the thread's meter, if it has one, of `bytes` of computed values.
+#[inline]
+pub(super) fn check_memory(bytes: usize) -> Result<()> {
+    if !meter::allows_brief(bytes) {
+        bail!(Interrupted, "the query was interrupted");
     }
     Ok(())
 }

@@ -5,6 +5,7 @@
 //! change.
 
 pub mod clock;
+pub mod meter;
 pub mod random;
 #[cfg(feature = "simulation")]
 pub mod simulation;

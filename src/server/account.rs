@@ -15,7 +15,7 @@ use super::response::{ApiError, Cause, Outcome};
 use super::turn::Turn;
 use crate::db::{InterruptHandle, Token};
 use crate::error::{Result, bail};
-use crate::sql::exec::meter::Meter;
+use crate::platform::meter::Meter;
 
 /// How often work that waits for the turn looks whether it was interrupted.
 const GLANCE: Duration = Duration::from_millis(50);
@@ -107,13 +107,15 @@ impl Account {
     }
 
     /// Puts the blame on memory for an interrupt that came of a refusal or of time in the queue.
-    pub fn explain(&self, error: ApiError) -> ApiError {
+    /// Abandoned work fails even if it came to its end.
+    pub fn judge<T>(&self, outcome: Outcome<T>) -> Outcome<T> {
+        let was_interrupted = outcome
+            .as_ref()
+            .is_err_and(|error| error.cause == Cause::Interrupted);
         match self.refusal.take() {
-            Some(refusal) if error.cause == Cause::Interrupted => refusal,
-            None if error.cause == Cause::Interrupted && self.has_queued.get() => {
-                self.budget.busy()
-            }
-            _ => error,
+            Some(refusal) if was_interrupted || refusal.cause == Cause::NeedsTurn => Err(refusal),
+            None if was_interrupted && self.has_queued.get() => Err(self.budget.busy()),
+            _ => outcome,
         }
     }
 
@@ -181,5 +183,12 @@ impl Meter for Account {
         if refusal.is_some() {
             self.interrupts.interrupt();
         }
+    }
+
+    fn is_abandoned(&self) -> bool {
+        self.refusal
+            .borrow()
+            .as_ref()
+            .is_some_and(|refusal| refusal.cause == Cause::NeedsTurn)
     }
 }

@@ -6,7 +6,7 @@ use super::outbox::Outbox;
 use super::verbatim::ShownList;
 use crate::db::Row;
 use crate::error::{Result, bail, err};
-use crate::sql::exec::meter::Metered;
+use crate::platform::meter::Metered;
 
 /// A response is sent in pieces of about this size. Until the first is full, an error still gets its status.
 const CHUNK_BYTES: usize = 64 << 10;

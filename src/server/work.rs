@@ -25,8 +25,8 @@ use super::output::Output;
 use super::response::{ApiError, Cause, JSON, Outcome};
 use crate::db::{Database, InterruptHandle};
 use crate::error::{Result, err};
+use crate::platform::meter;
 use crate::read::Perspective;
-use crate::sql::exec::meter;
 
 /// An interrupt reaches only the calls that have begun, so it is repeated until the work ends.
 const INTERRUPT_EVERY: Duration = Duration::from_millis(10);
@@ -167,7 +167,7 @@ impl Call {
                 true => work(&db),
                 false => work(&*db.snapshot(Perspective::default())?),
             });
-            outcome.map_err(|error| account.explain(error))
+            account.judge(outcome)
         };
         let mut running = match self.standing.clone() {
             Standing::HasTurn(turn) => spawn_blocking(move || turn.run(metered)),

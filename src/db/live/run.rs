@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use crate::error::Result;
+use crate::platform::meter;
 use crate::sql::context::Context;
-use crate::sql::exec::{Cursor, meter};
+use crate::sql::exec::Cursor;
 use crate::sql::plan::Query;
 use crate::value::Value;
 

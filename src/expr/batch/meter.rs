@@ -1,6 +1,7 @@
 //! A bound on what one node computes for a batch, since each of a thousand rows may give a huge value.
 
 use crate::error::{Result, err};
+use crate::expr::operator::check_memory;
 use crate::limits::VALUE_BYTES;
 use crate::value::Value;
 
@@ -19,6 +20,7 @@ impl Meter {
             );
             return Err(error.caused_by_batch_size());
         }
+        check_memory(self.0)?;
         Ok(value)
     }
 }

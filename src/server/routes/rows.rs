@@ -6,10 +6,10 @@ use crate::db::{Database, Rows};
 use crate::delta::{Delta, names};
 use crate::entity::EntityView;
 use crate::error::{Result, bail, err};
+use crate::platform::meter;
 use crate::read::Reader;
 use crate::schema::{Column, KeyValues, Table};
 use crate::server::verbatim::{Given, Properties, ShownObject};
-use crate::sql::exec::meter;
 use crate::sql::parse::quoted;
 use crate::value::Value;
 

@@ -8,9 +8,9 @@ use crate::delta::Delta;
 use crate::delta::names::EXISTS;
 use crate::entity::EntityView;
 use crate::error::Result;
+use crate::platform::meter;
 use crate::read::Reader;
 use crate::server::output::Output;
-use crate::sql::exec::meter;
 use crate::value::Text;
 
 /// About how much memory a delta takes in a view.

@@ -11,10 +11,10 @@ use crate::delta::TransactionId;
 use crate::delta::names::{MEMBER, SIZE, TRANSACTION};
 use crate::entity::Entities;
 use crate::error::Result;
+use crate::platform::meter;
 use crate::read::{DeltaQuery, Perspective, Reader};
 use crate::server::response::{ApiError, Outcome};
 use crate::server::work::Call;
-use crate::sql::exec::meter;
 use crate::value::Text;
 
 /// The id of each transaction once, in the order in which they began to arrive.

@@ -4,9 +4,9 @@ use std::fmt::Display;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
-use super::meter::Metered;
 use crate::error::{Result, bail};
 use crate::limits::QUERY_MEMORY_BYTES;
+use crate::platform::meter::Metered;
 
 /// The bytes held by all the operators of one query.
 #[derive(Clone, Default)]

@@ -20,7 +20,7 @@ mod gather;
 mod hash;
 mod join;
 mod memory;
-pub mod meter;
+
 mod operator;
 mod point_query;
 mod ranges;

@@ -3,9 +3,9 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
-use super::meter::Metered;
 use crate::error::{Error, Result, bail};
 use crate::limits::SPILL_BYTES;
+use crate::platform::meter::Metered;
 use crate::platform::temp;
 use crate::value::codec::{Decoder, put_value};
 use crate::value::{BATCH_ROWS, Batch, Value, Vector};

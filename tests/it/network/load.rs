@@ -109,8 +109,8 @@ fn work_that_could_never_fit_gets_413_and_writes_nothing() {
     eventually("the memory is given back", || gauge(&api, "memory") == 0);
 }
 
-#[test]
-fn heavy_queries_take_turns_while_light_ones_are_answered() {
+/// `heavy` must hold much of the budget when it calls `at_gate`, and give 7000.
+fn take_turns(heavy: &str) {
     let hub = copy("hub");
     let gate = Arc::new(Mutex::new(()));
     let arrived = Arc::new(AtomicUsize::new(0));
@@ -123,8 +123,7 @@ fn heavy_queries_take_turns_while_light_ones_are_answered() {
     })
     .unwrap();
     let (_serving, api) = tight(&hub);
-    // Each holds about half of the budget when it reaches the gate.
-    let heavy = json!({ "sql": format!("SELECT at_gate(count(*) OVER ()) FROM ({}) WHERE text > '' ORDER BY row_number() OVER (ORDER BY text) LIMIT 1", wide(7_000)) });
+    let heavy = json!({ "sql": heavy });
     thread::scope(|scope| {
         let clients = [(); 3].map(|()| scope.spawn(|| api.post("/api/sql", heavy.clone())));
         eventually("one has the turn", || arrived.load(SeqCst) > 0);
@@ -138,6 +137,15 @@ fn heavy_queries_take_turns_while_light_ones_are_answered() {
             assert_eq!(client.join().unwrap().1["rows"], json!([[7_000]]));
         }
     });
+}
+
+#[test]
+fn heavy_queries_take_turns_while_light_ones_are_answered() {
+    take_turns(&format!(
+        "SELECT at_gate(count(*) OVER ()) FROM ({}) ORDER BY row_number() OVER (ORDER BY text) LIMIT 1",
+        wide(7_000)
+    ));
+    take_turns("SELECT at_gate(length(randomblob(14000000)) / 2000)");
 }
 
 #[test]

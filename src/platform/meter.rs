@@ -11,7 +11,13 @@ pub trait Meter {
     ///
     /// It may block until there is room. If there is none, it interrupts the work.
     fn record(&self, from: usize, to: usize);
+
+    /// Whether the work has been stopped, and all that it gives will be thrown away.
+    fn is_abandoned(&self) -> bool;
 }
+
+/// Smaller values are not worth a report.
+const LARGE_VALUE: usize = 1 << 20;
 
 thread_local! {
     static METER: RefCell<Option<Rc<dyn Meter>>> = const { RefCell::new(None) };
@@ -30,13 +36,34 @@ pub fn with_meter<T>(meter: Rc<dyn Meter>, work: impl FnOnce() -> T) -> T {
     work()
 }
 
-/// Reports that something that held `from` bytes now holds `to`.
-pub fn record(from: usize, to: usize) {
+fn current() -> Option<Rc<dyn Meter>> {
     // Rows may be dropped while their thread is ending, after its meter.
-    let meter = METER.try_with(|meter| meter.borrow().clone());
-    if let Ok(Some(meter)) = meter {
+    METER
+        .try_with(|meter| meter.borrow().clone())
+        .ok()
+        .flatten()
+}
+
+fn record(from: usize, to: usize) {
+    if let Some(meter) = current() {
         meter.record(from, to);
     }
+}
+
+/// Reports `bytes` that are about to be held for a moment, and says whether to go on.
+///
+/// The answer is no only for abandoned work. An error in an expression can decide what is stored,
+/// so work that may still commit must never get one from the state of memory.
+#[inline]
+pub fn allows_brief(bytes: usize) -> bool {
+    if bytes < LARGE_VALUE {
+        return true;
+    }
+    current().is_none_or(|meter| {
+        meter.record(0, bytes);
+        meter.record(bytes, 0);
+        !meter.is_abandoned()
+    })
 }
 
 /// Reports `bytes` that are held until the work ends.
