@@ -77,6 +77,29 @@ impl Database {
         Self::over(self.connection.sibling(fresh))
     }
 
+    /// A connection for a request from elsewhere, to which no pragma tells a path.
+    #[cfg(feature = "server")]
+    pub(crate) fn connect_for_request(&self) -> Self {
+        let db = self.connect();
+        db.connection
+            .change_settings(|settings| settings.is_served = true);
+        db
+    }
+
+    /// A connection in compatible mode that writes in this one's stead, for the length of one call.
+    #[cfg(feature = "sqlite")]
+    pub(crate) fn connect_as_sqlite(&self) -> Result<Self> {
+        self.check_no_transaction("a SQLite file cannot be imported")?;
+        let mut settings = Settings::clone(&self.connection.settings());
+        self.check_writable(&settings)?;
+        settings.set_compatible(true);
+        settings.foreign_keys = false;
+        settings.other_databases = Arc::default();
+        let mut connection = self.connection.sibling(settings);
+        connection.interrupts = self.interrupt_handle();
+        Ok(Self::over(connection))
+    }
+
     /// The file, or `None` for a database in memory.
     pub fn path(&self) -> Option<&Path> {
         match self.engine().location() {

@@ -6,7 +6,8 @@
 use foldhash::HashMap;
 
 use super::{SchemaDelta, SchemaDeltaState, Table};
-use crate::delta::{DATABASE, Pointer};
+use crate::delta::Pointer;
+use crate::delta::names::DATABASE;
 use crate::value::{Timestamp, Value};
 
 /// Comes before a table's stable name in the property that is claimed.

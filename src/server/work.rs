@@ -146,7 +146,7 @@ impl Call {
         } else {
             None
         };
-        let db = self.node.server.db.connect();
+        let db = self.node.server.db.connect_for_request();
         let start = Instant::now();
         let interrupts = self
             .interrupts

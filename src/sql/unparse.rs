@@ -10,6 +10,14 @@ use crate::schema::{
 use crate::schema::{TableOptions, TriggerSchema};
 use crate::value::Value;
 
+/// Who is to read a statement.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Dialect {
+    Rhizome,
+    /// SQLite has no `WITH`, and takes `AUTOINCREMENT` after the key.
+    Sqlite,
+}
+
 impl Schema {
     /// A script that makes the schema.
     pub fn to_sql(&self) -> String {
@@ -28,7 +36,14 @@ impl Schema {
 impl TableSchema {
     /// The `CREATE TABLE` or `CREATE RELATION` that makes it.
     pub fn to_sql(&self) -> String {
-        let mut options = self.options.given();
+        self.to_sql_in(Dialect::Rhizome)
+    }
+
+    pub(crate) fn to_sql_in(&self, dialect: Dialect) -> String {
+        let mut options = match dialect {
+            Dialect::Rhizome => self.options.given(),
+            Dialect::Sqlite => Vec::new(),
+        };
         let mut sql = match &self.relation {
             None => format!("CREATE TABLE {}", name(&self.name)),
             Some(relation) => {
@@ -48,7 +63,7 @@ impl TableSchema {
                 )
             }
         };
-        match &self.elements()[..] {
+        match &self.elements(dialect)[..] {
             [] if self.relation.is_some() => {}
             [] => sql += " ()",
             elements => sql += &format!(" (\n  {}\n)", elements.join(",\n  ")),
@@ -68,12 +83,17 @@ impl TableSchema {
         sql + &storage.join(",") + &with(options)
     }
 
-    fn elements(&self) -> Vec<String> {
+    fn elements(&self, dialect: Dialect) -> Vec<String> {
         let is_built_in =
             |column: &str| self.relation.is_some() && RELATION_COLUMNS.contains(&column);
         let mut key =
             Some(&self.primary_key[..]).filter(|key| !key.iter().all(|column| is_built_in(column)));
         let on_duplicate = on_conflict(self.on_duplicate_key);
+        let autoincrement = if dialect == Dialect::Sqlite && self.options.autoincrement {
+            " AUTOINCREMENT"
+        } else {
+            ""
+        };
         let mut elements = Vec::new();
         for column in self
             .columns
@@ -82,7 +102,7 @@ impl TableSchema {
         {
             let is_key = key.take_if(|key| **key == [column.name.as_str()]).is_some();
             let key = if is_key {
-                format!(" PRIMARY KEY{on_duplicate}")
+                format!(" PRIMARY KEY{on_duplicate}{autoincrement}")
             } else {
                 String::new()
             };
@@ -331,7 +351,7 @@ impl TriggerSchema {
 
 /// Also quotes the words that are names anywhere but in a definition.
 fn name(name: &str) -> String {
-    match ["ANY", "IF"]
+    match ["ANY", "IF", "CAST", "RAISE"]
         .iter()
         .any(|word| name.eq_ignore_ascii_case(word))
     {

@@ -1,5 +1,6 @@
 //! The integration tests, linked as one binary with a module for each topic.
 mod api;
+mod applications;
 mod arrival;
 mod big_queries;
 mod collections;

@@ -15,7 +15,8 @@
 //! into them; a bare `--=` or `--:` asks it for names or a plan. Read the diff before keeping it.
 //!
 //! Scripts under `sqlite/` run on SQLite too, which must give the same rows and names and refuse the
-//! same statements. They show a boolean as 1 or 0.
+//! same statements. They show a boolean as 1 or 0. Those under `sqlite/compatible/` run in compatible
+//! mode, with sequential keys.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -115,11 +116,13 @@ fn marked(mark: &str, cells: impl IntoIterator<Item = impl ToString>) -> String 
 struct Copies {
     databases: HashMap<String, Database>,
     current: String,
+    is_as_sqlite: bool,
 }
 
 impl Copies {
-    fn new() -> Self {
+    fn new(is_as_sqlite: bool) -> Self {
         let mut copies = Self {
+            is_as_sqlite,
             databases: HashMap::new(),
             current: String::new(),
         };
@@ -133,7 +136,15 @@ impl Copies {
             let options = Database::options()
                 .creator(name)
                 .host(format!("{name}-host"));
-            options.open_in_memory().unwrap()
+            let db = options
+                .compatible(self.is_as_sqlite)
+                .open_in_memory()
+                .unwrap();
+            if self.is_as_sqlite {
+                db.execute_batch("PRAGMA generated_keys = sequential; PRAGMA foreign_keys = ON")
+                    .unwrap();
+            }
+            db
         });
     }
 
@@ -164,7 +175,7 @@ impl Copies {
 fn run(path: &Path, is_recording: bool) -> Vec<String> {
     let script = fs::read_to_string(path).unwrap();
     let sqlite = path.starts_with("tests/scripts/sqlite").then(Sqlite::new);
-    let mut copies = Copies::new();
+    let mut copies = Copies::new(path.starts_with("tests/scripts/sqlite/compatible"));
     let mut faults = Vec::new();
     let mut record = String::new();
     for step in steps(&script) {

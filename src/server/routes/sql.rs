@@ -1,7 +1,7 @@
 //! SQL with parameters.
 //!
-//! Each request has a connection of its own, so only what ends with the request is allowed. No
-//! statement or function of the language names a file: those are the shell's dot-commands.
+//! Each request has a connection of its own, so only what ends with the request is allowed. That
+//! leaves out TEMP, and the two statements that name a file: ATTACH and VACUUM INTO.
 
 use axum::body::Bytes;
 use axum::http::{StatusCode, header};

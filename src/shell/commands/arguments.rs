@@ -42,7 +42,10 @@ impl Arguments {
             let is_flag = rest.trim_start().starts_with("--") && command.usage != "[TEXT...]";
             if is_flag {
                 rest = arguments.add_flag(command, &word, after)?;
-            } else if wanted.get(arguments.words.len()) == Some(&"QUERY") {
+            } else if matches!(
+                wanted.get(arguments.words.len()),
+                Some(&"QUERY" | &"[QUERY]")
+            ) {
                 let (query, flags) = rest.split_at(trailing_flags(command, rest));
                 // A query in quotes is one word; any other is taken as typed.
                 let is_one_word = after.trim().len() <= flags.trim().len();

@@ -39,6 +39,13 @@ impl Source {
 }
 
 impl SortKey {
+    pub fn of_column(column: usize) -> Self {
+        Self::ascending(&Collated {
+            expr: Expr::Column(column),
+            collation: Collation::Binary,
+        })
+    }
+
     pub fn ascending(key: &Collated) -> Self {
         Self {
             expr: key.expr.clone(),

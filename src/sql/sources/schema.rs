@@ -5,7 +5,6 @@ use std::sync::Arc;
 use super::{Call, cursor_over};
 use crate::error::Result;
 use crate::read::Reader;
-use crate::schema::Object;
 use crate::schema::{Catalog, Column, Index, IndexOrigin, Options, Source, Table};
 use crate::sql::context::Context;
 use crate::sql::source::{Request, SourceColumn, SourceCursor, TableSource};

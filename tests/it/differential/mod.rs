@@ -3,6 +3,7 @@
 //! Only SQL whose answer does not depend on the plan is generated: see [`schema::Kind`].
 //! `SEEDS=100..5000` runs other seeds than the usual ones.
 
+mod applications;
 mod expr;
 mod query;
 mod schema;

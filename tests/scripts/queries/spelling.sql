@@ -30,3 +30,15 @@ SELECT count(*) > 0 FROM _deltas WHERE time > '2020-01-01T00:00Z';
 --> true
 SELECT count(*) FROM _deltas WHERE time > 'yesterday';
 --> error: 'yesterday' is not a time; write it as '2026-03-01 12:00:00' (line 1, column 36)
+
+-- A text in another table finds what the same constant would.
+CREATE TABLE visit (id INTEGER PRIMARY KEY, at TIMESTAMP, guest EMAIL);
+INSERT INTO visit VALUES (1, '2026-02-17T10:00:00Z', 'Ann@Garden.example'), (2, '2026-02-17T11:00:00Z', NULL);
+CREATE TABLE bookmark (at TEXT, guest TEXT);
+INSERT INTO bookmark VALUES ('2026-02-17T10:00:00Z', 'Ann@Garden.example');
+SELECT id FROM visit WHERE at > (SELECT at FROM bookmark);
+--> 2
+SELECT id FROM visit JOIN bookmark USING (at, guest);
+--> 1
+SELECT id FROM visit WHERE at IN (SELECT at FROM bookmark);
+--> 1

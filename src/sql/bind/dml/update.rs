@@ -7,6 +7,7 @@ use crate::schema::Table;
 use crate::sql::bind::Binder;
 use crate::sql::parse::ast::{Assignment, RowChoice};
 use crate::sql::plan::Plan;
+use crate::sql::plan::SortKey;
 use crate::sql::plan::exact_key;
 use crate::sql::plan::statement::Erase;
 use crate::sql::plan::statement::{Action, DirectUpdate, RowExprs};
@@ -34,6 +35,7 @@ impl Binder<'_> {
             key,
             values: RowExprs::new(values.clone()),
         });
+        let chosen = in_rowid_order(subject, chosen);
         if subject.has_triggers && rows.from.is_empty() {
             let values = Some(RowExprs::new(values));
             return Ok((
@@ -65,7 +67,7 @@ impl Binder<'_> {
         let key = exact_key(&subject.table, &chosen);
         Ok((
             Action::Delete { key },
-            chosen.project(key_columns(&subject.table).collect()),
+            in_rowid_order(subject, chosen).project(key_columns(&subject.table).collect()),
         ))
     }
 
@@ -92,6 +94,17 @@ impl Binder<'_> {
             }),
             chosen.project(key_columns(table).collect()),
         ))
+    }
+}
+
+/// SQLite changes rows in the order of their rowids. Triggers can tell, and so can the RETURNING of
+/// a compatible table that is stored in another order.
+fn in_rowid_order(subject: &Subject, chosen: Plan) -> Plan {
+    match subject.table.rowid() {
+        Some(rowid) if subject.has_triggers || subject.table.hidden_rowid.is_some() => {
+            chosen.sort(vec![SortKey::of_column(rowid)])
+        }
+        _ => chosen,
     }
 }
 

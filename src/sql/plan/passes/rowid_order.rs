@@ -10,7 +10,6 @@ use super::terms::unfiltered;
 use crate::expr::Expr;
 use crate::read::Path;
 use crate::sql::plan::{Plan, Scan, SortKey, with_stack};
-use crate::value::Collation;
 
 pub(super) fn sort_scans(plan: Plan, planner: &Planner) -> Plan {
     let has_hidden_rowid =
@@ -27,12 +26,7 @@ fn in_order(plan: Plan) -> Plan {
         let Some(rowid) = rowid_that_orders(scan) else {
             return plan;
         };
-        return plan.sort(vec![SortKey {
-            expr: Expr::Column(rowid),
-            collation: Collation::Binary,
-            descending: false,
-            nulls_first: true,
-        }]);
+        return plan.sort(vec![SortKey::of_column(rowid)]);
     }
     match &plan {
         Plan::Project(node) if reads_only_key(&node.input, &node.exprs) => plan,

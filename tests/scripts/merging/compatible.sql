@@ -1,0 +1,24 @@
+PRAGMA compatible = ON;
+CREATE TABLE _word (s TEXT PRIMARY KEY, v, at DATETIME);
+CREATE VIEW labelled AS SELECT s, "word" AS kind FROM _word;
+INSERT INTO _word VALUES ('', 5.0, 'soon'), ('pea', 1, 2);
+
+-- The table is compatible on a copy whose connection is not.
+--@ use bob
+--@ merge ann
+INSERT INTO _word VALUES ('leek', 2.0, '2026');
+ALTER TABLE _word ADD size INT DEFAULT 'big';
+SELECT s, v, typeof(at), size FROM _word ORDER BY s;
+SELECT DISTINCT kind FROM labelled;
+SELECT sql FROM sqlite_master WHERE name = '_word';
+
+-- Two copies that insert one key have inserted one row, whatever rowids they gave it.
+--@ use ann
+INSERT INTO _word VALUES ('leek', 2.0, '2026');
+ALTER TABLE _word ADD colour;
+--@ merge bob
+SELECT count(*), count(DISTINCT rowid), (SELECT count(*) FROM conflicts()) FROM _word;
+
+-- Neither copy's text describes the table now.
+SELECT sql FROM sqlite_master WHERE name = '_word';
+PRAGMA integrity_check;

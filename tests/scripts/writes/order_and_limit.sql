@@ -1,0 +1,8 @@
+CREATE TABLE job (id INTEGER PRIMARY KEY, urgency INTEGER, taken BOOLEAN DEFAULT false);
+INSERT INTO job (id, urgency) VALUES (1, 5), (2, 9), (3, 7), (4, 1);
+UPDATE job SET taken = true WHERE NOT taken RETURNING id ORDER BY urgency DESC LIMIT 1;
+UPDATE job SET taken = true WHERE NOT taken ORDER BY urgency DESC LIMIT 1 OFFSET 1 RETURNING id;
+DELETE FROM job WHERE id = 4 LIMIT 0;
+DELETE FROM job ORDER BY taken, id LIMIT 1;
+SELECT * FROM job;
+DELETE FROM job ORDER BY id;
