@@ -6,6 +6,7 @@ use std::cmp::Ordering;
 use jsonlogic_rs::js_op;
 use serde_json::Value as Json;
 
+use super::number;
 use crate::expr::CompareOp;
 use crate::value::Value;
 
@@ -99,30 +100,25 @@ impl Datum<'_> {
     pub fn to_number(&self) -> f64 {
         match self {
             Self::NotFinite(number) => *number,
-            _ if self.is_textual() => text_to_number(&self.to_text()),
+            _ if self.is_textual() => number::from_text(&self.to_text()),
             Self::Json(json) => js_op::to_number(json).unwrap_or(f64::NAN),
         }
     }
 
     /// `parseFloat(self)`
     pub fn parse_float(&self) -> f64 {
-        match self {
-            Self::NotFinite(number) => *number,
-            Self::Json(json) => js_op::parse_float(json).unwrap_or(f64::NAN),
+        if self.is_number() {
+            self.to_number()
+        } else {
+            number::from_start(&self.to_text())
         }
     }
 
     /// `String(self)`
     pub fn to_text(&self) -> Cow<'_, str> {
         match self {
-            Self::NotFinite(number) => number.to_string().replace("inf", "Infinity").into(),
-            Self::Json(json) => match &**json {
-                Json::String(text) => text.into(),
-                Json::Number(number) if number.is_f64() => {
-                    js_op::to_string(&Datum::from(self.to_number()).into_json()).into()
-                }
-                other => js_op::to_string(other).into(),
-            },
+            Self::NotFinite(real) => number::to_text(*real).into(),
+            Self::Json(json) => text_of(json),
         }
     }
 
@@ -176,14 +172,22 @@ impl Datum<'_> {
     }
 }
 
-/// `js_op` neither trims, nor refuses the words for NaN and infinity that only Rust knows.
-fn text_to_number(text: &str) -> f64 {
-    let text = text.trim();
-    let is_word = |word: &str| word.starts_with(char::is_alphabetic) && word != "Infinity";
-    let number = if !is_word(text.trim_start_matches(['+', '-'])) {
-        js_op::str_to_number(text)
-    } else {
-        None
-    };
-    number.unwrap_or(f64::NAN)
+fn text_of(json: &Json) -> Cow<'_, str> {
+    match json {
+        Json::String(text) => text.into(),
+        Json::Number(real) if real.is_f64() => {
+            number::to_text(real.as_f64().unwrap_or(f64::NAN)).into()
+        }
+        Json::Array(items) => {
+            let parts = items.iter().map(|item| {
+                if item.is_null() {
+                    "".into()
+                } else {
+                    text_of(item)
+                }
+            });
+            parts.collect::<Vec<_>>().join(",").into()
+        }
+        other => js_op::to_string(other).into(),
+    }
 }

@@ -4,14 +4,16 @@
 //! run as a rule. Over a table it becomes an [`Expr`](super::Expr): plain comparisons wherever they
 //! mean the same, which the planner can answer from indexes, and calls of `eval` for the rest.
 //!
-//! Rules are compiled here, and only the coercions come from jsonlogic-rs. Its own `apply` parses
+//! Rules are compiled here, and only some coercions come from jsonlogic-rs. Its own `apply` parses
 //! the rule and clones the data at every call, takes a mistyped operator for a truthy literal, and
-//! can run data as a rule.
+//! can run data as a rule. It converts between numbers and text as Rust does, so `number` does
+//! that.
 
 mod condition;
 mod datum;
 mod eval;
 mod node;
+mod number;
 mod operators;
 
 use std::fmt;

@@ -225,3 +225,20 @@ fn a_short_rule_cannot_build_or_loop_without_bound() {
         (0..200).fold(json!(1), |inner, _| json!({"!": inner}))
     ));
 }
+
+#[test]
+fn text_and_numbers_convert_as_in_javascript() {
+    for (rule, wanted) in [
+        (json!({"+": ["10-20"]}), json!(10)),
+        (json!({"*": [["2e", 1], "3 kg"]}), json!(6)),
+        (json!({"==": ["0x10", 16]}), json!(true)),
+        (json!({"+": ["0x10"]}), json!(0)),
+        (json!({"+": [true]}), json!(null)),
+        (
+            json!({"cat": [1e21, " ", [1.0, null, 1e-7]]}),
+            json!("1e+21 1,,1e-7"),
+        ),
+    ] {
+        assert_eq!(apply(rule.clone(), Json::Null).unwrap(), wanted, "{rule}");
+    }
+}
