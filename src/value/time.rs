@@ -5,6 +5,7 @@ use std::str::FromStr;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use jiff::civil::DateTime;
+use jiff::fmt::temporal::{Pieces, TimeZoneAnnotationKind};
 use jiff::tz::Offset;
 
 use crate::error::{Error, Result, err};
@@ -13,12 +14,16 @@ use crate::platform::clock;
 /// A moment, in whole microseconds since 1970.
 ///
 /// It prints as UTC with six decimals, and parses from ISO 8601, where no offset means UTC.
+/// A time zone that is named in brackets needs an offset before it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Timestamp(i64);
 
 impl Timestamp {
     pub(crate) const MIN: Self = Self(i64::MIN);
     pub(crate) const MAX: Self = Self(i64::MAX);
+
+    /// Why a time that only names its zone is refused.
+    pub(crate) const NEEDS_OFFSET: &str = "a time zone in brackets needs its offset before it, as in '2026-03-01 12:00:00-05:00[America/New_York]'";
 
     /// The system clock's reading.
     pub fn now() -> Self {
@@ -41,6 +46,19 @@ impl Timestamp {
         let text = value.as_str();
         text.ok_or_else(|| err!(Type, "{} is not a time; {hint}", value.brief()))?
             .parse()
+    }
+
+    /// Whether a number that is read as milliseconds since 1970 was more likely meant as seconds.
+    ///
+    /// As seconds it falls between 1973 and 2286. As milliseconds it falls in the first months of
+    /// 1970, and not on a midnight, as a date would.
+    pub(crate) fn looks_like_seconds(value: &super::Value) -> bool {
+        let count = match value {
+            super::Value::Integer(count) => *count as f64,
+            super::Value::Real(count) => *count,
+            _ => return false,
+        };
+        (1e8..1e10).contains(&count) && count % 86_400_000.0 != 0.0
     }
 
     /// One microsecond later.
@@ -90,17 +108,39 @@ impl FromStr for Timestamp {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let trimmed = text.trim();
-        trimmed
-            .parse::<jiff::Timestamp>()
-            .or_else(|_| Offset::UTC.to_timestamp(trimmed.parse::<DateTime>()?))
-            .map(|time| Self(time.as_microsecond()))
-            .map_err(|_| {
-                err!(
-                    Type,
-                    "'{text}' is not a time; write it as '2026-03-01 12:00:00'"
-                )
-            })
+        let hint = "write it as '2026-03-01 12:00:00'";
+        let malformed = |_| err!(Type, "'{text}' is not a time; {hint}");
+        let pieces = Pieces::parse(text.trim()).map_err(malformed)?;
+        let offset = offset_of(&pieces)
+            .ok_or_else(|| err!(Type, "'{text}' is not a time: {}", Self::NEEDS_OFFSET))?;
+        let civil = pieces.date().to_datetime(pieces.time().unwrap_or_default());
+        Ok(Self(
+            offset
+                .to_timestamp(civil)
+                .map_err(malformed)?
+                .as_microsecond(),
+        ))
+    }
+}
+
+/// The offset that a time states, or UTC if it states none.
+///
+/// A zone's name alone gives `None`. Its rules differ between machines and change over the years,
+/// so two copies could read one claim as two moments.
+fn offset_of(pieces: &Pieces) -> Option<Offset> {
+    if let Some(offset) = pieces.to_numeric_offset() {
+        return Some(offset);
+    }
+    let is_utc = |name: &str| {
+        ["UTC", "Etc/UTC", "GMT", "Etc/GMT"]
+            .iter()
+            .any(|utc| utc.eq_ignore_ascii_case(name))
+    };
+    match pieces.time_zone_annotation().map(|zone| zone.kind()) {
+        None => Some(Offset::UTC),
+        Some(TimeZoneAnnotationKind::Offset(offset)) => Some(*offset),
+        Some(TimeZoneAnnotationKind::Named(name)) if is_utc(name.as_str()) => Some(Offset::UTC),
+        Some(_) => None,
     }
 }
 

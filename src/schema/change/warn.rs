@@ -2,6 +2,7 @@
 
 use crate::error::nearest;
 use crate::schema::{Catalog, Column, ColumnType, Table};
+use crate::value::Timestamp;
 
 /// The words that the names of types of several words are made of.
 const TYPE_WORDS: [&str; 16] = [
@@ -33,9 +34,13 @@ pub(super) fn about(before: &Catalog, after: &Catalog) -> Vec<String> {
             let is_new =
                 was.is_none_or(|was| was.definition.declared_as != column.definition.declared_as);
             if is_new && column.inherited_from.is_none() && !table.options().compatible {
-                let doubts = [doubtful_type(column), missing_reference(table, at)]
-                    .into_iter()
-                    .flatten();
+                let doubts = [
+                    doubtful_type(column),
+                    missing_reference(table, at),
+                    default_in_seconds(column),
+                ]
+                .into_iter()
+                .flatten();
                 warnings
                     .extend(doubts.map(|doubt| format!("{}.{} {doubt}", table.name, column.name)));
             }
@@ -89,4 +94,11 @@ fn missing_reference(table: &Table, at: usize) -> Option<String> {
             .iter()
             .any(|key| key.columns.contains(&at));
     (is_named_so && is_plain).then(|| "is named like a reference but is plain TEXT; add REFERENCES if it holds the key of a row".to_owned())
+}
+
+/// `DEFAULT (unixepoch())` is usual in SQLite, but a column of times reads milliseconds.
+fn default_in_seconds(column: &Column) -> Option<String> {
+    let default = column.default.as_ref().filter(|_| column.kind.is_time())?;
+    let value = default.expr.eval(&[], &Timestamp::now()).ok()?;
+    Timestamp::looks_like_seconds(&value).then(|| "reads a number as milliseconds, so its default is in 1970 if that counts seconds; write DEFAULT CURRENT_TIMESTAMP".to_owned())
 }

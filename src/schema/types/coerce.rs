@@ -120,6 +120,9 @@ pub(super) fn moment(value: &Value) -> Result<DateTime, CoercionError> {
         Value::Text(text) => match text.parse::<DateTime>() {
             // Text with no offset is taken as it is, which also reaches the last day of 9999.
             Ok(civil) if !has_offset(text) && civil.year() >= 0 => return Ok(civil),
+            Ok(_) if text.contains('[') && text.parse::<jiff::Timestamp>().is_err() => {
+                text.parse().map_err(|_| Timestamp::NEEDS_OFFSET)?
+            }
             _ => text.parse().map_err(
                 |_| "it is not a date or a time in ISO 8601, such as '2026-03-01 09:30:00'",
             )?,
@@ -171,7 +174,7 @@ fn has_offset(text: &str) -> bool {
     let time = text
         .split_once(['T', 't', ' '])
         .map_or("", |(_, time)| time);
-    time.contains(['+', '-', '['])
+    time.contains(['+', '-']) || text.contains('[')
 }
 
 fn date_text(moment: DateTime) -> String {

@@ -1,5 +1,6 @@
 //! The types that are text or JSON of a certain shape.
 
+use jiff::civil::DateTime;
 use serde::{Deserialize, Serialize};
 
 use super::coerce::moment;
@@ -129,11 +130,20 @@ struct DateRange {
     end: Option<String>,
 }
 
+/// One end of a range, to compare with the other. A range keeps its text, so it loses nothing of a
+/// zone that has no offset, and such an end is compared by its clock time.
+fn range_end(text: &str) -> Result<DateTime, CoercionError> {
+    moment(&text.into()).or_else(|misfit| match text.trim().parse::<DateTime>() {
+        Ok(civil) if text.contains('[') && civil.year() >= 0 => Ok(civil),
+        _ => Err(misfit),
+    })
+}
+
 pub(super) fn date_range(given: &str) -> Result<Value, CoercionError> {
     let range: DateRange = object(given, r#"{"start", "end"?}"#)?;
-    let start = moment(&range.start.as_str().into()).map_err(|misfit| misfit.within(".start"))?;
+    let start = range_end(&range.start).map_err(|misfit| misfit.within(".start"))?;
     if let Some(end) = &range.end
-        && start > moment(&end.into()).map_err(|misfit| misfit.within(".end"))?
+        && start > range_end(end).map_err(|misfit| misfit.within(".end"))?
     {
         return Err("it starts after it ends".into());
     }

@@ -133,7 +133,7 @@ impl<'a> CheckedWriter<'a> {
             .enumerate()
             .filter(|(_, value)| !value.is_null())
         {
-            constraints.coerce(at, value)?;
+            self.coerce_given(constraints, at, value)?;
         }
         if let Some(at) = table.rowid().filter(|&at| row[at].is_null()) {
             row[at] = self.generate_rowid(table)?;

@@ -4,6 +4,7 @@
 //! quadratic, so rows are resolved and checked once a run of claims is written.
 
 use super::checks::null_in;
+use super::unix_seconds::is_unix_seconds;
 use super::{CheckedWriter, TableConstraints};
 use crate::error::Result;
 use crate::schema::OnConflict;
@@ -26,7 +27,7 @@ impl CheckedWriter<'_> {
     ) -> Result<()> {
         let table = &constraints.table;
         for (&at, value) in table.key.iter().zip(key.iter_mut()) {
-            constraints.coerce(at, value)?;
+            self.coerce_given(constraints, at, value)?;
             if value.is_null() {
                 return Err(null_in(table, at));
             }
@@ -34,13 +35,10 @@ impl CheckedWriter<'_> {
         self.detach_files(constraints, values)?;
         self.uploads.store(self.writers.writer)?;
         for (at, value) in values.iter_mut() {
-            match table.columns[*at].coerce_claim(value) {
-                Ok(claimed)
-                    if !table.columns[*at].array && !table.columns[*at].escapes_values() =>
-                {
-                    *value = claimed
-                }
-                _ => constraints.coerce(*at, value)?,
+            let column = &table.columns[*at];
+            match column.coerce_claim(value) {
+                Ok(claimed) if !column.array && !column.escapes_values() && !is_unix_seconds(column, value) => *value = claimed,
+                _ => self.coerce_given(constraints, *at, value)?,
             }
         }
         self.writers.pending.keys.observe(table, key);

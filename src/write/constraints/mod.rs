@@ -22,6 +22,7 @@ mod referential_actions;
 mod referrers;
 mod table_constraints;
 mod triggers;
+mod unix_seconds;
 mod update;
 mod validate;
 mod violations;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Pending;
 use super::count_limit::CountLimit;
 use super::reference_constraint::ReferenceConstraint;
+use super::unix_seconds::is_unix_seconds;
 use crate::error::Result;
 use crate::read::FastPath;
 use crate::schema::{Catalog, Column, ColumnType, OnConflict, Source, Table, Validation};
@@ -180,7 +181,9 @@ impl TableConstraints {
             }
             row[at] = Value::Integer(keys.integer(&writer.reader(), table)?);
         }
-        let path = writer.insert_fresh(table, row, |at, value| self.coerce(at, value).is_ok())?;
+        let path = writer.insert_fresh(table, row, |at, value| {
+            !is_unix_seconds(&table.columns[at], value) && self.coerce(at, value).is_ok()
+        })?;
         match (path, rowid, generated) {
             (FastPath::Taken, Some(at), None) => {
                 keys.observe(table, std::slice::from_ref(&row[at]))

@@ -17,7 +17,7 @@ impl CheckedWriter<'_> {
     ) -> Result<Option<KeyValues>> {
         let table = &constraints.table;
         for (at, value) in changes.iter_mut() {
-            constraints.coerce(*at, value)?;
+            self.coerce_given(constraints, *at, value)?;
             if value.is_null()
                 && table.columns[*at].not_null
                 && self.enforce_not_null(constraints, *at, value)? == Verdict::Skip
