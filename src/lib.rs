@@ -109,7 +109,7 @@ pub use server::{Access, Server, Serving};
 #[cfg(feature = "sync")]
 pub use sync::{FollowEvent, Follower, Remote, SyncDirection};
 pub use transfer::{
-    DateOrder, DecimalMark, ExportOptions, FileFormat, ImportOptions, ImportReport, Script,
+    DateOrder, DecimalMark, ExportOptions, FileFormat, ImportOptions, ImportReport, Quote, Script,
     ScriptStep,
 };
 pub use value::{Text, Timestamp, Value};

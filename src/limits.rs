@@ -97,6 +97,26 @@ pub const IMPORT_ROW_BYTES: usize = 1 << 30;
 /// Cells in one row of CSV, empty ones too.
 pub const IMPORT_ROW_CELLS: usize = 100_000;
 
+/// Bytes that a workbook unpacks to, and bytes of text in its cells.
+#[cfg(feature = "spreadsheets")]
+pub const WORKBOOK_BYTES: u64 = 1 << 30;
+
+/// How many times its own size a workbook may unpack to, unless it stays small.
+#[cfg(feature = "spreadsheets")]
+pub const WORKBOOK_COMPRESSION: u64 = 250;
+
+/// Rows in a sheet, as in Excel and LibreOffice.
+#[cfg(feature = "spreadsheets")]
+pub const SHEET_ROWS: u32 = 1 << 20;
+
+/// Cells in the used rows and columns of a sheet of an `.xlsx` file, empty ones too.
+#[cfg(feature = "spreadsheets")]
+pub const XLSX_CELLS: u64 = 100_000_000;
+
+/// Cells in all sheets of an `.ods` file, empty ones too. They are all held in memory.
+#[cfg(feature = "spreadsheets")]
+pub const ODS_CELLS: u64 = 10_000_000;
+
 /// Bytes in a row, with all its columns. No page of the file is larger.
 pub const ROW_BYTES: usize = 1 << 30;
 

@@ -4,8 +4,9 @@ use std::collections::BTreeSet;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::path::Path;
 
+use super::charset::Charset;
 use super::file;
-use super::text::{TextReader, encoding_named, marked_encoding};
+use super::text::TextReader;
 use crate::db::{Database, MergeReport};
 use crate::delta::{Delta, DeltaReader};
 use crate::error::{Error, Result};
@@ -24,7 +25,7 @@ impl Database {
         let mut input = BufReader::new(file::open(path)?);
         let start = input.fill_buf().map_err(|error| located(error.into()))?;
         // Of all text, only UTF-16 has zero bytes.
-        if start.contains(&0) && marked_encoding(start).is_none() {
+        if start.contains(&0) && Charset::marked(start).is_none() {
             drop(input);
             return self.merge_database_file(path);
         }
@@ -35,9 +36,9 @@ impl Database {
     ///
     /// The text may be in UTF-8, UTF-16 or Windows-1252, or in the `encoding` that is named.
     pub fn merge_json(&self, input: impl Read, encoding: Option<&str>) -> Result<MergeReport> {
-        let mut text = TextReader::new(input, encoding.map(encoding_named).transpose()?);
+        let mut text = TextReader::new(input, encoding.map(Charset::named).transpose()?);
         let mut report = self.merge_deltas(DeltaReader::new(&mut text))?;
-        if encoding.is_none() && text.encoding() == encoding_rs::WINDOWS_1252 {
+        if encoding.is_none() && text.encoding() == Charset::WINDOWS_1252 {
             report
                 .warnings
                 .push("the deltas are not in UTF-8, and were read as Windows-1252".to_owned());

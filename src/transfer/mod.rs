@@ -4,16 +4,18 @@
 //! encodings, and every file is written through `file`, so that a failure leaves no half of one.
 
 mod cell;
+mod charset;
 mod deltas;
 mod dump;
 mod export;
 mod file;
 mod format;
 mod import;
+mod kind;
 mod script;
 mod text;
 
 pub use export::ExportOptions;
 pub use format::FileFormat;
-pub use import::{DateOrder, DecimalMark, ImportOptions, ImportReport};
+pub use import::{DateOrder, DecimalMark, ImportOptions, ImportReport, Quote};
 pub use script::{Script, ScriptStep};

@@ -3,9 +3,8 @@
 use std::fmt;
 use std::io::Read;
 
-use encoding_rs::WINDOWS_1252;
-
-use super::text::{TextReader, encoding_named};
+use super::charset::Charset;
+use super::text::TextReader;
 use crate::error::{Position, Result, bail};
 use crate::limits;
 use crate::sql::parse::{self, Splitter};
@@ -51,7 +50,7 @@ impl<'a> Script<&'a [u8]> {
     /// Reads one argument of a command line, which no editor saved: line ends within quotes stay
     /// as they are, and a dot-command runs to the end of the text.
     pub(crate) fn from_argument(text: &'a str) -> Self {
-        let reader = TextReader::new(text.as_bytes(), Some(encoding_rs::UTF_8));
+        let reader = TextReader::new(text.as_bytes(), Some(Charset::UTF_8));
         Self {
             is_argument: true,
             ..Self::over(reader)
@@ -74,7 +73,7 @@ impl<R: Read> Script<R> {
     pub fn with_encoding(input: R, encoding: &str) -> Result<Self> {
         Ok(Self::over(TextReader::new(
             input,
-            Some(encoding_named(encoding)?),
+            Some(Charset::named(encoding)?),
         )))
     }
 
@@ -98,7 +97,7 @@ impl<R: Read> Script<R> {
         allow(dead_code, reason = "only the shell asks")
     )]
     pub(crate) fn is_windows_1252(&self) -> bool {
-        self.text.encoding() == WINDOWS_1252
+        self.text.encoding() == Charset::WINDOWS_1252
     }
 
     fn read(&mut self) -> Result<Option<ScriptStep>> {

@@ -3,12 +3,15 @@
 //! A byte-order mark settles it. Without one, the first chunk that goes beyond ASCII does: the text
 //! is UTF-8 if that has a character which is hardly UTF-8 by chance, before any byte that is not
 //! UTF-8. Else it is Windows-1252 for as long as it looks like a Western language, and is refused
-//! where it stops, since a wrong guess would garble names.
+//! where it stops, since a wrong guess would garble names. An import can read its file twice, so it
+//! makes a better guess beforehand, and names the encoding.
 
 use std::io::{self, BufRead, ErrorKind, Read};
 
-use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, WINDOWS_1252};
 
+use super::charset::Charset;
+use super::kind::FileKind;
 use crate::error::{Error, Result, bail, err};
 
 const CHUNK_BYTES: usize = 64 << 10;
@@ -16,54 +19,21 @@ const CHUNK_BYTES: usize = 64 << 10;
 /// Bytes needed to tell a mark or a signature.
 const SIGNATURE_BYTES: usize = 4;
 
-/// How files that are not text begin, and what to say of each.
-const SIGNATURES: [(&[u8], &str); 7] = [
-    (
-        b"PK\x03\x04",
-        "a workbook or a zip archive; save it as CSV, or unpack it",
-    ),
-    (b"\xd0\xcf\x11\xe0", "an Excel workbook; save it as CSV"),
-    (b"\x1f\x8b", "compressed with gzip; unpack it"),
-    (
-        b"SQLite format 3\0",
-        "a SQLite database; `sqlite3 FILE .dump` turns it into SQL",
-    ),
-    (b"redb\x1a", "a database, which .merge takes in"),
-    (b"\xff\xfe\0\0", "in UTF-32; save it as UTF-8"),
-    (b"\0\0\xfe\xff", "in UTF-32; save it as UTF-8"),
-];
-
-/// The encoding that a user calls `label`.
-pub fn encoding_named(label: &str) -> Result<&'static Encoding> {
-    let label = match label.to_ascii_lowercase().as_str() {
-        "cp932" => "shift_jis",
-        "cp936" => "gbk",
-        "cp949" => "euc-kr",
-        "cp950" => "big5",
-        "latin-1" => "latin1",
-        "utf16" => "utf-16",
-        _ => label,
-    };
-    Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| {
-        err!(NotFound, "no such encoding: {label}; some are utf-8, utf-16, windows-1252, windows-1251, shift_jis and gbk")
-    })
-}
-
-/// The encoding that the first bytes give away, and the length of its mark.
-pub fn marked_encoding(start: &[u8]) -> Option<(&'static Encoding, usize)> {
-    Encoding::for_bom(start).or(match start {
-        [1..=127, 0, 1..=127, 0, ..] => Some((UTF_16LE, 0)),
-        [0, 1..=127, 0, 1..=127, ..] => Some((UTF_16BE, 0)),
-        _ => None,
-    })
+/// Whether a read got something, or met the end of its input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Input {
+    More,
+    End,
 }
 
 enum State {
     /// Nothing is read yet. It holds the encoding that the user named.
-    Start(Option<&'static Encoding>),
+    Start(Option<Charset>),
     /// All was ASCII so far, with the last four bytes.
     Undecided([u8; 4]),
     Known(Box<Decoder>),
+    /// A code page of DOS, in which each byte is a character.
+    Dos,
     /// Windows-1252 by guess, with the last four bytes.
     Guessed([u8; 4]),
     Failed(Error),
@@ -74,8 +44,7 @@ enum State {
 pub struct TextReader<R> {
     input: R,
     state: State,
-    encoding: &'static Encoding,
-    guessed_word: Option<String>,
+    encoding: Charset,
     chunk: Vec<u8>,
     text: String,
     /// Where the window starts in `text`.
@@ -87,12 +56,11 @@ pub struct TextReader<R> {
 
 impl<R: Read> TextReader<R> {
     /// A byte-order mark overrules `encoding`.
-    pub fn new(input: R, encoding: Option<&'static Encoding>) -> Self {
+    pub fn new(input: R, encoding: Option<Charset>) -> Self {
         Self {
             input,
             state: State::Start(encoding),
-            encoding: UTF_8,
-            guessed_word: None,
+            encoding: Charset::UTF_8,
             chunk: vec![0; CHUNK_BYTES],
             text: String::new(),
             start: 0,
@@ -113,13 +81,8 @@ impl<R: Read> TextReader<R> {
     }
 
     /// The encoding, as far as it has shown itself.
-    pub fn encoding(&self) -> &'static Encoding {
+    pub fn encoding(&self) -> Charset {
         self.encoding
-    }
-
-    /// The first word beyond ASCII, where the encoding is a guess that a reader should check.
-    pub fn guessed_word(&self) -> Option<&str> {
-        self.guessed_word.as_deref()
     }
 
     pub fn bytes_read(&self) -> u64 {
@@ -199,14 +162,11 @@ impl<R: Read> TextReader<R> {
     fn decode(&mut self, bytes: &[u8], is_last: bool) -> Result<()> {
         match &mut self.state {
             State::Start(named) => {
-                if let Some((_, what)) = SIGNATURES
-                    .iter()
-                    .find(|(start, _)| bytes.starts_with(start))
-                {
-                    bail!(Format, "the file is {what}");
+                if let Some(kind) = FileKind::of_signature(bytes) {
+                    return Err(kind.refusal());
                 }
                 let (encoding, mark) =
-                    marked_encoding(bytes).map_or((*named, 0), |(found, mark)| (Some(found), mark));
+                    Charset::marked(bytes).map_or((*named, 0), |(found, mark)| (Some(found), mark));
                 self.state = State::Undecided([0; 4]);
                 if let Some(encoding) = encoding {
                     self.settle(encoding);
@@ -223,9 +183,9 @@ impl<R: Read> TextReader<R> {
                     return Ok(());
                 }
                 if is_utf8(recent, rest) {
-                    self.settle(UTF_8);
+                    self.settle(Charset::UTF_8);
                 } else {
-                    self.encoding = WINDOWS_1252;
+                    self.encoding = Charset::WINDOWS_1252;
                     self.state = State::Guessed(recent);
                 }
                 self.decode(rest, is_last)
@@ -238,12 +198,15 @@ impl<R: Read> TextReader<R> {
                     .0
                 {
                     DecoderResult::InputEmpty => Ok(()),
-                    _ => bail!(
-                        Invalid,
-                        "the text stops being {} here; if the whole file has another encoding, name it with --encoding",
-                        self.encoding.name()
-                    ),
+                    _ => Err(self.malformed()),
                 }
+            }
+            State::Dos => {
+                for line in bytes.split_inclusive(|byte| *byte == b'\n') {
+                    let text = self.encoding.decode(line).ok_or_else(|| self.malformed())?;
+                    self.text.push_str(&text);
+                }
+                Ok(())
             }
             State::Guessed(recent) => {
                 let doubt = bytes.iter().position(|byte| {
@@ -253,9 +216,7 @@ impl<R: Read> TextReader<R> {
                 let sound = &bytes[..doubt.unwrap_or(bytes.len())];
                 self.text
                     .push_str(&WINDOWS_1252.decode_without_bom_handling(sound).0);
-                if self.guessed_word.is_none() {
-                    self.guessed_word = first_word_beyond_ascii(&self.text);
-                }
+
                 if doubt.is_some() {
                     bail!(
                         Invalid,
@@ -268,9 +229,22 @@ impl<R: Read> TextReader<R> {
         }
     }
 
-    fn settle(&mut self, encoding: &'static Encoding) {
+    fn settle(&mut self, encoding: Charset) {
         self.encoding = encoding;
-        self.state = State::Known(Box::new(encoding.new_decoder_without_bom_handling()));
+        self.state = match encoding {
+            Charset::Standard(encoding) => {
+                State::Known(Box::new(encoding.new_decoder_without_bom_handling()))
+            }
+            Charset::Dos(_) => State::Dos,
+        };
+    }
+
+    fn malformed(&self) -> Error {
+        err!(
+            Invalid,
+            "the text stops being {} here; if the whole file has another encoding, name it with --encoding",
+            self.encoding
+        )
     }
 }
 
@@ -282,7 +256,7 @@ fn followed_by(recent: [u8; 4], bytes: &[u8]) -> [u8; 4] {
 }
 
 /// Whether `bytes`, which come after `recent`, show themselves to be UTF-8 before they stop being it.
-fn is_utf8(recent: [u8; 4], bytes: &[u8]) -> bool {
+pub fn is_utf8(recent: [u8; 4], bytes: &[u8]) -> bool {
     let valid = bytes.utf8_chunks().next().map_or("", |first| first.valid());
     valid.char_indices().any(|(at, character)| {
         let end = at + character.len_utf8();
@@ -302,12 +276,6 @@ fn is_utf8_by_chance(recent: [u8; 4]) -> bool {
             0x85 | 0x92 | 0x94 | 0x99 | 0xa0 | 0xae | 0xbb
         ] | [_, b'a'..=b'z', 0xdf, 0x85 | 0x91..=0x94 | 0xa0 | 0xab | 0xbb]
     )
-}
-
-fn first_word_beyond_ascii(text: &str) -> Option<String> {
-    text.split(|character: char| character.is_ascii() && !character.is_ascii_alphabetic())
-        .find(|word| !word.is_ascii())
-        .map(str::to_owned)
 }
 
 /// Whether the first character beyond ASCII may be UTF-8 that goes on past the end of `bytes`.
@@ -377,7 +345,7 @@ pub mod tests {
     }
 
     fn decode(bytes: &[u8], named: Option<&str>) -> Result<String> {
-        let named = named.map(encoding_named).transpose()?;
+        let named = named.map(Charset::named).transpose()?;
         let mut whole = String::new();
         let mut trickled = String::new();
         let outcome = TextReader::new(bytes, named).read_to_string(&mut whole);
@@ -423,7 +391,10 @@ pub mod tests {
             ("windows-1250", "Wrocław"),
         ] {
             let text = format!("city\n{word}\n");
-            let bytes = encoding_named(label).unwrap().encode(&text).0;
+            let Ok(Charset::Standard(encoding)) = Charset::named(label) else {
+                panic!("{label}")
+            };
+            let bytes = encoding.encode(&text).0;
             let error = decode(&bytes, None).unwrap_err().to_string();
             assert!(
                 error.contains("line 2") && error.contains("--encoding"),
@@ -444,11 +415,4 @@ pub mod tests {
             );
         }
     }
-}
-
-/// Whether a read got something, or met the end of its input.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Input {
-    More,
-    End,
 }

@@ -14,7 +14,7 @@ const FORMAT: Flag = Flag::new(
 pub const IMPORT: Command = Command {
     name: ".import",
     usage: "FILE TABLE",
-    summary: "Read CSV, TSV, JSON or JSON Lines; - is standard input",
+    summary: "Read CSV, TSV, JSON, .xlsx or .ods; - is standard input",
     example: ".import seeds.csv seed --key name",
     flags: &[
         Flag::new(
@@ -47,13 +47,21 @@ pub const IMPORT: Command = Command {
             "--delimiter CHARACTER",
             "CSV: what stands between cells, or tab",
         ),
+        Flag::new("--quote KIND", "CSV: double, single or none"),
+        Flag::new("--backslashes", "CSV: a backslash escapes a quote"),
+        Flag::new("--no-backslashes", "CSV: a backslash is only text"),
         Flag::new("--header", "CSV: the first row names the columns"),
         Flag::new("--no-header", "CSV: the first row is data"),
         Flag::new("--skip COUNT", "CSV: pass over this many lines first"),
         Flag::new("--pad-rows", "CSV: fill short rows with NULL"),
+        Flag::new(
+            "--add-columns",
+            "CSV: give columns to cells beyond the header",
+        ),
         Flag::new("--keep-empty-rows", "CSV: read an empty row as NULLs"),
         Flag::new("--keep-spaces", "CSV: keep the spaces around cells"),
         Flag::new("--raw", "CSV: keep the apostrophe before a formula"),
+        Flag::new("--sheet NAME", "Workbook: the sheet, by name or number"),
         Flag::new("--flatten", "JSON: name columns by path, as address.city"),
         Flag::new(
             "--rows-in MEMBER",
@@ -130,6 +138,7 @@ fn import_options(arguments: &Arguments) -> Result<ImportOptions> {
         .ignore_extra(arguments.has("--ignore-extra"))
         .pad_rows(arguments.has("--pad-rows"))
         .keep_empty_rows(arguments.has("--keep-empty-rows"))
+        .add_columns(arguments.has("--add-columns"))
         .keep_spaces(arguments.has("--keep-spaces"))
         .flatten(arguments.has("--flatten"));
     for (flag, value) in arguments.flags() {
@@ -155,6 +164,9 @@ fn import_options(arguments: &Arguments) -> Result<ImportOptions> {
             "--delimiter" if matches!(value, "tab" | "\\t") => options.delimiter('\t'),
             "--delimiter" => options.delimiter(parse(flag, value)?),
             "--header" | "--no-header" => options.header(flag == "--header"),
+            "--quote" => options.quote(parse(flag, value)?),
+            "--backslashes" | "--no-backslashes" => options.backslashes(flag == "--backslashes"),
+            "--sheet" => options.sheet(value),
             "--rows-in" => options.rows_in(value),
             _ => options,
         };

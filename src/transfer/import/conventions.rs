@@ -4,8 +4,11 @@
 //! proves. A cell that can still be read two ways is an error, unless the kind of file makes one
 //! way far the likelier.
 
-use super::infer::{Dates, Example, Profile};
-use super::{DateOrder, DecimalMark, ImportOptions};
+use super::evidence::{Dates, Example};
+use super::infer::Profile;
+use super::names::Meaning;
+use super::plan::Field;
+use super::{DateOrder, DecimalMark, ImportOptions, doubts};
 use crate::error::{Error, Result, bail, err};
 
 pub struct Conventions<'a> {
@@ -14,6 +17,10 @@ pub struct Conventions<'a> {
     /// What the columns that prove anything agree on.
     mark: Option<DecimalMark>,
     order: Option<DateOrder>,
+    /// Whether any column proves a decimal point.
+    has_points: bool,
+    /// Whether a column of labels has cells such as `1,2`, which could also have decimal commas.
+    has_lists: bool,
     /// The order of dates with dots: the day first, unless some of them prove another.
     dotted_order: Option<DateOrder>,
     /// Whether a spreadsheet may have saved the file where a point stands between thousands.
@@ -48,14 +55,21 @@ impl<'a> Conventions<'a> {
         options: &'a ImportOptions,
         delimiter: Option<u8>,
         is_utf8: bool,
-        profiles: &[Profile],
+        fields: &[Field],
     ) -> Self {
-        let marks = profiles
+        // Versions and lists prove nothing of how numbers and dates are written.
+        let is_label = |field: &&Field| {
+            doubts::changed_label(field.profile, Meaning::of(&field.name)).is_some()
+        };
+        let profiles = fields
             .iter()
+            .filter(|field| !is_label(field))
+            .map(|field| field.profile);
+        let marks = profiles
+            .clone()
             .filter(|profile| profile.is_numbers())
             .filter_map(|profile| profile.numbers.proven());
         let dates = profiles
-            .iter()
             .filter(|profile| profile.is_dates())
             .map(|profile| &profile.dates);
         let dotted = dates.clone().filter(|dates| dates.separator == Some(b'.'));
@@ -64,6 +78,11 @@ impl<'a> Conventions<'a> {
         Self {
             options,
             delimiter,
+            has_points: marks.clone().any(|mark| mark == DecimalMark::Point),
+            has_lists: fields
+                .iter()
+                .filter(is_label)
+                .any(|field| field.profile.numbers.proven() == Some(DecimalMark::Comma)),
             mark: agreed(marks),
             order: agreed(dates.filter_map(proven)),
             dotted_order: match dotted_orders.peek() {
@@ -72,6 +91,20 @@ impl<'a> Conventions<'a> {
             },
             may_group_by_points: !is_utf8 || dotted.count() > 0,
         }
+    }
+
+    pub fn is_mark_given(&self) -> bool {
+        self.options.decimal.is_some()
+    }
+
+    /// Whether the kind of file suggests decimal commas.
+    pub fn expects_commas(&self) -> bool {
+        self.delimiter == Some(b';')
+    }
+
+    /// Whether the rest of the file speaks against decimal commas.
+    pub fn doubts_commas(&self) -> bool {
+        self.delimiter == Some(b',') || self.has_points
     }
 
     pub fn mark(&self, column: &str, profile: &Profile) -> Result<DecimalMark> {
@@ -97,6 +130,7 @@ impl<'a> Conventions<'a> {
         match (self.mark, self.delimiter) {
             // Between commas, a `1,2` elsewhere may be a list, which is too little to make 1234 of 1.234.
             (Some(Comma), Some(b',') | None) if with_point.is_some() => {}
+            (None, _) if self.has_lists && with_point.is_some() => {}
             (Some(mark), _) => return Ok(mark),
             // Those who write decimal commas do not put commas between cells, but semicolons.
             (None, Some(b',')) => return Ok(Point),

@@ -6,9 +6,11 @@ use std::ops::Range;
 
 use jiff::civil::DateTime;
 
+use super::footer::is_total;
 use super::record::{Cell, Form};
 use super::shape::Words;
-use super::{DateOrder, DecimalMark, brief, date, is_total, json, number};
+use super::units::{self, Affix};
+use super::{DateOrder, DecimalMark, brief, date, json, number};
 use crate::error::{Result, bail};
 use crate::transfer::cell;
 use crate::value::{Value, parse_number};
@@ -18,7 +20,13 @@ use crate::value::{Value, parse_number};
 const MILLISECONDS: Range<f64> = 1e11..7.3e12;
 
 /// What people and programs write where they have no value.
-const NO_VALUE: [&str; 9] = ["n/a", "na", "#n/a", "null", "none", "nan", "\\N", "-", "?"];
+const NO_VALUE: &str = r"n/a n.a. na n.d. nd null nil none nan missing unknown tbd inf -inf \N - -- – — . .. ... ? #n/a #div/0! #value! #ref! #num! #name? #null!";
+
+pub fn is_no_value(text: &str) -> bool {
+    NO_VALUE
+        .split(' ')
+        .any(|marker| marker.eq_ignore_ascii_case(text))
+}
 
 /// How the cells of one column are read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,6 +35,8 @@ pub enum Reading {
     /// Text of some form, such as an address or an array, which cannot be empty.
     Formatted,
     Number(DecimalMark),
+    /// Numbers whose unit is left out.
+    Measure(DecimalMark),
     Date(DateOrder),
     Boolean,
     Blob,
@@ -78,11 +88,8 @@ impl Reading {
                     "if it counts seconds since 1970, import it as INTEGER and use datetime(n, 'unixepoch')",
                 )
             }
-            Self::Number(_) | Self::Date(_) | Self::Boolean
-                if may_be_a_word
-                    && NO_VALUE
-                        .iter()
-                        .any(|marker| marker.eq_ignore_ascii_case(text)) =>
+            Self::Number(_) | Self::Measure(_) | Self::Date(_) | Self::Boolean
+                if may_be_a_word && is_no_value(text) =>
             {
                 Some("if it stands for no value, name it with --null")
             }
@@ -96,35 +103,11 @@ impl Reading {
     fn typed(self, text: &str) -> Result<Option<Value>> {
         Ok(match self {
             Self::Number(mark) => to_number(text, mark)?,
-            Self::Date(_)
-                if matches!(
-                    text.as_bytes(),
-                    [_, _, _, _, b'-', _, _, b'-', _, _]
-                        | [
-                            _,
-                            _,
-                            _,
-                            _,
-                            b'-',
-                            _,
-                            _,
-                            b'-',
-                            _,
-                            _,
-                            b' ',
-                            _,
-                            _,
-                            b':',
-                            _,
-                            _,
-                            b':',
-                            _,
-                            _
-                        ]
-                ) =>
-            {
-                None
-            }
+            Self::Measure(mark) => match units::split(text) {
+                Some((Affix::Unit(_), number)) => to_number(number, mark)?,
+                _ => to_number(text, mark)?,
+            },
+            Self::Date(_) if is_stored_form(text) => None,
             Self::Date(order) => match date::read(text).map(|written| written.in_utc(order)) {
                 Some(Some(moment)) => Some(time_value(moment)),
                 Some(None) => bail!(Type, "{} is not a date in the order {order}", brief(text)),
@@ -134,6 +117,16 @@ impl Reading {
             Self::Blob => cell::blob(text),
             Self::Text | Self::Formatted | Self::Json | Self::Untyped => None,
         })
+    }
+}
+
+/// Whether `text` is laid out as a column holds a date or a time, so that the column can judge it.
+fn is_stored_form(text: &str) -> bool {
+    match text.as_bytes() {
+        [_, _, _, _, b'-', _, _, b'-', _, _, time @ ..] => {
+            matches!(time, [] | [b' ', _, _, b':', _, _, b':', _, _])
+        }
+        _ => false,
     }
 }
 

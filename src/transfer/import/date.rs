@@ -42,11 +42,21 @@ pub struct Written {
     /// What stands between parts that are all digits, with the year last or short.
     pub separator: Option<u8>,
     pub has_short_year: bool,
+    /// Whether it is all digits with a full year first, but is not ISO 8601, as `2026.3.1` is not.
+    pub is_loose: bool,
 }
 
 impl Written {
     pub fn date(&self, order: DateOrder) -> Option<Date> {
         self.dates[order as usize]
+    }
+
+    /// Whether its year is one that records are kept of, or the 9999 that stands for never.
+    pub fn has_likely_year(&self) -> bool {
+        self.dates
+            .iter()
+            .flatten()
+            .any(|date| matches!(date.year(), 1500..2200 | 9999))
     }
 
     pub fn in_utc(&self, order: DateOrder) -> Option<DateTime> {
@@ -63,6 +73,7 @@ impl Written {
             offset_seconds: 0,
             separator: None,
             has_short_year,
+            is_loose: false,
         }
     }
 }
@@ -124,7 +135,14 @@ fn in_digits(mut text: Scanner) -> Option<(Written, Scanner)> {
     let second = part()?;
     let third = part()?;
     if first.count == 4 {
-        return Some((Written::certain(date(first, second, third), false), text));
+        let is_loose = (separator, second.count, third.count) != (b'-', 2, 2);
+        return Some((
+            Written {
+                is_loose,
+                ..Written::certain(date(first, second, third), false)
+            },
+            text,
+        ));
     }
     let has_short_year = third.count == 2;
     // Else `1.2.10` would be a date, where it is far more often a version.

@@ -1,6 +1,6 @@
 //! Telling from the first rows of CSV what divides its cells.
 
-use super::csv::Dialect;
+use super::csv::{Dialect, Quoting};
 use super::layout::row_naming;
 use super::record::{Cell, Form};
 use super::sample::{self, Row, is_data, support};
@@ -25,10 +25,16 @@ struct Trial {
 
 /// The delimiter under which the most rows in a run are equally wide. `known` names the columns of
 /// the table, if it exists.
-pub fn choose(text: &str, is_last: bool, expected: Option<u8>, known: &[&str]) -> Choice {
+pub fn choose(
+    text: &str,
+    is_last: bool,
+    quoting: Quoting,
+    expected: Option<u8>,
+    known: &[&str],
+) -> Choice {
     let others = DELIMITERS.into_iter().filter(|one| Some(*one) != expected);
     let trials: Vec<_> = (expected.into_iter().chain(others))
-        .map(|delimiter| Trial::new(delimiter, text, is_last))
+        .map(|delimiter| Trial::new(delimiter, quoting, text, is_last))
         .collect();
     let most = trials.iter().map(|trial| trial.regularity).max();
     let tied = || {
@@ -58,6 +64,20 @@ pub fn choose(text: &str, is_last: bool, expected: Option<u8>, known: &[&str]) -
     }
 }
 
+/// The most rows in a run that are equally wide, under `given` or else under any delimiter.
+pub fn best_regularity(text: &str, is_last: bool, quoting: Quoting, given: Option<u8>) -> usize {
+    let delimiters = if given.is_some() {
+        given.as_slice()
+    } else {
+        &DELIMITERS
+    };
+    delimiters
+        .iter()
+        .map(|delimiter| Trial::new(*delimiter, quoting, text, is_last).regularity)
+        .max()
+        .unwrap_or(0)
+}
+
 /// One under which the first row is too wide to be tried. It is to be refused, not read as one column.
 fn overrunning(text: &str) -> Option<u8> {
     let first = text.lines().next()?.as_bytes();
@@ -72,9 +92,10 @@ pub fn divides_lists(delimiter: u8) -> bool {
 }
 
 impl Trial {
-    fn new(delimiter: u8, text: &str, is_last: bool) -> Self {
+    fn new(delimiter: u8, quoting: Quoting, text: &str, is_last: bool) -> Self {
         let dialect = Dialect {
             delimiter: Some(delimiter),
+            quoting,
             trims: true,
         };
         let rows = sample::rows(dialect, text, is_last);
@@ -97,10 +118,25 @@ impl Trial {
             .any(|cell| cell.form == Form::Bare && cell.text.matches('"').count() % 2 == 1);
         let data = self.cells().filter(|cell| is_data(cell.text)).count();
         (
-            !cuts_quotes,
+            !cuts_quotes && !self.is_padding(),
             self.delimiter == b'\t',
             if self.cuts_prose() { 0 } else { data },
         )
+    }
+
+    /// Whether these are tabs that only stand beside the real delimiter, as in `"1"<tab>,"2"`.
+    fn is_padding(&self) -> bool {
+        let is_beside_another = |row: &Row| {
+            (1..row.width()).all(|at| {
+                let after = row.record.cell(at).text;
+                after.is_empty()
+                    || after.starts_with([',', ';'])
+                    || row.record.cell(at - 1).text.ends_with([',', ';'])
+            })
+        };
+        self.delimiter == b'\t'
+            && self.rows.iter().all(is_beside_another)
+            && self.rows.iter().any(|row| row.filled() > 1)
     }
 
     fn cuts_prose(&self) -> bool {

@@ -1,5 +1,6 @@
 //! The first pass: one thread cuts the file into rows while the caller's profiles their cells.
 
+use super::footer::{self, Oddity};
 use super::infer::Profile;
 use super::record::Record;
 use super::ring::{self, BATCH_BYTES, BATCH_ROWS};
@@ -14,6 +15,8 @@ pub struct FileProfile {
     pub profiles: Vec<Profile>,
     pub rows: u64,
     pub last: Record,
+    /// The rows at the end that could be a footer.
+    pub tail: Vec<Record>,
 }
 
 /// Rows to be profiled, and after them spare ones from earlier batches.
@@ -52,6 +55,19 @@ impl FileProfile {
         if let Some(last) = records.last() {
             self.last.clone_from(last);
         }
+        let is_odd = |record: &&Record| Oddity::of(record, batch.fields).is_some();
+        let odd = records
+            .iter()
+            .rev()
+            .take(footer::MAX_ROWS)
+            .take_while(is_odd)
+            .count();
+        if odd < records.len() {
+            self.tail.clear();
+        }
+        self.tail.extend_from_slice(&records[records.len() - odd..]);
+        self.tail
+            .drain(..self.tail.len().saturating_sub(footer::MAX_ROWS));
     }
 }
 

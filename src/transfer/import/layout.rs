@@ -80,6 +80,12 @@ impl Candidate<'_> {
         if is_comment(above) {
             return true;
         }
+        if !self.is_one_column
+            && starts_alike(above, header)
+            && starts_as_rows_do(above, &self.rows[self.at + 1..])
+        {
+            return false;
+        }
         if !has_only_names(header) {
             return filled == 1 && above.width() < header.width();
         }
@@ -113,6 +119,56 @@ impl Candidate<'_> {
         let is_other_shape = filled < named || next_width.is_some_and(|width| width < filled);
         is_apart && is_firm && is_other_shape
     }
+}
+
+/// The punctuation of a cell, with `a` for each run of letters and digits: `a@a.a` for an address.
+/// Plain words have none, since they could be anything, and `9` stands for any number or date.
+fn outline(text: &str) -> Option<String> {
+    if is_data(text) {
+        return Some("9".to_owned());
+    }
+    let mut marks: Vec<_> = text
+        .trim()
+        .chars()
+        .map(|character| {
+            if character.is_alphanumeric() {
+                'a'
+            } else {
+                character
+            }
+        })
+        .collect();
+    marks.dedup();
+    let is_code = marks.len() > 1 || text.contains(|character: char| character.is_ascii_digit());
+    (is_code && !marks.contains(&' ')).then(|| marks.into_iter().collect())
+}
+
+fn starts_alike(one: &Row, other: &Row) -> bool {
+    outline(one.record.cell(0).text)
+        .is_some_and(|own| Some(own) == outline(other.record.cell(0).text))
+}
+
+/// Whether the first cell of `row` has the outline that most of `rows` start with.
+fn starts_as_rows_do(row: &Row, rows: &[Row]) -> bool {
+    let rows = &rows[..rows.len().min(HEADER_ROWS)];
+    rows.iter().filter(|other| starts_alike(row, other)).count() * 2 > rows.len()
+}
+
+/// The first row above `start`, if what is left out there could be rows of data.
+///
+/// It could if some of it looks like data, or if nothing shows that the row at `start` is a header:
+/// neither numbers below it, nor a gap under a title of one row.
+pub fn doubtful_rows(rows: &[Row], start: usize, is_named: bool) -> Option<&Row> {
+    let (above, table) = rows.split_at_checked(start)?;
+    let first = above.iter().find(|row| !is_comment(row))?;
+    let header = table.first()?;
+    let is_title = header.follows_gap && above.iter().filter(|row| !is_comment(row)).count() == 1;
+    let heads_years = has_only_names(header) && header.record.filled().any(is_year);
+    let is_header =
+        is_named || heads_years || support(table) > 0 || (is_title && has_only_names(header));
+    let is_table = support(above) >= FIRM_SUPPORT && !above.iter().any(is_label);
+    let has_data = is_table || above.iter().any(|row| starts_as_rows_do(row, &table[1..]));
+    (has_data || !is_header).then_some(first)
 }
 
 fn is_comment(row: &Row) -> bool {

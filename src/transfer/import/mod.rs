@@ -1,11 +1,15 @@
-//! Reading CSV, TSV, JSON and JSON Lines into a table.
+//! Reading CSV, TSV, JSON, JSON Lines or a sheet of a workbook into a table.
 //!
-//! A file is read twice, so that every guess rests on all of it and memory on none:
+//! `prepare` tells the kind of the file and its encoding, and makes text of a sheet. That text is
+//! read twice, so that every guess rests on all of it and memory on none:
 //!
 //! 1. `source` gives rows of text. `survey` notes what each column's cells could be, `conventions`
 //!    settles decimal marks and the order of dates, and `plan` finds or declares the columns.
 //! 2. `source` gives the rows again, `convert` makes values of them, and `load` writes those with
 //!    ordinary SQL, in one transaction.
+//!
+//! A guess that changes a value or leaves out a row is either beyond reasonable doubt, or draws a
+//! warning that names the column or the line, and the option that says otherwise.
 
 mod conventions;
 mod convert;
@@ -13,35 +17,47 @@ mod csv;
 mod date;
 mod delimited;
 mod delimiter;
+mod doubts;
+mod encoding;
+mod evidence;
 mod first_pass;
+mod footer;
 mod infer;
 mod json;
 mod layout;
+mod legibility;
 mod load;
 mod names;
+mod non_finite;
 mod number;
 mod options;
 mod plan;
+mod prepare;
+mod quoting;
 mod record;
 mod ring;
 mod sample;
 mod shape;
+mod sheet;
 mod source;
 mod spellings;
+mod survey;
+mod units;
+#[cfg(feature = "spreadsheets")]
+mod workbook;
+mod wrapper;
 
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
 use conventions::Conventions;
-use first_pass::FileProfile;
-use infer::Profile;
 use load::Load;
-pub use options::{DateOrder, DecimalMark, ImportOptions};
+pub use options::{DateOrder, DecimalMark, ImportOptions, Quote};
 use plan::Planner;
-use record::{Cell, Form};
+use prepare::{Content, Prepared};
 use source::Source;
-use spellings::Aliases;
+use survey::{Survey, Surveyor};
 
 use super::{FileFormat, file};
 use crate::db::{Database, Task};
@@ -71,7 +87,8 @@ pub struct ImportReport {
 impl Database {
     /// Reads a file of CSV, TSV, JSON or JSON Lines into `table`, all or nothing, in flat memory.
     ///
-    /// A missing table is created, with types that fit the whole file.
+    /// A missing table is created, with types that fit the whole file. With the feature
+    /// `spreadsheets`, the file may also be an `.xlsx` or `.ods` workbook, which takes more memory.
     pub fn import_file(
         &self,
         path: impl AsRef<Path>,
@@ -85,7 +102,7 @@ impl Database {
         };
         let input = file::open(path)?;
         let report = if input.metadata()?.is_file() {
-            self.import_seekable(&input, table, &options)
+            self.import_seekable(input, table, &options)
         } else {
             self.import(input, table, &options)
         };
@@ -113,25 +130,29 @@ impl Database {
     ) -> Result<ImportReport> {
         let mut copy = temp::file()?;
         io::copy(&mut input, &mut copy)?;
-        self.import_seekable(&copy, table, options)
+        self.import_seekable(copy, table, options)
     }
 
     fn import_seekable(
         &self,
-        file: &File,
+        file: File,
         table: &str,
         options: &ImportOptions,
     ) -> Result<ImportReport> {
-        let size = file.metadata()?.len();
         let is_alone = !self.in_transaction();
         self.with_progress(Task::Import, |progress| {
+            let mut report = ImportReport::default();
+            let size = file.metadata()?.len();
+            let input = Prepared::new(file, options, &mut report, &mut || progress(0, size))?;
+            let size = input.file.metadata()?.len();
             let transaction = self.transaction()?;
             let report = run(
                 &transaction,
-                file,
+                &input,
                 table,
                 options,
                 is_alone,
+                report,
                 &mut |surveyed, loaded| {
                     progress(surveyed + LOAD_WEIGHT * loaded, (1 + LOAD_WEIGHT) * size)
                 },
@@ -145,10 +166,11 @@ impl Database {
 /// `is_alone` says that the transaction is the import's own. `progress` is told how many bytes each pass has read.
 fn run(
     db: &Database,
-    file: &File,
+    input: &Prepared,
     name: &str,
     options: &ImportOptions,
     is_alone: bool,
+    mut report: ImportReport,
     progress: &mut dyn FnMut(u64, u64) -> Result<()>,
 ) -> Result<ImportReport> {
     let existing = db.catalog()?.table(name).cloned();
@@ -157,28 +179,34 @@ fn run(
         .flat_map(|table| table.visible_columns())
         .map(|(_, column)| column.name.as_str())
         .collect();
-    let mut aliases = Aliases::default();
-    let (source, profiles, mut report) = loop {
-        let mut report = ImportReport::default();
-        let mut source = Source::open(file, options, &known, &aliases, &mut report)?;
-        let profiles = survey(&mut source, &mut report, &mut |bytes| progress(bytes, 0))?;
-        let found = source.found_aliases();
-        if found.is_empty() || !aliases.is_empty() {
-            break (source, profiles, report);
-        }
-        // Fields that turn out to be one column are surveyed again as one.
-        aliases = found;
-    };
-
-    let mut planner = Planner {
-        fields: plan::fields(
-            source.names(),
-            &profiles,
-            source.is_positional(),
-            options.flatten,
-        ),
-        conventions: Conventions::new(options, source.delimiter(), source.is_utf8(), &profiles),
+    let mut surveyor = Surveyor {
+        input,
         options,
+        known: &known,
+        progress: &mut |bytes| progress(bytes, 0),
+    };
+    let Survey {
+        source,
+        file,
+        findings,
+        report: said,
+    } = surveyor.run()?;
+    report.rows = file.rows;
+    report.notes.extend(said.notes);
+    report.warnings.extend(said.warnings);
+
+    let fields = plan::fields(
+        source.names(),
+        &file.profiles,
+        source.is_positional(),
+        options.flatten,
+    );
+    let delimiter = source.dialect().and_then(|dialect| dialect.delimiter);
+    let mut planner = Planner {
+        conventions: Conventions::new(options, delimiter, source.is_utf8(), &fields),
+        fields,
+        options,
+        is_sheet: matches!(input.content, Content::Sheet(_)),
         report: &mut report,
     };
     let columns = match &existing {
@@ -205,10 +233,10 @@ fn run(
     }
     let surveyed = source.bytes_read();
     let source = Source::open(
-        file,
+        input,
         options,
         &known,
-        &aliases,
+        &findings,
         &mut ImportReport::default(),
     )?;
     let load = Load {
@@ -227,59 +255,6 @@ fn run(
     }
     report.rows = written;
     Ok(report)
-}
-
-fn survey(
-    source: &mut Source,
-    report: &mut ImportReport,
-    progress: &mut dyn FnMut(u64) -> Result<()>,
-) -> Result<Vec<Profile>> {
-    let FileProfile {
-        profiles,
-        rows,
-        last,
-    } = FileProfile::of(source, progress)?;
-    report.rows = rows;
-    source.remark(report);
-    let holds_rows = |at: &usize| {
-        let Cell { form, text } = last.cell(*at);
-        form == Form::Nested
-            && text
-                .strip_prefix('[')
-                .is_some_and(|rest| rest.trim_start().starts_with('{'))
-    };
-    match rows {
-        0 => report.warn("the file has no rows".to_owned()),
-        1 => {
-            if let Some(name) = (0..last.width())
-                .find(holds_rows)
-                .map(|at| &source.names()[at])
-            {
-                report.warn(format!("the file is one object, so it is one row; --rows-in {name} takes the rows from that member"));
-            }
-        }
-        _ if !source.is_json() && last.filled().next().is_some_and(is_total) => {
-            report.warn(format!(
-                "{} looks like a row of totals, and is imported; --skip-last 1 leaves it out",
-                last.place
-            ));
-        }
-        _ => {}
-    }
-    Ok(profiles)
-}
-
-fn is_total(label: &str) -> bool {
-    [
-        "total",
-        "totals",
-        "grandtotal",
-        "sum",
-        "summe",
-        "gesamt",
-        "totale",
-    ]
-    .contains(&names::loose(label).as_str())
 }
 
 impl ImportReport {

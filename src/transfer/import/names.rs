@@ -20,6 +20,56 @@ pub fn loose(name: &str) -> String {
     }
 }
 
+/// What a column's name suggests that its digits are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Meaning {
+    /// A version, a code or a list, in which every character counts.
+    Label,
+    /// An id, which may well be an integer, but which nobody adds up.
+    Id,
+    /// An amount or a measure.
+    Quantity,
+    Unknown,
+}
+
+const LABELS: &str = "version versions ver semver release revision firmware build section subsection chapter clause paragraph code codes sku icd icd9 icd10 zip zipcode postcode plz phone telephone tel fax tags ids isbn ean iban ip wbs";
+const IDS: &str = "id no nr num number account ref reference key serial barcode";
+const QUANTITIES: &str = "price prices amount cost total sum balance salary revenue income sales fee tax rate weight mass kilos kg length height width distance area volume temperature temp score value qty quantity count population percent eur usd gbp preis betrag summe menge gewicht prix montant precio importe prezzo prijs";
+
+impl Meaning {
+    /// The last word of a name says what it is: `app_version` is a version, and `code size` is not a code.
+    pub fn of(name: &str) -> Self {
+        let mut spaced = String::new();
+        for character in name.chars() {
+            if character.is_uppercase() && spaced.ends_with(char::is_lowercase) {
+                spaced.push(' ');
+            }
+            spaced.push(if character.is_alphanumeric() {
+                character
+            } else {
+                ' '
+            });
+        }
+        let spaced = spaced.to_lowercase();
+        let words: Vec<_> = spaced.split_whitespace().collect();
+        let is_in = |list: &str, word: &str| list.split(' ').any(|known| known == word);
+        match words[..] {
+            // Such as `lines of code`.
+            [.., "of" | "per", _] => Self::Unknown,
+            [.., label, "number" | "no" | "nr"] | [.., label] if is_in(LABELS, label) => {
+                Self::Label
+            }
+            [.., last] if is_in(IDS, last) => Self::Id,
+            _ if words.iter().any(|word| is_in(QUANTITIES, word)) => Self::Quantity,
+            _ => Self::Unknown,
+        }
+    }
+
+    pub fn is_code(self) -> bool {
+        matches!(self, Self::Label | Self::Id)
+    }
+}
+
 /// Finds names as they are written, else without case, else [loosely](loose) if just one fits.
 pub struct Lookup([HashMap<String, Option<usize>>; 3]);
 

@@ -18,9 +18,12 @@ pub struct ImportOptions {
     pub(super) ending: Option<FileFormat>,
     pub(super) encoding: Option<String>,
     pub(super) delimiter: Option<char>,
+    pub(super) quote: Option<Quote>,
+    pub(super) backslashes: Option<bool>,
+    pub(super) sheet: Option<String>,
     pub(super) header: Option<bool>,
     pub(super) skip: Option<u64>,
-    pub(super) skip_last: usize,
+    pub(super) skip_last: Option<usize>,
     pub(super) decimal: Option<DecimalMark>,
     pub(super) date_order: Option<DateOrder>,
     pub(super) nulls: Vec<String>,
@@ -30,6 +33,7 @@ pub struct ImportOptions {
     pub(super) keep_spaces: bool,
     pub(super) keep_empty_rows: bool,
     pub(super) pad_rows: bool,
+    pub(super) add_columns: bool,
     pub(super) ignore_extra: bool,
     pub(super) flatten: bool,
     pub(super) rows_in: Option<String>,
@@ -60,11 +64,16 @@ impl ImportOptions {
         format: FileFormat;
         /// What stands between the cells of CSV.
         delimiter: char;
+        /// What stands around a cell of CSV that holds the delimiter.
+        quote: Quote;
+        /// Whether a backslash in CSV escapes the next character, as in `"say \"hi\""`.
+        backslashes: bool;
         /// Whether the first row of CSV names the columns.
         header: bool;
         /// How many lines to pass over before the header, or before the rows if there is none.
         skip: u64;
-        /// How many rows to leave out at the end, such as one of totals.
+        /// How many rows to leave out at the end, such as one of totals. With 0, notes below the
+        /// table are rows too.
         skip_last: usize;
         /// What stands before the fraction of a number.
         decimal: DecimalMark;
@@ -80,6 +89,9 @@ impl ImportOptions {
         keep_empty_rows: bool;
         /// Whether a row with too few cells is filled with NULLs, where it would be refused.
         pad_rows: bool;
+        /// Whether cells beyond the header get columns of their own, where they would be refused.
+        /// Rows with too few cells are then filled with NULLs.
+        add_columns: bool;
         /// Whether a column that the table lacks is left out, where it would be refused.
         ignore_extra: bool;
         /// Whether a nested JSON object becomes columns named by path, such as `address.city`.
@@ -96,7 +108,16 @@ impl ImportOptions {
         }
     }
 
-    /// Reads the rows from this member of each object that a JSON file holds. Dots go deeper.
+    /// The sheet of a workbook to read: its name, or its number from 1.
+    pub fn sheet(self, name: impl Into<String>) -> Self {
+        Self {
+            sheet: Some(name.into()),
+            ..self
+        }
+    }
+
+    /// Reads the rows from this member of each object that a JSON file holds. Dots go deeper, and
+    /// a dot alone says that the objects are the rows themselves.
     pub fn rows_in(self, path: impl Into<String>) -> Self {
         Self {
             rows_in: Some(path.into()),
@@ -141,6 +162,31 @@ impl ImportOptions {
             time_from: Some(column.into()),
             claim: true,
             ..self
+        }
+    }
+}
+
+/// What stands around a cell of CSV. It parses from `double` or `"`, `single` or `'`, and `none`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Quote {
+    /// `"Lee, Ann"`
+    Double,
+    /// `'Lee, Ann'`, or double quotes as well.
+    Single,
+    /// Nothing: a quote is text like any other character.
+    None,
+}
+
+impl FromStr for Quote {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        match name.to_ascii_lowercase().as_str() {
+            "\"" | "double" => Ok(Self::Double),
+            "'" | "single" => Ok(Self::Single),
+            "none" => Ok(Self::None),
+            _ => Err(err!(Invalid, "a quote is double, single or none")),
         }
     }
 }

@@ -17,6 +17,8 @@ pub enum Form {
     String,
     Number,
     Boolean,
+    /// A date of a sheet, in ISO 8601.
+    Date,
     /// A JSON array or object.
     Nested,
 }
@@ -49,6 +51,8 @@ impl fmt::Display for Place {
 #[derive(Clone, Debug, Default)]
 pub struct Record {
     pub place: Place,
+    /// Whether more empty rows stand above it than between the rows before.
+    pub follows_gap: bool,
     text: String,
     cells: Vec<(Form, Range<usize>)>,
 }
@@ -106,6 +110,16 @@ impl Record {
         self.cells()
             .map(|cell| cell.text.trim())
             .filter(|text| !text.is_empty())
+    }
+
+    /// Gives each cell the form that `form_of` finds for it.
+    pub fn reform(&mut self, form_of: impl Fn(Cell) -> Form) {
+        for (form, range) in &mut self.cells {
+            *form = form_of(Cell {
+                form: *form,
+                text: &self.text[range.clone()],
+            });
+        }
     }
 
     /// Makes NULL of each text that is one of `markers`.

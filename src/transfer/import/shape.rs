@@ -66,7 +66,8 @@ impl Shape {
     }
 }
 
-fn readings(text: &str) -> Option<[Option<Number>; 2]> {
+/// The number that `text` spells under each decimal mark, if it spells one under either.
+pub fn readings(text: &str) -> Option<[Option<Number>; 2]> {
     Some([Point, Comma].map(|mark| number::read(text, mark)))
         .filter(|readings| readings.iter().any(Option::is_some))
 }

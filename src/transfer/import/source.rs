@@ -4,18 +4,28 @@ use std::collections::VecDeque;
 use std::fs::File;
 use std::io::Seek;
 
-use encoding_rs::UTF_8;
 use serde::de::IgnoredAny;
 
-use super::delimited::Delimited;
+use super::csv::Dialect;
+use super::delimited::{Delimited, Syntax};
+use super::footer::{self, Oddity};
 use super::json::Objects;
+use super::prepare::{Content, Prepared};
 use super::record::Record;
 use super::spellings::Aliases;
-use super::{ImportOptions, ImportReport, brief, counted};
+use super::{ImportOptions, ImportReport};
 use crate::error::Result;
 use crate::transfer::FileFormat;
-use crate::transfer::text::Input;
-use crate::transfer::text::{TextReader, encoding_named};
+use crate::transfer::charset::Charset;
+use crate::transfer::text::{Input, TextReader};
+
+/// What only a whole pass over a file can find out, for the next pass to start with.
+#[derive(Default)]
+pub struct Findings {
+    pub dialect: Option<Dialect>,
+    pub rows_in: Option<String>,
+    pub aliases: Aliases,
+}
 
 /// One pass over a file.
 pub struct Source<'a> {
@@ -23,6 +33,8 @@ pub struct Source<'a> {
     options: &'a ImportOptions,
     /// The rows that are read ahead, since they may be among the last, which are left out.
     ahead: VecDeque<Record>,
+    /// How many of those have turned out to be rows of the table.
+    due: usize,
 }
 
 enum Reader<'a> {
@@ -33,41 +45,63 @@ enum Reader<'a> {
 impl<'a> Source<'a> {
     /// Starts from the top. `known` names the columns of the table, if it exists.
     pub fn open(
-        mut file: &'a File,
+        input: &'a Prepared,
         options: &'a ImportOptions,
         known: &[&str],
-        aliases: &Aliases,
+        findings: &Findings,
         report: &mut ImportReport,
     ) -> Result<Self> {
+        let mut file = &input.file;
         file.rewind()?;
-        let mut text = TextReader::new(
-            file,
-            options
-                .encoding
-                .as_deref()
-                .map(encoding_named)
-                .transpose()?,
-        );
-        text.extend()?;
-        let reader = match options
-            .format
-            .unwrap_or_else(|| format_of(text.window(), options.ending, report))
-        {
-            FileFormat::Json | FileFormat::JsonLines => {
-                Reader::Json(Objects::open(text, options, aliases)?)
+        let reader = match input.content {
+            Content::Sheet(columns) => {
+                let text = TextReader::new(file, Some(Charset::UTF_8));
+                Reader::Delimited(Delimited::open(
+                    text,
+                    Syntax::Sheet(columns),
+                    options,
+                    known,
+                    report,
+                )?)
             }
-            format => Reader::Delimited(Delimited::open(text, format, options, known, report)?),
+            Content::Text(charset) => {
+                let mut text = TextReader::new(file, charset);
+                text.extend()?;
+                match options
+                    .format
+                    .unwrap_or_else(|| format_of(text.window(), options.ending, report))
+                {
+                    FileFormat::Json | FileFormat::JsonLines => {
+                        let rows_in = findings.rows_in.as_deref().or(options.rows_in.as_deref());
+                        Reader::Json(Objects::open(text, options, rows_in, &findings.aliases)?)
+                    }
+                    format => {
+                        let syntax = findings
+                            .dialect
+                            .map_or(Syntax::Open(format), Syntax::Settled);
+                        Reader::Delimited(Delimited::open(text, syntax, options, known, report)?)
+                    }
+                }
+            }
         };
         Ok(Self {
             reader,
             options,
             ahead: VecDeque::new(),
+            due: 0,
         })
     }
 
     /// Reads the next row.
     pub fn read(&mut self, record: &mut Record) -> Result<Input> {
         loop {
+            if self.due > 0
+                && let Some(next) = self.ahead.pop_front()
+            {
+                self.due -= 1;
+                *record = next;
+                break;
+            }
             let input = match &mut self.reader {
                 Reader::Delimited(rows) => rows.read(record)?,
                 Reader::Json(rows) => rows.read(record)?,
@@ -75,22 +109,52 @@ impl<'a> Source<'a> {
             if input == Input::End {
                 return Ok(Input::End);
             }
-            if self.options.skip_last > 0 {
-                self.ahead.push_back(std::mem::take(record));
-                let is_due = self.ahead.len() > self.options.skip_last;
-                let Some(due) = is_due.then(|| self.ahead.pop_front()).flatten() else {
-                    continue;
-                };
-                *record = due;
+            let held = self.rows_to_hold(record);
+            if held == 0 && self.ahead.is_empty() {
+                break;
             }
-            if let Reader::Delimited(rows) = &self.reader {
-                rows.check_width(record)?;
-            }
-            if !self.options.nulls.is_empty() {
-                record.nullify(&self.options.nulls);
-            }
-            return Ok(Input::More);
+            self.ahead.push_back(std::mem::take(record));
+            self.due = self.ahead.len().saturating_sub(held);
         }
+        if let Reader::Delimited(rows) = &mut self.reader {
+            rows.check_width(record)?;
+        }
+        if !self.options.nulls.is_empty() {
+            record.nullify(&self.options.nulls);
+        }
+        Ok(Input::More)
+    }
+
+    /// How many rows, up to `latest`, are left out if the file ends after it.
+    fn rows_to_hold(&self, latest: &Record) -> usize {
+        if let Some(count) = self.options.skip_last {
+            return count;
+        }
+        let columns = self.names().len();
+        if (1..footer::MAX_ROWS).contains(&self.ahead.len())
+            && Oddity::of(latest, columns).is_some()
+        {
+            return self.ahead.len() + 1;
+        }
+        usize::from(footer::starts_notes(latest, columns))
+    }
+
+    /// How many rows are left out at the end of a file that is read to there.
+    pub fn rows_left_out(&self) -> usize {
+        self.ahead.len()
+    }
+
+    /// The dialect, if the file is CSV.
+    pub fn dialect(&self) -> Option<Dialect> {
+        match &self.reader {
+            Reader::Delimited(rows) if !rows.is_sheet => Some(rows.dialect),
+            _ => None,
+        }
+    }
+
+    /// Whether the file is JSON whose objects stand in no array.
+    pub fn has_bare_objects(&self) -> bool {
+        matches!(&self.reader, Reader::Json(rows) if !rows.has_array)
     }
 
     /// The names of the cells as written. For JSON, they are those of the rows read so far.
@@ -110,7 +174,7 @@ impl<'a> Source<'a> {
     }
 
     pub fn is_utf8(&self) -> bool {
-        self.text().encoding() == UTF_8
+        self.text().encoding() == Charset::UTF_8
     }
 
     pub fn is_json(&self) -> bool {
@@ -120,13 +184,6 @@ impl<'a> Source<'a> {
     /// Whether the cells have no names, and go to the columns in order.
     pub fn is_positional(&self) -> bool {
         matches!(&self.reader, Reader::Delimited(rows) if !rows.has_header)
-    }
-
-    pub fn delimiter(&self) -> Option<u8> {
-        match &self.reader {
-            Reader::Delimited(rows) => rows.dialect.delimiter,
-            Reader::Json(_) => None,
-        }
     }
 
     fn text(&self) -> &TextReader<&'a File> {
@@ -142,39 +199,16 @@ impl<'a> Source<'a> {
 
     /// Says what was unusual about a file that is read to its end.
     pub fn remark(&self, report: &mut ImportReport) {
-        if !self.is_utf8() && self.options.encoding.is_none() {
-            let word = self.text().guessed_word();
-            report.note(format!(
-                "read as {}{}; --encoding names another",
-                self.text().encoding().name(),
-                word.map(|word| format!(", which gives {}", brief(word)))
-                    .unwrap_or_default()
-            ));
+        match &self.reader {
+            Reader::Delimited(rows) => rows.remark(self.options, report),
+            Reader::Json(rows) => rows.remark(report),
         }
-        let Reader::Delimited(rows) = &self.reader else {
-            return;
-        };
-        let detected = if self.options.delimiter.is_none() {
-            rows.dialect.delimiter
-        } else {
-            None
-        };
-        match detected {
-            None | Some(b',') => {}
-            Some(b'\t') => report.note("cells are between tabs".to_owned()),
-            Some(other) => report.note(format!(
-                "cells are between '{}'; --delimiter names another",
-                char::from(other)
-            )),
-        }
-        if let Some(line) = rows.repeated_header {
-            report.warn(format!("line {line} repeats the header, so it is left out, as is any other that does; --no-header --skip 1 keeps them"));
-        }
-        if rows.empty_rows > 0 {
-            report.note(format!(
-                "left out {}; --keep-empty-rows keeps them",
-                counted(rows.empty_rows, "empty row")
-            ));
+        if let Some(first) = self
+            .ahead
+            .front()
+            .filter(|_| self.options.skip_last.is_none())
+        {
+            report.warn(footer::left_out(first));
         }
     }
 }

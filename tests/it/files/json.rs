@@ -2,7 +2,7 @@
 
 use rhizome::ImportOptions;
 
-use super::{database, import, literals, refused, rows, utf16};
+use super::{database, import, literals, quiet, refused, rows, utf16, warned};
 
 const LINES: &str = r#"{"id":1,"plot":"007","at":{"bed":"é","row":2},"tags":["a"],"ok":true}
 {"ok":false,"plot":"12","id":2,"at":null,"late":0.5}
@@ -109,7 +109,11 @@ fn a_bad_row_is_named_and_nothing_is_imported() {
         r#"[{"n":1},{"n":1.5}]"#,
         &["line 1, row 2", "t.n", "1.5"],
     );
-    refused("", "{\"n\":1}\n{\"n\":\nNaN}\n", &["line 3", "NaN"]);
+    refused(
+        "",
+        "{\"n\":1}\n{\"n\":\nundefined}\n",
+        &["line 3", "undefined"],
+    );
     refused("", "[{\"n\":1},\n{\"n\":", &["line 2", "ends"]);
     refused("", "[{\"n\":1},\n7]", &["line 2", "object"]);
     refused("", "{\"n\":1,\"n\":2}", &["line 1", "two values"]);
@@ -164,4 +168,50 @@ fn json_is_known_under_the_name_of_csv() {
         db.import_file(&path, "t", &ImportOptions::new()).unwrap();
         assert_eq!(literals(&db, "SELECT * FROM t"), [wanted]);
     }
+}
+
+#[test]
+fn numbers_that_json_lacks_are_null() {
+    assert_eq!(
+        quiet(r#"[{"a":NaN,"b":"NaN \" NaN","c":[NaN,-1]},{"a":2}]"#),
+        [r#"NULL 'NaN " NaN' '[null,-1]'"#, "2 NULL NULL"]
+    );
+    assert_eq!(
+        warned("", "{\"a\":1}\n{\"a\":-Infinity}\n", "line 2"),
+        ["1", "NULL"]
+    );
+    let long = "{\"a\":NaN,\"b\":1}\n".repeat(9_000);
+    assert_eq!(quiet(&long), vec!["NULL 1"; 9_000]);
+    let file = r#"{"mean": NaN, "data": [{"a": 1}]}"#;
+    assert_eq!(
+        import("", file, &ImportOptions::new().rows_in("data")).0,
+        ["1"]
+    );
+    refused("", "{\"a\":NaN,\"b\":}\n", &["line 1"]);
+    refused("", "{\"a\":NaN,\"b\":1", &["line 1"]);
+}
+
+#[test]
+fn an_object_that_only_wraps_rows_is_unwrapped() {
+    assert_eq!(
+        quiet(r#"{"farm": {"beds": [{"n": 1}, {"n": 2}]}}"#),
+        ["1", "2"]
+    );
+    let page = r#"{"ok": true, "result": {"fields": [{"id": "n"}], "records": [{"n": 1}]}}"#;
+    assert_eq!(warned("", page, "--rows-in result.records"), ["1"]);
+    assert!(import("", page, &ImportOptions::new().rows_in(".")).0[0].starts_with("true '{"));
+    assert_eq!(
+        warned("", r#"{"id": 7, "items": [{"n": 1}]}"#, "--rows-in items"),
+        [r#"7 '[{"n": 1}]'"#]
+    );
+    warned("", r#"{"ann": {"n": 1}, "bo": {"n": 2}}"#, "one row");
+    assert_eq!(
+        import(
+            "CREATE TABLE t (data JSON)",
+            r#"{"data": [{"n": 1}]}"#,
+            &ImportOptions::new()
+        )
+        .0,
+        [r#"'[{"n": 1}]'"#]
+    );
 }

@@ -2,7 +2,7 @@
 
 use rhizome::ImportOptions;
 
-use super::{import, refused, rows, warned};
+use super::{import, quiet, refused, rows, warned};
 
 #[test]
 fn an_empty_row_makes_no_title_of_the_rows_above_it() {
@@ -130,4 +130,65 @@ fn the_headers_of_joined_files_are_left_out() {
             ["'kale' 3"; 3]
         );
     }
+}
+
+#[test]
+fn narrow_rows_above_wider_ones_are_never_silently_a_title() {
+    let wide = "c@x.org,Cy\nd@x.org,Di\ne@x.org,Ed\nf@x.org,Flo\n";
+    let file = format!("email\na@x.org\nb@x.org\n{wide}");
+    refused("", &file, &["line 4", "--add-columns"]);
+    let (found, _) = import("", &file, &ImportOptions::new().add_columns(true));
+    assert_eq!(found[1..3], ["'b@x.org' NULL", "'c@x.org' 'Cy'"]);
+    for file in [
+        "name\nAnn Lee\nBo Chan\nCy,red\nDi,blue\nEd,red\nFlo,red\n",
+        "name\nAnn\n\nCy,x\nDi,y\nEd,z\n",
+        "name\nAnn\nCy,3\nDi,4\nEd,5\n",
+    ] {
+        warned("", file, "on line 1");
+    }
+    warned(
+        "",
+        "bed,n\na,1\nb,2\n\ncrop,sown,by,kilos,plot\nkale,May,ann,3,x\npea,May,bo,4,y\nleek,May,bo,4,z\n",
+        "--skip 0",
+    );
+}
+
+#[test]
+fn notes_that_stand_apart_below_the_table_are_left_out() {
+    for notes in [
+        "Source: the shed,\n",
+        "Source: the shed\n",
+        "(2 rows affected)\n",
+        "1 Provisional figures,\n",
+        "* estimated,\n\nPrinted:,2026-05-01\n",
+        "Source: shed, barn, and yard\n",
+        "All weights are in kilos,\nAnn,\n",
+    ] {
+        let file = format!("n,kilos\n1,3\n2,4\n\n{notes}");
+        assert_eq!(warned("", &file, "on line 5"), ["1 3", "2 4"]);
+    }
+    let file = "crop,n\nkale,3\n\nSource: the shed,\n";
+    let (found, report) = import("", file, &ImportOptions::new().skip_last(0));
+    assert_eq!((found.len(), report.warnings), (2, vec![]));
+    assert_eq!(
+        rows(&format!("{file}pea,4\n")),
+        ["'kale' 3", "'Source: the shed' NULL", "'pea' 4"]
+    );
+}
+
+#[test]
+fn other_odd_last_rows_are_imported_with_a_warning() {
+    for (last, flag) in [
+        ("Note: all by hand,\n", "--skip-last 1"),
+        ("Total,7\n* estimated,\n", "--skip-last 2"),
+        ("Total,7\n\nSource: the shed,\n", "--skip-last 2"),
+        ("\nDraft,\n", "--skip-last 1"),
+    ] {
+        assert!(warned("", &format!("crop,n\nkale,3\npea,4\n{last}"), flag).len() > 2);
+    }
+    assert_eq!(quiet("name,phone\nAnn Lee,5550100\nBo Chan,\n").len(), 2);
+    assert_eq!(
+        quiet("job,n\nweed the far bed,\nsow,2\nwater the new trees,\n").len(),
+        3
+    );
 }

@@ -1,10 +1,14 @@
 //! Files in and out, through the library.
 
 mod csv;
+mod encodings;
 mod json;
 mod layout;
+mod quotes;
 mod round_trip;
 mod values;
+#[cfg(feature = "spreadsheets")]
+mod workbooks;
 
 use rhizome::{Database, ImportOptions, ImportReport, Value};
 
@@ -47,6 +51,14 @@ fn import(
 #[track_caller]
 fn rows(file: &str) -> Vec<String> {
     import("", file, &ImportOptions::new()).0
+}
+
+/// The rows of `file`, which must draw no warning.
+#[track_caller]
+fn quiet(file: &str) -> Vec<String> {
+    let (found, report) = import("", file, &ImportOptions::new());
+    assert_eq!(report.warnings, [""; 0], "{file}");
+    found
 }
 
 /// The rows of `file`, which must draw a warning with these words.

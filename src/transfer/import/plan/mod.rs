@@ -1,14 +1,15 @@
 //! Which cell goes to which column, and how it is read.
 
+mod types;
+
 use super::conventions::Conventions;
 use super::convert::Reading;
-use super::date::CENTURY_PIVOT;
 use super::infer::Profile;
 use super::names::{self, Lookup};
-use super::{DateOrder, DecimalMark, ImportOptions, ImportReport};
+use super::{ImportOptions, ImportReport};
 use crate::error::{Error, Result, bail, err, unknown};
 use crate::limits;
-use crate::schema::{Column, ColumnType, Table};
+use crate::schema::{ColumnType, Table};
 use crate::sql::parse::quoted;
 
 /// A longer `CREATE TABLE` has a line for each column.
@@ -37,6 +38,8 @@ pub struct Planner<'a> {
     pub fields: Vec<Field<'a>>,
     pub conventions: Conventions<'a>,
     pub options: &'a ImportOptions,
+    /// Whether the file is a sheet, in which text is never taken for anything else.
+    pub is_sheet: bool,
     pub report: &'a mut ImportReport,
 }
 
@@ -125,7 +128,7 @@ impl Planner<'_> {
         );
         let mut parts = Vec::new();
         let mut columns = Vec::new();
-        for (at, (field, name)) in self.fields.iter().zip(&names).enumerate() {
+        for (at, name) in names.iter().enumerate() {
             let is_kept = key.contains(&at)
                 || declared.contains_key(&at)
                 || envelope.iter().all(|(used, _)| *used != at);
@@ -134,8 +137,9 @@ impl Planner<'_> {
                 _ if !is_kept => continue,
                 Some(sql) => sql,
                 None if self.options.all_text => "TEXT",
-                None => guess(field, &self.conventions, self.report)?.name(),
+                None => self.guess(at)?.name(),
             };
+            let field = &self.fields[at];
             if *name != field.name {
                 self.report.note(format!(
                     "{} is called {name}, since names that start with _ are the database's",
@@ -359,105 +363,4 @@ impl Planner<'_> {
         }
         Ok(targets)
     }
-
-    fn reading(&mut self, at: usize, column: &Column) -> Result<Reading> {
-        Ok(match &column.kind {
-            _ if column.array => Reading::Formatted,
-            ColumnType::Text => Reading::Text,
-            ColumnType::Any => Reading::Untyped,
-            ColumnType::Boolean => Reading::Boolean,
-            ColumnType::Blob => Reading::Blob,
-            ColumnType::Json => Reading::Json,
-            kind if kind.is_number() => self.number_reading(at, kind)?,
-            kind if kind.is_time() => self.date_reading(at)?,
-            _ => Reading::Formatted,
-        })
-    }
-
-    fn number_reading(&mut self, at: usize, kind: &ColumnType) -> Result<Reading> {
-        let Field { name, profile, .. } = &self.fields[at];
-        let mark = self.conventions.mark(name, profile)?;
-        let doubt = self
-            .conventions
-            .doubt_of_point(name, profile, *kind == ColumnType::Integer)?;
-        self.report.warnings.extend(doubt);
-        let numbers = &profile.numbers;
-        if let Some(example) = &numbers.odd_negative.0 {
-            self.report.warn(format!(
-                "in {name}, {example} is read as a negative number; a TEXT column, as by --type, keeps it as written"
-            ));
-        }
-        match (numbers.currency, &numbers.other_currency.0) {
-            (Some(sign), Some(other)) => bail!(
-                Type,
-                "column {name}: {other} is not in {sign}, as those before it are"
-            ),
-            (Some(sign), None) => self
-                .report
-                .note(format!("{name} is in {sign}, and the sign is left out")),
-            _ => {}
-        }
-        match (mark, &numbers.either[DecimalMark::Comma as usize].0) {
-            _ if self.options.decimal.is_some() => {}
-            (DecimalMark::Comma, _)
-                if numbers
-                    .needs
-                    .iter()
-                    .chain(&numbers.either)
-                    .any(|witness| witness.0.is_some()) =>
-            {
-                self.report.note(format!(
-                    "{name} has decimal commas; --decimal says otherwise"
-                ));
-            }
-            (DecimalMark::Point, Some(example)) => self.report.note(format!(
-                "in {name}, the comma of {example} is between thousands; --decimal says otherwise"
-            )),
-            _ => {}
-        }
-        Ok(Reading::Number(mark))
-    }
-
-    fn date_reading(&mut self, at: usize) -> Result<Reading> {
-        let Field { name, profile, .. } = &self.fields[at];
-        let order = self.conventions.order(name, profile)?;
-        if profile.dates.separator.is_some() && self.options.date_order.is_none() {
-            let first = match order {
-                DateOrder::DayFirst => "day",
-                DateOrder::MonthFirst => "month",
-                DateOrder::YearFirst => "year",
-            };
-            self.report.note(format!(
-                "{name} has the {first} first; --date-order says otherwise"
-            ));
-        }
-        if let Some(example) = profile.first_number() {
-            self.report.note(format!(
-                "{name} has numbers, such as {example}; one that is not YYYYMMDD[hhmm[ss]] is read as milliseconds since 1970"
-            ));
-        }
-        if let Some(example) = &profile.dates.short_year.0 {
-            self.report.warn(format!("{name} has years of two digits, such as {example}; they are read as 19{CENTURY_PIVOT} to 20{}", CENTURY_PIVOT - 1));
-        }
-        Ok(Reading::Date(order))
-    }
-}
-
-fn guess(
-    field: &Field,
-    conventions: &Conventions,
-    report: &mut ImportReport,
-) -> Result<ColumnType> {
-    let kind = field
-        .profile
-        .guess(|| conventions.mark(&field.name, field.profile))?;
-    if let (ColumnType::Text | ColumnType::Any, Some(obstacle)) = (&kind, field.profile.obstacle())
-    {
-        report.warn(format!(
-            "{} is {}, because {obstacle}",
-            field.name,
-            kind.name()
-        ));
-    }
-    Ok(kind)
 }

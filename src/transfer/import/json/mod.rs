@@ -1,20 +1,20 @@
 //! The rows of a JSON file: objects in an array, or one after another.
 
-use std::borrow::Cow;
-use std::fmt;
+mod fields;
+
 use std::io::Read;
 
-use foldhash::HashMap;
+use fields::{Fields, Members};
+pub use fields::{blob, members};
 use serde::Deserialize;
-use serde::de::{Deserializer, IgnoredAny, MapAccess, Visitor};
-use serde_json::value::RawValue;
+use serde::de::IgnoredAny;
 
-use super::record::{Form, Place, Record};
-use super::spellings::{Aliases, Spellings};
-use super::{ImportOptions, brief};
+use super::non_finite::{self, Repair};
+use super::record::{Place, Record};
+use super::spellings::Aliases;
+use super::{ImportOptions, ImportReport, brief};
 use crate::error::{Error, Result, bail, err};
 use crate::limits;
-use crate::transfer::cell;
 use crate::transfer::text::Input;
 use crate::transfer::text::TextReader;
 use crate::value::Value;
@@ -29,6 +29,11 @@ pub struct Objects<R> {
     carriage_returns: u64,
     last: Place,
     rows: u64,
+    /// Whether the rows stand in an array.
+    pub has_array: bool,
+    /// The first lines with `NaN` and with `Infinity`.
+    not_a_number: Option<u64>,
+    infinity: Option<u64>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -40,16 +45,21 @@ enum Expecting {
 }
 
 impl<R: Read> Objects<R> {
-    pub fn open(text: TextReader<R>, options: &ImportOptions, aliases: &Aliases) -> Result<Self> {
+    /// `rows_in` is the path of the member that holds the rows.
+    pub fn open(
+        text: TextReader<R>,
+        options: &ImportOptions,
+        rows_in: Option<&str>,
+        aliases: &Aliases,
+    ) -> Result<Self> {
         let mut file = Self {
             text,
-            fields: Fields {
-                aliases: aliases.clone(),
-                flattens: options.flatten,
-                ..Fields::default()
-            },
+            fields: Fields::new(aliases.clone(), options.flatten),
             expecting: Expecting::Document,
-            path: (options.rows_in.iter())
+            has_array: false,
+            not_a_number: None,
+            infinity: None,
+            path: (rows_in.into_iter().filter(|path| *path != "."))
                 .flat_map(|path| path.split('.').map(str::to_owned))
                 .collect(),
             line_feeds: 0,
@@ -138,6 +148,7 @@ impl<R: Read> Objects<R> {
                 _ => return Err(self.unexpected("a row, which is a JSON object")),
             };
             self.advance(1);
+            self.has_array = true;
             if self.expecting == Document {
                 self.leave_wrapper()?;
             }
@@ -160,7 +171,7 @@ impl<R: Read> Objects<R> {
             Ok((fields.fill(record, "", members, 0), length))
         });
         self.fields = fields;
-        self.fields.spellings.see(record);
+        self.fields.see(record);
         outcome?.map_err(|error| error.context(record.place))?;
         Ok(Input::More)
     }
@@ -173,7 +184,7 @@ impl<R: Read> Objects<R> {
         let mut is_last = false;
         loop {
             let window = self.text.window();
-            let fault = match parse(window) {
+            let mut fault = match parse(window) {
                 // A number may go on past the end of the window.
                 Ok((value, length)) if length < window.len() || is_last => {
                     self.advance(length);
@@ -182,6 +193,22 @@ impl<R: Read> Objects<R> {
                 Ok(_) => None,
                 Err(error) => Some((offset_of(&error, window), error)),
             };
+            if let Some((offset, _)) = fault
+                && non_finite::starts(&window[offset..])
+            {
+                match non_finite::repair(window) {
+                    Some(repair) => match parse(&repair.text) {
+                        Ok((value, _)) => {
+                            self.note(&repair);
+                            self.advance(repair.length);
+                            return Ok(value);
+                        }
+                        Err(error) => fault = Some((offset, error)),
+                    },
+                    None if is_last => {}
+                    None => fault = None,
+                }
+            }
             if let Some((offset, error)) =
                 fault.filter(|(offset, _)| is_last || offset + 8 < window.len())
             {
@@ -199,12 +226,34 @@ impl<R: Read> Objects<R> {
             if window.len() > limits::IMPORT_ROW_BYTES {
                 bail!(
                     Limit,
-                    "line {}: the row is over the limit of {} bytes",
+                    "line {}: the row is over the limit of {} bytes; if the rows are within it, name their member with --rows-in",
                     self.line(),
                     limits::IMPORT_ROW_BYTES
                 );
             }
             is_last = self.text.double()? == Input::End;
+        }
+    }
+
+    fn note(&mut self, repair: &Repair) {
+        let line = self.line();
+        if repair.has_not_a_number {
+            self.not_a_number.get_or_insert(line);
+        }
+        if repair.has_infinity {
+            self.infinity.get_or_insert(line);
+        }
+    }
+
+    /// Says what was unusual about a file that is read to its end.
+    pub fn remark(&self, report: &mut ImportReport) {
+        if let Some(line) = self.not_a_number {
+            report.note(format!(
+                "NaN is read as NULL, first in the row on line {line}"
+            ));
+        }
+        if let Some(line) = self.infinity {
+            report.warn(format!("Infinity is read as NULL, first in the row on line {line}; JSON has no such number, and in quotes it would be kept as text"));
         }
     }
 
@@ -289,136 +338,6 @@ fn offset_of(error: &serde_json::Error, text: &str) -> usize {
         .map(str::len)
         .sum();
     text.floor_char_boundary((line_start + error.column()).saturating_sub(1))
-}
-
-/// The names that the objects have had so far, in order of first appearance.
-#[derive(Default)]
-pub struct Fields {
-    pub names: Vec<String>,
-    positions: HashMap<String, usize>,
-    aliases: Aliases,
-    spellings: Spellings,
-    flattens: bool,
-}
-
-impl Fields {
-    /// The names so far that are only another spelling of an earlier one.
-    pub fn found_aliases(&self) -> Aliases {
-        self.spellings.aliases(&self.names)
-    }
-
-    fn fill(
-        &mut self,
-        record: &mut Record,
-        path: &str,
-        members: Members,
-        depth: usize,
-    ) -> Result<()> {
-        if depth > limits::JSON_DEPTH {
-            bail!(
-                Limit,
-                "the row nests deeper than the limit of {} levels",
-                limits::JSON_DEPTH
-            );
-        }
-        let malformed = |error: serde_json::Error| err!(Syntax, "{error}");
-        for (Name(name), value) in members.0 {
-            let name = if depth == 0 {
-                name
-            } else {
-                format!("{path}.{name}").into()
-            };
-            let json = value.get();
-            if self.flattens && json.starts_with('{') && blob(json).is_none() {
-                let inner: Members = serde_json::from_str(json).map_err(malformed)?;
-                if !inner.0.is_empty() {
-                    self.fill(record, &name, inner, depth + 1)?;
-                    continue;
-                }
-            }
-            let at = self.position(&name, record.width())?;
-            if record.cell(at).form != Form::Missing {
-                bail!(Invalid, "the row has two values for {}", brief(&name));
-            }
-            match json.as_bytes().first() {
-                Some(b'"') => record.set(
-                    at,
-                    Form::String,
-                    &serde_json::from_str::<Name>(json)
-                        .map_err(|error| malformed(error).context(&name))?
-                        .0,
-                ),
-                Some(b'n') => record.set(at, Form::Null, ""),
-                Some(b't' | b'f') => record.set(at, Form::Boolean, json),
-                Some(b'[' | b'{') => {
-                    let mut line = String::new();
-                    cell::push_one_line(&mut line, json);
-                    record.set(at, Form::Nested, &line);
-                }
-                _ => record.set(at, Form::Number, json),
-            }
-        }
-        Ok(())
-    }
-
-    /// Most files keep one order of members, so `likely` spares the search.
-    fn position(&mut self, name: &str, likely: usize) -> Result<usize> {
-        if self.names.get(likely).is_some_and(|known| known == name) {
-            return Ok(likely);
-        }
-        let name = self.aliases.get(name).map_or(name, String::as_str);
-        if let Some(at) = self.positions.get(name) {
-            return Ok(*at);
-        }
-        if self.names.len() == limits::COLUMNS {
-            bail!(
-                Limit,
-                "the rows have more names than the limit of {} columns",
-                limits::COLUMNS
-            );
-        }
-        self.positions.insert(name.to_owned(), self.names.len());
-        self.spellings.add_field(name);
-        self.names.push(name.to_owned());
-        Ok(self.names.len() - 1)
-    }
-}
-
-/// The bytes that a nested value stands for, if it is `{"base64": "..."}`.
-pub fn blob(json: &str) -> Option<Value> {
-    let is_likely = json
-        .strip_prefix('{')?
-        .trim_start()
-        .starts_with("\"base64\"");
-    Value::blob_from_json(&is_likely.then(|| serde_json::from_str(json).ok())??)
-}
-
-/// Text that borrows from the file unless it has escapes.
-#[derive(Deserialize)]
-struct Name<'a>(#[serde(borrow)] Cow<'a, str>);
-
-/// An object's members as they were written, so that no number is rounded and no repeat is lost.
-struct Members<'a>(Vec<(Name<'a>, &'a RawValue)>);
-
-impl<'de> Deserialize<'de> for Members<'de> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_map(Members(Vec::new()))
-    }
-}
-
-impl<'de> Visitor<'de> for Members<'de> {
-    type Value = Self;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("an object")
-    }
-
-    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
-        while let Some(member) = map.next_entry()? {
-            self.0.push(member);
-        }
-        Ok(self)
-    }
 }
 
 /// The value of a JSON number, unless it is an integer too long to hold, or too large for a float.
