@@ -17,7 +17,7 @@ use crate::write::{self, Location};
 
 /// A connection to a database.
 ///
-/// Threads may share it. Readers see a snapshot and never wait; writers take turns.
+/// Threads may share it. Readers see a snapshot and never wait for a transaction; writers take turns.
 ///
 /// ```
 /// use rhizome::Database;

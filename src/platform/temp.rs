@@ -1,20 +1,22 @@
 //! Temporary files.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io;
 use std::path::Path;
-
-pub use tempfile::NamedTempFile;
 
 /// A file with no name, which the system removes when it is closed.
 pub fn file() -> io::Result<File> {
     tempfile::tempfile()
 }
 
-/// A new file in `folder`, with the usual permissions, to be renamed over its target once it is
-/// complete. It is removed if it is dropped first.
-pub fn draft_in(folder: &Path) -> io::Result<NamedTempFile> {
-    tempfile::Builder::new()
-        .prefix(".partial-")
-        .make_in(folder, |path| File::create_new(path))
+/// Renames a temporary file, unless anything has the new name.
+pub fn rename_unless_taken(from: &Path, to: &Path) -> io::Result<()> {
+    let mut temporary = tempfile::TempPath::try_from_path(from)?;
+    temporary.disable_cleanup(true);
+    match temporary.persist_noclobber(to) {
+        Ok(()) => Ok(()),
+        Err(_) if fs::symlink_metadata(to).is_ok() => Err(io::ErrorKind::AlreadyExists.into()),
+        // Some file systems cannot look and rename in one step.
+        Err(_) => fs::rename(from, to),
+    }
 }

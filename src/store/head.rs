@@ -4,7 +4,7 @@
 //!
 //! ```text
 //! log head      | LOG_VERSION | generation | next page | count | notes: name, value | tail block |
-//! derived head  | DERIVED_VERSION | generation | schema stamp (2) | count | trees: id, state |
+//! derived head  | DERIVED_VERSION | generation | schema stamp (2) | count | trees: id, state | footprint |
 //! ```
 //!
 //! The log head alone is enough to read every delta, so the derived head can be discarded and
@@ -43,6 +43,8 @@ pub struct State {
     pub(super) notes: BTreeMap<Text, Vec<u8>>,
     pub(super) schema: SchemaStamp,
     pub(super) trees: HashMap<TreeId, TreeState>,
+    /// About how much of the file its blocks and trees need.
+    pub(super) footprint: u64,
 }
 
 static EMPTY: LazyLock<TreeState> = LazyLock::new(TreeState::default);
@@ -50,6 +52,10 @@ static EMPTY: LazyLock<TreeState> = LazyLock::new(TreeState::default);
 impl State {
     pub fn generation(&self) -> u64 {
         self.generation
+    }
+
+    pub fn footprint(&self) -> u64 {
+        self.footprint
     }
 
     pub fn notes(&self) -> &BTreeMap<Text, Vec<u8>> {
@@ -73,7 +79,7 @@ impl State {
         let generation = check_log_version(&head)?.varint()?;
         match known {
             Some(known) if known.generation == generation => Ok(known.clone()),
-            _ => Self::parse_log_head(&head)?.with_derived(&pages.read(Address::DERIVED_HEAD)?),
+            _ => Self::parse_log_head(&head)?.with_derived(pages),
         }
     }
 
@@ -86,7 +92,7 @@ impl State {
         }
     }
 
-    fn parse_log_head(head: &[u8]) -> Result<Self> {
+    pub(super) fn parse_log_head(head: &[u8]) -> Result<Self> {
         let mut input = check_log_version(head)?;
         let generation = input.varint()?;
         let next_page = PageId(input.varint()?);
@@ -102,8 +108,9 @@ impl State {
         })
     }
 
-    fn with_derived(mut self, head: &[u8]) -> Result<Self> {
-        let mut input = Decoder::new(head);
+    fn with_derived(mut self, pages: &Pages) -> Result<Self> {
+        let head = pages.read(Address::DERIVED_HEAD)?;
+        let mut input = Decoder::new(&head);
         if input.varint()? != DERIVED_VERSION {
             bail!(
                 Format,
@@ -121,6 +128,12 @@ impl State {
             self.trees
                 .insert(TreeId(input.varint()?), TreeState::read(&mut input)?);
         }
+        self.footprint = match (input.rest(), pages.disk.file()) {
+            // An earlier release wrote this head, so all of the file is taken to be in use.
+            ([], Some(file)) => file.len()?,
+            ([], None) => 0,
+            _ => input.varint()?,
+        };
         Ok(self)
     }
 
@@ -157,6 +170,7 @@ impl State {
             put_varint(&mut out, id.0);
             tree.write(&mut out);
         }
+        put_varint(&mut out, self.footprint);
         out
     }
 }

@@ -17,6 +17,7 @@ mod meta_indexes;
 mod page;
 mod query;
 mod recover;
+mod salvage;
 mod savepoint;
 mod tree;
 mod txn;
@@ -24,8 +25,8 @@ mod txn;
 use std::sync::Arc;
 
 #[cfg(test)]
-pub use disk::flaky::{Crash, Flaky};
-pub use disk::{Disk, FileOptions, Location, damaged};
+pub use disk::flaky::{Crash, Flaky, Outage};
+pub use disk::{Disk, Draft, FileOptions, Location, OpenFile, damaged};
 pub use head::{SchemaStamp, State};
 pub use layout::{Seq, TreeId};
 #[cfg(feature = "sync")]
@@ -33,7 +34,7 @@ pub use log::Summary;
 pub use log::{Amendment, LastBlock, Record, SeqSet, TickRange};
 pub use meta_indexes::{ErasureUpdate, NegationState, TransactionTally};
 pub use query::DeltaQuery;
-pub use recover::SalvageReader;
+pub use salvage::SalvageReader;
 pub use savepoint::Mark;
 pub use tree::{Chunk, Direction, Entry, Span, Tree};
 pub use txn::StoreTxn;

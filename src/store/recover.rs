@@ -1,20 +1,26 @@
-//! Reading a file block by block: to rebuild what is derived, to check or copy it, or to save what is left.
+//! Reading a file block by block: to rebuild what is derived, or to check or copy it.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::disk::{Address, Disk, Pages, damaged};
+use super::disk::{Address, Disk, Pages, damaged, footprint};
 use super::head::State;
 use super::layout::{Seq, TreeId};
 use super::log::Block;
 use super::tree::{Packer, Tree, TreeState};
 use super::{Span, Store, StoreTxn};
-use crate::delta::Delta;
 use crate::error::Result;
 use crate::value::Value;
 
+/// A block as it was read from the file.
+pub(super) struct StoredBlock {
+    address: Address,
+    footprint: u64,
+    pub block: Block,
+}
+
 /// The block that starts at `first`, with each delta verified.
-fn block_from(pages: &Pages, first: Seq) -> Result<(Address, Block)> {
+pub(super) fn block_from(pages: &Pages, first: Seq) -> Result<StoredBlock> {
     let address = pages
         .log_address_from(first.0)?
         .filter(|address| address.major == first.0);
@@ -25,15 +31,26 @@ fn block_from(pages: &Pages, first: Seq) -> Result<(Address, Block)> {
         ))
     })?;
     let page = pages.read(address)?;
-    let block = Block::parse(&page)?;
+    Ok(StoredBlock {
+        address,
+        footprint: footprint(page.len()),
+        block: parse_block(&page, first)?,
+    })
+}
+
+/// Parses the block that should start at `first`, and verifies each delta.
+pub(super) fn parse_block(page: &[u8], first: Seq) -> Result<Block> {
+    let block = Block::parse(page)?;
     if block.first() != first || !block.holds(first) {
         return Err(damaged(format_args!(
             "the block at delta number {} is out of place",
             first.0
         )));
     }
-    block.deltas()?;
-    Ok((address, block))
+    block
+        .seqs()
+        .try_for_each(|seq| block.delta(seq).map(drop))?;
+    Ok(block)
 }
 
 impl StoreTxn {
@@ -45,9 +62,10 @@ impl StoreTxn {
         let mut txn = Self::over(Store { pages, state });
         let mut next = Seq(0);
         while next < txn.store.state.tail.first() {
-            let (address, block) = block_from(&txn.store.pages, next)?;
-            next = block.end();
-            txn.index_block(address, &block)?;
+            let stored = block_from(&txn.store.pages, next)?;
+            next = stored.block.end();
+            txn.store.state.footprint += stored.footprint;
+            txn.index_block(stored.address, &stored.block)?;
         }
         Ok(txn)
     }
@@ -58,7 +76,7 @@ impl StoreTxn {
         self.store.state.tail = source.state.tail.clone();
         while next < source.state.tail.first() {
             let address = self.new_block(next);
-            let (_, block) = block_from(&source.pages, next)?;
+            let block = block_from(&source.pages, next)?.block;
             next = block.end();
             self.write_block(address, block)?;
         }
@@ -143,67 +161,5 @@ impl Store {
             }
         }
         Ok(unlike)
-    }
-}
-
-/// What can be read of a damaged log, a block at a time.
-pub struct SalvageReader {
-    pages: Pages,
-    head: Option<State>,
-    /// Where to look for the next block.
-    next: Option<u64>,
-    /// How many deltas the file says it holds, if it still says.
-    pub expected: Option<u64>,
-    pub damaged_blocks: u64,
-}
-
-impl SalvageReader {
-    pub fn of(disk: &Arc<Disk>) -> Result<Self> {
-        let pages = disk.read()?;
-        let head = State::load_log(&pages).ok();
-        let expected = head.as_ref().map(|head| head.tail.end().0);
-        Ok(Self {
-            pages,
-            damaged_blocks: u64::from(head.is_none()),
-            head,
-            next: Some(0),
-            expected,
-        })
-    }
-
-    /// The address of the next block. Where redb's own pages are hurt, it looks ever further on.
-    fn next_address(&mut self) -> Option<Address> {
-        let mut step = 1u64;
-        loop {
-            let from = self.next?;
-            match self.pages.log_address_from(from) {
-                Ok(found) if found.is_none_or(|found| found.major >= from) => {
-                    self.damaged_blocks += u64::from(step > 1);
-                    self.next = found.and_then(|found| found.major.checked_add(1));
-                    return found.filter(|found| found.major != Address::LOG_HEAD.major);
-                }
-                _ => {
-                    (self.next, step) = (from.checked_add(step), step.saturating_add(step / 8 + 1))
-                }
-            }
-        }
-    }
-}
-
-impl Iterator for SalvageReader {
-    type Item = Vec<Delta>;
-
-    fn next(&mut self) -> Option<Vec<Delta>> {
-        while let Some(address) = self.next_address() {
-            match self
-                .pages
-                .read(address)
-                .and_then(|page| Block::parse(&page)?.deltas())
-            {
-                Ok(deltas) => return Some(deltas),
-                Err(_) => self.damaged_blocks += 1,
-            }
-        }
-        self.head.take().and_then(|head| head.tail.deltas().ok())
     }
 }

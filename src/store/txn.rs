@@ -303,6 +303,8 @@ impl StoreTxn {
             );
         }
         self.undo.forget_marks();
+        // Changes that are over the budget go first, so that they are not held while the tail is encoded.
+        self.relieve()?;
         if self.store.state.tail.records().len() > CARRIED_TAIL {
             self.seal()?;
         }
@@ -327,6 +329,7 @@ impl StoreTxn {
         state.generation += 1;
         state.next_page = allocator.next;
         state.schema = schema;
+        state.footprint = state.footprint.saturating_add_signed(pages.growth()?);
         pages.overwrite([
             (Address::LOG_HEAD, state.log_head()?),
             (Address::DERIVED_HEAD, state.derived_head()),

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use crate::db::Database;
 use crate::error::{Error, Result, bail, err};
-use crate::platform::temp;
+use crate::store::Draft;
 
 pub fn open(path: &Path) -> Result<File> {
     if path.is_dir() {
@@ -20,6 +20,7 @@ pub fn open(path: &Path) -> Result<File> {
 
 impl Database {
     /// Has `write` fill a new file, which takes the place of any at `path` only once it is whole.
+    /// A database is never written over.
     pub(super) fn replace_file<T>(
         &self,
         path: &Path,
@@ -39,30 +40,13 @@ impl Database {
             out.flush().map_err(unwritable)?;
             Ok::<_, Error>(value)
         };
-        let old = fs::metadata(path).ok();
         // A pipe or a device is written to, not replaced.
-        if old.as_ref().is_some_and(|old| !old.is_file()) {
+        if fs::metadata(path).is_ok_and(|old| !old.is_file()) {
             return fill(&File::create(path).map_err(unwritable)?);
         }
-        if old.as_ref().is_some_and(|old| old.permissions().readonly()) {
-            bail!(Io, "cannot write {}: it is read-only", path.display());
-        }
-        let target = fs::canonicalize(path)
-            .or_else(|_| std::path::absolute(path))
-            .map_err(unwritable)?;
-        let folder = target.parent().unwrap_or(&target);
-        let draft = temp::draft_in(folder).map_err(unwritable)?;
-        if let Some(old) = old {
-            draft
-                .as_file()
-                .set_permissions(old.permissions())
-                .map_err(unwritable)?;
-        }
-        let value = fill(draft.as_file())?;
-        draft.as_file().sync_all().map_err(unwritable)?;
-        draft
-            .persist(&target)
-            .map_err(|failure| unwritable(failure.error))?;
+        let draft = Draft::of_output(path, self.engine().file().as_deref())?;
+        let value = fill(draft.file())?;
+        draft.finish()?;
         Ok(value)
     }
 }

@@ -13,12 +13,16 @@ use super::lock::{WriterGuard, WriterLock};
 use super::materialize::Materializer;
 use crate::delta::Origin;
 use crate::error::{ErrorKind, Result, bail};
+use crate::platform::file::follow_links;
 use crate::read::{Layout, Reader};
 use crate::resolve::Registry;
 use crate::schema::DatabaseName;
 use crate::schema::ExprCompiler;
-use crate::store::{Disk, FileOptions, Location, Seq, State, Store, StoreTxn};
+use crate::store::{Disk, Draft, FileOptions, Location, OpenFile, Seq, State, Store, StoreTxn};
 use crate::value::{Text, Timestamp};
+
+/// Readers wait for a compaction, so a file that holds more than this is compacted only when it is closed.
+const COMPACTED_WHILE_OPEN: u64 = 256 << 20;
 
 /// One committed state.
 pub struct Snapshot {
@@ -131,8 +135,16 @@ impl Engine {
         self.open_other(path, true)
     }
 
-    /// Opens another copy for writing, in whichever mode its holders allow. It is created if it is missing.
+    /// Opens another copy for writing, in whichever mode its holders allow. If it is missing, it is
+    /// created as private as this one.
     pub fn open_peer(&self, path: &Path) -> Result<Arc<Engine>> {
+        let target = follow_links(path)?;
+        if !target.exists() && target.parent().is_some_and(Path::exists) {
+            match Draft::of_new(&target, self.file().as_deref()).and_then(Draft::finish) {
+                Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
+                created => created?,
+            }
+        }
         self.open_other(path, false)
     }
 
@@ -234,17 +246,31 @@ impl Engine {
     fn reopen_if_failed(&self, latest: &mut Latest) -> Result<()> {
         if latest.disk.has_failed() {
             latest.held = None;
-            // This fails with the error that was already reported.
-            latest.disk.close().ok();
-            *latest = Latest::of(Disk::open(
-                &self.location,
-                &FileOptions {
-                    create: false,
-                    ..self.options.clone()
-                },
-            )?);
+            *latest = Latest::of(self.reopen(&latest.disk, self.options.shared)?);
         }
         Ok(())
+    }
+
+    /// Closes `disk` and opens the same database again. If its name now leads elsewhere, it stays open.
+    pub(super) fn reopen(&self, disk: &Disk, shared: bool) -> Result<Arc<Disk>> {
+        if let (Location::File(path), Some(file)) = (&self.location, disk.file()) {
+            file.release_to_reopen(path)?;
+        }
+        // Every commit is durable already, and the open recovers from a close that failed.
+        disk.close().ok();
+        Disk::open(
+            &self.location,
+            &FileOptions {
+                create: false,
+                shared,
+                ..self.options.clone()
+            },
+        )
+    }
+
+    /// The file that is open, whatever has become of its name.
+    pub fn file(&self) -> Option<Arc<OpenFile>> {
+        self.latest.read().disk.file().cloned()
     }
 
     pub(super) fn disk(&self) -> Result<Arc<Disk>> {
@@ -304,6 +330,9 @@ impl Engine {
         // If it cannot be read now, the next snapshot will try again and say why.
         latest.held = None;
         latest.lent = Weak::new();
+        if state.footprint() <= COMPACTED_WHILE_OPEN {
+            latest.disk.give_back_space(state.footprint());
+        }
         if self.options.shared {
             latest.known = Some((state, layout));
         } else if let Ok(store) = Store::at(&latest.disk, state) {
@@ -314,5 +343,22 @@ impl Engine {
     /// Calls `listener` after each commit of this process, in order, while it returns true. It must be quick.
     pub fn listen(&self, listener: Listener) {
         self.listeners.lock().push(listener);
+    }
+}
+
+impl Drop for Engine {
+    fn drop(&mut self) {
+        let latest = self.latest.get_mut();
+        latest.held = None;
+        if self.options.read_only || latest.disk.file().is_none() || latest.disk.has_failed() {
+            return;
+        }
+        // Another process may have written since this one last looked.
+        let known = latest.known.as_ref().map(|(state, _)| state);
+        if let Ok(footprint) =
+            Store::open(&latest.disk, known).map(|store| store.state().footprint())
+        {
+            latest.disk.give_back_space(footprint);
+        }
     }
 }

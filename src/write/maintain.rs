@@ -1,24 +1,23 @@
 //! Work on a whole file: checking it, deriving it again, and copying its deltas to a new one.
 
-use std::fs::{self, File};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use super::ingest::Ingest;
 use super::materialize::Materializer;
 use super::{Engine, Progress, report};
 use crate::delta::Delta;
-use crate::error::{Error, Result, bail, err};
+use crate::error::{Error, Result, err};
 use crate::platform::random;
 use crate::read::Layout;
 use crate::schema::{Catalog, ExprCompiler};
 use crate::store::{
-    Disk, FileOptions, LastBlock, Location, SalvageReader, SchemaStamp, Seq, Store, StoreTxn,
-    TickRange,
+    Disk, Draft, FileOptions, LastBlock, Location, SalvageReader, SchemaStamp, Seq, Store,
+    StoreTxn, TickRange,
 };
 
-/// A file of no more deltas than this is checked in memory.
-const CHECKED_IN_MEMORY: u64 = 50_000;
+/// A file whose pages take no more than this is checked in memory.
+const CHECKED_IN_MEMORY: u64 = 8 << 20;
 
 /// What was saved of a damaged file.
 #[derive(Clone, Debug)]
@@ -96,16 +95,17 @@ fn commit(materializer: Materializer) -> Result<()> {
     materializer.txn.commit(stamp).map(drop)
 }
 
-/// Writes deltas of distinct ids into a new file, in order, and closes it.
+/// Writes deltas of distinct ids into a draft, in order, and closes it.
 fn fill(
-    path: &Path,
+    draft: &Draft,
     compiler: &Arc<dyn ExprCompiler>,
     cache_bytes: usize,
     write: impl FnOnce(&mut Ingest) -> Result<()>,
 ) -> Result<u64> {
     let disk = Disk::open(
-        &Location::File(path.into()),
+        &Location::File(draft.path().into()),
         &FileOptions {
+            create: false,
             cache_bytes,
             ..FileOptions::default()
         },
@@ -134,48 +134,6 @@ fn copy(source: &Store, ingest: &mut Ingest, progress: Progress) -> Result<()> {
     })
 }
 
-/// A file in the making beside the one that it is to become. It is removed unless it is put in place.
-struct Draft(PathBuf);
-
-impl Draft {
-    /// The name is fixed, so that what a killed process left behind is replaced by the next.
-    fn beside(path: &Path) -> Result<Self> {
-        let mut name = path.as_os_str().to_owned();
-        name.push("-rhizome-draft");
-        File::create(&name).map_err(|error| {
-            Error::from(error).context(format_args!("cannot write beside {}", path.display()))
-        })?;
-        Ok(Self(name.into()))
-    }
-
-    fn for_new(path: &Path) -> Result<Self> {
-        if path.exists() {
-            bail!(
-                AlreadyExists,
-                "{} exists already; choose a new name, or remove it first",
-                path.display()
-            );
-        }
-        Self::beside(path)
-    }
-
-    fn replace(self, path: &Path) -> Result<()> {
-        fs::rename(&self.0, path)?;
-        // Not every system can sync a folder. Where it cannot, the rename is as durable as it gets.
-        let folder = std::path::absolute(path)?
-            .parent()
-            .and_then(|folder| File::open(folder).ok());
-        folder.map(|folder| folder.sync_all());
-        Ok(())
-    }
-}
-
-impl Drop for Draft {
-    fn drop(&mut self) {
-        fs::remove_file(&self.0).ok();
-    }
-}
-
 impl Engine {
     /// Reads a file that another version built, and that may not be written, through a temporary copy
     /// of its log.
@@ -187,14 +145,17 @@ impl Engine {
         derive(&mut materializer, &mut |_, _| Ok(()))?;
         commit(materializer)?;
         drop(log);
-        self.exchange_disk(|_| Ok(copy))
+        self.exchange_disk(|original| {
+            copy.stand_in_for(original);
+            Ok(copy)
+        })
     }
 
     /// Verifies the log and holds all derived data to it. Damage is a `Corrupt` error that lists it.
     pub fn check(&self, progress: Progress) -> Result<()> {
         let snapshot = self.snapshot()?;
         let cache_bytes = self.options().cache_bytes;
-        let disk = match snapshot.end().0 {
+        let disk = match snapshot.store.state().footprint() {
             ..=CHECKED_IN_MEMORY => Disk::open(&Location::Memory, &FileOptions::default())?,
             _ => Disk::temporary(cache_bytes)?,
         };
@@ -245,51 +206,59 @@ impl Engine {
         let Location::File(path) = self.location() else {
             return Ok(());
         };
-        let path = fs::canonicalize(path)?;
         let options = self.options();
-        let replace = |alone: &Arc<Disk>, progress: Progress| {
-            let draft = Draft::beside(&path)?;
+        let rewrite = |alone: &Arc<Disk>, progress: Progress| {
+            let original = alone.file().expect("a database at a path has a file");
+            let draft = Draft::of_rewrite(path, original)
+                .map_err(|error| error.context("VACUUM cannot run"))?;
             let source = Store::open(alone, None)?;
-            fs::set_permissions(&draft.0, fs::metadata(&path)?.permissions())?;
-            fill(&draft.0, &self.compiler, options.cache_bytes, |ingest| {
+            fill(&draft, &self.compiler, options.cache_bytes, |ingest| {
                 copy(&source, ingest, progress)
             })?;
             Ok::<_, Error>(draft)
         };
         if !options.shared {
-            let draft = replace(&self.disk()?, progress)?;
+            let draft = rewrite(&self.disk()?, progress)?;
             // The new file is locked before it has the name, and old snapshots go on reading the old one.
-            let disk = Disk::open(&Location::File(draft.0.clone()), options)?;
-            return self.exchange_disk(|_| draft.replace(&path).map(|()| disk));
+            let disk = Disk::open(&Location::File(draft.path().into()), options)?;
+            let finished = draft.finish();
+            // It has the name even if the folder could not be synced. The next commit tries that again.
+            if disk
+                .file()
+                .is_some_and(|file| finished.is_ok() || file.is_at(path))
+            {
+                self.exchange_disk(|_| Ok(disk))?;
+            }
+            return finished;
         }
         // Another process would go on writing the old file, so none may have it open.
         self.exchange_disk(|shared| {
-            shared.close()?;
-            let alone = Disk::open(
+            let alone = self
+                .reopen(shared, false)
+                .map_err(|error| error.context("VACUUM needs the file to itself"))?;
+            rewrite(&alone, progress)?.finish()?;
+            alone.close()?;
+            Disk::open(
                 self.location(),
                 &FileOptions {
-                    shared: false,
+                    create: false,
                     ..options.clone()
                 },
-            );
-            let alone = alone.map_err(|error| error.context("VACUUM needs the file to itself"))?;
-            replace(&alone, progress)?.replace(&path)?;
-            alone.close()?;
-            Disk::open(self.location(), options)
+            )
         })
     }
 
     /// Copies the last commit to a new file, while writes go on.
     pub fn backup(&self, to: &Path, progress: Progress) -> Result<()> {
-        let draft = Draft::for_new(to)?;
+        let draft = Draft::of_new(to, self.file().as_deref())?;
         let snapshot = self.snapshot()?;
         fill(
-            &draft.0,
+            &draft,
             &self.compiler,
             self.options().cache_bytes,
             |ingest| copy(&snapshot.store, ingest, progress),
         )?;
-        draft.replace(to)
+        draft.finish()
     }
 
     /// Copies what is readable of a damaged file to a new one.
@@ -299,24 +268,23 @@ impl Engine {
         compiler: Arc<dyn ExprCompiler>,
         progress: Progress,
     ) -> Result<SalvageReport> {
-        let options = FileOptions {
-            create: false,
-            read_only: true,
-            shared: true,
-            ..FileOptions::default()
-        };
-        let draft = Draft::for_new(to)?;
-        let mut remains = SalvageReader::of(&Disk::open(&Location::File(from.into()), &options)?)?;
+        let mut remains = SalvageReader::open(from)?;
+        let draft = Draft::of_new(to, Some(remains.file()))?;
         let expected = remains.expected;
         let mut take = |ingest: &mut Ingest, (done, delta): (u64, Delta)| {
             report(progress, done, expected.unwrap_or(0)).and_then(|()| ingest.add(delta))
         };
-        let recovered = fill(&draft.0, &compiler, options.cache_bytes, |ingest| {
-            (0..)
-                .zip(remains.by_ref().flatten())
-                .try_for_each(|delta| take(ingest, delta))
-        })?;
-        draft.replace(to)?;
+        let recovered = fill(
+            &draft,
+            &compiler,
+            FileOptions::default().cache_bytes,
+            |ingest| {
+                (0..)
+                    .zip(remains.by_ref().flatten())
+                    .try_for_each(|delta| take(ingest, delta))
+            },
+        )?;
+        draft.finish()?;
         Ok(SalvageReport {
             recovered,
             lost: expected.map(|expected| expected.saturating_sub(recovered)),
@@ -360,11 +328,7 @@ impl Engine {
                 .tables()
                 .map(|table| reader.estimated_rows(table))
                 .sum(),
-            file_bytes: if let Location::File(path) = self.location() {
-                fs::metadata(path)?.len()
-            } else {
-                0
-            },
+            file_bytes: self.file().map_or(Ok(0), |file| file.len())?,
             log_bytes: store.log_bytes()?,
             derived_bytes: store.derived_bytes()?,
             digest: format!("{:016x}", store.summary(TickRange::ALL)?.digest),

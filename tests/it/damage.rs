@@ -161,6 +161,146 @@ fn a_rebuild_or_else_a_salvage_and_a_peer_mend_it() {
     }
 }
 
+/// Every run of `len` bytes that starts at a multiple of `step` and holds anything, zeroed in turn.
+fn zeroed(good: &[u8], step: usize, len: usize) -> impl Iterator<Item = Vec<u8>> {
+    (0..good.len()).step_by(step).filter_map(move |start| {
+        let mut bytes = good.to_vec();
+        bytes[start..good.len().min(start + len)].fill(0);
+        (bytes != good).then_some(bytes)
+    })
+}
+
+#[test]
+fn a_zeroed_or_truncated_file_never_passes_for_less_than_it_held() {
+    let folder = tempfile::tempdir().unwrap();
+    let [peer, path, saved] =
+        ["good.db", "hurt.db", "saved.db"].map(|name| folder.path().join(name));
+    let (good, wanted) = filled(&peer);
+    let all = Database::open(&peer).unwrap().stats().unwrap().deltas;
+    let in_header = zeroed(&good, 16, 16).take(20).chain(
+        [9, 64, 320, usize::MAX / 2]
+            .into_iter()
+            .flat_map(|len| zeroed(&good, good.len(), len)),
+    );
+    let cut = (1..good.len() / 4096)
+        .step_by(5)
+        .map(|pages| good[..pages * 4096].to_vec());
+    let mut trials = 0;
+    for bytes in in_header.chain(zeroed(&good, 4096, 512)).chain(cut) {
+        trials += 1;
+        fs::write(&path, &bytes).unwrap();
+        let is_damage =
+            |error: &rhizome::Error| matches!(error.kind(), ErrorKind::Corrupt | ErrorKind::Format);
+        let read = Database::options()
+            .read_only(true)
+            .open(&path)
+            .and_then(|db| content(&db));
+        assert!(
+            read.as_ref()
+                .map_or_else(is_damage, |found| *found == wanted),
+            "trial {trials}"
+        );
+        if read.is_ok() {
+            continue;
+        }
+        match Database::salvage(&path, &saved, |_| {}) {
+            Ok(report) => {
+                assert!(
+                    report
+                        .lost
+                        .is_none_or(|lost| report.recovered + lost == all),
+                    "trial {trials}: {report:?}"
+                );
+                fs::remove_file(&saved).unwrap();
+            }
+            Err(error) => assert!(
+                is_damage(&error) && !saved.exists(),
+                "trial {trials}: {error}"
+            ),
+        }
+    }
+    println!("{trials} trials");
+    assert!(trials > 30);
+}
+
+#[test]
+fn a_salvage_without_the_header_finds_all_that_was_committed_and_no_more() {
+    let folder = tempfile::tempdir().unwrap();
+    let [path, saved] = ["hurt.db", "saved.db"].map(|name| folder.path().join(name));
+    // With so small a cache, what is rolled back reaches the file. The reader keeps old pages there too.
+    let db = Database::options().cache_size(100_000).open(&path).unwrap();
+    db.execute_batch(FILL).unwrap();
+    let reader = db.snapshot(rhizome::Perspective::default()).unwrap();
+    let insert = |from: i64, count: i64, word: &str| {
+        format!(
+            "INSERT INTO t SELECT value, '{word} ' || hex(randomblob(30)) FROM generate_series({from}, {})",
+            from + count
+        )
+    };
+    db.execute_batch(&format!(
+        "BEGIN; {}; ROLLBACK; {}; ERASE FROM t WHERE id = 700; INSERT INTO t VALUES (0, hex(randomblob(300000))); UPDATE t SET note = 'last' WHERE id = 1; BEGIN; {}; ROLLBACK",
+        insert(2000, 4000, "undone"), insert(2000, 1100, "kept"), insert(9000, 2000, "undone"),
+    )).unwrap();
+    let wanted = (content(&db).unwrap(), db.stats().unwrap().digest);
+    drop((reader, db));
+    let good = fs::read(&path).unwrap();
+    for (len, filler) in [(9, 0), (512, 0), (4096, 0), (512, 0xff)] {
+        let mut bytes = good.clone();
+        bytes[..len].fill(filler);
+        fs::write(&path, &bytes).unwrap();
+        let kind = if filler == 0 {
+            ErrorKind::Corrupt
+        } else {
+            ErrorKind::Format
+        };
+        refused(Database::open(&path), kind, "hurt.db");
+        refused(
+            Database::options().read_only(true).open(&path),
+            kind,
+            "hurt.db",
+        );
+        refused(
+            Database::open_in_memory().unwrap().merge_file(&path),
+            kind,
+            "hurt.db",
+        );
+        refused(
+            Database::open_in_memory().unwrap().sync_file(&path),
+            kind,
+            "hurt.db",
+        );
+        assert!(fs::read(&path).unwrap() == bytes);
+    }
+    let report = Database::salvage(&path, &saved, |_| {}).unwrap();
+    let db = Database::open(&saved).unwrap();
+    assert!(
+        (content(&db).unwrap(), db.stats().unwrap().digest) == wanted,
+        "{report:?}"
+    );
+    assert_eq!(report.lost, None);
+}
+
+#[test]
+fn a_file_with_no_log_in_it_is_not_salvaged_as_an_empty_one() {
+    let folder = tempfile::tempdir().unwrap();
+    let [path, saved] = ["hurt.db", "saved.db"].map(|name| folder.path().join(name));
+    for len in [0, 77_824] {
+        fs::write(&path, vec![0; len]).unwrap();
+        refused(
+            Database::salvage(&path, &saved, |_| {}),
+            ErrorKind::Corrupt,
+            "nothing can be salvaged",
+        );
+    }
+    fs::write(&path, "id,name\n1,ann\n").unwrap();
+    refused(
+        Database::salvage(&path, &saved, |_| {}),
+        ErrorKind::Format,
+        "not a Rhizome",
+    );
+    assert!(!saved.exists());
+}
+
 #[test]
 fn other_files_are_refused_by_name_and_left_unchanged() {
     let folder = tempfile::tempdir().unwrap();

@@ -74,3 +74,26 @@ fn a_killed_import_is_all_or_nothing() {
         "{counts:?}"
     );
 }
+
+#[test]
+fn a_killed_creation_blocks_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    for step in 0..3 * KILLS {
+        let path = folder.path().join(format!("{step}.db"));
+        let mut child = Command::new(env!("CARGO_BIN_EXE_rhizome"))
+            .arg(&path)
+            .arg("CREATE TABLE t (x)")
+            .spawn()
+            .unwrap();
+        while !path.exists() && child.try_wait().unwrap().is_none() {
+            std::thread::yield_now();
+        }
+        std::thread::sleep(std::time::Duration::from_micros(200) * step);
+        child.kill().unwrap();
+        child.wait().unwrap();
+        let db = Database::open(&path).unwrap();
+        db.execute_batch("CREATE TABLE IF NOT EXISTS t (x); INSERT INTO t VALUES (1)")
+            .unwrap();
+        db.check().unwrap();
+    }
+}

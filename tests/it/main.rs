@@ -8,6 +8,8 @@ mod constraints;
 mod convergence;
 mod damage;
 mod differential;
+#[cfg(unix)]
+mod disks;
 mod files;
 mod format;
 mod history;

@@ -25,7 +25,7 @@ impl Database {
 
     /// Copies the last commit to a new file, while writes go on.
     ///
-    /// It is refused on a snapshot, and under a perspective.
+    /// The copy is no more widely readable than the database. It is refused on a snapshot, and under a perspective.
     pub fn backup(&self, to: impl AsRef<Path>) -> Result<()> {
         self.check_sees_all("a backup cannot be made")?;
         self.with_progress(Task::Backup, |progress| {

@@ -177,8 +177,7 @@ impl Database {
     }
 
     pub(crate) fn is_own_file(&self, path: &Path) -> bool {
-        self.path()
-            .is_some_and(|own| same_file::is_same_file(own, path).unwrap_or(false))
+        self.engine().file().is_some_and(|own| own.is_at(path))
     }
 }
 

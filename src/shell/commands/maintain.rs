@@ -73,7 +73,7 @@ fn salvage(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
         None => "the file no longer says how many deltas it held".to_owned(),
     };
     shell.warn(format_args!(
-        "{loss}; .merge another copy into {} to bring back what is missing",
+        "{loss}; .merge another copy into {} to bring back anything that is missing",
         arguments.word(1)
     ));
     Ok(())

@@ -72,9 +72,8 @@ fn convert(error: redb::Error) -> Error {
             "the database is locked: another process is writing; try again when it commits, or set a longer wait"
         ),
         Redb::Io(error) => match error.kind() {
-            io::ErrorKind::UnexpectedEof
-            | io::ErrorKind::InvalidData
-            | io::ErrorKind::InvalidInput => damaged(error),
+            io::ErrorKind::UnexpectedEof => damaged("the file is cut short"),
+            io::ErrorKind::InvalidData | io::ErrorKind::InvalidInput => damaged(error),
             io::ErrorKind::StorageFull
             | io::ErrorKind::QuotaExceeded
             | io::ErrorKind::FileTooLarge => {

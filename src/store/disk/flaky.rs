@@ -1,6 +1,8 @@
-//! Storage in memory that fails on a countdown and loses what was not synced, for tests.
+//! Storage in memory that behaves as a failing disk does under Linux's page cache, for tests.
 
+use std::collections::BTreeSet;
 use std::io;
+use std::ops::Bound;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
@@ -18,24 +20,71 @@ pub enum Crash {
     Tear(u64),
 }
 
+/// For how long the storage fails.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Outage {
+    OneChange,
+    UntilMended,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Flaky(Arc<Mutex<Medium>>);
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 struct Medium {
-    current: Vec<u8>,
+    /// What a read gives.
+    cached: Vec<u8>,
     durable: Vec<u8>,
-    /// How many more changes succeed; all of them if `None`.
-    countdown: Option<u64>,
+    /// The sectors that the next sync will write. A sync that fails forgets them, and leaves them in the cache.
+    dirty: BTreeSet<usize>,
+    /// How many more changes succeed, and what happens then.
+    countdown: Option<(u64, Outage)>,
     refused: bool,
+    /// Whether the cache ignores a request to drop it.
+    is_cache_pinned: bool,
+}
+
+impl Medium {
+    /// Counts one change, and says whether it may go ahead.
+    fn admit(&mut self) -> Result<(), BackendError> {
+        match &mut self.countdown {
+            None => return Ok(()),
+            Some((0, Outage::OneChange)) => self.countdown = None,
+            Some((0, Outage::UntilMended)) => {}
+            Some((left, _)) => {
+                *left -= 1;
+                return Ok(());
+            }
+        }
+        self.refused = true;
+        Err(io::Error::from(io::ErrorKind::StorageFull).into())
+    }
+
+    /// Writes those of the dirty sectors that `lands` picks. None is dirty afterwards.
+    fn write_back(&mut self, mut lands: impl FnMut() -> bool) {
+        self.durable.resize(self.cached.len(), 0);
+        for start in std::mem::take(&mut self.dirty)
+            .into_iter()
+            .map(|sector| sector * SECTOR)
+        {
+            let sector = start..self.cached.len().min(start + SECTOR);
+            if !sector.is_empty() && lands() {
+                self.durable[sector.clone()].copy_from_slice(&self.cached[sector]);
+            }
+        }
+    }
 }
 
 impl Flaky {
-    /// Lets `changes` more writes, syncs and resizes succeed; `None` mends the storage.
-    pub fn fail_after(&self, changes: Option<u64>) {
+    /// Lets `changes` more writes, syncs and resizes succeed.
+    pub fn fail_after(&self, changes: u64, outage: Outage) {
         let mut medium = self.0.lock();
-        medium.countdown = changes;
+        medium.countdown = Some((changes, outage));
         medium.refused = false;
+    }
+
+    pub fn mend(&self) {
+        self.0.lock().countdown = None;
     }
 
     /// Whether the countdown has run out and refused something.
@@ -43,67 +92,117 @@ impl Flaky {
         self.0.lock().refused
     }
 
-    /// The storage as a machine would find it after losing power now.
-    pub fn after(&self, crash: Crash) -> Self {
-        let medium = self.0.lock();
-        let mut bytes = if let Crash::DropAll = crash {
-            &medium.durable
-        } else {
-            &medium.current
+    /// Makes the cache ignore requests to drop it, as it may.
+    pub fn pin_cache(&self) {
+        self.0.lock().is_cache_pinned = true;
+    }
+
+    /// Has reads come from the disk again. The storage must have been synced.
+    pub(super) fn drop_cache(&self) {
+        let medium = &mut *self.0.lock();
+        assert!(medium.dirty.is_empty());
+        if !medium.is_cache_pinned {
+            medium.cached.clone_from(&medium.durable);
         }
-        .clone();
-        if let Crash::Tear(seed) = crash {
-            let mut random = fastrand::Rng::with_seed(seed);
-            let mut before = medium.durable.chunks(SECTOR);
-            for sector in bytes.chunks_mut(SECTOR) {
-                let old = before.next().unwrap_or(&[0; SECTOR]);
-                if random.bool() {
-                    sector.copy_from_slice(&old[..sector.len()]);
-                }
-            }
-        }
+    }
+
+    /// The storage, mended, as the next process would find it if this one were killed now.
+    pub fn after_kill(&self) -> Self {
         Self(Arc::new(Mutex::new(Medium {
-            durable: bytes.clone(),
-            current: bytes,
-            ..Medium::default()
+            countdown: None,
+            ..self.0.lock().clone()
         })))
     }
 
-    fn change(&self, apply: impl FnOnce(&mut Medium)) -> Result<(), BackendError> {
-        let mut medium = self.0.lock();
-        if medium.countdown == Some(0) {
-            medium.refused = true;
-            return Err(io::Error::from(io::ErrorKind::StorageFull).into());
+    /// The storage as a machine would find it after losing power now.
+    pub fn after(&self, crash: Crash) -> Self {
+        let mut medium = self.0.lock().clone();
+        match crash {
+            Crash::DropAll => {}
+            Crash::KeepAll => medium.write_back(|| true),
+            Crash::Tear(seed) => {
+                let mut random = fastrand::Rng::with_seed(seed);
+                medium.write_back(|| random.bool());
+            }
         }
-        medium.countdown = medium.countdown.map(|left| left - 1);
-        apply(&mut medium);
-        Ok(())
+        Self(Arc::new(Mutex::new(Medium {
+            cached: medium.durable.clone(),
+            durable: medium.durable,
+            ..Medium::default()
+        })))
     }
 }
 
 impl StorageBackend for Flaky {
     fn len(&self) -> Result<u64, BackendError> {
-        Ok(self.0.lock().current.len() as u64)
+        Ok(self.0.lock().cached.len() as u64)
     }
 
     fn read(&self, offset: u64, out: &mut [u8]) -> Result<(), BackendError> {
         let medium = self.0.lock();
         let bytes = medium
-            .current
+            .cached
             .get(offset as usize..offset as usize + out.len());
         out.copy_from_slice(bytes.ok_or(io::Error::from(io::ErrorKind::UnexpectedEof))?);
         Ok(())
     }
 
     fn set_len(&self, len: u64) -> Result<(), BackendError> {
-        self.change(|medium| medium.current.resize(len as usize, 0))
+        let mut medium = self.0.lock();
+        medium.admit()?;
+        let old = medium.cached.len();
+        medium
+            .dirty
+            .extend(old / SECTOR..(len as usize).div_ceil(SECTOR));
+        medium.cached.resize(len as usize, 0);
+        Ok(())
     }
 
     fn sync_data(&self) -> Result<(), BackendError> {
-        self.change(|medium| medium.durable.clone_from(&medium.current))
+        let mut medium = self.0.lock();
+        let outcome = medium.admit();
+        // A sync that fails has written some sectors and not others.
+        let mut random = fastrand::Rng::with_seed(medium.dirty.len() as u64);
+        medium.write_back(|| outcome.is_ok() || random.bool());
+        outcome
     }
 
     fn write(&self, offset: u64, data: &[u8]) -> Result<(), BackendError> {
-        self.change(|medium| medium.current[offset as usize..][..data.len()].copy_from_slice(data))
+        let mut medium = self.0.lock();
+        medium.admit()?;
+        let bytes = offset as usize..offset as usize + data.len();
+        medium
+            .dirty
+            .extend(bytes.start / SECTOR..bytes.end.div_ceil(SECTOR));
+        if medium.cached.len() < bytes.end {
+            medium.cached.resize(bytes.end, 0);
+        }
+        medium.cached[bytes].copy_from_slice(data);
+        Ok(())
+    }
+
+    // No test has two handles on one storage, so every lock is free.
+    fn try_lock_range(&self, _: Bound<u64>, _: Bound<u64>) -> Result<bool, BackendError> {
+        Ok(true)
+    }
+
+    fn try_lock_shared_range(&self, _: Bound<u64>, _: Bound<u64>) -> Result<bool, BackendError> {
+        Ok(true)
+    }
+
+    fn lock_range(&self, _: Bound<u64>, _: Bound<u64>) -> Result<(), BackendError> {
+        Ok(())
+    }
+
+    fn lock_shared_range(&self, _: Bound<u64>, _: Bound<u64>) -> Result<(), BackendError> {
+        Ok(())
+    }
+
+    fn unlock_range(&self, _: Bound<u64>, _: Bound<u64>) -> Result<(), BackendError> {
+        Ok(())
+    }
+
+    fn query_lock_range(&self, _: Bound<u64>, _: Bound<u64>) -> Result<bool, BackendError> {
+        Ok(false)
     }
 }

@@ -1,4 +1,5 @@
-//! The two things that we need of redb and that only its header gives. redb's design document has the layout.
+//! What we need of redb and can get only from its header and its locks. redb's design document has
+//! their layout.
 
 use std::fs::File;
 use std::io::Read;
@@ -17,7 +18,9 @@ pub(super) const PAGE_BYTES: usize = 4096;
 
 const FLAGS: usize = MAGIC.len();
 const SECOND_SLOT_IS_PRIMARY: u8 = 1;
+const RECOVERY_REQUIRED: u8 = 2;
 const TWO_PHASE_COMMIT: u8 = 4;
+const PAGE_SIZE: Range<usize> = 12..16;
 const REGION_PAGES: Range<usize> = 20..24;
 const FULL_REGIONS: Range<usize> = 24..28;
 const LAST_REGION_PAGES: Range<usize> = 28..32;
@@ -29,15 +32,55 @@ const SLOT_CHECKSUM: usize = SLOT_BYTES - 16;
 
 pub(super) type Header = [u8; FIRST_SLOT + 2 * SLOT_BYTES];
 
+/// A byte that redb never locks.
+pub(super) const SPARE_LOCK: u64 = (1 << 62) + 1000;
+/// In a shared file, each open transaction locks a byte from here on.
+pub(super) const TRANSACTION_LOCKS: u64 = (1 << 62) + 1024;
+
 /// redb doubles a file until it fills a region, and then adds a region at a time. It uses the far
 /// end of a doubled file first, so only a compaction can give the rest back. Its own regions are
 /// 4 GiB. Each region costs a little at every open and close.
-const REGION_BYTES: usize = 32 << 20;
+pub(super) const REGION_BYTES: usize = 32 << 20;
 
 /// The header of a file that has no pages yet, with our size of region.
 pub(super) fn with_small_regions(mut header: Header) -> Header {
     header[REGION_PAGES].copy_from_slice(&((REGION_BYTES / PAGE_BYTES) as u32).to_le_bytes());
     header
+}
+
+/// The first bytes written to a new file: the start of a header, without the magic number.
+pub(super) fn unfinished() -> [u8; PAGE_SIZE.end] {
+    let mut start = [0; PAGE_SIZE.end];
+    start[PAGE_SIZE].copy_from_slice(&(PAGE_BYTES as u32).to_le_bytes());
+    start
+}
+
+/// Whether `file`, which has no magic number, holds no more than its creation writes before that.
+pub(super) fn is_unfinished(file: &[u8]) -> bool {
+    let is_zero = |bytes: &[u8]| bytes.iter().all(|byte| *byte == 0);
+    match file.split_first_chunk::<{ size_of::<Header>() }>() {
+        // A loss of power can keep the length of the first write, and not its bytes.
+        None => file.len() == PAGE_SIZE.end && (file == unfinished() || is_zero(file)),
+        Some((header, pages)) => {
+            let has_tables = |slot: usize| header[FIRST_SLOT + slot * SLOT_BYTES + HAS_TABLES] != 0;
+            header[PAGE_SIZE] == unfinished()[PAGE_SIZE]
+                && !has_tables(0)
+                && !has_tables(1)
+                && is_zero(pages)
+        }
+    }
+}
+
+/// Whether the file was not closed, and its last commit wrote its pages and the header in one sync.
+/// redb then judges by checksums whether that commit happened.
+pub(super) fn is_last_commit_in_doubt(file: &impl StorageBackend) -> Result<bool> {
+    let mut flags = [0];
+    guard(|| {
+        Ok(file
+            .read(FLAGS as u64, &mut flags)
+            .map_err(StorageError::from)?)
+    })?;
+    Ok(flags[0] & (RECOVERY_REQUIRED | TWO_PHASE_COMMIT) == RECOVERY_REQUIRED)
 }
 
 /// Verifies redb's record of which pages are free, which it would otherwise trust. Damage there

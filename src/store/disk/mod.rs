@@ -5,19 +5,24 @@
 //! is read under [`guard`]: damage can make a page missing or wrong, and both are errors.
 
 mod compaction;
+mod contents;
+mod draft;
 mod fault;
 mod file;
 #[cfg(test)]
 pub mod flaky;
 mod header;
+mod identity;
 mod open;
 mod pages;
+mod pieces;
+mod scan;
 mod shadow;
 mod write_behind;
 
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use parking_lot::RwLock;
@@ -30,9 +35,13 @@ use crate::platform::{
     random, temp,
 };
 use compaction::CompactionStats;
+pub use draft::Draft;
 pub use fault::damaged;
 use fault::{Guarded, guard};
-pub use pages::{Address, Pages, RedbTable};
+pub use identity::OpenFile;
+pub use pages::Pages;
+pub use pieces::{Address, RedbTable, footprint};
+pub use scan::Scan;
 
 /// Where a database lives.
 #[derive(Clone, Debug)]
@@ -76,6 +85,14 @@ impl FileOptions {
     }
 }
 
+/// What [`Disk::compact`] did.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Compaction {
+    Done,
+    /// The file is in use, or cannot be written.
+    Declined,
+}
+
 enum Handle {
     Writable(redb::Database),
     ReadOnly(redb::ReadOnlyDatabase),
@@ -88,6 +105,7 @@ pub struct Disk {
     failed: AtomicBool,
     /// `None` unless it is a file that will outlast this.
     stats: Option<Arc<CompactionStats>>,
+    file: OnceLock<Arc<OpenFile>>,
     pub(super) cache: PageCache,
     pub(super) options: FileOptions,
 }
@@ -102,20 +120,30 @@ impl Disk {
             ),
             Location::File(path) => {
                 let stats = Arc::new(CompactionStats::default());
-                let (handle, writable) = open::file(path, options, &stats)?;
-                stats.start_from(std::fs::metadata(path)?.len());
-                Self::new(
-                    handle,
+                let opened = open::file(path, options, &stats)?;
+                stats.start_from(opened.file.len()?);
+                let disk = Self::new(
+                    opened.handle,
                     &FileOptions {
-                        read_only: !writable,
+                        read_only: !opened.is_writable,
                         ..options.clone()
                     },
                     Some(stats),
-                )
+                );
+                disk.file.get_or_init(|| Arc::new(opened.file));
+                disk
             }
             #[cfg(test)]
             Location::Custom(storage) => {
-                Self::new(open::backend(storage.clone(), options)?, options, None)
+                let drop_cache = || {
+                    storage.drop_cache();
+                    Ok(())
+                };
+                Self::new(
+                    open::writable(storage.clone(), drop_cache, options, &Arc::default())?,
+                    options,
+                    None,
+                )
             }
         })
     }
@@ -144,9 +172,22 @@ impl Disk {
             handle: RwLock::new(Some(Guarded::new(handle))),
             failed: AtomicBool::new(false),
             stats,
+            file: OnceLock::new(),
             cache: PageCache::new(options.cache_bytes - options.redb_cache_bytes()),
             options: options.clone(),
         })
+    }
+
+    /// The file that this reads, or whose place it takes.
+    pub fn file(&self) -> Option<&Arc<OpenFile>> {
+        self.file.get()
+    }
+
+    /// Makes this temporary copy count as the file of `original`.
+    pub fn stand_in_for(&self, original: &Disk) {
+        if let Some(file) = original.file() {
+            self.file.get_or_init(|| file.clone());
+        }
     }
 
     pub fn is_read_only(&self) -> bool {
@@ -158,17 +199,45 @@ impl Disk {
         self.failed.load(Ordering::Relaxed)
     }
 
-    /// Moves pages to the start of the file and cuts off the rest, unless anyone is reading it.
-    pub fn compact(&self) -> Result<()> {
-        self.note(|stats| stats.start_from(0));
-        match self.handle.write().as_deref_mut() {
-            Some(Handle::Writable(database)) if !self.has_failed() => {
+    /// Moves pages to the start of the file and cuts off the rest, unless anyone is using it.
+    pub fn compact(&self) -> Result<Compaction> {
+        // redb would wait for another process's write, for however long that takes.
+        if self.has_failed()
+            || (self.options.shared && self.file().is_some_and(|file| file.has_transactions()))
+        {
+            return Ok(Compaction::Declined);
+        }
+        let outcome = match self.handle.write().as_deref_mut() {
+            Some(Handle::Writable(database)) if !self.is_read_only() => {
                 self.attempt(|| match database.compact(redb::CompactionMode::Balanced) {
-                    Err(redb::CompactionError::TransactionInProgress) => Ok(()),
-                    done => Ok(done.map(drop)?),
-                })
+                    Err(redb::CompactionError::TransactionInProgress) => Ok(Compaction::Declined),
+                    done => Ok(done.map(|_| Compaction::Done)?),
+                })?
             }
-            _ => Ok(()),
+            _ => Compaction::Declined,
+        };
+        if let (Compaction::Done, Some(file)) = (outcome, self.file()) {
+            let len = file.len()?;
+            self.note(|stats| stats.start_from(len));
+        }
+        Ok(outcome)
+    }
+
+    /// Compacts the file if most of it is free, given the `footprint` of its pages. A failure only leaves it larger.
+    pub fn give_back_space(&self, footprint: u64) {
+        let (Some(stats), Some(file)) = (&self.stats, self.file()) else {
+            return;
+        };
+        let bloated_len = || {
+            file.len()
+                .ok()
+                .filter(|len| stats.is_bloated(*len, footprint))
+        };
+        if bloated_len().is_some()
+            && !matches!(self.compact(), Ok(Compaction::Declined))
+            && let Some(len) = bloated_len()
+        {
+            stats.set_floor(len);
         }
     }
 
@@ -225,14 +294,16 @@ impl Disk {
 
 impl Drop for Disk {
     fn drop(&mut self) {
-        // Waiting for another process's write is not worth it, and a failure only leaves the file larger.
-        let is_idle = |handle: &Handle| matches!(handle, Handle::Writable(database) if guard(|| Ok(database.try_begin_write()?.abort()?)).is_ok());
-        if self
-            .stats
-            .as_deref()
-            .is_some_and(CompactionStats::is_worth_compacting)
-            && self.handle.get_mut().as_deref().is_some_and(is_idle)
+        let is_kept = self
+            .file()
+            .is_some_and(|file| matches!(file.is_deleted(), Ok(false)));
+        if is_kept
+            && self
+                .stats
+                .as_deref()
+                .is_some_and(CompactionStats::is_worth_compacting)
         {
+            // A failure only leaves the file larger.
             self.compact().ok();
         }
     }

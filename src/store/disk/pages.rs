@@ -1,81 +1,26 @@
 //! Reading and writing pages within one redb transaction.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, Ordering};
 
 use parking_lot::Mutex;
 use redb::{
-    ReadOnlyTable, ReadTransaction, ReadableTable, TableDefinition, TableError, TableHandle,
-    WriteTransaction,
+    ReadOnlyTable, ReadTransaction, ReadableTable, TableError, TableHandle, WriteTransaction,
 };
-use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::Disk;
 use super::fault::{Guarded, damaged, guard};
-use super::header::PAGE_BYTES;
+use super::pieces::{
+    Address, Gathered, RedbTable, footprint, gather, piece_footprint, scatter, verify,
+};
 use super::write_behind::WriteBehind;
 use crate::error::{Result, bail};
 use crate::limits::ROW_BYTES;
 
-type Definition = TableDefinition<'static, u128, &'static [u8]>;
 type Committed = Option<Box<ReadOnlyTable<u128, &'static [u8]>>>;
 
-/// The two redb tables of a file.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum RedbTable {
-    /// The log's blocks and the head: all that a file cannot do without.
-    Log,
-    /// The pages of the trees, which can be derived again from the log.
-    Derived,
-}
-
-impl RedbTable {
-    fn definition(self) -> Definition {
-        match self {
-            RedbTable::Log => TableDefinition::new("rhizome.log"),
-            RedbTable::Derived => TableDefinition::new("rhizome.derived"),
-        }
-    }
-}
-
-/// Where a page is kept. The low byte of a redb key numbers the page's pieces.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Address {
-    pub redb_table: RedbTable,
-    /// Orders the pages of a shelf.
-    pub major: u64,
-    /// Below 2^56.
-    pub minor: u64,
-}
-
-impl Address {
-    fn key(self, piece: u8) -> u128 {
-        u128::from(self.major) << 64 | u128::from(self.minor << 8 | u64::from(piece))
-    }
-
-    fn checksum(self, content: &[u8]) -> [u8; 8] {
-        xxh3_64_with_seed(content, self.major.rotate_left(32) ^ self.minor).to_le_bytes()
-    }
-}
-
-/// A piece has to fit in one of redb's regions, with room to spare.
-const LARGEST_PIECE: usize = 8 << 20;
-/// What redb adds to a value that has a leaf to itself, generously.
-const OVERHEAD: usize = 32;
-/// Before the content: the count of pieces, then a checksum.
-const FRAME: usize = 9;
-/// Room after a page that was read, so that a leaf can add its padding in place.
-const SPARE: usize = 8;
-
-/// Cuts `len` bytes into pieces that each nearly fill a power of two of redb's pages. It rounds a
-/// value up to one, which could waste half.
-fn piece_lengths(mut len: usize) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let units = (len + OVERHEAD).div_ceil(PAGE_BYTES);
-        let piece = len.min(LARGEST_PIECE.min(PAGE_BYTES << units.ilog2()) - OVERHEAD);
-        len -= piece;
-        (piece > 0).then_some(piece)
-    })
-}
+/// Room for the largest row, with its key and the layout of its leaf.
+const PAGE_CONTENT_BYTES: usize = ROW_BYTES + (1 << 20);
 
 enum Access {
     Committed { log: Committed, derived: Committed },
@@ -90,6 +35,8 @@ struct Open {
 
 struct Writing {
     transaction: Mutex<WriteTransaction>,
+    /// The footprint of the pages written, less that of the pages removed.
+    growth: AtomicI64,
     disk: Arc<Disk>,
 }
 
@@ -155,71 +102,6 @@ fn open_committed(
     }
 }
 
-/// A page as it was read: its frame, unless it is missing, and its content.
-type Gathered = (Option<[u8; FRAME]>, Vec<u8>);
-
-/// The pieces at `address`, joined. The first byte says how many there are.
-fn gather(
-    table: &impl ReadableTable<u128, &'static [u8]>,
-    address: Address,
-) -> Result<Gathered, redb::Error> {
-    let first = table.get(address.key(0))?;
-    let Some((frame, start)) = first
-        .as_ref()
-        .and_then(|first| first.value().split_first_chunk::<FRAME>())
-    else {
-        return Ok(Gathered::default());
-    };
-    let mut content = Vec::with_capacity(start.len() + SPARE);
-    content.extend_from_slice(start);
-    for piece in 1..frame[0] {
-        let piece = table.get(address.key(piece))?;
-        let piece = piece.as_ref().map_or(&[][..], |piece| piece.value());
-        content.reserve_exact(piece.len() + SPARE);
-        content.extend_from_slice(piece);
-    }
-    Ok((Some(*frame), content))
-}
-
-/// Writes `content` in pieces, and removes the pieces of a longer page that was there.
-fn scatter(
-    table: &mut redb::Table<u128, &'static [u8]>,
-    address: Address,
-    content: &[u8],
-) -> Result<(), redb::Error> {
-    let pieces = piece_lengths(FRAME + content.len()).count() as u8;
-    let bytes = [&[pieces][..], &address.checksum(content), content].concat();
-    let mut rest = &bytes[..];
-    let mut old_pieces = 0;
-    for (piece, len) in (0..).zip(piece_lengths(bytes.len())) {
-        let old = table.insert(address.key(piece), &rest[..len])?;
-        if let (0, Some(old)) = (piece, old) {
-            old_pieces = old.value().first().copied().unwrap_or(0);
-        }
-        rest = &rest[len..];
-    }
-    (pieces..old_pieces).try_for_each(|piece| Ok(table.remove(address.key(piece)).map(drop)?))
-}
-
-fn verify(address: Address, (frame, content): Gathered) -> Result<Vec<u8>> {
-    let redb_table = if address.redb_table == RedbTable::Log {
-        "log"
-    } else {
-        "derived"
-    };
-    match frame {
-        None => Err(damaged(format_args!(
-            "{redb_table} page {} is missing",
-            address.minor
-        ))),
-        Some(frame) if frame[1..] != address.checksum(&content) => Err(damaged(format_args!(
-            "{redb_table} page {} fails its checksum",
-            address.minor
-        ))),
-        Some(_) => Ok(content),
-    }
-}
-
 impl Pages {
     pub(super) fn committed(disk: Arc<Disk>, transaction: &ReadTransaction) -> Result<Self> {
         let log = disk.attempt(|| open_committed(transaction, RedbTable::Log))?;
@@ -240,6 +122,7 @@ impl Pages {
     pub(super) fn open(disk: Arc<Disk>, transaction: WriteTransaction) -> Self {
         let writing = Arc::new(Writing {
             transaction: Mutex::new(transaction),
+            growth: AtomicI64::new(0),
             disk: disk.clone(),
         });
         Self {
@@ -315,32 +198,32 @@ impl Pages {
                 major,
             ),
         })?;
-        Ok(key.map(|key| Address {
-            redb_table: RedbTable::Log,
-            major: (key >> 64) as u64,
-            minor: key as u64 >> 8,
-        }))
+        Ok(key.map(Address::of_key))
     }
 
     /// Writes the page that `make` gives, from about so many `bytes`, at an address that holds none.
     /// A large transaction does both on another thread.
-    pub fn write(
+    pub fn write<C: AsRef<[u8]>>(
         &self,
         address: Address,
         bytes: usize,
-        make: impl FnOnce() -> Result<Vec<u8>> + Send + 'static,
+        make: impl FnOnce() -> Result<C> + Send + 'static,
     ) -> Result<()> {
         self.run(address.minor, bytes, move |writing| {
             let content = make()?;
-            if content.len() > ROW_BYTES {
+            let content = content.as_ref();
+            if content.len() > PAGE_CONTENT_BYTES {
                 bail!(Limit, "a row is over the limit of {ROW_BYTES} bytes");
             }
             writing.disk.note(|stats| stats.add_page(content.len()));
+            writing
+                .growth
+                .fetch_add(footprint(content.len()) as i64, Ordering::Relaxed);
             writing.change(|transaction| {
                 scatter(
                     &mut transaction.open_table(address.redb_table.definition())?,
                     address,
-                    &content,
+                    content,
                 )
             })
         })
@@ -382,6 +265,9 @@ impl Pages {
                     writing
                         .disk
                         .note(|stats| stats.remove_page(old.value().len()));
+                    writing
+                        .growth
+                        .fetch_sub(piece_footprint(old.value().len()) as i64, Ordering::Relaxed);
                     piece += 1;
                 }
                 Ok(())
@@ -397,9 +283,21 @@ impl Pages {
         })
     }
 
+    /// By how much the transaction has changed the [`footprint`] of all pages, the heads aside.
+    pub fn growth(&self) -> Result<i64> {
+        self.settle(u64::MAX)?;
+        Ok(match &*self.access {
+            Access::Open(open) => open.writing.growth.load(Ordering::Relaxed),
+            Access::Committed { .. } => 0,
+        })
+    }
+
     /// Makes the changes durable.
     pub fn commit(self) -> Result<()> {
         self.settle(u64::MAX)?;
+        if let Some(file) = self.disk.file() {
+            file.secure_name()?;
+        }
         let Some(Access::Open(open)) = self.access.into_inner() else {
             return Ok(());
         };

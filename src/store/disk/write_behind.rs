@@ -84,6 +84,10 @@ impl<T: Send + Sync + 'static> WriteBehind<T> {
         bytes: usize,
         job: impl FnOnce(&T) -> Result<()> + Send + 'static,
     ) -> Result<()> {
+        // A queue of large jobs would hold all their memory at once.
+        if bytes > GROUP_BYTES * MOST_GROUPS_WAITING {
+            self.settle()?;
+        }
         self.streak += 1;
         if self.streak == JOBS_WORTH_A_THREAD && self.failure.is_none() {
             let (sender, jobs) = sync_channel::<Vec<Job<T>>>(MOST_GROUPS_WAITING);
