@@ -64,6 +64,19 @@ pub fn put_signed(out: &mut Vec<u8>, number: i64) {
 #[inline]
 pub fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
     put_varint(out, bytes.len() as u64);
+    put_raw(out, bytes);
+}
+
+/// A value or a row of more bytes than this is large: it is copied as seldom as can be, and is
+/// kept in pages of its own.
+pub const LARGE_BYTES: usize = 256 << 10;
+
+/// Appends `bytes`. After large ones it leaves some room, or the next byte would double the buffer.
+#[inline]
+pub fn put_raw(out: &mut Vec<u8>, bytes: &[u8]) {
+    if bytes.len() > LARGE_BYTES && out.capacity() - out.len() < bytes.len() + LARGE_BYTES {
+        out.reserve_exact(bytes.len() + LARGE_BYTES.max(out.len() / 8));
+    }
     out.extend_from_slice(bytes);
 }
 

@@ -14,7 +14,7 @@ mod vector;
 use std::fmt;
 use std::sync::Arc;
 
-pub use bytes::leading_word;
+pub use bytes::{hex, leading_word};
 pub use cast::{Affinity, format_real, parse_number};
 pub use key::Key;
 pub use order::Collation;
@@ -158,8 +158,7 @@ impl Value {
             Value::Real(real) if real.is_infinite() => format!("{}", real.signum() * 9.0) + "e999",
             Value::Real(real) => format!("{real:?}"),
             Value::Blob(bytes) => {
-                let hex: String = bytes.iter().map(|byte| format!("{byte:02X}")).collect();
-                format!("X'{hex}'")
+                format!("X'{}'", bytes::hex(bytes))
             }
             Value::Text(_) | Value::Json(_) | Value::Array(_) => {
                 format!("'{}'", self.to_text().replace('\'', "''"))
@@ -170,7 +169,13 @@ impl Value {
 
     /// The value as a SQL literal, cut to a length that suits an error message.
     pub(crate) fn brief(&self) -> String {
-        let mut literal = self.to_sql();
+        // No more of a large value is spelled out than can be shown.
+        const SHOWN_BYTES: usize = 512;
+        let mut literal = match (self, self.as_str()) {
+            (Value::Blob(bytes), _) => Value::from(&bytes[..bytes.len().min(SHOWN_BYTES)]).to_sql(),
+            (_, Some(text)) => Value::from(&text[..text.floor_char_boundary(SHOWN_BYTES)]).to_sql(),
+            _ => self.to_sql(),
+        };
         if let Some((end, _)) = literal.char_indices().nth(80) {
             literal.replace_range(end.., "...");
         }

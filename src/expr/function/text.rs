@@ -249,11 +249,7 @@ fn unescape(escape: &str) -> Option<(char, &str)> {
 
 fn hex(bytes: &[u8]) -> Result<String> {
     check_size(2 * bytes.len())?;
-    let digit = |nibble: u8| char::from(b"0123456789ABCDEF"[usize::from(nibble)]);
-    Ok(bytes
-        .iter()
-        .flat_map(|byte| [digit(byte >> 4), digit(byte & 15)])
-        .collect())
+    Ok(crate::value::hex(bytes))
 }
 
 /// The characters of the second argument may stand between pairs of digits.

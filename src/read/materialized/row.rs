@@ -12,6 +12,8 @@
 use smallvec::SmallVec;
 
 use crate::error::Result;
+use crate::error::bail;
+use crate::limits::ROW_BYTES;
 use crate::read::MaterializedTable;
 use crate::schema::{IndexEntry, Table};
 use crate::store::{Entry, Seq, Store, StoreTxn, TreeId};
@@ -165,6 +167,19 @@ impl MaterializedTable {
             self.absent
         };
         debug_assert!(values.is_none_or(|values| values.len() == self.table.columns.len()));
+        if values
+            .unwrap_or_default()
+            .iter()
+            .map(Value::payload_size)
+            .sum::<usize>()
+            > ROW_BYTES
+        {
+            bail!(
+                Limit,
+                "a row of {} is over the limit of {ROW_BYTES} bytes",
+                self.table.name
+            );
+        }
         let unstored = unstored_key(&self.table);
         txn.set_encoded(tree, &key, existed, |out| {
             for (at, value) in values.unwrap_or_default().iter().enumerate() {

@@ -26,6 +26,7 @@ use crate::delta::{DeltaId, Id, Origin, Shape, TransactionId, Uuid};
 use crate::error::{Result, err};
 use crate::store::layout::Seq;
 use crate::value::codec::{Decoder, malformed, put_bytes, put_signed, put_varint};
+use crate::value::codec::{LARGE_BYTES, put_raw};
 use crate::value::{Text, Timestamp};
 
 /// The limit keeps a damaged length from asking for the machine's memory. Texts are kept outside it.
@@ -107,10 +108,14 @@ fn item<T>(items: &[T], at: u32) -> Result<&T> {
 impl Block {
     pub fn encode(&self) -> Result<Vec<u8>> {
         let body = self.encode_body()?;
-        let mut out = Vec::new();
-        put_varint(&mut out, self.first.0);
-        put_varint(&mut out, body.len() as u64);
-        out.extend_from_slice(&lz4_flex::block::compress(&body));
+        let mut start = Vec::new();
+        put_varint(&mut start, self.first.0);
+        put_varint(&mut start, body.len() as u64);
+        let mut out = vec![0; start.len() + lz4_flex::block::get_maximum_output_size(body.len())];
+        out[..start.len()].copy_from_slice(&start);
+        let compressed = lz4_flex::block::compress_into(&body, &mut out[start.len()..])
+            .expect("there is room for any output");
+        out.truncate(start.len() + compressed);
         Ok(out)
     }
 
@@ -139,8 +144,9 @@ impl Block {
             }
             put_varint(&mut lengths, (slot.end - slot.start).into());
         }
-        let mut body =
-            Vec::with_capacity(self.records().len() + 5 * self.slots.len() + header.len() + 256);
+        let mut body = Vec::with_capacity(
+            self.records().len().min(LARGE_BYTES) + 5 * self.slots.len() + header.len() + 256,
+        );
         put_varint(&mut body, names.items.len() as u64);
         names
             .items
@@ -149,7 +155,7 @@ impl Block {
         [header, kinds, times, integers, lengths]
             .iter()
             .for_each(|part| put_bytes(&mut body, part));
-        body.extend_from_slice(self.records());
+        put_raw(&mut body, self.records());
         Ok(body)
     }
 

@@ -4,12 +4,15 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::{BLOCK_DELTAS, Block, index};
+use crate::delta::Body;
 use crate::delta::{Delta, Envelope, RowHead};
 use crate::error::Result;
 use crate::store::StoreTxn;
 use crate::store::disk::Address;
 use crate::store::layout::{Seq, TreeId};
 use crate::store::savepoint::Step;
+use crate::value::Value;
+use crate::value::codec::LARGE_BYTES;
 
 /// A tail is sealed at this size. Larger blocks compress better, and cost more to read one delta from.
 const BLOCK_BYTES: usize = 48 << 10;
@@ -27,6 +30,11 @@ impl StoreTxn {
     /// Adds a delta whose id the log does not hold.
     #[inline]
     pub fn append(&mut self, delta: &Delta) -> Result<Seq> {
+        // Whoever reads one delta reads its whole block, so a large one gets a block to itself.
+        if payload_size(delta) > LARGE_BYTES {
+            self.relieve()?;
+            self.seal()?;
+        }
         let seq = self.make_room()?;
         self.store.state.tail.push(delta);
         Ok(seq)
@@ -141,5 +149,17 @@ impl StoreTxn {
             self.write_block(address, new)?;
         }
         Ok(())
+    }
+}
+
+#[inline]
+fn payload_size(delta: &Delta) -> usize {
+    match &delta.body {
+        Body::Row(row) => row.values.iter().map(Value::payload_size).sum(),
+        Body::General(general) => general
+            .pointers
+            .iter()
+            .map(|pointer| pointer.target.payload_size())
+            .sum(),
     }
 }

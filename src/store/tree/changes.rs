@@ -12,6 +12,8 @@ pub type Change<'a> = Option<&'a [u8]>;
 /// About what an entry takes in a map, beside its row.
 pub const ENTRY_MEMORY: usize = 100;
 
+const LONG_ROW: usize = 4096;
+
 /// Where a change's row lies among the bytes.
 #[derive(Clone, Copy, Debug)]
 pub struct Place {
@@ -47,7 +49,6 @@ impl Changes {
         }
         let mut sorted = Self {
             ascending: Vec::with_capacity(self.len()),
-            rows: Vec::with_capacity(self.rows.len()),
             ..Self::default()
         };
         // Keys and then rows, so that no fetch waits for the one before.
@@ -55,6 +56,14 @@ impl Changes {
             self.places(&Span::all(), Direction::Forward)
                 .map(|(key, place)| (key.clone(), *place)),
         );
+        // Rows that are long on average gain nothing by lying in order, and may be too large to copy.
+        if self.rows.len() / self.len() > LONG_ROW {
+            return Self {
+                rows: self.rows,
+                ..sorted
+            };
+        }
+        sorted.rows.reserve_exact(self.rows.len());
         for (_, place) in &mut sorted.ascending {
             if let Some(row) = self.rows.get(place.start..place.end) {
                 let start = sorted.rows.len();

@@ -19,6 +19,7 @@ use foldhash::HashMap;
 
 use super::packed::{Cursor, Integers, Offset, Strings};
 use crate::error::Result;
+use crate::value::codec::put_raw;
 use crate::value::codec::{Cell, Decoder, from_cents, malformed, put_value, to_cents, utf8};
 use crate::value::{Nulls, Texts, Value, Vector};
 
@@ -222,7 +223,7 @@ fn blank<T: Default>(mut items: Vec<T>, nulls: &Nulls) -> Vec<T> {
 #[derive(Default)]
 pub struct ColumnWriter {
     integers: Vec<i64>,
-    data: Vec<u8>,
+    header: Vec<u8>,
 }
 
 impl ColumnWriter {
@@ -304,7 +305,7 @@ impl ColumnWriter {
         let most = (cells.len() / 2).min(u8::MAX.into());
         let mut known = HashMap::with_capacity_and_hasher(most, Default::default());
         let mut codes = Vec::with_capacity(cells.len());
-        self.clear();
+        let mut distinct = Vec::new();
         for cell in cells {
             let Cell::Text(text) = cell else {
                 codes.push(0);
@@ -316,12 +317,12 @@ impl ColumnWriter {
                 return false;
             }
             if code == next {
-                self.push(text);
+                distinct.push([&[][..], *text]);
             }
             codes.push(code as u8);
         }
         out.extend([CODED, known.len() as u8]);
-        Strings::write(out, &self.data, &self.integers);
+        self.strings(out, distinct.into_iter());
         out.extend(codes);
         true
     }
@@ -345,40 +346,43 @@ impl ColumnWriter {
     }
 
     fn mixed(&mut self, out: &mut Vec<u8>, cells: &[Cell]) -> Result<()> {
-        self.clear();
+        out.push(MIXED);
+        let start = out.len();
+        self.integers.clear();
         for cell in cells {
             match cell {
-                Cell::Encoded(bytes) => self.data.extend_from_slice(bytes),
-                _ => put_value(&mut self.data, &cell.to_value()?),
+                Cell::Encoded(bytes) => put_raw(out, bytes),
+                _ => put_value(out, &cell.to_value()?),
             }
-            self.integers.push(self.data.len() as i64);
+            self.integers.push((out.len() - start) as i64);
         }
-        out.push(MIXED);
-        Strings::write(out, &self.data, &self.integers);
+        self.insert_header(out, start);
         Ok(())
     }
 
     /// Writes strings, each given in two parts.
     pub fn strings<'a>(&mut self, out: &mut Vec<u8>, strings: impl Iterator<Item = [&'a [u8]; 2]>) {
-        self.clear();
-        for [start, rest] in strings {
-            if !start.is_empty() {
-                self.data.extend_from_slice(start);
-            }
-            self.push(rest);
-        }
-        Strings::write(out, &self.data, &self.integers);
-    }
-
-    fn clear(&mut self) {
+        let start = out.len();
         self.integers.clear();
-        self.data.clear();
+        for [first, rest] in strings {
+            if !first.is_empty() {
+                out.extend_from_slice(first);
+            }
+            put_raw(out, rest);
+            self.integers.push((out.len() - start) as i64);
+        }
+        self.insert_header(out, start);
     }
 
-    #[inline]
-    fn push(&mut self, string: &[u8]) {
-        self.data.extend_from_slice(string);
-        self.integers.push(self.data.len() as i64);
+    /// Puts their header before the strings that were written from `start` on, whose ends are in
+    /// `integers`. Moving them up needs no second buffer of their size.
+    fn insert_header(&mut self, out: &mut Vec<u8>, start: usize) {
+        self.header.clear();
+        Strings::write_header(&mut self.header, &self.integers);
+        let end = out.len();
+        out.extend_from_slice(&self.header);
+        out.copy_within(start..end, start + self.header.len());
+        out[start..][..self.header.len()].copy_from_slice(&self.header);
     }
 }
 

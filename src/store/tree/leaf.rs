@@ -98,6 +98,11 @@ impl Leaf {
         self.page.len()
     }
 
+    /// The page as the file stores it.
+    pub fn content(&self) -> &[u8] {
+        &self.page[..self.page.len() - PADDING]
+    }
+
     pub fn memory_size(&self) -> usize {
         self.page.capacity() + self.columns.len() * size_of::<Column>()
     }
@@ -346,6 +351,20 @@ impl<'a> Entry<'a> {
         Ok(values)
     }
 
+    /// How many values it has.
+    fn width(self) -> Result<usize> {
+        if let Entry::Stored(leaf, _) = self {
+            return Ok(leaf.width());
+        }
+        let mut input = self.input();
+        let mut width = 0;
+        while !input.rest().is_empty() {
+            input.cell()?;
+            width += 1;
+        }
+        Ok(width)
+    }
+
     /// What [`next_column`] reads this entry's values from.
     pub(super) fn input(self) -> Decoder<'a> {
         Decoder::new(if let Entry::Changed(_, row) = self {
@@ -380,7 +399,7 @@ pub fn encode(entries: &[Entry], writer: &mut ColumnWriter) -> Result<Vec<u8>> {
     let mut out = Vec::with_capacity(super::pack::LEAF_BYTES + PADDING);
     out.push(LEAF);
     put_varint(&mut out, entries.len() as u64);
-    let width = first.values()?.len();
+    let width = first.width()?;
     put_varint(&mut out, width as u64);
     put_bytes(&mut out, &low[..shared]);
     writer.strings(

@@ -15,10 +15,12 @@
 //!    `TRUSTED_LEAVES` are cut by the ratio alone, and the thread that writes pages encodes them.
 //!
 //! Changes that only replace rows skip all this: `patch` copies the columns that did not change.
+//! A large row has a leaf to itself, and `rewrite_around` puts its neighbours in other leaves.
 
 use std::sync::{Arc, OnceLock};
 
 use super::bloom::BloomFilter;
+use super::branch::Sums;
 use super::branch::add_sums;
 use super::changes::Changes;
 use super::column::ColumnWriter;
@@ -42,6 +44,18 @@ const TRUSTED_LEAVES: usize = 24;
 /// A new tree with more changes than this, in no order, gets a filter.
 const FILTERED_CHANGES: usize = if cfg!(test) { 64 } else { 16_384 };
 const BRANCH_BYTES: usize = 8 * 1024 - 64;
+
+/// In a tree that keeps no sums, these in their place mark a leaf of one row that is too large to share it.
+const LARGE_ROW: Sums = [1, 0];
+
+/// A leaf on its way to the file, which it shares with the cache.
+struct Content(Arc<Leaf>);
+
+impl AsRef<[u8]> for Content {
+    fn as_ref(&self) -> &[u8] {
+        self.0.content()
+    }
+}
 
 type Sorted<'a> = &'a [(&'a Key, Change<'a>)];
 
@@ -151,7 +165,10 @@ impl<'a> Packer<'a> {
             .iter()
             .map(|child| self.copy(source, child))
             .collect::<Result<_>>()?;
-        self.write_branch(Branch::new(children))
+        Ok(Child {
+            sums: child.sums,
+            ..self.write_branch(Branch::new(children))?
+        })
     }
 
     /// Removes the page `id` and all under it.
@@ -173,6 +190,9 @@ impl<'a> Packer<'a> {
     fn rewrite(&mut self, child: &Child, mut changes: Sorted) -> Result<Vec<Child>> {
         if changes.is_empty() {
             return Ok(vec![child.clone()]);
+        }
+        if !self.summed && child.entries == 1 && child.sums == LARGE_ROW {
+            return self.rewrite_around(child, changes);
         }
         let old = node(self.pages, child.page)?;
         self.remove(child.page)?;
@@ -197,6 +217,22 @@ impl<'a> Packer<'a> {
             Ok(children)
         } else {
             self.branches(children)
+        }
+    }
+
+    /// As [`Self::rewrite`], for the leaf of one large row. That is kept or dropped whole, without being read.
+    fn rewrite_around(&mut self, child: &Child, changes: Sorted) -> Result<Vec<Child>> {
+        match changes.binary_search_by(|(key, _)| (*key).cmp(&child.first)) {
+            Ok(_) => {
+                self.remove(child.page)?;
+                self.merge(None, changes)
+            }
+            Err(at) => {
+                let mut leaves = self.merge(None, &changes[..at])?;
+                leaves.push(child.clone());
+                leaves.extend(self.merge(None, &changes[at..])?);
+                Ok(leaves)
+            }
         }
     }
 
@@ -259,7 +295,12 @@ impl<'a> Packer<'a> {
 
     /// Writes the leaf again, if the changes only replace rows and it need not be split.
     fn patch(&mut self, leaf: &Arc<Leaf>, changes: Sorted) -> Result<Option<Child>> {
-        let place = |(key, change): &(&Key, Change)| change.and(leaf.search(key).ok());
+        let split_bytes = self.split_bytes();
+        let place = |(key, change): &(&Key, Change)| {
+            change
+                .filter(|row| row.len() <= split_bytes)
+                .and(leaf.search(key).ok())
+        };
         let Some(places) = changes.iter().map(place).collect::<Option<Vec<_>>>() else {
             return Ok(None);
         };
@@ -334,11 +375,14 @@ impl<'a> Packer<'a> {
         (count, estimate)
     }
 
-    fn write_leaf(&mut self, page: Vec<u8>) -> Result<Child> {
-        let mut copy = Vec::with_capacity(page.len() + PADDING);
-        copy.extend_from_slice(&page);
-        let id = self.write(page)?;
-        let leaf = Leaf::parse(copy)?;
+    fn write_leaf(&mut self, mut page: Vec<u8>) -> Result<Child> {
+        let bytes = page.len();
+        page.shrink_to(bytes + PADDING);
+        let leaf = Arc::new(Leaf::parse(page)?);
+        let id = self.allocator.allocate();
+        let content = Content(leaf.clone());
+        self.pages
+            .write(Address::of_node(id), bytes, || Ok(content))?;
         let mut child = Child {
             first: Entry::Stored(&leaf, 0).key(),
             page: id,
@@ -350,8 +394,10 @@ impl<'a> Packer<'a> {
             for at in 0..leaf.len() {
                 child.sums = add_sums(child.sums, sums_of(Entry::Stored(&leaf, at))?);
             }
+        } else if leaf.len() == 1 && bytes > self.split_bytes() {
+            child.sums = LARGE_ROW;
         }
-        self.pages.disk.cache.insert(id, Page::Leaf(Arc::new(leaf)));
+        self.pages.disk.cache.insert(id, Page::Leaf(leaf));
         Ok(child)
     }
 
@@ -424,6 +470,7 @@ impl<'a> Packer<'a> {
             sums: branch
                 .children
                 .iter()
+                .filter(|_| self.summed)
                 .map(|child| child.sums)
                 .fold([0, 0], add_sums),
             known: OnceLock::new(),

@@ -142,18 +142,17 @@ pub struct Strings {
 }
 
 impl Strings {
-    /// Writes the strings whose concatenation is `data`, and which end at `ends`.
-    pub fn write(out: &mut Vec<u8>, data: &[u8], ends: &[i64]) {
+    /// Writes what goes before the data of strings that end at `ends`.
+    pub fn write_header(out: &mut Vec<u8>, ends: &[i64]) {
         debug_assert!(ends.is_sorted());
-        debug_assert_eq!(ends.last().copied().unwrap_or(0), data.len() as i64);
+        let total = ends.last().copied().unwrap_or(0);
         let each = ends.first().copied().unwrap_or(0);
         if (1..).zip(ends).all(|(count, end)| *end == count * each) {
             put_varint(out, (each as u64) << 1);
         } else {
-            put_varint(out, (data.len() as u64) << 1 | 1);
+            put_varint(out, (total as u64) << 1 | 1);
             Integers::write(out, ends);
         }
-        out.extend_from_slice(data);
     }
 
     pub fn parse(cursor: &mut Cursor, len: usize) -> Result<Self> {

@@ -101,7 +101,9 @@ impl<'a> Tree<'a> {
         let Some(root) = self.root_reaching(key).filter(may_hold) else {
             return Ok(None);
         };
-        let leaf = self.descend(root, |branch| branch.child_for(key))?;
+        let Some(leaf) = self.leaf_for(root, key)? else {
+            return Ok(None);
+        };
         leaf.touch_near(key);
         Ok(leaf.search(key).ok().map(|at| Found::Stored(leaf, at)))
     }
@@ -115,11 +117,7 @@ impl<'a> Tree<'a> {
             starts.iter().flatten().for_each(|start| start.touch());
             let mut leaves = SmallVec::<[_; KEYS_AT_ONCE]>::new();
             for (key, start) in keys.iter().zip(starts) {
-                leaves.push(
-                    start
-                        .map(|start| self.descend(start, |branch| branch.child_for(key)))
-                        .transpose()?,
-                );
+                leaves.push(start.map_or(Ok(None), |start| self.leaf_for(start, key))?);
             }
             keys.iter()
                 .zip(&leaves)
@@ -147,23 +145,37 @@ impl<'a> Tree<'a> {
         Ok(())
     }
 
+    /// The leaf under `child` that may hold `key`.
+    #[inline]
+    fn leaf_for(self, child: &'a Child, key: &Key) -> Result<Option<Arc<Leaf>>> {
+        self.descend(child, |only| only == key, |branch| branch.child_for(key))
+    }
+
     /// The leaf that is reached by taking the child that `choose` names at each branch.
+    ///
+    /// A leaf of one entry may be huge, and its parent knows its key. It is read only if that key `is_wanted`.
     #[inline]
     fn descend(
         self,
         mut child: &'a Child,
+        is_wanted: impl Fn(&Key) -> bool,
         mut choose: impl FnMut(&'a Branch) -> usize,
-    ) -> Result<Arc<Leaf>> {
+    ) -> Result<Option<Arc<Leaf>>> {
         loop {
+            if child.entries == 1 && !is_wanted(&child.first) {
+                return Ok(None);
+            }
             let branch = match child.known.get() {
                 Some(Known::Branch(branch)) => branch,
-                Some(Known::Leaf(leaf)) if let Some(leaf) = leaf.upgrade() => return Ok(leaf),
+                Some(Known::Leaf(leaf)) if let Some(leaf) = leaf.upgrade() => {
+                    return Ok(Some(leaf));
+                }
                 _ => match node(self.pages, child.page)? {
                     Node::Leaf(leaf) => {
                         child
                             .known
                             .get_or_init(|| Known::Leaf(Arc::downgrade(&leaf)));
-                        return Ok(leaf);
+                        return Ok(Some(leaf));
                     }
                     Node::Branch(branch) => match child.known.get_or_init(|| Known::Branch(branch))
                     {
@@ -200,11 +212,9 @@ impl<'a> Tree<'a> {
     }
 
     fn seek_stored(self, key: &Key) -> Result<Option<Found<'a>>> {
-        let (Some(leaf), fence) = self.end_leaf(key, None, Direction::Forward)? else {
-            return Ok(None);
-        };
-        match (leaf.lower_bound(key), fence) {
-            (at, _) if at < leaf.len() => Ok(Some(Found::Stored(leaf, at))),
+        let (leaf, fence) = self.end_leaf(key, None, Direction::Forward)?;
+        match (leaf.map(|leaf| (leaf.lower_bound(key), leaf)), fence) {
+            (Some((at, leaf)), _) if at < leaf.len() => Ok(Some(Found::Stored(leaf, at))),
             (_, Some(next)) if next > key => self.seek_stored(next),
             _ => Ok(None),
         }
@@ -301,7 +311,8 @@ impl<'a> Tree<'a> {
             return Ok((None, None));
         };
         let mut fence = None;
-        let leaf = self.descend(root, |branch| {
+        let is_within = |only: &Key| only >= start && end.is_none_or(|end| only < end);
+        let leaf = self.descend(root, is_within, |branch| {
             let at = match (direction, end) {
                 (Direction::Forward, _) => branch.child_for(start),
                 (Direction::Backward, Some(end)) => branch.child_below(end),
@@ -319,7 +330,7 @@ impl<'a> Tree<'a> {
             }
             at
         })?;
-        Ok((Some(leaf), fence))
+        Ok((leaf, fence))
     }
 
     /// Visits the entries in `span` until `visit` breaks, and gives what it broke with.

@@ -39,8 +39,8 @@ fn random_row(random: &mut fastrand::Rng) -> Vec<Value> {
     row
 }
 
-fn assert_agrees(store: &Store, model: &Model, random: &mut fastrand::Rng) {
-    let tree = store.tree(TreeId::TICK_DIGESTS);
+fn assert_agrees(store: &Store, id: TreeId, model: &Model, random: &mut fastrand::Rng) {
+    let tree = store.tree(id);
     assert_eq!(tree.len(), model.len() as u64);
     let a = random_key(random);
     let b = random_key(random);
@@ -61,7 +61,9 @@ fn assert_agrees(store: &Store, model: &Model, random: &mut fastrand::Rng) {
                 sum.wrapping_add(row[column].to_integer() as u64)
             })
         };
-        assert_eq!(tree.sums(&span).unwrap(), [sum(0), sum(1)]);
+        if id.is_summed() {
+            assert_eq!(tree.sums(&span).unwrap(), [sum(0), sum(1)]);
+        }
 
         let mut rest = span.clone();
         let mut rows = wanted.iter();
@@ -91,6 +93,21 @@ fn assert_agrees(store: &Store, model: &Model, random: &mut fastrand::Rng) {
 
 #[test]
 fn a_tree_agrees_with_a_map() {
+    agrees_with_a_map(TreeId::TICK_DIGESTS, random_row);
+}
+
+#[test]
+fn a_tree_with_large_rows_agrees_with_a_map() {
+    agrees_with_a_map(TreeId::named(&["large"]), |random| {
+        let mut row = random_row(random);
+        if random.u8(..12) == 0 {
+            row[7] = vec![random.u8(..); 30_000].into();
+        }
+        row
+    });
+}
+
+fn agrees_with_a_map(id: TreeId, random_row: fn(&mut fastrand::Rng) -> Vec<Value>) {
     let mut random = fastrand::Rng::with_seed(1);
     // A small cache makes changes go to pages within a transaction.
     let disk = Disk::open(
@@ -114,16 +131,16 @@ fn a_tree_agrees_with_a_map() {
                     Some(row) => model.insert(key.clone(), row.clone()),
                     None => model.remove(&key),
                 };
-                txn.put(TreeId::TICK_DIGESTS, key, row).unwrap();
+                txn.put(id, key, row).unwrap();
             }
             if random.u8(..3) == 0 {
                 txn.rollback_to(mark).unwrap();
                 model = before;
             }
-            assert_agrees(txn.store(), &model, &mut random);
+            assert_agrees(txn.store(), id, &model, &mut random);
         }
         txn.commit(Default::default()).unwrap();
-        assert_agrees(&Store::open(&disk, None).unwrap(), &model, &mut random);
+        assert_agrees(&Store::open(&disk, None).unwrap(), id, &model, &mut random);
     }
 }
 

@@ -6,10 +6,10 @@
 
 use crate::delta::{Envelope, RowHead, RowName, is_target, put_target};
 use crate::error::Result;
-use crate::limits::VALUE_BYTES;
 use crate::read::{FastPath, Heads};
 use crate::read::{InsertColumn, MaterializedTable, Role, RowMeta};
 use crate::schema::Table;
+use crate::value::codec::LARGE_BYTES;
 use crate::value::codec::put_value;
 use crate::value::{Key, Timestamp, Value};
 use crate::write::Writer;
@@ -29,7 +29,8 @@ pub struct Draft {
 }
 
 impl Draft {
-    /// Encodes `row`. It declines if a value does not fit, or would not read back as it is.
+    /// Encodes `row`. It declines if a value does not fit or would not read back as it is, and
+    /// if the row is too large to be worth two more copies.
     fn encode(
         &mut self,
         columns: &[InsertColumn],
@@ -56,6 +57,9 @@ impl Draft {
                 return FastPath::Declined;
             }
             let start = stored.len();
+            if start + value.payload_size() > LARGE_BYTES {
+                return FastPath::Declined;
+            }
             let is_claimed = column.claims(value);
             put_value(
                 stored,
@@ -77,11 +81,7 @@ impl Draft {
             }
         }
         claimed.extend_from_slice(&stored[run..]);
-        if stored.len() <= VALUE_BYTES {
-            FastPath::Taken
-        } else {
-            FastPath::Declined
-        }
+        FastPath::Taken
     }
 }
 
