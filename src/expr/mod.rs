@@ -16,6 +16,7 @@ mod logic;
 mod node;
 mod operator;
 mod row;
+mod row_size;
 #[cfg(test)]
 mod tests;
 mod walk;
@@ -24,7 +25,8 @@ pub use aggregate::{Accumulator, Aggregate, AggregateFunction, GroupedAccumulato
 pub use compare::{CompareOp, Comparer, ValueSet};
 pub use context::{Context, DatabaseFunction, NoContext};
 pub use function::{Arity, Determinism, Function, Functions, ScalarFunction};
-pub use json::{Node, Path as JsonPath};
+pub use json::{Node, Path as JsonPath, Tokens as JsonTokens};
 pub use logic::{Field, FieldKind, Rule};
 pub use node::{Case, Expr, SubqueryId, SubqueryKind};
 pub use operator::{BinaryOp, UnaryOp};
+pub use row_size::RowSize;

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use smallvec::SmallVec;
 
+use super::RowSize;
 use super::operator::condition;
 use super::walk::with_stack;
 use super::{Case, CompareOp, Comparer, Context, Expr, SubqueryKind};
@@ -143,8 +144,9 @@ impl<'a> Scope<'a> {
         then: impl FnOnce(&[Value]) -> Result<Value>,
     ) -> Result<Value> {
         let mut values = SmallVec::<[Value; 3]>::new();
+        let mut size = RowSize::default();
         for expr in exprs {
-            values.push(self.owned(expr)?);
+            values.push(size.pass(self.owned(expr)?)?);
         }
         then(&values)
     }

@@ -5,6 +5,7 @@ use std::mem;
 use smallvec::{SmallVec, smallvec};
 
 use super::{Expr, NoContext, SubqueryKind};
+use crate::limits::VALUE_BYTES;
 
 /// Runs one level of a recursion with large frames, on a new stack if this one is nearly full.
 #[inline]
@@ -146,12 +147,21 @@ impl Expr {
 
     /// Evaluates whatever is constant. A part that fails is left to fail if a row reaches it.
     pub fn fold_constants(&mut self) {
-        self.rewrite(&mut Expr::fold_node);
+        self.fold_constants_counting(&mut 0);
     }
 
-    fn fold_node(&mut self) {
+    /// As [`Self::fold_constants`], and adds the bytes of what it evaluates to `folded`. A plan keeps
+    /// its constants, so folding stops once they are as large together as one value may be.
+    pub fn fold_constants_counting(&mut self, folded: &mut usize) {
+        self.rewrite(&mut |node| node.fold_node(folded));
+    }
+
+    fn fold_node(&mut self, folded: &mut usize) {
         if self.is_foldable() {
-            if let Ok(value) = self.eval(&[], &NoContext) {
+            if *folded < VALUE_BYTES
+                && let Ok(value) = self.eval(&[], &NoContext)
+            {
+                *folded += value.payload_size();
                 *self = Expr::Literal(value);
             }
             return;

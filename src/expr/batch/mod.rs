@@ -18,6 +18,7 @@ use smallvec::SmallVec;
 use self::meter::Meter;
 use self::operand::Operand;
 use self::rows::Rows;
+use super::RowSize;
 use super::walk::with_stack;
 use super::{BinaryOp, Case, CompareOp, Comparer, Context, Expr, ScalarFunction};
 use crate::error::Result;
@@ -143,10 +144,17 @@ impl Scope<'_> {
         collation: Collation,
         rows: Rows,
     ) -> Result<Operand> {
-        let args: SmallVec<[_; 3]> = args
-            .iter()
-            .map(|arg| self.value(arg, rows))
-            .collect::<Result<_>>()?;
+        let mut size = RowSize::default();
+        let operand = |arg| {
+            let operand = self.value(arg, rows)?;
+            let bytes = match (&operand, arg) {
+                (Operand::Constant(value), _) => value.payload_size(),
+                (_, Expr::Column(_)) if rows.len() > 1 => 0,
+                (Operand::Vector(vector), _) => vector.memory_size(),
+            };
+            size.add_column(bytes, rows.len()).map(|()| operand)
+        };
+        let args: SmallVec<[_; 3]> = args.iter().map(operand).collect::<Result<_>>()?;
         let call = |values: &[Value]| function.call(values, collation, self.context);
         if function.is_volatile() {
             return Operand::apply_to_each(&args, rows.len(), call);

@@ -7,10 +7,16 @@
 use std::ops::RangeInclusive;
 use std::str::Chars;
 
+use foldhash::HashMap;
 use memchr::memmem;
 
 /// Up to this length, comparing a literal at each place costs less than folding the text's case.
 const SHORT_LITERAL: usize = 32;
+
+/// Up to this length, a piece with wildcards is tried at each place in turn.
+const SHORT_MIXED: usize = 32;
+/// A search remembers which tokens a character fits, for so many distinct characters.
+const MOST_MASKS: usize = 4096;
 
 /// A compiled pattern.
 pub struct Wildcard {
@@ -126,10 +132,54 @@ impl Wildcard {
                 memchr::memchr2_iter(first, first.to_ascii_uppercase(), text.as_bytes())
                     .find_map(|at| self.strip_prefix(piece, &text[at..]))
             }
+            Piece::Mixed(tokens) if tokens.len() > SHORT_MIXED => self.after_long(tokens, text),
             Piece::Mixed(_) => text
                 .char_indices()
                 .find_map(|(at, _)| self.strip_prefix(piece, &text[at..])),
         }
+    }
+
+    /// As [`Self::after`], by the shift-and algorithm, which follows 64 partial matches in one step.
+    ///
+    /// Bit `n` of `live` says that the first `n + 1` tokens match the characters just read. Each
+    /// character shifts the bits up, starts a new match, and clears the bits of tokens that it does not fit.
+    fn after_long<'t>(&self, tokens: &[Token], text: &'t str) -> Option<&'t str> {
+        if text.len() < tokens.len() {
+            return None;
+        }
+        let mask_of = |character| -> Vec<u64> {
+            let word = |tokens: &[Token]| {
+                tokens.iter().rev().fold(0, |bits, token| {
+                    bits << 1 | u64::from(self.is_token(token, Some(character)))
+                })
+            };
+            tokens.chunks(64).map(word).collect()
+        };
+        let last = tokens.len() - 1;
+        let mut masks = HashMap::default();
+        let mut live = vec![0_u64; tokens.len().div_ceil(64)];
+        // The words from here on are zero, so most texts cost one word for each character.
+        let mut used = 0;
+        for (at, character) in text.char_indices() {
+            if masks.len() == MOST_MASKS {
+                masks.clear();
+            }
+            let mask = masks.entry(character).or_insert_with(|| mask_of(character));
+            used = live.len().min(used + 1);
+            let mut carry = 1;
+            for (word, fits) in live[..used].iter_mut().zip(mask) {
+                let shifted = *word << 1 | carry;
+                carry = *word >> 63;
+                *word = shifted & *fits;
+            }
+            while used > 0 && live[used - 1] == 0 {
+                used -= 1;
+            }
+            if live[last / 64] >> (last % 64) & 1 == 1 {
+                return Some(&text[at + character.len_utf8()..]);
+            }
+        }
+        None
     }
 
     #[inline]
@@ -228,5 +278,33 @@ mod tests {
         assert!(!Wildcard::like(&("%a".repeat(2_000) + "%b%"), None).matches(&text));
         assert!(Wildcard::glob(&("*a?".repeat(2_000) + "*")).matches(&text));
         assert!(!Wildcard::like(&format!("%{}b%", "A".repeat(40_000)), None).matches(&text));
+    }
+
+    #[test]
+    fn a_long_piece_is_found_where_trying_each_place_finds_it() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut found = 0;
+        for _ in 0..200 {
+            let mut drawn = |len: usize, usual: char, rare: [char; 2]| -> String {
+                (0..random.usize(33..len))
+                    .map(|_| {
+                        if random.u8(..40) == 0 {
+                            rare[random.usize(..2)]
+                        } else {
+                            usual
+                        }
+                    })
+                    .collect()
+            };
+            let wildcard = super::Wildcard::like(&(drawn(200, 'a', ['_', 'é']) + "_"), None);
+            let text = drawn(900, 'A', ['a', 'é']);
+            let piece = &wildcard.pieces[0];
+            let wanted = text
+                .char_indices()
+                .find_map(|(at, _)| wildcard.strip_prefix(piece, &text[at..]));
+            assert_eq!(wildcard.after(piece, &text, false), wanted);
+            found += usize::from(wanted.is_some());
+        }
+        assert!((20..180).contains(&found), "{found}");
     }
 }

@@ -6,11 +6,12 @@
 mod edit;
 mod node;
 mod path;
+mod tokens;
 
 pub(super) use node::check_depth;
 pub use node::{Name, Node};
 pub use path::Path;
-use path::Step;
+pub use tokens::Tokens;
 
 use self::edit::Put;
 use super::function::Body::{Json, Strict, Total};
@@ -74,7 +75,7 @@ fn as_text(value: Value) -> Value {
 }
 
 fn array(args: &[Value]) -> Result<Value> {
-    Node::Array(args.iter().map(Node::of).collect::<Result<_>>()?).to_json()
+    Ok(ListBuilder::of(args)?.to_array())
 }
 
 fn object(args: &[Value]) -> Result<Value> {
@@ -84,15 +85,18 @@ fn object(args: &[Value]) -> Result<Value> {
             "json_object() takes an even number of arguments: labels and their values"
         );
     };
-    let members = pairs.iter().map(|[label, value]| match label.as_str() {
-        Some(label) => Ok((Name::new(label), Node::of(value)?)),
-        None => bail!(
-            Type,
-            "json_object() labels must be text, not {}",
-            label.brief()
-        ),
-    });
-    Node::Object(members.collect::<Result<_>>()?).to_json()
+    let mut members = ListBuilder::default();
+    for [label, value] in pairs {
+        let Some(label) = label.as_str() else {
+            bail!(
+                Type,
+                "json_object() labels must be text, not {}",
+                label.brief()
+            );
+        };
+        members.push(Some(&Name::new(label)), &Node::of(value)?)?;
+    }
+    Ok(members.to_object())
 }
 
 fn extract(args: &[Value]) -> Result<Value> {
@@ -102,11 +106,11 @@ fn extract(args: &[Value]) -> Result<Value> {
     let document = Node::document(&args[0])?;
     let find = |path: &Value| Path::parse(&path.to_text()).map(|path| document.find(&path));
     if let [_, path] = args {
-        return find(path)?.map_or(Ok(Value::Null), Node::to_value);
+        return find(path)?.map_or(Ok(Value::Null), |node| node.to_value());
     }
     let mut found = ListBuilder::default();
     for path in &args[1..] {
-        found.push(None, find(path)?.unwrap_or(&Node::NULL))?;
+        found.push(None, &find(path)?.unwrap_or(Node::NULL))?;
     }
     Ok(found.to_array())
 }
@@ -117,7 +121,10 @@ fn arrow(args: &[Value], convert: fn(&Node) -> Result<Value>) -> Result<Value> {
     }
     let document = Node::document(&args[0])?;
     let path = Path::abbreviated(&args[1])?;
-    document.find(&path).map_or(Ok(Value::Null), convert)
+    document
+        .find(&path)
+        .as_ref()
+        .map_or(Ok(Value::Null), convert)
 }
 
 /// Says something of a document, or of the part that a second argument names.
@@ -125,16 +132,18 @@ fn describe(args: &[Value], description: fn(&Node) -> Value) -> Result<Value> {
     let document = Node::document(&args[0])?;
     let node = match args.get(1) {
         Some(path) => document.find(&Path::parse(&path.to_text())?),
-        None => Some(&document),
+        None => Some(Node::trusted(document.text())),
     };
-    Ok(node.map(description).into())
+    Ok(node.as_ref().map(description).into())
 }
 
 fn array_length(node: &Node) -> Value {
-    match node {
-        Node::Array(items) => Value::Integer(items.len() as i64),
-        _ => Value::Integer(0),
-    }
+    let mut tokens = node.tokens();
+    Value::Integer(if tokens.token() == "[" {
+        tokens.count_values() as i64
+    } else {
+        0
+    })
 }
 
 /// The first argument after a change, which may leave nothing.
@@ -158,7 +167,11 @@ fn put(args: &[Value], how: Put) -> Result<Value> {
     };
     edited(args, |mut document| {
         for [path, value] in pairs.iter().filter(|[path, _]| !path.is_null()) {
-            document.put(Path::parse(&path.to_text())?.steps(), Node::of(value)?, how);
+            document.put(
+                Path::parse(&path.to_text())?.steps(),
+                &Node::of(value)?,
+                how,
+            )?;
         }
         Ok(Some(document))
     })
@@ -172,7 +185,7 @@ fn remove(args: &[Value]) -> Result<Value> {
             }
             match Path::parse(&path.to_text())?.steps() {
                 [] => return Ok(None),
-                [parents @ .., last] => document.remove(parents, last),
+                steps => document.remove(steps)?,
             }
         }
         Ok(Some(document))
@@ -180,10 +193,14 @@ fn remove(args: &[Value]) -> Result<Value> {
 }
 
 fn patch(args: &[Value]) -> Result<Value> {
-    edited(args, |document| match &args[1] {
-        Value::Null => Ok(None),
-        patch => Ok(Some(document.patched(Node::document(patch)?))),
-    })
+    if args[0].is_null() {
+        return Ok(Value::Null);
+    }
+    let document = Node::document(&args[0])?;
+    match &args[1] {
+        Value::Null => Ok(Value::Null),
+        patch => document.patched(&Node::document(patch)?)?.to_json(),
+    }
 }
 
 fn valid(args: &[Value]) -> Result<Value> {
@@ -215,6 +232,18 @@ fn pretty(args: &[Value]) -> Result<Value> {
 pub struct ListBuilder(String);
 
 impl ListBuilder {
+    fn of(items: &[Value]) -> Result<Self> {
+        let mut list = Self::default();
+        items
+            .iter()
+            .try_for_each(|item| list.push(None, &Node::of(item)?))?;
+        Ok(list)
+    }
+
+    fn bracketed(&self, open: char, close: char) -> String {
+        format!("{open}{}{close}", self.0)
+    }
+
     pub fn push(&mut self, name: Option<&Name>, node: &Node) -> Result<()> {
         node.write_member(name, &mut self.0)
     }
@@ -224,10 +253,10 @@ impl ListBuilder {
     }
 
     pub fn to_array(&self) -> Value {
-        Value::Json(format!("[{}]", self.0).into())
+        Value::Json(self.bracketed('[', ']').into())
     }
 
     pub fn to_object(&self) -> Value {
-        Value::Json(format!("{{{}}}", self.0).into())
+        Value::Json(self.bracketed('{', '}').into())
     }
 }

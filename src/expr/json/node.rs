@@ -1,42 +1,62 @@
-//! A JSON document as a tree over its text.
+//! A JSON value, held as its text.
 //!
-//! SQLite passes numbers and strings through as they were spelled, and keeps repeated labels, so
-//! `serde_json` checks the text and decodes strings, but its tree would not do.
+//! SQLite passes numbers and strings through as they were spelled, and keeps repeated labels. A
+//! tree would also take many times the memory of the text. So `serde_json` checks the text and
+//! decodes strings, and all else steps through its tokens.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use serde::de::IgnoredAny;
+use smallvec::SmallVec;
 
+use super::ListBuilder;
+use super::tokens::Tokens;
 use crate::error::{Error, Result, bail, err};
 use crate::expr::operator::check_size;
-use crate::limits::JSON_DEPTH;
+use crate::limits::{JSON_DEPTH, VALUE_BYTES};
 use crate::value::{Value, parse_number};
 
-/// A JSON value.
+/// A JSON value, with no space before it. Its commas and colons may be out of place, as [`Tokens`] allows.
 #[derive(Clone, Debug)]
-pub enum Node<'a> {
-    /// A string, number, `true`, `false` or `null`, as it is written.
-    Scalar(Cow<'a, str>),
-    Array(Vec<Node<'a>>),
-    Object(Vec<(Name<'a>, Node<'a>)>),
-}
+pub struct Node<'a>(Cow<'a, str>);
 
 /// The label of an object's member, as it is written.
 #[derive(Clone, Debug)]
-pub struct Name<'a>(Cow<'a, str>);
+pub struct Name(String);
 
-impl Name<'_> {
+impl Name {
     pub fn new(text: &str) -> Self {
-        Self(quoted(text).into())
-    }
-
-    pub fn text(&self) -> Cow<'_, str> {
-        unquoted(&self.0)
+        Self(quoted(text))
     }
 }
 
 impl<'a> Node<'a> {
-    pub const NULL: Node<'static> = Node::Scalar(Cow::Borrowed("null"));
+    pub const NULL: Node<'static> = Node(Cow::Borrowed("null"));
+
+    /// A value that was cut from a document, or built from parts of some.
+    pub fn trusted(text: impl Into<Cow<'a, str>>) -> Self {
+        Self(text.into())
+    }
+
+    pub fn text(&self) -> &str {
+        &self.0
+    }
+
+    pub fn into_text(self) -> String {
+        self.0.into_owned()
+    }
+
+    pub fn tokens(&self) -> Tokens<'_> {
+        Tokens::new(&self.0, 0)
+    }
+
+    /// Puts `text` in the place of some whole tokens.
+    pub(super) fn splice(&mut self, bytes: Range<usize>, text: &str) -> Result<()> {
+        check_size(self.0.len() - bytes.len() + text.len())?;
+        self.0.to_mut().replace_range(bytes, text);
+        Ok(())
+    }
 
     /// Reads an argument that stands where a document is wanted.
     pub fn document(value: &'a Value) -> Result<Self> {
@@ -50,15 +70,9 @@ impl<'a> Node<'a> {
 
     /// The JSON for a SQL value. Text becomes a string, whatever it spells.
     pub fn of(value: &'a Value) -> Result<Self> {
-        Ok(Self::Scalar(match value {
+        Ok(Self(match value {
             Value::Json(text) => return Self::parse(text),
-            Value::Array(items) => {
-                return items
-                    .iter()
-                    .map(Self::of)
-                    .collect::<Result<_>>()
-                    .map(Self::Array);
-            }
+            Value::Array(items) => ListBuilder::of(items)?.bracketed('[', ']').into(),
             Value::Blob(_) => return Err(no_blobs()),
             Value::Null => "null".into(),
             Value::Boolean(boolean) => boolean.to_string().into(),
@@ -66,7 +80,10 @@ impl<'a> Node<'a> {
                 format!("{:.1}e+999", 9f64.copysign(*real)).into()
             }
             Value::Integer(_) | Value::Real(_) => value.to_text(),
-            Value::Text(text) => quoted(text).into(),
+            Value::Text(text) => {
+                check_quoted_size(text)?;
+                quoted(text).into()
+            }
         }))
     }
 
@@ -78,35 +95,38 @@ impl<'a> Node<'a> {
                 Value::from(text).brief()
             );
         }
-        Tokens(text).node(0)
+        // Few documents have enough brackets to nest too deep.
+        if memchr::memchr2_iter(b'[', b'{', text.as_bytes())
+            .nth(JSON_DEPTH)
+            .is_some()
+        {
+            check_nesting(text)?;
+        }
+        Ok(Self(text.trim_ascii().into()))
     }
 
     /// The name that `json_type` gives.
     pub fn type_name(&self) -> &'static str {
-        match self {
-            Self::Array(_) => "array",
-            Self::Object(_) => "object",
-            Self::Scalar(text) => match text.as_bytes()[0] {
-                b'"' => "text",
-                b't' => "true",
-                b'f' => "false",
-                b'n' => "null",
-                _ if text.contains(['.', 'e', 'E']) => "real",
-                _ => "integer",
-            },
+        match self.0.as_bytes()[0] {
+            b'[' => "array",
+            b'{' => "object",
+            b'"' => "text",
+            b't' => "true",
+            b'f' => "false",
+            b'n' => "null",
+            _ if self.0.contains(['.', 'e', 'E']) => "real",
+            _ => "integer",
         }
     }
 
     /// The SQL value: as in SQLite, `true` and `false` are 1 and 0.
     pub fn to_value(&self) -> Result<Value> {
-        let Self::Scalar(text) = self else {
-            return self.to_json();
-        };
-        Ok(match text.as_bytes()[0] {
-            b'"' => Value::Text(unquoted(text).into()),
+        Ok(match self.0.as_bytes()[0] {
+            b'[' | b'{' => return self.to_json(),
+            b'"' => Value::Text(unquoted(&self.0).into()),
             b't' => Value::Integer(1),
             b'f' => Value::Integer(0),
-            _ => parse_number(text).into(),
+            _ => parse_number(&self.0).into(),
         })
     }
 
@@ -134,58 +154,72 @@ impl<'a> Node<'a> {
         self.write(members, None, 1)
     }
 
+    /// Writes the tokens with the separators that belong between them. `depth` lists are open around this value.
     fn write(&self, output: &mut String, indent: Option<&str>, depth: usize) -> Result<()> {
-        match self {
-            Self::Scalar(text) => {
-                check_size(output.len() + text.len())?;
-                output.push_str(text);
-                Ok(())
+        let new_line = |output: &mut String, depth: usize| {
+            if let Some(indent) = indent {
+                check_size(output.len() + depth * indent.len())?;
+                output.push('\n');
+                output.extend(std::iter::repeat_n(indent, depth));
             }
-            Self::Array(items) => write_list(
-                ['[', ']'],
-                items.iter().map(|item| (None, item)),
-                output,
-                indent,
-                depth,
-            ),
-            Self::Object(members) => {
-                let members = members.iter().map(|(name, node)| (Some(name), node));
-                write_list(['{', '}'], members, output, indent, depth)
+            Ok::<_, Error>(())
+        };
+        let mut open = SmallVec::<[OpenList; 8]>::new();
+        let mut tokens = self.tokens();
+        while let Some(first) = tokens.peek() {
+            let level = depth + open.len();
+            if tokens.is_at_close() {
+                if open.pop().is_some_and(|list| list.items > 0) {
+                    new_line(output, level - 1)?;
+                }
+            } else if let Some(list) = open.last_mut() {
+                if list.is_object && list.items % 2 == 1 {
+                    output.push_str(if indent.is_some() { ": " } else { ":" });
+                } else {
+                    if list.items > 0 {
+                        output.push(',');
+                    }
+                    new_line(output, level)?;
+                }
+                list.items += 1;
             }
+            if let b'[' | b'{' = first {
+                check_depth(level)?;
+                open.push(OpenList {
+                    is_object: first == b'{',
+                    items: 0,
+                });
+            }
+            let token = tokens.token();
+            check_size(output.len() + token.len())?;
+            output.push_str(token);
         }
+        debug_assert!(open.is_empty(), "every list is closed");
+        Ok(())
     }
 }
 
-fn write_list<'n>(
-    [open, close]: [char; 2],
-    members: impl ExactSizeIterator<Item = (Option<&'n Name<'n>>, &'n Node<'n>)>,
-    output: &mut String,
-    indent: Option<&str>,
-    depth: usize,
-) -> Result<()> {
-    check_depth(depth)?;
-    let indent = if members.len() > 0 { indent } else { None };
-    let new_line = |output: &mut String, depth: usize| {
-        check_size(output.len() + depth * indent.map_or(0, str::len))?;
-        if let Some(indent) = indent {
-            output.push('\n');
-            output.extend(std::iter::repeat_n(indent, depth));
+/// An array or object that is being written.
+struct OpenList {
+    is_object: bool,
+    /// How many values, and in an object labels, have been written.
+    items: usize,
+}
+
+fn check_nesting(text: &str) -> Result<()> {
+    let mut tokens = Tokens::new(text, 0);
+    let mut depth = 0;
+    while let Some(first) = tokens.peek() {
+        match first {
+            b'[' | b'{' => {
+                check_depth(depth)?;
+                depth += 1;
+            }
+            b']' | b'}' => depth -= 1,
+            _ => {}
         }
-        Ok::<_, Error>(())
-    };
-    output.push(open);
-    for (index, (name, node)) in members.enumerate() {
-        if index > 0 {
-            output.push(',');
-        }
-        new_line(output, depth + 1)?;
-        if let Some(name) = name {
-            output.extend([&*name.0, if indent.is_some() { ": " } else { ":" }]);
-        }
-        node.write(output, indent, depth + 1)?;
+        tokens.token();
     }
-    new_line(output, depth)?;
-    output.push(close);
     Ok(())
 }
 
@@ -217,8 +251,21 @@ pub(super) fn error_offset(text: &str) -> Option<usize> {
     Some(text.floor_char_boundary(offset))
 }
 
-fn quoted(text: &str) -> String {
-    serde_json::Value::from(text).to_string()
+pub(super) fn quoted(text: &str) -> String {
+    serde_json::to_string(text).expect("any text can be written as JSON")
+}
+
+/// Refuses a text that would be too big once it is quoted. An escape takes up to six bytes for one.
+fn check_quoted_size(text: &str) -> Result<()> {
+    if text.len() < VALUE_BYTES / 6 {
+        return Ok(());
+    }
+    let width = |byte| match byte {
+        b'"' | b'\\' | b'\n' | b'\r' | b'\t' | 8 | 12 => 2,
+        ..0x20 => 6,
+        _ => 1,
+    };
+    check_size(text.bytes().map(width).sum())
 }
 
 /// The text of a valid JSON string. Half of a surrogate pair becomes replacement characters.
@@ -244,68 +291,5 @@ impl serde::de::Visitor<'_> for Lossy {
 
     fn visit_bytes<E>(self, bytes: &[u8]) -> Result<String, E> {
         Ok(String::from_utf8_lossy(bytes).into_owned())
-    }
-}
-
-/// The length of the string that `text` starts with, quotes included, if it is closed.
-pub(super) fn string_length(text: &str) -> Option<usize> {
-    let mut at = 1;
-    loop {
-        at += memchr::memchr2(b'"', b'\\', text.as_bytes().get(at..)?)?;
-        match text.as_bytes()[at] {
-            b'"' => return Some(at + 1),
-            _ => at += 2,
-        }
-    }
-}
-
-/// What is left of a text that is known to be JSON, so that commas and colons say nothing.
-struct Tokens<'a>(&'a str);
-
-impl<'a> Tokens<'a> {
-    fn skip_separators(&mut self) {
-        let is_separator = |byte: &u8| matches!(byte, b',' | b':') || byte.is_ascii_whitespace();
-        self.0 = &self.0[self.0.bytes().take_while(is_separator).count()..];
-    }
-
-    fn eat(&mut self, bracket: char) -> bool {
-        self.skip_separators();
-        self.0
-            .strip_prefix(bracket)
-            .map(|rest| self.0 = rest)
-            .is_some()
-    }
-
-    fn scalar(&mut self) -> Cow<'a, str> {
-        let length = match self.0.starts_with('"') {
-            true => string_length(self.0),
-            false => self
-                .0
-                .bytes()
-                .position(|byte| matches!(byte, b',' | b']' | b'}') || byte.is_ascii_whitespace()),
-        };
-        let (token, rest) = self.0.split_at(length.unwrap_or(self.0.len()));
-        self.0 = rest;
-        token.into()
-    }
-
-    fn node(&mut self, depth: usize) -> Result<Node<'a>> {
-        if self.eat('[') {
-            check_depth(depth)?;
-            let mut items = Vec::new();
-            while !self.eat(']') {
-                items.push(self.node(depth + 1)?);
-            }
-            Ok(Node::Array(items))
-        } else if self.eat('{') {
-            check_depth(depth)?;
-            let mut members = Vec::new();
-            while !self.eat('}') {
-                members.push((Name(self.scalar()), self.node(depth + 1)?));
-            }
-            Ok(Node::Object(members))
-        } else {
-            Ok(Node::Scalar(self.scalar()))
-        }
     }
 }

@@ -3,7 +3,8 @@
 use smallvec::{SmallVec, smallvec};
 
 use super::Node;
-use super::node::{check_depth, string_length, unquoted};
+use super::node::{check_depth, unquoted};
+use super::tokens::{Tokens, string_length};
 use crate::error::{Result, err};
 use crate::value::{Text, Value};
 
@@ -16,6 +17,18 @@ pub enum Step {
     Index(usize),
     /// `[#-n]`. With 0 it is the place after the last element.
     FromEnd(usize),
+}
+
+/// Where a step has led.
+pub enum Sought {
+    /// To the value of the member at `index`. The member, with its label, starts at byte `start`.
+    Found {
+        index: usize,
+        start: usize,
+    },
+    /// To the closing bracket, where it could add a last member.
+    AfterLast,
+    Nowhere,
 }
 
 impl Path {
@@ -60,16 +73,17 @@ impl Path {
         Ok(Self(smallvec![step]))
     }
 
-    /// The label or the index that each step comes to, as far as `document` has them.
-    pub fn keys_within(&self, document: &Node) -> impl Iterator<Item = Value> {
-        self.0.iter().scan(document, |node, step| {
-            let position = step.position(node)?;
-            *node = node.child(position)?;
-            Some(match step {
-                Step::Member(label) => label.into(),
-                Step::Index(_) | Step::FromEnd(_) => Value::Integer(position as i64),
+    /// Moves `tokens` from the start of a document to the part that this leads to, if it has one.
+    /// Gives the label or the index that each step came to.
+    pub fn follow(&self, tokens: &mut Tokens) -> Option<SmallVec<[Value; 3]>> {
+        self.0
+            .iter()
+            .map(|step| match (step.seek(tokens), step) {
+                (Sought::Found { .. }, Step::Member(label)) => Some(label.into()),
+                (Sought::Found { index, .. }, _) => Some(Value::Integer(index as i64)),
+                _ => None,
             })
-        })
+            .collect()
     }
 
     pub fn steps(&self) -> &[Step] {
@@ -101,34 +115,46 @@ impl Step {
         Some((step, rest))
     }
 
-    /// Where among a node's children the step leads: their count, if to a new last one.
-    pub fn position(&self, node: &Node) -> Option<usize> {
-        match (self, node) {
-            (Self::Member(label), Node::Object(members)) => {
-                let found = members.iter().position(|(name, _)| name.text() == **label);
-                Some(found.unwrap_or(members.len()))
+    /// Takes the step from the value that `tokens` are at.
+    pub fn seek(&self, tokens: &mut Tokens) -> Sought {
+        let wanted = match (self, tokens.token()) {
+            (Self::Member(_), "{") => None,
+            (Self::Index(index), "[") => Some(*index),
+            (Self::FromEnd(distance), "[")
+                if let Some(index) = tokens.count_values().checked_sub(*distance) =>
+            {
+                Some(index)
             }
-            (Self::Index(index), Node::Array(items)) => {
-                Some(*index).filter(|index| *index <= items.len())
+            _ => return Sought::Nowhere,
+        };
+        let mut index = 0;
+        while !tokens.is_at_close() {
+            let start = tokens.position();
+            let is_wanted = match self {
+                Self::Member(label) => unquoted(tokens.token()) == **label,
+                _ => wanted == Some(index),
+            };
+            if is_wanted {
+                return Sought::Found { index, start };
             }
-            (Self::FromEnd(distance), Node::Array(items)) => items.len().checked_sub(*distance),
-            _ => None,
+            tokens.value();
+            index += 1;
+        }
+        if wanted.is_none_or(|wanted| wanted == index) {
+            Sought::AfterLast
+        } else {
+            Sought::Nowhere
         }
     }
 }
 
-impl<'a> Node<'a> {
-    pub fn find(&self, path: &Path) -> Option<&Self> {
-        path.steps()
+impl Node<'_> {
+    pub fn find(&self, path: &Path) -> Option<Node<'_>> {
+        let mut tokens = self.tokens();
+        let is_there = path
+            .steps()
             .iter()
-            .try_fold(self, |node, step| node.child(step.position(node)?))
-    }
-
-    pub fn child(&self, at: usize) -> Option<&Self> {
-        match self {
-            Self::Array(items) => items.get(at),
-            Self::Object(members) => members.get(at).map(|(_, node)| node),
-            Self::Scalar(_) => None,
-        }
+            .all(|step| matches!(step.seek(&mut tokens), Sought::Found { .. }));
+        is_there.then(|| Node::trusted(tokens.value()))
     }
 }

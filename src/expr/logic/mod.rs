@@ -130,6 +130,14 @@ fn json_text(value: &Value) -> std::borrow::Cow<'_, str> {
 }
 
 fn parse(what: &str, text: &str) -> Result<Json> {
+    // As a tree, a document takes this much for each value, however short its text is.
+    let most_values = crate::limits::RULE_WORK / size_of::<Json>();
+    if text.len() > most_values && json::Tokens::new(text, 0).has_more_than(most_values) {
+        return Err(err!(
+            Limit,
+            "the JSON Logic {what} has more than the limit of {most_values} values"
+        ));
+    }
     serde_json::from_str(text).map_err(|error| {
         // Nesting past what `serde_json` reads is better reported by our own limit.
         match json::Node::document(&text.into()) {

@@ -11,8 +11,11 @@ use crate::sql::plan::Plan;
 const MOST_SHARED: usize = 16;
 
 pub(super) fn fold(plan: Plan, _: &Planner) -> Plan {
+    let mut folded = 0;
     plan.rewrite(&mut |mut node| {
-        node.exprs_mut().into_iter().for_each(Expr::fold_constants);
+        node.exprs_mut()
+            .into_iter()
+            .for_each(|expr| expr.fold_constants_counting(&mut folded));
         match node {
             Plan::Filter(filter) => {
                 let filter = Arc::unwrap_or_clone(filter);
