@@ -10,6 +10,7 @@ use super::explain::Profile;
 use super::memory::{Pool, Reservation};
 use super::subquery::Answers;
 use crate::error::{Result, err};
+use crate::expr::RowSize;
 use crate::expr::{self, DatabaseFunction, Expr, SubqueryId, SubqueryKind};
 use crate::read::Visibility;
 use crate::schema::DatabaseName;
@@ -107,7 +108,15 @@ impl<'a> Run<'a> {
         exprs: impl IntoIterator<Item = &'e Expr>,
         batch: &Batch,
     ) -> Result<Batch> {
-        let columns = exprs.into_iter().map(|expr| expr.eval_batch(batch, self));
+        let mut size = RowSize::default();
+        let columns = exprs.into_iter().map(|expr| {
+            let column = expr.eval_batch(batch, self)?;
+            // A plain column takes no more memory. A row that is large in itself comes in a batch of its own.
+            if batch.len == 1 || !matches!(expr, Expr::Column(_)) {
+                size.add_column(column.memory_size(), batch.len)?;
+            }
+            Ok(column)
+        });
         Ok(Batch {
             columns: columns.collect::<Result<_>>()?,
             len: batch.len,
@@ -117,8 +126,9 @@ impl<'a> Run<'a> {
     /// A value for each of `exprs`.
     pub fn values(&self, exprs: &[Expr], row: &[Value]) -> Result<Vec<Value>> {
         let mut values = Vec::with_capacity(exprs.len());
+        let mut size = RowSize::default();
         for expr in exprs {
-            values.push(expr.eval(row, self)?);
+            values.push(size.pass(expr.eval(row, self)?)?);
         }
         Ok(values)
     }

@@ -5,6 +5,7 @@ use smallvec::SmallVec;
 use super::WriteExecution;
 use crate::error::{Result, bail};
 use crate::expr::Context as _;
+use crate::expr::RowSize;
 use crate::read::FastPath;
 use crate::schema::{KeyValues, OnConflict, Table};
 use crate::sql::plan::statement::{BoundWrite, Field, Insert, Upsert};
@@ -93,8 +94,9 @@ impl WriteExecution<'_, '_> {
                 let context = self.context();
                 context.check_cancelled()?;
                 let scope = self.cursor.scope(&context);
+                let mut size = RowSize::default();
                 for (&at, expr) in insert.columns.iter().zip(exprs) {
-                    row[at] = expr.eval(&[], &scope)?;
+                    row[at] = size.pass(expr.eval(&[], &scope)?)?;
                 }
             }
             self.insert_row(insert, row)?;
@@ -205,8 +207,9 @@ impl WriteExecution<'_, '_> {
             {
                 return Ok(());
             }
+            let mut size = RowSize::default();
             for (at, value) in &upsert.assignments {
-                changes.push((*at, value.eval(&both, &scope)?));
+                changes.push((*at, size.pass(value.eval(&both, &scope)?)?));
             }
         }
         // As in SQLite, DO UPDATE is always OR ABORT.

@@ -17,6 +17,7 @@ use super::{Cursor, Spool};
 use crate::error::counted;
 use crate::error::{Error, Result};
 use crate::expr::Expr;
+use crate::expr::RowSize;
 use crate::read::Reader;
 use crate::schema::GeneratedKeys;
 use crate::schema::{OnConflict, Table};
@@ -319,11 +320,8 @@ impl Written {
         context: &Context,
     ) -> Result<()> {
         let scope = cursor.scope(context);
-        let row = returning
-            .values
-            .exprs
-            .iter()
-            .map(|expr| expr.eval(columns, &scope))
+        let mut size = RowSize::default();
+let row = returning.values.exprs.iter().map(|expr| size.pass(expr.eval(columns, &scope)?))
             .collect::<Result<_>>()?;
         self.rows
             .get_or_insert_with(|| Box::new(Spool::new(context.memory_budget / 2)))

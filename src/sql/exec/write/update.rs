@@ -5,6 +5,7 @@ use smallvec::SmallVec;
 use super::WriteExecution;
 use crate::error::Result;
 use crate::expr::Expr;
+use crate::expr::RowSize;
 use crate::resolve::Resolver;
 use crate::schema::KeyValues;
 use crate::sql::plan::statement::{DirectUpdate, RowExprs};
@@ -96,8 +97,9 @@ impl WriteExecution<'_, '_> {
         {
             let context = self.context();
             let scope = self.cursor.scope(&context);
+            let mut size = RowSize::default();
             for (&at, expr) in columns.iter().zip(exprs) {
-                changes.push((at, expr.eval(row, &scope)?));
+                changes.push((at, size.pass(expr.eval(row, &scope)?)?));
             }
         }
         self.update_row(key, &mut changes)
