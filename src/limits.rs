@@ -27,6 +27,10 @@ pub const SQL_BYTES: usize = 1 << 30;
 /// Words, literals and symbols in one SQL statement.
 pub const SQL_TOKENS: usize = 10_000_000;
 
+/// Items in one list of a SQL statement, other than that of an IN or a VALUES. Each kind of list has
+/// a lower limit too, but that is checked on the tree, which takes a kilobyte for each item.
+pub const LIST_ITEMS: usize = 100_000;
+
 /// Levels of parentheses and CASE in one SQL statement.
 pub const SQL_NESTING: usize = 200;
 
@@ -117,7 +121,7 @@ pub const XLSX_CELLS: u64 = 100_000_000;
 #[cfg(feature = "spreadsheets")]
 pub const ODS_CELLS: u64 = 10_000_000;
 
-/// Bytes in a row, with all its columns. No page of the file is larger.
+/// Bytes in a row with all its columns, and in the arguments of one call.
 pub const ROW_BYTES: usize = 1 << 30;
 
 /// Triggers that one copy may create.

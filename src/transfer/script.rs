@@ -9,6 +9,7 @@ use crate::error::{Position, Result, bail};
 use crate::limits;
 use crate::sql::parse::{self, Splitter};
 use crate::transfer::text::Input;
+use crate::value::codec::LARGE_BYTES;
 
 /// The statements of a SQL script, each given as soon as its end has arrived.
 ///
@@ -181,6 +182,7 @@ impl<R: Read> Script<R> {
     /// Within quotes, the file's own line end stands for a line feed and any other is data.
     fn push_line(&mut self, length: usize, end: &'static str) -> Result<()> {
         self.check_size(length)?;
+        self.pending.reserve(length + end.len().max(1));
         self.pending.push_str(&self.text.window()[..length]);
         self.text.advance(length + end.len());
         let is_own = match self.line_end {
@@ -235,6 +237,10 @@ impl<R: Read> Script<R> {
             });
         self.position = after(self.position, piece);
         self.taken += length;
+        // A very long statement is not held twice while it runs.
+        if length > LARGE_BYTES && length >= self.pending.len() - self.taken {
+            self.pending = self.pending[std::mem::take(&mut self.taken)..].to_owned();
+        }
         self.has_begun = false;
         step
     }

@@ -78,6 +78,11 @@ impl<R: Read> TextReader<R> {
     /// Consumes the first `length` bytes of the window.
     pub fn advance(&mut self, length: usize) {
         self.start += length;
+        // The memory of a very long statement or row is not held while that is worked on.
+        if length > (16 << 20).max(self.window().len()) {
+            self.text = self.window().to_owned();
+            self.start = 0;
+        }
     }
 
     /// The encoding, as far as it has shown itself.
@@ -107,7 +112,7 @@ impl<R: Read> TextReader<R> {
 
     /// Doubles the window, so that a parser that starts again at each step stays linear.
     pub fn double(&mut self) -> Result<Input> {
-        let wanted = self.window().len() * 2;
+        let wanted = (self.window().len() * 2).min(crate::limits::IMPORT_ROW_BYTES + 1);
         let grew = self.extend()?;
         while self.window().len() < wanted
             && !matches!(self.state, State::Failed(_))

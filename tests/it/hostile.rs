@@ -3,17 +3,24 @@
 use std::fs::{self, File, Permissions};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::os::unix::process::CommandExt;
+use std::path::Path;
 use std::process::{Command, Output};
 
 const RHIZOME: &str = env!("CARGO_BIN_EXE_rhizome");
 
 /// Runs a script with 1 GiB of data and a minute of processor time. Passing either kills the shell.
 fn capped(script: &str, arguments: &[&str]) -> Output {
+    capped_at(1024, Path::new(":memory:"), script, arguments)
+}
+
+fn capped_at(mebibytes: u32, database: &Path, script: &str, arguments: &[&str]) -> Output {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("input"), script).unwrap();
+    let caps = format!(r#"ulimit -d {}; ulimit -t 60; exec "$@""#, mebibytes * 1024);
     Command::new("sh")
-        .args(["-c", r#"ulimit -d 1048576; ulimit -t 60; exec "$@""#, "sh"])
-        .args([RHIZOME, "--format", "csv", ":memory:"])
+        .args(["-c", &caps, "sh"])
+        .args([RHIZOME, "--format", "csv"])
+        .arg(database)
         .args(arguments)
         .current_dir(&folder)
         .stdin(File::open(folder.path().join("input")).unwrap())
@@ -51,6 +58,9 @@ fn statements_past_a_limit_are_refused_within_the_caps() {
             "]".repeat(100_000)
         ),
         format!("SELECT {}1", "(".repeat(200_000)),
+format!("SELECT {}1", "1, ".repeat(3_000_000)),
+format!("SELECT max({}1)", "1, ".repeat(3_000_000)),
+"SELECT jsonlogic('1', '[' || replace(printf('%20000s', ''), ' ', replace(printf('%1000s', ''), ' ', '0,')) || '0]')".into(),
         format!("SELECT 1{}", "+1".repeat(200_000)),
         format!("CREATE TABLE t ({})", columns.join(", ")),
     ] {
@@ -96,6 +106,72 @@ fn rows_that_are_huge_together_are_computed_one_at_a_time() {
             .eq(["n", "20000060", "n", "10", "n", "20000001"]),
         "{done:?}"
     );
+}
+
+#[track_caller]
+fn assert_prints(done: &Output, words: &str) {
+    let printed = String::from_utf8_lossy(&done.stdout);
+    assert!(
+        done.status.success() && printed.split_whitespace().eq(words.split(' ')),
+        "{done:?}"
+    );
+}
+
+#[test]
+fn a_row_past_the_limit_is_refused_before_all_of_it_is_computed() {
+    let listed = |item: fn(usize) -> String| (0..40).map(item).collect::<Vec<_>>().join(", ");
+    let table = format!(
+        "CREATE TABLE t ({}); INSERT INTO t (c0) VALUES (1);",
+        listed(|n| format!("c{n}"))
+    );
+    let blobs = listed(|_| "zeroblob(100000000)".into());
+    for sql in [
+        format!("INSERT INTO t VALUES ({blobs})"),
+        format!(
+            "UPDATE t SET {}",
+            listed(|n| format!("c{n} = zeroblob(100000000)"))
+        ),
+        format!("SELECT {blobs} FROM t"),
+        format!("SELECT length(max({blobs}))"),
+    ] {
+        let done = capped_at(1536, Path::new(":memory:"), &format!("{table} {sql};"), &[]);
+        assert!(
+            done.status.code() == Some(1)
+                && String::from_utf8_lossy(&done.stderr).contains("limit"),
+            "{sql:.30}: {}",
+            done.status
+        );
+    }
+}
+
+#[test]
+fn a_long_json_array_takes_little_more_memory_than_its_text() {
+    let array = "'[' || replace(printf('%999999s', ''), ' ', '1,') || '2]'";
+    let script = format!(
+        ".headers off
+         SELECT count(*), sum(value) FROM json_each({array});
+         SELECT max(fullkey) FROM (SELECT fullkey FROM json_tree({array}) LIMIT 5);
+         SELECT json_array_length(json_remove(json_insert({array}, '$[#]', 3, '$[#]', 4), '$[0]')), {array} ->> '$[#-1]';"
+    );
+    assert_prints(
+        &capped_at(40, Path::new(":memory:"), &script, &[]),
+        "1000000,1000001 $[3] 1000001,2",
+    );
+}
+
+#[test]
+fn a_large_value_takes_a_few_times_its_size_and_its_neighbours_pay_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("blobs.db");
+    let fill =
+        "CREATE TABLE t (id INTEGER PRIMARY KEY, data BLOB); INSERT INTO t VALUES (1, x'01');
+        INSERT INTO t VALUES (3, randomblob(64000000)); SELECT length(data) AS n FROM t;";
+    assert_prints(&capped_at(64 * 5, &path, fill, &[]), "n 1 64000000");
+    let beside = "UPDATE t SET data = x'0202' WHERE id = 1; INSERT INTO t VALUES (2, x'03');
+         INSERT INTO t SELECT value, x'04' FROM generate_series(4, 2000);
+         UPDATE t SET data = x'05' WHERE id > 3; SELECT sum(length(data)) AS n FROM t WHERE id < 3;";
+    assert_prints(&capped_at(48, &path, beside, &[]), "n 3");
+    rhizome::Database::open(&path).unwrap().check().unwrap();
 }
 
 #[test]

@@ -4,6 +4,7 @@
 //! tree, and dropping it, recurses once for each operator.
 
 use super::lex::{Kind, Lexeme};
+use crate::limits::LIST_ITEMS;
 use crate::limits::{COMPOUND_TERMS, OPERATOR_CHAIN, SQL_NESTING};
 
 /// An upper bound on the depth of the tree, kept up lexeme by lexeme.
@@ -11,6 +12,7 @@ use crate::limits::{COMPOUND_TERMS, OPERATOR_CHAIN, SQL_NESTING};
 pub(super) struct Depth {
     enclosing: Vec<Group>,
     current: Group,
+    is_after_in: bool,
 }
 
 /// What lies between two parentheses, or between CASE and END.
@@ -24,6 +26,9 @@ struct Group {
     /// The deepest of the expressions before it.
     earlier: usize,
     compounds: usize,
+    /// Whether it follows IN or holds VALUES, whose lists may be of any length.
+    is_data: bool,
+    commas: usize,
 }
 
 impl Group {
@@ -46,8 +51,13 @@ const WORD_OPERATORS: &[&str] = &[
 impl Depth {
     /// Takes in the next lexeme. The error names the limit that it breaks.
     pub fn add(&mut self, lexeme: &Lexeme) -> Result<(), String> {
+        let is_after_in = std::mem::replace(&mut self.is_after_in, lexeme.is("IN"));
+        self.current.commas += usize::from(lexeme.text == ",");
         match (lexeme.kind, lexeme.text) {
-            (Kind::Symbol, "(") => self.open(false),
+            (Kind::Symbol, "(") => {
+                self.open(false);
+                self.current.is_data = is_after_in;
+            }
             (Kind::Symbol, ")") => {
                 while self.current.is_case {
                     self.close();
@@ -70,6 +80,9 @@ impl Depth {
             self.current.end_expression();
         } else if word.is_any(&["UNION", "INTERSECT", "EXCEPT"]) {
             self.current.compounds += 1;
+            self.current.commas = 0;
+        } else if word.is("VALUES") {
+            self.current.is_data = true;
         } else if word.is("CASE") {
             self.open(true);
         } else if word.is("END") && self.current.is_case {
@@ -105,6 +118,10 @@ impl Depth {
         } else if self.current.operators + self.current.inner > OPERATOR_CHAIN {
             Err(format!(
                 "the expression chains more than the limit of {OPERATOR_CHAIN} operators"
+            ))
+        } else if self.current.commas >= LIST_ITEMS && !self.current.is_data {
+            Err(format!(
+                "the list is longer than the limit of {LIST_ITEMS} items"
             ))
         } else {
             Ok(())

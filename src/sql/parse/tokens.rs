@@ -10,6 +10,7 @@ use super::lex::{Kind, Lexeme, Lexer};
 use super::source::{Exclusion, Source, opens_window_clause, span};
 use super::{excerpt, joins, syntax_error};
 use crate::error::{Error, ErrorKind, Result};
+use crate::limits::VALUE_BYTES;
 use crate::limits::{PARAMETERS, SQL_BYTES, SQL_TOKENS};
 
 pub(super) struct Tokens {
@@ -43,6 +44,11 @@ pub(super) fn tokenize(source: Source) -> Result<Tokens> {
             let message = format!("the statement has more than the limit of {SQL_TOKENS} tokens");
             return Err(tokenizer.too_large(&lexeme, message));
         }
+        // A blob's digits, or a text's doubled quotes, take two bytes for each of the value's.
+        if lexeme.text.len() > 2 * VALUE_BYTES + "x''".len() {
+            let message = format!("the literal is longer than the limit of {VALUE_BYTES} bytes");
+            return Err(tokenizer.too_large(&lexeme, message));
+        }
         let place = span(lexeme.start, lexeme.end());
         if lexeme.is("[]") {
             list.push(TokenWithSpan::new(Token::LBracket, place));
@@ -53,6 +59,8 @@ pub(super) fn tokenize(source: Source) -> Result<Tokens> {
     let end = tokenizer.previous[0].map_or(0, |last| last.end());
     list.push(TokenWithSpan::new(Token::EOF, span(end, end)));
     joins::respell(&mut list);
+    // The tokens of a very long statement are held for as long as its tree is growing.
+    list.shrink_to(2048);
     Ok(Tokens {
         list,
         parameters: tokenizer.parameters,
