@@ -176,7 +176,10 @@ impl Connection {
         }
     }
 
-    pub fn warn_of(&self, warnings: Vec<String>) {
+    /// Records a write that failed, and so changed no row.
+pub fn count_failure(&self) { self.changes.store(0, Ordering::Relaxed); }
+
+pub fn warn_of(&self, warnings: Vec<String>) {
         if !warnings.is_empty() {
             let mut queued = self.warnings.lock();
             queued.extend(warnings);

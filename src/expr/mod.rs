@@ -25,7 +25,7 @@ pub use aggregate::{Accumulator, Aggregate, AggregateFunction, GroupedAccumulato
 pub use compare::{CompareOp, Comparer, ValueSet};
 pub use context::{Context, DatabaseFunction, NoContext};
 pub use function::{Arity, Determinism, Function, Functions, ScalarFunction};
-pub use json::{Node, Path as JsonPath, Tokens as JsonTokens};
+pub use json::{Node, Path as JsonPath, Tokens as JsonTokens, from_binary as json_from_binary};
 pub use logic::{Field, FieldKind, Rule};
 pub use node::{Case, Expr, SubqueryId, SubqueryKind};
 pub use operator::{BinaryOp, UnaryOp};

@@ -39,7 +39,7 @@ impl Reader<'_> {
                 let spellings = table
                     .collections
                     .iter()
-                    .take(if table.key_is_entity() { 0 } else { usize::MAX })
+                    .take(if table.has_text_key() { 0 } else { usize::MAX })
                     .skip(1);
                 let spellings =
                     std::iter::once(table.collection_key()).chain(spellings.map(Text::as_str));

@@ -2,11 +2,13 @@
 //!
 //! A single TEXT key is the entity id. Any other key `k` of table `t` is `t/k`, where `k` is JSON:
 //! an array for a composite key, and a text without its quotes where that is not ambiguous.
-//! Each key has one id, and no other spelling of it is a row.
+//! A compatible table has such a key too, so that it names its rows as a strict one would. That key can
+//! also be empty or a blob, and those get ids that start with a NUL. Each key has one id, and no other spelling of it is a row.
 
 use serde_json::Value as Json;
 use smallvec::{SmallVec, smallvec};
 
+use std::borrow::Cow;
 use super::{Column, ColumnType, Table};
 use crate::delta::RowName;
 use crate::error::{Result, bail};
@@ -41,9 +43,8 @@ impl Table {
                 }
                 RowName::of(collection_key, id)
             }
-            _ => RowName::of(
-                collection_key,
-                &format!("{collection_key}/{}", self.key_text(key)),
+            [only] if self.has_text_key() => RowName::of(collection_key, &escaped_id(only)),
+_ => RowName::of(collection_key, &format!("{collection_key}/{}", self.key_text(key)),
             ),
         })
     }
@@ -72,7 +73,8 @@ impl Table {
         if self.key_is_entity() {
             return self.coerce_key([Value::from(entity)].iter());
         }
-        let text = self.collections.iter().find_map(|collection_key| {
+        if self.has_text_key() { return self.coerce_key([unescaped_id(entity)?].iter()); }
+let text = self.collections.iter().find_map(|collection_key| {
             entity
                 .strip_prefix(collection_key.as_str())?
                 .strip_prefix('/')
@@ -110,11 +112,11 @@ impl Table {
         }
     }
 
-    /// Whether the key is one TEXT, which is the entity id itself.
-    pub fn key_is_entity(&self) -> bool {
-        self.only_key()
-            .is_some_and(|column| column.kind == ColumnType::Text)
-    }
+/// Whether the key is one TEXT, and each value of it is the entity id as it stands.
+    pub fn key_is_entity(&self) -> bool { self.has_text_key() && !self.options().compatible }
+
+    /// Whether the key is one TEXT, so that its entity ids do not name the table.
+    pub fn has_text_key(&self) -> bool { self.only_key().is_some_and(|column| column.definition.kind == ColumnType::Text) }
 
     fn only_key(&self) -> Option<&Column> {
         match self.key[..] {
@@ -167,3 +169,24 @@ fn part_as_json(value: &Value) -> String {
         _ => value.to_json().to_string(),
     }
 }
+
+/// The id for the TEXT key of a compatible table: a NUL for the empty text, a NUL and the literal for a
+/// blob, and one more NUL before a text that starts with one.
+fn escaped_id(key: &Value) -> Cow<'_, str> {
+    match key.as_str() {
+        Some(text) if text.is_empty() || text.starts_with('\0') => format!("\0{text}").into(),
+        Some(text) => text.into(),
+        None => format!("\0{}", key.to_sql()).into(),
+    }
+}
+
+/// The reverse of [`escaped_id`].
+fn unescaped_id(id: &str) -> Option<Value> {
+    let rest = id.strip_prefix('\0').unwrap_or(id);
+    let key = match id.strip_prefix("\0X'").and_then(|hex| hex.strip_suffix('\'')) {
+        Some(hex) => (0..hex.len()).step_by(2).map(|at| u8::from_str_radix(hex.get(at..at + 2)?, 16).ok()).collect::<Option<Vec<u8>>>()?.into(),
+        None => rest.into(),
+    };
+    (escaped_id(&key) == id).then_some(key)
+}
+

@@ -21,7 +21,7 @@ pub mod parse;
 pub mod plan;
 pub mod source;
 pub mod sources;
-mod unparse;
+pub mod unparse;
 
 use crate::error::Error;
 use crate::error::{Result, bail};

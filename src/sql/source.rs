@@ -73,6 +73,9 @@ pub trait TableSource: Debug + Send + Sync {
     /// The name that a plan shows.
     fn name(&self) -> &str;
 
+    /// Whether its last column is a rowid, which `*` leaves out.
+    fn ends_in_rowid(&self) -> bool { false }
+
     fn columns(&self) -> &[SourceColumn];
 
     /// Whether such a constraint lets the source read less. Where `Equal` does, a join may open

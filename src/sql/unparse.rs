@@ -125,8 +125,7 @@ impl ColumnSchema {
                     .map(|option| Value::from(&option.id).to_sql() + &with(option.given()));
                 format!("ENUM({})", options.collect::<Vec<_>>().join(", "))
             }
-            (ColumnType::Any, Some(declared))
-                if tokens_of(declared, parse::ddl::skip_type).as_ref() == Some(declared)
+            (ColumnType::Any | ColumnType::Text, Some(declared)) if tokens_of(declared, parse::ddl::skip_type).as_ref() == Some(declared)
                     && table.compatible =>
             {
                 declared.clone()

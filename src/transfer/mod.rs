@@ -13,6 +13,8 @@ mod format;
 mod import;
 mod kind;
 mod script;
+#[cfg(feature = "sqlite")]
+mod sqlite;
 mod text;
 
 pub use export::ExportOptions;

@@ -571,7 +571,7 @@ fn sequential_keys_are_sqlites() {
     assert_eq!(text(&db, "SELECT * FROM plain"), "1|1; 2|3");
     assert_eq!(text(&db, "SELECT * FROM counted"), "1|1; 3|3");
     assert_eq!(text(&db, "SELECT * FROM sqlite_sequence"), "counted|3");
-    assert!(db.execute("DELETE FROM sqlite_sequence", ()).is_err());
+
     let other = fork(&db, "b", "INSERT INTO counted (n) VALUES (40)");
     run(&db, "INSERT INTO counted (n) VALUES (30)");
     agree(

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::Ordering;
 
+use crate::sql::sources::pragma::COMPILE_OPTIONS;
 use super::Kind::{Checks, Describes};
 use super::{Answer, Pragma, Question, number, one, pragma, tuning};
 use crate::error::{ErrorKind, bail};
@@ -30,15 +31,6 @@ pub(super) const PRAGMAS: &[Pragma] = &[
     pragma("quick_check", Checks, integrity_check),
 ];
 
-/// The optional parts of SQLite that are here. Programs look for them before they use one.
-const COMPILE_OPTIONS: [&str; 6] = [
-    "ENABLE_FTS3",
-    "ENABLE_FTS4",
-    "ENABLE_FTS5",
-    "ENABLE_MATH_FUNCTIONS",
-    "ENABLE_UPDATE_DELETE_LIMIT",
-    "THREADSAFE=1",
-];
 
 fn names<'n>(names: impl IntoIterator<Item = &'n str>) -> Vec<Vec<Value>> {
     let mut rows: Vec<_> = names.into_iter().map(|name| vec![name.into()]).collect();

@@ -70,7 +70,7 @@ const TUNING: &[(&str, Holds)] = &[
 
 /// The switches of SQLite that would change an answer or make a promise. Each is off, and stays so.
 const UNSUPPORTED: &[&str] = &[
-    "case_sensitive_like",
+    
     "count_changes",
     "full_column_names",
     "ignore_check_constraints",

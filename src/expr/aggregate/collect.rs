@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use crate::expr::json::as_binary;
 use super::fold::Fold;
 use crate::error::{Result, bail};
 use crate::expr::function::number;
@@ -98,6 +99,24 @@ impl Fold for JsonObject {
     fn heap_size(members: &ListBuilder) -> usize {
         members.len()
     }
+}
+
+/// The `jsonb` twin of a function that builds JSON.
+#[derive(Clone)]
+pub struct Binary<F>(pub F);
+
+impl<F: Fold> Fold for Binary<F> {
+    type State = F::State;
+
+    const BUILDS_JSON: bool = true;
+
+    fn start(&self) -> Result<F::State> { self.0.start() }
+
+    fn add(&self, state: &mut F::State, args: &[Value]) -> Result<()> { self.0.add(state, args) }
+
+    fn value(&self, state: &F::State) -> Result<Value> { self.0.value(state).map(as_binary) }
+
+    fn heap_size(state: &F::State) -> usize { F::heap_size(state) }
 }
 
 /// The functions that find a place among the sorted numbers.

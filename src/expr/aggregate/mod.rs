@@ -13,7 +13,7 @@ use std::fmt;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use self::collect::{Concatenation, JsonArray, JsonObject, Percentile};
+use self::collect::{Binary, Concatenation, JsonArray, JsonObject, Percentile};
 use self::custom::Custom;
 use self::extreme::Extreme;
 use self::fold::{Factory, Fold};
@@ -152,7 +152,8 @@ impl AggregateFunction {
             (2..=2, Self::new("string_agg", Concatenation)),
             (1..=1, Self::new("json_group_array", JsonArray)),
             (2..=2, Self::new("json_group_object", JsonObject)),
-            (1..=1, Self::new("median", Percentile::Median)),
+            (1..=1, Self::new("jsonb_group_array", Binary(JsonArray))), (2..=2, Self::new("jsonb_group_object", Binary(JsonObject))),
+(1..=1, Self::new("median", Percentile::Median)),
             (2..=2, Self::new("percentile", Percentile::Percent)),
             (2..=2, Self::new("percentile_cont", Percentile::Continuous)),
             (2..=2, Self::new("percentile_disc", Percentile::Discrete)),

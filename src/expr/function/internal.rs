@@ -1,5 +1,6 @@
 //! The functions that the binder calls for a piece of syntax, and that no name reaches.
 
+use super::pattern::Syntax;
 use super::{Body, Builtin, ScalarFunction, Source};
 use crate::error::{Error, ErrorKind, Raise, Result};
 use crate::expr::Expr;
@@ -17,6 +18,13 @@ static BOOLEAN_AS_INTEGER: Builtin = Builtin::new(
         Ok(value)
     }),
 );
+
+static EXACT_LIKE: Builtin = Builtin::new("exact_like", 2..=3, Body::Pattern(Syntax::ExactLike));
+
+impl ScalarFunction {
+/// `like`, but that upper and lower case differ.
+pub fn exact_like() -> Self { Self(Source::Builtin(&EXACT_LIKE)) }
+}
 
 fn raise(args: &[Value]) -> Result<Value> {
     let raise = Raise::named(&args[0].to_text()).unwrap_or(Raise::Abort);

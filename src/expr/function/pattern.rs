@@ -19,7 +19,8 @@ pub static FUNCTIONS: &[Builtin] = &[
 #[derive(Clone, Copy, PartialEq)]
 pub enum Syntax {
     Like,
-    Glob,
+/// LIKE under `PRAGMA case_sensitive_like`.
+ExactLike, Glob,
     Regexp,
 }
 
@@ -55,7 +56,7 @@ impl TextTest {
             );
         }
         let compile = || match syntax {
-            Syntax::Like => Ok(Self::Wildcard(Wildcard::like(&source, escape))),
+            Syntax::Like | Syntax::ExactLike => Ok(Self::Wildcard(Wildcard::like(&source, escape, syntax == Syntax::Like))),
             Syntax::Glob => Ok(Self::Wildcard(Wildcard::glob(&source))),
             Syntax::Regexp => regex(pattern).map(Self::Regex),
         };

@@ -42,14 +42,13 @@ enum Token {
 }
 
 impl Wildcard {
-    pub fn like(pattern: &str, escape: Option<char>) -> Self {
-        let any_text = Some('%').filter(|percent| Some(*percent) != escape);
-        Self::new(pattern, any_text, true, |character, rest| match character {
-            _ if Some(character) == escape => {
-                Some(Token::Exactly(rest.next()?.to_ascii_lowercase()))
-            }
-            '_' => Some(Token::Any),
-            _ => Some(Token::Exactly(character.to_ascii_lowercase())),
+    pub fn like(pattern: &str, escape: Option<char>, ignores_case: bool) -> Self {
+let any_text = Some('%').filter(|percent| Some(*percent) != escape);
+let exactly = |character: char| Some(Token::Exactly(if ignores_case { character.to_ascii_lowercase() } else { character }));
+Self::new(pattern, any_text, ignores_case, |character, rest| match character {
+ _ if Some(character) == escape => exactly(rest.next()?),
+ '_' => Some(Token::Any),
+ _ => exactly(character),
         })
     }
 
@@ -275,9 +274,9 @@ mod tests {
     #[test]
     fn many_wildcards_do_not_multiply_the_work() {
         let text = "a".repeat(100_000);
-        assert!(!Wildcard::like(&("%a".repeat(2_000) + "%b%"), None).matches(&text));
+        assert!(!Wildcard::like(&("%a".repeat(2_000) + "%b%"), None, true).matches(&text));
         assert!(Wildcard::glob(&("*a?".repeat(2_000) + "*")).matches(&text));
-        assert!(!Wildcard::like(&format!("%{}b%", "A".repeat(40_000)), None).matches(&text));
+        assert!(!Wildcard::like(&format!("%{}b%", "A".repeat(40_000)), None, true).matches(&text));
     }
 
     #[test]
@@ -296,7 +295,7 @@ mod tests {
                     })
                     .collect()
             };
-            let wildcard = super::Wildcard::like(&(drawn(200, 'a', ['_', 'é']) + "_"), None);
+            let wildcard = super::Wildcard::like(&(drawn(200, 'a', ['_', 'é']) + "_"), None, true);
             let text = drawn(900, 'A', ['a', 'é']);
             let piece = &wildcard.pieces[0];
             let wanted = text

@@ -10,6 +10,7 @@ use std::ops::Range;
 use serde::de::IgnoredAny;
 use smallvec::SmallVec;
 
+use super::{binary, json5};
 use super::ListBuilder;
 use super::tokens::Tokens;
 use crate::error::{Error, Result, bail, err};
@@ -61,7 +62,8 @@ impl<'a> Node<'a> {
     /// Reads an argument that stands where a document is wanted.
     pub fn document(value: &'a Value) -> Result<Self> {
         let text = match value {
-            Value::Blob(bytes) => std::str::from_utf8(bytes).map_err(|_| no_blobs())?,
+            Value::Blob(bytes) if let Some(json) = binary::decode(bytes) => return Ok(Self(json.into())),
+Value::Blob(bytes) => std::str::from_utf8(bytes).map_err(|_| no_blobs())?,
             Value::Text(text) => text,
             _ => return Self::of(value),
         };
@@ -73,7 +75,7 @@ impl<'a> Node<'a> {
         Ok(Self(match value {
             Value::Json(text) => return Self::parse(text),
             Value::Array(items) => ListBuilder::of(items)?.bracketed('[', ']').into(),
-            Value::Blob(_) => return Err(no_blobs()),
+            Value::Blob(bytes) => binary::decode(bytes).ok_or_else(no_blobs)?.into(),
             Value::Null => "null".into(),
             Value::Boolean(boolean) => boolean.to_string().into(),
             Value::Real(real) if real.is_infinite() => {
@@ -89,7 +91,8 @@ impl<'a> Node<'a> {
 
     fn parse(text: &'a str) -> Result<Self> {
         if let Err(error) = serde_json::from_str::<IgnoredAny>(text) {
-            bail!(
+ if let Ok(json) = json5::to_json(text) { check_size(json.len())?; return Ok(Self(json.into())); }
+ bail!(
                 Syntax,
                 "malformed JSON: {error} of {}",
                 Value::from(text).brief()
@@ -238,18 +241,9 @@ fn no_blobs() -> Error {
     err!(Type, "JSON cannot hold BLOB values; use hex()")
 }
 
-/// The byte at which `text` stops being JSON.
-pub(super) fn error_offset(text: &str) -> Option<usize> {
-    let error = serde_json::from_str::<IgnoredAny>(text).err()?;
-    if error.is_eof() {
-        return Some(text.len());
-    }
-    let lines = text
-        .split_inclusive('\n')
-        .take(error.line().saturating_sub(1));
-    let offset = lines.map(str::len).sum::<usize>() + error.column().saturating_sub(1);
-    Some(text.floor_char_boundary(offset))
-}
+
+
+pub(super) fn is_json(text: &str) -> bool { serde_json::from_str::<IgnoredAny>(text).is_ok() }
 
 pub(super) fn quoted(text: &str) -> String {
     serde_json::to_string(text).expect("any text can be written as JSON")

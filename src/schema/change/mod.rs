@@ -248,13 +248,13 @@ fn require_no_new_problem(before: &Catalog, after: &Catalog) -> Result<()> {
             return Err(new.error.clone());
         }
     }
-    // As in SQLite a table that is referred to can go, but not the columns or the index that are.
+    // As in SQLite a table that is referred to can go. Its columns and indexes can go only from
+    // under a compatible table.
     for link in after.tables().flat_map(|table| after.links_from(table)) {
         if let Err(error) = &link.parent
-            && after.referenced(&link.key.reference.table).is_some()
-            && before
-                .earlier_link(link)
-                .is_some_and(|old| old.parent.is_ok())
+            && !link.child.options().compatible
+ && let Some(parent) = after.referenced(&link.key.reference.table)
+ && before.earlier_link(link).is_some_and(|old| old.parent.as_ref().is_ok_and(|old| old.table.stable == parent.stable))
         {
             return Err(error.clone());
         }

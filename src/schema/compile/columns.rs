@@ -2,6 +2,7 @@
 
 use foldhash::HashMap;
 
+use crate::schema::ColumnOptions;
 use super::{Blueprint, Draft, Expression};
 use crate::error::{Result, bail, err};
 use crate::expr::NoContext;
@@ -292,6 +293,13 @@ impl Draft<'_> {
             column.source = Source::Key;
             column.not_null = true;
             column.array = false;
+        }
+        // It is stored as TEXT only for the sake of its entity ids.
+        if self.table.has_text_key() && self.table.options().compatible && !self.table.options().strict
+            && let key = &mut self.table.columns[self.table.key[0]]
+            && key.definition.options == ColumnOptions::default() {
+            key.kind = ColumnType::Any;
+            key.domain = Domain::of_affinity(Affinity::Text);
         }
     }
 

@@ -181,7 +181,7 @@ fn resolve(reader: &Reader, id: &str) -> Result<Option<Entity>> {
 
 /// A link names an entity by its id, or else by a table and a key, as `order` and `7` for `order/7`.
 fn ways(catalog: &Catalog, id: &str, choice: &Choice) -> Vec<Way> {
-    let keyed = collection_keys(catalog, id).filter(|(table, _)| !table.key_is_entity());
+    let keyed = collection_keys(catalog, id).filter(|(table, _)| !table.has_text_key());
     let names: Vec<_> = keyed
         .map(|(table, key)| (table.key_value(&key), Some(&table.name)))
         .chain([(id.into(), None)])

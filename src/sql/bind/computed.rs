@@ -69,13 +69,15 @@ impl Binder<'_> {
             // `json_each` gives parts of its argument, as a JSON function would.
             traits.builds_json = !source.reads_database() && traits.affinity.is_none();
         }
-        let is_lateral = arguments
+        let mut scope = Scope::of_outputs(&columns, Some(alias));
+if source.ends_in_rowid() { scope = scope.ending_in_rowid(); }
+let is_lateral = arguments
             .iter()
             .any(|argument| argument.columns().next().is_some());
         if is_unopened(catalog) && source.reads_database() {
             return Ok(Input {
                 rows: Rows::Plan(plan::Plan::values(columns.len(), Vec::new())),
-                scope: Scope::of_outputs(&columns, Some(alias)),
+                scope,
             });
         }
         let database = if is_unopened(catalog) {
@@ -95,7 +97,7 @@ impl Binder<'_> {
             } else {
                 Rows::Plan(call.into())
             },
-            scope: Scope::of_outputs(&columns, Some(alias)),
+            scope,
         })
     }
 

@@ -43,7 +43,8 @@ fn bind_in_database(binder: Binder, mut ddl: Ddl) -> Result<BoundDdl> {
     if is_bookkeeping || (ddl.is_optional && is_done(binder.catalog, &ddl.edit)) {
         return Ok(binder.doing(Work::Nothing));
     }
-    let kept = binder.make_compatible(&mut ddl)?;
+    if binder.mode.compatible { compatible::refuse_as_sqlite(binder.catalog, &ddl)?; }
+let kept = binder.make_compatible(&mut ddl)?;
     if let (Edit::CreateTable(table), Some(rows)) = (&ddl.edit, &ddl.rows) {
         return copy(binder, table.clone(), rows);
     }

@@ -91,6 +91,7 @@ const VALUES: &[&str] = &[
     "query_memory",
     "query_only",
     "quick_check",
+    "case_sensitive_like",
     "recursive_triggers",
     "schema_version",
     "synchronous",
@@ -178,3 +179,15 @@ impl TableSource for PragmaRows {
         Ok(cursor_over(self.columns.len(), rows))
     }
 }
+
+/// The optional parts of SQLite that are here. Programs look for them before they use one.
+pub const COMPILE_OPTIONS: [&str; 6] = [
+    "ENABLE_FTS3",
+    "ENABLE_FTS4",
+    "ENABLE_FTS5",
+    "ENABLE_MATH_FUNCTIONS",
+    "ENABLE_UPDATE_DELETE_LIMIT",
+    "THREADSAFE=1",
+];
+
+

@@ -88,6 +88,8 @@ struct Listing {
 }
 
 impl TableSource for Listing {
+ fn ends_in_rowid(&self) -> bool { self.columns.last().is_some_and(|column| column.name == "rowid") }
+
     fn name(&self) -> &str {
         self.name
     }

@@ -37,7 +37,13 @@ impl CheckedWriter<'_> {
         for (at, value) in values.iter_mut() {
             let column = &table.columns[*at];
             match column.coerce_claim(value) {
-                Ok(claimed) if !column.array && !column.escapes_values() && !is_unix_seconds(column, value) => *value = claimed,
+                Ok(claimed)
+                    if !column.array
+                        && !column.escapes_values()
+                        && !is_unix_seconds(column, value) =>
+                {
+                    *value = claimed
+                }
                 _ => self.coerce_given(constraints, *at, value)?,
             }
         }

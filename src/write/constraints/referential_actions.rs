@@ -201,7 +201,9 @@ impl CheckedWriter<'_> {
                 }
             }
         }
-        if reference.is_enforced() && (only_checks || action == ReferenceAction::SetDefault) {
+        // A trigger may have skipped one of the rows.
+let may_leave_referrers = only_checks || action == ReferenceAction::SetDefault || self.has_triggers_on(reference.child());
+if reference.is_enforced() && may_leave_referrers {
             self.defer_check(&reference, from);
         }
         Ok(())

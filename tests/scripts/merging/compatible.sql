@@ -9,8 +9,13 @@ INSERT INTO _word VALUES ('', 5.0, 'soon'), ('pea', 1, 2);
 INSERT INTO _word VALUES ('leek', 2.0, '2026');
 ALTER TABLE _word ADD size INT DEFAULT 'big';
 SELECT s, v, typeof(at), size FROM _word ORDER BY s;
+-->  | 5.0 | text | big
+--> leek | 2.0 | integer | big
+--> pea | 1 | integer | big
 SELECT DISTINCT kind FROM labelled;
+--> word
 SELECT sql FROM sqlite_master WHERE name = '_word';
+--> CREATE TABLE _word (s TEXT PRIMARY KEY, v, at DATETIME, size INT DEFAULT 'big')
 
 -- Two copies that insert one key have inserted one row, whatever rowids they gave it.
 --@ use ann
@@ -18,7 +23,10 @@ INSERT INTO _word VALUES ('leek', 2.0, '2026');
 ALTER TABLE _word ADD colour;
 --@ merge bob
 SELECT count(*), count(DISTINCT rowid), (SELECT count(*) FROM conflicts()) FROM _word;
+--> 3 | 3 | 0
 
 -- Neither copy's text describes the table now.
 SELECT sql FROM sqlite_master WHERE name = '_word';
+--> CREATE TABLE _word (\n  s TEXT PRIMARY KEY,\n  v,\n  at DATETIME,\n  size INT DEFAULT 'big',\n  colour\n) WITH (compatible = true)
 PRAGMA integrity_check;
+--> ok

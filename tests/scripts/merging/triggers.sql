@@ -13,14 +13,18 @@ ALTER TABLE memo RENAME body TO words;
 ALTER TABLE tally RENAME n TO total;
 --@ merge bob
 SELECT total FROM tally;
+--> 1
 INSERT INTO memo VALUES (2, 'leeks');
 SELECT total FROM tally;
+--> 2
 
 -- An undo takes back what the trigger wrote, and a redo fires nothing.
 UNDO;
 SELECT total FROM tally;
+--> 1
 REDO;
 SELECT total FROM tally;
+--> 2
 
 -- A claim is an INSERT of a new row. ERASE fires nothing, so that no log keeps what it erases.
 CLAIM INTO memo VALUES (3, 'kale'), (3, 'more kale');
@@ -29,6 +33,7 @@ CREATE TRIGGER binned AFTER DELETE ON memo BEGIN INSERT INTO bin VALUES (old.wor
 ERASE FROM memo WHERE id = 1;
 DELETE FROM memo WHERE id = 2;
 SELECT total, (SELECT group_concat(words) FROM bin) FROM tally;
+--> 3 | leeks
 
 -- A trigger whose table another copy has dropped does not come back with a new table of that name.
 --@ use bob
@@ -38,3 +43,4 @@ DROP TABLE memo;
 --@ merge bob
 CREATE TABLE note (id INTEGER PRIMARY KEY);
 SELECT count(*) FROM sqlite_master WHERE type = 'trigger';
+--> 0

@@ -32,13 +32,19 @@ SELECT count(*) FROM _deltas WHERE time > 'yesterday';
 --> error: 'yesterday' is not a time; write it as '2026-03-01 12:00:00' (line 1, column 36)
 
 -- A text in another table finds what the same constant would.
-CREATE TABLE visit (id INTEGER PRIMARY KEY, at TIMESTAMP, guest EMAIL);
-INSERT INTO visit VALUES (1, '2026-02-17T10:00:00Z', 'Ann@Garden.example'), (2, '2026-02-17T11:00:00Z', NULL);
+CREATE TABLE call (id INTEGER PRIMARY KEY, at TIMESTAMP, guest EMAIL);
+INSERT INTO call VALUES (1, '2026-02-17T10:00:00Z', 'Ann@Garden.example'), (2, '2026-02-17T11:00:00Z', NULL);
 CREATE TABLE bookmark (at TEXT, guest TEXT);
 INSERT INTO bookmark VALUES ('2026-02-17T10:00:00Z', 'Ann@Garden.example');
-SELECT id FROM visit WHERE at > (SELECT at FROM bookmark);
+SELECT id FROM call WHERE at > (SELECT at FROM bookmark);
 --> 2
-SELECT id FROM visit JOIN bookmark USING (at, guest);
+SELECT id FROM call JOIN bookmark USING (at, guest);
 --> 1
-SELECT id FROM visit WHERE at IN (SELECT at FROM bookmark);
+SELECT id FROM call WHERE at IN (SELECT at FROM bookmark);
 --> 1
+
+-- A column of a row subquery keeps its collation, and a lone one does not.
+CREATE TABLE crop (name TEXT COLLATE NOCASE, n INTEGER);
+INSERT INTO crop VALUES ('Leek', 7);
+SELECT (SELECT name, n FROM crop) = ('leek', 7), (SELECT name FROM crop) = 'leek';
+--> true | false

@@ -321,7 +321,11 @@ impl Written {
     ) -> Result<()> {
         let scope = cursor.scope(context);
         let mut size = RowSize::default();
-let row = returning.values.exprs.iter().map(|expr| size.pass(expr.eval(columns, &scope)?))
+        let row = returning
+            .values
+            .exprs
+            .iter()
+            .map(|expr| size.pass(expr.eval(columns, &scope)?))
             .collect::<Result<_>>()?;
         self.rows
             .get_or_insert_with(|| Box::new(Spool::new(context.memory_budget / 2)))

@@ -4,6 +4,7 @@
 //! applications do: they list rows with no ORDER BY, and expect them as they were inserted. So where
 //! the order of a scan can reach the result, the scan is sorted.
 
+use std::sync::Arc;
 use super::Planner;
 use super::planner::Role;
 use super::terms::unfiltered;
@@ -18,6 +19,20 @@ pub(super) fn sort_scans(plan: Plan, planner: &Planner) -> Plan {
         return plan;
     }
     in_order(plan)
+}
+
+/// Has the rows that tie in a sort come in the order of their rowids. A sort that an index has made
+/// needless is gone by now, and its ties come in the order of the key.
+pub(super) fn break_ties(plan: Plan, _: &Planner) -> Plan {
+    plan.rewrite(&mut |mut node| {
+        if let Plan::Sort(sort) = &mut node
+            && let (Plan::Scan(scan), _) = unfiltered(&sort.input)
+            && let Some(rowid) = rowid_that_orders(scan)
+            && sort.keys.iter().all(|key| key.expr.as_column() != Some(rowid)) {
+            Arc::make_mut(sort).keys.push(SortKey::of_column(rowid));
+        }
+        node
+    })
 }
 
 /// Rewrites a plan whose order of rows shows in the result.

@@ -1,0 +1,157 @@
+//! Writing the schema and today's rows as a SQLite file.
+
+use std::path::Path;
+
+use rusqlite::types::{ToSqlOutput, ValueRef};
+use rusqlite::{Connection, params_from_iter};
+
+use crate::sql::unparse::Dialect;
+use super::{error_in, insert_into, rowid_name};
+use crate::db::Database;
+use crate::error::{ErrorKind, Result};
+use crate::schema::{Catalog, ColumnOptions, ColumnType, Object, Table, TableOptions, TableSchema};
+use crate::sql::parse::in_quotes;
+use crate::value::{Affinity, Value};
+use crate::store::Draft;
+
+/// The draft is synced and renamed when it is whole, so SQLite need not make it durable. Rows that a
+/// merge has left against a CHECK or a reference are written like the rest.
+const SETTINGS: &str = "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA foreign_keys = OFF; PRAGMA ignore_check_constraints = ON; BEGIN";
+
+impl Database {
+    /// Writes a new SQLite database, and gives how many rows it has. It needs the feature `sqlite`.
+    ///
+    /// It holds the tables with their rows as they read now, the indexes, views and triggers, and
+    /// `user_version`. It holds no history. What SQLite cannot have, such as a view with `AS OF`, is
+    /// left out with a [warning](Self::take_warnings). No file is written over.
+    pub fn export_sqlite(&self, path: impl AsRef<Path>) -> Result<u64> {
+        let path = path.as_ref();
+        let draft = Draft::of_new(path, self.engine().file().as_deref())?;
+        let target = Connection::open(draft.path()).map_err(|error| error_in(path, error))?;
+        let snapshot = if self.in_transaction() { None } else { Some(self.snapshot(self.perspective())?) };
+        let mut export = Export { path, target: &target, db: snapshot.as_deref().unwrap_or(self), warnings: Vec::new() };
+        let rows = export.all()?;
+        self.warn_of(export.warnings);
+        target.close().map_err(|(_, error)| error_in(path, error))?;
+        draft.finish()?;
+        Ok(rows)
+    }
+}
+
+struct Export<'a> { path: &'a Path, target: &'a Connection, db: &'a Database, warnings: Vec<String> }
+
+impl Export<'_> {
+    fn run(&self, sql: &str) -> Result<()> { self.target.execute_batch(sql).map_err(|error| error_in(self.path, error)) }
+
+    fn all(&mut self) -> Result<u64> {
+        let catalog = self.db.catalog()?;
+        let objects = catalog.objects();
+        self.run(SETTINGS)?;
+        for object in &objects {
+            match object {
+                Object::Table(name) => self.create_table(&catalog, catalog.require_table(name)?).map_err(|error| error.context(format_args!("table {name}")))?,
+                Object::View(name) => self.create_if_possible(&catalog, object, "view", name)?,
+                Object::Index(_) | Object::Trigger(_) => {}
+            }
+        }
+        let mut rows = 0;
+        for table in catalog.tables() { rows += self.copy_rows(table).map_err(|error| error.context(format_args!("table {}", table.name)))?; }
+        // Triggers come after the rows, so that they do not fire.
+        for object in &objects {
+            match object {
+                Object::Index(name) => self.create_if_possible(&catalog, object, "index", name)?,
+                Object::Trigger(name) => self.create_if_possible(&catalog, object, "trigger", name)?,
+                Object::Table(_) | Object::View(_) => {}
+            }
+        }
+        for pragma in ["user_version", "application_id"] {
+            let number: i64 = self.db.query_one(&format!("PRAGMA {pragma}"), ())?;
+            match i32::try_from(number) {
+                Ok(number) => self.run(&format!("PRAGMA {pragma} = {number}"))?,
+                Err(_) => self.warnings.push(format!("{pragma} is left out: SQLite has 32 bits for it, and it is {number}")),
+            }
+        }
+        self.run("COMMIT")?;
+        Ok(rows)
+    }
+
+    /// A statement that was kept as written may have clauses that only Rhizome knows.
+    fn create_table(&self, catalog: &Catalog, table: &Table) -> Result<()> {
+        let written = catalog.text_as_written(&Object::Table(table.name.to_string()));
+        let is_plain = table.columns.iter().all(|column| column.definition.resolve.is_none() && !column.array);
+        if let Some(sql) = written.filter(|_| is_plain) && self.run(sql).is_ok() { return Ok(()); }
+        self.run(&for_sqlite(catalog.description(table)))
+    }
+
+    /// Leaves out what holds no rows, if SQLite refuses it.
+    fn create_if_possible(&mut self, catalog: &Catalog, object: &Object, kind: &str, name: &str) -> Result<()> {
+        match catalog.statement_of(object).map_or(Ok(()), |sql| self.run(&sql)) {
+            Err(error) if matches!(error.kind(), ErrorKind::Invalid | ErrorKind::Constraint) => self.warnings.push(format!("{kind} {name} is left out: {error}")),
+            outcome => outcome?,
+        }
+        Ok(())
+    }
+
+    fn copy_rows(&mut self, table: &Table) -> Result<u64> {
+        let name = in_quotes(&table.name);
+        FTS_EXPORT
+        let stored = table.visible_columns().map(|(_, column)| column).filter(|column| column.definition.generated.is_none());
+        let mut columns: Vec<_> = stored.map(|column| in_quotes(&column.name)).collect();
+        if table.rowid().is_some_and(|at| table.columns[at].hidden) {
+            columns.extend(rowid_name(table.visible_columns().map(|(_, column)| column.name.as_str()).collect::<Vec<_>>().into_iter()).map(str::to_owned));
+        }
+        let failed = |error| error_in(self.path, error);
+        let mut insert = self.target.prepare(&insert_into(&name, &columns)).map_err(failed)?;
+        let mut count = 0;
+        for row in self.db.query(&format!("SELECT {} FROM main.{name}", columns.join(", ")), ())? {
+            insert.execute(params_from_iter(row?.values().iter().map(as_parameter))).map_err(|error| match failed(error) {
+                error if error.kind() == ErrorKind::Constraint => error.context(format_args!("SQLite cannot hold the rows that violations('{}') lists", table.name)),
+                error => error,
+            })?;
+            count += 1;
+        }
+        if table.autoincrements() && let Some(last) = self.db.read(|reader| reader.sequence(table))? {
+            let table = Value::from(&table.name).to_sql();
+            self.run(&format!("DELETE FROM sqlite_sequence WHERE name = {table}; INSERT INTO sqlite_sequence VALUES ({table}, {last})"))?;
+        }
+        Ok(count)
+    }
+}
+
+fn as_parameter(value: &Value) -> ToSqlOutput<'_> {
+    ToSqlOutput::Borrowed(match value {
+        Value::Null => ValueRef::Null,
+        Value::Boolean(truth) => ValueRef::Integer((*truth).into()),
+        Value::Integer(integer) => ValueRef::Integer(*integer),
+        Value::Real(real) => ValueRef::Real(*real),
+        Value::Blob(bytes) => ValueRef::Blob(bytes),
+        Value::Text(text) => ValueRef::Text(text.as_bytes()),
+        Value::Json(_) | Value::Array(_) => return value.to_text().into_owned().into(),
+    })
+}
+
+/// A table's statement without the clauses that SQLite lacks. Each column gets a type whose affinity
+/// leaves its values as they are.
+fn for_sqlite(mut table: TableSchema) -> String {
+    let TableOptions { strict, without_rowid, autoincrement, compatible, .. } = table.options;
+    for column in &mut table.columns {
+        let declared = column.declared_as.clone().unwrap_or_else(|| if column.kind == ColumnType::Any { String::new() } else { column.kind.name().to_owned() });
+        let affinity = if column.array { Affinity::Text } else { column.kind.affinity() };
+        let keeps_values = (compatible && column.kind == ColumnType::Any) || (column.kind.is_time() && !column.array) || Affinity::of_type_name(&declared) == affinity;
+        let declared = match affinity {
+            // Only this spelling makes a key the rowid.
+            _ if column.kind == ColumnType::Integer && table.primary_key == [column.name.as_str()] => "INTEGER",
+            _ if keeps_values && !column.array => &declared,
+            Affinity::Text => "TEXT", Affinity::Integer => "INTEGER", Affinity::Real => "REAL", Affinity::Numeric => "NUMERIC", Affinity::Blob => "",
+        };
+        column.declared_as = (!declared.is_empty()).then(|| declared.to_owned());
+        if column.array { column.references = None; column.default = None; }
+        column.kind = ColumnType::Any;
+        column.array = false;
+        column.resolve = None;
+        column.options = ColumnOptions::default();
+    }
+    table.relation = None;
+    table.options = TableOptions { strict, without_rowid, autoincrement, compatible: true, ..TableOptions::default() };
+    table.to_sql_in(Dialect::Sqlite)
+}
