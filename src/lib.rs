@@ -55,6 +55,7 @@ mod delta;
 mod entity;
 mod error;
 mod expr;
+mod fulltext;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod limits;

@@ -132,3 +132,9 @@ pub const TRIGGER_DEPTH: usize = 1_000;
 
 /// Databases that one connection may attach.
 pub const ATTACHED_DATABASES: usize = 125;
+
+/// Terms in one full-text query.
+pub const SEARCH_TERMS: usize = 10_000;
+
+/// Levels of parentheses in one full-text query.
+pub const SEARCH_NESTING: usize = 100;
