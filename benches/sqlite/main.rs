@@ -4,6 +4,7 @@
 //! `ROWS` and `ROUNDS` in the environment change the size and the count of rounds.
 
 mod data;
+mod fulltext;
 mod history;
 mod measure;
 mod peer;
@@ -46,7 +47,7 @@ impl Bench {
 
 type Group = fn(&Bench) -> Result<()>;
 
-const GROUPS: [(&str, Group); 15] = [
+const GROUPS: [(&str, Group); 16] = [
     ("load", writes::load),
     ("random-load", writes::random_load),
     ("lookups", reads::lookups),
@@ -57,6 +58,7 @@ const GROUPS: [(&str, Group); 15] = [
     ("merges", history::merges),
     ("outside", history::outside_deltas),
     ("json-logic", reads::json_logic),
+    ("fulltext", fulltext::fulltext),
     ("open", scale::open),
     ("hot-cell", scale::hot_cell),
     ("small-merge", scale::small_merge),

@@ -21,7 +21,7 @@ fn pair(bench: &Bench, mode: Mode, setup: impl Fn(&Peer) -> Result<()>) -> Resul
     ])
 }
 
-fn race_queries(
+pub fn race_queries(
     bench: &Bench,
     name: &str,
     peers: &[Peer; 2],

@@ -256,11 +256,22 @@ impl Declaration {
                 });
             }
         }
-        match self.content {
-            _ if !self.columns.is_empty() => self.mark_not_indexed(),
-            Content::External(_) => Ok(()),
-            _ => self.take_columns(["content"]),
+        if self.columns.is_empty() {
+            if matches!(self.content, Content::External(_)) {
+                return Ok(());
+            }
+            self.columns.push(DeclaredColumn {
+                name: "content".into(),
+                is_indexed: true,
+            });
         }
+        for name in &self.not_indexed {
+            let at = self
+                .column(name)
+                .ok_or_else(|| err!(NotFound, "no such column: {name}"))?;
+            self.columns[at].is_indexed = false;
+        }
+        Ok(())
     }
 
     fn set_fts4_option(&mut self, option: &str, value: String) -> Result<()> {
@@ -279,31 +290,21 @@ impl Declaration {
         Ok(())
     }
 
-    /// Gives columns to a declaration that names none.
-    pub fn take_columns<'n>(&mut self, names: impl IntoIterator<Item = &'n str>) -> Result<()> {
-        debug_assert!(self.columns.is_empty());
-        self.columns
-            .extend(names.into_iter().map(|name| DeclaredColumn {
-                name: name.into(),
-                is_indexed: true,
-            }));
-        self.mark_not_indexed()
-    }
-
-    fn mark_not_indexed(&mut self) -> Result<()> {
-        for name in &self.not_indexed {
-            let at = self
-                .column(name)
-                .ok_or_else(|| err!(NotFound, "no such column: {name}"))?;
-            self.columns[at].is_indexed = false;
-        }
-        Ok(())
-    }
-
     pub fn column(&self, name: &str) -> Option<usize> {
         self.columns
             .iter()
             .position(|column| column.name.eq_ignore_ascii_case(name))
+    }
+
+    /// Whether SQLite stores such a table partly in another, whose name ends with `_` and `suffix`.
+    pub fn has_shadow_table(&self, suffix: &str) -> bool {
+        match suffix {
+            "content" => self.content == Content::Own || self.contentless_unindexed,
+            "data" | "idx" | "config" => self.module == Module::Fts5,
+            "segments" | "segdir" | "stat" => self.module != Module::Fts5,
+            "docsize" => self.module != Module::Fts3,
+            _ => false,
+        }
     }
 
     /// Whether a query may read the text of a column, and does not get NULL.

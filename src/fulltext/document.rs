@@ -7,6 +7,7 @@
 use std::ops::Range;
 
 use super::declaration::Declaration;
+use crate::error::Result;
 use crate::value::codec::{Decoder, put_varint};
 
 /// A column, and a count of the tokens before some token in it. Tokens of two columns are never near.
@@ -108,10 +109,7 @@ impl Document {
     }
 
     /// Visits each term in order, with its positions as they are stored.
-    pub fn each_term<E>(
-        &self,
-        mut visit: impl FnMut(&[u8], &[u8]) -> Result<(), E>,
-    ) -> Result<(), E> {
+    pub fn each_term(&self, mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>) -> Result<()> {
         let term = |token: &(Range<usize>, Position)| &self.terms[token.0.clone()];
         let mut stored = Vec::new();
         for tokens in self.tokens.chunk_by(|a, b| term(a) == term(b)) {

@@ -15,6 +15,7 @@ mod postings;
 mod query;
 mod search;
 mod tokenizer;
+mod vocabulary;
 mod words;
 
 pub use command::Command;
@@ -24,4 +25,4 @@ pub use hits::{Hits, Statistics};
 pub use postings::{Index, Order, Postings, Totals};
 pub use query::Query;
 pub use search::Search;
-pub use words::words;
+pub use vocabulary::{Grain, Vocabulary};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::document::{positions, put_positions};
+use super::document::{Document, positions, put_positions};
 use crate::error::Result;
 
 /// A cursor reads this few postings after a jump, and twice as many each time that it reads on.
@@ -30,6 +30,24 @@ pub struct Totals {
     pub rows: u64,
     /// For each column.
     pub tokens: Vec<u64>,
+}
+
+impl Totals {
+    pub fn add(&mut self, document: &Document) {
+        self.rows += 1;
+        self.tokens
+            .iter_mut()
+            .zip(&document.lengths)
+            .for_each(|(total, length)| *total += length);
+    }
+
+    pub fn remove(&mut self, document: &Document) {
+        self.rows = self.rows.saturating_sub(1);
+        self.tokens
+            .iter_mut()
+            .zip(&document.lengths)
+            .for_each(|(total, length)| *total = total.saturating_sub(*length));
+    }
 }
 
 /// The order of rowids in which a search gives its rows.

@@ -30,7 +30,7 @@ pub(super) fn first_word(text: &str) -> Option<(String, &str)> {
 }
 
 /// The words of `text`, or `None` if it holds anything else but spaces.
-pub fn words(mut text: &str) -> Option<Vec<String>> {
+pub(super) fn words(mut text: &str) -> Option<Vec<String>> {
     let mut words = Vec::new();
     while !text.trim_ascii_start().is_empty() {
         let (word, rest) = first_word(text.trim_ascii_start())?;

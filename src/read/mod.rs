@@ -3,6 +3,7 @@
 //! | Folder | Its job |
 //! |---|---|
 //! | `derive` | The definition of a row, as a function of its deltas. |
+//! | `full_text` | The tree of a full-text index, and reading it. |
 //! | `materialized` | The rows that the file stores for the default perspective, and their trees. |
 //! | `perspective` | Which deltas count differently under another perspective, and their rows. |
 //!
@@ -12,6 +13,7 @@ mod computed;
 mod deltas;
 mod derive;
 pub mod files;
+mod full_text;
 mod issues;
 mod materialized;
 mod past_rows;
@@ -32,6 +34,7 @@ pub use derive::cell::may_be_default;
 pub use derive::conflict::{CellConflict, ConflictOn};
 pub use derive::incremental::RowOp;
 pub use derive::row_history::RowHistory;
+pub use full_text::{IndexTree, TextReader, posting_key};
 pub use issues::{IssueCursor, IssueKind, RowReport, RowViolation, RowViolationKind};
 pub use materialized::insert_column::{InsertColumn, Role};
 pub use materialized::layout::{Layout, MaterializedTable};

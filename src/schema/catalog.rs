@@ -138,6 +138,7 @@ impl Catalog {
             });
         }
         next.complete_relations(compiler);
+        next.add_text_indexes();
         next.link();
         next.triggers = next.find_triggers();
         next.dropped = next.compile_dropped(self, compiler);
@@ -153,6 +154,17 @@ impl Catalog {
                     Some(self),
                     compiler,
                 ));
+            }
+        }
+    }
+
+    /// A full-text index may be on another table than the one that declares it.
+    fn add_text_indexes(&mut self) {
+        let mut wanted = self.wanted_text_indexes();
+        for Entry { table, .. } in &mut self.tables {
+            let indexes = wanted.remove(&table.stable).unwrap_or_default();
+            if table.text_indexes != indexes {
+                Arc::make_mut(table).text_indexes = indexes;
             }
         }
     }

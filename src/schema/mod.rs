@@ -20,6 +20,7 @@ mod database;
 mod definition;
 mod describe;
 mod export;
+mod full_text;
 mod index;
 mod link;
 mod names;
@@ -48,8 +49,11 @@ pub use definition::{
     TableSchema, Validation, ViewSchema,
 };
 pub use export::Schema;
+pub(crate) use full_text::Using;
+pub use full_text::{FullText, TextIndex, Virtual};
 pub use index::{Index, IndexEntry, IndexOrigin, IndexPart, Lookup};
 pub use link::{End, ForeignKey, Link, Relation};
+pub use names::is_rowid;
 use names::{escaped, fold, is_storable, is_system_table, require_user_name, unescaped};
 pub use naming::KeyValues;
 pub use record::{

@@ -72,3 +72,12 @@ pub fn require_user_name(what: &str, name: &str) -> Result<()> {
     }
     Ok(())
 }
+
+/// The names for a table's integer key, where no column has taken them.
+const ROWID_NAMES: [&str; 3] = ["rowid", "_rowid_", "oid"];
+
+pub fn is_rowid(name: &str) -> bool {
+    ROWID_NAMES
+        .iter()
+        .any(|rowid| rowid.eq_ignore_ascii_case(name))
+}

@@ -46,6 +46,10 @@ pub struct Table {
     pub generated: Vec<usize>,
     pub checks: Vec<Check>,
     pub indexes: Vec<Index>,
+    /// The full-text indexes on its rows.
+    pub text_indexes: Vec<super::TextIndex>,
+    /// What it does, if it is a virtual table.
+    pub module: Option<super::Virtual>,
     /// See [`Catalog::links_from`](super::Catalog::links_from) for what they refer to.
     pub foreign_keys: Vec<ForeignKey>,
     pub relation: Option<Relation>,

@@ -129,6 +129,11 @@ impl Catalog {
             Object::Table(name) => {
                 let mut table = self.declaration(self.table(name)?);
                 table.options.generated_keys = None;
+                table
+                    .options
+                    .using
+                    .iter_mut()
+                    .for_each(|using| using.rank = None);
                 for reference in table.references_mut() {
                     reference.table.make_ascii_lowercase();
                     reference

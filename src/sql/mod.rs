@@ -107,7 +107,12 @@ fn command(mut binder: Binder, statement: Statement) -> Result<(Command, Vec<Str
             return Ok((Command::Query(query), names));
         }
         Statement::Write(write) if binder.is_sqlite_bookkeeping(&write) => Command::Nothing,
-        Statement::Write(write) => {
+        Statement::Write(mut write) => {
+            match binder.read_as_dumped(&mut write)? {
+                bind::Dumped::Write => {}
+                bind::Dumped::Create(ddl) => return Ok((Command::Schema(ddl), Vec::new())),
+                bind::Dumped::Nothing => return Ok((Command::Nothing, Vec::new())),
+            }
             let write = bind::dml::bind(binder, &write)?;
             let names = write.columns();
             return Ok((Command::Write(Box::new(write)), names));

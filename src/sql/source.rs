@@ -4,9 +4,11 @@
 //! themselves are in [`sources`](super::sources).
 
 use std::fmt::Debug;
+use std::sync::Arc;
 
 use super::context::Context;
 use crate::error::Result;
+use crate::expr::Expr;
 use crate::value::{Affinity, Batch, Text, Value};
 
 /// A column of a source.
@@ -69,7 +71,7 @@ pub struct Request<'a> {
 }
 
 /// A system table, or a table function bound to a call.
-pub trait TableSource: Debug + Send + Sync {
+pub trait TableSource: std::any::Any + Debug + Send + Sync {
     /// The name that a plan shows.
     fn name(&self) -> &str;
 
@@ -96,6 +98,12 @@ pub trait TableSource: Debug + Send + Sync {
 
     /// About how many rows share one value of a column, where those are known to be few.
     fn rows_per_value(&self, _column: usize) -> Option<f64> {
+        None
+    }
+
+    /// This source with its rows in the order of `key`, an expression of its columns that is never
+    /// NULL, if it can give them so.
+    fn in_order(&self, _key: &Expr, _descending: bool) -> Option<Arc<dyn TableSource>> {
         None
     }
 

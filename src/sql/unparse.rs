@@ -40,6 +40,9 @@ impl TableSchema {
     }
 
     pub(crate) fn to_sql_in(&self, dialect: Dialect) -> String {
+        if let Some(sql) = self.virtual_sql() {
+            return sql;
+        }
         let mut options = match dialect {
             Dialect::Rhizome => self.options.given(),
             Dialect::Sqlite => Vec::new(),
@@ -81,6 +84,22 @@ impl TableSchema {
             .map(|(_, words)| *words)
             .collect();
         sql + &storage.join(",") + &with(options)
+    }
+
+    /// The `CREATE VIRTUAL TABLE` that makes it, unless a peer's arguments would not read back as they are.
+    fn virtual_sql(&self) -> Option<String> {
+        let using = self.options.using.as_ref()?;
+        let sql = format!(
+            "CREATE VIRTUAL TABLE {} USING {}({})",
+            name(&self.name),
+            name(&using.module),
+            using.arguments.join(", ")
+        );
+        let reads_back = |ddl: parse::ddl::Ddl| {
+            ddl.text == sql
+                && matches!(ddl.edit, Edit::CreateTable(table) if table.options.using.as_ref().is_some_and(|read| read.arguments == using.arguments))
+        };
+        parse::definition(&sql, reads_back).ok()?.then_some(sql)
     }
 
     fn elements(&self, dialect: Dialect) -> Vec<String> {

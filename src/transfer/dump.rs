@@ -6,6 +6,7 @@ use foldhash::HashSet;
 
 use crate::db::Database;
 use crate::error::Result;
+use crate::schema::Options;
 use crate::schema::{Column, ColumnType, Source, Table, Validation};
 use crate::sql::parse::quoted;
 use crate::value::Value;
@@ -48,6 +49,13 @@ fn write_dump(db: &Database, out: &mut dyn Write, only: Option<&str>) -> Result<
     let mut warnings = Vec::new();
     let mut loosened = Vec::new();
     for table in tables {
+        write_virtual_options(out, table)?;
+        // These give the rows of another table.
+        if table.module.is_some()
+            && (table.full_text().is_none() || catalog.follows_as_declared(table))
+        {
+            continue;
+        }
         let is_irregular = may_be_refused(db, table)?;
         if is_irregular && table.validation == Validation::Strict {
             write_validation(out, table, "lenient")?;
@@ -110,6 +118,32 @@ fn may_be_refused(db: &Database, table: &Table) -> Result<bool> {
     Ok(db.query(&query, ())?.next().transpose()?.is_some())
 }
 
+/// Sets what `CREATE VIRTUAL TABLE` has no words for.
+fn write_virtual_options(out: &mut dyn Write, table: &Table) -> Result<()> {
+    let Some(using) = &table.options().using else {
+        return Ok(());
+    };
+    let given = table
+        .options()
+        .given()
+        .into_iter()
+        .filter(|(option, _)| option != "compatible");
+    for (option, value) in given.chain(
+        using
+            .rank
+            .iter()
+            .map(|call| ("rank".to_owned(), call.into())),
+    ) {
+        writeln!(
+            out,
+            "ALTER TABLE {} SET ({option} = {});",
+            quoted(&table.name),
+            value.to_sql()
+        )?;
+    }
+    Ok(())
+}
+
 fn write_validation(out: &mut dyn Write, table: &Table, validation: &str) -> Result<()> {
     let noun = table.noun().to_uppercase();
     let name = quoted(&table.name);
@@ -150,11 +184,17 @@ fn write_rows(
         true => format!("{verb} INTO {name} VALUES ("),
         false => format!("{verb} INTO {name} ({list}) VALUES ("),
     };
+    // A contentless table shows none of the texts that it keeps.
+    let rows = if table.keeps_texts() {
+        format!("matching({}, 'true')", Value::from(&table.name).to_sql())
+    } else {
+        format!("main.{name}")
+    };
     let mut has_rows = false;
     let mut misfits = HashSet::default();
     for row in db.query(
         &format!(
-            "SELECT {} FROM main.{name}",
+            "SELECT {} FROM {rows}",
             if list.is_empty() { "1" } else { &list }
         ),
         (),

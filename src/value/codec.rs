@@ -104,6 +104,12 @@ pub fn put_integer(out: &mut Vec<u8>, integer: i64) {
 }
 
 #[inline]
+pub fn put_blob(out: &mut Vec<u8>, bytes: &[u8]) {
+    out.push(BLOB);
+    put_bytes(out, bytes);
+}
+
+#[inline]
 pub fn put_value(out: &mut Vec<u8>, value: &Value) {
     let mut tagged = |tag, bytes: &[u8]| {
         out.push(tag);
@@ -128,7 +134,7 @@ pub fn put_value(out: &mut Vec<u8>, value: &Value) {
             out.extend_from_slice(text.as_bytes());
         }
         Value::Text(text) => tagged(TEXT, text.as_bytes()),
-        Value::Blob(bytes) => tagged(BLOB, bytes),
+        Value::Blob(bytes) => put_blob(out, bytes),
         Value::Json(text) => tagged(JSON, text.as_bytes()),
         Value::Array(items) => {
             out.push(ARRAY);
@@ -150,7 +156,16 @@ pub enum Cell<'a> {
     Encoded(&'a [u8]),
 }
 
-impl Cell<'_> {
+impl<'a> Cell<'a> {
+    /// The bytes of a cell that holds a blob.
+    #[inline]
+    pub fn blob(self) -> Result<&'a [u8]> {
+        match self {
+            Cell::Encoded([BLOB, rest @ ..]) => Decoder::new(rest).bytes(),
+            _ => Err(malformed()),
+        }
+    }
+
     #[inline(always)]
     pub fn to_value(self) -> Result<Value> {
         Ok(match self {

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use regex::Regex;
 
 /// Each may import from those before it.
-const LAYERS: [&str; 17] = [
-    "limits", "platform", "error", "value", "delta", "resolve", "expr", "schema", "store", "read",
-    "entity", "write", "sql", "db", "transfer", "sync", "server",
+const LAYERS: [&str; 18] = [
+    "limits", "platform", "error", "value", "fulltext", "delta", "resolve", "expr", "schema",
+    "store", "read", "entity", "write", "sql", "db", "transfer", "sync", "server",
 ];
 
 /// The stages of `sql`. Each may import from those before it.

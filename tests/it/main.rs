@@ -12,6 +12,7 @@ mod differential;
 mod disks;
 mod files;
 mod format;
+mod fulltext;
 mod history;
 #[cfg(all(unix, feature = "shell"))]
 mod hostile;

@@ -43,6 +43,8 @@ pub struct MaterializedTable {
     pub issues: TreeId,
     /// For each index: an entry's values, the row's key → nothing.
     pub indexes: Vec<TreeId>,
+    /// For each full-text index: see [`IndexTree`](crate::read::IndexTree).
+    pub text_indexes: Vec<TreeId>,
     /// Whether each row is one entity of one collection. Then a key that is in neither `rows` nor
     /// `absent` has no deltas.
     pub is_single_collection: bool,
@@ -228,6 +230,11 @@ impl MaterializedTable {
                 .iter()
                 .map(|index| tree("index", &index.stable, index.fingerprint()))
                 .collect(),
+            text_indexes: table
+                .text_indexes
+                .iter()
+                .map(|index| tree("text", &index.owner, &index.fingerprint))
+                .collect(),
             is_single_collection: table.membership == Membership::Collection
                 && table.collections.len() == 1,
             last_drop: table.last_drop(),
@@ -239,7 +246,7 @@ impl MaterializedTable {
     pub fn trees(&self) -> impl Iterator<Item = TreeId> + '_ {
         [self.rows, self.absent, self.issues]
             .into_iter()
-            .chain(self.indexes.iter().copied())
+            .chain(self.indexes.iter().chain(&self.text_indexes).copied())
     }
 
     /// The collection keys that can hold claims on its rows.

@@ -26,6 +26,8 @@ pub struct Visibility {
     pub differing: SeqSet,
     /// For each tree that was scanned, the keys at which it may be wrong.
     overlays: Mutex<HashMap<TreeId, Arc<Vec<Key>>>>,
+    /// How each full-text index that was searched differs.
+    pub(in crate::read) text_overlays: Mutex<HashMap<TreeId, Arc<crate::read::full_text::Overlay>>>,
 }
 
 impl Visibility {
@@ -89,6 +91,7 @@ impl Visibility {
             as_of,
             differing,
             overlays: Mutex::default(),
+            text_overlays: Mutex::default(),
         })
     }
 

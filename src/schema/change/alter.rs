@@ -21,6 +21,12 @@ impl Planner<'_> {
         table: &Arc<Table>,
         alteration: &Alteration,
     ) -> Result<()> {
+        if !matches!(
+            alteration,
+            Alteration::Rename(_) | Alteration::SetOptions(_)
+        ) {
+            table.refuse_if_virtual("altered")?;
+        }
         match alteration {
             Alteration::Rename(name) => self.rename_table(table, name),
             Alteration::AddColumn(column, constraints) => {

@@ -215,7 +215,9 @@ impl Planner<'_> {
     }
 
     pub(super) fn create_index(&mut self, index: &IndexSchema) -> Result<()> {
-        let names = Names::of(self.catalog.require_table(&index.table)?);
+        let table = self.catalog.require_table(&index.table)?;
+        table.refuse_if_virtual("indexed")?;
+        let names = Names::of(table);
         if index.name.is_empty() {
             bail!(Invalid, "an index needs a name");
         }

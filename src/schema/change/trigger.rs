@@ -11,6 +11,13 @@ impl Planner<'_> {
         if name.is_empty() {
             bail!(Invalid, "a trigger needs a name");
         }
+        if let Some(table) = self
+            .catalog
+            .table(&trigger.table)
+            .filter(|_| trigger.database.is_none())
+        {
+            table.refuse_if_virtual("given triggers")?;
+        }
         if self.catalog.trigger(name).is_some() {
             bail!(AlreadyExists, "trigger {name} already exists");
         }

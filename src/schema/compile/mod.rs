@@ -129,6 +129,9 @@ pub fn table(
         draft.add_relation(relation);
     }
     draft.add_constraints(blueprint);
+    if let Some(using) = draft.table.head.options.using.clone() {
+        draft.table.module = draft.attempt("module", None, |draft| using.compile(&draft.table));
+    }
     draft.table.fingerprint = row_fingerprint(&draft.table);
     draft.table
 }
@@ -173,6 +176,8 @@ fn shell(blueprint: &Blueprint) -> Table {
         generated: Vec::new(),
         checks: Vec::new(),
         indexes: Vec::new(),
+        text_indexes: Vec::new(),
+        module: None,
         foreign_keys: Vec::new(),
         relation: None,
         ancestors: generations.map(|(_, life)| life.stable().clone()).collect(),

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::column::{counts, setters};
 use super::{ColumnSchema, Constraint, OnConflict, Options, ReferenceAction, is_default, strings};
 use crate::error::Result;
+use crate::schema::Using;
 use crate::value::Value;
 
 /// The definition of a table or a relation: what `CREATE TABLE` says, as data.
@@ -74,6 +75,9 @@ pub struct TableOptions {
     /// Whether a compatible table was declared `WITHOUT ROWID`.
     #[serde(skip_serializing_if = "is_default")]
     pub without_rowid: bool,
+    /// The module of a virtual table.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) using: Option<Using>,
 }
 
 /// How a table generates integer keys.
@@ -101,6 +105,8 @@ pub(crate) struct LaterOptions {
     strict: bool,
     #[serde(skip_serializing_if = "is_default")]
     without_rowid: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    using: Option<Using>,
 }
 
 impl LaterOptions {
@@ -119,6 +125,7 @@ impl LaterOptions {
             compatible,
             strict: std::mem::take(&mut options.strict) && compatible,
             without_rowid: std::mem::take(&mut options.without_rowid) && compatible,
+            using: options.using.take(),
         }
     }
 
@@ -128,6 +135,7 @@ impl LaterOptions {
         options.compatible = self.compatible;
         options.strict = self.strict;
         options.without_rowid = self.without_rowid;
+        options.using = self.using;
     }
 }
 
@@ -333,6 +341,12 @@ impl TableSchema {
     /// Sets one option of `WITH (...)`: a table's, or on a relation also a relation's.
     pub(crate) fn set_option(&mut self, name: &str, value: &Value) -> Result<()> {
         let is_it = |known: &&str| known.eq_ignore_ascii_case(name);
+        if let Some(using) = &mut self.options.using
+            && is_it(&"rank")
+        {
+            using.rank = Some(value.to_text().into_owned());
+            return Ok(());
+        }
         match &mut self.relation {
             Some(relation) if !TableOptions::NAMES.iter().any(is_it) => relation.set(name, value),
             _ => self.options.set(name, value),

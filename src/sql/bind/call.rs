@@ -63,6 +63,9 @@ impl Binder<'_> {
         if let Some(habit) = self.habit_of_sqlite(&call) {
             return Ok(habit);
         }
+        if let Some(bound) = self.auxiliary_call(&call)? {
+            return Ok(bound);
+        }
         match self.function(&call)? {
             Function::Aggregate(function) => self.aggregate_call(function, &call),
             Function::Scalar(function) => {

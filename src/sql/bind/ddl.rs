@@ -43,6 +43,19 @@ fn bind_in_database(binder: Binder, mut ddl: Ddl) -> Result<BoundDdl> {
     if is_bookkeeping || (ddl.is_optional && is_done(binder.catalog, &ddl.edit)) {
         return Ok(binder.doing(Work::Nothing));
     }
+    if let Edit::CreateTable(table) = &ddl.edit
+        && let Some((owner, _)) = binder.shadowed(&table.name)
+    {
+        if ddl.is_optional {
+            return Ok(binder.doing(Work::Nothing));
+        }
+        bail!(
+            AlreadyExists,
+            "the name {} is reserved for the full-text table {}",
+            table.name,
+            owner.name
+        );
+    }
     if binder.mode.compatible { compatible::refuse_as_sqlite(binder.catalog, &ddl)?; }
 let kept = binder.make_compatible(&mut ddl)?;
     if let (Edit::CreateTable(table), Some(rows)) = (&ddl.edit, &ddl.rows) {
@@ -222,6 +235,12 @@ impl<'a> Binder<'a> {
         };
         match &mut ddl.edit {
             Edit::CreateTable(table) => {
+                // A virtual table is SQLite's in any mode.
+                if let Some(using) = &mut table.options.using {
+                    table.columns = using.columns(&table.name, self.catalog)?;
+                    table.options.compatible = true;
+                    return Ok(Some(Object::Table(table.name.clone())));
+                }
                 let is_plain = table.relation.is_none()
                     && table.inherits.is_empty()
                     && table.options.collection.is_none();

@@ -221,6 +221,7 @@ impl Binder<'_> {
             B::Or => Ok(Typed::combine(self.all_typed(chain(whole, op))?, Expr::or)),
             B::Is | B::IsNot => self.identity(left, right, *op == B::IsNot),
             B::Glob => self.matches("glob", left, right, None),
+            B::Match => self.text_match(left, right),
             B::Arrow => builtin("->", self.all_typed([left, right])?),
             B::LongArrow => builtin("->>", self.all_typed([left, right])?),
             _ => Err(err!(Unsupported, "the operator {op} is not supported")),

@@ -21,6 +21,7 @@ pub mod dml;
 mod expr;
 mod frame;
 mod from;
+mod full_text;
 mod kept_text;
 mod order;
 mod perspective;
@@ -38,6 +39,7 @@ mod view;
 mod window;
 
 pub use compiler::Compiler;
+pub use full_text::Dumped;
 pub use perspective::PerspectiveChoice;
 pub use scope::Scope;
 pub use typed::Traits;
@@ -86,6 +88,8 @@ pub struct Binder<'a> {
     /// The time at which an enclosing view is read.
     as_of: Option<AsOf>,
     spent: Spent,
+    /// Whether the statement names a full-text table.
+    has_searches: bool,
     /// Set while a view or a trigger is searched for a column that is being renamed.
     sought: Option<rename::Sought>,
 }
@@ -153,6 +157,7 @@ impl<'a> Binder<'a> {
             views: Vec::new(),
             as_of: None,
             spent: Spent::default(),
+            has_searches: false,
             sought: None,
         }
     }
@@ -254,8 +259,8 @@ impl<'a> Binder<'a> {
     }
 
     /// The query that runs `root`, with every subquery bound so far.
-    pub fn finish(self, root: Plan) -> Result<Query> {
-        let subqueries = self.subqueries;
+    pub fn finish(self, mut root: Plan) -> Result<Query> {
+        let mut subqueries = self.subqueries;
         if subqueries
             .iter()
             .chain([&root])
@@ -265,6 +270,11 @@ impl<'a> Binder<'a> {
                 Limit,
                 "the query's plan is deeper than the limit of {PLAN_DEPTH} steps"
             ));
+        }
+        if self.has_searches {
+            for plan in subqueries.iter_mut().chain([&mut root]) {
+                *plan = full_text::place_matches(std::mem::take(plan))?;
+            }
         }
         Ok(Query::new(root, subqueries))
     }

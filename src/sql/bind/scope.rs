@@ -1,6 +1,7 @@
 //! The names by which a row's columns can be reached.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use hashbrown::HashMap;
 
@@ -8,19 +9,13 @@ use super::typed::{Traits, Typed};
 use super::{Output, table};
 use crate::error::{Result, bail};
 use crate::expr::Expr;
+use crate::schema::FullText;
 use crate::schema::NamesThen;
 use crate::schema::{Column, Table};
 use crate::sql::plan::JoinKind;
 use crate::value::Text;
 
-/// The names for a table's integer key, where no column has taken them.
-const ROWID_NAMES: [&str; 3] = ["rowid", "_rowid_", "oid"];
-
-pub(super) fn is_rowid(name: &str) -> bool {
-    ROWID_NAMES
-        .iter()
-        .any(|rowid| rowid.eq_ignore_ascii_case(name))
-}
+pub(super) use crate::schema::is_rowid;
 
 /// The columns of a FROM clause, in the order of `*`. Cloning is cheap.
 #[derive(Clone, Debug, Default)]
@@ -45,6 +40,8 @@ pub(super) struct Entry {
     pub is_sought: bool,
     /// The name that a renamed column was defined with.
     former: Option<Text>,
+    /// Set for the hidden column that stands for a whole full-text table.
+    pub full_text: Option<Arc<FullText>>,
 }
 
 impl Entry {
@@ -58,6 +55,7 @@ impl Entry {
             is_rowid: false,
             is_sought: false,
             former: None,
+            full_text: None,
         }
     }
 
@@ -166,6 +164,39 @@ fn of_entries(entries: Vec<Entry>) -> Self {
             entries: Rc::new(entries),
             width,
         }
+    }
+
+    /// The row of the full-text `table` as a search gives it, `width` wide. It has two more hidden
+    /// names: the table's own for the column at `whole`, and `other`.
+    pub(super) fn searchable(
+        mut self,
+        table: &Table,
+        whole: usize,
+        (other, at): (&str, usize),
+        width: usize,
+    ) -> Self {
+        let entries = Rc::make_mut(&mut self.entries);
+        for rowid in entries.clone().into_iter().filter(|entry| entry.is_rowid) {
+            let hidden = |name: &str, at| {
+                let traits = if rowid.value.expr == Expr::Column(at) {
+                    rowid.value.traits
+                } else {
+                    Traits::default()
+                };
+                Entry {
+                    name: name.into(),
+                    value: Typed::column(at, traits),
+                    is_rowid: false,
+                    ..rowid.clone()
+                }
+            };
+            entries.push(Entry {
+                full_text: table.full_text().cloned(),
+                ..hidden(&table.name, whole)
+            });
+            entries.push(hidden(other, at));
+        }
+        Self { width, ..self }
     }
 
     /// Marks one column of a table's row as [sought](Entry::is_sought).

@@ -96,7 +96,9 @@ impl<'a> Binder<'a> {
         };
         named
             .or_else(|| {
-                if is_rowid(&name.value) {
+                if is_rowid(&name.value)
+                    || table.has_docid() && name.value.eq_ignore_ascii_case("docid")
+                {
                     table.rowid()
                 } else {
                     None
@@ -295,6 +297,11 @@ impl<'a> Binder<'a> {
         let (database, name) = self.table_name(reference.name)?;
         let alias = &*reference.alias.unwrap_or(name).value;
         if reference.arguments.is_some() {
+            if let Some(Named::Table(table)) = self.look_up_table(database, &name.value)?
+                && let Some(input) = self.virtual_table(table, alias, &reference, before)?
+            {
+                return Ok(input);
+            }
             return self.computed(database, name, alias, &reference, before);
         }
         if database.is_none()
@@ -311,6 +318,9 @@ impl<'a> Binder<'a> {
         }
         match self.look_up_table(database, &name.value)? {
             Some(Named::Table(table)) => {
+                if let Some(input) = self.virtual_table(table, alias, &reference, before)? {
+                    return Ok(input);
+                }
                 reference
                     .index
                     .map_or(Ok(()), |index| self.check_index(table, index))?;

@@ -208,6 +208,15 @@ pub struct Insert {
     pub upserts: Vec<Upsert>,
     /// Whether `values` is just `(?1, ?2, ...)`, with no upsert and only literal defaults.
     pub is_of_parameters: bool,
+    /// Set where the query gives two more values after `columns`: a command, and its argument.
+    pub commands: Option<Box<Commands>>,
+}
+
+/// What the commands of a full-text table need.
+#[derive(Debug)]
+pub struct Commands {
+    /// Reads the external content for `rebuild`, where the index cannot follow that.
+    pub content: Option<Result<Query>>,
 }
 
 /// One `ON CONFLICT` clause. Its expressions read the existing row, and then the excluded one.

@@ -4,6 +4,7 @@
 
 mod conflicts;
 mod diff;
+pub mod full_text;
 mod history;
 mod json_each;
 mod log;

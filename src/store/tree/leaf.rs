@@ -297,6 +297,12 @@ impl<'a> Entry<'a> {
         self.cell(column)?.to_value()
     }
 
+    /// The bytes in a column that holds blobs.
+    #[inline]
+    pub fn blob(self, column: usize) -> Result<&'a [u8]> {
+        self.cell(column)?.blob()
+    }
+
     /// The value of a column that holds integers.
     #[inline]
     pub fn integer(self, column: usize) -> Result<i64> {

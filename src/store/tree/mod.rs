@@ -45,7 +45,10 @@ pub enum Direction {
 impl Direction {
     /// Items that ascend, from the end that this starts at.
     #[inline]
-    fn through<T>(self, mut items: impl DoubleEndedIterator<Item = T>) -> impl Iterator<Item = T> {
+    pub fn through<T>(
+        self,
+        mut items: impl DoubleEndedIterator<Item = T>,
+    ) -> impl Iterator<Item = T> {
         std::iter::from_fn(move || match self {
             Direction::Forward => items.next(),
             Direction::Backward => items.next_back(),

@@ -7,6 +7,7 @@
 //! its deltas. Both end in [`Materializer::put`].
 
 mod before_images;
+mod full_text;
 mod schema_change;
 
 pub use before_images::BeforeImages;
@@ -374,5 +375,7 @@ pub fn update_indexes(
             txn.insert(*tree, index_key(entry, key), &[])?;
         }
     }
-    Ok(())
+    materialized
+        .text_trees()
+        .try_for_each(|tree| full_text::update(txn, tree, key, before, after))
 }

@@ -37,6 +37,12 @@ impl Materializer {
                         self.build_index(materialized, index)?;
                     }
                 }
+                for tree in materialized
+                    .text_trees()
+                    .filter(|tree| !built.contains(&tree.id))
+                {
+                    super::full_text::build(&mut self.txn, tree)?;
+                }
                 continue;
             }
             // The table is compared with its former self as a whole, so its rows are not recorded

@@ -81,10 +81,10 @@ SELECT order FROM product;
 --> error: syntax error: expected an expression, found order (line 1, column 8)
 
 -- What parses and is not supported is refused by name.
-CREATE VIRTUAL TABLE search USING fts5(name);
---> error: CREATE VIRTUAL TABLE is not supported (line 1, column 8)
+CREATE VIRTUAL TABLE search USING rtree(id, low, high);
+--> error: no such module: rtree; a virtual table can use fts5, fts5vocab, fts4 or fts3 (line 1, column 22)
 SELECT * FROM product WHERE name MATCH 'pen';
---> error: the operator MATCH is not supported (line 1, column 29)
+--> error: it takes a full-text table or one of its columns, in a condition that every row must pass (line 1, column 29)
 SELECT DISTINCT ON (name) sku FROM product;
 --> error: DISTINCT ON is not supported (line 1, column 1)
 SELECT * FROM product FOR UPDATE;

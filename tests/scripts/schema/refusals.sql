@@ -1,6 +1,6 @@
 CREATE TABLE t (id TEXT PRIMARY KEY, n INTEGER);
-CREATE VIRTUAL TABLE words USING fts5(body);
---> error: CREATE VIRTUAL TABLE is not supported
+CREATE VIRTUAL TABLE words USING spellfix1;
+--> error: no such module: spellfix1
 DROP TABLE t CASCADE;
 --> error: CASCADE is not supported
 CREATE TABLE _deltas (a);

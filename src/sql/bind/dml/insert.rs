@@ -20,7 +20,7 @@ use crate::write::constraints::Unique;
 type Term = (Expr, Option<Collation>);
 
 impl Insert {
-    fn new(
+    pub(super) fn new(
         table: &Table,
         columns: Vec<usize>,
         values: Option<Vec<Vec<Expr>>>,
@@ -49,6 +49,7 @@ impl Insert {
             values,
             upserts,
             columns,
+            commands: None,
         }
     }
 }
@@ -61,6 +62,9 @@ impl Binder<'_> {
         rows: &NewRows,
         upserts: &[ast::Upsert],
     ) -> Result<(Action, Plan)> {
+        if let Some(bound) = self.commands(subject, names, rows)? {
+            return Ok(bound);
+        }
         let table = &subject.table;
         let named = |binder: &mut Self, name: &Ident| binder.writable_column(table, name);
         let (columns, plan) = self.listed_rows(subject, names, rows, named, |column| column)?;
@@ -105,7 +109,7 @@ impl Binder<'_> {
     }
 
     /// Binds a list of columns, or the table's own for none, and the rows that must be as wide.
-    fn listed_rows<T: PartialEq>(
+    pub(super) fn listed_rows<T: PartialEq>(
         &mut self,
         subject: &Subject,
         names: &[Ident],

@@ -4,6 +4,7 @@
 //! one. Where the rows are written out, or one row is named by its key, the action carries the
 //! expressions itself and no plan is run.
 
+mod full_text;
 mod insert;
 mod update;
 mod view;
@@ -58,6 +59,7 @@ fn bind_to_table(mut binder: Binder, table: &Arc<Table>, write: &ast::Write) -> 
             .next()
             .is_some(),
     };
+    full_text::check(table, action).map_err(|error| binder.error(written.name.span, error))?;
     let definitions = binder.open_with(with.as_ref())?;
     let (or, (action, plan)) = match action {
         ast::Action::Insert {
@@ -65,7 +67,10 @@ fn bind_to_table(mut binder: Binder, table: &Arc<Table>, write: &ast::Write) -> 
             columns,
             rows,
             upserts,
-        } => (*or, binder.insert(&subject, columns, rows, upserts)?),
+        } => (
+            or.or(full_text::on_conflict(table)),
+            binder.insert(&subject, columns, rows, upserts)?,
+        ),
         ast::Action::Claim { columns, rows } => (None, binder.claim(&subject, columns, rows)?),
         ast::Action::Update {
             or,

@@ -21,7 +21,7 @@ impl Binder<'_> {
         rows: &RowChoice,
     ) -> Result<(Action, Plan)> {
         let table = &subject.table;
-        let (chosen, scope) = self.chosen_rows(table, subject.alias, rows)?;
+        let (chosen, scope) = self.changed_rows(subject, rows, "UPDATE")?;
         let (columns, values): (Vec<_>, Vec<_>) = self
             .assignments(table, assignments, &scope)?
             .into_iter()
@@ -63,7 +63,7 @@ impl Binder<'_> {
     }
 
     pub(super) fn delete(&mut self, subject: &Subject, rows: &RowChoice) -> Result<(Action, Plan)> {
-        let (chosen, _) = self.chosen_rows(&subject.table, subject.alias, rows)?;
+        let (chosen, _) = self.changed_rows(subject, rows, "DELETE from")?;
         let key = exact_key(&subject.table, &chosen);
         Ok((
             Action::Delete { key },

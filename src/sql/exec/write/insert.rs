@@ -125,7 +125,7 @@ impl WriteExecution<'_, '_> {
         self.insert_row(insert, row)
     }
 
-    fn insert_row(&mut self, insert: &Insert, mut row: Vec<Value>) -> Result<()> {
+    pub(super) fn insert_row(&mut self, insert: &Insert, mut row: Vec<Value>) -> Result<()> {
         let constraints = &self.write.constraints;
         let table = &self.write.constraints.table;
         for &at in &insert.defaults {

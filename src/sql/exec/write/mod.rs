@@ -4,6 +4,7 @@
 //! meets its own changes. Each then goes through the [`CheckedWriter`], which keeps the constraints.
 
 mod erase;
+mod full_text;
 mod insert;
 mod notes;
 mod triggers;
@@ -197,6 +198,9 @@ impl WriteExecution<'_, '_> {
     fn run(mut self) -> Result<()> {
         self.note_computed_columns();
         let outcome = match &self.write.action {
+            Action::Insert(insert) if let Some(commands) = &insert.commands => {
+                self.insert_commands(insert, commands)
+            }
             Action::Insert(insert) => self.insert(insert),
             Action::Claim(fields) => self.claim(fields),
             Action::Update {

@@ -158,7 +158,7 @@ impl WriteExecution<'_, '_> {
         }
     }
 
-    fn delete_row(&mut self, key: &[Value]) -> Result<()> {
+    pub(super) fn delete_row(&mut self, key: &[Value]) -> Result<()> {
         let returned = self.returned_columns(key)?;
         let Some(row) = self.checked_writer.delete(&self.write.constraints, key)? else {
             return Ok(());

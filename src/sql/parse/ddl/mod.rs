@@ -7,6 +7,7 @@ mod alter;
 mod column;
 mod constraint;
 mod table;
+mod virtual_table;
 
 use std::convert::Infallible;
 use std::ops::ControlFlow;
@@ -140,8 +141,8 @@ fn create(parser: &mut Parser) -> Result<Ddl> {
         view(parser, Edit::ReplaceView)?
     } else if parser.eat("TRIGGER") {
         trigger(parser)?
-    } else if parser.peek("VIRTUAL") {
-        return Err(parser.unsupported(at, "CREATE VIRTUAL TABLE"));
+    } else if !is_temporary && parser.eat("VIRTUAL") {
+        virtual_table::parse(parser)?
     } else if parser.peek("MATERIALIZED") {
         return Err(parser.unsupported(at, "CREATE MATERIALIZED VIEW"));
     } else {

@@ -8,6 +8,7 @@ use super::paths::Part;
 use super::terms::{reads_only, substituted, unfiltered};
 use crate::expr::{Comparer, Expr, UnaryOp};
 use crate::read::Path;
+use crate::sql::plan::Source;
 use crate::sql::plan::{
     Access, Aggregate, Inner, JoinKind, Lateral, Plan, Probe, Scan, SortKey, Term, with_stack,
 };
@@ -73,6 +74,18 @@ fn in_order(plan: &Plan, keys: &[SortKey], wanted: f64, planner: &Planner) -> Op
     };
     match plan {
         Plan::Scan(scan) => scan_in_order(scan, keys, wanted, planner).map(Plan::from),
+        Plan::Source(node) => {
+            let [key] = keys else {
+                return None;
+            };
+            Some(
+                Source {
+                    source: node.source.in_order(&key.expr, key.descending)?,
+                    ..(**node).clone()
+                }
+                .into(),
+            )
+        }
         Plan::Filter(node) if wanted.is_finite() => over(
             keys,
             wanted * planner.rows(&node.input) / planner.rows(plan),
