@@ -73,6 +73,10 @@ SELECT id, title FROM page JOIN wish ON page.rowid >= id WHERE page MATCH words 
 --> 1 | Beans
 --> 1 | Leeks
 SELECT id, a.rowid, b.rowid FROM page a, page b, wish WHERE a.page MATCH words AND b.body MATCH words ORDER BY 1, 2, 3;
+--> 1 | 1 | 1
+--> 1 | 1 | 3
+--> 1 | 3 | 1
+--> 1 | 3 | 3
 SELECT id, title FROM wish, page(wish.words) ORDER BY 1, 2;
 --> 1 | Beans
 --> 1 | Leeks
