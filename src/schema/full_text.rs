@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::compile::digest;
-use super::{Catalog, ColumnSchema, ColumnType, Table, TableSchema};
+use super::{Catalog, ColumnSchema, ColumnType, Table};
 use crate::error::{Result, bail, err};
 use crate::fulltext::functions::Weights;
 use crate::fulltext::{Content, Declaration, Module, Vocabulary};

@@ -132,7 +132,9 @@ fn searches_give_what_sqlite_gives() {
         let rng = &mut Rng::with_seed(seed);
         for (module, pieces, functions) in tables {
             let pair = Pair::new(&format!("CREATE VIRTUAL TABLE t USING {module}"));
-            (0..80).for_each(|_| drop(pair.agree(&write(rng, "t")).unwrap()));
+            for _ in 0..80 {
+                pair.agree(&write(rng, "t")).unwrap();
+            }
             let mut found = 0;
             for _ in 0..100 {
                 let operand = pick(rng, &["t", "t", "t", "a"]);

@@ -145,7 +145,24 @@ fn columns_of_table(catalog: &Catalog, table: &Table) -> Vec<Vec<Value>> {
             number(hidden),
         ]
     };
-    shown_columns(table).map(row).collect()
+    let mut rows: Vec<_> = shown_columns(table).map(row).collect();
+    if table.full_text().is_some() {
+        for name in [
+            table.name.as_str(),
+            if table.has_docid() { "docid" } else { "rank" },
+        ] {
+            rows.push(vec![
+                number(rows.len()),
+                name.into(),
+                "".into(),
+                number(0),
+                Value::Null,
+                number(0),
+                number(1),
+            ]);
+        }
+    }
+    rows
 }
 
 fn table_list(asked: &Question) -> Answer {
@@ -178,8 +195,12 @@ fn table_list(asked: &Question) -> Answer {
             add(
                 database,
                 &table.name,
-                "table",
-                table.visible_columns().count(),
+                if table.module.is_some() {
+                    "virtual"
+                } else {
+                    "table"
+                },
+                table.visible_columns().count() + if table.full_text().is_some() { 2 } else { 0 },
                 table.options().without_rowid,
                 table.options().strict,
             );

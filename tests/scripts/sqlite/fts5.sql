@@ -9,6 +9,11 @@ INSERT INTO page (rowid, title, body, kind) VALUES
 SELECT * FROM page WHERE rowid = 4;
 --= title | body | kind
 --> Tools | 2.5 | NULL
+SELECT name FROM pragma_table_xinfo('page') WHERE hidden;
+--> page
+--> rank
+PRAGMA table_list(page);
+--> main | page | virtual | 5 | 0 | 0
 
 -- The ways to ask.
 SELECT rowid, title FROM page WHERE page MATCH 'sow';

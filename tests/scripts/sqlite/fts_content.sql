@@ -19,6 +19,15 @@ UPDATE note SET done = 1 WHERE id IN (SELECT rowid FROM found('pick'));
 SELECT note.* FROM note JOIN found ON found.rowid = note.id WHERE found MATCH 'beans';
 --> 2 | pick the beans | 1
 
+-- Its content gains, renames and loses a column while the triggers and a view name it.
+CREATE VIEW best AS SELECT rowid AS id, snippet(found, 0, '[', ']', '', 2) AS part FROM found WHERE found MATCH 'kale';
+ALTER TABLE note ADD COLUMN extra;
+ALTER TABLE note RENAME COLUMN extra TO spare;
+ALTER TABLE note DROP COLUMN spare;
+SELECT * FROM best;
+--> 1 | the [kale]
+DROP VIEW best;
+
 -- A migration rebuilds the content, and then makes the full-text table again with another column.
 BEGIN;
 CREATE TABLE new_note (id INTEGER PRIMARY KEY, title TEXT DEFAULT 'chore', body TEXT);

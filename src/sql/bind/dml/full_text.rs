@@ -150,7 +150,7 @@ impl Binder<'_> {
             .indexed_by
             .as_ref()
             .map_or(Ok(()), |index| self.check_index(table, index))?;
-        let (source, scope) = self.search(table, subject.alias, Vec::new());
+        let (source, scope) = self.search(table, subject.alias, Vec::new())?;
         let (mut plan, scope) = self.chosen_among(source.into(), scope, choice)?;
         let declaration = &full_text.declaration;
         if !table.keeps_texts() {

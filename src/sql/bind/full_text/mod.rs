@@ -66,7 +66,7 @@ impl Binder<'_> {
             .iter()
             .any(|argument| argument.columns().next().is_some());
         let (mut source, scope) = match module {
-            Virtual::FullText(_) => self.search(table, alias, arguments),
+            Virtual::FullText(_) => self.search(table, alias, arguments)?,
             Virtual::Vocabulary(vocabulary) => (
                 self.vocabulary(table, vocabulary, alias)?,
                 self.scope_of(table, alias),
@@ -89,10 +89,11 @@ impl Binder<'_> {
         table: &Arc<Table>,
         alias: &str,
         arguments: Vec<Expr>,
-    ) -> (Source, Scope) {
+    ) -> Result<(Source, Scope)> {
         self.has_searches = true;
         let catalog = self.catalog_of(&table.database).unwrap_or(self.catalog);
-        let mut search = SearchSource::of(table, catalog).expect("a full-text table has an index");
+        let mut search = SearchSource::of(table, catalog)
+            .ok_or_else(|| err!(NotFound, "no such table: {}", table.name))?;
         search
             .operands
             .extend(&[Operand::Table, Operand::Rank][..arguments.len()]);
@@ -106,7 +107,7 @@ impl Binder<'_> {
             named,
             search.columns().len(),
         );
-        (
+        Ok((
             Source::new(
                 Arc::new(search),
                 table.database.clone(),
@@ -114,7 +115,7 @@ impl Binder<'_> {
                 arguments,
             ),
             scope,
-        )
+        ))
     }
 
     fn vocabulary(&self, table: &Table, vocabulary: &Vocabulary, alias: &str) -> Result<Source> {

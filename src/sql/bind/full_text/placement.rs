@@ -282,23 +282,21 @@ fn detach(plan: &mut Plan, columns: &Range<usize>, conditions: &mut Vec<Expr>) -
             *plan = nulls();
             return Some(());
         }
-        // An earlier call of `join_last` left this, and it is now undone.
+        // `join_last` has left such a step. If it did so for this source, that is undone.
         Plan::Project(node)
             if let Plan::Lateral(last) = &node.input
-                && node.exprs[columns.start] == Expr::Column(node.exprs.len())
-                && last.input.width() == node.exprs.len()
-                && last.on.is_none() =>
+                && last.on.is_none()
+                && last.input.width() == node.exprs.len() =>
         {
+            let moved_to = node.exprs[columns.start].as_column()?;
+            if moved_to == columns.start {
+                return with_stack(|| detach(plan.inputs_mut().remove(0), columns, conditions));
+            }
+            if moved_to != node.exprs.len() {
+                return None;
+            }
             *plan = last.input.clone();
             return Some(());
-        }
-        // It left this for another table, whose columns are not these.
-        Plan::Project(node)
-            if matches!(node.input, Plan::Lateral(_))
-                && node.input.inputs()[0].width() == node.exprs.len()
-                && columns.clone().all(|at| node.exprs[at] == Expr::Column(at)) =>
-        {
-            return with_stack(|| detach(plan.inputs_mut().remove(0), columns, conditions));
         }
         Plan::Filter(node) => (JoinKind::Inner, Some(node.predicate.clone())),
         Plan::Join(node) => (node.kind, node.on.clone()),

@@ -87,25 +87,21 @@ impl WriteExecution<'_, '_> {
 
     /// The definition of `rank` is part of the schema, so that all copies agree on it.
     fn set_rank(&mut self, call: String) -> Result<()> {
-        let edit = Edit::AlterTable(
-            self.write.constraints.table.name.to_string(),
-            Alteration::SetOptions(vec![("rank".into(), call.into())]),
-        );
+        let name = &self.write.constraints.table.name;
         let writer = &mut *self.checked_writer.writers.writer;
-        let current = writer
-            .catalog()
-            .table_by_stable(&self.write.constraints.table.stable)
-            .map(|table| table.options().clone());
-        let change = Change::none(writer.catalog()).then(&edit, writer.compiler())?;
+        let using = &writer.catalog().require_table(name)?.options().using;
         // Programs often give the command each time that they start.
-        if change
-            .outcome()
-            .table_by_stable(&self.write.constraints.table.stable)
-            .map(|table| table.options())
-            == current.as_ref()
+        if using
+            .as_ref()
+            .is_some_and(|using| using.rank.as_ref() == Some(&call))
         {
             return Ok(());
         }
+        let edit = Edit::AlterTable(
+            name.to_string(),
+            Alteration::SetOptions(vec![("rank".into(), call.into())]),
+        );
+        let change = Change::none(writer.catalog()).then(&edit, writer.compiler())?;
         writer.define(&change)
     }
 }
