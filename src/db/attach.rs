@@ -70,7 +70,7 @@ impl Database {
         let (location, read_only) = locate(file)?;
         if let Location::File(path) = &location {
             // Two writers on one file would wait for each other.
-            let is_it = |engine: &&Arc<Engine>| matches!(engine.location(), Location::File(open) if same_file::is_same_file(open, path).unwrap_or(false));
+            let is_it = |engine: &&Arc<Engine>| engine.file().is_some_and(|open| open.is_at(path));
             if let Some(engine) = settings
                 .other_databases
                 .iter()

@@ -177,9 +177,11 @@ impl Connection {
     }
 
     /// Records a write that failed, and so changed no row.
-pub fn count_failure(&self) { self.changes.store(0, Ordering::Relaxed); }
+    pub fn count_failure(&self) {
+        self.changes.store(0, Ordering::Relaxed);
+    }
 
-pub fn warn_of(&self, warnings: Vec<String>) {
+    pub fn warn_of(&self, warnings: Vec<String>) {
         if !warnings.is_empty() {
             let mut queued = self.warnings.lock();
             queued.extend(warnings);

@@ -8,11 +8,11 @@
 use serde_json::Value as Json;
 use smallvec::{SmallVec, smallvec};
 
-use std::borrow::Cow;
 use super::{Column, ColumnType, Table};
 use crate::delta::RowName;
 use crate::error::{Result, bail};
 use crate::value::{Affinity, Value};
+use std::borrow::Cow;
 
 /// The values of a table's key columns, in key order.
 pub type KeyValues = SmallVec<[Value; 1]>;
@@ -44,7 +44,9 @@ impl Table {
                 RowName::of(collection_key, id)
             }
             [only] if self.has_text_key() => RowName::of(collection_key, &escaped_id(only)),
-_ => RowName::of(collection_key, &format!("{collection_key}/{}", self.key_text(key)),
+            _ => RowName::of(
+                collection_key,
+                &format!("{collection_key}/{}", self.key_text(key)),
             ),
         })
     }
@@ -73,8 +75,10 @@ _ => RowName::of(collection_key, &format!("{collection_key}/{}", self.key_text(k
         if self.key_is_entity() {
             return self.coerce_key([Value::from(entity)].iter());
         }
-        if self.has_text_key() { return self.coerce_key([unescaped_id(entity)?].iter()); }
-let text = self.collections.iter().find_map(|collection_key| {
+        if self.has_text_key() {
+            return self.coerce_key([unescaped_id(entity)?].iter());
+        }
+        let text = self.collections.iter().find_map(|collection_key| {
             entity
                 .strip_prefix(collection_key.as_str())?
                 .strip_prefix('/')
@@ -112,11 +116,16 @@ let text = self.collections.iter().find_map(|collection_key| {
         }
     }
 
-/// Whether the key is one TEXT, and each value of it is the entity id as it stands.
-    pub fn key_is_entity(&self) -> bool { self.has_text_key() && !self.options().compatible }
+    /// Whether the key is one TEXT, and each value of it is the entity id as it stands.
+    pub fn key_is_entity(&self) -> bool {
+        self.has_text_key() && !self.options().compatible
+    }
 
     /// Whether the key is one TEXT, so that its entity ids do not name the table.
-    pub fn has_text_key(&self) -> bool { self.only_key().is_some_and(|column| column.definition.kind == ColumnType::Text) }
+    pub fn has_text_key(&self) -> bool {
+        self.only_key()
+            .is_some_and(|column| column.definition.kind == ColumnType::Text)
+    }
 
     fn only_key(&self) -> Option<&Column> {
         match self.key[..] {
@@ -183,10 +192,16 @@ fn escaped_id(key: &Value) -> Cow<'_, str> {
 /// The reverse of [`escaped_id`].
 fn unescaped_id(id: &str) -> Option<Value> {
     let rest = id.strip_prefix('\0').unwrap_or(id);
-    let key = match id.strip_prefix("\0X'").and_then(|hex| hex.strip_suffix('\'')) {
-        Some(hex) => (0..hex.len()).step_by(2).map(|at| u8::from_str_radix(hex.get(at..at + 2)?, 16).ok()).collect::<Option<Vec<u8>>>()?.into(),
+    let key = match id
+        .strip_prefix("\0X'")
+        .and_then(|hex| hex.strip_suffix('\''))
+    {
+        Some(hex) => (0..hex.len())
+            .step_by(2)
+            .map(|at| u8::from_str_radix(hex.get(at..at + 2)?, 16).ok())
+            .collect::<Option<Vec<u8>>>()?
+            .into(),
         None => rest.into(),
     };
     (escaped_id(&key) == id).then_some(key)
 }
-

@@ -56,7 +56,7 @@ pub struct Mode {
     pub compatible: bool,
     /// Whether renaming a table leaves alone the views and triggers that name it.
     pub legacy_alter_table: bool,
-/// Whether upper and lower case differ to the LIKE of a statement. What a schema computes is the
-/// same for every connection.
-pub case_sensitive_like: bool,
+    /// Whether upper and lower case differ to the LIKE of a statement. What a schema computes is the
+    /// same for every connection.
+    pub case_sensitive_like: bool,
 }

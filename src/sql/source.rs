@@ -76,7 +76,9 @@ pub trait TableSource: std::any::Any + Debug + Send + Sync {
     fn name(&self) -> &str;
 
     /// Whether its last column is a rowid, which `*` leaves out.
-    fn ends_in_rowid(&self) -> bool { false }
+    fn ends_in_rowid(&self) -> bool {
+        false
+    }
 
     fn columns(&self) -> &[SourceColumn];
 

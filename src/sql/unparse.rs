@@ -2,6 +2,7 @@
 
 use super::parse::{self, quoted};
 use crate::schema::IndexOrigin;
+use crate::schema::Trigger;
 use crate::schema::{Catalog, Edit, Object};
 use crate::schema::{
     ColumnSchema, ColumnType, Constraint, IndexSchema, OnConflict, Options, RELATION_COLUMNS,
@@ -144,7 +145,8 @@ impl ColumnSchema {
                     .map(|option| Value::from(&option.id).to_sql() + &with(option.given()));
                 format!("ENUM({})", options.collect::<Vec<_>>().join(", "))
             }
-            (ColumnType::Any | ColumnType::Text, Some(declared)) if tokens_of(declared, parse::ddl::skip_type).as_ref() == Some(declared)
+            (ColumnType::Any | ColumnType::Text, Some(declared))
+                if tokens_of(declared, parse::ddl::skip_type).as_ref() == Some(declared)
                     && table.compatible =>
             {
                 declared.clone()
@@ -327,8 +329,29 @@ impl Catalog {
                 _ => return None,
             },
             Object::View(name) => self.view(name)?.to_sql(),
-            Object::Trigger(name) => self.trigger(name)?.definition.to_sql(),
+            Object::Trigger(name) => on_todays_table(self.trigger(name)?),
         })
+    }
+
+    /// Warns of a view or a trigger whose text has names from before a rename that its writer had missed.
+    /// They mean what they did only in this database.
+    pub fn warning_of_former_names(&self, object: &Object) -> Option<String> {
+        let (kind, name, names) = match object {
+            Object::View(name) => ("view", name, self.names_in_view(name)?),
+            Object::Trigger(name) => ("trigger", name, self.trigger(name)?.names_then.as_deref()?),
+            Object::Table(_) | Object::Index(_) => return None,
+        };
+        let text = self.statement_of(object)?;
+        let words: Vec<_> = text
+            .split(|character: char| !character.is_alphanumeric() && character != '_')
+            .collect();
+        let (then, today) = names
+            .renames(self)
+            .into_iter()
+            .find(|(then, _)| words.iter().any(|word| word.eq_ignore_ascii_case(then)))?;
+        Some(format!(
+            "{kind} {name} was written before {then} became {today}, and its text has the old name; mend it in the copy"
+        ))
     }
 
     /// The statement that `object` was written as, if that is kept and is one CREATE of such a thing.
@@ -345,6 +368,17 @@ impl Catalog {
                 }
         };
         parse::definition(text, creates_it).ok()?.then_some(text)
+    }
+}
+
+/// The statement of a trigger, whose writer may have missed a rename of its table.
+fn on_todays_table(trigger: &Trigger) -> String {
+    let sql = trigger.definition.to_sql();
+    match parse::trigger(&sql, |tree| Ok(tree.table.name.clone())) {
+        Ok(then) if !then.value.eq_ignore_ascii_case(&trigger.table) => {
+            parse::Source(&sql).with_replacements(vec![(then.span, name(&trigger.table))])
+        }
+        _ => sql,
     }
 }
 

@@ -8,6 +8,7 @@ use crate::db::Database;
 use crate::error::Result;
 use crate::schema::Options;
 use crate::schema::{Column, ColumnType, Source, Table, Validation};
+use crate::schema::{GeneratedKeys, Object};
 use crate::sql::parse::quoted;
 use crate::value::Value;
 
@@ -34,10 +35,45 @@ fn write_dump(db: &Database, out: &mut dyn Write, only: Option<&str>) -> Result<
     if let Some(name) = only {
         schema = schema.only(name)?;
     }
+    let as_written = |object: Object| catalog.text_as_written(&object);
+    let is_as_sqlite = !schema.tables.is_empty()
+        && schema
+            .tables
+            .iter()
+            .all(|table| as_written(Object::Table(table.name.clone())).is_some());
+    let statement = |object: Object, generated: String| {
+        as_written(object)
+            .filter(|_| is_as_sqlite)
+            .map_or(generated, str::to_owned)
+    };
+    // The statements of a SQLite application stay as they were written, so SQLite can load them too.
+    if is_as_sqlite {
+        writeln!(out, "PRAGMA compatible = ON;")?;
+    }
     // Rows may refer to rows that come later, or, after a merge, to none.
     writeln!(out, "PRAGMA foreign_keys = OFF;\nBEGIN;")?;
+    let mut is_sequential = false;
     for table in &schema.tables {
-        writeln!(out, "{};", table.to_sql())?;
+        if is_as_sqlite
+            && is_sequential != (table.options.generated_keys == Some(GeneratedKeys::Sequential))
+            && catalog.require_table(&table.name)?.rowid().is_some()
+        {
+            is_sequential = !is_sequential;
+            writeln!(
+                out,
+                "PRAGMA generated_keys = {};",
+                if is_sequential {
+                    "sequential"
+                } else {
+                    "random"
+                }
+            )?;
+        }
+        writeln!(
+            out,
+            "{};",
+            statement(Object::Table(table.name.clone()), table.to_sql())
+        )?;
     }
     let mut tables = schema
         .tables
@@ -74,8 +110,16 @@ fn write_dump(db: &Database, out: &mut dyn Write, only: Option<&str>) -> Result<
         };
         write_rows(db, out, table, manner, &mut warnings)?;
     }
-    let indexes = schema.indexes.iter().map(|index| index.to_sql());
-    for sql in indexes.chain(schema.views.iter().map(|view| view.to_sql())) {
+    let indexes = schema
+        .indexes
+        .iter()
+        .map(|index| statement(Object::Index(index.name.clone()), index.to_sql()));
+    for sql in indexes.chain(
+        schema
+            .views
+            .iter()
+            .map(|view| statement(Object::View(view.name.clone()), view.to_sql())),
+    ) {
         writeln!(out, "{sql};")?;
     }
     for table in schema
@@ -95,12 +139,35 @@ fn write_dump(db: &Database, out: &mut dyn Write, only: Option<&str>) -> Result<
     }
     // They come last, so that they do not fire for the rows above.
     for trigger in &schema.triggers {
-        writeln!(out, "{};", trigger.to_sql())?;
+        writeln!(
+            out,
+            "{};",
+            catalog
+                .statement_of(&Object::Trigger(trigger.name.clone()))
+                .unwrap_or_else(|| trigger.to_sql())
+        )?;
     }
+    let views = schema
+        .views
+        .iter()
+        .map(|view| Object::View(view.name.clone()));
+    warnings.extend(
+        views
+            .chain(
+                schema
+                    .triggers
+                    .iter()
+                    .map(|trigger| Object::Trigger(trigger.name.clone())),
+            )
+            .filter_map(|object| catalog.warning_of_former_names(&object)),
+    );
     for table in loosened {
         write_validation(out, table, "strict")?;
     }
-    writeln!(out, "COMMIT;\nPRAGMA foreign_keys = ON;")?;
+    writeln!(out, "COMMIT;")?;
+    if !is_as_sqlite {
+        writeln!(out, "PRAGMA foreign_keys = ON;")?;
+    }
     Ok(warnings)
 }
 
@@ -171,11 +238,14 @@ fn write_rows(
     let is_written = |column: &&Column| column.is_writable() && (keeps_hidden || !column.hidden);
     let columns: Vec<_> = table.columns.iter().filter(is_written).collect();
     let name = quoted(&table.name);
-    let list = columns
-        .iter()
-        .map(|column| quoted(&column.name))
-        .collect::<Vec<_>>()
-        .join(", ");
+    let spelled = |column: &&Column| {
+        if column.is_implicit && table.options().compatible && table.column("rowid").is_none() {
+            "rowid".to_owned()
+        } else {
+            quoted(&column.name)
+        }
+    };
+    let list = columns.iter().map(spelled).collect::<Vec<_>>().join(", ");
     let start = match columns
         .iter()
         .map(|column| &column.name)

@@ -185,7 +185,9 @@ impl FileKind {
     pub fn refusal(self) -> Error {
         let what = match self {
             Self::Zip => "a workbook or a zip archive; save it as CSV, or unpack it",
-            Self::Sqlite => "a SQLite database, which .import takes in whole when it is given no table",
+            Self::Sqlite => {
+                "a SQLite database, which .import takes in whole when it is given no table"
+            }
             Self::Rhizome => "a Rhizome database, which .merge takes in",
             Other(what) => what,
         };

@@ -179,8 +179,17 @@ fn a_dump_brings_back_triggers_loose_values_and_rowids() {
     let mut script = Vec::new();
     db.dump(&mut script, None).unwrap();
     let copy = Database::open_in_memory().unwrap();
-    copy.execute_batch(&String::from_utf8(script).unwrap())
+    let script = String::from_utf8(script).unwrap();
+    copy.execute_batch(&script).unwrap();
+    rusqlite::Connection::open_in_memory()
+        .unwrap()
+        .execute_batch(&script)
         .unwrap();
+    let texts = |db: &Database| {
+        db.query_as::<Option<String>>("SELECT sql FROM sqlite_master", ())
+            .unwrap()
+    };
+    assert_eq!(texts(&copy), texts(&db));
     let rows = |db: &Database| {
         db.query_as::<(i64, String, String, String)>(
             "SELECT rowid, s, quote(at), quote(v) FROM _t",
@@ -191,6 +200,28 @@ fn a_dump_brings_back_triggers_loose_values_and_rowids() {
     assert_eq!(rows(&copy), rows(&db));
     copy.execute("INSERT INTO _t (s) VALUES ('c')", ()).unwrap();
     assert_eq!(count(&copy, "log"), 3);
+}
+
+#[test]
+fn a_dump_warns_of_a_trigger_that_missed_a_rename() {
+    let [ann, bob] = [(); 2].map(|()| Database::open_in_memory().unwrap());
+    ann.execute_batch("CREATE TABLE bed (size INTEGER)")
+        .unwrap();
+    bob.merge(&ann).unwrap();
+    bob.execute_batch("CREATE TRIGGER seen AFTER INSERT ON bed BEGIN SELECT new.size; END")
+        .unwrap();
+    ann.execute_batch("ALTER TABLE bed RENAME TO plot; ALTER TABLE plot RENAME size TO area")
+        .unwrap();
+    ann.merge(&bob).unwrap();
+    let mut script = Vec::new();
+    ann.dump(&mut script, None).unwrap();
+    assert!(
+        matches!(&ann.take_warnings()[..], [only] if only.starts_with("trigger seen was written before size became area"))
+    );
+    Database::open_in_memory()
+        .unwrap()
+        .execute_batch(&String::from_utf8(script).unwrap())
+        .unwrap();
 }
 
 #[cfg(feature = "sqlite")]
@@ -279,13 +310,34 @@ mod sqlite_files {
     }
 
     #[test]
+    fn a_key_that_holds_null_becomes_unique() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("old.sqlite");
+        Connection::open(&path)
+            .unwrap()
+            .execute_batch(
+                "CREATE TABLE t (s TEXT PRIMARY KEY); INSERT INTO t VALUES ('a'), (NULL), (NULL)",
+            )
+            .unwrap();
+        let db = Database::open_in_memory().unwrap();
+        assert_eq!(db.import_sqlite(&path).unwrap(), 3);
+        assert!(matches!(&db.take_warnings()[..], [only] if only.ends_with("has become UNIQUE")));
+        assert_eq!(
+            db.execute("INSERT INTO t VALUES ('a')", ())
+                .unwrap_err()
+                .kind(),
+            ErrorKind::Constraint
+        );
+    }
+
+    #[test]
     fn a_row_that_cannot_be_taken_is_named_and_nothing_is_imported() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("old.sqlite");
         Connection::open(&path)
             .unwrap()
             .execute_batch(
-                "CREATE TABLE t (s TEXT PRIMARY KEY); INSERT INTO t VALUES ('a'), (NULL)",
+                "CREATE TABLE t (n CHECK (n > 0)); PRAGMA ignore_check_constraints = ON; INSERT INTO t VALUES (1), (0)",
             )
             .unwrap();
         let db = Database::open_in_memory().unwrap();

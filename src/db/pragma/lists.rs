@@ -2,12 +2,12 @@
 
 use std::sync::atomic::Ordering;
 
-use crate::sql::sources::pragma::COMPILE_OPTIONS;
 use super::Kind::{Checks, Describes};
 use super::{Answer, Pragma, Question, number, one, pragma, tuning};
 use crate::error::{ErrorKind, bail};
 use crate::expr::Function;
 use crate::schema::DatabaseName;
+use crate::sql::sources::pragma::COMPILE_OPTIONS;
 use crate::value::Value;
 use crate::write::{Engine, Location};
 
@@ -30,7 +30,6 @@ pub(super) const PRAGMAS: &[Pragma] = &[
     pragma("integrity_check", Checks, integrity_check),
     pragma("quick_check", Checks, integrity_check),
 ];
-
 
 fn names<'n>(names: impl IntoIterator<Item = &'n str>) -> Vec<Vec<Value>> {
     let mut rows: Vec<_> = names.into_iter().map(|name| vec![name.into()]).collect();

@@ -30,8 +30,17 @@ pub(super) const PRAGMAS: &[Pragma] = &[
         }),
         |asked| one(asked.settings.mode.legacy_alter_table),
     ),
-    pragma("case_sensitive_like", Setting(|db, value| switch(db, value, |settings, on| settings.mode.case_sensitive_like = on)), |asked| one(asked.settings.mode.case_sensitive_like)),
-pragma("recursive_triggers",
+    pragma(
+        "case_sensitive_like",
+        Setting(|db, value| {
+            switch(db, value, |settings, on| {
+                settings.mode.case_sensitive_like = on
+            })
+        }),
+        |asked| one(asked.settings.mode.case_sensitive_like),
+    ),
+    pragma(
+        "recursive_triggers",
         Setting(|db, value| switch(db, value, |settings, on| settings.recursive_triggers = on)),
         |asked| one(asked.settings.recursive_triggers),
     ),

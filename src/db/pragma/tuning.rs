@@ -70,7 +70,6 @@ const TUNING: &[(&str, Holds)] = &[
 
 /// The switches of SQLite that would change an answer or make a promise. Each is off, and stays so.
 const UNSUPPORTED: &[&str] = &[
-    
     "count_changes",
     "full_column_names",
     "ignore_check_constraints",

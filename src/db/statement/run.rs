@@ -179,8 +179,11 @@ impl Statement<'_> {
             );
             Ok(written)
         });
-        if written.is_err() { db.connection.count_failure(); }
-if rolls_back { self.db.roll_back_current()?;
+        if written.is_err() {
+            db.connection.count_failure();
+        }
+        if rolls_back {
+            self.db.roll_back_current()?;
         }
         let mut written = written?;
         written

@@ -3,10 +3,10 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use crate::expr::json::as_binary;
 use super::fold::Fold;
 use crate::error::{Result, bail};
 use crate::expr::function::number;
+use crate::expr::json::as_binary;
 use crate::expr::json::{ListBuilder, Name, Node};
 use crate::expr::operator::check_size;
 use crate::value::Value;
@@ -110,13 +110,21 @@ impl<F: Fold> Fold for Binary<F> {
 
     const BUILDS_JSON: bool = true;
 
-    fn start(&self) -> Result<F::State> { self.0.start() }
+    fn start(&self) -> Result<F::State> {
+        self.0.start()
+    }
 
-    fn add(&self, state: &mut F::State, args: &[Value]) -> Result<()> { self.0.add(state, args) }
+    fn add(&self, state: &mut F::State, args: &[Value]) -> Result<()> {
+        self.0.add(state, args)
+    }
 
-    fn value(&self, state: &F::State) -> Result<Value> { self.0.value(state).map(as_binary) }
+    fn value(&self, state: &F::State) -> Result<Value> {
+        self.0.value(state).map(as_binary)
+    }
 
-    fn heap_size(state: &F::State) -> usize { F::heap_size(state) }
+    fn heap_size(state: &F::State) -> usize {
+        F::heap_size(state)
+    }
 }
 
 /// The functions that find a place among the sorted numbers.

@@ -22,8 +22,10 @@ static BOOLEAN_AS_INTEGER: Builtin = Builtin::new(
 static EXACT_LIKE: Builtin = Builtin::new("exact_like", 2..=3, Body::Pattern(Syntax::ExactLike));
 
 impl ScalarFunction {
-/// `like`, but that upper and lower case differ.
-pub fn exact_like() -> Self { Self(Source::Builtin(&EXACT_LIKE)) }
+    /// `like`, but that upper and lower case differ.
+    pub fn exact_like() -> Self {
+        Self(Source::Builtin(&EXACT_LIKE))
+    }
 }
 
 fn raise(args: &[Value]) -> Result<Value> {

@@ -19,8 +19,9 @@ pub static FUNCTIONS: &[Builtin] = &[
 #[derive(Clone, Copy, PartialEq)]
 pub enum Syntax {
     Like,
-/// LIKE under `PRAGMA case_sensitive_like`.
-ExactLike, Glob,
+    /// LIKE under `PRAGMA case_sensitive_like`.
+    ExactLike,
+    Glob,
     Regexp,
 }
 
@@ -56,7 +57,11 @@ impl TextTest {
             );
         }
         let compile = || match syntax {
-            Syntax::Like | Syntax::ExactLike => Ok(Self::Wildcard(Wildcard::like(&source, escape, syntax == Syntax::Like))),
+            Syntax::Like | Syntax::ExactLike => Ok(Self::Wildcard(Wildcard::like(
+                &source,
+                escape,
+                syntax == Syntax::Like,
+            ))),
             Syntax::Glob => Ok(Self::Wildcard(Wildcard::glob(&source))),
             Syntax::Regexp => regex(pattern).map(Self::Regex),
         };

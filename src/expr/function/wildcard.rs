@@ -43,13 +43,24 @@ enum Token {
 
 impl Wildcard {
     pub fn like(pattern: &str, escape: Option<char>, ignores_case: bool) -> Self {
-let any_text = Some('%').filter(|percent| Some(*percent) != escape);
-let exactly = |character: char| Some(Token::Exactly(if ignores_case { character.to_ascii_lowercase() } else { character }));
-Self::new(pattern, any_text, ignores_case, |character, rest| match character {
- _ if Some(character) == escape => exactly(rest.next()?),
- '_' => Some(Token::Any),
- _ => exactly(character),
-        })
+        let any_text = Some('%').filter(|percent| Some(*percent) != escape);
+        let exactly = |character: char| {
+            Some(Token::Exactly(if ignores_case {
+                character.to_ascii_lowercase()
+            } else {
+                character
+            }))
+        };
+        Self::new(
+            pattern,
+            any_text,
+            ignores_case,
+            |character, rest| match character {
+                _ if Some(character) == escape => exactly(rest.next()?),
+                '_' => Some(Token::Any),
+                _ => exactly(character),
+            },
+        )
     }
 
     pub fn glob(pattern: &str) -> Self {

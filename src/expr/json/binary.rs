@@ -41,19 +41,37 @@ fn put_element(tokens: &mut Tokens, bytes: &mut Vec<u8>) {
     let start = bytes.len();
     let token = tokens.token();
     let kind = match Node::trusted(token).type_name() {
-        "null" => NULL, "true" => TRUE, "false" => FALSE, "integer" => INTEGER, "real" => REAL, "array" => ARRAY, "object" => OBJECT,
+        "null" => NULL,
+        "true" => TRUE,
+        "false" => FALSE,
+        "integer" => INTEGER,
+        "real" => REAL,
+        "array" => ARRAY,
+        "object" => OBJECT,
         _ if token.contains('\\') => ESCAPED_TEXT,
         _ => TEXT,
     };
     match kind {
         INTEGER | REAL => bytes.extend(token.bytes()),
         TEXT | ESCAPED_TEXT => bytes.extend(token[1..token.len() - 1].bytes()),
-        ARRAY | OBJECT => { while !tokens.is_at_close() { put_element(tokens, bytes); } tokens.token(); }
+        ARRAY | OBJECT => {
+            while !tokens.is_at_close() {
+                put_element(tokens, bytes);
+            }
+            tokens.token();
+        }
         _ => {}
     }
     let size = bytes.len() - start;
-    let (code, width) = match size { ..=11 => (size as u8, 0), 12..=0xff => (12, 1), 0x100..=0xffff => (13, 2), _ => (14, 4) };
-    let header = [code << 4 | kind].into_iter().chain((size as u32).to_be_bytes().into_iter().skip(4 - width));
+    let (code, width) = match size {
+        ..=11 => (size as u8, 0),
+        12..=0xff => (12, 1),
+        0x100..=0xffff => (13, 2),
+        _ => (14, 4),
+    };
+    let header = [code << 4 | kind]
+        .into_iter()
+        .chain((size as u32).to_be_bytes().into_iter().skip(4 - width));
     bytes.splice(start..start, header);
 }
 
@@ -61,14 +79,18 @@ fn put_element(tokens: &mut Tokens, bytes: &mut Vec<u8>) {
 pub fn decode(mut bytes: &[u8]) -> Option<String> {
     let mut json = String::with_capacity(bytes.len());
     take_element(&mut bytes, &mut json, 0)?;
-    (bytes.is_empty() && serde_json::from_str::<serde::de::IgnoredAny>(&json).is_ok()).then_some(json)
+    (bytes.is_empty() && serde_json::from_str::<serde::de::IgnoredAny>(&json).is_ok())
+        .then_some(json)
 }
 
 fn take_element(bytes: &mut &[u8], json: &mut String, depth: usize) -> Option<()> {
     let first = *bytes.split_off_first()?;
     let size = match first >> 4 {
         small @ ..=11 => u64::from(small),
-        code => bytes.split_off(..1 << (code - 12))?.iter().fold(0, |size, byte| size << 8 | u64::from(*byte)),
+        code => bytes
+            .split_off(..1 << (code - 12))?
+            .iter()
+            .fold(0, |size, byte| size << 8 | u64::from(*byte)),
     };
     let mut payload = bytes.split_off(..usize::try_from(size).ok()?)?;
     let text = || std::str::from_utf8(payload).ok();
@@ -76,17 +98,28 @@ fn take_element(bytes: &mut &[u8], json: &mut String, depth: usize) -> Option<()
         NULL if size == 0 => *json += "null",
         TRUE if size == 0 => *json += "true",
         FALSE if size == 0 => *json += "false",
-        INTEGER | JSON5_INTEGER | REAL | JSON5_REAL => *json += &json5::to_json(text().filter(|text| !text.contains(['[', '{', '"', '\'']))?).ok()?,
+        INTEGER | JSON5_INTEGER | REAL | JSON5_REAL => {
+            *json += &json5::to_json(text().filter(|text| !text.contains(['[', '{', '"', '\'']))?)
+                .ok()?
+        }
         TEXT | RAW_TEXT => *json += &quoted(text()?),
         ESCAPED_TEXT | JSON5_TEXT => {
             let text = text()?;
-            *json += &json5::to_json(&format!("\"{text}\"")).or_else(|_| json5::to_json(&format!("'{text}'"))).ok()?;
+            *json += &json5::to_json(&format!("\"{text}\""))
+                .or_else(|_| json5::to_json(&format!("'{text}'")))
+                .ok()?;
         }
         kind @ (ARRAY | OBJECT) if depth < JSON_DEPTH => {
             json.push(if kind == ARRAY { '[' } else { '{' });
             let mut count = 0;
             while !payload.is_empty() {
-                if count > 0 { json.push(if kind == OBJECT && count % 2 == 1 { ':' } else { ',' }); }
+                if count > 0 {
+                    json.push(if kind == OBJECT && count % 2 == 1 {
+                        ':'
+                    } else {
+                        ','
+                    });
+                }
                 take_element(&mut payload, json, depth + 1)?;
                 count += 1;
             }

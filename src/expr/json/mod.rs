@@ -63,16 +63,51 @@ pub(super) static FUNCTIONS: &[Builtin] = &[
     Builtin::new("json_valid", 1..=2, Strict(valid)),
     Builtin::new("json_error_position", 1..=1, Strict(error_position)),
     Builtin::new("json_pretty", 1..=2, Total(pretty)),
-Builtin::new("jsonb", 1..=1, Json(|args| edited(args, |document| Ok(Some(document))).map(as_binary))),
-Builtin::new("jsonb_array", 0..=MANY, Json(|args| array(args).map(as_binary))),
-Builtin::new("jsonb_object", 0..=MANY, Json(|args| object(args).map(as_binary))),
-Builtin::new("jsonb_extract", 2..=MANY, Json(|args| extract(args).map(as_binary))),
-Builtin::new("jsonb_insert", 1..=MANY, Json(|args| put(args, Put::Insert).map(as_binary))),
-Builtin::new("jsonb_replace", 1..=MANY, Json(|args| put(args, Put::Replace).map(as_binary))),
-Builtin::new("jsonb_set", 1..=MANY, Json(|args| put(args, Put::Set).map(as_binary))),
-Builtin::new("jsonb_remove", 1..=MANY, Json(|args| remove(args).map(as_binary))),
-Builtin::new("jsonb_patch", 2..=2, Json(|args| patch(args).map(as_binary))),
-
+    Builtin::new(
+        "jsonb",
+        1..=1,
+        Json(|args| edited(args, |document| Ok(Some(document))).map(as_binary)),
+    ),
+    Builtin::new(
+        "jsonb_array",
+        0..=MANY,
+        Json(|args| array(args).map(as_binary)),
+    ),
+    Builtin::new(
+        "jsonb_object",
+        0..=MANY,
+        Json(|args| object(args).map(as_binary)),
+    ),
+    Builtin::new(
+        "jsonb_extract",
+        2..=MANY,
+        Json(|args| extract(args).map(as_binary)),
+    ),
+    Builtin::new(
+        "jsonb_insert",
+        1..=MANY,
+        Json(|args| put(args, Put::Insert).map(as_binary)),
+    ),
+    Builtin::new(
+        "jsonb_replace",
+        1..=MANY,
+        Json(|args| put(args, Put::Replace).map(as_binary)),
+    ),
+    Builtin::new(
+        "jsonb_set",
+        1..=MANY,
+        Json(|args| put(args, Put::Set).map(as_binary)),
+    ),
+    Builtin::new(
+        "jsonb_remove",
+        1..=MANY,
+        Json(|args| remove(args).map(as_binary)),
+    ),
+    Builtin::new(
+        "jsonb_patch",
+        2..=2,
+        Json(|args| patch(args).map(as_binary)),
+    ),
 ];
 
 /// What a query shows of a JSON function's result. It has no name in SQL.
@@ -87,10 +122,17 @@ fn as_text(value: Value) -> Value {
 }
 
 /// What a `jsonb` function gives where its `json` twin gives `value`.
-pub(super) fn as_binary(value: Value) -> Value { match value { Value::Json(text) => binary::encode(&text).into(), other => other } }
+pub(super) fn as_binary(value: Value) -> Value {
+    match value {
+        Value::Json(text) => binary::encode(&text).into(),
+        other => other,
+    }
+}
 
 /// The text of a document, if `bytes` is one in the binary form.
-pub fn from_binary(bytes: &[u8]) -> Option<String> { binary::decode(bytes) }
+pub fn from_binary(bytes: &[u8]) -> Option<String> {
+    binary::decode(bytes)
+}
 
 fn array(args: &[Value]) -> Result<Value> {
     Ok(ListBuilder::of(args)?.to_array())
@@ -224,10 +266,17 @@ fn patch(args: &[Value]) -> Result<Value> {
 /// The second argument is a sum of the forms that count: 1 for JSON, 2 for JSON5, and 4 or 8 for JSONB.
 fn valid(args: &[Value]) -> Result<Value> {
     let forms = args.get(1).map_or(1, Value::to_integer);
-    if !(1..=15).contains(&forms) { bail!(Invalid, "FLAGS parameter to json_valid() must be between 1 and 15"); }
+    if !(1..=15).contains(&forms) {
+        bail!(
+            Invalid,
+            "FLAGS parameter to json_valid() must be between 1 and 15"
+        );
+    }
     let is_valid = match &args[0] {
         Value::Blob(bytes) if binary::decode(bytes).is_some() => forms & 12 != 0,
-        value @ (Value::Text(_) | Value::Blob(_)) if forms & 2 == 0 => forms & 1 != 0 && node::is_json(&value.to_text()) && Node::document(value).is_ok(),
+        value @ (Value::Text(_) | Value::Blob(_)) if forms & 2 == 0 => {
+            forms & 1 != 0 && node::is_json(&value.to_text()) && Node::document(value).is_ok()
+        }
         value => forms & 3 != 0 && Node::document(value).is_ok(),
     };
     Ok(i64::from(is_valid).into())
@@ -239,7 +288,9 @@ fn error_position(args: &[Value]) -> Result<Value> {
     let position = match Node::document(&args[0]) {
         Ok(_) => 0,
         Err(error) if error.kind() == ErrorKind::Limit => return Err(error),
-        Err(_) => json5::to_json(&text).err().map_or(1, |offset| text[..offset].chars().count() + 1),
+        Err(_) => json5::to_json(&text)
+            .err()
+            .map_or(1, |offset| text[..offset].chars().count() + 1),
     };
     Ok(Value::Integer(position as i64))
 }

@@ -10,9 +10,9 @@ use std::ops::Range;
 use serde::de::IgnoredAny;
 use smallvec::SmallVec;
 
-use super::{binary, json5};
 use super::ListBuilder;
 use super::tokens::Tokens;
+use super::{binary, json5};
 use crate::error::{Error, Result, bail, err};
 use crate::expr::operator::check_size;
 use crate::limits::{JSON_DEPTH, VALUE_BYTES};
@@ -62,8 +62,10 @@ impl<'a> Node<'a> {
     /// Reads an argument that stands where a document is wanted.
     pub fn document(value: &'a Value) -> Result<Self> {
         let text = match value {
-            Value::Blob(bytes) if let Some(json) = binary::decode(bytes) => return Ok(Self(json.into())),
-Value::Blob(bytes) => std::str::from_utf8(bytes).map_err(|_| no_blobs())?,
+            Value::Blob(bytes) if let Some(json) = binary::decode(bytes) => {
+                return Ok(Self(json.into()));
+            }
+            Value::Blob(bytes) => std::str::from_utf8(bytes).map_err(|_| no_blobs())?,
             Value::Text(text) => text,
             _ => return Self::of(value),
         };
@@ -91,8 +93,11 @@ Value::Blob(bytes) => std::str::from_utf8(bytes).map_err(|_| no_blobs())?,
 
     fn parse(text: &'a str) -> Result<Self> {
         if let Err(error) = serde_json::from_str::<IgnoredAny>(text) {
- if let Ok(json) = json5::to_json(text) { check_size(json.len())?; return Ok(Self(json.into())); }
- bail!(
+            if let Ok(json) = json5::to_json(text) {
+                check_size(json.len())?;
+                return Ok(Self(json.into()));
+            }
+            bail!(
                 Syntax,
                 "malformed JSON: {error} of {}",
                 Value::from(text).brief()
@@ -241,9 +246,9 @@ fn no_blobs() -> Error {
     err!(Type, "JSON cannot hold BLOB values; use hex()")
 }
 
-
-
-pub(super) fn is_json(text: &str) -> bool { serde_json::from_str::<IgnoredAny>(text).is_ok() }
+pub(super) fn is_json(text: &str) -> bool {
+    serde_json::from_str::<IgnoredAny>(text).is_ok()
+}
 
 pub(super) fn quoted(text: &str) -> String {
     serde_json::to_string(text).expect("any text can be written as JSON")

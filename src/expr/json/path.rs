@@ -54,7 +54,7 @@ impl Path {
     /// The right side of `->` or `->>`: a path, a label or an index.
     pub(super) fn abbreviated(operand: &Value) -> Result<Self> {
         let step = match operand {
-Value::Boolean(truth) => Step::Index((*truth).into()),
+            Value::Boolean(truth) => Step::Index((*truth).into()),
             Value::Integer(index) => {
                 let distance = usize::try_from(index.unsigned_abs()).unwrap_or(usize::MAX);
                 if *index < 0 {

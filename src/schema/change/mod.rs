@@ -253,8 +253,12 @@ fn require_no_new_problem(before: &Catalog, after: &Catalog) -> Result<()> {
     for link in after.tables().flat_map(|table| after.links_from(table)) {
         if let Err(error) = &link.parent
             && !link.child.options().compatible
- && let Some(parent) = after.referenced(&link.key.reference.table)
- && before.earlier_link(link).is_some_and(|old| old.parent.as_ref().is_ok_and(|old| old.table.stable == parent.stable))
+            && let Some(parent) = after.referenced(&link.key.reference.table)
+            && before.earlier_link(link).is_some_and(|old| {
+                old.parent
+                    .as_ref()
+                    .is_ok_and(|old| old.table.stable == parent.stable)
+            })
         {
             return Err(error.clone());
         }

@@ -2,12 +2,12 @@
 
 use foldhash::HashMap;
 
-use crate::schema::ColumnOptions;
 use super::{Blueprint, Draft, Expression};
 use crate::error::{Result, bail, err};
 use crate::expr::NoContext;
 use crate::limits;
 use crate::resolve::{Reads, Registry, Resolver, ResolverSpec};
+use crate::schema::ColumnOptions;
 use crate::schema::Cutoff;
 use crate::schema::DroppedColumn;
 use crate::schema::HIDDEN_ROWID;
@@ -295,9 +295,12 @@ impl Draft<'_> {
             column.array = false;
         }
         // It is stored as TEXT only for the sake of its entity ids.
-        if self.table.has_text_key() && self.table.options().compatible && !self.table.options().strict
+        if self.table.has_text_key()
+            && self.table.options().compatible
+            && !self.table.options().strict
             && let key = &mut self.table.columns[self.table.key[0]]
-            && key.definition.options == ColumnOptions::default() {
+            && key.definition.options == ColumnOptions::default()
+        {
             key.kind = ColumnType::Any;
             key.domain = Domain::of_affinity(Affinity::Text);
         }

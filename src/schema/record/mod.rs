@@ -57,6 +57,32 @@ impl NamesThen {
             .map(String::as_str)
     }
 
+    /// Each table and column that has another name today: what it was called, and what it is.
+    pub fn renames<'a>(&'a self, catalog: &'a Catalog) -> Vec<(&'a str, &'a str)> {
+        let of_table = |table: &'a Arc<Table>| {
+            table
+                .columns
+                .iter()
+                .map(|column| {
+                    (
+                        self.column(&table.stable, &column.stable),
+                        column.name.as_str(),
+                    )
+                })
+                .chain([(self.table(&table.stable), table.name.as_str())])
+        };
+        catalog
+            .tables()
+            .flat_map(of_table)
+            .filter_map(|(then, today)| {
+                Some((
+                    then.filter(|then| !then.eq_ignore_ascii_case(today))?,
+                    today,
+                ))
+            })
+            .collect()
+    }
+
     /// The table that was called `name`.
     pub fn table_named<'c>(&self, catalog: &'c Catalog, name: &str) -> Option<&'c Arc<Table>> {
         catalog.tables().find(|table| {

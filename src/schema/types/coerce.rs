@@ -237,8 +237,8 @@ fn json(value: &Value) -> Result<Value, CoercionError> {
     let document = match value {
         Value::Boolean(_) => value.to_string(),
         Value::Real(_) => number(value)?.to_json().to_string(),
-Value::Blob(bytes) if let Some(document) = crate::expr::json_from_binary(bytes) => document,
-_ => text(value)?,
+        Value::Blob(bytes) if let Some(document) = crate::expr::json_from_binary(bytes) => document,
+        _ => text(value)?,
     };
     if depth(&document) > limits::JSON_DEPTH {
         return Err(format!(

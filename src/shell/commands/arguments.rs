@@ -195,7 +195,7 @@ pub fn parse<T: FromStr<Err: Display>>(flag: &str, value: &str) -> Result<T> {
         .map_err(|error| invalid(format!("{flag} {value}: {error}")))
 }
 
-fn misuse(command: &Command, problem: impl Display) -> Error {
+pub fn misuse(command: &Command, problem: impl Display) -> Error {
     let options = if command.flags.is_empty() {
         ""
     } else {

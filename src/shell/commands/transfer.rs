@@ -1,8 +1,10 @@
 //! Commands that move rows in and out.
 
+use super::arguments::misuse;
 use super::arguments::parse;
 use super::session::ENCODING;
 use super::{Arguments, Command, Flag};
+use crate::ErrorKind;
 use crate::shell::{Shell, counted, invalid};
 use crate::{ExportOptions, FileFormat, ImportOptions, Result, Rows, StatementKind};
 
@@ -11,10 +13,12 @@ const FORMAT: Flag = Flag::new(
     "csv, tsv, json or jsonl, whatever the file's ending",
 );
 
+const SQLITE_ENDINGS: [&str; 5] = ["sqlite", "sqlite3", "db", "db3", "s3db"];
+
 pub const IMPORT: Command = Command {
     name: ".import",
-    usage: "FILE TABLE",
-    summary: "Read CSV, TSV, JSON, .xlsx or .ods; - is standard input",
+    usage: "FILE [TABLE]",
+    summary: "Read CSV, JSON, a workbook or a whole SQLite file; - is input",
     example: ".import seeds.csv seed --key name",
     flags: &[
         Flag::new(
@@ -73,8 +77,8 @@ pub const IMPORT: Command = Command {
 
 pub const EXPORT: Command = Command {
     name: ".export",
-    usage: "FILE QUERY",
-    summary: "Write a query or a table as CSV, TSV, JSON or JSON Lines",
+    usage: "FILE [QUERY]",
+    summary: "Write a query as CSV or JSON, or everything as a SQLite file",
     example: ".export low.csv SELECT * FROM seed WHERE packets < 3",
     flags: &[
         FORMAT,
@@ -106,7 +110,9 @@ pub const DUMP: Command = Command {
 };
 
 fn import(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
-    let table = arguments.word(1);
+    let Some(table) = arguments.optional(1) else {
+        return import_database(shell, arguments);
+    };
     let options = import_options(arguments)?.raw(shell.raw || arguments.has("--raw"));
     let report = match arguments.word(0) {
         "-" => shell.db.import(shell.data_input()?, table, &options)?,
@@ -127,6 +133,60 @@ fn import(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
     shell.note(format_args!(
         "imported {} into {table}",
         counted(report.rows, "row")
+    ));
+    Ok(())
+}
+
+fn import_database(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
+    if arguments.word(0) == "-" || arguments.flags().next().is_some() {
+        return Err(misuse(&IMPORT, "TABLE is missing"));
+    }
+    let rows = shell
+        .db
+        .import_sqlite(arguments.path(0))
+        .map_err(|error| match error.kind() {
+            ErrorKind::Format => misuse(
+                &IMPORT,
+                "TABLE is missing, and only a SQLite file needs none",
+            ),
+            _ => error,
+        })?;
+    shell
+        .db
+        .take_warnings()
+        .iter()
+        .for_each(|warning| shell.warn(warning));
+    shell.note(format_args!(
+        "imported {} from {}",
+        counted(rows, "row"),
+        arguments.word(0)
+    ));
+    Ok(())
+}
+
+fn export_database(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
+    let path = arguments.path(0);
+    let is_database = path.extension().is_some_and(|ending| {
+        SQLITE_ENDINGS
+            .iter()
+            .any(|known| ending.eq_ignore_ascii_case(known))
+    });
+    if !is_database || arguments.flags().next().is_some() {
+        return Err(misuse(
+            &EXPORT,
+            "QUERY is missing, and only a file such as new.sqlite needs none",
+        ));
+    }
+    let rows = shell.db.export_sqlite(path)?;
+    shell
+        .db
+        .take_warnings()
+        .iter()
+        .for_each(|warning| shell.warn(warning));
+    shell.note(format_args!(
+        "wrote {} to {}, a SQLite database with no history",
+        counted(rows, "row"),
+        arguments.word(0)
     ));
     Ok(())
 }
@@ -175,6 +235,9 @@ fn import_options(arguments: &Arguments) -> Result<ImportOptions> {
 }
 
 fn export(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
+    if arguments.optional(1).is_none() {
+        return export_database(shell, arguments);
+    }
     let options = ExportOptions::new()
         .raw(shell.raw || arguments.has("--raw"))
         .header(!arguments.has("--no-header"))

@@ -8,9 +8,9 @@ use crate::error::{Result, unknown};
 use crate::schema::Catalog;
 use crate::sql::parse::ast::QualifiedName;
 use crate::sql::parse::ast::{Action, Write};
-use crate::sql::sources::{SQLITE_SEQUENCE, has_sqlite_sequence};
 use crate::sql::plan;
 use crate::sql::sources;
+use crate::sql::sources::{SQLITE_SEQUENCE, has_sqlite_sequence};
 
 /// AUTOINCREMENT's counters and the planner's statistics, and the names of the schema table.
 const WRITTEN: [&str; 3] = ["sqlite_sequence", "sqlite_stat1", "sqlite_stat4"];

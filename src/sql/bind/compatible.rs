@@ -1,20 +1,20 @@
 //! Compatible mode: the tables that it defines, and the habits of SQLite that its expressions have.
 
-use sqlparser::ast;
-use crate::sql::parse::ddl::Ddl;
-use crate::schema::{Alteration, Catalog, Edit, Table};
-use crate::sql::sources::pragma::COMPILE_OPTIONS;
 use super::call::Call;
 use super::typed::Typed;
 use super::{Binder, Output};
 use crate::error::{Result, bail};
 use crate::expr::Expr;
+use crate::schema::{Alteration, Catalog, Edit, Table};
 use crate::schema::{
     ColumnOptions, ColumnSchema, ColumnType, Constraint, TableOptions, TableSchema,
 };
+use crate::sql::parse::ddl::Ddl;
 use crate::sql::parse::ddl::{Mention, WrittenColumn};
 use crate::sql::parse::{self, Source};
+use crate::sql::sources::pragma::COMPILE_OPTIONS;
 use crate::value::{Affinity, Value};
+use sqlparser::ast;
 
 /// The version of SQLite whose SQL this is.
 const SQLITE_VERSION: &str = "3.45.0";
@@ -25,19 +25,26 @@ const STANDARD_TYPES: [&str; 6] = ["ANY", "BLOB", "INT", "INTEGER", "REAL", "TEX
 impl Binder<'_> {
     /// The value of a function that only compatible mode has.
     pub(super) fn habit_of_sqlite(&self, call: &Call) -> Option<Typed> {
-        let value: Value = match (call.name.value.to_ascii_lowercase().as_str(), &call.arguments[..]) {
- _ if !self.mode.compatible => return None,
- ("sqlite_version", []) => SQLITE_VERSION.into(),
- ("sqlite_source_id", []) => concat!("Rhizome ", env!("CARGO_PKG_VERSION")).into(),
- ("sqlite_compileoption_used", [ast::Expr::Value(option)]) => {
-   let wanted = option.value.clone().into_string()?.to_ascii_uppercase();
-   let wanted = wanted.strip_prefix("SQLITE_").unwrap_or(&wanted);
-   i64::from(COMPILE_OPTIONS.iter().any(|option| *option == wanted || option.split('=').next() == Some(wanted))).into()
- }
- _ => return None,
-};
-Some(Expr::literal(value).into())
-}
+        let value: Value =
+            match (
+                call.name.value.to_ascii_lowercase().as_str(),
+                &call.arguments[..],
+            ) {
+                _ if !self.mode.compatible => return None,
+                ("sqlite_version", []) => SQLITE_VERSION.into(),
+                ("sqlite_source_id", []) => concat!("Rhizome ", env!("CARGO_PKG_VERSION")).into(),
+                ("sqlite_compileoption_used", [ast::Expr::Value(option)]) => {
+                    let wanted = option.value.clone().into_string()?.to_ascii_uppercase();
+                    let wanted = wanted.strip_prefix("SQLITE_").unwrap_or(&wanted);
+                    i64::from(COMPILE_OPTIONS.iter().any(|option| {
+                        *option == wanted || option.split('=').next() == Some(wanted)
+                    }))
+                    .into()
+                }
+                _ => return None,
+            };
+        Some(Expr::literal(value).into())
+    }
 
     /// Turns booleans into 1 and 0, for a function that would show them as `true` and `false`.
     pub(super) fn show_booleans_as_sqlite(&self, arguments: &mut [Typed]) {
@@ -67,16 +74,28 @@ pub(super) fn loosen_table(table: &mut TableSchema, written: &[WrittenColumn]) -
         .map(|column| column.name.clone())
         .collect();
     for (column, written) in table.columns.iter_mut().zip(written) {
-        let is_key = matches!(&table.primary_key[..], [only] if only.eq_ignore_ascii_case(&column.name));
-if is_key && written.type_text.trim_matches(['"', '`', '[', ']']).eq_ignore_ascii_case("INTEGER") {
-    (column.kind, column.declared_as) = (ColumnType::Integer, None);
-    // SQLite generates a rowid that is left out, whatever its default.
-    column.default.take_if(|_| !table.options.without_rowid);
-} else {
-    loosen_column(column, &written.type_text, &table.options)?;
-    if is_key && column.kind == ColumnType::Any && !column.array && Affinity::of_type_name(&written.type_text) == Affinity::Text { column.kind = ColumnType::Text; }
-}
-quote_texts_in_column(column, &names);
+        let is_key =
+            matches!(&table.primary_key[..], [only] if only.eq_ignore_ascii_case(&column.name));
+        if is_key
+            && written
+                .type_text
+                .trim_matches(['"', '`', '[', ']'])
+                .eq_ignore_ascii_case("INTEGER")
+        {
+            (column.kind, column.declared_as) = (ColumnType::Integer, None);
+            // SQLite generates a rowid that is left out, whatever its default.
+            column.default.take_if(|_| !table.options.without_rowid);
+        } else {
+            loosen_column(column, &written.type_text, &table.options)?;
+            if is_key
+                && column.kind == ColumnType::Any
+                && !column.array
+                && Affinity::of_type_name(&written.type_text) == Affinity::Text
+            {
+                column.kind = ColumnType::Text;
+            }
+        }
+        quote_texts_in_column(column, &names);
     }
     table
         .constraints
@@ -191,14 +210,27 @@ pub(super) fn refuse_as_sqlite(catalog: &Catalog, ddl: &Ddl) -> Result<()> {
         Edit::CreateView(view) => &view.name,
         Edit::CreateIndex(index) => &index.name,
         Edit::AlterTable(_, Alteration::Rename(name)) => name,
-        Edit::AlterTable(table, alteration) => return refuse_alteration(catalog.require_table(table)?, alteration),
+        Edit::AlterTable(table, alteration) => {
+            return refuse_alteration(catalog.require_table(table)?, alteration);
+        }
         _ => return Ok(()),
     };
-    if new_name.get(..7).is_some_and(|start| start.eq_ignore_ascii_case("sqlite_")) { bail!(Invalid, "object name reserved for internal use: {new_name}"); }
+    if new_name
+        .get(..7)
+        .is_some_and(|start| start.eq_ignore_ascii_case("sqlite_"))
+    {
+        bail!(Invalid, "object name reserved for internal use: {new_name}");
+    }
     match ddl.edit {
-        Edit::CreateIndex(_) if catalog.table(new_name).is_some() || catalog.view(new_name).is_some() => bail!(AlreadyExists, "there is already a table named {new_name}"),
+        Edit::CreateIndex(_)
+            if catalog.table(new_name).is_some() || catalog.view(new_name).is_some() =>
+        {
+            bail!(AlreadyExists, "there is already a table named {new_name}")
+        }
         Edit::CreateIndex(_) => Ok(()),
-        _ if catalog.declared_index(new_name).is_some() => bail!(AlreadyExists, "there is already an index named {new_name}"),
+        _ if catalog.declared_index(new_name).is_some() => {
+            bail!(AlreadyExists, "there is already an index named {new_name}")
+        }
         _ => Ok(()),
     }
 }
@@ -206,10 +238,25 @@ pub(super) fn refuse_as_sqlite(catalog: &Catalog, ddl: &Ddl) -> Result<()> {
 fn refuse_alteration(table: &Table, alteration: &Alteration) -> Result<()> {
     match alteration {
         _ if !table.options().compatible => Ok(()),
-        Alteration::AddColumn(column, constraints) if column.unique || constraints.iter().any(|constraint| matches!(constraint, Constraint::Unique { .. })) =>
-            bail!(Invalid, "cannot add a UNIQUE column; add {}, and then a unique index", column.name),
-        Alteration::DropColumn(name) if table.column(name).is_some_and(|at| table.columns[at].definition.unique) => bail!(Invalid, "cannot drop UNIQUE column: {name}"),
+        Alteration::AddColumn(column, constraints)
+            if column.unique
+                || constraints
+                    .iter()
+                    .any(|constraint| matches!(constraint, Constraint::Unique { .. })) =>
+        {
+            bail!(
+                Invalid,
+                "cannot add a UNIQUE column; add {}, and then a unique index",
+                column.name
+            )
+        }
+        Alteration::DropColumn(name)
+            if table
+                .column(name)
+                .is_some_and(|at| table.columns[at].definition.unique) =>
+        {
+            bail!(Invalid, "cannot drop UNIQUE column: {name}")
+        }
         _ => Ok(()),
     }
 }
-

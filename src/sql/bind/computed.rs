@@ -70,8 +70,10 @@ impl Binder<'_> {
             traits.builds_json = !source.reads_database() && traits.affinity.is_none();
         }
         let mut scope = Scope::of_outputs(&columns, Some(alias));
-if source.ends_in_rowid() { scope = scope.ending_in_rowid(); }
-let is_lateral = arguments
+        if source.ends_in_rowid() {
+            scope = scope.ending_in_rowid();
+        }
+        let is_lateral = arguments
             .iter()
             .any(|argument| argument.columns().next().is_some());
         if is_unopened(catalog) && source.reads_database() {

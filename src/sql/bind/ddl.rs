@@ -56,8 +56,10 @@ fn bind_in_database(binder: Binder, mut ddl: Ddl) -> Result<BoundDdl> {
             owner.name
         );
     }
-    if binder.mode.compatible { compatible::refuse_as_sqlite(binder.catalog, &ddl)?; }
-let kept = binder.make_compatible(&mut ddl)?;
+    if binder.mode.compatible {
+        compatible::refuse_as_sqlite(binder.catalog, &ddl)?;
+    }
+    let kept = binder.make_compatible(&mut ddl)?;
     if let (Edit::CreateTable(table), Some(rows)) = (&ddl.edit, &ddl.rows) {
         return copy(binder, table.clone(), rows);
     }

@@ -266,8 +266,13 @@ impl Binder<'_> {
     ) -> Result<Typed> {
         let mut arguments = self.all_typed([text, pattern].into_iter().chain(escape))?;
         arguments.swap(0, 1);
-if function == "like" && self.mode.case_sensitive_like { return Ok(super::call::scalar_call(crate::expr::ScalarFunction::exact_like(), arguments)); }
-builtin(function, arguments)
+        if function == "like" && self.mode.case_sensitive_like {
+            return Ok(super::call::scalar_call(
+                crate::expr::ScalarFunction::exact_like(),
+                arguments,
+            ));
+        }
+        builtin(function, arguments)
     }
 
     fn cast(&mut self, operand: &ast::Expr, type_name: &ObjectName) -> Result<Typed> {

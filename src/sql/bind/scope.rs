@@ -153,12 +153,14 @@ impl Scope {
     }
 
     /// The same columns, of which the last is a rowid that `*` leaves out.
-pub(super) fn ending_in_rowid(mut self) -> Self {
-  if let Some(last) = Rc::make_mut(&mut self.entries).last_mut() { (last.is_hidden, last.is_rowid) = (true, true); }
-  self
-}
+    pub(super) fn ending_in_rowid(mut self) -> Self {
+        if let Some(last) = Rc::make_mut(&mut self.entries).last_mut() {
+            (last.is_hidden, last.is_rowid) = (true, true);
+        }
+        self
+    }
 
-fn of_entries(entries: Vec<Entry>) -> Self {
+    fn of_entries(entries: Vec<Entry>) -> Self {
         let width = entries.len();
         Self {
             entries: Rc::new(entries),
@@ -228,8 +230,12 @@ fn of_entries(entries: Vec<Entry>) -> Self {
 
     /// The same row, whose columns can also be reached through the name `table`.
     pub(super) fn also_called(mut self, table: &str) -> Self {
-        if self.entries.iter().any(|entry| entry.is_under(Some(table))) { return self; }
-let others: Vec<Entry> = self.entries.iter()
+        if self.entries.iter().any(|entry| entry.is_under(Some(table))) {
+            return self;
+        }
+        let others: Vec<Entry> = self
+            .entries
+            .iter()
             .map(|entry| Entry {
                 table: Some(table.into()),
                 needs_table: true,
@@ -301,7 +307,9 @@ let others: Vec<Entry> = self.entries.iter()
     /// The same row with no affinity, as NEW and OLD have none but for the rowid.
     pub(super) fn without_affinity(mut self) -> Self {
         Rc::make_mut(&mut self.entries)
-            .iter_mut().filter(|entry| !entry.is_rowid).for_each(|entry| entry.value.traits.affinity = None);
+            .iter_mut()
+            .filter(|entry| !entry.is_rowid)
+            .for_each(|entry| entry.value.traits.affinity = None);
         self
     }
 

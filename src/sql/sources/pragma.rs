@@ -189,5 +189,3 @@ pub const COMPILE_OPTIONS: [&str; 6] = [
     "ENABLE_UPDATE_DELETE_LIMIT",
     "THREADSAFE=1",
 ];
-
-

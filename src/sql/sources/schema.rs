@@ -88,7 +88,11 @@ struct Listing {
 }
 
 impl TableSource for Listing {
- fn ends_in_rowid(&self) -> bool { self.columns.last().is_some_and(|column| column.name == "rowid") }
+    fn ends_in_rowid(&self) -> bool {
+        self.columns
+            .last()
+            .is_some_and(|column| column.name == "rowid")
+    }
 
     fn name(&self) -> &str {
         self.name

@@ -20,7 +20,8 @@ pub(super) fn bind_sqlite_schema(call: &Call) -> Result<Arc<dyn TableSource>> {
             ("name", Text),
             ("tbl_name", Text),
             ("rootpage", Integer),
-            ("sql", Text), ("rowid", Integer),
+            ("sql", Text),
+            ("rowid", Integer),
         ],
         |reader| Ok(sqlite_schema(reader.catalog())),
     )
@@ -76,7 +77,9 @@ fn sqlite_schema(catalog: &Catalog) -> Vec<Vec<Value>> {
             kind.into(),
             name.into(),
             table.into(),
-            page.into(), sql.into(), (rows.len() as i64 + 1).into(),
+            page.into(),
+            sql.into(),
+            (rows.len() as i64 + 1).into(),
         ]);
     };
     let mut has_sequence = false;

@@ -2,17 +2,16 @@
 
 use std::path::Path;
 
-use rusqlite::types::{ToSqlOutput, ValueRef};
 use rusqlite::{Connection, params_from_iter};
 
-use crate::sql::unparse::Dialect;
 use super::{error_in, insert_into, rowid_name};
 use crate::db::Database;
 use crate::error::{ErrorKind, Result};
 use crate::schema::{Catalog, ColumnOptions, ColumnType, Object, Table, TableOptions, TableSchema};
 use crate::sql::parse::in_quotes;
-use crate::value::{Affinity, Value};
+use crate::sql::unparse::Dialect;
 use crate::store::Draft;
+use crate::value::{Affinity, Value};
 
 /// The draft is synced and renamed when it is whole, so SQLite need not make it durable. Rows that a
 /// merge has left against a CHECK or a reference are written like the rest.
@@ -28,8 +27,17 @@ impl Database {
         let path = path.as_ref();
         let draft = Draft::of_new(path, self.engine().file().as_deref())?;
         let target = Connection::open(draft.path()).map_err(|error| error_in(path, error))?;
-        let snapshot = if self.in_transaction() { None } else { Some(self.snapshot(self.perspective())?) };
-        let mut export = Export { path, target: &target, db: snapshot.as_deref().unwrap_or(self), warnings: Vec::new() };
+        let snapshot = if self.in_transaction() {
+            None
+        } else {
+            Some(self.snapshot(self.perspective())?)
+        };
+        let mut export = Export {
+            path,
+            target: &target,
+            db: snapshot.as_deref().unwrap_or(self),
+            warnings: Vec::new(),
+        };
         let rows = export.all()?;
         self.warn_of(export.warnings);
         target.close().map_err(|(_, error)| error_in(path, error))?;
@@ -38,10 +46,19 @@ impl Database {
     }
 }
 
-struct Export<'a> { path: &'a Path, target: &'a Connection, db: &'a Database, warnings: Vec<String> }
+struct Export<'a> {
+    path: &'a Path,
+    target: &'a Connection,
+    db: &'a Database,
+    warnings: Vec<String>,
+}
 
 impl Export<'_> {
-    fn run(&self, sql: &str) -> Result<()> { self.target.execute_batch(sql).map_err(|error| error_in(self.path, error)) }
+    fn run(&self, sql: &str) -> Result<()> {
+        self.target
+            .execute_batch(sql)
+            .map_err(|error| error_in(self.path, error))
+    }
 
     fn all(&mut self) -> Result<u64> {
         let catalog = self.db.catalog()?;
@@ -49,18 +66,29 @@ impl Export<'_> {
         self.run(SETTINGS)?;
         for object in &objects {
             match object {
-                Object::Table(name) => self.create_table(&catalog, catalog.require_table(name)?).map_err(|error| error.context(format_args!("table {name}")))?,
+                Object::Table(name) => self
+                    .create_table(&catalog, catalog.require_table(name)?)
+                    .map_err(|error| error.context(format_args!("table {name}")))?,
                 Object::View(name) => self.create_if_possible(&catalog, object, "view", name)?,
                 Object::Index(_) | Object::Trigger(_) => {}
             }
         }
         let mut rows = 0;
-        for table in catalog.tables() { rows += self.copy_rows(table).map_err(|error| error.context(format_args!("table {}", table.name)))?; }
+        for table in catalog.tables() {
+            rows += self
+                .copy_rows(&catalog, table)
+                .map_err(|error| error.context(format_args!("table {}", table.name)))?;
+        }
+        for table in catalog.tables().filter(|table| table.full_text().is_some()) {
+            self.finish_full_text(&catalog, table)?;
+        }
         // Triggers come after the rows, so that they do not fire.
         for object in &objects {
             match object {
                 Object::Index(name) => self.create_if_possible(&catalog, object, "index", name)?,
-                Object::Trigger(name) => self.create_if_possible(&catalog, object, "trigger", name)?,
+                Object::Trigger(name) => {
+                    self.create_if_possible(&catalog, object, "trigger", name)?
+                }
                 Object::Table(_) | Object::View(_) => {}
             }
         }
@@ -68,7 +96,9 @@ impl Export<'_> {
             let number: i64 = self.db.query_one(&format!("PRAGMA {pragma}"), ())?;
             match i32::try_from(number) {
                 Ok(number) => self.run(&format!("PRAGMA {pragma} = {number}"))?,
-                Err(_) => self.warnings.push(format!("{pragma} is left out: SQLite has 32 bits for it, and it is {number}")),
+                Err(_) => self.warnings.push(format!(
+                    "{pragma} is left out: SQLite has 32 bits for it, and it is {number}"
+                )),
             }
         }
         self.run("COMMIT")?;
@@ -77,40 +107,121 @@ impl Export<'_> {
 
     /// A statement that was kept as written may have clauses that only Rhizome knows.
     fn create_table(&self, catalog: &Catalog, table: &Table) -> Result<()> {
+        if table.module.is_some() {
+            return self.run(&catalog.description(table).to_sql());
+        }
         let written = catalog.text_as_written(&Object::Table(table.name.to_string()));
-        let is_plain = table.columns.iter().all(|column| column.definition.resolve.is_none() && !column.array);
-        if let Some(sql) = written.filter(|_| is_plain) && self.run(sql).is_ok() { return Ok(()); }
+        let is_plain = table
+            .columns
+            .iter()
+            .all(|column| column.definition.resolve.is_none() && !column.array);
+        if let Some(sql) = written.filter(|_| is_plain)
+            && self.run(sql).is_ok()
+        {
+            return Ok(());
+        }
         self.run(&for_sqlite(catalog.description(table)))
     }
 
+    /// Has SQLite index the content that a full-text table follows, and sets its `rank`.
+    fn finish_full_text(&self, catalog: &Catalog, table: &Table) -> Result<()> {
+        let name = in_quotes(&table.name);
+        if catalog.follows_as_declared(table) {
+            self.run(&format!("INSERT INTO {name} ({name}) VALUES ('rebuild')"))?;
+        }
+        match table
+            .options()
+            .using
+            .as_ref()
+            .and_then(|using| using.rank.as_ref())
+        {
+            Some(rank) => self.run(&format!(
+                "INSERT INTO {name} ({name}, rank) VALUES ('rank', {})",
+                Value::from(rank).to_sql()
+            )),
+            None => Ok(()),
+        }
+    }
+
     /// Leaves out what holds no rows, if SQLite refuses it.
-    fn create_if_possible(&mut self, catalog: &Catalog, object: &Object, kind: &str, name: &str) -> Result<()> {
-        match catalog.statement_of(object).map_or(Ok(()), |sql| self.run(&sql)) {
-            Err(error) if matches!(error.kind(), ErrorKind::Invalid | ErrorKind::Constraint) => self.warnings.push(format!("{kind} {name} is left out: {error}")),
+    fn create_if_possible(
+        &mut self,
+        catalog: &Catalog,
+        object: &Object,
+        kind: &str,
+        name: &str,
+    ) -> Result<()> {
+        match catalog
+            .statement_of(object)
+            .map_or(Ok(()), |sql| self.run(&sql))
+        {
+            Err(error) if matches!(error.kind(), ErrorKind::Invalid | ErrorKind::Constraint) => {
+                self.warnings
+                    .push(format!("{kind} {name} is left out: {error}"))
+            }
             outcome => outcome?,
         }
+        self.warnings
+            .extend(catalog.warning_of_former_names(object));
         Ok(())
     }
 
-    fn copy_rows(&mut self, table: &Table) -> Result<u64> {
+    fn copy_rows(&mut self, catalog: &Catalog, table: &Table) -> Result<u64> {
         let name = in_quotes(&table.name);
-        FTS_EXPORT
-        let stored = table.visible_columns().map(|(_, column)| column).filter(|column| column.definition.generated.is_none());
+        let mut source = format!("main.{name}");
+        if table.module.is_some() {
+            if table.full_text().is_none() {
+                return Ok(0);
+            }
+            if catalog.follows_as_declared(table) {
+                return Ok(0);
+            }
+            // A contentless table shows none of the texts that it keeps.
+            if table.keeps_texts() {
+                source = format!("matching({}, 'true')", Value::from(&table.name).to_sql());
+            }
+        }
+        let stored = table
+            .visible_columns()
+            .map(|(_, column)| column)
+            .filter(|column| column.definition.generated.is_none());
         let mut columns: Vec<_> = stored.map(|column| in_quotes(&column.name)).collect();
         if table.rowid().is_some_and(|at| table.columns[at].hidden) {
-            columns.extend(rowid_name(table.visible_columns().map(|(_, column)| column.name.as_str()).collect::<Vec<_>>().into_iter()).map(str::to_owned));
+            columns.extend(
+                rowid_name(
+                    table
+                        .visible_columns()
+                        .map(|(_, column)| column.name.as_str())
+                        .collect::<Vec<_>>()
+                        .into_iter(),
+                )
+                .map(str::to_owned),
+            );
         }
         let failed = |error| error_in(self.path, error);
-        let mut insert = self.target.prepare(&insert_into(&name, &columns)).map_err(failed)?;
+        let mut insert = self
+            .target
+            .prepare(&insert_into(&name, &columns))
+            .map_err(failed)?;
         let mut count = 0;
-        for row in self.db.query(&format!("SELECT {} FROM main.{name}", columns.join(", ")), ())? {
-            insert.execute(params_from_iter(row?.values().iter().map(as_parameter))).map_err(|error| match failed(error) {
-                error if error.kind() == ErrorKind::Constraint => error.context(format_args!("SQLite cannot hold the rows that violations('{}') lists", table.name)),
-                error => error,
-            })?;
+        for row in self
+            .db
+            .query(&format!("SELECT {} FROM {source}", columns.join(", ")), ())?
+        {
+            insert
+                .execute(params_from_iter(row?.values().iter().map(as_parameter)))
+                .map_err(|error| match failed(error) {
+                    error if error.kind() == ErrorKind::Constraint => error.context(format_args!(
+                        "SQLite cannot hold the rows that violations('{}') lists",
+                        table.name
+                    )),
+                    error => error,
+                })?;
             count += 1;
         }
-        if table.autoincrements() && let Some(last) = self.db.read(|reader| reader.sequence(table))? {
+        if table.autoincrements()
+            && let Some(last) = self.db.read(|reader| reader.sequence(table))?
+        {
             let table = Value::from(&table.name).to_sql();
             self.run(&format!("DELETE FROM sqlite_sequence WHERE name = {table}; INSERT INTO sqlite_sequence VALUES ({table}, {last})"))?;
         }
@@ -118,40 +229,77 @@ impl Export<'_> {
     }
 }
 
-fn as_parameter(value: &Value) -> ToSqlOutput<'_> {
-    ToSqlOutput::Borrowed(match value {
-        Value::Null => ValueRef::Null,
-        Value::Boolean(truth) => ValueRef::Integer((*truth).into()),
-        Value::Integer(integer) => ValueRef::Integer(*integer),
-        Value::Real(real) => ValueRef::Real(*real),
-        Value::Blob(bytes) => ValueRef::Blob(bytes),
-        Value::Text(text) => ValueRef::Text(text.as_bytes()),
-        Value::Json(_) | Value::Array(_) => return value.to_text().into_owned().into(),
-    })
+fn as_parameter(value: &Value) -> rusqlite::types::Value {
+    use rusqlite::types::Value as Theirs;
+    match value {
+        Value::Null => Theirs::Null,
+        Value::Boolean(truth) => Theirs::Integer((*truth).into()),
+        Value::Integer(integer) => Theirs::Integer(*integer),
+        Value::Real(real) => Theirs::Real(*real),
+        Value::Blob(bytes) => Theirs::Blob(bytes.to_vec()),
+        Value::Text(_) | Value::Json(_) | Value::Array(_) => {
+            Theirs::Text(value.to_text().into_owned())
+        }
+    }
 }
 
 /// A table's statement without the clauses that SQLite lacks. Each column gets a type whose affinity
 /// leaves its values as they are.
 fn for_sqlite(mut table: TableSchema) -> String {
-    let TableOptions { strict, without_rowid, autoincrement, compatible, .. } = table.options;
+    let TableOptions {
+        strict,
+        without_rowid,
+        autoincrement,
+        compatible,
+        ..
+    } = table.options;
     for column in &mut table.columns {
-        let declared = column.declared_as.clone().unwrap_or_else(|| if column.kind == ColumnType::Any { String::new() } else { column.kind.name().to_owned() });
-        let affinity = if column.array { Affinity::Text } else { column.kind.affinity() };
-        let keeps_values = (compatible && column.kind == ColumnType::Any) || (column.kind.is_time() && !column.array) || Affinity::of_type_name(&declared) == affinity;
+        let declared = column.declared_as.clone().unwrap_or_else(|| {
+            if column.kind == ColumnType::Any {
+                String::new()
+            } else {
+                column.kind.name().to_owned()
+            }
+        });
+        let affinity = if column.array {
+            Affinity::Text
+        } else {
+            column.kind.affinity()
+        };
+        let keeps_values = (compatible && column.kind == ColumnType::Any)
+            || (column.kind.is_time() && !column.array)
+            || Affinity::of_type_name(&declared) == affinity;
         let declared = match affinity {
             // Only this spelling makes a key the rowid.
-            _ if column.kind == ColumnType::Integer && table.primary_key == [column.name.as_str()] => "INTEGER",
+            _ if column.kind == ColumnType::Integer
+                && table.primary_key == [column.name.as_str()] =>
+            {
+                "INTEGER"
+            }
             _ if keeps_values && !column.array => &declared,
-            Affinity::Text => "TEXT", Affinity::Integer => "INTEGER", Affinity::Real => "REAL", Affinity::Numeric => "NUMERIC", Affinity::Blob => "",
+            Affinity::Text => "TEXT",
+            Affinity::Integer => "INTEGER",
+            Affinity::Real => "REAL",
+            Affinity::Numeric => "NUMERIC",
+            Affinity::Blob => "",
         };
         column.declared_as = (!declared.is_empty()).then(|| declared.to_owned());
-        if column.array { column.references = None; column.default = None; }
+        if column.array {
+            column.references = None;
+            column.default = None;
+        }
         column.kind = ColumnType::Any;
         column.array = false;
         column.resolve = None;
         column.options = ColumnOptions::default();
     }
     table.relation = None;
-    table.options = TableOptions { strict, without_rowid, autoincrement, compatible: true, ..TableOptions::default() };
+    table.options = TableOptions {
+        strict,
+        without_rowid,
+        autoincrement,
+        compatible: true,
+        ..TableOptions::default()
+    };
     table.to_sql_in(Dialect::Sqlite)
 }

@@ -15,7 +15,9 @@ fn error_in(path: &Path, error: rusqlite::Error) -> Error {
         Some(ErrorCode::NotADatabase) => ErrorKind::Format,
         Some(ErrorCode::DatabaseCorrupt) => ErrorKind::Corrupt,
         Some(ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked) => ErrorKind::Locked,
-        Some(ErrorCode::CannotOpen | ErrorCode::DiskFull | ErrorCode::SystemIoFailure) => ErrorKind::Io,
+        Some(ErrorCode::CannotOpen | ErrorCode::DiskFull | ErrorCode::SystemIoFailure) => {
+            ErrorKind::Io
+        }
         Some(ErrorCode::ConstraintViolation | ErrorCode::TypeMismatch) => ErrorKind::Constraint,
         _ => ErrorKind::Invalid,
     };
@@ -24,10 +26,18 @@ fn error_in(path: &Path, error: rusqlite::Error) -> Error {
 
 /// The name by which a statement reaches the rowid of a table with these columns, if they leave one.
 fn rowid_name<'c>(columns: impl Iterator<Item = &'c str> + Clone) -> Option<&'static str> {
-    ["rowid", "_rowid_", "oid"].into_iter().find(|name| !columns.clone().any(|column| column.eq_ignore_ascii_case(name)))
+    ["rowid", "_rowid_", "oid"].into_iter().find(|name| {
+        !columns
+            .clone()
+            .any(|column| column.eq_ignore_ascii_case(name))
+    })
 }
 
 /// `INSERT OR ABORT`, so that a table's own ON CONFLICT drops no row. The names are quoted already.
 fn insert_into(table: &str, columns: &[String]) -> String {
-    format!("INSERT OR ABORT INTO {table} ({}) VALUES ({})", columns.join(", "), vec!["?"; columns.len()].join(", "))
+    format!(
+        "INSERT OR ABORT INTO {table} ({}) VALUES ({})",
+        columns.join(", "),
+        vec!["?"; columns.len()].join(", ")
+    )
 }

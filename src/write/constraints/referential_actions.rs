@@ -202,8 +202,10 @@ impl CheckedWriter<'_> {
             }
         }
         // A trigger may have skipped one of the rows.
-let may_leave_referrers = only_checks || action == ReferenceAction::SetDefault || self.has_triggers_on(reference.child());
-if reference.is_enforced() && may_leave_referrers {
+        let may_leave_referrers = only_checks
+            || action == ReferenceAction::SetDefault
+            || self.has_triggers_on(reference.child());
+        if reference.is_enforced() && may_leave_referrers {
             self.defer_check(&reference, from);
         }
         Ok(())

@@ -28,7 +28,7 @@ impl CheckedWriter<'_> {
                 "{}.{} reads a number as milliseconds",
                 constraints.table.name, column.name
             );
-            let warnings = &mut self.writer.warnings;
+            let warnings = &mut self.writers.writer.warnings;
             if !warnings.iter().any(|warning| warning.starts_with(&subject)) {
                 warnings.push(format!("{subject}, so {} is in 1970; if it counts seconds, write datetime(n, 'unixepoch')", value.brief()));
             }

@@ -1,6 +1,5 @@
 //! Checking an UPDATE of one row.
 
-use crate::error::bail;
 use super::Verdict;
 use super::{CheckedWriter, TableConstraints};
 use crate::error::{Result, bail};
@@ -19,8 +18,11 @@ impl CheckedWriter<'_> {
         let table = &constraints.table;
         for (at, value) in changes.iter_mut() {
             self.coerce_given(constraints, *at, value)?;
-            if value.is_null() && table.hidden_rowid == Some(*at) { bail!(Type, "the rowid of {} cannot be NULL", table.name); }
-if value.is_null() && table.columns[*at].not_null
+            if value.is_null() && table.hidden_rowid == Some(*at) {
+                bail!(Type, "the rowid of {} cannot be NULL", table.name);
+            }
+            if value.is_null()
+                && table.columns[*at].not_null
                 && self.enforce_not_null(constraints, *at, value)? == Verdict::Skip
             {
                 return Ok(None);

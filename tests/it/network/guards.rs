@@ -228,6 +228,8 @@ fn sql_reaches_no_file_and_leaves_nothing_open() {
         format!(".backup {file}"),
         format!("SELECT writefile('{file}', 'a')"),
         "VACUUM".into(),
+        "CREATE TEMP TABLE scratch (n)".into(),
+        "ATTACH ':memory:' AS other".into(),
         "BEGIN IMMEDIATE".into(),
         "PRAGMA foreign_keys = OFF".into(),
         "DELETE FROM bed; SELECT 1".into(),

@@ -30,3 +30,12 @@ SELECT sql FROM sqlite_master WHERE name = '_word';
 --> CREATE TABLE _word (\n  s TEXT PRIMARY KEY,\n  v,\n  at DATETIME,\n  size INT DEFAULT 'big',\n  colour\n) WITH (compatible = true)
 PRAGMA integrity_check;
 --> ok
+
+-- A TEXT key names one row, whether its table was created in one mode or in the other.
+CREATE TABLE tag (name TEXT PRIMARY KEY);
+INSERT INTO tag VALUES ('early');
+--@ use bob
+CREATE TABLE tag (name TEXT PRIMARY KEY);
+INSERT INTO tag VALUES ('early'), ('late');
+--@ merge ann
+SELECT name FROM tag ORDER BY name;

@@ -93,7 +93,7 @@ SELECT * FROM chain;
 --> 1 | 1 | 0
 --> 2 | 6 | 5
 
-CREATE VIEW sized AS SELECT id, name || ':' || size AS label, size FROM bed;
+CREATE VIEW sized AS SELECT id, name || ':' || size AS label, size AS size FROM bed;
 UPDATE sized SET size = 2;
 --> error: cannot modify sized because it is a view (line 1, column 8)
 CREATE TRIGGER resize INSTEAD OF UPDATE OF size ON sized BEGIN UPDATE bed SET size = new.size WHERE id = old.id; END;

@@ -53,7 +53,7 @@ const PASSES: &[Pass] = &[
     pass("sort by rowid", rowid_order::sort_scans),
     pass("use order", order::use_order),
     pass("break ties by rowid", rowid_order::break_ties),
-pass("top-N", order::top_n),
+    pass("top-N", order::top_n),
     pass("fetch late", order::fetch_late),
     pass("allow scans", lookups::allow_scans),
     pass("build once", reuse_hash_tables::build_once),

@@ -4,13 +4,13 @@
 //! applications do: they list rows with no ORDER BY, and expect them as they were inserted. So where
 //! the order of a scan can reach the result, the scan is sorted.
 
-use std::sync::Arc;
 use super::Planner;
 use super::planner::Role;
 use super::terms::unfiltered;
 use crate::expr::Expr;
 use crate::read::Path;
 use crate::sql::plan::{Plan, Scan, SortKey, with_stack};
+use std::sync::Arc;
 
 pub(super) fn sort_scans(plan: Plan, planner: &Planner) -> Plan {
     let has_hidden_rowid =
@@ -28,7 +28,11 @@ pub(super) fn break_ties(plan: Plan, _: &Planner) -> Plan {
         if let Plan::Sort(sort) = &mut node
             && let (Plan::Scan(scan), _) = unfiltered(&sort.input)
             && let Some(rowid) = rowid_that_orders(scan)
-            && sort.keys.iter().all(|key| key.expr.as_column() != Some(rowid)) {
+            && sort
+                .keys
+                .iter()
+                .all(|key| key.expr.as_column() != Some(rowid))
+        {
             Arc::make_mut(sort).keys.push(SortKey::of_column(rowid));
         }
         node

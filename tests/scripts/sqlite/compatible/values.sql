@@ -69,3 +69,19 @@ INSERT INTO counted (v) VALUES ('g') RETURNING id;
 --> 51
 SELECT * FROM sqlite_sequence;
 --> counted | 51
+
+-- A TEXT key holds whatever SQLite's does, but for NULL.
+CREATE TABLE tag (name VARCHAR(2) PRIMARY KEY, n);
+INSERT INTO tag VALUES ('long', 1), ('', 1), (x'00ff', 1), (char(0) || 'X''00FF''', 1), (7, 0);
+SELECT typeof(name), hex(name) FROM tag ORDER BY n;
+UPDATE tag SET rowid = NULL;
+SELECT changes();
+CREATE TABLE firm (name TEXT PRIMARY KEY) STRICT;
+INSERT INTO firm VALUES ('') RETURNING length(name);
+CREATE TABLE quoted (id "INTEGER" PRIMARY KEY DEFAULT 5, n);
+INSERT INTO quoted (n) VALUES (1), (2) RETURNING id;
+
+PRAGMA case_sensitive_like = ON;
+SELECT 'a' LIKE 'A', 'Ab' LIKE 'A_', 'a%' LIKE 'a!%' ESCAPE '!';
+PRAGMA case_sensitive_like = OFF;
+SELECT 'a' LIKE 'A', sqlite_compileoption_used('SQLITE_ENABLE_FTS5'), sqlite_compileoption_used('nothing');
