@@ -15,7 +15,7 @@ SELECT json('{"a": 1');
 SELECT json_extract('{}', 'a');
 --> error: bad JSON path: 'a'; a path is like '$.items[0]'
 SELECT json_array(x'00');
---> error: JSON cannot hold BLOB values; use hex()
+--> [null]
 SELECT json(printf('%.*c%.*c', 101, '[', 101, ']'));
 --> error: JSON nested too deep: the limit is 100 levels
 SELECT json_error_position('[1, two]') > 0, json_error_position('[1]');

@@ -39,3 +39,5 @@ CREATE TABLE tag (name TEXT PRIMARY KEY);
 INSERT INTO tag VALUES ('early'), ('late');
 --@ merge ann
 SELECT name FROM tag ORDER BY name;
+--> early
+--> late

@@ -22,7 +22,7 @@ SELECT count(*) FROM note CROSS JOIN _note d WHERE d._id = note.n AND d.body ->>
 SELECT count(*) FROM note WHERE EXISTS (SELECT 1 FROM _note d WHERE d._id = note.n AND json_type(d.body) = 'array');
 --> 2
 SELECT '[10,20]' ->> (2 > 1);
---> NULL
+--> 20
 
 DELETE FROM _note WHERE _id = 7 RETURNING (SELECT count(*) FROM _note o WHERE o._id >= _note._id);
 --> 1
@@ -30,16 +30,16 @@ PRAGMA defer_foreign_keys = ON;
 
 -- JSON5, and the binary form.
 SELECT json('{a: .5, ''b'': [0x1F, +1, 2., /* two */ NaN,], "c": ''it\''s "so"\x41'',}');
---> error: malformed JSON: key must be a string at line 1 column 2 of '{a: .5, ''b'': [0x1F, +1, 2., /* two */ NaN,], "c": ''it\''s "so"\x41'',}'
+--> {"a":0.5,"b":[31,1,2.0,null],"c":"it's \"so\"\u0041"}
 SELECT json_valid('{a: 1}'), json_valid('{a: 1}', 2), json_error_position('{a: 1}'), '{a: -Infinity}' ->> 'a';
---> error: wrong number of arguments to function json_valid(): it takes 1, and was given 2 (line 1, column 30)
+--> 0 | 1 | 0 | -Inf
 SELECT json('{a 1}');
 --> error: malformed JSON: key must be a string at line 1 column 2 of '{a 1}'
 SELECT hex(jsonb('{"a": [1, 2.5, "x\n", null, true], "a long enough label": {}}'));
---> error: no such function: jsonb; did you mean json? (line 1, column 12)
+--> CC261761CB0C133135322E3538785C6E0001C71361206C6F6E6720656E6F756768206C6162656C0C
 SELECT json(jsonb_set(jsonb_object('a', jsonb_array(1, 'b')), '$.c', 2)), jsonb('[1,[2]]') ->> 1, jsonb_extract('[7]', '$[0]');
---> error: no such function: jsonb_set; did you mean json_set? (line 1, column 13)
+--> {"a":[1,"b"],"c":2} | [2] | 7
 SELECT json_valid(jsonb('[1]'), 8), json_valid(jsonb('[1]')), typeof(jsonb_extract('[[7]]', '$[0]'));
---> error: wrong number of arguments to function json_valid(): it takes 1, and was given 2 (line 1, column 8)
+--> 1 | 0 | blob
 SELECT json(jsonb_group_array(value)) FROM json_each(jsonb('[3, 4]'));
---> error: no such function: jsonb; did you mean json? (line 1, column 54)
+--> [3,4]

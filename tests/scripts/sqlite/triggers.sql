@@ -111,10 +111,9 @@ CREATE TRIGGER wrong INSTEAD OF DELETE ON bed BEGIN SELECT 1; END;
 -- Triggers follow a rename, hold back a drop of what they read, and go with their table.
 ALTER TABLE bed RENAME TO plot;
 ALTER TABLE plot RENAME size TO area;
---> error: the change would break a trigger: in trigger resize: no such column: new.size; no table here is called new (line 1, column 18)
 UPDATE sized SET size = 9;
 SELECT name, area FROM plot;
---> error: no such column: area (line 1, column 14)
+--> south | 9
 ALTER TABLE chain DROP m;
 --> error: the change would break a trigger: in trigger pass_on: no such column: m; did you mean n? (line 1, column 19)
 DROP TABLE latest;

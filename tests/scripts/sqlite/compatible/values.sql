@@ -74,14 +74,26 @@ SELECT * FROM sqlite_sequence;
 CREATE TABLE tag (name VARCHAR(2) PRIMARY KEY, n);
 INSERT INTO tag VALUES ('long', 1), ('', 1), (x'00ff', 1), (char(0) || 'X''00FF''', 1), (7, 0);
 SELECT typeof(name), hex(name) FROM tag ORDER BY n;
+--> text | 37
+--> text | 6C6F6E67
+--> text |
+--> blob | 00FF
+--> text | 0058273030464627
 UPDATE tag SET rowid = NULL;
+--> error: the rowid of tag cannot be NULL
 SELECT changes();
+--> 0
 CREATE TABLE firm (name TEXT PRIMARY KEY) STRICT;
 INSERT INTO firm VALUES ('') RETURNING length(name);
+--> 0
 CREATE TABLE quoted (id "INTEGER" PRIMARY KEY DEFAULT 5, n);
 INSERT INTO quoted (n) VALUES (1), (2) RETURNING id;
+--> 1
+--> 2
 
 PRAGMA case_sensitive_like = ON;
 SELECT 'a' LIKE 'A', 'Ab' LIKE 'A_', 'a%' LIKE 'a!%' ESCAPE '!';
+--> 0 | 1 | 1
 PRAGMA case_sensitive_like = OFF;
 SELECT 'a' LIKE 'A', sqlite_compileoption_used('SQLITE_ENABLE_FTS5'), sqlite_compileoption_used('nothing');
+--> 1 | 1 | 0
