@@ -89,7 +89,6 @@ pub(super) fn loosen_table(table: &mut TableSchema, written: &[WrittenColumn]) -
             loosen_column(column, &written.type_text, &table.options)?;
             if is_key
                 && column.kind == ColumnType::Any
-                && !column.array
                 && Affinity::of_type_name(&written.type_text) == Affinity::Text
             {
                 column.kind = ColumnType::Text;
@@ -119,7 +118,7 @@ pub(super) fn loosen_table(table: &mut TableSchema, written: &[WrittenColumn]) -
 }
 
 /// Gives a column the affinity of its written type, in place of the type. One that uses a clause
-/// which SQLite does not have, such as ARRAY, ENUM or WITH, keeps the type that the clause is about.
+/// which SQLite does not have, an ENUM or a WITH, keeps the type that the clause is about.
 pub(super) fn loosen_column(
     column: &mut ColumnSchema,
     type_text: &str,
@@ -143,13 +142,11 @@ pub(super) fn loosen_column(
     options
         .max_length
         .take_if(|length| Some(*length) == column.declared_length());
-    if column.array
-        || matches!(column.kind, ColumnType::Enum(_))
-        || options != ColumnOptions::default()
-    {
+    if matches!(column.kind, ColumnType::Enum(_)) || options != ColumnOptions::default() {
         return Ok(());
     }
     column.kind = ColumnType::Any;
+    column.array = false;
     column.declared_as = (!type_text.is_empty()).then(|| standard.unwrap_or(type_text).to_owned());
     column.options = options;
     Ok(())

@@ -452,6 +452,7 @@ impl<'a> Binder<'a> {
         for (old, new) in self.catalog.triggers().zip(after.triggers()) {
             if let Err(error) = self.try_trigger(after, new)
                 && self.try_trigger(self.catalog, old).is_ok()
+                && !(self.mode.compatible && is_about_written_column(&error))
             {
                 bail!(Invalid, "the change would break a trigger: {error}");
             }
@@ -492,4 +493,9 @@ fn is_about_text_itself(error: &Error) -> bool {
         error.kind(),
         ErrorKind::Syntax | ErrorKind::Unsupported | ErrorKind::Limit
     )
+}
+
+/// Whether an error is about a column that a trigger only writes, which SQLite lets an ALTER drop.
+fn is_about_written_column(error: &Error) -> bool {
+    error.kind() == ErrorKind::NotFound && error.message().contains(": table ")
 }

@@ -12,7 +12,7 @@ use crate::schema::NamesThen;
 use crate::schema::ViewSchema;
 use crate::schema::{Catalog, Object};
 use crate::sql::parse::{self, Source};
-use crate::sql::plan::origin;
+use crate::sql::plan::{Plan, origin_through};
 use crate::value::Text;
 
 /// The time of a `FOR SYSTEM_TIME AS OF`, and how many subqueries deep it was bound.
@@ -106,7 +106,8 @@ impl<'a> Binder<'a> {
         let Relation { plan, columns } = self.view(home, view, None)?;
         let scope = Scope::of_outputs(&columns, None);
         let declared = |at: usize| {
-            origin(&plan, at).map(|(table, column)| table.columns[column].declared_type())
+            origin_through(&plan, at, |node, column| first_source(&plan, node, column))
+                .map(|(table, column)| table.columns[column].declared_type())
         };
         Ok(scope
             .visible(None)
@@ -123,5 +124,29 @@ impl<'a> Binder<'a> {
         } else {
             self.capture(level, time)
         })
+    }
+}
+
+/// The column of an input whose declared type a column of `node` shows. A compound has those of its first SELECT.
+fn first_source<'p>(root: &'p Plan, node: &'p Plan, column: usize) -> Option<(&'p Plan, usize)> {
+    match node {
+        Plan::Aggregate(node) => {
+            let grouped = node.group_by.get(column).map(|key| &key.expr);
+            Some((
+                &node.input,
+                grouped
+                    .or_else(|| {
+                        node.bare
+                            .get(column.checked_sub(node.group_by.len() + node.calls.len())?)
+                    })?
+                    .as_column()?,
+            ))
+        }
+        Plan::With(node) => Some((&node.body, column)),
+        Plan::Cte(cte) => root.nodes().find_map(|node| match node {
+            Plan::With(with) if with.id == cte.id => Some((&with.definition, column)),
+            _ => None,
+        }),
+        _ => node.inputs().first().map(|input| (*input, column)),
     }
 }

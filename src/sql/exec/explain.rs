@@ -8,8 +8,9 @@ use foldhash::HashMap;
 use super::operator::Input;
 use super::run::{Run, State};
 use crate::error::Result;
+use crate::error::counted;
 use crate::sql::context::Context;
-use crate::sql::plan::{NodeId, Query, counted, describe};
+use crate::sql::plan::{NodeId, Query, describe};
 
 /// The lines of a query's plan.
 pub fn explain(query: &Query) -> Vec<String> {

@@ -22,9 +22,9 @@ use crate::schema::Table;
 pub use access::{Access, Edge, Probe, Term};
 pub use build::SetOperator;
 pub use dependence::Dependence;
-pub use describe::{counted, describe};
+pub use describe::describe;
 pub use node::*;
-pub use passes::{exact_key, optimize, origin};
+pub use passes::{exact_key, optimize, origin_through};
 pub use walk::{NodeId, with_stack};
 pub use window::*;
 

@@ -161,7 +161,9 @@ pub fn shown_indexes<'a>(catalog: &Catalog, table: &'a Table) -> Vec<ShownIndex<
         indexes.retain(|index| {
             !is_on(index, table.hidden_rowid.as_slice()) && !is_on(index, &table.key)
         });
-        if table.hidden_rowid.is_some() || table.options().without_rowid {
+        let has_key_index = table.hidden_rowid.is_some() || table.options().without_rowid;
+        // SQLite makes an index for a UNIQUE even on the rowid.
+        if has_key_index || table.columns[table.key[0]].definition.unique {
             let text = catalog.kept_text(&Object::Table(table.name.to_string()));
             let place = text
                 .and_then(|text| parse::definition(text, |ddl| ddl.uniques_before_key).ok())
@@ -170,7 +172,7 @@ pub fn shown_indexes<'a>(catalog: &Catalog, table: &'a Table) -> Vec<ShownIndex<
                 place.min(indexes.len()),
                 ShownIndex {
                     name: String::new(),
-                    origin: "pk",
+                    origin: if has_key_index { "pk" } else { "u" },
                     index: None,
                 },
             );

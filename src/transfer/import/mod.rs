@@ -62,9 +62,9 @@ use survey::{Survey, Surveyor};
 use super::{FileFormat, file};
 use crate::db::{Database, Task};
 use crate::error::Result;
+use crate::error::counted;
 use crate::platform::temp;
 use crate::schema::Link;
-use crate::sql::plan::counted;
 use crate::value::Value;
 
 /// About how much longer it takes to write a file's rows than to survey them.

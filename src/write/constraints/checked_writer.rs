@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::TableConstraints;
 use super::checks::duplicate_key;
 use super::count_limit::CountLimit;
+use super::moves::Moves;
 use super::pending::DeferredCheck;
 use super::referential_actions::RemovedTarget;
 use super::{Before, Triggers, Writers, WrittenRow};
@@ -55,6 +56,8 @@ pub struct CheckedWriter<'a> {
     /// The rows that claims have changed and that are yet to be checked, as they were before.
     pub(super) claimed: BTreeMap<KeyValues, Option<Vec<Value>>>,
     pub(super) uploads: Uploads,
+    /// It stays empty where no database has a trigger.
+    pub moves: Moves,
 }
 
 impl<'a> CheckedWriter<'a> {
@@ -72,6 +75,7 @@ impl<'a> CheckedWriter<'a> {
             child_constraints: Vec::new(),
             claimed: BTreeMap::new(),
             uploads: Uploads::default(),
+            moves: Moves::default(),
         }
     }
 
@@ -243,9 +247,12 @@ impl<'a> CheckedWriter<'a> {
         changes: &mut [(usize, Value)],
     ) -> Result<Option<WrittenRow>> {
         let table = &constraints.table;
+        let since = self.moves.mark();
         let Before::Proceed(change) = self.before_update(table, key, changes)? else {
             return Ok(None);
         };
+        let moved = self.moves.follow(table, key, since);
+        let key = moved.as_deref().unwrap_or(key);
         self.detach_files(constraints, changes)?;
         let mut written = None;
         if let Some(key) = self.update_without_cascade(constraints, key, changes)? {
@@ -291,9 +298,12 @@ impl<'a> CheckedWriter<'a> {
         key: &[Value],
         or: Option<OnConflict>,
     ) -> Result<Option<WrittenRow>> {
+        let since = self.moves.mark();
         let Before::Proceed(change) = self.before_delete(constraints, key, or)? else {
             return Ok(None);
         };
+        let moved = self.moves.follow(&constraints.table, key, since);
+        let key = moved.as_deref().unwrap_or(key);
         let written = self.delete_without_cascade(constraints, key)?;
         self.run_referential_actions()?;
         Ok((written == RowWritten::Done).then(|| WrittenRow {

@@ -15,6 +15,7 @@ mod count_limit;
 pub mod erasure;
 mod held_back;
 mod keys;
+mod moves;
 mod new_violations;
 mod pending;
 mod reference_constraint;

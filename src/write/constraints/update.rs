@@ -185,6 +185,9 @@ impl CheckedWriter<'_> {
             return Ok(None);
         }
         self.writers.pending.keys.observe(table, &key);
+        if self.triggers.is_some() {
+            self.moves.note(table, from, &key);
+        }
         self.note_references(constraints, Some(old), &new)?;
         self.note_removed_targets(constraints, old, Some(&new));
         if !counted.is_empty() {

@@ -14,8 +14,8 @@ SELECT json('{"a": 1');
 --> error: malformed JSON: EOF while parsing an object at line 1 column 7 of '{"a": 1'
 SELECT json_extract('{}', 'a');
 --> error: bad JSON path: 'a'; a path is like '$.items[0]'
-SELECT json_array(x'00');
---> [null]
+SELECT json_array(x'ff');
+--> error: JSON cannot hold BLOB values; use hex()
 SELECT json(printf('%.*c%.*c', 101, '[', 101, ']'));
 --> error: JSON nested too deep: the limit is 100 levels
 SELECT json_error_position('[1, two]') > 0, json_error_position('[1]');

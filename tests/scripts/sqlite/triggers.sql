@@ -129,3 +129,13 @@ SELECT name, tbl_name FROM sqlite_master WHERE type = 'trigger' ORDER BY name;
 --> remove | sized
 --> resize | sized
 --> third | plot
+
+-- A statement still reaches a row whose key a trigger has changed.
+CREATE TABLE word (s TEXT PRIMARY KEY, n INTEGER);
+INSERT INTO word VALUES ('a', 1), ('b', 2), ('c', 3);
+CREATE TRIGGER marked BEFORE UPDATE OF n ON word BEGIN UPDATE word SET s = s || '!'; END;
+UPDATE word SET n = n * 10;
+SELECT * FROM word ORDER BY s;
+CREATE TRIGGER moved AFTER DELETE ON word BEGIN UPDATE word SET s = s || '?'; END;
+DELETE FROM word;
+SELECT count(*) FROM word;

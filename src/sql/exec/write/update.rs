@@ -26,16 +26,32 @@ impl WriteExecution<'_, '_> {
             return self.update_by_key(&key, columns, &direct.values);
         }
         if let Some(values) = values {
-            return self.each_row(|run, key| run.update_by_key(key, columns, values));
+            return self.each_keyed_row(|run, key| run.update_by_key(key, columns, values));
         }
         let key_width = self.write.constraints.table.key.len();
-        self.each_row(|run, row| {
+        self.each_keyed_row(|run, row| {
             let mut changes: Changes = columns
                 .iter()
                 .copied()
                 .zip(row.drain(key_width..))
                 .collect();
             run.update_row(row, &mut changes)
+        })
+    }
+
+    /// Visits the rows of the statement's query, which start with a key, under the keys that they have by then.
+    fn each_keyed_row(
+        &mut self,
+        mut visit: impl FnMut(&mut Self, &mut Vec<Value>) -> Result<()>,
+    ) -> Result<()> {
+        let since = self.checked_writer.moves.mark();
+        self.each_row(|run, row| {
+            let table = &run.write.constraints.table;
+            let key = &mut row[..table.key.len()];
+            if let Some(moved) = run.checked_writer.moves.follow(table, key, since) {
+                key.clone_from_slice(&moved);
+            }
+            visit(run, row)
         })
     }
 
@@ -154,7 +170,7 @@ impl WriteExecution<'_, '_> {
     pub(super) fn delete(&mut self, key: Option<&[Expr]>) -> Result<()> {
         match self.named_key(key)? {
             Some(key) => self.delete_row(&key),
-            None => self.each_row(|run, key| run.delete_row(key)),
+            None => self.each_keyed_row(|run, key| run.delete_row(key)),
         }
     }
 

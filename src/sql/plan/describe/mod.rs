@@ -5,6 +5,7 @@ mod leaves;
 use foldhash::{HashMap, HashSet};
 
 use super::*;
+use crate::error::counted;
 use crate::expr::{Expr, SubqueryId};
 use crate::value::Collation;
 
@@ -348,9 +349,4 @@ fn collated(collation: Collation) -> String {
 
 fn indented(depth: usize, text: &str) -> String {
     "  ".repeat(depth) + text
-}
-
-/// `1 row`, `2 rows`.
-pub fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

@@ -188,7 +188,16 @@ pub(super) fn rows_through(span: &Span) -> f64 {
 }
 
 /// The table and the column that a column of `plan` is read from, if it is no more than that.
-pub fn origin(mut plan: &Plan, mut column: usize) -> Option<(&Arc<Table>, usize)> {
+pub fn origin(plan: &Plan, column: usize) -> Option<(&Arc<Table>, usize)> {
+    origin_through(plan, column, |_, _| None)
+}
+
+/// As [`origin`], where `through` gives the input and its column for the other kinds of node.
+pub fn origin_through<'p>(
+    mut plan: &'p Plan,
+    mut column: usize,
+    mut through: impl FnMut(&'p Plan, usize) -> Option<(&'p Plan, usize)>,
+) -> Option<(&'p Arc<Table>, usize)> {
     loop {
         (plan, column) = match plan {
             Plan::Scan(scan) => return Some((&scan.table, *scan.columns.get(column)?)),
@@ -198,7 +207,7 @@ pub fn origin(mut plan: &Plan, mut column: usize) -> Option<(&Arc<Table>, usize)
                 None => (&node.left, column),
             },
             Plan::Filter(_) | Plan::Sort(_) | Plan::Lateral(_) => (plan.inputs()[0], column),
-            _ => return None,
+            _ => through(plan, column)?,
         };
     }
 }

@@ -24,7 +24,7 @@ mod terms;
 #[cfg(test)]
 mod tests;
 
-pub use self::estimate::origin;
+pub use self::estimate::origin_through;
 pub use self::paths::exact_key;
 use super::{Plan, Query};
 use crate::read::Reader;

@@ -39,3 +39,15 @@ ATTACH ':memory:' AS shed;
 CREATE TABLE shed.tool (name);
 INSERT INTO tool VALUES ('hoe') RETURNING tool.name;
 --> hoe
+
+-- A column that a trigger only writes can be dropped, and one that it reads cannot.
+CREATE TABLE log (id INTEGER PRIMARY KEY UNIQUE, what TEXT ARRAY, old, size);
+CREATE TRIGGER noted AFTER INSERT ON crop BEGIN INSERT INTO log (old) SELECT max(size) FROM log; END;
+ALTER TABLE log DROP size;
+ALTER TABLE log DROP old;
+INSERT INTO log (what) VALUES ('{a}') RETURNING what;
+PRAGMA index_list(log);
+
+-- A view's columns have the types of those that they show.
+CREATE VIEW sizes AS WITH own AS (SELECT DISTINCT id, what FROM log LIMIT 9) SELECT id, what, count(*) AS n FROM own GROUP BY id;
+SELECT name, type FROM pragma_table_info('sizes');
