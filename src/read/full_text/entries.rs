@@ -20,7 +20,7 @@ use crate::read::MaterializedTable;
 use crate::schema::TextIndex;
 use crate::store::{Direction, Span, Store, TreeId};
 use crate::value::codec::{Decoder, put_varint};
-use crate::value::{Key, Value};
+use crate::value::{Affinity, Key, Value};
 
 /// The first byte of the entries that lead from a rowid to a row. All postings lie below it.
 pub(super) const LOCATORS: u8 = 0xfe;
@@ -68,7 +68,7 @@ impl IndexTree<'_> {
     }
 
     pub fn rowid_of(self, row: &[Value]) -> Option<i64> {
-        row[self.index.rowid].as_i64()
+        Affinity::Integer.apply(&row[self.index.rowid]).as_i64()
     }
 
     pub fn document(self, row: &[Value]) -> Document {

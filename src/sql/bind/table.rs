@@ -339,6 +339,11 @@ impl<'a> Binder<'a> {
                     Some(alias),
                 ))
             }
+            None if database.is_none()
+                && let Some(input) = self.shadow_table(&name.value, alias, &reference)? =>
+            {
+                Ok(input)
+            }
             None => self.computed(database, name, alias, &reference, before),
         }
     }

@@ -18,6 +18,10 @@ SELECT rowid, * FROM found;
 UPDATE note SET done = 1 WHERE id IN (SELECT rowid FROM found('pick'));
 SELECT note.* FROM note JOIN found ON found.rowid = note.id WHERE found MATCH 'beans';
 --> 2 | pick the beans | 1
+SELECT count(*), max(id) FROM found_docsize;
+--> 2 | 2
+INSERT INTO found (rowid, body) VALUES ('one', 'text');
+--> error: datatype mismatch
 
 -- Its content gains, renames and loses a column while the triggers and a view name it.
 CREATE VIEW best AS SELECT rowid AS id, snippet(found, 0, '[', ']', '', 2) AS part FROM found WHERE found MATCH 'kale';
@@ -100,6 +104,9 @@ SELECT rowid, snippet(mail) FROM mail;
 --> 9 |
 SELECT * FROM mail WHERE mail MATCH 'seeds AND';
 --> error: malformed MATCH expression: [seeds AND]
+SELECT * FROM mail_content WHERE docid = 9;
+--= docid | c0subject | c1body
+--> 9 | Rows | none
 CREATE VIRTUAL TABLE plain USING fts4;
 INSERT INTO plain VALUES ('a text');
 SELECT * FROM plain WHERE content MATCH 'text';

@@ -1,19 +1,23 @@
-//! What a `sqlite3` dump says about a virtual table.
+//! SQLite's shadow tables, as a `sqlite3` dump and some programs name them.
 //!
 //! SQLite keeps a full-text table in several *shadow tables*, which are named after it. A dump
 //! inserts the table's CREATE into `sqlite_schema`, and then creates and fills those. Here there are
-//! none: the texts go to the table itself, and the stored index is passed over.
+//! none: the texts go to the table itself, and the stored index is passed over. Programs also read
+//! two of them, to count what is indexed, and those can be read here too.
 
 use std::sync::Arc;
 
 use sqlparser::ast::Ident;
 
 use crate::error::{Result, err};
+use crate::expr::Expr;
 use crate::fulltext::Content;
 use crate::schema::{Edit, Table};
-use crate::sql::bind::{Binder, ddl};
+use crate::sql::bind::table::{Input, Reference, traits};
+use crate::sql::bind::{Binder, Output, Relation, ddl};
 use crate::sql::parse;
 use crate::sql::parse::ast::{Action, NewRows, Write};
+use crate::sql::plan::Plan;
 use crate::sql::plan::statement::BoundDdl;
 use crate::value::Value;
 
@@ -39,6 +43,43 @@ impl<'a> Binder<'a> {
             .declaration
             .has_shadow_table(&suffix)
             .then_some((table, suffix))
+    }
+
+    /// The rows of `t_content`, or the rowids of `t_docsize`, if `name` is one of those.
+    pub(in crate::sql::bind) fn shadow_table(
+        &mut self,
+        name: &str,
+        alias: &str,
+        reference: &Reference,
+    ) -> Result<Option<Input>> {
+        let Some((table, suffix)) = self
+            .shadowed(name)
+            .filter(|(_, suffix)| matches!(&**suffix, "content" | "docsize"))
+        else {
+            return Ok(None);
+        };
+        let mut columns = vec![(
+            if table.has_docid() { "docid" } else { "id" }.to_owned(),
+            table.key[0],
+        )];
+        for (at, column) in table.visible_columns().filter(|_| suffix == "content") {
+            columns.push((
+                format!("c{at}{}", if table.has_docid() { &column.name } else { "" }),
+                at,
+            ));
+        }
+        let (mut source, _) = self.search(table, alias, Vec::new())?;
+        source.as_of = self.reading_time(reference.as_of.clone());
+        let plan =
+            Plan::from(source).project(columns.iter().map(|(_, at)| Expr::Column(*at)).collect());
+        let columns = columns
+            .into_iter()
+            .map(|(name, at)| Output {
+                name: name.into(),
+                traits: traits(&table.columns[at]),
+            })
+            .collect();
+        Ok(Some(Input::of(Relation { plan, columns }, Some(alias))))
     }
 
     /// Reads an INSERT of a dump into `sqlite_schema` or a shadow table as what it means here.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{WriteExecution, read_all, visit_each};
-use crate::error::Result;
+use crate::error::{Result, bail};
 use crate::fulltext::Command;
 use crate::schema::{Alteration, Change, Edit};
 use crate::sql::plan::optimize;
@@ -22,10 +22,23 @@ impl WriteExecution<'_, '_> {
             if name.is_null() && table.keeps_texts() {
                 return run.insert_row(insert, std::mem::take(row));
             }
+            // The index leaves out a row of its content that has such a rowid, which must not go unsaid.
+            let rowid = &row[table.key[0]];
+            if name.is_null()
+                && !rowid.is_null()
+                && Affinity::Integer.apply(rowid).as_i64().is_none()
+            {
+                bail!(
+                    Type,
+                    "datatype mismatch: a rowid of {} must be an integer, not {}",
+                    table.name,
+                    rowid.brief()
+                );
+            }
             let changes = run.written.changes;
             if !name.is_null() {
                 let command = Command::parse(&full_text.declaration, &name.to_text(), &argument)?;
-                run.obey(command, &row[table.key[0]], insert, commands)?;
+                run.obey(command, rowid, insert, commands)?;
             }
             run.written.changes = changes + 1;
             Ok(())
