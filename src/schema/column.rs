@@ -164,7 +164,12 @@ impl Column {
             _ if self.is_integer_in_disguise(value) => {
                 self.domain.coerce(&value.to_integer().into())
             }
-            _ => self.domain.coerce(value),
+            _ => match self.domain.coerce(value)? {
+                Value::Real(real) if self.is_key() && real.is_infinite() => {
+                    Err("a key cannot be infinite".into())
+                }
+                value => Ok(value),
+            },
         }
     }
 

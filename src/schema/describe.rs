@@ -35,6 +35,8 @@ impl Catalog {
             name: table.name.to_string(),
             ..table.head.clone()
         };
+        // A merge can leave a virtual table with other columns than its module has. It is then an ordinary one.
+        schema.options.using.take_if(|_| table.module.is_none());
         let declared = || table.columns.iter().filter(|column| !column.is_implicit);
         let columns = declared().filter(|column| flatten || column.inherited_from.is_none());
         schema.columns = columns.map(|column| column.definition.clone()).collect();

@@ -53,8 +53,8 @@ pub(crate) use full_text::Using;
 pub use full_text::{FullText, TextIndex, Virtual};
 pub use index::{Index, IndexEntry, IndexOrigin, IndexPart, Lookup};
 pub use link::{End, ForeignKey, Link, Relation};
-pub use names::is_rowid;
 use names::{escaped, fold, is_storable, is_system_table, require_user_name, unescaped};
+pub use names::{is_rowid, rowid_name};
 pub use naming::KeyValues;
 pub use record::{
     Action, Migrations, NamesThen, Part, Run, RunRecord, SchemaDelta, SchemaDeltaState, Step,

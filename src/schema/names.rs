@@ -76,6 +76,11 @@ pub fn require_user_name(what: &str, name: &str) -> Result<()> {
 /// The names for a table's integer key, where no column has taken them.
 const ROWID_NAMES: [&str; 3] = ["rowid", "_rowid_", "oid"];
 
+/// The name by which a statement reaches the rowid of a table, if its columns leave one.
+pub fn rowid_name(is_taken: impl Fn(&str) -> bool) -> Option<&'static str> {
+    ROWID_NAMES.into_iter().find(|name| !is_taken(name))
+}
+
 pub fn is_rowid(name: &str) -> bool {
     ROWID_NAMES
         .iter()

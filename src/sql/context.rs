@@ -56,6 +56,8 @@ pub struct Mode {
     pub compatible: bool,
     /// Whether renaming a table leaves alone the views and triggers that name it.
     pub legacy_alter_table: bool,
+    /// Whether a dump of SQLite's is writing its virtual tables, which it does by their stored form.
+    pub writable_schema: bool,
     /// Whether upper and lower case differ to the LIKE of a statement. What a schema computes is the
     /// same for every connection.
     pub case_sensitive_like: bool,

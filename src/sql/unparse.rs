@@ -152,7 +152,7 @@ impl ColumnSchema {
                 declared.clone()
             }
             (_, Some(declared)) if is_spelling_of(declared, &self.kind) => declared.clone(),
-            (ColumnType::Any, _) if !self.array => String::new(),
+            (ColumnType::Any, _) if !self.array && !table.strict => String::new(),
             (kind, _) => kind.name().to_owned(),
         };
         element + if self.array { " ARRAY" } else { "" }

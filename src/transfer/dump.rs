@@ -6,7 +6,9 @@ use foldhash::HashSet;
 
 use crate::db::Database;
 use crate::error::Result;
+use crate::schema::Catalog;
 use crate::schema::Options;
+use crate::schema::rowid_name;
 use crate::schema::{Column, ColumnType, Source, Table, Validation};
 use crate::schema::{GeneratedKeys, Object};
 use crate::sql::parse::quoted;
@@ -110,6 +112,13 @@ fn write_dump(db: &Database, out: &mut dyn Write, only: Option<&str>) -> Result<
         };
         write_rows(db, out, table, manner, &mut warnings)?;
     }
+    for table in &schema.tables {
+        let table = catalog.require_table(&table.name)?;
+        warnings.extend(warning_of_renamed_content(&catalog, table));
+        finishing_full_text(&catalog, table)
+            .iter()
+            .try_for_each(|sql| writeln!(out, "{sql}"))?;
+    }
     let indexes = schema
         .indexes
         .iter()
@@ -122,19 +131,14 @@ fn write_dump(db: &Database, out: &mut dyn Write, only: Option<&str>) -> Result<
     ) {
         writeln!(out, "{sql};")?;
     }
-    for table in schema
-        .tables
-        .iter()
-        .filter(|table| table.options.autoincrement && table.options.generated_keys.is_some())
-    {
+    for table in schema.tables.iter().filter(|table| {
+        table.options.autoincrement
+            && (table.options.generated_keys.is_some() || table.options.compatible)
+    }) {
         if let Some(last) =
             db.read(|reader| reader.sequence(catalog.require_table(&table.name)?))?
         {
-            writeln!(
-                out,
-                "INSERT INTO sqlite_sequence VALUES ({}, {last});",
-                literal(&table.name.as_str().into())
-            )?;
+            writeln!(out, "{}", setting_sequence(&table.name, last))?;
         }
     }
     // They come last, so that they do not fire for the rows above.
@@ -187,20 +191,15 @@ fn may_be_refused(db: &Database, table: &Table) -> Result<bool> {
 
 /// Sets what `CREATE VIRTUAL TABLE` has no words for.
 fn write_virtual_options(out: &mut dyn Write, table: &Table) -> Result<()> {
-    let Some(using) = &table.options().using else {
+    if table.module.is_none() {
         return Ok(());
-    };
+    }
     let given = table
         .options()
         .given()
         .into_iter()
         .filter(|(option, _)| option != "compatible");
-    for (option, value) in given.chain(
-        using
-            .rank
-            .iter()
-            .map(|call| ("rank".to_owned(), call.into())),
-    ) {
+    for (option, value) in given {
         writeln!(
             out,
             "ALTER TABLE {} SET ({option} = {});",
@@ -238,12 +237,12 @@ fn write_rows(
     let is_written = |column: &&Column| column.is_writable() && (keeps_hidden || !column.hidden);
     let columns: Vec<_> = table.columns.iter().filter(is_written).collect();
     let name = quoted(&table.name);
+    let rowid = rowid_name(|name| table.explicit_column(name).is_some())
+        .filter(|_| table.options().compatible);
     let spelled = |column: &&Column| {
-        if column.is_implicit && table.options().compatible && table.column("rowid").is_none() {
-            "rowid".to_owned()
-        } else {
-            quoted(&column.name)
-        }
+        rowid
+            .filter(|_| column.is_implicit)
+            .map_or_else(|| quoted(&column.name), str::to_owned)
     };
     let list = columns.iter().map(spelled).collect::<Vec<_>>().join(", ");
     let start = match columns
@@ -388,4 +387,39 @@ fn stand_in(text: &str, letter: char) -> String {
         marker.push(letters.lowercase());
     }
     marker
+}
+
+/// The statements that set a table's counter of AUTOINCREMENT, here and in SQLite.
+pub(super) fn setting_sequence(table: &str, last: i64) -> String {
+    let table = literal(&table.into());
+    format!(
+        "DELETE FROM sqlite_sequence WHERE name = {table};\nINSERT INTO sqlite_sequence VALUES ({table}, {last});"
+    )
+}
+
+/// The statements that a full-text table needs once the rows are in: one that has SQLite index the
+/// content that it follows, and one that sets its `rank`.
+pub(super) fn finishing_full_text(catalog: &Catalog, table: &Table) -> Vec<String> {
+    let name = quoted(&table.name);
+    let rebuild = catalog
+        .follows_as_declared(table)
+        .then(|| format!("INSERT INTO {name} ({name}) VALUES ('rebuild');"));
+    let rank = table
+        .full_text()
+        .and_then(|_| table.options().using.as_ref()?.rank.as_ref());
+    rebuild
+        .into_iter()
+        .chain(rank.map(|rank| {
+            format!(
+                "INSERT INTO {name} ({name}, rank) VALUES ('rank', {});",
+                literal(&rank.into())
+            )
+        }))
+        .collect()
+}
+
+/// Warns of a full-text table whose declaration names its content as that was before a rename.
+pub(super) fn warning_of_renamed_content(catalog: &Catalog, table: &Table) -> Option<String> {
+    (table.full_text().is_some() && !table.keeps_texts() && !catalog.follows_as_declared(table))
+        .then(|| format!("the content of {} has been renamed, so its copy will not follow it; create it again with today's names", table.name))
 }

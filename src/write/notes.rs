@@ -42,6 +42,8 @@ pub enum Note {
         column: usize,
         at: Seq,
     },
+    /// It named a rowid in a write, once it had copied rows. The copies then keep the rowids that they got.
+    NamedRowid,
     /// It merged or erased deltas. Such a transaction is committed as it was written.
     Unrepeatable,
 }
@@ -56,6 +58,24 @@ pub struct Seed {
 }
 
 impl Notes {
+    pub fn has_named_rowid(&self) -> bool {
+        self.events
+            .iter()
+            .any(|note| matches!(note, Note::NamedRowid))
+    }
+
+    /// Notes a write that names a rowid.
+    pub fn name_rowid(&mut self) {
+        if self
+            .events
+            .iter()
+            .any(|note| matches!(note, Note::CopiedFrom(_)))
+            && !self.has_named_rowid()
+        {
+            self.events.push(Note::NamedRowid);
+        }
+    }
+
     pub fn events(&self) -> &[Note] {
         &self.events
     }

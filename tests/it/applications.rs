@@ -224,6 +224,29 @@ fn a_dump_warns_of_a_trigger_that_missed_a_rename() {
         .unwrap();
 }
 
+#[test]
+fn a_dump_gives_sqlite_its_counters_and_its_full_text_index() {
+    let db = Database::options()
+        .compatible(true)
+        .open_in_memory()
+        .unwrap();
+    db.execute_batch("CREATE TABLE t (id INTEGER PRIMARY KEY AUTOINCREMENT, s); CREATE VIRTUAL TABLE f USING fts5(s, content = t, content_rowid = id);
+        INSERT INTO t VALUES (3, 'leek'), (100, 'kale'); DELETE FROM t WHERE id = 100").unwrap();
+    let mut script = Vec::new();
+    db.dump(&mut script, None).unwrap();
+    let sqlite = rusqlite::Connection::open_in_memory().unwrap();
+    sqlite
+        .execute_batch(&String::from_utf8(script).unwrap())
+        .unwrap();
+    let ask = |sql| {
+        sqlite
+            .query_row(sql, (), |row| row.get::<_, i64>(0))
+            .unwrap()
+    };
+    assert_eq!(ask("SELECT rowid FROM f('leek')"), 3);
+    assert_eq!(ask("INSERT INTO t (s) VALUES ('pea') RETURNING id"), 101);
+}
+
 #[cfg(feature = "sqlite")]
 mod sqlite_files {
     use rusqlite::Connection;
@@ -316,17 +339,72 @@ mod sqlite_files {
         Connection::open(&path)
             .unwrap()
             .execute_batch(
-                "CREATE TABLE t (s TEXT PRIMARY KEY); INSERT INTO t VALUES ('a'), (NULL), (NULL)",
+                "CREATE TABLE c (s REFERENCES t); CREATE TABLE t (s TEXT PRIMARY KEY); INSERT INTO t VALUES ('a'), (NULL), (NULL)",
             )
             .unwrap();
         let db = Database::open_in_memory().unwrap();
         assert_eq!(db.import_sqlite(&path).unwrap(), 3);
         assert!(matches!(&db.take_warnings()[..], [only] if only.ends_with("has become UNIQUE")));
+        assert_eq!(db.execute("INSERT INTO c VALUES ('a')", ()).unwrap(), 1);
         assert_eq!(
             db.execute("INSERT INTO t VALUES ('a')", ())
                 .unwrap_err()
                 .kind(),
             ErrorKind::Constraint
+        );
+    }
+
+    #[test]
+    fn what_cannot_be_had_as_it_is_keeps_its_rows_and_gives_a_warning() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("old.sqlite");
+        Connection::open(&path).unwrap().execute_batch("CREATE TABLE doc_content (id INTEGER PRIMARY KEY, title, body);
+            INSERT INTO doc_content VALUES (1, 'pea', 'kale'), (2, 'kale', 'pea'), (3, '', ''), (4, '', ''), (5, '', '');
+            CREATE VIRTUAL TABLE doc USING fts5(title, body, content = doc_content, content_rowid = id);
+            INSERT INTO doc (doc, rank) VALUES ('rank', 'bm25(1, 9)');
+            CREATE VIRTUAL TABLE area USING rtree(id, west, east); INSERT INTO area VALUES (7, 1, 2);
+            CREATE INDEX by_title ON doc_content (title);
+            PRAGMA writable_schema = ON;
+            UPDATE sqlite_master SET sql = 'CREATE INDEX by_title ON doc_content (title COLLATE local)' WHERE name = 'by_title'").unwrap();
+        let db = Database::open_in_memory().unwrap();
+        assert_eq!(db.import_sqlite(&path).unwrap(), 6);
+        assert!(
+            matches!(&db.take_warnings()[..], [first, second] if first.contains("rtree") && second.contains("by_title"))
+        );
+        assert_eq!(
+            db.query_as::<i64>("SELECT rowid FROM doc('pea') ORDER BY rank", ())
+                .unwrap(),
+            [2, 1]
+        );
+        assert_eq!(
+            db.query_one::<i64>("SELECT id FROM area WHERE west < 1.5", ())
+                .unwrap(),
+            7
+        );
+    }
+
+    #[test]
+    fn an_export_says_what_sqlite_lacks_and_heeds_a_stale_log() {
+        let folder = tempfile::tempdir().unwrap();
+        let [path, log] = ["new.db", "new.db-wal"].map(|name| folder.path().join(name));
+        let db = Database::open_in_memory().unwrap();
+        db.execute_batch("CREATE TABLE t (s TEXT CHECK (s REGEXP '^a'), open BOOLEAN DEFAULT 'true'); CREATE VIEW v AS SELECT array(1)").unwrap();
+        std::fs::write(&log, "").unwrap();
+        assert_eq!(
+            db.export_sqlite(&path).unwrap_err().kind(),
+            ErrorKind::AlreadyExists
+        );
+        std::fs::remove_file(log).unwrap();
+        db.export_sqlite(&path).unwrap();
+        assert!(
+            matches!(&db.take_warnings()[..], [first, second] if first.starts_with("the CHECKs of t") && second.starts_with("v needs the function array"))
+        );
+        assert_eq!(
+            ask(
+                &Connection::open(&path).unwrap(),
+                "INSERT INTO t DEFAULT VALUES RETURNING open"
+            ),
+            [[Value::Integer(1)]]
         );
     }
 

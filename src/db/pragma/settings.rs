@@ -40,6 +40,11 @@ pub(super) const PRAGMAS: &[Pragma] = &[
         |asked| one(asked.settings.mode.case_sensitive_like),
     ),
     pragma(
+        "writable_schema",
+        Setting(|db, value| switch(db, value, |settings, on| settings.mode.writable_schema = on)),
+        |asked| one(asked.settings.mode.writable_schema),
+    ),
+    pragma(
         "recursive_triggers",
         Setting(|db, value| switch(db, value, |settings, on| settings.recursive_triggers = on)),
         |asked| one(asked.settings.recursive_triggers),

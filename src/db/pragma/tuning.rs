@@ -65,7 +65,6 @@ const TUNING: &[(&str, Holds)] = &[
     ("trusted_schema", Holds::Number(1, SWITCH)),
     ("wal_autocheckpoint", Holds::Echoed(1000)),
     ("wal_checkpoint", Holds::Nothing),
-    ("writable_schema", Holds::Number(0, SWITCH)),
 ];
 
 /// The switches of SQLite that would change an answer or make a promise. Each is off, and stays so.

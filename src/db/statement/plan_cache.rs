@@ -12,6 +12,7 @@ use crate::read::Reader;
 use crate::schema::Catalog;
 use crate::schema::DatabaseName;
 use crate::schema::Trigger;
+use crate::schema::is_rowid;
 use crate::sql::bind::Binder;
 use crate::sql::context::Mode;
 use crate::sql::exec::TriggerPlans;
@@ -31,6 +32,8 @@ pub struct Planned {
     pub job: Job,
     pub columns: Arc<[String]>,
     pub parameters: ParameterNames,
+    /// Whether it is a write whose text has a name for the rowid.
+    pub names_rowid: bool,
     basis: Basis,
 }
 
@@ -226,9 +229,13 @@ impl PlanCache {
     pub fn make(&self, sql: &str, reader: &Reader, mode: Mode) -> Result<Arc<Planned>> {
         let basis = self.basis(reader, mode);
         let prepared = sql::prepare(sql, reader, &self.functions(), mode)?;
+        let job = Job::new(prepared.command, reader);
+        let mut words =
+            sql.split(|character: char| !character.is_ascii_alphanumeric() && character != '_');
         Ok(Arc::new(Planned {
             sql: sql.into(),
-            job: Job::new(prepared.command, reader),
+            names_rowid: matches!(job, Job::Write(_)) && words.any(is_rowid),
+            job,
             columns: prepared.columns.into(),
             parameters: prepared.parameters,
             basis,

@@ -110,6 +110,11 @@ impl Statement<'_> {
             Job::Explain { .. } => self.explain(),
             Job::UndoWhere(_) | Job::Other(Command::Schema(_) | Command::Undo | Command::Redo) => {
                 let changes = self.write(Self::write_other)?;
+                if !matches!(self.planned.job, Job::Other(Command::Schema(_)))
+                    && !self.settings.other_databases.is_empty()
+                {
+                    self.db.warn_of(vec!["UNDO and REDO act on the transactions of main, and leave TEMP and attached databases as they are".to_owned()]);
+                }
                 Ok(Rows::written(Arc::default(), None, changes))
             }
             Job::Other(_) => self.command(),
@@ -143,6 +148,9 @@ impl Statement<'_> {
             };
             writing.writers.switch_to(job.database())?;
             let value = work(job, &mut writing)?;
+            if self.planned.names_rowid {
+                writing.writers.writer.notes.name_rowid();
+            }
             warnings = writing.warnings;
             Ok(value)
         });

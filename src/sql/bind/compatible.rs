@@ -5,6 +5,7 @@ use super::typed::Typed;
 use super::{Binder, Output};
 use crate::error::{Result, bail};
 use crate::expr::Expr;
+use crate::resolve::ResolverSpec;
 use crate::schema::{Alteration, Catalog, Edit, Table};
 use crate::schema::{
     ColumnOptions, ColumnSchema, ColumnType, Constraint, TableOptions, TableSchema,
@@ -77,6 +78,7 @@ pub(super) fn loosen_table(table: &mut TableSchema, written: &[WrittenColumn]) -
         let is_key =
             matches!(&table.primary_key[..], [only] if only.eq_ignore_ascii_case(&column.name));
         if is_key
+            && !table.options.without_rowid
             && written
                 .type_text
                 .trim_matches(['"', '`', '[', ']'])
@@ -84,7 +86,7 @@ pub(super) fn loosen_table(table: &mut TableSchema, written: &[WrittenColumn]) -
         {
             (column.kind, column.declared_as) = (ColumnType::Integer, None);
             // SQLite generates a rowid that is left out, whatever its default.
-            column.default.take_if(|_| !table.options.without_rowid);
+            column.default = None;
         } else {
             loosen_column(column, &written.type_text, &table.options)?;
             if is_key
@@ -117,8 +119,9 @@ pub(super) fn loosen_table(table: &mut TableSchema, written: &[WrittenColumn]) -
     Ok(())
 }
 
-/// Gives a column the affinity of its written type, in place of the type. One that uses a clause
-/// which SQLite does not have, an ENUM or a WITH, keeps the type that the clause is about.
+/// Gives a column the affinity of its written type, in place of the type. One with an ENUM or a
+/// WITH, which SQLite does not have, keeps the type that the clause is about. So does a `sum`,
+/// which would pass over a text in silence.
 pub(super) fn loosen_column(
     column: &mut ColumnSchema,
     type_text: &str,
@@ -142,7 +145,13 @@ pub(super) fn loosen_column(
     options
         .max_length
         .take_if(|length| Some(*length) == column.declared_length());
-    if matches!(column.kind, ColumnType::Enum(_)) || options != ColumnOptions::default() {
+    let is_total = column
+        .resolve
+        .as_deref()
+        .and_then(|text| text.parse::<ResolverSpec>().ok())
+        .is_some_and(|spec| spec.name() == "sum");
+    if is_total || matches!(column.kind, ColumnType::Enum(_)) || options != ColumnOptions::default()
+    {
         return Ok(());
     }
     column.kind = ColumnType::Any;

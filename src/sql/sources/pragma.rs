@@ -97,6 +97,7 @@ const VALUES: &[&str] = &[
     "synchronous",
     "temp_store",
     "user_version",
+    "writable_schema",
 ];
 
 /// The columns of a pragma's rows.

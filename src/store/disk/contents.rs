@@ -57,7 +57,7 @@ impl Contents {
             Self::Empty | Self::Unfinished | Self::Redb => Ok(self),
             Self::Sqlite => bail!(
                 Format,
-                "this is a SQLite database, not a Rhizome one; load it with: sqlite3 FILE .dump | rhizome NEW"
+                "this is a SQLite database, not a Rhizome one; load it with: rhizome NEW '.import FILE'"
             ),
             Self::Zeroed => bail!(
                 Corrupt,

@@ -4,13 +4,18 @@ use std::path::Path;
 
 use rusqlite::{Connection, params_from_iter};
 
-use super::{error_in, insert_into, rowid_name};
+use super::journal_beside;
+use super::{error_in, insert_into};
 use crate::db::Database;
+use crate::error::bail;
 use crate::error::{ErrorKind, Result};
 use crate::schema::{Catalog, ColumnOptions, ColumnType, Object, Table, TableOptions, TableSchema};
+use crate::schema::{Constraint, rowid_name};
 use crate::sql::parse::in_quotes;
 use crate::sql::unparse::Dialect;
 use crate::store::Draft;
+use crate::transfer::dump::{finishing_full_text, setting_sequence, warning_of_renamed_content};
+use crate::value::Timestamp;
 use crate::value::{Affinity, Value};
 
 /// The draft is synced and renamed when it is whole, so SQLite need not make it durable. Rows that a
@@ -25,6 +30,13 @@ impl Database {
     /// left out with a [warning](Self::take_warnings). No file is written over.
     pub fn export_sqlite(&self, path: impl AsRef<Path>) -> Result<u64> {
         let path = path.as_ref();
+        if let Some(stale) = journal_beside(path) {
+            bail!(
+                AlreadyExists,
+                "{} exists, and SQLite would take it for part of the new file; remove it first",
+                stale.display()
+            );
+        }
         let draft = Draft::of_new(path, self.engine().file().as_deref())?;
         let target = Connection::open(draft.path()).map_err(|error| error_in(path, error))?;
         let snapshot = if self.in_transaction() {
@@ -79,8 +91,12 @@ impl Export<'_> {
                 .copy_rows(&catalog, table)
                 .map_err(|error| error.context(format_args!("table {}", table.name)))?;
         }
-        for table in catalog.tables().filter(|table| table.full_text().is_some()) {
-            self.finish_full_text(&catalog, table)?;
+        for table in catalog.tables() {
+            self.warnings
+                .extend(warning_of_renamed_content(&catalog, table));
+            finishing_full_text(&catalog, table)
+                .iter()
+                .try_for_each(|sql| self.run(sql))?;
         }
         // Triggers come after the rows, so that they do not fire.
         for object in &objects {
@@ -92,6 +108,7 @@ impl Export<'_> {
                 Object::Table(_) | Object::View(_) => {}
             }
         }
+        self.warn_of_unknown_functions(&catalog);
         for pragma in ["user_version", "application_id"] {
             let number: i64 = self.db.query_one(&format!("PRAGMA {pragma}"), ())?;
             match i32::try_from(number) {
@@ -106,7 +123,7 @@ impl Export<'_> {
     }
 
     /// A statement that was kept as written may have clauses that only Rhizome knows.
-    fn create_table(&self, catalog: &Catalog, table: &Table) -> Result<()> {
+    fn create_table(&mut self, catalog: &Catalog, table: &Table) -> Result<()> {
         if table.module.is_some() {
             return self.run(&catalog.description(table).to_sql());
         }
@@ -120,27 +137,83 @@ impl Export<'_> {
         {
             return Ok(());
         }
-        self.run(&for_sqlite(catalog.description(table)))
+        let mut schema = catalog.description(table);
+        for (written, column) in schema.columns.iter_mut().zip(&table.columns) {
+            if column.kind == ColumnType::File {
+                self.warnings.push(format!(
+                    "{}.{} is written without the bytes of its files",
+                    table.name, column.name
+                ));
+            }
+            // SQLite would not convert a default to the column's type.
+            if column.default.is_some() && column.has_literal_default() {
+                written.default = Some(match column.default_value(Timestamp::default())? {
+                    value @ (Value::Json(_) | Value::Array(_)) => {
+                        Value::from(value.to_text().into_owned()).to_sql()
+                    }
+                    value => value.to_sql(),
+                });
+            } else if column.array {
+                written.default = None;
+            }
+        }
+        let Err(error) = self.run(&for_sqlite(schema.clone())) else {
+            return Ok(());
+        };
+        schema
+            .columns
+            .iter_mut()
+            .for_each(|column| column.checks.clear());
+        schema
+            .constraints
+            .retain(|constraint| !matches!(constraint, Constraint::Check { .. }));
+        self.run(&for_sqlite(schema))?;
+        self.warnings.push(format!(
+            "the CHECKs of {} are left out: {error}",
+            table.name
+        ));
+        Ok(())
     }
 
-    /// Has SQLite index the content that a full-text table follows, and sets its `rank`.
-    fn finish_full_text(&self, catalog: &Catalog, table: &Table) -> Result<()> {
-        let name = in_quotes(&table.name);
-        if catalog.follows_as_declared(table) {
-            self.run(&format!("INSERT INTO {name} ({name}) VALUES ('rebuild')"))?;
+    /// SQLite looks for the functions of a view or a trigger only when a statement needs it.
+    fn warn_of_unknown_functions(&mut self, catalog: &Catalog) {
+        let mut uses: Vec<_> = catalog
+            .views()
+            .map(|view| {
+                (
+                    view.name.as_str(),
+                    format!("SELECT * FROM {}", in_quotes(&view.name)),
+                )
+            })
+            .collect();
+        for table in catalog.tables().filter(|table| {
+            catalog
+                .triggers_on(&table.database, &table.name)
+                .next()
+                .is_some()
+        }) {
+            let name = in_quotes(&table.name);
+            let settings: Vec<_> = table
+                .visible_columns()
+                .filter(|(_, column)| column.is_writable())
+                .map(|(_, column)| format!("{} = NULL", in_quotes(&column.name)))
+                .collect();
+            uses.extend(
+                [
+                    format!("INSERT INTO {name} DEFAULT VALUES"),
+                    format!("UPDATE {name} SET {}", settings.join(", ")),
+                    format!("DELETE FROM {name}"),
+                ]
+                .map(|sql| (table.name.as_str(), sql)),
+            );
         }
-        match table
-            .options()
-            .using
-            .as_ref()
-            .and_then(|using| using.rank.as_ref())
-        {
-            Some(rank) => self.run(&format!(
-                "INSERT INTO {name} ({name}, rank) VALUES ('rank', {})",
-                Value::from(rank).to_sql()
-            )),
-            None => Ok(()),
-        }
+        let mut warnings: Vec<_> = uses.iter().filter_map(|(name, sql)| {
+        let error = self.target.prepare(sql).err()?.to_string();
+        let function = error.strip_prefix("no such function: ")?.split(' ').next()?;
+        Some(format!("{name} needs the function {function}, which SQLite has only if the application adds it"))
+    }).collect();
+        warnings.dedup();
+        self.warnings.extend(warnings);
     }
 
     /// Leaves out what holds no rows, if SQLite refuses it.
@@ -188,14 +261,7 @@ impl Export<'_> {
         let mut columns: Vec<_> = stored.map(|column| in_quotes(&column.name)).collect();
         if table.rowid().is_some_and(|at| table.columns[at].hidden) {
             columns.extend(
-                rowid_name(
-                    table
-                        .visible_columns()
-                        .map(|(_, column)| column.name.as_str())
-                        .collect::<Vec<_>>()
-                        .into_iter(),
-                )
-                .map(str::to_owned),
+                rowid_name(|name| table.explicit_column(name).is_some()).map(str::to_owned),
             );
         }
         let failed = |error| error_in(self.path, error);
@@ -222,8 +288,7 @@ impl Export<'_> {
         if table.autoincrements()
             && let Some(last) = self.db.read(|reader| reader.sequence(table))?
         {
-            let table = Value::from(&table.name).to_sql();
-            self.run(&format!("DELETE FROM sqlite_sequence WHERE name = {table}; INSERT INTO sqlite_sequence VALUES ({table}, {last})"))?;
+            self.run(&setting_sequence(&table.name, last))?;
         }
         Ok(count)
     }
@@ -286,7 +351,6 @@ fn for_sqlite(mut table: TableSchema) -> String {
         column.declared_as = (!declared.is_empty()).then(|| declared.to_owned());
         if column.array {
             column.references = None;
-            column.default = None;
         }
         column.kind = ColumnType::Any;
         column.array = false;

@@ -3,32 +3,17 @@
 use std::path::Path;
 
 use rusqlite::types::ValueRef;
-use rusqlite::{Connection, OpenFlags};
+use rusqlite::{Connection, ErrorCode, OpenFlags};
 
-use super::{error_in, insert_into, rowid_name};
-use crate::db::{Database, StatementKind};
-use crate::error::{Result, bail, counted};
+use super::definitions::Object;
+use super::{error_in, insert_into, journal_beside};
+use crate::db::Database;
+use crate::error::{Result, counted};
 use crate::fulltext::Content;
-use crate::schema::Constraint;
+use crate::schema::rowid_name;
 use crate::sql::parse::in_quotes;
-use crate::sql::unparse::Dialect;
 use crate::transfer::file;
 use crate::value::Value;
-
-/// What SQLite keeps of the file, less its own tables and those behind a virtual table.
-const OBJECTS: &str = "
-    SELECT m.type, m.name, m.sql, coalesce(l.type = 'virtual', 0), coalesce(l.wr, 0)
-    FROM sqlite_master m LEFT JOIN pragma_table_list l ON l.schema = 'main' AND l.name = m.tbl_name
-    WHERE m.sql IS NOT NULL AND m.name NOT LIKE 'sqlite\\_%' ESCAPE '\\' AND l.type IS NOT 'shadow'
-    ORDER BY m.rowid";
-
-struct Object {
-    kind: String,
-    name: String,
-    sql: String,
-    is_virtual: bool,
-    is_without_rowid: bool,
-}
 
 impl Database {
     /// Takes in the whole of a SQLite database, and gives how many rows that was. It needs the
@@ -40,10 +25,7 @@ impl Database {
     pub fn import_sqlite(&self, path: impl AsRef<Path>) -> Result<u64> {
         let path = path.as_ref();
         file::open(path)?;
-        let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX;
-        // An absolute path cannot be taken for a URI or for `:memory:`.
-        let source = Connection::open_with_flags(std::path::absolute(path)?, flags)
-            .map_err(|error| error_in(path, error))?;
+        let source = open(path).map_err(|error| error_in(path, error))?;
         let db = self.connect_as_sqlite()?;
         let transaction = db.transaction()?;
         let mut import = Import {
@@ -61,15 +43,53 @@ impl Database {
     }
 }
 
-struct Import<'a> {
+/// Opens the file to be read, in one transaction, which sees one state even while its application writes.
+fn open(path: &Path) -> rusqlite::Result<Connection> {
+    // An absolute path cannot be taken for a URI or for `:memory:`.
+    let path =
+        std::path::absolute(path).map_err(|_| rusqlite::Error::InvalidPath(path.to_owned()))?;
+    let begin = |name: &Path, flags: OpenFlags| {
+        let source = Connection::open_with_flags(
+            name,
+            flags | OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX,
+        )?;
+        source.execute_batch("PRAGMA trusted_schema = OFF; BEGIN")?;
+        source
+            .query_row("SELECT count(*) FROM sqlite_master", (), |_| Ok(()))
+            .map(|()| source)
+    };
+    match begin(&path, OpenFlags::empty()) {
+        // SQLite cannot start a write-ahead log in a read-only folder. Where there is none, the file is whole.
+        Err(error)
+            if matches!(
+                error.sqlite_error_code(),
+                Some(ErrorCode::ReadOnly | ErrorCode::CannotOpen)
+            ) && journal_beside(&path).is_none() =>
+        {
+            let escaped: String = path
+                .as_os_str()
+                .as_encoded_bytes()
+                .iter()
+                .map(|byte| format!("%{byte:02X}"))
+                .collect();
+            begin(
+                Path::new(&format!("file:{escaped}?immutable=1")),
+                OpenFlags::SQLITE_OPEN_URI,
+            )
+        }
+        outcome => outcome,
+    }
+}
+
+pub(super) struct Import<'a> {
     path: &'a Path,
     source: &'a Connection,
-    db: &'a Database,
-    warnings: Vec<String>,
+    pub(super) db: &'a Database,
+    pub(super) warnings: Vec<String>,
 }
 
 impl Import<'_> {
-    fn ask<T>(
+    pub(super) fn ask<T>(
         &self,
         sql: &str,
         read: impl Fn(&rusqlite::Row) -> rusqlite::Result<T>,
@@ -82,30 +102,8 @@ impl Import<'_> {
     }
 
     fn all(&mut self) -> Result<u64> {
-        // One transaction reads one state of the file, even while its application writes.
-        self.source
-            .execute_batch("PRAGMA trusted_schema = OFF; BEGIN")
-            .map_err(|error| error_in(self.path, error))?;
-        let objects = self.ask(OBJECTS, |row| {
-            Ok(Object {
-                kind: row.get(0)?,
-                name: row.get(1)?,
-                sql: row.get(2)?,
-                is_virtual: row.get(3)?,
-                is_without_rowid: row.get(4)?,
-            })
-        })?;
+        let objects = self.create_tables_and_views()?;
         let of_kind = |kind: &'static str| objects.iter().filter(move |object| object.kind == kind);
-        let has_rows_or_query =
-            |object: &&Object| object.kind != "trigger" && object.kind != "index";
-        let mut loosened = Vec::new();
-        for object in objects.iter().filter(has_rows_or_query) {
-            self.create(object)?;
-            loosened.extend(self.admit_null_keys(object)?);
-        }
-        // A view may have named a table that came after it.
-        self.db.take_warnings();
-        self.warnings.extend(loosened);
         let mut rows = 0;
         for table in of_kind("table") {
             rows += self.copy_rows(table).map_err(|error| {
@@ -115,7 +113,7 @@ impl Import<'_> {
             })?;
         }
         for object in of_kind("index").chain(of_kind("trigger")) {
-            self.create(object)?;
+            self.create_index_or_trigger(object)?;
         }
         if !self
             .ask(
@@ -139,66 +137,9 @@ impl Import<'_> {
         Ok(rows)
     }
 
-    /// The text is the file's, so it is run only if it is one statement that changes the schema.
-    fn create(
-        &self,
-        Object {
-            kind, name, sql, ..
-        }: &Object,
-    ) -> Result<()> {
-        let run = || {
-            let mut statement = self.db.prepare(sql)?;
-            if statement.kind() != StatementKind::Schema {
-                bail!(Corrupt, "its text is no CREATE statement");
-            }
-            statement.execute(()).map(drop)
-        };
-        run().map_err(|error| error.unplaced().context(format_args!("{kind} {name}")))
-    }
-
-    /// SQLite lets a key be NULL, and no row can be named by that. Where a table has such rows, its key
-    /// becomes a UNIQUE constraint, which is all that it was to SQLite. Gives the warning.
-    fn admit_null_keys(&self, table: &Object) -> Result<Option<String>> {
-        if table.kind != "table" || table.is_virtual {
-            return Ok(None);
-        }
-        let name = in_quotes(&table.name);
-        let mut schema = self.db.table_schema(&table.name)?;
-        let tests: Vec<_> = schema
-            .primary_key
-            .iter()
-            .map(|column| format!("{} IS NULL", in_quotes(column)))
-            .collect();
-        if tests.is_empty()
-            || self
-                .ask(
-                    &format!("SELECT 1 FROM {name} WHERE {} LIMIT 1", tests.join(" OR ")),
-                    |_| Ok(()),
-                )?
-                .is_empty()
-        {
-            return Ok(None);
-        }
-        let columns = std::mem::take(&mut schema.primary_key);
-        let warning = format!(
-            "{} has rows whose key is NULL, so its PRIMARY KEY ({}) has become UNIQUE",
-            table.name,
-            columns.join(", ")
-        );
-        schema.constraints.push(Constraint::Unique {
-            name: None,
-            columns,
-            collate: Vec::new(),
-            on_conflict: schema.on_duplicate_key.take(),
-        });
-        self.db.execute(&format!("DROP TABLE {name}"), ())?;
-        self.db.execute(&schema.to_sql_in(Dialect::Sqlite), ())?;
-        Ok(Some(warning))
-    }
-
     fn copy_rows(&mut self, table: &Object) -> Result<u64> {
         let name = in_quotes(&table.name);
-        if table.is_virtual && !self.keeps_rows(table)? {
+        if table.is_virtual() && !self.keeps_rows(table)? {
             return Ok(0);
         }
         let all = self.ask(&format!("PRAGMA table_xinfo({name})"), |row| {
@@ -214,7 +155,11 @@ impl Import<'_> {
             .collect();
         if !table.is_without_rowid {
             columns.extend(
-                rowid_name(all.iter().map(|(column, _)| column.as_str())).map(str::to_owned),
+                rowid_name(|name| {
+                    all.iter()
+                        .any(|(column, _)| column.eq_ignore_ascii_case(name))
+                })
+                .map(str::to_owned),
             );
         }
         // Where the key is the rowid, listing it once keeps the insert on its fast path.
@@ -277,6 +222,9 @@ impl Import<'_> {
     fn keeps_rows(&mut self, table: &Object) -> Result<bool> {
         let catalog = self.db.catalog()?;
         let own = catalog.require_table(&table.name)?;
+        if own.module.is_none() {
+            return Ok(true);
+        }
         let Some(full_text) = own.full_text().filter(|_| own.keeps_texts()) else {
             return Ok(false);
         };

@@ -1,9 +1,10 @@
 //! Whole SQLite files, in and out. SQLite itself reads and writes them.
 
+mod definitions;
 mod export;
 mod import;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use rusqlite::ErrorCode;
 
@@ -24,15 +25,6 @@ fn error_in(path: &Path, error: rusqlite::Error) -> Error {
     Error::new(kind, format!("{}: {error}", path.display()))
 }
 
-/// The name by which a statement reaches the rowid of a table with these columns, if they leave one.
-fn rowid_name<'c>(columns: impl Iterator<Item = &'c str> + Clone) -> Option<&'static str> {
-    ["rowid", "_rowid_", "oid"].into_iter().find(|name| {
-        !columns
-            .clone()
-            .any(|column| column.eq_ignore_ascii_case(name))
-    })
-}
-
 /// `INSERT OR ABORT`, so that a table's own ON CONFLICT drops no row. The names are quoted already.
 fn insert_into(table: &str, columns: &[String]) -> String {
     format!(
@@ -40,4 +32,17 @@ fn insert_into(table: &str, columns: &[String]) -> String {
         columns.join(", "),
         vec!["?"; columns.len()].join(", ")
     )
+}
+
+/// The write-ahead log or the journal that SQLite keeps beside `path`, if there is one.
+fn journal_beside(path: &Path) -> Option<PathBuf> {
+    let with = |suffix: &str| {
+        let mut name = path.as_os_str().to_owned();
+        name.push(suffix);
+        PathBuf::from(name)
+    };
+    ["-wal", "-journal"]
+        .into_iter()
+        .map(with)
+        .find(|beside| beside.exists())
 }

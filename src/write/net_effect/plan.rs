@@ -33,6 +33,8 @@ pub struct Rebuilt {
     pub passed: Vec<Step>,
     /// Whether its rows are all those of the table that stays, copied in order.
     pub is_copy_in_order: bool,
+    /// Whether the transaction may have used the rowids of `outcome`, so that no row gets its old one back.
+    pub keeps_new_rowids: bool,
 }
 
 struct Planner<'a> {
@@ -227,6 +229,7 @@ impl<'a> Planner<'a> {
                 .collect(),
             passed: omitted.into_iter().map(|(_, step)| step.clone()).collect(),
             is_copy_in_order: notes.has_copied_from(stays.table) && !is_reordered,
+            keeps_new_rowids: notes.has_named_rowid(),
             successors,
         });
         Ok(())

@@ -102,7 +102,20 @@ impl Writer {
         );
 
         let mut differs = vec![false; table.columns.len()];
-        rows.each(|row| self.bring_row_to(&table, matched(row), &mut differs))?;
+        // The copy gave each row a new rowid at random, which is no change that the user asked for.
+        let restored = table
+            .hidden_rowid
+            .filter(|_| !table.has_sequential_keys() && !rebuilt.keeps_new_rowids);
+        rows.each(|row| {
+            let mut row = matched(row);
+            if let Some(at) = restored
+                && let Some(was) = self.present_row(&table, &table.key_of_row(&row))?
+                && !was[at].is_null()
+            {
+                row[at] = was[at].clone();
+            }
+            self.bring_row_to(&table, row, &mut differs)
+        })?;
         for (column, differs) in table.columns.iter().zip(differs) {
             if differs && !column.is_implicit {
                 computed.insert((table.name.clone(), column.name.clone()));
@@ -222,7 +235,7 @@ impl Writer {
             return Ok(matches);
         }
         // Sequential keys say which row is which, copied or not.
-        if outcome.has_sequential_keys() {
+        if outcome.has_sequential_keys() || rebuilt.keeps_new_rowids {
             return Ok(matches);
         }
         let mut shared: Vec<_> = sources
@@ -297,18 +310,11 @@ impl Writer {
     fn bring_row_to(
         &mut self,
         table: &Arc<Table>,
-        mut wanted: Vec<Value>,
+        wanted: Vec<Value>,
         differs: &mut [bool],
     ) -> Result<()> {
         let key: KeyValues = table.key_of_row(&wanted);
-        // The copy gave each row a new rowid at random, which is no change that the user asked for.
-        if let Some(at) = table.hidden_rowid
-            && !table.has_sequential_keys()
-            && let Some(row) = self.present_row(table, &key)?
-            && !row[at].is_null()
-        {
-            wanted[at] = row[at].clone();
-        }
+
         let unlike = |row: &[Value]| -> Vec<usize> {
             (0..row.len())
                 .filter(|&at| table.columns[at].is_claimed() && !row[at].is_identical(&wanted[at]))

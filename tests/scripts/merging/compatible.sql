@@ -41,3 +41,24 @@ INSERT INTO tag VALUES ('early'), ('late');
 SELECT name FROM tag ORDER BY name;
 --> early
 --> late
+
+-- A rebuild keeps the rowids that its transaction has used.
+PRAGMA compatible = ON;
+CREATE TABLE fruit (name TEXT PRIMARY KEY);
+CREATE TABLE picked (fruit);
+INSERT INTO fruit VALUES ('apple');
+BEGIN;
+CREATE TABLE new_fruit (name TEXT PRIMARY KEY, size);
+INSERT INTO new_fruit (name) SELECT name FROM fruit;
+DROP TABLE fruit;
+ALTER TABLE new_fruit RENAME TO fruit;
+INSERT INTO picked SELECT rowid FROM fruit;
+COMMIT;
+SELECT name FROM fruit JOIN picked ON fruit = fruit.rowid;
+
+-- No write is passed over: not a key that has no id, a text in a total, or a row for a shadow table.
+CREATE TABLE total (k PRIMARY KEY, n INT RESOLVE sum);
+INSERT INTO total VALUES (9e999, 1);
+INSERT INTO total VALUES (1, 'many');
+CREATE VIRTUAL TABLE doc USING fts5(body);
+INSERT INTO doc_config VALUES ('a', 'b');

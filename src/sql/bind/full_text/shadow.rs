@@ -93,7 +93,7 @@ impl<'a> Binder<'a> {
             return Ok(Dumped::Write);
         };
         let name = &mut written.name;
-        if written.database.is_some() {
+        if written.database.is_some() || !self.mode.writable_schema {
             return Ok(Dumped::Write);
         }
         if let Some(sql) = dumped_definition(&name.value, columns, rows) {
