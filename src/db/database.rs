@@ -100,6 +100,16 @@ impl Database {
         Ok(Self::over(connection))
     }
 
+    /// Gives the database the `user_version` of the file that it imports.
+    #[cfg(feature = "sqlite")]
+    pub(crate) fn adopt_user_version(&self, number: i64) -> Result<()> {
+        self.write_to(
+            &crate::schema::DatabaseName::Main,
+            &self.connection.settings(),
+            |writers| writers.writer.adopt_user_version(number),
+        )
+    }
+
     /// The file, or `None` for a database in memory.
     pub fn path(&self) -> Option<&Path> {
         match self.engine().location() {

@@ -4,9 +4,11 @@ use std::io::Write;
 
 use foldhash::HashSet;
 
+use super::statements::{
+    finishing_full_text, literal, setting_sequence, stored_rows, warning_of_renamed_content,
+};
 use crate::db::Database;
 use crate::error::Result;
-use crate::schema::Catalog;
 use crate::schema::Options;
 use crate::schema::rowid_name;
 use crate::schema::{Column, ColumnType, Source, Table, Validation};
@@ -88,12 +90,9 @@ fn write_dump(db: &Database, out: &mut dyn Write, only: Option<&str>) -> Result<
     let mut loosened = Vec::new();
     for table in tables {
         write_virtual_options(out, table)?;
-        // These give the rows of another table.
-        if table.module.is_some()
-            && (table.full_text().is_none() || catalog.follows_as_declared(table))
-        {
+        let Some(source) = stored_rows(&catalog, table) else {
             continue;
-        }
+        };
         let is_irregular = may_be_refused(db, table)?;
         if is_irregular && table.validation == Validation::Strict {
             write_validation(out, table, "lenient")?;
@@ -110,7 +109,7 @@ fn write_dump(db: &Database, out: &mut dyn Write, only: Option<&str>) -> Result<
                 "INSERT"
             },
         };
-        write_rows(db, out, table, manner, &mut warnings)?;
+        write_rows(db, out, table, &source, manner, &mut warnings)?;
     }
     for table in &schema.tables {
         let table = catalog.require_table(&table.name)?;
@@ -231,6 +230,7 @@ fn write_rows(
     db: &Database,
     out: &mut dyn Write,
     table: &Table,
+    source: &str,
     Manner { keeps_hidden, verb }: Manner,
     warnings: &mut Vec<String>,
 ) -> Result<()> {
@@ -253,17 +253,12 @@ fn write_rows(
         true => format!("{verb} INTO {name} VALUES ("),
         false => format!("{verb} INTO {name} ({list}) VALUES ("),
     };
-    // A contentless table shows none of the texts that it keeps.
-    let rows = if table.keeps_texts() {
-        format!("matching({}, 'true')", Value::from(&table.name).to_sql())
-    } else {
-        format!("main.{name}")
-    };
+
     let mut has_rows = false;
     let mut misfits = HashSet::default();
     for row in db.query(
         &format!(
-            "SELECT {} FROM {rows}",
+            "SELECT {} FROM {source}",
             if list.is_empty() { "1" } else { &list }
         ),
         (),
@@ -361,65 +356,4 @@ fn file_with_bytes(db: &Database, value: &Value) -> Result<String> {
             None => literal(value),
         },
     )
-}
-
-/// A literal on one line, so that it survives an editor's change of line ends.
-fn literal(value: &Value) -> String {
-    let mut sql = value.to_sql();
-    for (character, letter) in [('\r', 'r'), ('\n', 'n'), ('\0', '0')] {
-        if sql.contains(character) {
-            let stand_in = stand_in(&sql, letter);
-            sql = format!(
-                "replace({}, '{stand_in}', char({}))",
-                sql.replace(character, &stand_in),
-                u32::from(character)
-            );
-        }
-    }
-    sql
-}
-
-/// A marker that `text` does not hold, and that cannot overlap itself.
-fn stand_in(text: &str, letter: char) -> String {
-    let mut marker = format!("\\{letter}");
-    let mut letters = fastrand::Rng::with_seed(text.len() as u64);
-    while text.contains(&marker) {
-        marker.push(letters.lowercase());
-    }
-    marker
-}
-
-/// The statements that set a table's counter of AUTOINCREMENT, here and in SQLite.
-pub(super) fn setting_sequence(table: &str, last: i64) -> String {
-    let table = literal(&table.into());
-    format!(
-        "DELETE FROM sqlite_sequence WHERE name = {table};\nINSERT INTO sqlite_sequence VALUES ({table}, {last});"
-    )
-}
-
-/// The statements that a full-text table needs once the rows are in: one that has SQLite index the
-/// content that it follows, and one that sets its `rank`.
-pub(super) fn finishing_full_text(catalog: &Catalog, table: &Table) -> Vec<String> {
-    let name = quoted(&table.name);
-    let rebuild = catalog
-        .follows_as_declared(table)
-        .then(|| format!("INSERT INTO {name} ({name}) VALUES ('rebuild');"));
-    let rank = table
-        .full_text()
-        .and_then(|_| table.options().using.as_ref()?.rank.as_ref());
-    rebuild
-        .into_iter()
-        .chain(rank.map(|rank| {
-            format!(
-                "INSERT INTO {name} ({name}, rank) VALUES ('rank', {});",
-                literal(&rank.into())
-            )
-        }))
-        .collect()
-}
-
-/// Warns of a full-text table whose declaration names its content as that was before a rename.
-pub(super) fn warning_of_renamed_content(catalog: &Catalog, table: &Table) -> Option<String> {
-    (table.full_text().is_some() && !table.keeps_texts() && !catalog.follows_as_declared(table))
-        .then(|| format!("the content of {} has been renamed, so its copy will not follow it; create it again with today's names", table.name))
 }

@@ -15,6 +15,7 @@ mod kind;
 mod script;
 #[cfg(feature = "sqlite")]
 mod sqlite;
+mod statements;
 mod text;
 
 pub use export::ExportOptions;

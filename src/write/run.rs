@@ -18,13 +18,19 @@ pub(super) type Computed = BTreeSet<(Text, Text)>;
 impl Writer {
     /// Sets `PRAGMA user_version`. The value that it has already writes nothing.
     pub fn set_user_version(&mut self, number: i64) -> Result<()> {
+        let from = self.materializer.layout.user_version.number;
+        if from != number {
+            self.notes.add(Note::SetVersion { from });
+        }
+        self.adopt_user_version(number)
+    }
+
+    /// Sets the version without making the transaction a run. Rows that come from elsewhere are not what
+    /// a migration wrote, so those of another copy must not count as their repeats.
+    pub fn adopt_user_version(&mut self, number: i64) -> Result<()> {
         let version = &self.materializer.layout.user_version;
         if version.number != number {
-            let setting = version.setting(number);
-            self.notes.add(Note::SetVersion {
-                from: version.number,
-            });
-            self.write([setting])?;
+            self.write([version.setting(number)])?;
         }
         Ok(())
     }

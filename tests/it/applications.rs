@@ -409,6 +409,24 @@ mod sqlite_files {
     }
 
     #[test]
+    fn two_imported_files_merge_with_their_conflicts_and_export_as_one() {
+        let folder = tempfile::tempdir().unwrap();
+        let [ann, bob] = ["ann", "bob"].map(|name| {
+            let path = folder.path().join(name);
+            Connection::open(&path).unwrap().execute_batch(&format!("PRAGMA user_version = 3; CREATE TABLE t (k TEXT PRIMARY KEY, v); INSERT INTO t VALUES ('both', '{name}'), ('{name}', 1)")).unwrap();
+            let db = Database::options().creator(name).open_in_memory().unwrap();
+            db.import_sqlite(path).unwrap();
+            db
+        });
+        ann.merge(&bob).unwrap();
+        assert_eq!(count(&ann, "conflicts() WHERE key = 'both'"), 2);
+        assert_eq!(ann.export_sqlite(folder.path().join("new")).unwrap(), 3);
+        assert!(
+            matches!(&ann.take_warnings()[..], [only] if only.starts_with("1 row of t had no rowid"))
+        );
+    }
+
+    #[test]
     fn a_row_that_cannot_be_taken_is_named_and_nothing_is_imported() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("old.sqlite");

@@ -8,13 +8,16 @@ use super::journal_beside;
 use super::{error_in, insert_into};
 use crate::db::Database;
 use crate::error::bail;
+use crate::error::counted;
 use crate::error::{ErrorKind, Result};
 use crate::schema::{Catalog, ColumnOptions, ColumnType, Object, Table, TableOptions, TableSchema};
 use crate::schema::{Constraint, rowid_name};
 use crate::sql::parse::in_quotes;
 use crate::sql::unparse::Dialect;
 use crate::store::Draft;
-use crate::transfer::dump::{finishing_full_text, setting_sequence, warning_of_renamed_content};
+use crate::transfer::statements::{
+    finishing_full_text, setting_sequence, stored_rows, warning_of_renamed_content,
+};
 use crate::value::Timestamp;
 use crate::value::{Affinity, Value};
 
@@ -241,49 +244,63 @@ impl Export<'_> {
 
     fn copy_rows(&mut self, catalog: &Catalog, table: &Table) -> Result<u64> {
         let name = in_quotes(&table.name);
-        let mut source = format!("main.{name}");
-        if table.module.is_some() {
-            if table.full_text().is_none() {
-                return Ok(0);
-            }
-            if catalog.follows_as_declared(table) {
-                return Ok(0);
-            }
-            // A contentless table shows none of the texts that it keeps.
-            if table.keeps_texts() {
-                source = format!("matching({}, 'true')", Value::from(&table.name).to_sql());
-            }
-        }
+        let Some(source) = stored_rows(catalog, table) else {
+            return Ok(0);
+        };
         let stored = table
             .visible_columns()
             .map(|(_, column)| column)
             .filter(|column| column.definition.generated.is_none());
         let mut columns: Vec<_> = stored.map(|column| in_quotes(&column.name)).collect();
-        if table.rowid().is_some_and(|at| table.columns[at].hidden) {
-            columns.extend(
-                rowid_name(|name| table.explicit_column(name).is_some()).map(str::to_owned),
-            );
-        }
+        let rowid = rowid_name(|name| table.explicit_column(name).is_some())
+            .filter(|_| table.rowid().is_some_and(|at| table.columns[at].hidden));
+        columns.extend(rowid.map(str::to_owned));
         let failed = |error| error_in(self.path, error);
-        let mut insert = self
+        let mut statement = self
             .target
             .prepare(&insert_into(&name, &columns))
             .map_err(failed)?;
-        let mut count = 0;
-        for row in self
-            .db
-            .query(&format!("SELECT {} FROM {source}", columns.join(", ")), ())?
-        {
-            insert
-                .execute(params_from_iter(row?.values().iter().map(as_parameter)))
+        let mut insert = |row: &[Value]| {
+            statement
+                .execute(params_from_iter(row.iter().map(as_parameter)))
                 .map_err(|error| match failed(error) {
                     error if error.kind() == ErrorKind::Constraint => error.context(format_args!(
                         "SQLite cannot hold the rows that violations('{}') lists",
                         table.name
                     )),
                     error => error,
-                })?;
+                })
+        };
+        let order = rowid
+            .map(|rowid| format!(" ORDER BY {rowid}"))
+            .unwrap_or_default();
+        let mut count = 0;
+        // After a merge two rows can share a rowid. The second goes in last, and SQLite numbers it.
+        let (mut previous, mut renumbered) = (Value::Null, Vec::new());
+        for row in self.db.query(
+            &format!("SELECT {} FROM {source}{order}", columns.join(", ")),
+            (),
+        )? {
+            let row = row?;
             count += 1;
+            match row.values().split_last().filter(|_| rowid.is_some()) {
+                Some((rowid, rest))
+                    if std::mem::replace(&mut previous, rowid.clone()) == *rowid =>
+                {
+                    renumbered.push([rest, &[Value::Null]].concat())
+                }
+                _ => drop(insert(row.values())?),
+            }
+        }
+        for row in &renumbered {
+            insert(row)?;
+        }
+        if !renumbered.is_empty() {
+            self.warnings.push(format!(
+                "{} of {} had no rowid of its own, and got a new one",
+                counted(renumbered.len() as u64, "row"),
+                table.name
+            ));
         }
         if table.autoincrements()
             && let Some(last) = self.db.read(|reader| reader.sequence(table))?

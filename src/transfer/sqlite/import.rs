@@ -124,14 +124,17 @@ impl Import<'_> {
         {
             self.copy_counters()?;
         }
-        for pragma in ["user_version", "application_id"] {
-            for number in self
-                .ask(&format!("PRAGMA {pragma}"), |row| row.get::<_, i64>(0))?
-                .into_iter()
-                .filter(|number| *number != 0)
-            {
+        let numbers = self.ask(
+            "SELECT user_version, application_id FROM pragma_user_version, pragma_application_id",
+            |row| Ok((row.get(0)?, row.get::<_, i64>(1)?)),
+        )?;
+        for (version, application) in numbers {
+            if version != 0 {
+                self.db.adopt_user_version(version)?;
+            }
+            if application != 0 {
                 self.db
-                    .execute(&format!("PRAGMA {pragma} = {number}"), ())?;
+                    .execute(&format!("PRAGMA application_id = {application}"), ())?;
             }
         }
         Ok(rows)
