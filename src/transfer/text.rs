@@ -79,7 +79,7 @@ impl<R: Read> TextReader<R> {
     pub fn advance(&mut self, length: usize) {
         self.start += length;
         // The memory of a very long statement or row is not held while that is worked on.
-        if length > (16 << 20).max(self.window().len()) {
+        if length > (16 << 20).max(self.text.len() - self.start) {
             self.text = self.window().to_owned();
             self.start = 0;
         }

@@ -55,10 +55,14 @@ ALTER TABLE new_fruit RENAME TO fruit;
 INSERT INTO picked SELECT rowid FROM fruit;
 COMMIT;
 SELECT name FROM fruit JOIN picked ON fruit = fruit.rowid;
+--> apple
 
 -- No write is passed over: not a key that has no id, a text in a total, or a row for a shadow table.
 CREATE TABLE total (k PRIMARY KEY, n INT RESOLVE sum);
 INSERT INTO total VALUES (9e999, 1);
+--> error: total.k (ANY) cannot hold 9e999: a key cannot be infinite
 INSERT INTO total VALUES (1, 'many');
+--> error: total.n (INT) cannot hold 'many': it is not a number
 CREATE VIRTUAL TABLE doc USING fts5(body);
 INSERT INTO doc_config VALUES ('a', 'b');
+--> error: no such table: doc_config (line 1, column 13)

@@ -136,6 +136,10 @@ INSERT INTO word VALUES ('a', 1), ('b', 2), ('c', 3);
 CREATE TRIGGER marked BEFORE UPDATE OF n ON word BEGIN UPDATE word SET s = s || '!'; END;
 UPDATE word SET n = n * 10;
 SELECT * FROM word ORDER BY s;
+--> a!!! | 10
+--> b!!! | 20
+--> c!!! | 30
 CREATE TRIGGER moved AFTER DELETE ON word BEGIN UPDATE word SET s = s || '?'; END;
 DELETE FROM word;
 SELECT count(*) FROM word;
+--> 0

@@ -44,10 +44,16 @@ INSERT INTO tool VALUES ('hoe') RETURNING tool.name;
 CREATE TABLE log (id INTEGER PRIMARY KEY UNIQUE, what TEXT ARRAY, old, size);
 CREATE TRIGGER noted AFTER INSERT ON crop BEGIN INSERT INTO log (old) SELECT max(size) FROM log; END;
 ALTER TABLE log DROP size;
+--> error: the change would break a trigger: in trigger noted: no such column: size (line 1, column 17)
 ALTER TABLE log DROP old;
 INSERT INTO log (what) VALUES ('{a}') RETURNING what;
+--> {a}
 PRAGMA index_list(log);
+--> 0 | sqlite_autoindex_log_1 | 1 | u | 0
 
 -- A view's columns have the types of those that they show.
 CREATE VIEW sizes AS WITH own AS (SELECT DISTINCT id, what FROM log LIMIT 9) SELECT id, what, count(*) AS n FROM own GROUP BY id;
 SELECT name, type FROM pragma_table_info('sizes');
+--> id | INTEGER
+--> what | TEXT ARRAY
+--> n |
