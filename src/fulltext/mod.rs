@@ -22,7 +22,7 @@ pub use command::Command;
 pub use declaration::{Content, Declaration, Module};
 pub use document::{Document, Position, positions};
 pub use hits::{Hits, Statistics};
-pub use postings::{Index, Order, Postings, Totals};
+pub use postings::{Index, Order, Page, Postings, Totals};
 pub use query::Query;
 pub use search::Search;
 pub use vocabulary::{Grain, Vocabulary};

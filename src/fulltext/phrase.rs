@@ -92,19 +92,20 @@ impl Group {
         if self.is_void {
             return Ok(None);
         }
-        'rows: loop {
-            for cursor in self
-                .phrases
-                .iter_mut()
-                .flat_map(|phrase| &mut phrase.cursors)
-            {
-                let Some(found) = cursor.seek(place, index)? else {
-                    return Ok(None);
-                };
-                if found > place {
+        loop {
+            // A round in which only the first cursor goes past the place leaves them all at one row.
+            let mut first = None;
+            for phrase in &mut self.phrases {
+                for cursor in &mut phrase.cursors {
+                    let Some(found) = cursor.seek(place, index)? else {
+                        return Ok(None);
+                    };
                     place = found;
-                    continue 'rows;
+                    first.get_or_insert(found);
                 }
+            }
+            if first != Some(place) {
+                continue;
             }
             if self.examine(place) {
                 return Ok(Some(place));
@@ -148,7 +149,9 @@ impl Group {
                 Nearness::Chained(distances) => keep_chained(&mut self.phrases, distances),
             };
         self.examined = is_held.then_some(place);
-        self.row_length = self.phrases[0].cursors[0].row_length();
+        if is_held {
+            self.row_length = self.phrases[0].cursors[0].row_length();
+        }
         is_held
     }
 }

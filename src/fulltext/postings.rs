@@ -1,5 +1,6 @@
 //! What a search reads from an index, and a cursor over the postings of one term.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::document::{Document, positions, put_positions};
@@ -9,10 +10,13 @@ use crate::error::Result;
 const FEWEST: usize = 8;
 const MOST: usize = 1024;
 
+/// How many postings a cursor compares before it turns to a binary search.
+const NEAR: usize = 6;
+
 /// The postings of all the rows of a table.
 pub trait Index {
     /// Adds the postings of `term` from the rowid `from` on, in the order of `into`: `most` of them,
-    /// or all that are left.
+    /// or all that are left. It may instead [lend](Postings::lend) a page that has the first few.
     fn read(&self, term: &[u8], from: i64, most: usize, into: &mut Postings) -> Result<()>;
 
     /// Adds the postings of all the terms that start with `prefix`, in any order.
@@ -22,6 +26,12 @@ pub trait Index {
     fn count(&self, term: &[u8]) -> Result<u64>;
 
     fn totals(&self) -> Result<Totals>;
+}
+
+/// Postings where they are stored. Most that a search passes are never looked at beyond their rowids.
+pub trait Page: Send + Sync {
+    /// The count of tokens in the row of a posting, and the term's positions there.
+    fn details(&self, at: usize) -> (u64, &[u8]);
 }
 
 /// The size of all that is indexed.
@@ -70,7 +80,7 @@ impl Order {
 }
 
 /// Some postings, column by column.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Postings {
     pub order: Order,
     /// Whether lengths and positions are wanted. If not, [`Self::push_rowid`] will do.
@@ -79,6 +89,8 @@ pub struct Postings {
     /// For each posting, the count of tokens in its row, and where its positions end in `positions`.
     details: Vec<(u64, usize)>,
     positions: Vec<u8>,
+    /// The page that has the details in place of those two, and where on it the postings are.
+    page: Option<(Arc<dyn Page>, Range<usize>)>,
 }
 
 impl Postings {
@@ -89,6 +101,7 @@ impl Postings {
             places: Vec::new(),
             details: Vec::new(),
             positions: Vec::new(),
+            page: None,
         }
     }
 
@@ -109,9 +122,35 @@ impl Postings {
     }
 
     #[inline]
-    fn positions_at(&self, at: usize) -> &[u8] {
+    fn details_at(&self, at: usize) -> (u64, &[u8]) {
+        if let Some((page, run)) = &self.page {
+            return page.details(if self.order == Order::Ascending {
+                run.start + at
+            } else {
+                run.end - 1 - at
+            });
+        }
         let start = at.checked_sub(1).map_or(0, |before| self.details[before].1);
-        &self.positions[start..self.details[at].1]
+        let (length, end) = self.details[at];
+        (length, &self.positions[start..end])
+    }
+
+    /// Takes a run of a page, which is not empty, as all its postings. More may follow them in the index.
+    #[inline]
+    pub fn lend(
+        &mut self,
+        page: Arc<dyn Page>,
+        run: Range<usize>,
+        rowid_at: impl Fn(usize) -> i64,
+    ) {
+        debug_assert!(self.places.is_empty() && !run.is_empty());
+        match self.order {
+            Order::Ascending => self.places.extend(run.clone().map(rowid_at)),
+            Order::Descending => self
+                .places
+                .extend(run.clone().rev().map(|at| !rowid_at(at))),
+        }
+        self.page = Some((page, run));
     }
 
     /// The postings of several terms as those of one: in order, and with one for each row.
@@ -132,11 +171,11 @@ impl Postings {
         for row in sorted.chunk_by(|a, b| a.0 == b.0) {
             let (place, first) = row[0];
             if row.len() == 1 {
-                merged.positions.extend_from_slice(self.positions_at(first));
+                merged.positions.extend_from_slice(self.details_at(first).1);
             } else {
                 all.extend(
                     row.iter()
-                        .flat_map(|(_, at)| positions(self.positions_at(*at))),
+                        .flat_map(|(_, at)| positions(self.details_at(*at).1)),
                 );
                 all.sort_unstable();
                 put_positions(&mut merged.positions, all.drain(..));
@@ -202,14 +241,14 @@ impl TermCursor {
         if self.at > 0 && places[self.at - 1] >= place {
             self.at = places.partition_point(|other| *other < place);
         }
-        // Most moves are short, so a few steps come before a binary search.
-        for _ in 0..4 {
-            match places.get(self.at) {
-                Some(next) if *next < place => self.at += 1,
-                found => return Ok(found.copied()),
-            }
-        }
-        self.at += places[self.at..].partition_point(|other| *other < place);
+        // Most moves are short. Counting the next few needs no branch, which could not be predicted.
+        let near = places[self.at..]
+            .first_chunk::<NEAR>()
+            .map(|near| near.iter().filter(|other| **other < place).count());
+        self.at += match near {
+            Some(steps) if steps < NEAR => steps,
+            _ => places[self.at..].partition_point(|other| *other < place),
+        };
         Ok(places.get(self.at).copied())
     }
 
@@ -228,22 +267,29 @@ impl TermCursor {
         window.places.clear();
         window.details.clear();
         window.positions.clear();
+        window.page = None;
         index.read(&self.term, window.order.flip(place), most, window)?;
         debug_assert!(window.places.is_sorted() && window.len() <= most);
         self.first = place;
-        self.last = window.places.get(most - 1).copied().unwrap_or(i64::MAX);
+        let may_go_on = window.page.is_some() || window.len() == most;
+        self.last = window
+            .places
+            .last()
+            .copied()
+            .filter(|_| may_go_on)
+            .unwrap_or(i64::MAX);
         Ok(())
     }
 
     /// The stored positions of the posting that was last found.
     #[inline]
     pub fn positions(&self) -> &[u8] {
-        self.window.positions_at(self.at)
+        self.window.details_at(self.at).1
     }
 
     /// The count of tokens in the row of the posting that was last found.
     #[inline]
     pub fn row_length(&self) -> u64 {
-        self.window.details[self.at].0
+        self.window.details_at(self.at).0
     }
 }

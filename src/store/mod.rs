@@ -36,7 +36,7 @@ pub use meta_indexes::{ErasureUpdate, NegationState, TransactionTally};
 pub use query::DeltaQuery;
 pub use salvage::SalvageReader;
 pub use savepoint::Mark;
-pub use tree::{Chunk, Direction, Entry, Span, Tree};
+pub use tree::{Chunk, Direction, Entry, Leaf, Span, Tree};
 pub use txn::StoreTxn;
 
 use crate::error::Result;

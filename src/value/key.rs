@@ -137,6 +137,24 @@ impl Key {
         Ok(values)
     }
 
+    /// The integer whose bytes are `head` and then `tail`, as a leaf holds a key in two parts.
+    #[inline]
+    pub fn integer_in(head: &[u8], tail: &[u8]) -> i64 {
+        let shift_in = |high: i64, low: &u8| high << 8 | i64::from(*low);
+        let (head, tail) = if head.is_empty() {
+            (tail, head)
+        } else {
+            (head, tail)
+        };
+        let Some((tag, head)) = head.split_first() else {
+            return 0;
+        };
+        tail.iter().fold(
+            head.iter().fold(-i64::from(*tag < ZERO), shift_in),
+            shift_in,
+        )
+    }
+
     /// Reads the next value, which is an integer.
     #[inline]
     pub fn read_integer(input: &mut Decoder) -> Result<i64> {

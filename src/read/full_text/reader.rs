@@ -7,10 +7,10 @@ use std::sync::Arc;
 use super::entries::{IndexTree, LOCATORS, posting_key, term_key};
 use super::overlay::Overlay;
 use crate::error::{Result, bail};
-use crate::fulltext::{Index, Order, Postings, Totals};
+use crate::fulltext::{Index, Order, Page, Postings, Totals};
 use crate::read::Reader;
 use crate::schema::Table;
-use crate::store::{Direction, Entry, Span};
+use crate::store::{Direction, Entry, Leaf, Span};
 use crate::value::codec::{Decoder, malformed};
 use crate::value::{BATCH_ROWS, Key, Value};
 
@@ -81,6 +81,14 @@ impl<'a> Held<'a> {
             postings.push_rowid(rowid);
         }
         Ok(())
+    }
+}
+
+impl Page for Leaf {
+    fn details(&self, at: usize) -> (u64, &[u8]) {
+        Held::Stored(Entry::Stored(self, at))
+            .details()
+            .unwrap_or_default()
     }
 }
 
@@ -264,6 +272,41 @@ impl Index for TextReader<'_> {
                 Direction::Backward,
             ),
         };
+        // The fast path lends a leaf that has no changes over it.
+        let mut rest = span.clone();
+        while self.overlay.is_none()
+            && let Some(chunk) = self
+                .reader
+                .store
+                .tree(self.tree.id)
+                .next_chunk(&mut rest, direction, 1)?
+        {
+            let Some((leaf, run)) = chunk.run() else {
+                if chunk.len() == 0 {
+                    continue;
+                }
+                break;
+            };
+            (self.check)()?;
+            let count = most.min(run.len());
+            let run = if direction == Direction::Forward {
+                run.start..run.start + count
+            } else {
+                run.end - count..run.end
+            };
+            let skipped = term.len() + 1;
+            into.lend(leaf.clone(), run, |at| {
+                let (prefix, suffix) = leaf.key_parts(at);
+                Key::integer_in(
+                    prefix.get(skipped..).unwrap_or_default(),
+                    suffix
+                        .get(skipped.saturating_sub(prefix.len())..)
+                        .unwrap_or_default(),
+                )
+            });
+            return Ok(());
+        }
+
         self.each(span, direction, term.len(), |_, rowid, posting| {
             posting.add_to(into, rowid)?;
             Ok(if into.len() < most {

@@ -75,6 +75,15 @@ impl Chunk<'_> {
         }
     }
 
+    /// The leaf and the positions in it, if the chunk is a plain run of a leaf that is not empty.
+    pub fn run(&self) -> Option<(&Arc<Leaf>, Range<usize>)> {
+        let leaf = self
+            .leaf
+            .as_ref()
+            .filter(|_| self.changes.is_empty() && !self.positions.is_empty())?;
+        Some((leaf, self.positions.clone()))
+    }
+
     /// The position among the entries of each of `keys`, if the chunk is a plain run of a leaf that holds them all.
     pub fn positions_of(&self, keys: &[Key]) -> Option<Vec<usize>> {
         if !self.changes.is_empty() || self.direction != Direction::Forward {
