@@ -145,10 +145,7 @@ impl<'db> Shell<'db> {
                 .and_then(|step| self.run_step(step));
             self.bars.clear();
             let outcome = outcome.and(self.out.flush().map_err(Error::from));
-            self.db
-                .take_warnings()
-                .iter()
-                .for_each(|warning| self.warn(warning));
+            self.show_warnings();
             if self.out.is_closed() {
                 self.stopped = true;
                 self.quit = true;
@@ -238,6 +235,13 @@ impl<'db> Shell<'db> {
         // A failure to flush is met again, and reported, when the command ends.
         self.out.flush().ok();
         console::tell(console::harmless_lines(&message.to_string()));
+    }
+
+    /// Shows what the database has warned of since it was last asked.
+    fn show_warnings(&mut self) {
+        for warning in self.db.take_warnings() {
+            self.warn(warning);
+        }
     }
 
     fn warn(&mut self, message: impl Display) {

@@ -100,11 +100,7 @@ pub const DUMP: Command = Command {
     flags: &[],
     run: |shell, arguments| {
         shell.db.dump(shell.out.data(), arguments.optional(0))?;
-        shell
-            .db
-            .take_warnings()
-            .iter()
-            .for_each(|warning| shell.warn(warning));
+        shell.show_warnings();
         Ok(())
     },
 };
@@ -151,11 +147,7 @@ fn import_database(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
             ),
             _ => error,
         })?;
-    shell
-        .db
-        .take_warnings()
-        .iter()
-        .for_each(|warning| shell.warn(warning));
+    shell.show_warnings();
     shell.note(format_args!(
         "imported {} from {}",
         counted(rows, "row"),
@@ -178,11 +170,7 @@ fn export_database(shell: &mut Shell, arguments: &Arguments) -> Result<()> {
         ));
     }
     let rows = shell.db.export_sqlite(path)?;
-    shell
-        .db
-        .take_warnings()
-        .iter()
-        .for_each(|warning| shell.warn(warning));
+    shell.show_warnings();
     shell.note(format_args!(
         "wrote {} to {}, a SQLite database with no history",
         counted(rows, "row"),

@@ -95,7 +95,7 @@ impl Binder<'_> {
         }
         Ok(Input {
             rows: if is_lateral {
-                Rows::Lateral(call)
+                Rows::Lateral(Box::new(call))
             } else {
                 Rows::Plan(call.into())
             },

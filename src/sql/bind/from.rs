@@ -246,7 +246,7 @@ impl Binder<'_> {
                     "a function after RIGHT or FULL JOIN cannot read the tables before it"
                 )
             }
-            Rows::Lateral(call) => plan.lateral(call, step.kind, on),
+            Rows::Lateral(call) => plan.lateral(*call, step.kind, on),
         };
         Ok(Joined {
             plan,

@@ -28,14 +28,14 @@ pub(super) struct Input {
 pub(super) enum Rows {
     Plan(Plan),
     /// A function whose arguments read the tables before it.
-    Lateral(plan::Source),
+    Lateral(Box<plan::Source>),
 }
 
 impl Rows {
     pub fn into_plan(self) -> Plan {
         match self {
             Self::Plan(plan) => plan,
-            Self::Lateral(call) => call.into(),
+            Self::Lateral(call) => (*call).into(),
         }
     }
 }

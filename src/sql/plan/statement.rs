@@ -17,8 +17,8 @@ use crate::write::constraints::{TableConstraints, Unique};
 /// A bound INSERT, CLAIM, UPDATE, DELETE or ERASE.
 #[derive(Debug)]
 pub enum Write {
-    Table(BoundWrite),
-    View(ViewWrite),
+    Table(Box<BoundWrite>),
+    View(Box<ViewWrite>),
 }
 
 impl Write {

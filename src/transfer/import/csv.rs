@@ -56,6 +56,7 @@ impl Dialect {
         let mut lines = 1;
         record.clear();
         loop {
+            let size_before = record.size();
             let opening = at + self.padding(&bytes[at..]);
             let quoted = match bytes.get(opening) {
                 Some(&byte) if self.quoting.opens_with(byte) => {
@@ -82,6 +83,14 @@ impl Dialect {
                     self.push_bare(&text[at..at + length], record);
                     at += length;
                 }
+            }
+            if record.size() - size_before > limits::VALUE_BYTES {
+                bail!(
+                    Limit,
+                    "cell {} is over the limit of {} bytes",
+                    record.width(),
+                    limits::VALUE_BYTES
+                );
             }
             let ending = match bytes[at..] {
                 [] | [b'\r'] if !is_last => return Ok(None),

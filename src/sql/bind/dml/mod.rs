@@ -32,11 +32,17 @@ struct Subject<'a> {
 
 pub fn bind(binder: Binder, write: &ast::Write) -> Result<Write> {
     if let Some(home) = binder.holder_of_sqlite_sequence(&write.table)? {
-        return view::bind(binder, home, None, write).map(Write::View);
+        return view::bind(binder, home, None, write)
+            .map(Box::new)
+            .map(Write::View);
     }
     match binder.written_table(&write.table)? {
-        Named::Table(table) => bind_to_table(binder, table, write).map(Write::Table),
-        Named::View(home, view) => view::bind(binder, home, Some(view), write).map(Write::View),
+        Named::Table(table) => bind_to_table(binder, table, write)
+            .map(Box::new)
+            .map(Write::Table),
+        Named::View(home, view) => view::bind(binder, home, Some(view), write)
+            .map(Box::new)
+            .map(Write::View),
     }
 }
 

@@ -75,7 +75,7 @@ impl Binder<'_> {
         source.as_of = self.reading_time(reference.as_of.clone());
         Ok(Some(Input {
             rows: if is_lateral {
-                Rows::Lateral(source)
+                Rows::Lateral(Box::new(source))
             } else {
                 Rows::Plan(source.into())
             },

@@ -142,7 +142,7 @@ impl Writing<'_> {
             query: Arc::new(query),
             returning: None,
         };
-        let written = self.run_firing(&Write::Table(write), Some(table))?;
+        let written = self.run_firing(&Write::Table(Box::new(write)), Some(table))?;
         written
             .refusal
             .map_or(Ok(written.changes), |(_, error)| Err(error))
