@@ -131,6 +131,8 @@ impl TreeId {
 
     /// Ids below this are the fixed trees above.
     const FIRST_NAMED: u64 = 64;
+    /// The id of a tree with small leaves starts with so many zero bits.
+    const SHORT_ID_ZEROS: u32 = 16;
 
     /// A tree named for what it holds, so that a new definition means a new tree.
     pub fn named(parts: &[&str]) -> Self {
@@ -151,9 +153,16 @@ impl TreeId {
         self != Self::BLOCKS && self != Self::SUCCESSORS
     }
 
-    /// Whether it gets a few entries for each block, so that a small commit would rewrite a whole leaf for one.
+    /// The same tree with small leaves, which cost less to read for one entry and more to scan. Such
+    /// ids are short. Another that is short by chance only has smaller pages than it might.
+    pub fn with_small_leaves(self) -> Self {
+        Self((self.0 >> Self::SHORT_ID_ZEROS).max(Self::FIRST_NAMED))
+    }
+
+    /// Most of the log's indexes have small leaves too: each gets a few entries for each block, so a
+    /// small commit would rewrite a whole leaf for one.
     pub(super) fn has_small_leaves(self) -> bool {
-        self.0 < Self::FIRST_NAMED && self != Self::ENTITIES
+        self.0.leading_zeros() >= Self::SHORT_ID_ZEROS && self != Self::ENTITIES
     }
 
     /// Whether branches keep the sums of the first two columns.

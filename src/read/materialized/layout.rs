@@ -221,8 +221,14 @@ impl MaterializedTable {
             ])
         };
 
+        let rows = tree("rows", "", "");
         Self {
-            rows: tree("rows", "", ""),
+            // A search fetches the rows of a full-text table from all over it.
+            rows: if table.full_text().is_some() {
+                rows.with_small_leaves()
+            } else {
+                rows
+            },
             absent: tree("absent", "", ""),
             issues: tree("troubled", "", ""),
             indexes: table
