@@ -25,11 +25,18 @@ impl Database {
     /// [`export_deltas`](Self::export_deltas). It [warns](Self::take_warnings) of each column whose value
     /// depends on history in a way that an INSERT cannot bring back.
     pub fn dump(&self, mut out: impl Write, table: Option<&str>) -> Result<()> {
-        let warnings = match self.in_transaction() {
-            true => write_dump(self, &mut out, table),
-            false => write_dump(&*self.snapshot(self.perspective())?, &mut out, table),
-        };
-        warnings.map(|warnings| self.warn_of(warnings))
+        let warnings = self.on_one_state(|db| write_dump(db, &mut out, table))?;
+        self.warn_of(warnings);
+        Ok(())
+    }
+
+    /// Lends `read` a handle whose queries all see one state: that of the open transaction, or a snapshot.
+    pub(super) fn on_one_state<T>(&self, read: impl FnOnce(&Database) -> Result<T>) -> Result<T> {
+        if self.in_transaction() {
+            read(self)
+        } else {
+            read(&*self.snapshot(self.perspective())?)
+        }
     }
 }
 
@@ -130,10 +137,11 @@ fn write_dump(db: &Database, out: &mut dyn Write, only: Option<&str>) -> Result<
     ) {
         writeln!(out, "{sql};")?;
     }
-    for table in schema.tables.iter().filter(|table| {
-        table.options.autoincrement
-            && (table.options.generated_keys.is_some() || table.options.compatible)
-    }) {
+    for table in schema
+        .tables
+        .iter()
+        .filter(|table| table.options.autoincrement)
+    {
         if let Some(last) =
             db.read(|reader| reader.sequence(catalog.require_table(&table.name)?))?
         {

@@ -10,7 +10,7 @@
 //!                          labels and the values of an object, in turn
 //! ```
 
-use super::node::{Node, quoted};
+use super::node::{Node, is_json, quoted};
 use super::{Tokens, json5};
 use crate::limits::JSON_DEPTH;
 
@@ -79,8 +79,7 @@ fn put_element(tokens: &mut Tokens, bytes: &mut Vec<u8>) {
 pub fn decode(mut bytes: &[u8]) -> Option<String> {
     let mut json = String::with_capacity(bytes.len());
     take_element(&mut bytes, &mut json, 0)?;
-    (bytes.is_empty() && serde_json::from_str::<serde::de::IgnoredAny>(&json).is_ok())
-        .then_some(json)
+    (bytes.is_empty() && is_json(&json)).then_some(json)
 }
 
 fn take_element(bytes: &mut &[u8], json: &mut String, depth: usize) -> Option<()> {

@@ -5,6 +5,7 @@
 
 use std::fmt::Write;
 
+use super::node::is_json;
 use crate::limits::JSON_DEPTH;
 
 /// The same document as JSON with no spaces, or the byte at which `text` stops being JSON5.
@@ -210,7 +211,5 @@ fn word_as_json(word: &str) -> Option<String> {
     let before = if mantissa.starts_with('.') { "0" } else { "" };
     let after = if mantissa.ends_with('.') { "0" } else { "" };
     let json = format!("{sign}{before}{mantissa}{after}{exponent}");
-    serde_json::from_str::<serde::de::IgnoredAny>(&json)
-        .ok()
-        .map(|_| json)
+    is_json(&json).then_some(json)
 }

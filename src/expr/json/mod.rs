@@ -10,6 +10,7 @@ mod node;
 mod path;
 mod tokens;
 
+pub use binary::decode as from_binary;
 pub(super) use node::check_depth;
 pub use node::{Name, Node};
 pub use path::Path;
@@ -127,11 +128,6 @@ pub(super) fn as_binary(value: Value) -> Value {
         Value::Json(text) => binary::encode(&text).into(),
         other => other,
     }
-}
-
-/// The text of a document, if `bytes` is one in the binary form.
-pub fn from_binary(bytes: &[u8]) -> Option<String> {
-    binary::decode(bytes)
 }
 
 fn array(args: &[Value]) -> Result<Value> {

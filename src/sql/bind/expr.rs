@@ -117,6 +117,21 @@ impl Binder<'_> {
         }
     }
 
+    /// The table, if one is named, and the column, where `expr` is the name of a column.
+    pub(super) fn column_reference<'e>(
+        &self,
+        expr: &'e ast::Expr,
+    ) -> Option<(Option<Cow<'e, str>>, &'e Ident)> {
+        match expr {
+            ast::Expr::Identifier(name) => Some((None, name)),
+            ast::Expr::CompoundIdentifier(names) => self
+                .qualified(names)
+                .map(|(table, name)| (Some(table), name))
+                .ok(),
+            _ => None,
+        }
+    }
+
     /// The table and the column of `table.column` or `database.table.column`.
     pub(super) fn qualified<'n>(&self, names: &'n [Ident]) -> Result<(Cow<'n, str>, &'n Ident)> {
         match names {

@@ -159,22 +159,15 @@ impl Binder<'_> {
 
     /// The name of the column that `expr` is, if it is one.
     fn column_name(&self, expr: &ast::Expr) -> Option<Text> {
-        let (table, name) = match bare(expr) {
-            ast::Expr::Identifier(name)
-                if name.quote_style.is_some()
-                    && self.declared_name(None, &name.value).is_none()
-                    && self.mode.compatible
-                    && !is_rowid(&name.value) =>
-            {
-                return None;
-            }
-            ast::Expr::Identifier(name) => (None, name),
-            ast::Expr::CompoundIdentifier(names) => self
-                .qualified(names)
-                .map(|(table, name)| (Some(table), name))
-                .ok()?,
-            _ => return None,
-        };
+        let (table, name) = self.column_reference(bare(expr))?;
+        let is_quoted_text = self.mode.compatible
+            && table.is_none()
+            && name.quote_style.is_some()
+            && self.declared_name(None, &name.value).is_none()
+            && !is_rowid(&name.value);
+        if is_quoted_text {
+            return None;
+        }
         Some(
             self.declared_name(table.as_deref(), &name.value)
                 .unwrap_or_else(|| name.value.as_str().into()),

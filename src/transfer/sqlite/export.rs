@@ -42,19 +42,16 @@ impl Database {
         }
         let draft = Draft::of_new(path, self.engine().file().as_deref())?;
         let target = Connection::open(draft.path()).map_err(|error| error_in(path, error))?;
-        let snapshot = if self.in_transaction() {
-            None
-        } else {
-            Some(self.snapshot(self.perspective())?)
-        };
-        let mut export = Export {
-            path,
-            target: &target,
-            db: snapshot.as_deref().unwrap_or(self),
-            warnings: Vec::new(),
-        };
-        let rows = export.all()?;
-        self.warn_of(export.warnings);
+        let (rows, warnings) = self.on_one_state(|db| {
+            let mut export = Export {
+                path,
+                target: &target,
+                db,
+                warnings: Vec::new(),
+            };
+            Ok((export.all()?, export.warnings))
+        })?;
+        self.warn_of(warnings);
         target.close().map_err(|(_, error)| error_in(path, error))?;
         draft.finish()?;
         Ok(rows)

@@ -110,14 +110,7 @@ impl Binder<'_> {
 
     /// The table whose hidden column `expr` names.
     fn table_named_by(&self, expr: &ast::Expr) -> Option<Searched> {
-        let (table, name) = match expr {
-            ast::Expr::Identifier(name) => (None, name),
-            ast::Expr::CompoundIdentifier(names) => self
-                .qualified(names)
-                .map(|(table, name)| (Some(table), name))
-                .ok()?,
-            _ => return None,
-        };
+        let (table, name) = self.column_reference(expr)?;
         let (level, entry) = self.frames_in_sight().find_map(|(level, frame)| {
             Some((
                 level,
